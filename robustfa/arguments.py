@@ -1,0 +1,169 @@
+"""Checks of arguments, with messages that say what is allowed."""
+
+import difflib
+import functools
+import inspect
+import math
+from collections.abc import Callable, Collection, Iterable
+from numbers import Integral, Real
+from typing import Any, Self, TypeVar, cast
+
+import attrs
+import numpy as np
+
+from robustfa.errors import ArgumentError, RobustFaError
+
+Seed = int | np.random.Generator | None
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def check_choice(name: str, value: object, allowed: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise RobustFaError(
+            f"{name}={value!r} is not allowed; use one of {', '.join(map(repr, allowed))}."
+        )
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Return a whole number. R has no integer literals to speak of, so 2.0 passes."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or value < least:
+        raise RobustFaError(
+            f"{name}={value!r} is not allowed; use a whole number, at least {least}."
+        )
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float = 0, high: float = math.inf, ends: str = "()"
+) -> None:
+    """Require a number in an interval, whose brackets are `ends`."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not number or not (
+        low < value < high or (value, ends[0]) == (low, "[") or (value, ends[1]) == (high, "]")
+    ):
+        raise RobustFaError(
+            f"{name}={value!r} is not allowed; use a number in {ends[0]}{low:g}, {high:g}{ends[1]}."
+        )
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise RobustFaError(f"{name}={value!r} is not allowed; use True or False.")
+    return bool(value)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The random stream of a seed. None, R's default, is the same as 0."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    if seed is not None and (not isinstance(seed, Integral) or seed < 0):
+        raise RobustFaError(
+            f"seed={seed!r} is not allowed; use a whole number from 0, or a numpy Generator."
+        )
+    return np.random.default_rng(seed or 0)
+
+
+def check_keywords(owner: str, given: Iterable[str], allowed: list[str]) -> None:
+    for name in given:
+        if name not in allowed:
+            close = difflib.get_close_matches(name, allowed, n=1)
+            guess = f" Did you mean {close[0]!r}?" if close else ""
+            raise ArgumentError(
+                f"{owner} has no argument {name!r}; it takes {', '.join(allowed)}.{guess}"
+            )
+
+
+def spell_checked(function: Function) -> Function:
+    """Make a function answer a misspelt keyword with the list of the right ones."""
+    allowed = [name for name in inspect.signature(function).parameters if name != "self"]
+    owner = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        check_keywords(owner, kwargs, allowed)
+        return function(*args, **kwargs)
+
+    return cast(Function, checked)
+
+
+def brief(value: object) -> str:
+    """An argument as it reads in a call."""
+    if isinstance(value, np.ndarray) or hasattr(value, "iloc"):
+        return f"<{' x '.join(map(str, np.shape(cast(Any, value))))} array>"
+    if isinstance(value, np.random.Generator):
+        return "<Generator>"
+    return getattr(value, "__name__", None) or repr(value)
+
+
+def call_text(owner: object, first: str, **arguments: object) -> str:
+    """The `call` slot of a fit: its arguments, without those left at their defaults."""
+    parameters = inspect.signature(type(owner).__init__).parameters
+    shown = [
+        f"{name}={brief(value)}"
+        for name, value in arguments.items()
+        if name == "factors" or brief(value) != brief(parameters[name].default)
+    ]
+    return f"{type(owner).__name__}({', '.join([first, *shown])})"
+
+
+class Settings:
+    """The base of the control classes: spell-checked, and printed as the call that makes them."""
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if "__attrs_attrs__" in vars(cls) and cls.__module__.startswith("robustfa."):
+            check_keywords(cls.__name__, kwargs, list(attrs.fields_dict(cast(Any, cls))))
+        return super().__new__(cls)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(changed_settings(self))})"
+
+
+def changed_settings(control: Any) -> list[str]:
+    """`name=value` for each field of a control that is not at its default."""
+    fields = attrs.fields(type(control)) if attrs.has(type(control)) else ()
+    texts = ((field, brief(getattr(control, field.name))) for field in fields)
+    return [f"{field.name}={text}" for field, text in texts if text != brief(field.default)]
+
+
+def count_field(default: int | None, least: int = 1) -> Any:
+    """A control's whole-number setting."""
+
+    def convert(value: Any) -> Any:
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    def validate(_: object, field: Any, value: Any) -> None:
+        if value is not None or default is not None:
+            check_count(field.name, value, least)
+
+    return attrs.field(default=default, converter=convert, validator=validate)
+
+
+def number_field(
+    default: float | None, low: float = 0, high: float = math.inf, ends: str = "()"
+) -> Any:
+    """A control's numeric setting."""
+
+    def validate(_: object, field: Any, value: Any) -> None:
+        if value is not None or default is not None:
+            check_number(field.name, value, low, high, ends)
+
+    return attrs.field(default=default, validator=validate)
+
+
+def choice_field(*allowed: str) -> Any:
+    """A control's setting with a few names, of which the first is the default."""
+    return attrs.field(
+        default=allowed[0],
+        validator=lambda _, field, value: check_choice(field.name, value, allowed),
+    )
+
+
+def flag_field(default: bool) -> Any:
+    return attrs.field(
+        default=default, validator=lambda _, field, value: check_flag(field.name, value)
+    )
+
+
+def seed_field() -> Any:
+    return attrs.field(default=0, validator=lambda _, field, value: generator(value))

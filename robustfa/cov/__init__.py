@@ -1,0 +1,1 @@
+"""Estimators of location and scatter: a module for each."""

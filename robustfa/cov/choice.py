@@ -1,0 +1,71 @@
+"""From a control, a name or None to a fit."""
+
+from collections.abc import Callable
+
+from robustfa import generics
+from robustfa.arguments import check_choice
+from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.mcd import CovControlMcd
+from robustfa.cov.ogk import CovControlOgk
+from robustfa.cov.robust import fit_by_control, replaced
+from robustfa.errors import (
+    ArgumentError,
+    ExactFitWarning,
+    SingularMatrixError,
+    collected,
+    warn,
+)
+from robustfa.frames.table import Data, Table, usable_table
+
+Estimator = CovControl | str | None
+
+CONTROLS: dict[str, Callable[[], CovControl]] = {
+    "mcd": CovControlMcd,
+    "ogk": CovControlOgk,
+}
+
+
+def as_control(estimator: Estimator, n: int, p: int) -> CovControl | None:
+    """The control that a name stands for, on n × p data."""
+    if isinstance(estimator, str):
+        check_choice("cov_control", estimator, CONTROLS)
+        return CONTROLS[estimator]()
+    if estimator is None or isinstance(estimator, CovControl):
+        return estimator
+    raise ArgumentError(
+        f"cov_control={estimator!r} is not allowed; use a control such as CovControlMcd(), None "
+        f"for the classical estimate, or one of {', '.join(map(repr, CONTROLS))}."
+    )
+
+
+@generics.restimate.register
+def _by_name(control: str, x: Data) -> Cov:
+    table = usable_table(x)
+    return generics.restimate(as_control(control, *table.x.shape), table)
+
+
+def fit_cov(table: Table, estimator: Estimator) -> Cov:
+    """The estimate that further analysis builds on. Here a robust exact fit is an error."""
+    control = as_control(estimator, *table.x.shape)
+    method = generics.restimate.dispatch(type(control))
+    ours = control is None or method is fit_by_control
+    with collected() as pending:
+        fit = generics.restimate(control, table) if ours else _foreign_fit(table, control)
+    for warning in pending:
+        if isinstance(warning, ExactFitWarning):
+            raise SingularMatrixError(str(warning))
+    for warning in pending:
+        warn(warning)
+    return fit
+
+
+def _foreign_fit(table: Table, control: CovControl | None) -> Cov:
+    """A user's estimator gets the complete rows as a frame; its fit gets the others back."""
+    complete = table.frame()[table.complete]
+    fit = generics.restimate(control, complete)
+    if not isinstance(fit, Cov) or len(fit.center) != len(table.columns):
+        raise ArgumentError(
+            f"restimate for {type(control).__name__} must return a Cov of all the columns, and "
+            f"returned a {type(fit).__name__}; see CovRobust.from_estimate."
+        )
+    return replaced(fit, _table=table) if fit.n_obs == len(complete) else fit

@@ -1,0 +1,79 @@
+"""The sample mean and covariance."""
+
+import numpy as np
+
+from robustfa import generics
+from robustfa.arguments import call_text, check_flag, spell_checked
+from robustfa.cov.base import Cov, Scatter
+from robustfa.cov.singularity import WIDE_REMEDY, Singularity, dependence_text
+from robustfa.errors import RobustFaError, SmallSampleWarning, listing, warn
+from robustfa.frames.table import Data, Table, usable_table
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import involved, moments, null_space
+
+
+class CovClassic(Cov):
+    """The sample mean and covariance; rrcov's `CovClassic`.
+
+    Dependent columns are recorded in `singularity`, and are an error only where an inverse is
+    needed.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    unbiased : bool
+        Divide by n − 1, or else by n.
+
+    Examples
+    --------
+    >>> from robustfa import CovClassic, data, getEvals
+    >>> getEvals(CovClassic(data("hbk").iloc[:, :3])).round(4).tolist()
+    [216.1621, 1.9811, 0.9163]
+    """
+
+    @spell_checked
+    def __init__(self, x: Data, unbiased: bool = True) -> None:
+        if self._is_fitted():
+            return
+        table = usable_table(x)
+        with np.errstate(over="ignore", invalid="ignore"):
+            center, cov = moments(table.x, ddof=int(check_flag("unbiased", unbiased)))
+        check_representable(table, cov)
+        singularity = singularity_of(table, cov)
+        n, p = table.x.shape
+        if n <= 2 * p:
+            warn(
+                SmallSampleWarning(
+                    f"{n} rows are few for {p} columns: with no more than 2 rows for each column "
+                    f"the sample covariance is unstable. {WIDE_REMEDY}"
+                )
+            )
+        call = call_text(self, "x", unbiased=unbiased)
+        self.__attrs_init__(call, "Classical Estimator.", singularity, table, Scatter(center, cov))
+
+
+def check_representable(table: Table, cov: Array) -> None:
+    """Refuse variances that overflow or underflow."""
+    variances = np.diag(cov)
+    beyond = ~(np.isfinite(variances) & (variances > np.finfo(float).tiny))
+    if beyond.any():
+        raise RobustFaError(
+            f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
+            "point. Change the units or, if a few wild cells are the cause, use CovMcd or FaCov."
+        )
+
+
+def singularity_of(table: Table, cov: Array) -> Singularity | None:
+    """Describe the dependence in a covariance matrix that is in the data's own units."""
+    null = null_space(cov)
+    if not null.size:
+        return None
+    normal = null[:, 0] / np.sqrt(np.diag(cov))
+    normal /= normal[np.abs(normal).argmax()]
+    coeff, columns = table.by_column(normal / np.linalg.norm(normal)), involved(null)
+    message = dependence_text(table, columns)
+    return Singularity("on.hyperplane", len(table.x), coeff, table.columns[columns], message)
+
+
+generics.restimate.register(type(None), lambda control, x: CovClassic(x))
+generics.isClassic.register(CovClassic, lambda obj: True)

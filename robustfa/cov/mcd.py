@@ -1,0 +1,167 @@
+"""The minimum covariance determinant estimator."""
+
+import math
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from robustfa.arguments import (
+    Seed,
+    choice_field,
+    count_field,
+    flag_field,
+    generator,
+    number_field,
+    seed_field,
+)
+from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.concentration import Subset, minimum_determinant, settle
+from robustfa.numerics.hyperplanes import hyperplane, require_untied
+from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
+from robustfa.numerics.reweighting import Stage, reweight, small_sample_factor, subset_size
+from robustfa.numerics.scales import Standardized
+
+
+@attrs.frozen(repr=False)
+class CovControlMcd(CovControl):
+    """Settings of `CovMcd`.
+
+    Parameters
+    ----------
+    alpha : float in [0.5, 1]
+        About the share of the rows in the subset. The breakdown point is about 1 − alpha.
+    nsamp : int
+        The number of random starts.
+    maxcsteps : int
+        The most C-steps in the final descent.
+    seed : int or Generator
+    trace : bool
+        Print a line on the finished fit.
+    use_correction : bool
+        Apply the small-sample factors of Pison, Van Aelst and Willems (2002).
+    raw_only : bool
+        Skip the reweighting step.
+    consistency : {"current", "legacy"}
+        Scale the reweighted covariance by c(0.975), as R does today, or by c(kept/n), as
+        robustbase did before 0.99 and so in Zhang's paper. Correlations are the same.
+    """
+
+    alpha: float = number_field(0.5, 0.5, 1, "[]")
+    nsamp: int = count_field(500)
+    maxcsteps: int = count_field(200)
+    seed: Seed = seed_field()
+    trace: bool = flag_field(False)
+    use_correction: bool = flag_field(True)
+    raw_only: bool = flag_field(False)
+    consistency: Literal["current", "legacy"] = choice_field("current", "legacy")
+
+
+class CovMcd(CovRobust, control=CovControlMcd):
+    """The reweighted minimum covariance determinant estimator; rrcov's `CovMcd`.
+
+    The raw estimate is the mean and covariance of the h rows whose covariance has the smallest
+    determinant (Rousseeuw, 1985), found by FAST-MCD (Rousseeuw and Van Driessen, 1999). The final
+    one uses all rows within χ²ₚ,₀.₉₇₅ of it. `crit` is the log determinant of the h rows.
+
+    If h rows lie on a hyperplane, the fit warns, describes it in `singularity`, and holds the
+    mean and covariance of the rows on it. The other rows are at infinite distance.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlMcd, optional
+    **settings
+        Those of `CovControlMcd`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovMcd, data
+    >>> fit = CovMcd(data("hbk").iloc[:, :3])
+    >>> fit.outliers.tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+    >>> round(fit.crit, 6)
+    -1.047858
+    """
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlMcd) -> Estimate:
+        return mcd(data, control)
+
+
+def mcd(data: Standardized, control: CovControlMcd) -> Estimate:
+    z = data.z
+    h = subset_size(control.alpha, *z.shape)
+    method = f"Fast MCD(alpha={control.alpha:g} ==> h={h}); nsamp = {control.nsamp}"
+    try:
+        require_untied(z, h)
+        estimate = _corrected(data, _best_subset(z, h, control), control, method)
+    except Degenerate as flat:
+        estimate = _exact_fit(z, flat, method)
+    return attrs.evolve(estimate, alpha=control.alpha, quan=h, iter=control.nsamp)
+
+
+def _best_subset(z: Array, h: int, control: CovControlMcd) -> Subset:
+    if h == len(z):
+        return settle(z, np.ones(h, bool), 1)
+    return minimum_determinant(z, h, control.nsamp, generator(control.seed), control.maxcsteps)
+
+
+def _corrected(data: Standardized, subset: Subset, control: CovControlMcd, method: str) -> Estimate:
+    """From the best subset to the raw and the reweighted estimates."""
+    z = data.z
+    n, p = z.shape
+
+    def factors(stage: Stage, share: float) -> tuple[float, float]:
+        small = small_sample_factor(stage, n, p, control.alpha) if control.use_correction else 1
+        return chisq.trimming_factor(share, p), small
+
+    raw_cnp2 = factors("raw", subset.rows.mean())
+    raw_distances = subset.distances / math.prod(raw_cnp2)
+    raw = Scatter(subset.fit.center, subset.fit.cov * math.prod(raw_cnp2), raw_distances)
+    cutoff = chisq.quantile(chisq.CUTOFF_LEVEL, p)
+    final, cnp2 = raw, raw_cnp2
+    if not control.raw_only:
+        step = reweight(z, raw_distances)
+        share = step.kept.mean() if control.consistency == "legacy" else chisq.CUTOFF_LEVEL
+        cnp2 = (1.0, 1.0) if step.kept.all() else factors("reweighted", share)
+        final = scatter_of(step.fit.inflated(math.prod(cnp2)), z)
+    return Estimate(
+        method=method,
+        final=final,
+        raw=raw,
+        crit=subset.fit.logdet + data.log_volume,
+        wt=final.distances < cutoff,
+        raw_wt=raw_distances < cutoff,
+        cnp2=cnp2,
+        raw_cnp2=raw_cnp2,
+        best=np.flatnonzero(subset.rows),
+        unfinished=None if subset.converged else f"maxcsteps={control.maxcsteps}",
+    )
+
+
+def _exact_fit(z: Array, flat: Degenerate, method: str) -> Estimate:
+    """The mean and covariance of the rows on the hyperplane, with distances within it."""
+    plane = hyperplane(z, flat.center, flat.cov)
+    if plane.rows.sum() < 2:
+        raise flat
+    center, cov = moments(z, plane.rows)
+    centred = z[plane.rows] - center
+    distances = np.full(len(z), np.inf)
+    distances[plane.rows] = np.einsum(
+        "ij,ij->i", centred @ np.linalg.pinv(cov, SINGULAR, hermitian=True), centred
+    )
+    scatter = Scatter(center, cov, distances)
+    return Estimate(
+        method=method,
+        final=scatter,
+        raw=scatter,
+        crit=-np.inf,
+        wt=plane.rows,
+        raw_wt=plane.rows,
+        cnp2=(1.0, 1.0),
+        raw_cnp2=(1.0, 1.0),
+        exact_fit=plane,
+    )

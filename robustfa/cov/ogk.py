@@ -1,0 +1,128 @@
+"""The orthogonalized Gnanadesikan-Kettenring estimator."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from robustfa.arguments import choice_field, count_field, number_field
+from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.hyperplanes import require_untied
+from robustfa.numerics.pairwise import (
+    LocationScale,
+    gnanadesikan_kettenring,
+    orthogonalize,
+    quadrant,
+)
+from robustfa.numerics.reweighting import reweight
+from robustfa.numerics.scales import Standardized, median, median_mad, tau
+
+
+@attrs.frozen(repr=False)
+class CovControlOgk(CovControl):
+    """Settings of `CovOgk`.
+
+    Parameters
+    ----------
+    niter : int
+        Rounds of orthogonalisation.
+    beta : float in (0, 1)
+        The χ² level at which reweighting drops a row.
+    mrob : callable, optional
+        Your own ``mrob(values) -> (location, scale)``, instead of `smrob`.
+    vrob : callable, optional
+        Your own ``vrob(a, b) -> covariance``, instead of `svrob`.
+    smrob : {"scaleTau2", "s_mad"}
+        The τ-scale, or the median and MAD.
+    svrob : {"gk", "qc"}
+        The Gnanadesikan-Kettenring identity, or the quadrant correlation.
+    """
+
+    niter: int = count_field(2)
+    beta: float = number_field(0.9, 0, 1)
+    mrob: Callable[[Array], tuple[float, float]] | None = attrs.field(
+        default=None, validator=attrs.validators.optional(attrs.validators.is_callable())
+    )
+    vrob: Callable[[Array, Array], float] | None = attrs.field(
+        default=None, validator=attrs.validators.optional(attrs.validators.is_callable())
+    )
+    smrob: Literal["scaleTau2", "s_mad"] = choice_field("scaleTau2", "s_mad")
+    svrob: Literal["gk", "qc"] = choice_field("gk", "qc")
+
+
+class CovOgk(CovRobust, control=CovControlOgk):
+    """The orthogonalized Gnanadesikan-Kettenring estimator; rrcov's `CovOgk`.
+
+    Robust pairwise covariances, cov(a, b) = (σ(a + b)² − σ(a − b)²)/4, give a matrix that need
+    not be positive definite. Maronna and Zamar (2002) keep its eigenvectors and estimate the
+    variances along them afresh. Then the rows within χ²ₚ,β · median(d²)/χ²ₚ,₀.₅ give the final
+    mean and covariance. It is deterministic, and equivariant to shifts and scales only.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlOgk, optional
+    **settings
+        Those of `CovControlOgk`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovOgk, data
+    >>> CovOgk(data("hbk").iloc[:, :3]).center.round(4).tolist()
+    [1.5377, 1.7803, 1.6869]
+    """
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlOgk) -> Estimate:
+        return ogk(data.z, control)
+
+
+def ogk(z: Array, control: CovControlOgk) -> Estimate:
+    n, p = z.shape
+    if control.mrob is None:
+        require_untied(z, n // 2 + 1)
+    estimator = _univariate(control)
+    raw = orthogonalize(z, estimator, _pairwise(control, estimator), control.niter)
+    inflation = float(median(raw.distances) / chisq.quantile(0.5, p))
+    step = reweight(z, raw.distances / inflation, control.beta, ddof=0)
+    return Estimate(
+        method="Orthogonalized Gnanadesikan-Kettenring Estimator",
+        final=scatter_of(step.fit, z),
+        # As in R, raw_cov has the inflation and raw_mah has not.
+        raw=Scatter(raw.center, raw.cov * inflation, raw.distances),
+        raw_wt=step.kept,
+        wt=step.kept,
+        crit=1.0,
+        iter=control.niter,
+    )
+
+
+def _univariate(control: CovControlOgk) -> LocationScale:
+    mrob = control.mrob
+    if mrob is None:
+        return tau if control.smrob == "scaleTau2" else median_mad
+
+    def each_row(rows: Array) -> tuple[Array, Array]:
+        location, scale = np.array([mrob(row) for row in rows], dtype=float).T
+        return location, scale
+
+    return each_row
+
+
+def _pairwise(control: CovControlOgk, estimator: LocationScale) -> Callable[[Array], Array]:
+    vrob = control.vrob
+    if vrob is None:
+        if control.svrob == "qc":
+            return quadrant
+        return lambda columns: gnanadesikan_kettenring(columns, lambda rows: estimator(rows)[1])
+
+    def each_pair(columns: Array) -> Array:
+        matrix = np.eye(len(columns))
+        for j, k in zip(*np.triu_indices(len(columns), 1)):
+            matrix[j, k] = matrix[k, j] = vrob(columns[j], columns[k])
+        return matrix
+
+    return each_pair

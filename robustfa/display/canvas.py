@@ -1,0 +1,194 @@
+"""What all plots share: axes, markers, and labels that keep out of each other's way."""
+
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from robustfa import generics
+from robustfa.arguments import check_choice, check_keywords
+from robustfa.errors import RobustFaError
+from robustfa.numerics import Array
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import matplotlib.figure
+
+Axes: TypeAlias = "matplotlib.axes.Axes"
+Figure: TypeAlias = "matplotlib.figure.Figure"
+
+INK, ACCENT, SECOND, FAINT = "#333333", "#c0392b", "#1f6fb2", "#8c8c8c"
+DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+MARKERS = "os^Dv"
+
+MOST_POINTS = 10_000
+"""Of each kind. More would only paint the same pixels again, slowly."""
+
+MOST_LABELS = 20
+LABEL_SIZE = 8
+
+
+def register(cls: type, **plots: Callable[..., Any]) -> None:
+    """Give a class its plots, by name. The first is the default."""
+
+    def method(obj: Any, /, which: str | None = None, **options: Any) -> Any:
+        which = next(iter(plots)) if which is None else which
+        check_choice("which", which, plots)
+        allowed = list(inspect.signature(plots[which]).parameters)[1:]
+        check_keywords(f"plot(which={which!r})", options, allowed)
+        return plots[which](obj, **options)
+
+    generics.plot.register(cls, method)
+
+
+def axes(ax: "Axes | None", xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:
+    """The user's axes or new ones, labelled."""
+    if ax is None:
+        ax = grid(1, 1, (6, 4.5))[1][0, 0]
+    ax.set_xlabel(literal(xlabel))
+    ax.set_ylabel(literal(ylabel))
+    ax.set_title(literal(title), fontsize="medium")
+    return ax
+
+
+def grid(rows: int, columns: int, cell: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    import matplotlib.pyplot as plt
+
+    size = (cell[0] * columns, cell[1] * rows)
+    return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **options)
+
+
+def literal(label: object) -> str:
+    """A user's name as matplotlib text: dollar signs would start a formula."""
+    return str(label).replace("$", r"\$")
+
+
+def whole_ticks(axis: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def name_ticks(axis: Any, names: Sequence[Any], most: int = 40, **style: Any) -> None:
+    """Put names at 0, 1, 2, ..., skipping some if there are too many to read."""
+    positions = range(0, len(names), -(-len(names) // most))
+    axis.set_ticks(positions, [literal(names[i]) for i in positions], fontsize=LABEL_SIZE, **style)
+
+
+def pair(choices: Any, count: int, what: str) -> tuple[int, int]:
+    """Check two 0-based positions."""
+    chosen = list(choices) if isinstance(choices, Iterable) else [choices]
+    if len(chosen) != 2 or chosen[0] == chosen[1] or any(c not in range(count) for c in chosen):
+        raise RobustFaError(
+            f"choices={choices!r} is not allowed; there are {count} {what}, so use two different "
+            f"positions from 0 to {count - 1} (R's 1:2 is (0, 1))."
+        )
+    return int(chosen[0]), int(chosen[1])
+
+
+def thinned(x: Array, y: Array, most: int = MOST_POINTS) -> Array:
+    """Positions of the points to draw: all, or a fixed sample together with the extremes."""
+    if len(x) <= most:
+        return np.arange(len(x))
+    sample = np.random.default_rng(0).choice(len(x), most, replace=False)
+    tail = most // 40
+    ends = [np.argpartition(v, (tail, len(v) - tail)) for v in (x, y)]
+    return np.unique(
+        np.concatenate([sample, *(e[:tail] for e in ends), *(e[-tail:] for e in ends)])
+    )
+
+
+def points(
+    ax: Axes, x: Array, y: Array, flagged: Array | None = None, most: int = MOST_POINTS
+) -> None:
+    """Regular rows as circles and flagged ones as triangles."""
+    flagged = np.zeros(len(x), bool) if flagged is None else flagged
+    size = 18 if len(x) <= 1000 else 4
+    for rows, marker, colour in ((~flagged, "o", INK), (flagged, "^", ACCENT)):
+        if rows.any():
+            xs, ys = x[rows], y[rows]
+            drawn = thinned(xs, ys, most)
+            style: dict[str, Any] = {"facecolors": "none", "edgecolors": colour, "linewidths": 0.7}
+            ax.scatter(xs[drawn], ys[drawn], size, marker=marker, **style)
+
+
+def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
+    """Positions of the rows to label: the `count` largest, or else the largest flagged ones."""
+    candidates = np.flatnonzero(flagged) if count is None else np.arange(len(size))
+    order = np.argsort(-size[candidates], kind="stable")
+    return candidates[order[: MOST_LABELS if count is None else count]]
+
+
+def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[Any], **style: Any) -> None:
+    """Label points in order of priority. A label with no free spot near its point is dropped."""
+    ax.autoscale_view()
+    ax.apply_aspect()
+    per_pixel = 72 / ax.figure.dpi
+    spots = ax.transData.transform(np.column_stack([x, y])) * per_pixel
+    frame = np.array(ax.bbox.extents) * per_pixel
+    taken = vars(ax).setdefault("_robustfa_labels", [])
+    for label, where, spot in zip(labels, zip(x, y), spots):
+        if not (np.all(spot >= frame[:2]) and np.all(spot <= frame[2:])):
+            continue
+        half = np.array([0.33 * len(str(label)) + 0.15, 0.62]) * LABEL_SIZE
+        for offset in _offsets(half):
+            box = np.concatenate([spot + offset - half, spot + offset + half])
+            inside = np.all(box[:2] >= frame[:2]) and np.all(box[2:] <= frame[2:])
+            if inside and not any(_overlap(box, other) for other in taken):
+                taken.append(box)
+                far = np.any(np.abs(offset) > half + 6)
+                leader = {"arrowstyle": "-", "color": FAINT, "lw": 0.4, "shrinkA": 0}
+                ax.annotate(
+                    literal(label),
+                    where,
+                    tuple(offset),
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    fontsize=LABEL_SIZE,
+                    arrowprops=leader if far else None,
+                    **style,
+                ).set_in_layout(False)
+                break
+
+
+def _offsets(half: Array) -> Iterable[Array]:
+    directions = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
+    return (np.array(d) * (half + gap) for gap in (3, 13, 24) for d in directions)
+
+
+def _overlap(a: Array, b: Array) -> bool:
+    return bool(np.all(a[:2] < b[2:]) and np.all(b[:2] < a[2:]))
+
+
+def cutoffs(ax: Axes, x: float | None = None, y: float | None = None) -> None:
+    if x is not None:
+        ax.axvline(x, color=FAINT, linestyle="--", linewidth=0.9)
+    if y is not None:
+        ax.axhline(y, color=FAINT, linestyle="--", linewidth=0.9)
+
+
+def scree(ax: "Axes | None", title: str, **curves: Array) -> Axes:
+    """Eigenvalues in order, with a legend if there are several curves."""
+    ax = axes(ax, "Component", "Eigenvalue", title)
+    lines(ax, {name: (np.arange(1, len(values) + 1), values) for name, values in curves.items()})
+    return ax
+
+
+def lines(ax: Axes, curves: dict[str, tuple[Any, Any]]) -> None:
+    """Curves over whole numbers that differ in dash and marker as well as in colour."""
+    colours = (INK, SECOND, ACCENT, FAINT)
+    for i, (name, (x, y)) in enumerate(curves.items()):
+        ax.plot(
+            x,
+            y,
+            color=colours[i % len(colours)],
+            linestyle=DASHES[i % len(DASHES)],
+            marker=MARKERS[i % len(MARKERS)] if len(x) <= 50 else None,
+            markerfacecolor="white",
+            label=literal(name),
+        )
+    whole_ticks(ax.xaxis)
+    if len(curves) > 1:
+        ax.legend(fontsize="small")

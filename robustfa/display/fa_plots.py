@@ -1,0 +1,160 @@
+"""Plots of a factor analysis."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import check_choice
+from robustfa.display import canvas
+from robustfa.display.canvas import Axes, Figure
+from robustfa.display.cov_plots import distance_distance
+from robustfa.errors import RobustFaError
+from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.combinations import Combination, Combinations
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.scores import score_rows
+from robustfa.frames.transforms import getEllipse
+from robustfa.numerics import Array, chisq
+
+Ellipse = Literal["scores", "eigenvalues"] | None
+
+
+@attrs.frozen(eq=False)
+class Scores:
+    """Scores (n, k), their rows' labels, and the covariance (k, k) that regular rows should have."""
+
+    values: Array
+    labels: pd.Index
+    cov: Array
+
+
+def scores_of(fit: Fa) -> Scores:
+    """The fit's scores. A fit without any is drawn with regression scores."""
+    if fit._table is None:
+        raise RobustFaError("A fit from a matrix alone has no rows to plot; pass x as well.")
+    if not isinstance(fit, MatrixFa):
+        assert fit._scores is not None
+        return Scores(fit._scores, fit._table.index, np.eye(fit.factors))
+    scoring = fit._coefficients("regression" if fit._scores is None else fit.scoresMethod)
+    values = fit._scores
+    if values is None:
+        assert fit._source.center is not None
+        values = score_rows(fit._table.x, fit._source.center, scoring)
+    labels = fit._table.index[fit._table.complete]
+    return Scores(values, labels, scoring @ fit._source.cov @ scoring.T)
+
+
+def kind(fit: Fa) -> str:
+    if isinstance(fit, MatrixFa):
+        return "Robust" if fit._is_robust else "Classical"
+    return "Least squares" if getattr(fit, "method", "") == "ls" else "Robust"
+
+
+def factor_scores(
+    fit: Fa,
+    choices: Any = (0, 1),
+    ellipse: Ellipse = "scores",
+    id_n: int | None = None,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """Two columns of scores, with their 97.5% tolerance ellipse; rows outside it are marked."""
+    if ellipse is not None:
+        check_choice("ellipse", ellipse, ("scores", "eigenvalues"))
+    scores = scores_of(fit)
+    if fit.factors == 1:
+        return _single_factor(fit, scores, id_n, ax)
+    chosen = list(canvas.pair(choices, fit.factors, "factors"))
+    names, xy = factor_names(fit.factors), scores.values[:, chosen]
+    cov = scores.cov[np.ix_(chosen, chosen)]
+    if ellipse == "eigenvalues":
+        cov = np.diag(fit.eigenvalues[chosen])
+    with np.errstate(over="ignore"):
+        distances = (np.linalg.solve(np.linalg.cholesky(cov), xy.T) ** 2).sum(axis=0)
+    outside = distances > chisq.quantile(chisq.CUTOFF_LEVEL, 2)
+    ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} factor scores")
+    canvas.points(ax, xy[:, 0], xy[:, 1], outside)
+    if ellipse is not None:
+        ax.plot(*getEllipse(cov=cov).T, color=canvas.SECOND, linewidth=1)
+    shown = canvas.leading(distances, outside, id_n)
+    canvas.label_points(ax, xy[shown, 0], xy[shown, 1], scores.labels[shown])
+    return ax
+
+
+def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None") -> Axes:
+    values, position = scores.values[:, 0], np.arange(1, len(scores.values) + 1)
+    limit = np.sqrt(scores.cov[0, 0] * chisq.quantile(chisq.CUTOFF_LEVEL, 1))
+    ax = canvas.axes(ax, "Index", "Factor1", f"{kind(fit)} factor scores")
+    canvas.points(ax, position, values, np.abs(values) > limit)
+    canvas.cutoffs(ax, y=limit)
+    canvas.cutoffs(ax, y=-limit)
+    shown = canvas.leading(np.abs(values), np.abs(values) > limit, id_n)
+    canvas.label_points(ax, position[shown], values[shown], scores.labels[shown])
+    return ax
+
+
+def scree(fit: Fa, ax: "Axes | None" = None) -> Axes:
+    return canvas.scree(ax, f"{kind(fit)} scree plot", eigenvalues=fit.eigenvalues)
+
+
+def biplot(
+    fit: Fa, choices: Any = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
+) -> Axes:
+    """Scores as points, and loadings as arrows that are read on the top and right axes."""
+    if fit.factors < 2:
+        raise RobustFaError("A biplot needs 2 factors; for one, use which='factorScore'.")
+    scores, chosen = scores_of(fit), list(canvas.pair(choices, fit.factors, "factors"))
+    names = factor_names(fit.factors)
+    ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} biplot")
+    xy, loadings = scores.values[:, chosen], fit._loadings[:, chosen]
+    return draw_biplot(ax, xy, scores.labels, loadings, fit._columns, id_n)
+
+
+def draw_biplot(
+    ax: Axes, xy: Array, rows: pd.Index, loadings: Array, columns: pd.Index, id_n: int | None
+) -> Axes:
+    radius, lengths = np.hypot(*xy.T), np.hypot(*loadings.T)
+    stretch = max(np.quantile(radius, 0.9), 0.4 * radius.max()) / lengths.max()
+    tips = loadings * stretch
+    canvas.points(ax, xy[:, 0], xy[:, 1])
+    arrows: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
+    ax.quiver(*np.zeros_like(tips.T), *tips.T, color=canvas.SECOND, **arrows)
+    ax.update_datalim(np.vstack([tips * 1.15, [0, 0]]))
+    ax.set_aspect("equal", adjustable="datalim")
+    functions = (lambda score: score / stretch, lambda loading: loading * stretch)
+    for other in (ax.secondary_xaxis("top", functions), ax.secondary_yaxis("right", functions)):
+        other.tick_params(colors=canvas.SECOND, labelsize=canvas.LABEL_SIZE)
+    other.set_ylabel("Loadings", color=canvas.SECOND)
+    longest = np.argsort(-lengths)[: 2 * canvas.MOST_LABELS]
+    style = {"color": canvas.SECOND, "fontweight": "bold"}
+    canvas.label_points(ax, tips[longest, 0], tips[longest, 1], columns[longest], **style)
+    count = (len(xy) if len(xy) <= 30 else 10) if id_n is None else id_n
+    shown = canvas.leading(radius, radius > 0, count)
+    canvas.label_points(ax, xy[shown, 0], xy[shown, 1], rows[shown])
+    return ax
+
+
+def distances(
+    fit: MatrixFa, cutoff: float | None = None, id_n: int | None = None, ax: "Axes | None" = None
+) -> Axes:
+    if fit.cov_fit is None:
+        raise RobustFaError("A fit from a matrix alone has no distances; fit it to the data.")
+    return distance_distance(fit.cov_fit, cutoff=cutoff, id_n=id_n, ax=ax)
+
+
+def combinations_grid(
+    fits: Combinations, choices: Any = (0, 1), ellipse: Ellipse = "scores", id_n: int | None = 3
+) -> Figure:
+    """Each classical combination beside its robust counterpart."""
+    figure, cells = canvas.grid(2, 4, (3.2, 3.1))
+    for number, ax in zip((1, 5, 3, 7, 2, 6, 4, 8), cells.flat):
+        factor_scores(fits[number], choices, ellipse, id_n, ax)
+        ax.set_title(Combination(number).label, fontsize="medium")
+    return figure
+
+
+FA_PLOTS: dict[str, Any] = {"factorScore": factor_scores, "screeplot": scree, "biplot": biplot}
+canvas.register(Fa, **FA_PLOTS)
+canvas.register(MatrixFa, **FA_PLOTS, dd=distances)
+canvas.register(Combinations, factorScore=combinations_grid)

@@ -1,0 +1,159 @@
+"""A printout is a list of blocks, which render as R-like text or as HTML."""
+
+import html
+import textwrap
+from functools import singledispatch
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+
+WIDTH = 80
+MOST_ROWS = 200
+"""Longer tables and vectors are cut, so that printing a large fit stays quick."""
+
+
+def format_numbers(values: Any, digits: int = 7) -> list[str]:
+    """Format a vector as R does: alike, with just the decimals that show `digits` digits of each."""
+    values = np.asarray(values, dtype=float)
+    finite = values[np.isfinite(values)]
+    parts = [f"{value:.{digits - 1}e}".split("e") for value in np.abs(finite)]
+    needed = np.array([len(mantissa.replace(".", "").rstrip("0")) for mantissa, _ in parts], int)
+    exponents = np.array([int(exponent) for _, exponent in parts], int)
+    decimals, longest = (needed - exponents - 1).max(initial=0), needed.max(initial=1)
+    fixed_width = exponents.max(initial=0) + 1 + (decimals > 0) + decimals
+    spec = f".{decimals}f" if fixed_width <= longest + (longest > 1) + 4 else f".{longest - 1}e"
+    special = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}
+    return [special.get(text, text) for text in (format(value + 0.0, spec) for value in values)]
+
+
+@attrs.frozen
+class Text:
+    """A paragraph. `literal` text, such as a call, keeps its own lines."""
+
+    body: str
+    title: str = ""
+    literal: bool = False
+
+    def text(self) -> str:
+        lines = self.body.splitlines()
+        return "\n".join(line if self.literal else textwrap.fill(line, WIDTH) for line in lines)
+
+    def html(self) -> str:
+        body = html.escape(self.body)
+        return (
+            f'<pre style="white-space: pre-wrap">{body}</pre>' if self.literal else f"<p>{body}</p>"
+        )
+
+
+@attrs.frozen(eq=False)
+class Vector:
+    """Unnamed numbers, printed with R's [1] counters."""
+
+    values: Any
+    title: str = ""
+    digits: int = 7
+
+    def text(self) -> str:
+        cells = format_numbers(self.values[:MOST_ROWS], self.digits)
+        width, margin = max(map(len, cells), default=0), len(str(len(cells))) + 2
+        each = max(1, (WIDTH - margin) // (width + 1))
+        lines = [
+            " ".join([f"[{i + 1}]".rjust(margin), *(c.rjust(width) for c in cells[i : i + each])])
+            for i in range(0, len(cells), each)
+        ]
+        return "\n".join(lines + _omitted(len(self.values)))
+
+    def html(self) -> str:
+        cells = format_numbers(self.values[:MOST_ROWS], self.digits)
+        return f"<p>{' &ensp;'.join(cells + _omitted(len(self.values)))}</p>"
+
+
+@attrs.frozen(eq=False)
+class Grid:
+    """A labelled table, with `digits` significant digits or else fixed `decimals`."""
+
+    frame: pd.DataFrame
+    title: str = ""
+    digits: int = 7
+    decimals: int | None = None
+    missing: str = "NA"
+
+    def _cells(self) -> pd.DataFrame:
+        shown = self.frame.iloc[:MOST_ROWS, :MOST_ROWS]
+        columns = [self._column(column) for _, column in shown.items()]
+        cells = pd.DataFrame(dict(enumerate(columns)), index=shown.index, dtype=object)
+        return cells.set_axis(shown.columns, axis=1).rename_axis(index=None, columns=None)
+
+    def _column(self, column: pd.Series) -> list[str]:
+        if column.dtype.kind != "f":
+            cells = [str(value) for value in column]
+        elif self.decimals is None or column.abs().max() >= 1e10:
+            cells = format_numbers(column, self.digits)
+        else:
+            cells = [f"{value:z.{self.decimals}f}" for value in column]
+        return [self.missing if gap else cell for cell, gap in zip(cells, column.isna())]
+
+    def _cuts(self) -> list[str]:
+        return _omitted(self.frame.shape[0], "rows") + _omitted(self.frame.shape[1], "columns")
+
+    def text(self) -> str:
+        cells = self._cells()
+        labels = ["", *map(str, cells.index)]
+        margin = [label.ljust(max(map(len, labels))) for label in labels]
+        panels = [margin]
+        for name, column in cells.items():
+            entries = [str(name), *column]
+            width = max(map(len, entries)) + 1
+            if len(panels[-1][0]) + width > WIDTH and panels[-1] is not margin:
+                panels.append(margin)
+            panels[-1] = [line + entry.rjust(width) for line, entry in zip(panels[-1], entries)]
+        return "\n".join([line.rstrip() for panel in panels for line in panel] + self._cuts())
+
+    def html(self) -> str:
+        def row(label: object, entries: Any, tag: str) -> str:
+            inner = "".join(f"<{tag}>{html.escape(str(entry))}</{tag}>" for entry in entries)
+            return f"<tr><th>{html.escape(str(label))}</th>{inner}</tr>"
+
+        cells = self._cells()
+        body = "".join(row(label, entries, "td") for label, *entries in cells.itertuples())
+        return (
+            f'<div style="overflow-x: auto"><table><thead>{row("", cells.columns, "th")}</thead>'
+            f"<tbody>{body}</tbody></table></div>{' '.join(self._cuts())}"
+        )
+
+
+def named(values: pd.Series, title: str, **style: Any) -> Grid:
+    """A named vector, in one row under its names."""
+    return Grid(values.to_frame("").T, title, **style)
+
+
+def _omitted(count: int, what: str = "entries") -> list[str]:
+    return [f"[ ... {count - MOST_ROWS} more {what} ]"] if count > MOST_ROWS else []
+
+
+Block = Text | Vector | Grid
+
+
+@singledispatch
+def blocks(obj: Any, /) -> list[Block]:
+    """The printout of a result."""
+    return [Text(object.__repr__(obj))]
+
+
+def to_text(parts: list[Block]) -> str:
+    return "\n\n".join((f"{part.title}:\n" if part.title else "") + part.text() for part in parts)
+
+
+def to_html(parts: list[Block]) -> str:
+    def heading(part: Block) -> str:
+        return f"<p><strong>{html.escape(part.title)}</strong></p>" if part.title else ""
+
+    return "\n".join(heading(part) + part.html() for part in parts)
+
+
+generics.as_text.register(generics.Printable, lambda obj: to_text(blocks(obj)))
+generics.as_html.register(generics.Printable, lambda obj: f"<div>{to_html(blocks(obj))}</div>")

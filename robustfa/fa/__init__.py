@@ -1,0 +1,1 @@
+"""Factor analysis of a covariance or correlation matrix."""

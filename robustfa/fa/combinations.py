@@ -1,0 +1,147 @@
+"""Zhang's eight ways to run a factor analysis."""
+
+import enum
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import check_keywords
+from robustfa.cov.choice import Estimator
+from robustfa.errors import ArgumentError, RobustFaError, collected, warn
+from robustfa.fa.fits import DEFAULT_ESTIMATOR, FaClassic, FaCov
+from robustfa.frames.table import usable_table
+from robustfa.frames.transforms import scale
+
+SETTINGS = ["factors", "cov_control", "method", "scoresMethod", "data", "rotation", "control"]
+
+
+class Combination(enum.IntEnum):
+    """Classical or robust, on the data or on ``scale(data)``, with covariance or correlation.
+
+    Zhang numbers the eight 1 to 8, and recommends comparing (4) with (8). By his Theorem 3.2, (2)
+    equals (4) and (6) equals (8).
+
+    Attributes
+    ----------
+    robust, scaled, cor : bool
+
+    Examples
+    --------
+    >>> from robustfa import Combination, data
+    >>> Combination(8).fit(data("hbk").iloc[:, :3], method="pca").eigenvalues.round(4).tolist()
+    [1.1891, 0.9563, 0.8546]
+    """
+
+    robust: bool
+    scaled: bool
+    cor: bool
+
+    # number, robust, scaled, cor
+    CLASSICAL_RAW_COV = 1, False, False, False
+    CLASSICAL_RAW_COR = 2, False, False, True
+    CLASSICAL_SCALED_COV = 3, False, True, False
+    CLASSICAL_SCALED_COR = 4, False, True, True
+    ROBUST_RAW_COV = 5, True, False, False
+    ROBUST_RAW_COR = 6, True, False, True
+    ROBUST_SCALED_COV = 7, True, True, False
+    ROBUST_SCALED_COR = 8, True, True, True
+
+    def __new__(
+        cls, number: int, robust: bool = False, scaled: bool = False, cor: bool = False
+    ) -> "Combination":
+        member = int.__new__(cls, number)
+        member._value_ = number
+        member.robust, member.scaled, member.cor = robust, scaled, cor
+        return member
+
+    @classmethod
+    def _missing_(cls, value: object) -> None:
+        raise RobustFaError(f"There is no combination {value!r}; they are numbered 1 to 8.")
+
+    @property
+    def label(self) -> str:
+        """A short description, such as "(8) robust, scale(x), cor"."""
+        return (
+            f"({self.value}) {'robust' if self.robust else 'classical'}, "
+            f"{'scale(x)' if self.scaled else 'x'}, {'cor' if self.cor else 'cov'}"
+        )
+
+    def fit(
+        self,
+        x: Any,
+        factors: int = 2,
+        *,
+        cov_control: Estimator = DEFAULT_ESTIMATOR,
+        **options: Any,
+    ) -> FaClassic | FaCov:
+        """Fit this combination. The options are `FaCov`'s; a classical one ignores `cov_control`."""
+        if "cor" in options:
+            raise ArgumentError(f"A combination fixes cor; {self.label} has cor={self.cor}.")
+        table = usable_table(x, options.pop("data", None))
+        if self.scaled:
+            table = attrs.evolve(table, values=scale(table.values), spec=None)
+        if self.robust:
+            return FaCov(table, factors, self.cor, cov_control, **options)
+        return FaClassic(table, factors, self.cor, **options)
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class Combinations(generics.Printable, Mapping[int, FaClassic | FaCov]):
+    """All eight combinations, indexed 1 to 8.
+
+    `summary` gives the eigenvalue table of Zhang's paper, and `plot` the grid of score plots.
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p) or formula
+    factors : int
+    **options
+        Those of `FaCov`, except `cor`. As in the paper, the defaults here are ``method="pca"``
+        and ``scoresMethod="regression"``.
+
+    Examples
+    --------
+    >>> from robustfa import Combinations, data
+    >>> fits = Combinations(data("hbk").iloc[:, :3])
+    >>> fits[4].eigenvalues.round(4).tolist()
+    [2.9244, 0.0567, 0.019]
+    """
+
+    _fits: dict[int, FaClassic | FaCov]
+
+    def __init__(self, x: Any, factors: int = 2, **options: Any) -> None:
+        check_keywords("Combinations", options, SETTINGS)
+        table = usable_table(x, options.pop("data", None))
+        options = {"method": "pca", "scoresMethod": "regression"} | options
+        with collected() as pending:
+            fits = {int(each): each.fit(table, factors, **options) for each in Combination}
+        for warning in {str(warning): warning for warning in pending}.values():
+            warn(warning)
+        self.__attrs_init__(fits)
+
+    def __getitem__(self, number: int) -> FaClassic | FaCov:
+        if number not in self._fits:
+            raise KeyError(f"There is no combination {number!r}; they are numbered 1 to 8.")
+        return self._fits[number]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+
+@attrs.frozen(eq=False, repr=False)
+class SummaryCombinations(generics.Printable):
+    """`eigenvalues` (8, p) has a row for each combination's running matrix."""
+
+    eigenvalues: pd.DataFrame
+
+
+@generics.summary.register
+def _summary(obj: Combinations) -> SummaryCombinations:
+    table = pd.DataFrame([fit.eigenvalues for fit in obj.values()], list(obj))
+    return SummaryCombinations(table.set_axis(table.columns + 1, axis=1))

@@ -1,0 +1,120 @@
+"""Maximum likelihood factor analysis of a correlation matrix (Jöreskog, 1967).
+
+Given the uniquenesses Ψ, the best loadings come from the k leading eigenvectors of Ψ^-½ R Ψ^-½.
+What remains of the discrepancy is Σ (e − log e − 1) over the other eigenvalues e, and we minimise
+that over log Ψ.
+"""
+
+from functools import partial
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.arguments import Seed, Settings, count_field, generator, number_field, seed_field
+from robustfa.fa.extraction import Extraction
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import eigen
+from robustfa.numerics.newton import Point, minimize
+
+RESCUE_STARTS = 20
+MOST_STEPS = 100
+PARAMETER_SCALE = 0.01
+
+
+@attrs.frozen(repr=False)
+class FaControlMle(Settings):
+    """Settings of ``method="mle"``. The defaults are those of R's `factanal`.
+
+    Parameters
+    ----------
+    nstart : int
+        The number of starts: R's, then random ones. If R's fails, 20 more are tried.
+    lower : float in (0, 1)
+        The lower bound of the uniquenesses.
+    seed : int or Generator
+    """
+
+    nstart: int = count_field(1)
+    lower: float = number_field(0.005, 0, 1)
+    seed: Seed = seed_field()
+
+
+def degrees_of_freedom(p: int, factors: int) -> int:
+    return ((p - factors) ** 2 - p - factors) // 2
+
+
+def most_factors(p: int) -> int:
+    """The largest model with no more parameters than the matrix has entries."""
+    return max(k for k in range(p) if degrees_of_freedom(p, k) >= 0)
+
+
+def maximum_likelihood(cor: Array, factors: int, control: FaControlMle) -> Extraction:
+    """The best converged solution over the starts."""
+    p, rng, lower = len(cor), generator(control.seed), control.lower
+    near, steps = _descend(
+        cor, factors, (1 - factors / (2 * p)) / np.diag(np.linalg.inv(cor)), lower
+    )
+    first = refit(cor, factors, near, lower)
+    # R gives up at MOST_STEPS. A slow crawl into a bound is the same trouble, and often ends in a
+    # poor local minimum.
+    patience = MOST_STEPS // 2 if first.uniquenesses.min() <= lower * (1 + 1e-6) else MOST_STEPS
+    failed = not first.converged or steps >= patience
+    starts = rng.uniform(lower, 1, (control.nstart - 1 + RESCUE_STARTS * failed, p))
+    best = first
+    for start in starts:
+        other = refit(cor, factors, start, lower)
+        if other.converged and (not best.converged or other.objective < best.objective - 1e-9):
+            best = other
+    return best
+
+
+def refit(cor: Array, factors: int, start: Array, lower: float) -> Extraction:
+    """Newton's method from given uniquenesses."""
+    function = partial(_discrepancy, cor, factors)
+    best = minimize(function, np.log(np.maximum(start, lower)), np.log(lower), 0)
+    psi = np.maximum(np.exp(best.x), lower)
+    values, vectors = eigen(cor / np.sqrt(np.outer(psi, psi)))
+    excess = np.maximum(values[:factors] - 1, 0)
+    loadings = np.sqrt(psi)[:, None] * vectors[:, :factors] * np.sqrt(excess)
+    return Extraction(loadings, psi, best.converged, best.steps, best.gradient, best.value)
+
+
+def _descend(cor: Array, factors: int, start: Array, lower: float) -> tuple[Array, int]:
+    """L-BFGS-B, scaled as R scales it, so that of several local minima we reach the same one."""
+
+    def value_and_gradient(scaled: Array) -> tuple[float, Array]:
+        point = _discrepancy(cor, factors, np.log(scaled * PARAMETER_SCALE))
+        return point.value, point.gradient / scaled
+
+    result = scipy.optimize.minimize(
+        value_and_gradient,
+        np.clip(start, lower, 1) / PARAMETER_SCALE,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=scipy.optimize.Bounds(lower / PARAMETER_SCALE, 1 / PARAMETER_SCALE),
+        options={"maxcor": 5, "maxiter": MOST_STEPS},
+    )
+    return result.x * PARAMETER_SCALE, result.nit
+
+
+def _discrepancy(cor: Array, factors: int, log_psi: Array) -> Point:
+    inverse_sd = np.exp(-log_psi / 2)
+    values, vectors = eigen(cor * np.outer(inverse_sd, inverse_sd))
+    used = int((values[:factors] > 1).sum())
+    e, rest = np.maximum(values[used:], np.finfo(float).tiny), vectors[:, used:]
+
+    def hessian() -> Array:
+        # From the first-order perturbation of the eigenvectors (Jennrich and Robinson, 1969).
+        total = (rest * e @ rest.T) * (rest @ rest.T)
+        for value, vector in zip(values[:used], vectors.T):
+            coupling = (e - 1) * (e + value) / np.minimum(e - value, -1e-12)
+            total += np.outer(vector, vector) * (rest * coupling @ rest.T)
+        return total
+
+    return Point(float((e - np.log(e) - 1).sum()), rest**2 @ (1 - e), hessian)
+
+
+def bartlett_multiplier(n: int, p: int, factors: int) -> float:
+    """What turns the discrepancy into a χ² statistic."""
+    return n - 1 - (2 * p + 5) / 6 - 2 * factors / 3

@@ -1,0 +1,166 @@
+"""From a covariance matrix to a rotated solution. Classical and robust fits share this path."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import check_choice, check_count, check_flag
+from robustfa.errors import (
+    ArgumentError,
+    ConvergenceWarning,
+    HeywoodWarning,
+    RobustFaError,
+    RobustFaWarning,
+    listing,
+    warn,
+)
+from robustfa.fa.extraction import Extraction, FaControlPfa, principal_components, principal_factors
+from robustfa.fa.likelihood import FaControlMle, maximum_likelihood, most_factors
+from robustfa.fa.rotation import ROTATIONS, Rotated, rotate_loadings
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import correlation
+
+Method = Literal["mle", "pca", "pfa"]
+ScoresMethod = Literal["none", "regression", "Bartlett"]
+FaControl = FaControlMle | FaControlPfa | None
+
+CONTROL_CLASSES: dict[str, Any] = {"mle": FaControlMle, "pca": None, "pfa": FaControlPfa}
+SCORES_METHODS = ("none", "regression", "Bartlett")
+
+
+def _factors(value: Any) -> int:
+    return check_count("factors", value)
+
+
+def _cor(value: Any) -> bool:
+    return check_flag("cor", value)
+
+
+@attrs.frozen
+class Model:
+    """What to fit, checked."""
+
+    factors: int = attrs.field(converter=_factors)
+    cor: bool = attrs.field(converter=_cor)
+    method: str
+    scoresMethod: str
+    rotation: str
+    control: FaControl
+
+    def __attrs_post_init__(self) -> None:
+        check_choice("method", self.method, CONTROL_CLASSES)
+        check_choice("scoresMethod", self.scoresMethod, SCORES_METHODS)
+        check_choice("rotation", self.rotation, ROTATIONS)
+        expected = CONTROL_CLASSES[self.method]
+        if self.control is not None and type(self.control) is not expected:
+            allowed = f"{expected.__name__}() or None" if expected else "None"
+            raise ArgumentError(
+                f"control={self.control!r} does not go with method={self.method!r}; use {allowed}. "
+                "A covariance estimator goes in FaCov's cov_control=."
+            )
+
+    @property
+    def settings(self) -> Any:
+        """The control, or the method's default one."""
+        return self.control or CONTROL_CLASSES[self.method]()
+
+    @property
+    def standardized(self) -> bool:
+        """Whether the loadings are on the correlation scale."""
+        return self.cor or self.method == "mle"
+
+    @property
+    def needs_inverse(self) -> bool:
+        return self.method != "pca" or self.scoresMethod != "none"
+
+    def matrix(self, cov: Array) -> Array:
+        """The matrix that the loadings reproduce."""
+        return correlation(cov) if self.standardized else cov
+
+    def check_size(self, p: int) -> None:
+        most = {"pca": p, "pfa": p - 1}.get(self.method, most_factors(p))
+        if self.factors > most:
+            options = [f"at most {most}"] * (most > 0) + ["method='pca'"] * (self.factors <= p)
+            raise RobustFaError(
+                f"factors={self.factors} is too many for method={self.method!r} with {p} "
+                f"variables; use {', or '.join(options) or 'more variables'}."
+            )
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    extraction: Extraction
+    rotated: Rotated
+
+    @property
+    def loadings(self) -> Array:
+        return self.extraction.loadings @ self.rotated.transform
+
+    @property
+    def converged(self) -> bool:
+        return self.extraction.converged and self.rotated.converged
+
+
+def extract(cov: Array, model: Model) -> Extraction:
+    matrix = model.matrix(cov)
+    if model.method == "pca":
+        return principal_components(matrix, model.factors)
+    if model.method == "pfa":
+        return principal_factors(matrix, model.factors, model.settings)
+    return maximum_likelihood(matrix, model.factors, model.settings)
+
+
+def solve(extraction: Extraction, model: Model) -> Solution:
+    rotated = rotate_loadings(extraction.loadings, model.rotation, by_size=model.method == "mle")
+    return Solution(extraction, rotated)
+
+
+def heywood(extraction: Extraction, model: Model) -> Array:
+    """A mask (p,) of the uniquenesses that are not positive, or are at the bound."""
+    if model.method == "pca":
+        return np.zeros(len(extraction.uniquenesses), bool)
+    return extraction.uniquenesses <= getattr(model.settings, "lower", 0) * (1 + 1e-6)
+
+
+def report(solution: Solution, model: Model, columns: pd.Index) -> None:
+    """Warn of whatever makes a solution doubtful."""
+    extraction = solution.extraction
+    improper = heywood(extraction, model)
+    if improper.any():
+        values = zip(columns[improper], extraction.uniquenesses[improper])
+        state = "not positive" if model.method == "pfa" else "at its lower bound"
+        warn(
+            HeywoodWarning(
+                f"Heywood case: the uniqueness is {state} for "
+                f"{listing(f'{name} ({value:.3g})' for name, value in values)}. The factors claim "
+                "all of that variance; try another number of factors, or leave the variable out."
+            )
+        )
+    if not extraction.converged:
+        warn(ConvergenceWarning(_unfinished(extraction, model, columns)))
+    if not solution.rotated.converged:
+        warn(ConvergenceWarning(f"The rotation {model.rotation!r} did not converge; try another."))
+    empty = int((~extraction.loadings.any(axis=0)).sum())
+    if empty:
+        warn(
+            RobustFaWarning(
+                f"{empty} of the {model.factors} factors explain nothing; use fewer factors."
+            )
+        )
+
+
+def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> str:
+    moving = np.abs(extraction.change)
+    names = listing(columns[moving >= moving.max() / 2])
+    if model.method == "pfa":
+        return (
+            f"method='pfa' stopped at its limit of {extraction.iterations} rounds, as R does, with "
+            f"the communalities still moving by {np.linalg.norm(moving):.2g} (most for {names}). "
+            "To go on, pass control=FaControlPfa(maxiter=1000)."
+        )
+    return (
+        f"method={model.method!r} did not converge: the gradient is {moving.max():.2g} (largest "
+        f"for {names}). Try fewer factors, or another method."
+    )

@@ -1,0 +1,68 @@
+"""Factor scores (Zhang's Table 4)."""
+
+import numpy as np
+import pandas as pd
+
+from robustfa.errors import RobustFaError, listing
+from robustfa.numerics import Array, blocks, chisq
+from robustfa.numerics.linalg import solve_covariance
+
+PLAINLY = 1 - 1e-6
+
+
+def scoring_coefficients(
+    loadings: Array, uniquenesses: Array, matrix: Array, method: str, columns: pd.Index
+) -> Array:
+    """The matrix (k, p) that turns a centred row, on the scale of `matrix`, into its scores.
+
+    Regression scores use LᵀS⁻¹; Bartlett's use (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹.
+    """
+    if method == "regression":
+        return solve_covariance(matrix, loadings).T
+    if not uniquenesses.all() or not loadings.any(axis=0).all():
+        cause = (
+            f"the uniqueness of {listing(columns[uniquenesses == 0])} is 0"
+            if not uniquenesses.all()
+            else "a factor has no loadings"
+        )
+        raise RobustFaError(
+            f"Bartlett's scores are undefined because {cause}. Use fewer factors, or "
+            "scoresMethod='regression'."
+        )
+    if uniquenesses.min() < 0:
+        weighted = loadings.T / uniquenesses
+        return np.linalg.solve(weighted @ loadings, weighted)
+    # The same formula as weighted least squares, which does not square the condition number.
+    sd = np.sqrt(uniquenesses)
+    q, r = np.linalg.qr(loadings / sd[:, None])
+    return np.linalg.solve(r, q.T) / sd
+
+
+def score_rows(x: Array, center: Array, coefficients: Array) -> Array:
+    """(x − center) · coefficientsᵀ, of shape (n, k), without a copy of x."""
+    scores = np.empty((len(x), len(coefficients)))
+    for rows in blocks(*x.shape):
+        scores[rows] = (x[rows] - center) @ coefficients.T
+    return scores
+
+
+def looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, training: Array | None) -> bool:
+    """Whether rows that should have been centred (and `scaled`) plainly were not.
+
+    They were not if they sit around the centre and far from 0, or if the first is a training row
+    that the transformation would have changed.
+    """
+    if not len(rows):
+        return False
+    unit = sd if scaled else np.ones(len(sd))
+    shift = np.abs((rows[0] - center) / unit - rows[0]) * unit / sd
+    if training is not None and shift.max() > 0.01:
+        alike = training[training[:, 0] == rows[0, 0]]
+        if (alike == rows[0]).all(axis=1).any():
+            return True
+    with np.errstate(over="ignore"):
+        middles = np.array([rows.mean(axis=0), np.median(rows, axis=0)])
+        as_given = ((middles * unit / sd) ** 2).sum(axis=1).min()
+        as_raw = (((middles - center) / sd) ** 2).sum(axis=1).min()
+    unlikely = max(chisq.quantile(PLAINLY, len(sd)) / len(rows), len(sd) / 4)
+    return bool(as_given > unlikely and as_given > 4 * as_raw)

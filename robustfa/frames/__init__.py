@@ -1,0 +1,1 @@
+"""Users' input, checked and labelled: tables, formulas, data sets and files."""

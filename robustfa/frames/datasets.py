@@ -1,0 +1,109 @@
+"""The data sets of the papers."""
+
+import importlib
+import os
+from pathlib import Path
+from types import ModuleType
+
+import attrs
+import pandas as pd
+
+from robustfa.arguments import check_choice
+from robustfa.errors import RobustFaError
+
+SHIPPED = ("hbk", "aircraft", "banknote", "european", "milk", "bushfire", "attitude")
+
+
+@attrs.frozen
+class Remote:
+    """An R data file that we may not redistribute."""
+
+    url: str
+    sha256: str
+
+    @property
+    def filename(self) -> str:
+        return self.url.rpartition("/")[2]
+
+
+REMOTE = {
+    "stock611": Remote(
+        "https://raw.githubusercontent.com/cran/robustfa/"
+        "c1951b364fadb7f15a62ce471979c34e12fe3b67/data/stock611.rda",
+        "1900535762de6ca803c4d5175eef7695875334c8e587ea6a1cabf216a6246e7c",
+    ),
+    "voles": Remote(
+        "https://raw.githubusercontent.com/cran/Flury/"
+        "6fc1b42d928509517ddeb9cf48d665f55cbe5efc/data/f.voles.rda",
+        "689f931f6b7d60cdbb8f8ed6da527b69c6afbf64d5562eeee6fae13a7939af27",
+    ),
+}
+VOLE_COLUMNS = ["Age", "L2.Condylo", "L9.Inc.Foramen", "L7.Alveolar", "B4.Interorbital"]
+
+
+def data(name: str) -> pd.DataFrame:
+    """Load a data set, with its rows numbered from 1 as in R (european: named by country).
+
+    Parameters
+    ----------
+    name : str
+        "hbk", "aircraft", "banknote", "european", "milk", "bushfire" and "attitude" come with the
+        package. "stock611" and "voles" need the `files` extra; they are read from the folder
+        that ``ROBUSTFA_DATA`` names, else from the user's cache, else downloaded once.
+
+    Examples
+    --------
+    >>> data("hbk").loc[1].tolist()
+    [10.1, 19.6, 28.3, 9.7]
+    """
+    check_choice("name", name, [*SHIPPED, *REMOTE])
+    frame = _shipped(name) if name in SHIPPED else _remote(name)
+    if name == "european":
+        return frame.set_index("country")
+    if name == "banknote":
+        frame = frame.astype({"Status": "category"})
+    if name == "voles":
+        frame = frame.loc[frame["Species"] == "ochrogaster", VOLE_COLUMNS]
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def optional(module: str, purpose: str) -> ModuleType:
+    """Import a library of the `files` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise RobustFaError(
+            f"{purpose} needs the package {module}. Install the files extra: "
+            f'pip install ".[files]" in the robustfa folder, or pip install {module}.'
+        ) from error
+
+
+def _shipped(name: str) -> pd.DataFrame:
+    package = Path(__file__).parents[1]
+    # The wheel has the folder inside the package; a checkout has it beside the package.
+    folder = package / "_data" if (package / "_data").is_dir() else package.parent / "data"
+    return pd.read_csv(folder / f"{name}.csv")
+
+
+def _remote(name: str) -> pd.DataFrame:
+    rdata = optional("rdata", f"Reading {name}")
+    (frame,) = rdata.read_rda(_locate(name), default_encoding="ascii").values()
+    integers = frame.columns[(frame.dtypes == "Int32") & frame.notna().all()]
+    return frame.astype(dict.fromkeys(integers, "int64")).rename(columns=str)
+
+
+def _locate(name: str) -> Path:
+    remote, folder = REMOTE[name], os.environ.get("ROBUSTFA_DATA")
+    if folder and (Path(folder) / remote.filename).is_file():
+        return Path(folder) / remote.filename
+    pooch = optional("pooch", f"Fetching {name}")
+    cache = pooch.os_cache("robustfa")
+    try:
+        return Path(pooch.retrieve(remote.url, f"sha256:{remote.sha256}", remote.filename, cache))
+    except (OSError, ValueError) as error:
+        cause = "its checksum is wrong" if "hash" in str(error) else type(error).__name__
+        raise RobustFaError(
+            f"{name} does not come with robustfa, and its download failed ({cause}). Get "
+            f"{remote.url} and put it, as {remote.filename}, in {cache} or in the folder that "
+            "the environment variable ROBUSTFA_DATA names."
+        ) from error

@@ -1,0 +1,59 @@
+"""Check the vectors and covariance matrices that users pass in."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robustfa.errors import RobustFaError, listing
+from robustfa.frames.table import as_table
+
+
+def as_vector(name: str, values: Any, columns: pd.Index) -> NDArray[np.float64]:
+    """A finite value for each column, matched by name if `values` has the columns' names."""
+    if isinstance(values, pd.Series) and columns.isin(values.index).all():
+        values = values[columns]
+    vector = np.array(values, dtype=float)
+    if vector.shape != (len(columns),) or not np.isfinite(vector).all():
+        raise RobustFaError(
+            f"{name} must hold one finite number for each of the {len(columns)} columns "
+            f"({listing(columns)}); its shape is {vector.shape}."
+        )
+    return vector
+
+
+def as_covariance(
+    name: str, matrix: Any, columns: pd.Index | None = None
+) -> tuple[NDArray[np.float64], pd.Index]:
+    """A symmetric matrix with a positive diagonal and no negative eigenvalue, and its labels."""
+    table = as_table(matrix)
+    values, labels = table.values, table.columns if columns is None else columns
+    if values.shape != (len(labels),) * 2 or not table.complete.all():
+        raise RobustFaError(
+            f"{name} must be a full {len(labels)} x {len(labels)} matrix of finite numbers, with "
+            f"both triangles filled in; its shape is {values.shape}."
+        )
+    if labels.isin(table.columns).all():
+        order = table.columns.get_indexer(labels)
+        values = values[np.ix_(order, order)]
+    if np.diag(values).min() <= 0:
+        raise RobustFaError(
+            f"{name} must have a positive diagonal, and has none for "
+            f"{listing(labels[np.diag(values) <= 0])}."
+        )
+    sd = np.sqrt(np.diag(values))
+    scaled = values / sd / sd[:, None]
+    i, j = np.unravel_index(np.abs(scaled - scaled.T).argmax(), scaled.shape)
+    if abs(scaled[i, j] - scaled[j, i]) > 1e-8:
+        raise RobustFaError(
+            f"{name} must be symmetric, but has {values[i, j]:g} and {values[j, i]:g} for "
+            f"{labels[i]} and {labels[j]}. Fill in both triangles alike."
+        )
+    lowest = np.linalg.eigvalsh(scaled)[0]
+    if lowest < -1e-8:
+        raise RobustFaError(
+            f"{name} is not a covariance matrix: on the correlation scale it has the negative "
+            f"eigenvalue {lowest:.3g}. Look for a mistyped entry, or for pairwise deletion."
+        )
+    return (values + values.T) / 2, labels

@@ -1,0 +1,125 @@
+"""The small matrix functions that R scripts lean on."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import check_number, spell_checked
+from robustfa.errors import RobustFaError, SingularMatrixError, listing
+from robustfa.frames.matrices import as_covariance, as_vector
+from robustfa.frames.table import as_table, matched_rows
+
+
+def _is_flag(value: object) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+@spell_checked
+def scale(x: Any, center: Any = True, scale: Any = True) -> Any:
+    """Centre and scale the columns, as R's `scale` does. Missing cells are skipped, and stay.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+        With a vector for `center` or `scale`, a `Series` or flat array of length p is one row.
+    center : bool or vector (p,)
+        True subtracts the means.
+    scale : bool or vector (p,)
+        True divides by the root mean square (divisor n − 1) of what centring leaves.
+
+    Returns
+    -------
+    A `DataFrame` for labelled input, else an array.
+
+    Examples
+    --------
+    >>> scale([[1, 10], [2, 20], [3, 30]]).tolist()
+    [[-1.0, -1.0], [0.0, 0.0], [1.0, 1.0]]
+    """
+    vectors = [value for value in (center, scale) if not _is_flag(value)]
+    if np.ndim(x) == 1 and vectors and np.size(vectors[0]) == len(x):
+        x = x.to_frame().T if isinstance(x, pd.Series) else np.atleast_2d(x)
+    table = as_table(x)
+    counts = np.isfinite(table.values).sum(axis=0)
+    if _is_flag(center):
+        center = np.nansum(table.values, axis=0) / np.maximum(counts, 1) * center
+    values = table.values - as_vector("center", center, table.columns)
+    if _is_flag(scale) and scale:
+        # Relative to the largest deviation, so that the squares cannot overflow.
+        largest = np.fmax.reduce(np.abs(values), axis=0, initial=0)
+        relative = values / np.where(largest > 0, largest, 1)
+        scale = largest * np.sqrt(np.nansum(relative**2, axis=0) / np.maximum(counts - 1, 1))
+        scale[largest <= 4 * np.finfo(float).eps * np.abs(center)] = 0
+    if not _is_flag(scale):
+        divisors = as_vector("scale", scale, table.columns)
+        if not divisors.all():
+            raise RobustFaError(
+                f"{listing(table.columns[divisors == 0])} cannot be scaled: the scale is 0, as "
+                "for a constant column. Leave such columns out."
+            )
+        values /= divisors
+    return table.by_cell(values) if isinstance(x, pd.DataFrame | pd.Series | dict) else values
+
+
+def cov2cor(V: Any) -> Any:
+    """The correlation matrix of a covariance matrix; labelled if `V` is.
+
+    Examples
+    --------
+    >>> cov2cor([[4, 1], [1, 1]]).tolist()
+    [[1.0, 0.5], [0.5, 1.0]]
+    """
+    cov, labels = as_covariance("V", V)
+    sd = np.sqrt(np.diag(cov))
+    result = cov / sd / sd[:, None]
+    np.fill_diagonal(result, 1)
+    return pd.DataFrame(result, labels, labels) if isinstance(V, pd.DataFrame) else result
+
+
+@spell_checked
+def mahalanobis(x: Any, center: Any, cov: Any, inverted: bool = False) -> Any:
+    """**Squared** Mahalanobis distances of the rows of `x`, as in R.
+
+    With `inverted`, `cov` is the inverse of the covariance. The result is a `Series` for labelled
+    input, else an array.
+
+    Examples
+    --------
+    >>> mahalanobis([[2, 0], [0, 3]], [0, 0], [[4, 0], [0, 1]]).tolist()
+    [1.0, 9.0]
+    """
+    labelled = isinstance(x, pd.DataFrame | pd.Series)
+    columns = None
+    if labelled and not isinstance(cov, pd.DataFrame):
+        columns = x.columns if isinstance(x, pd.DataFrame) else x.index
+    matrix, columns = as_covariance("cov", cov, columns)
+    rows = matched_rows(x, columns)
+    centred = rows.x - as_vector("center", center, columns)
+    if not inverted:
+        values, vectors = np.linalg.eigh(cov2cor(matrix))
+        if values[0] < 1e-12:
+            dependent = listing(columns[np.abs(vectors[:, 0]) > 1e-4])
+            raise SingularMatrixError(f"cov is singular: leave out one of {dependent}.")
+        centred, matrix = centred / np.sqrt(np.diag(matrix)), vectors / values @ vectors.T
+    distances = rows.by_row(np.einsum("ij,ij->i", centred @ matrix, centred))
+    return distances if labelled else distances.to_numpy()
+
+
+@spell_checked
+def getEllipse(loc: Any = (0, 0), cov: Any = ((1, 0), (0, 1)), crit: float = 0.975) -> np.ndarray:
+    """Points (m, 2) on the ellipse that holds the share `crit` of a bivariate normal.
+
+    As in rrcov they are 0.01 radians apart; one more closes the curve.
+
+    Examples
+    --------
+    >>> round(float(getEllipse().max()) ** 2, 3)
+    7.378
+    """
+    check_number("crit", crit, 0, 1)
+    axes = pd.RangeIndex(2)
+    values, vectors = np.linalg.eigh(as_covariance("cov", np.asarray(cov), axes)[0])
+    angles = np.append(np.arange(0, 2 * np.pi, 0.01), 0)
+    circle = np.sqrt(-2 * np.log1p(-crit)) * np.column_stack([np.sin(angles), np.cos(angles)])
+    return as_vector("loc", loc, axes) + circle * np.sqrt(np.maximum(values, 0)) @ vectors.T

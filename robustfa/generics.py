@@ -1,0 +1,162 @@
+"""The verbs. Each dispatches on the class of its first argument, like an S4 generic."""
+
+from functools import singledispatch
+from typing import Any, NoReturn
+
+from robustfa.errors import ArgumentError
+
+
+def _no_method(generic: Any, obj: object) -> NoReturn:
+    known = sorted(cls.__name__ for cls in generic.registry if cls is not object)
+    raise ArgumentError(
+        f"{generic.__name__}() has no method for {type(obj).__name__}; "
+        f"it takes one of {', '.join(known)}, or register your own with "
+        f"@{generic.__name__}.register."
+    )
+
+
+@singledispatch
+def restimate(control: Any, x: Any) -> Any:
+    """Estimate location and scatter of `x` by the estimator that `control` stands for.
+
+    This is the joint between covariance estimators and factor analysis. To add an estimator,
+    subclass `CovControl` and register a method that returns a `Cov`; see
+    `CovRobust.from_estimate`.
+
+    Examples
+    --------
+    >>> from robustfa import CovControlOgk, data, restimate
+    >>> type(restimate(CovControlOgk(), data("hbk"))).__name__
+    'CovOgk'
+    """
+    _no_method(restimate, control)
+
+
+@singledispatch
+def summary(obj: Any, /) -> Any:
+    """Return the summary of a result: an object that prints as its tables.
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, data, summary
+    >>> fit = FaClassic(data("hbk").iloc[:, :3], method="pca")
+    >>> summary(fit).importance.round(3)
+                    Factor1  Factor2
+    SS loadings     191.643   26.500
+    Proportion Var    0.875    0.121
+    Cumulative Var    0.875    0.996
+    """
+    _no_method(summary, obj)
+
+
+@singledispatch
+def predict(obj: Any, /, newdata: Any = None, *, rawdata: Any = None) -> Any:
+    """Return factor scores: the fit's own, or those of new rows.
+
+    Parameters
+    ----------
+    obj : Fa
+    newdata : DataFrame, Series or array, optional
+        Rows that are already centred at `obj.center`, and scaled too if `obj.cor`, as R wants
+        them. Rows that are plainly raw draw a warning.
+    rawdata : DataFrame, Series or array, optional
+        Rows in the data's own units. Labelled columns are matched by name, here and in `newdata`.
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, data, predict
+    >>> x = data("hbk").iloc[:, :3]
+    >>> fit = FaClassic(x, method="pca", scoresMethod="regression")
+    >>> bool((predict(fit, rawdata=x.loc[1]) - fit.scores.loc[1]).abs().max(axis=None) < 1e-12)
+    True
+    """
+    _no_method(predict, obj)
+
+
+@singledispatch
+def plot(obj: Any, /, which: str | None = None, **options: Any) -> Any:
+    """Draw a result, and return the matplotlib `Axes` (the `Figure`, for a grid).
+
+    `which` names the plot; docs/plots.md lists them all with their options. Single plots take
+    `ax=`. Nothing is shown or saved: call `matplotlib.pyplot.show` or `savefig` yourself.
+
+    Examples
+    --------
+    >>> from robustfa import FaCov, data, plot
+    >>> plot(FaCov(data("hbk").iloc[:, :3], method="pca"), which="screeplot").get_ylabel()
+    'Eigenvalue'
+    """
+    _no_method(plot, obj)
+
+
+@singledispatch
+def screeplot(obj: Any, /, **options: Any) -> Any:
+    """Plot the eigenvalues in order: short for ``plot(obj, which="screeplot")``."""
+    return plot(obj, which="screeplot", **options)
+
+
+@singledispatch
+def biplot(obj: Any, /, **options: Any) -> Any:
+    """Plot scores as points and loadings as arrows: short for ``plot(obj, which="biplot")``."""
+    return plot(obj, which="biplot", **options)
+
+
+@singledispatch
+def show(obj: Any, /) -> None:
+    """Print a result, as typing its name does in R."""
+    print(obj)
+
+
+@singledispatch
+def as_text(obj: Any, /) -> str:
+    return object.__repr__(obj)
+
+
+@singledispatch
+def as_html(obj: Any, /) -> str | None:
+    return None
+
+
+class Printable:
+    """A result that prints like R's and shows as tables in a notebook. `display` says how."""
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self)
+
+
+def _accessor(name: str, doc: str) -> Any:
+    def generic(obj: Any, /, *args: Any, **kwargs: Any) -> Any:
+        _no_method(dispatcher, obj)
+
+    generic.__name__ = generic.__qualname__ = name
+    generic.__doc__ = doc
+    dispatcher = singledispatch(generic)
+    return dispatcher
+
+
+getCenter = _accessor("getCenter", "The location estimate of a `Cov` or `Fa`.")
+getCorr = _accessor("getCorr", "The correlation matrix of a `Cov`.")
+getCov = _accessor("getCov", "The covariance matrix of a `Cov`.")
+getData = _accessor("getData", "The data of a `Cov`.")
+getDet = _accessor("getDet", "The determinant of a `Cov`'s covariance matrix.")
+getDistance = _accessor("getDistance", "The **squared** distance of each row under a `Cov`.")
+getEigenvalues = _accessor("getEigenvalues", "The eigenvalues of a `Fa`'s running matrix.")
+getEvals = _accessor("getEvals", "The eigenvalues of a `Cov`'s covariance matrix.")
+getFa = _accessor("getFa", "The slots of a `Fa` as a named list.")
+getFlag = _accessor(
+    "getFlag",
+    "``getFlag(cov, prob=0.975)`` is **true for regular rows**: those whose squared distance is "
+    "below the χ² quantile at `prob`.",
+)
+getLoadings = _accessor("getLoadings", "The loadings of a `Fa`.")
+getMeth = _accessor("getMeth", "The name of a `Cov`'s estimator.")
+getQuan = _accessor("getQuan", "The number of rows behind a `Fa`.")
+getRaw = _accessor("getRaw", "A robust `Cov` as it was before reweighting.")
+getScores = _accessor("getScores", "The scores of a `Fa`, or None.")
+getSdev = _accessor("getSdev", "The square roots of a `Fa`'s eigenvalues.")
+getShape = _accessor("getShape", "A `Cov`'s covariance matrix scaled to determinant 1.")
+isClassic = _accessor("isClassic", "Whether a `Cov` is the sample mean and covariance.")
+isSingular = _accessor("isSingular", "Whether a `Cov`'s covariance matrix has no inverse.")

@@ -1,0 +1,158 @@
+"""Many means and covariances at once.
+
+Put a 1 in front of each row: u = (1, x). The weighted mean of uuᵀ is the moment matrix
+
+    M = [[1, μᵀ], [μ, Σ + μμᵀ]],   with   det M = det Σ   and   uᵀM⁻¹u = 1 + d²(x).
+
+So if Z holds each row's products uⱼuₖ, the moments of all candidates are one matrix product,
+weights × Z, and all their distances are another, coefficients × Zᵀ.
+"""
+
+from functools import cache, cached_property
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array, blocks
+
+RADIUS = 1e4
+"""Rows are pulled in to this many MADs. They stay outliers, but their squares no longer swamp the
+other rows' in M. The winner's final estimate is computed from the true rows."""
+
+RIDGE = 1e-12
+"""Added to M's diagonal, relatively. A singular subset becomes a very thin ellipsoid, which the
+search handles like any other, so one such subset does not stop the batch."""
+
+PRODUCT_CELLS = 2**22
+"""The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
+
+BATCH_CELLS = 2**19
+"""The size of a block of candidates × rows."""
+
+
+@attrs.frozen(eq=False)
+class Ellipsoids:
+    """B candidates: `transform` (B, p, p + 1) whitens (1, x); `logdet` (B,) is log det Σ."""
+
+    transform: Array
+    logdet: Array
+
+    def __len__(self) -> int:
+        return len(self.logdet)
+
+    def __getitem__(self, chosen: Array | slice) -> "Ellipsoids":
+        return Ellipsoids(self.transform[chosen], self.logdet[chosen])
+
+    @classmethod
+    def joined(cls, parts: "list[Ellipsoids]") -> "Ellipsoids":
+        return cls(
+            np.concatenate([part.transform for part in parts]),
+            np.concatenate([part.logdet for part in parts]),
+        )
+
+    @classmethod
+    def from_moments(cls, moments: Array) -> "Ellipsoids":
+        """Factor moment matrices (B, p + 1, p + 1), which are overwritten."""
+        diagonal = np.einsum("bii->bi", moments)[:, 1:]
+        diagonal += RIDGE * (diagonal + 1)
+        lower = np.linalg.cholesky(moments)
+        pivots = np.einsum("bii->bi", lower)
+        return cls(_invert_lower(lower, pivots)[:, 1:], 2 * np.log(pivots[:, 1:]).sum(axis=1))
+
+
+def _invert_lower(lower: Array, pivots: Array) -> Array:
+    """Forward substitution, a row at a time for the whole batch. NumPy has no batched form."""
+    if len(lower) < 32:
+        return np.linalg.inv(lower)
+    inverse = np.zeros_like(lower)
+    np.einsum("bii->bi", inverse)[:] = 1 / pivots
+    scaled = lower / -pivots[:, :, None]
+    for j in range(1, lower.shape[1]):
+        np.matmul(scaled[:, j : j + 1, :j], inverse[:, :j, :j], out=inverse[:, j : j + 1, :j])
+    return inverse
+
+
+@attrs.frozen(eq=False)
+class _Packing:
+    """How the upper triangle of a symmetric matrix maps to a vector, and back."""
+
+    pack: Array
+    unpack: Array
+    multiplicity: Array
+
+
+@cache
+def _packing(size: int) -> _Packing:
+    row, column = np.triu_indices(size)
+    unpack = np.empty((size, size), np.intp)
+    unpack[row, column] = unpack[column, row] = np.arange(len(row))
+    return _Packing(row * size + column, unpack.ravel(), np.where(row == column, 1.0, 2.0))
+
+
+class Cloud:
+    """Standardised rows z (n, p), ready for batches of candidates."""
+
+    def __init__(self, z: Array) -> None:
+        self.n, self.p = z.shape
+        self.rows = np.empty((self.n, self.p + 1))
+        self.rows[:, 0] = 1
+        self.rows[:, 1:] = z
+        norms = np.sqrt(np.einsum("ij,ij->i", z, z))
+        far = norms > RADIUS
+        self.rows[far, 1:] *= RADIUS / norms[far, None]
+
+    @cached_property
+    def _products(self) -> Array:
+        """Zᵀ, of shape (pairs, n)."""
+        columns = np.ascontiguousarray(self.rows.T)
+        products, start = np.empty((len(_packing(self.p + 1).pack), self.n)), 0
+        for j, column in enumerate(columns):
+            np.multiply(column, columns[j:], out=products[start : start + len(columns) - j])
+            start += len(columns) - j
+        return products
+
+    def _worth_products(self, candidates: int) -> bool:
+        fits_in_memory = self.n * (self.p + 1) * (self.p + 2) / 2 <= PRODUCT_CELLS
+        return "_products" in vars(self) or (fits_in_memory and candidates > self.p / 4)
+
+    def batches(self, candidates: int) -> list[slice]:
+        """Blocks of candidates whose distances and matrices take little memory."""
+        return list(blocks(candidates, max(self.n, (self.p + 1) ** 2), BATCH_CELLS))
+
+    def fit(self, weights: Array) -> Ellipsoids:
+        """The weighted mean and covariance (divisor Σw) for each row of weights (B, n)."""
+        size = self.p + 1
+        if self._worth_products(len(weights)):
+            packed = weights.astype(float, copy=False) @ self._products.T
+            packed /= packed[:, :1].copy()
+            moments = packed.take(_packing(size).unpack, axis=1).reshape(-1, size, size)
+            return Ellipsoids.from_moments(moments)
+        moments = np.zeros((len(weights), size, size))
+        for rows in blocks(self.n, size):
+            for moment, w in zip(moments, weights[:, rows]):
+                if w.dtype == bool:
+                    weighted = self.rows[rows].compress(w, axis=0)
+                else:
+                    weighted = self.rows[rows] * np.sqrt(w[:, None])
+                moment += weighted.T @ weighted
+        return Ellipsoids.from_moments(moments / moments[:, :1, :1])
+
+    def fit_subsets(self, subsets: Array) -> Ellipsoids:
+        """`fit` for small subsets, given as positions (B, m)."""
+        rows = self.rows[subsets]
+        return Ellipsoids.from_moments(rows.transpose(0, 2, 1) @ rows / subsets.shape[1])
+
+    def distances(self, fits: Ellipsoids) -> Array:
+        """Squared distances (B, n) of every row under every candidate."""
+        if self._worth_products(len(fits)):
+            packing = _packing(self.p + 1)
+            form = fits.transform.transpose(0, 2, 1) @ fits.transform
+            coefficients = form.reshape(len(fits), -1).take(packing.pack, axis=1)
+            coefficients *= packing.multiplicity
+            return coefficients @ self._products
+        result = np.empty((len(fits), self.n))
+        for rows in blocks(self.n, self.p):
+            for distances, transform in zip(result, fits.transform):
+                white = self.rows[rows] @ transform.T
+                distances[rows] = np.einsum("ij,ij->i", white, white)
+        return result

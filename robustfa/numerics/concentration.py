@@ -1,0 +1,169 @@
+"""Find the h rows whose covariance has the smallest determinant.
+
+A C-step (Rousseeuw and Van Driessen, 1999) replaces a subset by the h rows nearest to its mean, in
+its own metric, and never raises the determinant. Where C-steps are stuck, exchanging one row for
+another (Hawkins, 1994) often still lowers it.
+"""
+
+from functools import partial
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array
+from robustfa.numerics.batch import Cloud, Ellipsoids
+from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.search import Candidates, coverage, search, smallest
+from robustfa.progress import progress
+
+FIRST_STEPS = 2
+"""C-steps that every start gets before the best are chosen."""
+
+FINALIST_CELLS = 30_000
+FEWEST_FINALISTS, MOST_FINALISTS = 10, 40
+"""Small tables have many local minima and cheap steps, so more candidates run to the end."""
+
+EXCHANGE_ROWS = 8
+"""Rows on each side of the boundary that are tried in exchanges."""
+
+LARGE = 3000
+"""From this many rows the finalists are ranked on a sample, and only the winner sees all rows."""
+
+BAND_SHARE = 0.06
+"""The share of the rows, on each side of the boundary, that can move between two full steps."""
+
+IMPROVEMENT = 1e-10
+
+
+@attrs.frozen(eq=False)
+class Subset:
+    """A mask (n,) of h rows, their mean and covariance, and all rows' distances under these."""
+
+    rows: Array
+    fit: Ellipsoid
+    distances: Array
+    converged: bool
+
+
+def minimum_determinant(
+    z: Array, h: int, nsamp: int, rng: np.random.Generator, max_steps: int
+) -> Subset:
+    """FAST-MCD on z (n, p). Raises `Degenerate` if h rows lie on a hyperplane."""
+    n, p = z.shape
+    count = int(np.clip(FINALIST_CELLS // (n * p), FEWEST_FINALISTS, MOST_FINALISTS))
+    finalists = search(z, partial(c_steps, share=h / n), nsamp, rng, count).fits
+    if n < LARGE:
+        return settle(z, _descend(Cloud(z), finalists, h, max_steps), max_steps)
+    sample = z[rng.choice(n, LARGE, replace=False)]
+    winner = c_steps(Cloud(sample), finalists, h / n, steps=4).best(1).fits.transform[0]
+    whitener = winner[:, 1:].T
+    center = -np.linalg.solve(winner[:, 1:], winner[:, 0])
+    start = Ellipsoid(center, np.linalg.inv(whitener @ whitener.T), whitener, np.nan)
+    return settle(z, smallest(start.distances(z), h), max_steps)
+
+
+def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, steps: int = FIRST_STEPS) -> Candidates:
+    """Take the rows nearest to each candidate, then `steps` C-steps."""
+    h = coverage(share, cloud.n)
+    for _ in range(1 + steps):
+        fits = cloud.fit(smallest(cloud.distances(fits), h))
+    return Candidates(fits, fits.logdet)
+
+
+def _descend(cloud: Cloud, fits: Ellipsoids, h: int, max_steps: int) -> Array:
+    """Run the candidates down to where neither C-steps nor exchanges help; return the best mask."""
+    subsets = smallest(cloud.distances(fits), h)
+    best, lowest = subsets[0], np.inf
+    previous = np.full(len(fits), np.inf)
+    for _ in progress(range(max_steps), "C-steps"):
+        fits = cloud.fit(subsets)
+        if fits.logdet.min() < lowest:
+            best, lowest = subsets[fits.logdet.argmin()], fits.logdet.min()
+        # Of candidates that have merged, one goes on.
+        _, first = np.unique(fits.logdet.round(9), return_index=True)
+        moving = first[fits.logdet[first] < previous[first] - IMPROVEMENT]
+        if not len(moving):
+            break
+        fits, subsets, previous = fits[moving], subsets[moving], fits.logdet[moving]
+        distances = cloud.distances(fits)
+        nearest = smallest(distances, h)
+        stuck = (nearest == subsets).all(axis=1)
+        if stuck.any() and h < cloud.n:
+            nearest[stuck] = _exchange(cloud, fits[stuck], subsets[stuck], distances[stuck], h)
+        subsets = nearest
+    return best
+
+
+def _exchange(cloud: Cloud, fits: Ellipsoids, subsets: Array, distances: Array, h: int) -> Array:
+    """Make, in each subset, the swap near its boundary that lowers the determinant most.
+
+    With u leaving and v entering, both centred, and A the subset's matrix of cross-products, let
+    a = uᵀA⁻¹u, b = vᵀA⁻¹v and c = uᵀA⁻¹v. The determinant is multiplied by
+
+        1 − (1 + 1/h)a + (1 − 1/h)b + 2c/h − ab + c².
+    """
+    order = np.argsort(distances, axis=1, kind="stable")
+    inner, outer = order[:, max(0, h - EXCHANGE_ROWS) : h], order[:, h : h + EXCHANGE_ROWS]
+    whiten = fits.transform.transpose(0, 2, 1) / np.sqrt(h)
+    u, v = cloud.rows[inner] @ whiten, cloud.rows[outer] @ whiten
+    a, b = (u * u).sum(axis=2)[:, :, None], (v * v).sum(axis=2)[:, None, :]
+    c = u @ v.transpose(0, 2, 1)
+    ratio = (1 - (1 + 1 / h) * a + (1 - 1 / h) * b + 2 * c / h - a * b + c * c).reshape(len(u), -1)
+    leaving, entering = np.divmod(ratio.argmin(axis=1), outer.shape[1])
+    better = np.flatnonzero(ratio.min(axis=1) < 1 - IMPROVEMENT)
+    subsets[better, inner[better, leaving[better]]] = False
+    subsets[better, outer[better, entering[better]]] = True
+    return subsets
+
+
+def settle(z: Array, rows: Array, max_steps: int) -> Subset:
+    """C-steps from one subset until it stays, on the true rows and in stable arithmetic."""
+    h = int(rows.sum())
+    fit = Ellipsoid.of(*moments(z, rows))
+    distances = fit.distances(z)
+    for _ in progress(range(max_steps), "C-steps"):
+        nearest = smallest(distances, h)
+        if (nearest == rows).all():
+            return Subset(rows, fit, distances, True)
+        if len(z) >= LARGE:
+            nearest = _settle_boundary(z, fit, rows, distances, max_steps)
+        step = Ellipsoid.of(*moments(z, nearest))
+        if step.logdet >= fit.logdet:
+            return Subset(rows, fit, distances, True)
+        rows, fit, distances = nearest, step, step.distances(z)
+    return Subset(rows, fit, distances, bool((smallest(distances, h) == rows).all()))
+
+
+def _settle_boundary(
+    z: Array, fit: Ellipsoid, rows: Array, distances: Array, max_steps: int
+) -> Array:
+    """C-steps in which only the rows near the boundary may change sides.
+
+    C-steps converge slowly, but rows deep inside or far outside do not move, so this does the
+    work of many full steps at a fraction of the cost. The caller's next full step checks it.
+    """
+    n, h = len(z), int(rows.sum())
+    width = int(BAND_SHARE * n)
+    band = np.flatnonzero(smallest(distances, min(n, h + width)) & ~smallest(distances, h - width))
+    result = smallest(distances, h)
+
+    def whitened(chosen: Array) -> Array:
+        return np.column_stack([np.ones(len(chosen)), (z[chosen] - fit.center) @ fit.whitener])
+
+    # In the whitened coordinates the old subset's moment sums are diagonal.
+    joined, left = (
+        whitened(np.flatnonzero(result & ~rows)),
+        whitened(np.flatnonzero(rows & ~result)),
+    )
+    sums = np.diag([h] + [h - 1.0] * z.shape[1]) + joined.T @ joined - left.T @ left
+    near, inside = whitened(band), result[band]
+    for _ in range(max_steps):
+        white = near @ Ellipsoids.from_moments(sums[None] / h).transform[0].T
+        nearest = smallest(np.einsum("ij,ij->i", white, white), width)
+        joined, left = near[nearest & ~inside], near[inside & ~nearest]
+        if not len(joined):
+            break
+        sums += joined.T @ joined - left.T @ left
+        inside = nearest
+    result[band] = inside
+    return result

@@ -1,0 +1,50 @@
+"""Find and describe linear dependence among all rows, or among most of them."""
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import COLLAPSED, SINGULAR, Degenerate, involved, moments, null_space
+from robustfa.numerics.scales import pilot
+
+THICKNESS = 1e-5
+"""A row this near to a hyperplane, in standard deviations, lies on it."""
+
+
+@attrs.frozen(eq=False)
+class Hyperplane:
+    """A normal (p,), a mask (n,) of the rows on it, and a mask (p,) of the columns involved."""
+
+    normal: Array
+    rows: Array
+    columns: Array
+
+
+def hyperplane(z: Array, center: Array, cov: Array) -> Hyperplane:
+    """The flat that a singular covariance of standardised rows spans."""
+    null = null_space(cov, COLLAPSED)
+    variances = np.diag(cov)
+    normals = null / np.sqrt(np.where(variances > COLLAPSED, variances, 1))[:, None]
+    offsets = np.abs(z @ normals - center @ normals).max(axis=1)
+    return Hyperplane(normals[:, 0], offsets < THICKNESS, involved(null))
+
+
+def dependent_columns(z: Array) -> Array | None:
+    """A mask (p,) of the columns in an exact linear relation that all rows obey, or None."""
+    for rows in (pilot(z), z):
+        # Shrinking a row of (1, z) keeps every relation, and stops one far row from hiding the rest.
+        size = np.maximum(1, np.maximum(rows.max(axis=1), -rows.min(axis=1)))
+        _, cov = moments(rows, size**-2, ddof=0)
+        null = null_space(cov, COLLAPSED * SINGULAR)
+        if not null.size:
+            return None
+    return involved(null)
+
+
+def require_untied(z: Array, most: int) -> None:
+    """Raise `Degenerate` if `most` rows, more than half, share a value in some column."""
+    # Such a value is the median, which is 0 in working units.
+    suspects = np.flatnonzero((pilot(z) == 0).mean(axis=0) > 0.4)
+    ties = [np.count_nonzero(z[:, j] == 0) for j in suspects]
+    if max(ties, default=0) >= most:
+        raise Degenerate(*moments(z, z[:, suspects[np.argmax(ties)]] == 0))

@@ -1,0 +1,138 @@
+"""One mean and covariance at a time, computed the stable way."""
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array, blocks
+
+SINGULAR = 1e-12
+"""A correlation matrix with an eigenvalue below this is singular."""
+
+COLLAPSED = 1e-20
+"""A variance below this is zero. It is in robustly standardised units, so it is relative."""
+
+GRADED = 1e6
+"""Variances that differ by more than this ratio call for Jacobi's eigenvalue method."""
+
+
+class Degenerate(Exception):
+    """The rows that an estimator kept lie on a hyperplane; this is their centre and covariance."""
+
+    def __init__(self, center: Array, cov: Array) -> None:
+        super().__init__(center, cov)
+        self.center, self.cov = center, cov
+
+
+def moments(x: Array, weights: Array | None = None, ddof: int = 1) -> tuple[Array, Array]:
+    """The mean (p,) and covariance (p, p) of x (n, p), in two passes.
+
+    `weights` (n,) is a mask of rows or non-negative weights; the divisor is their sum less `ddof`.
+    """
+    if weights is None:
+        return moments(x, np.ones(len(x), bool), ddof)
+    total = weights.sum()
+    center = weights @ x / total
+    scatter = np.zeros((x.shape[1],) * 2)
+    for rows in blocks(*x.shape):
+        if weights.dtype == bool:
+            centred = x[rows].compress(weights[rows], axis=0)
+            centred -= center
+        else:
+            centred = x[rows] - center
+            centred *= np.sqrt(weights[rows, None])
+        scatter += centred.T @ centred
+    return center, scatter / (total - ddof)
+
+
+def correlation(cov: Array) -> Array:
+    sd = np.sqrt(np.diag(cov))
+    result = cov / sd / sd[:, None]
+    np.fill_diagonal(result, 1)
+    return (result + result.T) / 2
+
+
+def null_space(cov: Array, floor: float = 0) -> Array:
+    """The directions (p, r) without variance, on the correlation scale, so free of units."""
+    flat = np.diag(cov) <= floor
+    if flat.any():
+        return np.eye(len(cov))[:, flat]
+    values, vectors = np.linalg.eigh(correlation(cov))
+    return vectors[:, values < SINGULAR]
+
+
+def involved(null: Array) -> Array:
+    """A mask of the columns that take part in any direction of a null space."""
+    share = np.linalg.norm(null, axis=1)
+    return share > 1e-4 * share.max()
+
+
+def solve_covariance(cov: Array, right: Array) -> Array:
+    """cov⁻¹ · right, solved on the correlation scale so that the columns' units do no harm."""
+    sd = np.sqrt(np.diag(cov))[:, None]
+    return np.linalg.solve(correlation(cov), right / sd) / sd
+
+
+def eigen(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues of a symmetric matrix, largest first, and their vectors in columns."""
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], vectors[:, ::-1]
+
+
+def covariance_eigen(cov: Array) -> tuple[Array, Array]:
+    """`eigen` for a covariance matrix, with small eigenvalues accurate and never negative."""
+    variances = np.diag(cov)
+    if variances.min() <= 0 or variances.max() < GRADED * variances.min():
+        values, vectors = eigen(cov)
+        return np.maximum(values, 0), vectors
+    # The usual method errs by eps times the largest eigenvalue, which swamps the small ones.
+    # Jacobi's SVD of a square root keeps their relative accuracy (Demmel and Veselić, 1992).
+    values, vectors = np.linalg.eigh(correlation(cov))
+    root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * np.sqrt(variances)
+    singular, _, right, work, _, _ = scipy.linalg.lapack.dgejsv(root, joba=0, jobu=0, jobv=0)
+    return (singular * work[0] / work[1]) ** 2, right
+
+
+def matrix_power(matrix: Array, power: float) -> Array:
+    """A symmetric power of a positive definite matrix."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * values**power @ vectors.T
+
+
+@attrs.frozen(eq=False)
+class Ellipsoid:
+    """A centre and a regular covariance. `(x − center) @ whitener` has covariance I."""
+
+    center: Array
+    cov: Array
+    whitener: Array
+    logdet: float
+
+    @classmethod
+    def of(cls, center: Array, cov: Array, floor: float = COLLAPSED) -> "Ellipsoid":
+        """Factor a covariance, or raise `Degenerate`. Pass floor=0 for data in their own units."""
+        variances = np.diag(cov)
+        if not variances.min() > floor:
+            raise Degenerate(center, cov)
+        sd = np.sqrt(variances)
+        values, vectors = np.linalg.eigh(cov / sd / sd[:, None])
+        if values[0] < SINGULAR:
+            raise Degenerate(center, cov)
+        logdet = np.log(values).sum() + np.log(variances).sum()
+        return cls(center, cov, vectors / np.sqrt(values) / sd[:, None], float(logdet))
+
+    def distances(self, x: Array) -> Array:
+        """Squared Mahalanobis distances (n,) of the rows of x."""
+        result = np.empty(len(x))
+        with np.errstate(over="ignore"):
+            for rows in blocks(*x.shape):
+                white = (x[rows] - self.center) @ self.whitener
+                result[rows] = np.einsum("ij,ij->i", white, white)
+        return result
+
+    def inflated(self, factor: float) -> "Ellipsoid":
+        """The same ellipsoid with its covariance multiplied by `factor`."""
+        if not factor > COLLAPSED:
+            raise Degenerate(self.center, 0 * self.cov)
+        logdet = self.logdet + len(self.cov) * np.log(factor)
+        return Ellipsoid(self.center, self.cov * factor, self.whitener / np.sqrt(factor), logdet)

@@ -1,0 +1,84 @@
+"""Newton's method in a box, for the small smooth problems of factor analysis."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array
+
+MOST_STEPS = 200
+MOST_HALVINGS = 30
+LONGEST_STEP = 1.0
+FLAT = 1e-9
+SOLVED, GOOD_ENOUGH = 1e-10, 1e-5
+"""We aim for the first size of gradient; rounding may stop us anywhere below the second."""
+
+
+@attrs.frozen(eq=False)
+class Point:
+    """A function's value and gradient, and a way to get its Hessian if that is wanted."""
+
+    value: float
+    gradient: Array
+    hessian: Callable[[], Array]
+
+
+@attrs.frozen(eq=False)
+class Minimum:
+    """Where the search ended. The gradient is 0 for variables that press on a bound."""
+
+    x: Array
+    value: float
+    gradient: Array
+    steps: int
+
+    @property
+    def converged(self) -> bool:
+        return bool(np.abs(self.gradient).max() < GOOD_ENOUGH)
+
+
+def minimize(function: Callable[[Array], Point], x: Array, low: float, high: float) -> Minimum:
+    """Projected Newton steps with backtracking. Variables pressing on a bound stay on it."""
+    x = np.clip(x, low, high)
+    point = function(x)
+    for steps in range(MOST_STEPS + 1):
+        slope = point.gradient
+        free = ~(((x <= low + FLAT) & (slope > 0)) | ((x >= high - FLAT) & (slope < 0)))
+        norm = float(np.abs(slope[free]).max(initial=0))
+        if norm < SOLVED or steps == MOST_STEPS:
+            break
+        # Absolute curvatures make it a descent direction where the function is not convex.
+        curvatures, axes = np.linalg.eigh(point.hessian()[np.ix_(free, free)])
+        direction = np.zeros(len(x))
+        direction[free] = -axes @ (axes.T @ slope[free] / np.maximum(np.abs(curvatures), FLAT))
+        moved = _backtrack(function, x, point, direction, low, high)
+        if moved is None and norm >= GOOD_ENOUGH:
+            moved = _backtrack(function, x, point, -slope, low, high)
+        if moved is None:
+            break
+        x, point = moved
+    return Minimum(x, point.value, slope * free, steps)
+
+
+def _backtrack(
+    function: Callable[[Array], Point],
+    x: Array,
+    point: Point,
+    direction: Array,
+    low: float,
+    high: float,
+) -> tuple[Array, Point] | None:
+    step = direction * min(1, LONGEST_STEP / np.abs(direction).max())
+    for _ in range(MOST_HALVINGS):
+        trial = np.clip(x + step, low, high)
+        new = function(trial)
+        if new.value < point.value:
+            return trial, new
+        if abs(point.gradient @ step) < 1e-14 * (1 + abs(point.value)):
+            # The value cannot show so small a gain, but the gradient can.
+            inside = (trial > low) & (trial < high)
+            before, after = (np.abs(p.gradient[inside]).max(initial=0) for p in (point, new))
+            return (trial, new) if after < before / 2 else None
+        step /= 2
+    return None

@@ -1,0 +1,100 @@
+"""The reweighting step, and the correction factors of the MCD."""
+
+import math
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
+
+Stage = Literal["raw", "reweighted"]
+
+
+@attrs.frozen(eq=False)
+class Reweighted:
+    """A mask (n,) of the rows kept, and their mean and covariance."""
+
+    kept: Array
+    fit: Ellipsoid
+
+
+def reweight(
+    z: Array, distances: Array, level: float = chisq.CUTOFF_LEVEL, ddof: int = 1
+) -> Reweighted:
+    """Keep the rows whose squared distance is within the χ² quantile, and start afresh on them."""
+    kept = distances < chisq.quantile(level, z.shape[1])
+    if kept.sum() < 2:
+        raise Degenerate(z[distances.argmin()], np.zeros((z.shape[1],) * 2))
+    return Reweighted(kept, Ellipsoid.of(*moments(z, kept, ddof)))
+
+
+def subset_size(alpha: float, n: int, p: int) -> int:
+    """h, running from the most robust ⌊(n + p + 1)/2⌋ at alpha = 0.5 to n at alpha = 1."""
+    half = (n + p + 1) // 2
+    return math.floor(2 * half - n + 2 * (n - half) * alpha)
+
+
+# Pison, Van Aelst and Willems (2002) fitted the MCD's bias as 1 − exp(a)/nᵇ, for alpha = 0.5 and
+# for 0.875. These are R's constants. For p ≤ 2 they are (a, b) itself.
+_CURVES_LOW_DIMENSION = {
+    ("raw", 1): ((0.262024211897096, 0.604756680630497), (-0.351584646688712, 1.01646567502486)),
+    ("raw", 2): ((0.673292623522027, 0.691365864961895), (0.446537815635445, 1.06690782995919)),
+    ("reweighted", 1): ((1.11098143415027, 1.5182890270453), (-0.66046776772861, 0.88939595831888)),
+    ("reweighted", 2): ((3.11101712909049, 1.91401056721863), (0.79473550581058, 1.10081930350091)),
+}
+# For p > 2 the curve runs through the shortfalls γ/pᵝ at n = 2p² and n = 3p²; these are (γ, β).
+_SHORTFALLS = {
+    "raw": (
+        ((1.42764571687802, 1.26263336932151), (1.06141115981725, 1.28907991440387)),
+        ((0.455179464070565, 1.11192541278794), (0.294241208320834, 1.09649329149811)),
+    ),
+    "reweighted": (
+        ((1.02842572724793, 1.67659883081926), (0.26800273450853, 1.35968562893582)),
+        ((0.544482443573914, 1.25994483222292), (0.343791072183285, 1.25159004257133)),
+    ),
+}
+# R's simulated factors for alpha = 0.5: for each p, at n = 2p, 2p + 1, ...
+_SIMULATED = {
+    "raw": {
+        1: (3.075819,),
+        2: (3.15342, 1.799889, 2.258497),
+        3: (2.12777, 2.718898, 1.993509, 2.220433, 1.820585),
+        4: (2.950549, 2.145387, 2.382224, 1.927077, 2.032489, 1.8371),
+        5: (2.229573, 2.494447, 2.016117, 2.190061, 1.877996, 1.978964, 1.767284),
+        6: (2.580264, 2.109121, 2.240741, 1.944719, 2.043397, 1.821808, 1.89725),
+        7: (2.165233, 2.320281, 2.007836, 2.086471, 1.884052, 1.950563, 1.76926),
+        8: (2.340443, 2.048262, 2.161097, 1.926082, 1.995422),
+        9: (2.093386, 2.185793, 1.948989),
+    },
+    "reweighted": {
+        1: (0.984724,),
+        2: (2.216302, 1.418526, 1.635601),
+        3: (1.73511, 2.06681, 1.545905, 1.659655, 1.456835),
+        4: (2.388892, 1.847626, 1.96998, 1.630723, 1.701272, 1.521008),
+        5: (1.968153, 2.168931, 1.784373, 1.894409, 1.667912, 1.693007, 1.545176),
+        6: (2.275891, 1.866587, 2.014249, 1.750567, 1.829363, 1.650019, 1.689043),
+        7: (1.95771, 2.074066, 1.847385, 1.905408, 1.71393, 1.768425, 1.63908),
+        8: (2.164121, 1.871024, 1.979485, 1.782417, 1.84489),
+        9: (1.938822, 2.050409, 1.834863),
+    },
+}
+
+
+def small_sample_factor(stage: Stage, n: int, p: int, alpha: float) -> float:
+    """The factor that makes the MCD's determinant unbiased in normal samples of size n."""
+    simulated = _SIMULATED[stage].get(p, ())
+    if alpha == 0.5 and 0 <= n - 2 * p < len(simulated):
+        return simulated[n - 2 * p]
+    if p <= 2:
+        shortfalls = [math.exp(a) / n**b for a, b in _CURVES_LOW_DIMENSION[stage, p]]
+    else:
+        position = math.log(n / (2 * p * p)) / math.log(3 / 2)
+        shortfalls = [
+            (g2 / p**b2) ** (1 - position) * (g3 / p**b3) ** position
+            for (g2, b2), (g3, b3) in _SHORTFALLS[stage]
+        ]
+    bias = 1 - float(np.interp(alpha, [0.5, 0.875, 1], [*shortfalls, 0]))
+    # With n barely above p the curve is far outside its range and turns negative.
+    return 1 / bias if bias > 0 else 1.0

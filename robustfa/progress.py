@@ -1,0 +1,34 @@
+"""A progress bar for long loops, shown only where somebody is watching."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sized
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+PATIENCE = 1.0
+"""Seconds that a loop runs before its bar appears. Quick loops never load tqdm."""
+
+
+def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+    """Yield the items, with a bar in a terminal or notebook and silence in a pipe."""
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    started, bar = time.monotonic(), None
+    try:
+        for done, item in enumerate(items, start=1):
+            yield item
+            if bar is not None:
+                bar.update()
+            elif time.monotonic() - started > PATIENCE and done != total and _watched():
+                from tqdm.auto import tqdm
+
+                bar = tqdm(desc=label, total=total, initial=done, leave=False)
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

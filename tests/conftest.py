@@ -1,0 +1,31 @@
+import os
+import sys
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+from robustfa import data
+from tests.support import external
+
+matplotlib.use("Agg")
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def hbk():
+    return data("hbk").iloc[:, :3]
+
+
+@pytest.fixture
+def stock():
+    return external("stock611").iloc[:, 2:12]
