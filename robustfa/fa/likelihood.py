@@ -17,7 +17,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.newton import Point, minimize
 
-RESCUE_STARTS = 20
+RESCUE_STARTS = 50
 MOST_STEPS = 100
 PARAMETER_SCALE = 0.01
 
@@ -29,7 +29,7 @@ class FaControlMle(Settings):
     Parameters
     ----------
     nstart : int
-        The number of starts: R's, then random ones. If R's fails, 20 more are tried.
+        The number of starts: R's, then random ones. If R's fails, 50 more are tried.
     lower : float in (0, 1)
         The lower bound of the uniquenesses.
     seed : int or Generator

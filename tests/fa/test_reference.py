@@ -30,8 +30,9 @@ def test_solution(case):
         assert fit.converged
         assert fit.criteria["objective"] <= case["objective"] + 1e-10
         assert fit.dof == case["dof"]
-        assert pytest.approx(case.get("STATISTIC"), rel=1e-4) == fit.STATISTIC
-        assert pytest.approx(case.get("PVAL"), rel=1e-2) == fit.PVAL
+        for slot, rel in (("STATISTIC", 1e-4), ("PVAL", 1e-2)):
+            expected = pytest.approx(case[slot], rel=rel) if slot in case else None
+            assert getattr(fit, slot) == expected
 
 
 @pytest.mark.parametrize("case", [case for case in SOLVED if "first_scores" in case], ids=case_id)
