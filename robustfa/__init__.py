@@ -6,8 +6,14 @@ The names in `__all__` are the public interface. The submodules are not part of 
 from robustfa.cov.base import Cov, CovControl, SummaryCov
 from robustfa.cov.classic import CovClassic
 from robustfa.cov.mcd import CovControlMcd, CovMcd
+from robustfa.cov.mest import CovControlMest, CovMest
+from robustfa.cov.mmest import CovControlMMest, CovMMest
+from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
+from robustfa.cov.mve import CovControlMve, CovMve
 from robustfa.cov.ogk import CovControlOgk, CovOgk
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.sde import CovControlSde, CovSde
+from robustfa.cov.sest import CovControlSest, CovSest
 from robustfa.display.cov_plots import myplotDD
 from robustfa.display.texts import myFaPrint
 from robustfa.errors import (
@@ -75,11 +81,23 @@ __all__ = [
     "Cov",
     "CovClassic",
     "CovControl",
+    "CovControlMMest",
     "CovControlMcd",
+    "CovControlMest",
+    "CovControlMrcd",
+    "CovControlMve",
     "CovControlOgk",
+    "CovControlSde",
+    "CovControlSest",
+    "CovMMest",
     "CovMcd",
+    "CovMest",
+    "CovMrcd",
+    "CovMve",
     "CovOgk",
     "CovRobust",
+    "CovSde",
+    "CovSest",
     "ExactFitWarning",
     "Fa",
     "FaClassic",

@@ -167,3 +167,13 @@ def flag_field(default: bool) -> Any:
 
 def seed_field() -> Any:
     return attrs.field(default=0, validator=lambda _, field, value: generator(value))
+
+
+def callable_field() -> Any:
+    """A control's optional function."""
+
+    def validate(_: object, field: Any, value: Any) -> None:
+        if value is not None and not callable(value):
+            raise ArgumentError(f"{field.name}={value!r} is not allowed; use a function, or None.")
+
+    return attrs.field(default=None, validator=validate)

@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustfa import data, scale
+from robustfa import CovControlMcd, data, scale
+from robustfa.cov.choice import CONTROLS
 from robustfa.errors import collected
 from robustfa.frames.datasets import REMOTE
 
 ROOT = Path(__file__).parents[1]
+ESTIMATORS = {name: make() for name, make in CONTROLS.items()} | {
+    "detmcd": CovControlMcd(nsamp="deterministic")
+}
 
 
 def external(name):
@@ -47,6 +51,13 @@ def recorded_input(name):
 def case_id(case):
     keys = ("data", "estimator", "method", "factors", "cor", "rotation")
     return "-".join(str(case[key]) for key in keys if key in case)
+
+
+def details(kind, name="details"):
+    """Run a test on each recorded case of a kind."""
+    return pytest.mark.parametrize(
+        "case", [c for c in recorded(name) if c["kind"] == kind], ids=case_id
+    )
 
 
 @contextmanager

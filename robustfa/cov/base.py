@@ -37,6 +37,11 @@ class Scatter:
     cov: Array
     distances: Array | None = None
 
+    @property
+    def known_distances(self) -> Array:
+        assert self.distances is not None
+        return self.distances
+
 
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)
 class Cov(generics.Printable):

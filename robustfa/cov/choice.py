@@ -1,13 +1,20 @@
 """From a control, a name or None to a fit."""
 
 from collections.abc import Callable
+from functools import partial
 
 from robustfa import generics
 from robustfa.arguments import check_choice
 from robustfa.cov.base import Cov, CovControl
 from robustfa.cov.mcd import CovControlMcd
+from robustfa.cov.mest import CovControlMest
+from robustfa.cov.mmest import CovControlMMest
+from robustfa.cov.mrcd import CovControlMrcd
+from robustfa.cov.mve import CovControlMve
 from robustfa.cov.ogk import CovControlOgk
 from robustfa.cov.robust import fit_by_control, replaced
+from robustfa.cov.sde import CovControlSde
+from robustfa.cov.sest import CovControlSest
 from robustfa.errors import (
     ArgumentError,
     ExactFitWarning,
@@ -22,19 +29,39 @@ Estimator = CovControl | str | None
 CONTROLS: dict[str, Callable[[], CovControl]] = {
     "mcd": CovControlMcd,
     "ogk": CovControlOgk,
+    "m": CovControlMest,
+    "mve": CovControlMve,
+    "sde": CovControlSde,
+    "sfast": partial(CovControlSest, method="sfast"),
+    "surreal": partial(CovControlSest, method="surreal"),
+    "bisquare": partial(CovControlSest, method="bisquare"),
+    "rocke": partial(CovControlSest, method="rocke"),
+    "sdet": partial(CovControlSest, method="sdet"),
+    "mm": CovControlMMest,
+    "mrcd": CovControlMrcd,
 }
+NAMES = ("auto", *CONTROLS)
+
+
+def _automatic(n: int, p: int) -> str:
+    """R's choice by size."""
+    if (n < 1000 and p < 10) or (n < 5000 and p < 5):
+        return "sde"
+    if n < 50_000 and p < 20:
+        return "bisquare" if p < 10 else "rocke"
+    return "ogk"
 
 
 def as_control(estimator: Estimator, n: int, p: int) -> CovControl | None:
     """The control that a name stands for, on n × p data."""
     if isinstance(estimator, str):
-        check_choice("cov_control", estimator, CONTROLS)
-        return CONTROLS[estimator]()
+        check_choice("cov_control", estimator, NAMES)
+        return CONTROLS[_automatic(n, p) if estimator == "auto" else estimator]()
     if estimator is None or isinstance(estimator, CovControl):
         return estimator
     raise ArgumentError(
         f"cov_control={estimator!r} is not allowed; use a control such as CovControlMcd(), None "
-        f"for the classical estimate, or one of {', '.join(map(repr, CONTROLS))}."
+        f"for the classical estimate, or one of {', '.join(map(repr, NAMES))}."
     )
 
 

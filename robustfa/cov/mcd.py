@@ -1,13 +1,14 @@
 """The minimum covariance determinant estimator."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from robustfa.arguments import (
     Seed,
+    callable_field,
     choice_field,
     count_field,
     flag_field,
@@ -16,13 +17,18 @@ from robustfa.arguments import (
     seed_field,
 )
 from robustfa.cov.base import CovControl, Scatter
-from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.budget import nsamp_field, number_of_starts
+from robustfa.cov.robust import CovRobust, Estimate, row_scale, scatter_of
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.concentration import Subset, minimum_determinant, settle
 from robustfa.numerics.hyperplanes import hyperplane, require_untied
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.reweighting import Stage, reweight, small_sample_factor, subset_size
 from robustfa.numerics.scales import Standardized
+from robustfa.numerics.search import smallest
+from robustfa.numerics.starts import six_distances
+
+BEST_STARTS = 100_000
 
 
 @attrs.frozen(repr=False)
@@ -33,8 +39,12 @@ class CovControlMcd(CovControl):
     ----------
     alpha : float in [0.5, 1]
         About the share of the rows in the subset. The breakdown point is about 1 − alpha.
-    nsamp : int
-        The number of random starts.
+    nsamp : int, "best", "exact" or "deterministic"
+        The number of random starts; all subsets of p + 1 rows if there are at most 100,000, else
+        that many; all of them; or the six starts of Hubert, Rousseeuw and Verdonck (2012).
+    scalefn : callable, optional
+        For "deterministic", a scale of a vector; by default Qn below 1,000 rows and the τ-scale
+        from there.
     maxcsteps : int
         The most C-steps in the final descent.
     seed : int or Generator
@@ -50,7 +60,10 @@ class CovControlMcd(CovControl):
     """
 
     alpha: float = number_field(0.5, 0.5, 1, "[]")
-    nsamp: int = count_field(500)
+    nsamp: int | Literal["best", "exact", "deterministic"] = nsamp_field(
+        "best", "exact", "deterministic"
+    )
+    scalefn: Any = callable_field()
     maxcsteps: int = count_field(200)
     seed: Seed = seed_field()
     trace: bool = flag_field(False)
@@ -94,19 +107,27 @@ class CovMcd(CovRobust, control=CovControlMcd):
 def mcd(data: Standardized, control: CovControlMcd) -> Estimate:
     z = data.z
     h = subset_size(control.alpha, *z.shape)
-    method = f"Fast MCD(alpha={control.alpha:g} ==> h={h}); nsamp = {control.nsamp}"
+    if control.nsamp == "deterministic":
+        starts, method = 0, f"Deterministic MCD(alpha={control.alpha:g} ==> h={h})"
+    else:
+        starts = number_of_starts(control.nsamp, len(z), z.shape[1], BEST_STARTS)
+        method = f"Fast MCD(alpha={control.alpha:g} ==> h={h}); nsamp = {control.nsamp}"
     try:
         require_untied(z, h)
-        estimate = _corrected(data, _best_subset(z, h, control), control, method)
+        estimate = _corrected(data, _best_subset(z, h, starts, control), control, method)
     except Degenerate as flat:
         estimate = _exact_fit(z, flat, method)
-    return attrs.evolve(estimate, alpha=control.alpha, quan=h, iter=control.nsamp)
+    return attrs.evolve(estimate, alpha=control.alpha, quan=h, iter=starts)
 
 
-def _best_subset(z: Array, h: int, control: CovControlMcd) -> Subset:
+def _best_subset(z: Array, h: int, starts: int, control: CovControlMcd) -> Subset:
     if h == len(z):
         return settle(z, np.ones(h, bool), 1)
-    return minimum_determinant(z, h, control.nsamp, generator(control.seed), control.maxcsteps)
+    if starts:
+        return minimum_determinant(z, h, starts, generator(control.seed), control.maxcsteps)
+    six = smallest(six_distances(z, row_scale(control.scalefn, len(z))), h)
+    settled = (settle(z, rows, control.maxcsteps, shortcut=False) for rows in six)
+    return min(settled, key=lambda subset: subset.fit.logdet)
 
 
 def _corrected(data: Standardized, subset: Subset, control: CovControlMcd, method: str) -> Estimate:
@@ -133,7 +154,7 @@ def _corrected(data: Standardized, subset: Subset, control: CovControlMcd, metho
         final=final,
         raw=raw,
         crit=subset.fit.logdet + data.log_volume,
-        wt=final.distances < cutoff,
+        wt=final.known_distances < cutoff,
         raw_wt=raw_distances < cutoff,
         cnp2=cnp2,
         raw_cnp2=raw_cnp2,

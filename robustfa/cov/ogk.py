@@ -6,7 +6,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from robustfa.arguments import choice_field, count_field, number_field
+from robustfa.arguments import callable_field, choice_field, count_field, number_field
 from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.numerics import Array, chisq
@@ -43,12 +43,8 @@ class CovControlOgk(CovControl):
 
     niter: int = count_field(2)
     beta: float = number_field(0.9, 0, 1)
-    mrob: Callable[[Array], tuple[float, float]] | None = attrs.field(
-        default=None, validator=attrs.validators.optional(attrs.validators.is_callable())
-    )
-    vrob: Callable[[Array, Array], float] | None = attrs.field(
-        default=None, validator=attrs.validators.optional(attrs.validators.is_callable())
-    )
+    mrob: Callable[[Array], tuple[float, float]] | None = callable_field()
+    vrob: Callable[[Array, Array], float] | None = callable_field()
     smrob: Literal["scaleTau2", "s_mad"] = choice_field("scaleTau2", "s_mad")
     svrob: Literal["gk", "qc"] = choice_field("gk", "qc")
 

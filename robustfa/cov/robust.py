@@ -1,6 +1,7 @@
 """`CovRobust`: the checks, units and labels around every robust estimator."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
@@ -26,7 +27,9 @@ from robustfa.frames.table import Data, Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.hyperplanes import Hyperplane, dependent_columns, hyperplane
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
+from robustfa.numerics.pairwise import Scale
 from robustfa.numerics.scales import Standardized, standardize
+from robustfa.numerics.starts import default_scale
 
 ROWS_PER_COLUMN = 5
 """Below this, a high-breakdown estimator flags many clean rows."""
@@ -58,6 +61,19 @@ class Estimate:
 
 def scatter_of(fit: Ellipsoid, z: Array) -> Scatter:
     return Scatter(fit.center, fit.cov, fit.distances(z))
+
+
+def determinant(fit: Ellipsoid, data: Standardized, power: float = 1) -> float:
+    """A power of the determinant in the data's units. Only this last step leaves the logs."""
+    with np.errstate(over="ignore"):
+        return float(np.exp(power * (fit.logdet + data.log_volume)))
+
+
+def row_scale(scalefn: Callable[[Array], float] | None, n: int) -> Scale:
+    """A user's scale of a vector, or the default for n rows, applied to each row of a matrix."""
+    if scalefn is None:
+        return default_scale(n)
+    return lambda rows: np.array([scalefn(row) for row in rows], dtype=float)
 
 
 _ESTIMATORS: dict[type, type["CovRobust"]] = {}
@@ -140,7 +156,7 @@ class CovRobust(Cov):  # type: ignore[override]
             return
         control = self._settle_control(control, settings)
         table = usable_table(x)
-        data = standardize(table.x)
+        data = standardize(table.x, list(table.columns))
         self._check_shape(table, data)
         try:
             estimate = self._algorithm(data, control)
@@ -181,9 +197,10 @@ class CovRobust(Cov):  # type: ignore[override]
 
     def _check_shape(self, table: Table, data: Standardized) -> None:
         n, p = data.z.shape
-        if n < p + 2 and not self._regularized:
+        fewest = 4 if self._regularized else p + 2
+        if n < fewest:
             raise SingularMatrixError(
-                f"{type(self).__name__} needs at least {p + 2} complete rows for {p} columns, and "
+                f"{type(self).__name__} needs at least {fewest} complete rows for {p} columns, and "
                 f"there are {n}. {WIDE_REMEDY}"
             )
         dependent = dependent_columns(data.z) if n > p else None

@@ -59,6 +59,11 @@ def describe(table: Table, data: Standardized, plane: Hyperplane) -> Singularity
     n, count, names = len(table.x), int(plane.rows.sum()), table.columns[plane.columns]
     if count == n:
         message = dependence_text(table, plane.columns)
+    elif count <= len(table.columns) + 1:
+        message = (
+            f"Of the {n} rows, the estimator keeps too few for {len(table.columns)} columns, so "
+            f"the covariance is singular. {WIDE_REMEDY}"
+        )
     else:
         relation = "the same value in" if len(names) == 1 else "an exact linear relation among"
         message = (
@@ -73,8 +78,6 @@ def describe(table: Table, data: Standardized, plane: Hyperplane) -> Singularity
 
 
 def _remedy(z: Array, count: int, column: object) -> str:
-    if count <= z.shape[1] + 1:
-        return WIDE_REMEDY
     for alpha in ALPHAS_TO_TRY:
         if subset_size(alpha, *z.shape) > count and _mcd_works(z, alpha):
             return (

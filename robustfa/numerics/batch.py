@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array, blocks
+from robustfa.numerics.linalg import Ellipsoid
 
 RADIUS = 1e4
 """Rows are pulled in to this many MADs. They stay outliers, but their squares no longer swamp the
@@ -42,6 +43,12 @@ class Ellipsoids:
 
     def __getitem__(self, chosen: Array | slice) -> "Ellipsoids":
         return Ellipsoids(self.transform[chosen], self.logdet[chosen])
+
+    def first(self) -> Ellipsoid:
+        """The first candidate, to go on with by itself."""
+        offset, root = self.transform[0, :, 0], self.transform[0, :, 1:]
+        inverse = np.linalg.inv(root)
+        return Ellipsoid(-inverse @ offset, inverse @ inverse.T, root.T, float(self.logdet[0]))
 
     @classmethod
     def joined(cls, parts: "list[Ellipsoids]") -> "Ellipsoids":

@@ -13,7 +13,7 @@ import numpy as np
 from robustfa.numerics import Array
 from robustfa.numerics.batch import Cloud, Ellipsoids
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.search import Candidates, coverage, search, smallest
+from robustfa.numerics.search import LARGE, Candidates, coverage, sampled, search, smallest
 from robustfa.progress import progress
 
 FIRST_STEPS = 2
@@ -25,9 +25,6 @@ FEWEST_FINALISTS, MOST_FINALISTS = 10, 40
 
 EXCHANGE_ROWS = 8
 """Rows on each side of the boundary that are tried in exchanges."""
-
-LARGE = 3000
-"""From this many rows the finalists are ranked on a sample, and only the winner sees all rows."""
 
 BAND_SHARE = 0.06
 """The share of the rows, on each side of the boundary, that can move between two full steps."""
@@ -52,14 +49,10 @@ def minimum_determinant(
     n, p = z.shape
     count = int(np.clip(FINALIST_CELLS // (n * p), FEWEST_FINALISTS, MOST_FINALISTS))
     finalists = search(z, partial(c_steps, share=h / n), nsamp, rng, count).fits
-    if n < LARGE:
+    if n <= LARGE:
         return settle(z, _descend(Cloud(z), finalists, h, max_steps), max_steps)
-    sample = z[rng.choice(n, LARGE, replace=False)]
-    winner = c_steps(Cloud(sample), finalists, h / n, steps=4).best(1).fits.transform[0]
-    whitener = winner[:, 1:].T
-    center = -np.linalg.solve(winner[:, 1:], winner[:, 0])
-    start = Ellipsoid(center, np.linalg.inv(whitener @ whitener.T), whitener, np.nan)
-    return settle(z, smallest(start.distances(z), h), max_steps)
+    winner = c_steps(Cloud(sampled(z, rng)), finalists, h / n, steps=4).best(1).fits.first()
+    return settle(z, smallest(winner.distances(z), h), max_steps)
 
 
 def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, steps: int = FIRST_STEPS) -> Candidates:
@@ -116,7 +109,7 @@ def _exchange(cloud: Cloud, fits: Ellipsoids, subsets: Array, distances: Array, 
     return subsets
 
 
-def settle(z: Array, rows: Array, max_steps: int) -> Subset:
+def settle(z: Array, rows: Array, max_steps: int, shortcut: bool = True) -> Subset:
     """C-steps from one subset until it stays, on the true rows and in stable arithmetic."""
     h = int(rows.sum())
     fit = Ellipsoid.of(*moments(z, rows))
@@ -125,7 +118,7 @@ def settle(z: Array, rows: Array, max_steps: int) -> Subset:
         nearest = smallest(distances, h)
         if (nearest == rows).all():
             return Subset(rows, fit, distances, True)
-        if len(z) >= LARGE:
+        if shortcut and len(z) > LARGE:
             nearest = _settle_boundary(z, fit, rows, distances, max_steps)
         step = Ellipsoid.of(*moments(z, nearest))
         if step.logdet >= fit.logdet:

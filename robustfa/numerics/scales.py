@@ -1,6 +1,7 @@
 """Robust estimates of univariate location and scale, along the last axis."""
 
 import math
+from collections.abc import Hashable, Sequence
 
 import attrs
 import numpy as np
@@ -68,11 +69,12 @@ def tau(x: Array) -> tuple[Array, Array]:
 
 @attrs.frozen(eq=False)
 class Standardized:
-    """Data z (n, p) in working units: x = location + scale · z."""
+    """Data z (n, p) in working units: x = location + scale · z. `names` serve messages."""
 
     z: Array
     location: Array
     scale: Array
+    names: Sequence[Hashable] = ()
 
     @property
     def log_volume(self) -> float:
@@ -87,7 +89,7 @@ def pilot(x: Array) -> Array:
     return x[np.random.default_rng(0).choice(len(x), PILOT_ROWS, replace=False)]
 
 
-def standardize(x: Array) -> Standardized:
+def standardize(x: Array, names: Sequence[Hashable] = ()) -> Standardized:
     """Centre each column at its median and divide by its MAD."""
     location, scale = median_mad(np.ascontiguousarray(pilot(x).T))
     for j in np.flatnonzero(scale == 0):
@@ -99,4 +101,4 @@ def standardize(x: Array) -> Standardized:
             block = np.subtract(x[rows], location, out=z[rows])
             block /= scale
             np.clip(block, -FARTHEST, FARTHEST, out=block)
-    return Standardized(z, location, scale)
+    return Standardized(z, location, scale, names)

@@ -7,7 +7,7 @@ large n the early rounds use nested samples of the rows (Rousseeuw and Van Dries
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -20,6 +20,9 @@ GROUP_ROWS = 300
 GROUP_ROWS_PER_COLUMN = 5
 MOST_GROUPS = 5
 KEPT_PER_GROUP = 10
+
+LARGE = 3000
+"""Above this many rows the finalists are ranked on a sample, and only the winner sees all rows."""
 
 
 @attrs.frozen(eq=False)
@@ -104,20 +107,29 @@ def refine_all(cloud: Cloud, refine: Refine, fits: Ellipsoids) -> Candidates:
 def _from_starts(
     cloud: Cloud, refine: Refine, nsamp: int, rng: np.random.Generator, keep: int
 ) -> Candidates:
-    size = cloud.p + 1
-    batches = cloud.batches(min(nsamp, math.comb(cloud.n, size)))
-    subsets: Iterable[Array]
-    if nsamp >= math.comb(cloud.n, size):
-        subsets = _all_subsets(cloud.n, size, batches)
-    else:
-        subsets = (random_subsets(rng, cloud.n, size, b.stop - b.start) for b in batches)
+    batches = cloud.batches(min(nsamp, math.comb(cloud.n, cloud.p + 1)))
     kept: list[Candidates] = []
-    for batch in progress(subsets, "Starts", len(batches)):
+    for batch in progress(
+        subset_batches(rng, cloud.n, cloud.p + 1, batches), "Starts", len(batches)
+    ):
         kept = [Candidates.joined([*kept, refine(cloud, cloud.fit_subsets(batch))]).best(keep)]
     return kept[0]
 
 
-def _all_subsets(n: int, size: int, batches: list[slice]) -> Iterator[Array]:
-    every = itertools.combinations(range(n), size)
-    for batch in batches:
-        yield np.fromiter(every, np.dtype((np.intp, size)), batch.stop - batch.start)
+def subset_batches(
+    rng: np.random.Generator, n: int, size: int, batches: list[slice]
+) -> Iterator[Array]:
+    """Subsets for each batch: every subset once if the batches hold that many, else random ones."""
+    exhaustive = batches[-1].stop == math.comb(n, size)
+    every = itertools.combinations(range(n if exhaustive else 0), size)
+    for count in (batch.stop - batch.start for batch in batches):
+        if exhaustive:
+            yield np.fromiter(every, np.dtype((np.intp, size)), count)
+        else:
+            yield random_subsets(rng, n, size, count)
+
+
+def sampled(z: Array, rng: np.random.Generator, most: int = 0) -> Array:
+    """The rows on which finalists are compared: all, or a sample of `most` (by default LARGE)."""
+    most = most or max(LARGE, MOST_GROUPS * group_rows(z.shape[1]))
+    return z if len(z) <= most else z[rng.choice(len(z), most, replace=False)]

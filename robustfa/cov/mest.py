@@ -1,0 +1,140 @@
+"""Rocke's constrained M-estimator."""
+
+from functools import cache
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.arguments import Seed, count_field, number_field, seed_field
+from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.initial import array_field, check_start, initial
+from robustfa.cov.robust import CovRobust, Estimate, determinant
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.hyperplanes import require_untied
+from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.rho import normal_mean
+from robustfa.numerics.scales import Standardized
+from robustfa.progress import progress
+
+
+@attrs.frozen(repr=False)
+class CovControlMest(CovControl):
+    """Settings of `CovMest`.
+
+    Parameters
+    ----------
+    r : float in (0, 0.5]
+        The breakdown point that the weight function is tuned to.
+    arp : float in (0, 0.5)
+        The asymptotic rejection probability: the share of normal rows that get no weight.
+    eps : float
+        Stop when no weight moves by more.
+    maxiter : int
+    t0, S0 : vector (p,) and matrix (p, p), optional
+        Starting values. By default the start is the raw MVE.
+    initcontrol : CovControl, optional
+        Another estimator to start from.
+    seed : int or Generator
+    """
+
+    r: float = number_field(0.45, 0, 0.5, "(]")
+    arp: float = number_field(0.05, 0, 0.5)
+    eps: float = number_field(1e-3)
+    maxiter: int = count_field(120)
+    t0: Any = array_field()
+    S0: Any = array_field()
+    initcontrol: CovControl | None = None
+    seed: Seed = seed_field()
+
+    def __attrs_post_init__(self) -> None:
+        check_start(self)
+
+
+class CovMest(CovRobust, control=CovControlMest):
+    """Rocke's (1996) constrained M-estimator with the translated biweight; rrcov's `CovMest`.
+
+    A row at distance d has weight 1 up to M, (1 − ((d − M)/c)²)² up to M + c, and 0 beyond. The
+    weighted mean and covariance are iterated, the covariance always scaled so that the h-th
+    squared distance is χ²ₚ at h/(n + 1). `crit` is the covariance's determinant.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlMest, optional
+    **settings
+        Those of `CovControlMest`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovMest, data
+    >>> round(CovMest(data("hbk").iloc[:, :3]).crit, 4)
+    4.1891
+    """
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlMest) -> Estimate:
+        return constrained_m(data, control)
+
+
+@attrs.frozen
+class TranslatedBiweight:
+    M: float
+    c: float
+
+    def weight(self, d: Array) -> Array:
+        if self.c == 0:
+            return (d < self.M).astype(float)
+        return (1 - np.clip((d - self.M) / self.c, 0, 1) ** 2) ** 2
+
+    def rho(self, d: Array) -> Array:
+        """The integral of d · weight(d), for d up to M + c."""
+        u = np.clip((d - self.M) / max(self.c, 1e-300), 0, 1)
+        descent = self.M * (u - 2 * u**3 / 3 + u**5 / 5) + self.c * (1 - (1 - u * u) ** 3) / 6
+        return np.minimum(d, self.M) ** 2 / 2 + self.c * descent
+
+
+@cache
+def tuned(r: float, arp: float, p: int) -> TranslatedBiweight:
+    """M + c is the rejection point, and E ρ = r · max ρ. From p = 6 on, the nearest is c = 0."""
+    limit = float(np.sqrt(chisq.quantile(1 - arp, p)))
+
+    def excess(c: float) -> float:
+        loss = TranslatedBiweight(limit - c, c)
+        inside = normal_mean(loss.rho, 0, loss.M, p) + normal_mean(loss.rho, loss.M, limit, p)
+        return inside / float(loss.rho(np.array(limit))) + arp - r
+
+    if excess(0) >= 0:
+        return TranslatedBiweight(limit, 0.0)
+    c = limit if excess(limit) <= 0 else scipy.optimize.brentq(excess, 0, limit)
+    return TranslatedBiweight(limit - c, c)
+
+
+def constrained_m(data: Standardized, control: CovControlMest) -> Estimate:
+    z = data.z
+    n, p = z.shape
+    h, loss = (n + p + 1) // 2, tuned(control.r, control.arp, p)
+    require_untied(z, h)
+
+    def constrained(fit: Ellipsoid) -> tuple[Ellipsoid, Array]:
+        distances = fit.distances(z)
+        factor = np.partition(distances, h - 1)[h - 1] / chisq.quantile(h / (n + 1), p)
+        return fit.inflated(factor), distances / factor
+
+    fit, distances = constrained(initial(data, control))
+    weights, converged, steps = np.full(n, np.inf), False, 0
+    for _ in progress(range(control.maxiter), "Iterations"):
+        previous, weights = weights, loss.weight(np.sqrt(distances))
+        fit, distances = constrained(Ellipsoid.of(*moments(z, weights, ddof=0)))
+        converged, steps = np.abs(weights - previous).max() < control.eps, steps + 1
+        if converged:
+            break
+    return Estimate(
+        method="M-Estimates",
+        final=Scatter(fit.center, fit.cov, distances),
+        crit=determinant(fit, data),
+        iter=steps,
+        wt=weights,
+        unfinished=None if converged else f"maxiter={control.maxiter}",
+    )

@@ -1,0 +1,111 @@
+"""MM-estimators."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from robustfa.arguments import Seed, count_field, flag_field, number_field
+from robustfa.cov.base import CovControl
+from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.sest import CovControlSest, s_estimate
+from robustfa.errors import ArgumentError
+from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.rho import BIWEIGHT, efficiency_constant
+from robustfa.numerics.scales import Standardized
+from robustfa.numerics.smooth import unit_shape
+from robustfa.progress import progress
+
+
+@attrs.frozen(repr=False)
+class CovControlMMest(CovControl):
+    """Settings of `CovMMest`.
+
+    Parameters
+    ----------
+    bdp : float in (0, 0.5]
+        The breakdown point.
+    eff : float in [0.5, 1)
+        The efficiency at the normal.
+    maxiter : int
+    sest : CovControlSest
+        The initial S-estimator. `bdp`, unless it is at its default, overrides the one in here.
+    trace : bool
+    tolSolve : float
+        Stop when the mean loss falls by less.
+    eff_shape : bool
+        Whether `eff` is that of the shape, or else of the location.
+    seed : int or Generator, optional
+        Overrides the seed in `sest`.
+    """
+
+    bdp: float = number_field(0.5, 0, 0.5, "(]")
+    eff: float = number_field(0.95, 0.5, 1, "[)")
+    maxiter: int = count_field(50)
+    sest: CovControlSest = attrs.field(default=CovControlSest())
+    trace: bool = flag_field(False)
+    tolSolve: float = number_field(1e-7)
+    eff_shape: bool = flag_field(True)
+    seed: Seed = None
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.sest, CovControlSest):
+            raise ArgumentError(f"sest={self.sest!r} is not allowed; use a CovControlSest.")
+        self._initial()
+
+    def _initial(self) -> CovControlSest:
+        changes: dict[str, Any] = {} if self.seed is None else {"seed": self.seed}
+        return attrs.evolve(
+            self.sest, **changes, bdp=self.sest.bdp if self.bdp == 0.5 else self.bdp
+        )
+
+
+class CovMMest(CovRobust, control=CovControlMMest):
+    """The MM-estimator of Tatsuoka and Tyler (2000); rrcov's `CovMMest`.
+
+    An S-estimator gives the breakdown point and the scale σ = det(cov)^(1/2p), which is `crit`.
+    With σ fixed, centre and shape then minimise mean ρ(dᵢ/σ) for a biweight that is tuned for
+    efficiency.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlMMest, optional
+    **settings
+        Those of `CovControlMMest`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovMMest, data
+    >>> CovMMest(data("hbk").iloc[:, :3]).center.round(4).tolist()
+    [1.5368, 1.7917, 1.6797]
+    """
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlMMest) -> Estimate:
+        return mm_estimate(data, control)
+
+
+def mm_estimate(data: Standardized, control: CovControlMMest) -> Estimate:
+    z, p = data.z, data.z.shape[1]
+    start = s_estimate(data, control._initial())
+    fit = Ellipsoid.of(start.final.center, start.final.cov)
+    variance = np.exp(fit.logdet / p)
+    c = efficiency_constant(control.eff, p, control.eff_shape)
+    t, converged, steps = start.final.known_distances / c**2, False, 0
+    for _ in progress(range(control.maxiter), "Iterations"):
+        before, weights = BIWEIGHT.rho(t).mean(), BIWEIGHT.weight(t)
+        fit = unit_shape(*moments(z, weights, ddof=0)).inflated(variance)
+        t, steps = fit.distances(z) / c**2, steps + 1
+        # c²/6 puts ρ on the scale of d²/2, where R's tolerance applies.
+        converged = (before - BIWEIGHT.rho(t).mean()) * c**2 / 6 < control.tolSolve
+        if converged:
+            break
+    return Estimate(
+        method="MM-estimates",
+        final=scatter_of(fit, z),
+        crit=float(np.sqrt(variance) * np.exp(data.log_volume / (2 * p))),
+        iter=steps,
+        wt=BIWEIGHT.weight(t) / 3,
+        unfinished=start.unfinished or (None if converged else f"maxiter={control.maxiter}"),
+    )

@@ -1,0 +1,190 @@
+"""The minimum regularized covariance determinant estimator."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.arguments import choice_field, count_field, flag_field, number_field
+from robustfa.cov.base import CovControl
+from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.errors import RobustFaError
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.linalg import COLLAPSED, Degenerate, Ellipsoid, moments
+from robustfa.numerics.qn import qn
+from robustfa.numerics.roots import brent
+from robustfa.numerics.scales import Standardized, median
+from robustfa.numerics.search import coverage, smallest
+from robustfa.numerics.starts import doubled_ranks, six_distances
+from robustfa.progress import progress
+
+LEAST_RHO = 1e-6
+SMALL_RHO = 0.1
+RHO_RANGE, RHO_TOLERANCE = (1e-5, 0.99), np.finfo(float).eps ** 0.25
+
+R_LEAST_SCALE = 1e-3
+"""R raises a Qn below this to it, in the data's own units. We follow as long as that less than
+doubles the scale. In smaller units the floor would swamp the column, and we use Qn itself."""
+
+
+@attrs.frozen(repr=False)
+class CovControlMrcd(CovControl):
+    """Settings of `CovMrcd`.
+
+    Parameters
+    ----------
+    alpha : float in [0.5, 1]
+        The subset has ⌈alpha · n⌉ rows.
+    h : int, optional
+        The subset's size, instead of `alpha`.
+    maxcsteps : int
+    rho : float in [0, 1), optional
+        The weight of the target; by default the least that brings the condition number down to
+        `maxcond`.
+    target : {"identity", "equicorrelation"}
+        On the standardised scale: no correlation, or the mean robust correlation everywhere.
+    maxcond : float
+    trace : bool
+    """
+
+    alpha: float = number_field(0.5, 0.5, 1, "[]")
+    h: int | None = count_field(None, least=2)
+    maxcsteps: int = count_field(200)
+    rho: float | None = number_field(None, 0, 1, "[)")
+    target: Literal["identity", "equicorrelation"] = choice_field("identity", "equicorrelation")
+    maxcond: float = number_field(50, 1)
+    trace: bool = flag_field(False)
+
+
+class CovMrcd(CovRobust, control=CovControlMrcd):
+    """The minimum regularized covariance determinant estimator; rrcov's `CovMrcd`.
+
+    The MCD of ρT + (1 − ρ)cS, where S is the subset's covariance on the scale of Qn, c its
+    consistency factor and T a well-conditioned target (Boudt, Rousseeuw, Vanduffel and Verdonck,
+    2020). It exists with more columns than rows. It is deterministic, and equivariant to shifts
+    and scales only. `crit` is the log determinant of `cov`.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlMrcd, optional
+    **settings
+        Those of `CovControlMrcd`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovMrcd, data
+    >>> fit = CovMrcd(data("aircraft"))
+    >>> fit.quan, round(fit.rho, 4)
+    (12, 0.049)
+    """
+
+    _regularized = True
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlMrcd) -> Estimate:
+        return mrcd(data, control)
+
+
+@attrs.frozen(eq=False)
+class Regularized:
+    """A mask (n,) of rows, and their regularised mean and covariance."""
+
+    rows: Array
+    fit: Ellipsoid
+    steps: int
+    converged: bool
+
+
+def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
+    n, p = data.z.shape
+    h = control.h or coverage(control.alpha, n)
+    if not n / 2 <= h <= n:
+        raise RobustFaError(f"h={h} is not allowed with {n} rows; use {(n + 1) // 2} to {n}.")
+    alpha = h / n if control.h else control.alpha
+    location, unit = _location_and_scale(data)
+    u = (data.z - location) / unit
+    # Whitened by the target T = root · rootᵀ, the problem is that of the identity.
+    root = np.eye(p) if control.target == "identity" else _equicorrelation_root(u)
+    w, back = np.linalg.solve(root, u.T).T, unit[:, None] * root
+    c = chisq.trimming_factor(h / n, p)
+    starts = smallest(six_distances(w, qn, allow_flat=True), h)
+    rho = control.rho
+    if rho is None:
+        needed = np.array([_least_rho(c * moments(w, rows)[1], control.maxcond) for rows in starts])
+        rho = float(
+            needed.max() if needed.max() <= SMALL_RHO else max(SMALL_RHO, float(median(needed)))
+        )
+        starts = starts[needed <= rho]
+    runs = [_concentrate(w, rows, rho, c, control.maxcsteps) for rows in progress(starts, "Starts")]
+    best = min(runs, key=lambda run: run.fit.logdet)
+    fit = Ellipsoid.of(location + back @ best.fit.center, back @ best.fit.cov @ back.T)
+    final = scatter_of(fit, data.z)
+    return Estimate(
+        method=f"Minimum Regularized Covariance Determinant MRCD(alpha={alpha:g} ==> h={h})",
+        final=final,
+        crit=fit.logdet + data.log_volume,
+        iter=best.steps,
+        wt=best.rows,
+        cnp2=(c,),
+        best=np.flatnonzero(best.rows),
+        alpha=alpha,
+        quan=h,
+        rho=rho,
+        unfinished=None if best.converged else f"maxcsteps={control.maxcsteps}",
+    )
+
+
+def _location_and_scale(data: Standardized) -> tuple[Array, Array]:
+    columns = np.ascontiguousarray(data.z.T)
+    location, unit = median(columns), qn(columns)
+    tied = np.flatnonzero(~(unit**2 > COLLAPSED))
+    if len(tied):
+        values, counts = np.unique(columns[tied[0]], return_counts=True)
+        raise Degenerate(*moments(data.z, columns[tied[0]] == values[counts.argmax()]))
+    floor = R_LEAST_SCALE / data.scale
+    return location, np.where((unit < floor) & (2 * unit > floor), floor, unit)
+
+
+def _equicorrelation_root(u: Array) -> Array:
+    """The mean of sin(πr/2) over the Spearman correlations r, as in R; kept positive definite."""
+    p = u.shape[1]
+    robust = np.sin(np.pi / 2 * np.corrcoef(doubled_ranks(u.T)))
+    common = np.clip(robust[np.triu_indices(p, 1)].mean(), min(0, 0.01 - 1 / (p - 1)), 0.999)
+    values = np.array([1 + (p - 1) * common] + [1 - common] * (p - 1))
+    return scipy.linalg.helmert(p, full=True).T * np.sqrt(values)
+
+
+def _least_rho(cov: Array, maxcond: float) -> float:
+    """The ρ at which ρI + (1 − ρ)·cov has the condition number `maxcond`.
+
+    There is a closed form, but R finds the root only to its default tolerance, and its covariance
+    shows that in the fourth digit. So we search as it does.
+    """
+    values = np.maximum(np.linalg.eigvalsh(cov), 0)
+
+    def excess(rho: float) -> float:
+        return (rho + (1 - rho) * values[-1]) / (rho + (1 - rho) * values[0]) - maxcond
+
+    low, high = RHO_RANGE
+    if excess(low) <= 0:
+        return LEAST_RHO
+    if excess(high) >= 0:
+        return 1 - LEAST_RHO
+    return brent(excess, low, high, RHO_TOLERANCE)
+
+
+def _concentrate(w: Array, rows: Array, rho: float, c: float, max_steps: int) -> Regularized:
+    h, identity = int(rows.sum()), np.eye(w.shape[1])
+    for steps in range(1, max_steps + 1):
+        center, cov = moments(w, rows, ddof=0)
+        fit = Ellipsoid.of(center, rho * identity + (1 - rho) * c * cov)
+        nearest = smallest(fit.distances(w), h)
+        converged = bool((nearest == rows).all())
+        if converged or steps == max_steps:
+            break
+        rows = nearest
+    center, cov = moments(w, rows)
+    fit = Ellipsoid.of(center, rho * identity + (1 - rho) * c * cov)
+    return Regularized(rows, fit, steps, converged)

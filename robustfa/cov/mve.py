@@ -1,0 +1,111 @@
+"""The minimum volume ellipsoid estimator."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from robustfa.arguments import Seed, flag_field, generator, number_field, seed_field
+from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.budget import nsamp_field, number_of_starts
+from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.hyperplanes import require_untied
+from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.reweighting import reweight, subset_size
+from robustfa.numerics.scales import Standardized, median
+from robustfa.numerics.volume import minimum_volume
+
+BEST_STARTS = 5000
+
+
+@attrs.frozen(repr=False)
+class CovControlMve(CovControl):
+    """Settings of `CovMve`.
+
+    Parameters
+    ----------
+    alpha : float in [0.5, 1]
+        About the share of the rows that shape the ellipsoid.
+    nsamp : int, "best" or "exact"
+        The number of random starts; all subsets of p + 1 rows if there are at most 5,000, else
+        that many; or all of them.
+    seed : int or Generator
+    trace : bool
+    """
+
+    alpha: float = number_field(0.5, 0.5, 1, "[]")
+    nsamp: int | Literal["best", "exact"] = nsamp_field("best", "exact")
+    seed: Seed = seed_field()
+    trace: bool = flag_field(False)
+
+
+class CovMve(CovRobust, control=CovControlMve):
+    """The reweighted minimum volume ellipsoid estimator; rrcov's `CovMve`.
+
+    The raw estimate is the smallest ellipsoid found that covers half of the rows (Rousseeuw,
+    1985). The final one uses all rows within χ²ₚ,₀.₉₇₅ of it. `crit` is the median squared
+    distance under the raw shape at determinant 1.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlMve, optional
+    **settings
+        Those of `CovControlMve`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovMve, data
+    >>> len(CovMve(data("hbk").iloc[:, :3]).outliers)
+    14
+    """
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlMve) -> Estimate:
+        return mve(data, control)
+
+
+@attrs.frozen(eq=False)
+class RawMve:
+    """The best subset as a mask (n,), the factor on its covariance, and the result."""
+
+    rows: Array
+    factor: float
+    fit: Ellipsoid
+    distances: Array
+
+
+def raw_mve(z: Array, alpha: float, starts: int, rng: np.random.Generator) -> RawMve:
+    n, p = z.shape
+    h = subset_size(alpha, n, p)
+    require_untied(z, h)
+    rows = minimum_volume(z, h, starts, rng)
+    fit = Ellipsoid.of(*moments(z, rows))
+    distances = fit.distances(z)
+    factor = float(np.quantile(distances, h / n) / chisq.quantile(h / n, p)) if h < n else 1.0
+    return RawMve(rows, factor, fit.inflated(factor), distances / factor)
+
+
+def mve(data: Standardized, control: CovControlMve) -> Estimate:
+    z = data.z
+    n, p = z.shape
+    starts = number_of_starts(control.nsamp, n, p, BEST_STARTS)
+    raw = raw_mve(z, control.alpha, starts, generator(control.seed))
+    step = reweight(z, raw.distances)
+    factor = chisq.trimming_factor(step.kept.mean(), p)
+    final = scatter_of(step.fit.inflated(factor), z)
+    return Estimate(
+        method="Minimum volume ellipsoid estimator",
+        final=final,
+        raw=Scatter(raw.fit.center, raw.fit.cov, raw.distances),
+        crit=float(median(raw.distances) * np.exp((raw.fit.logdet + data.log_volume) / p)),
+        iter=starts,
+        wt=final.known_distances < chisq.quantile(chisq.CUTOFF_LEVEL, p),
+        raw_wt=step.kept,
+        cnp2=(factor, 1.0),
+        raw_cnp2=(raw.factor, 1.0),
+        best=np.flatnonzero(raw.rows),
+        alpha=control.alpha,
+        quan=int(raw.rows.sum()),
+    )

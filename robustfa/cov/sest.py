@@ -1,0 +1,188 @@
+"""S-estimators."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from robustfa.arguments import (
+    Seed,
+    callable_field,
+    choice_field,
+    count_field,
+    flag_field,
+    generator,
+    number_field,
+    seed_field,
+)
+from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.budget import number_of_starts
+from robustfa.cov.initial import array_field, check_start, initial
+from robustfa.cov.robust import CovRobust, Estimate, determinant, row_scale
+from robustfa.errors import ArgumentError
+from robustfa.numerics import chisq
+from robustfa.numerics.hyperplanes import require_untied
+from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
+from robustfa.numerics.rho import BIWEIGHT, Biflat, breakdown_constant
+from robustfa.numerics.scales import Standardized, median
+from robustfa.numerics.search import coverage, smallest
+from robustfa.numerics.smooth import Descent, Objective, converge, descend, fast_s, surreal
+from robustfa.numerics.starts import six_distances
+
+NAMES = {
+    "sfast": "S-FAST",
+    "surreal": "SURREAL",
+    "bisquare": "bisquare",
+    "rocke": "Rocke type",
+    "sdet": "DET-S",
+}
+LOCAL = ("bisquare", "rocke")
+"""The methods that descend from one start, not search."""
+
+
+@attrs.frozen(repr=False)
+class CovControlSest(CovControl):
+    """Settings of `CovSest`.
+
+    Parameters
+    ----------
+    bdp : float in (0, 0.5]
+        The breakdown point.
+    arp : float in (0, 0.5)
+        For "rocke", the asymptotic rejection probability.
+    eps : float
+        The tolerance: on the relative fall of the scale for "bisquare" and "rocke"; for the
+        others, a hundred times the last change of a weight.
+    maxiter : int
+        The most I-steps of "bisquare" and "rocke".
+    nsamp : int
+        The number of random starts (for "bisquare" and "rocke", those of their MVE start).
+    seed : int or Generator
+    trace : bool
+    tolSolve : float
+        Accepted for R's sake. It has no effect: singularity is judged free of units.
+    method : {"sfast", "surreal", "bisquare", "rocke", "sdet"}
+    scalefn : callable, optional
+        For "sdet", a scale of a vector; by default Qn below 1,000 rows and the τ-scale from there.
+    maxisteps : int
+        The most I-steps of the other methods.
+    t0, S0 : vector (p,) and matrix (p, p), optional
+        Starting values for "bisquare" and "rocke". By default the start is the raw MVE.
+    initcontrol : CovControl, optional
+        Another estimator to start these two from.
+    """
+
+    bdp: float = number_field(0.5, 0, 0.5, "(]")
+    arp: float = number_field(0.1, 0, 0.5)
+    eps: float = number_field(1e-5)
+    maxiter: int = count_field(120)
+    nsamp: int = count_field(500)
+    seed: Seed = seed_field()
+    trace: bool = flag_field(False)
+    tolSolve: float = number_field(1e-14)
+    method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(*NAMES)
+    scalefn: Any = callable_field()
+    maxisteps: int = count_field(200)
+    t0: Any = array_field()
+    S0: Any = array_field()
+    initcontrol: CovControl | None = None
+
+    def __attrs_post_init__(self) -> None:
+        check_start(self)
+        if self.method not in LOCAL and (self.t0 is not None or self.initcontrol is not None):
+            raise ArgumentError(
+                f"method={self.method!r} finds its own starts; t0, S0 and initcontrol go with "
+                "'bisquare' or 'rocke'."
+            )
+
+
+class CovSest(CovRobust, control=CovControlSest):
+    """S-estimators of location and scatter; rrcov's `CovSest`.
+
+    Among centres, and shapes of determinant 1, find those that minimise the scale s defined by
+    mean ρ(dᵢ²/s) = bdp (Davies, 1987).
+
+    "sfast" (Salibian-Barrera and Yohai, 2006), "surreal" (Ruppert, 1992) and the deterministic
+    "sdet" (Hubert, Rousseeuw, Vanpaemel and Verdonck, 2015) are three searches for the biweight's
+    minimum. Their `crit` is det(cov)^(1/2p). "bisquare" and "rocke" (Maronna, Martin and Yohai,
+    2006) descend from the MVE, with the biweight and with Rocke's ρ for many columns. They scale
+    the result by the median distance, and their `crit` is det(cov).
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlSest, optional
+    **settings
+        Those of `CovControlSest`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import CovSest, data
+    >>> round(CovSest(data("hbk").iloc[:, :3]).crit, 6)
+    1.327298
+    """
+
+    @staticmethod
+    def _algorithm(data: Standardized, control: CovControlSest) -> Estimate:
+        return s_estimate(data, control)
+
+
+def s_estimate(data: Standardized, control: CovControlSest) -> Estimate:
+    n, p = data.z.shape
+    require_untied(data.z, max(n // 2 + 1, coverage(1 - control.bdp, n)))
+    local = control.method in LOCAL
+    descent = (_from_one_start if local else _from_search)(data, control)
+    shape = descent.shape
+    if local:
+        factor = float(median(shape.distances) / chisq.quantile(0.5, p))
+    else:
+        factor = shape.scale / breakdown_constant(control.bdp, p) ** 2
+    fit, weights = shape.fit.inflated(factor), descent.weights
+    limit = f"maxiter={control.maxiter}" if local else f"maxisteps={control.maxisteps}"
+    return Estimate(
+        method=f"S-estimates: {NAMES[control.method]}",
+        final=Scatter(fit.center, fit.cov, shape.distances / factor),
+        crit=determinant(fit, data, 1 if local else 1 / (2 * p)),
+        iter=control.nsamp if control.method in ("sfast", "surreal") else descent.steps,
+        wt=weights / weights.max(),
+        unfinished=None if descent.converged else limit,
+    )
+
+
+def _from_one_start(data: Standardized, control: CovControlSest) -> Descent:
+    n, p = data.z.shape
+    start = initial(data, control)
+
+    def run(objective: Objective, gain: float) -> Descent:
+        return descend(objective, objective.at(start.center, start.cov), gain, control.maxiter)
+
+    if control.method == "bisquare":
+        # Here R's eps is on the scale of d, and ours is that of d².
+        return run(Objective(data.z, BIWEIGHT, control.bdp), 1 - (1 - control.eps) ** 2)
+    gamma = float(np.clip(chisq.quantile(1 - control.arp, p) / p - 1, 1e-3, 1))
+    while True:
+        try:
+            return run(Objective(data.z, Biflat(gamma), control.bdp * (1 - p / n)), control.eps)
+        except Degenerate:
+            # With few rows for each column the shell can hold fewer than p of them. Widen it.
+            if gamma == 1:
+                raise
+            gamma = min(1, 1.5 * gamma)
+
+
+def _from_search(data: Standardized, control: CovControlSest) -> Descent:
+    z = data.z
+    n, p = z.shape
+    objective = Objective(z, BIWEIGHT, control.bdp)
+    if control.method == "sdet":
+        halves = smallest(six_distances(z, row_scale(control.scalefn, n)), (n + p + 1) // 2)
+        starts = [Ellipsoid.of(*moments(z, rows)) for rows in halves]
+    else:
+        find = fast_s if control.method == "sfast" else surreal
+        nsamp = number_of_starts(control.nsamp, n, p)
+        starts = [find(z, control.bdp, nsamp, generator(control.seed))]
+    shapes = [objective.at(start.center, start.cov) for start in starts]
+    if len(shapes) > 1:
+        shapes = [converge(objective, shape, 1e-2, control.maxisteps).shape for shape in shapes]
+    best = min(shapes, key=lambda shape: shape.scale)
+    return converge(objective, best, control.eps / 100, control.maxisteps)

@@ -1,0 +1,56 @@
+"""Stahel-Donoho outlyingness: how far a row lies out in its most revealing projection."""
+
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array, blocks
+from robustfa.numerics.batch import Cloud
+from robustfa.numerics.linalg import Degenerate, moments
+from robustfa.numerics.scales import median
+from robustfa.numerics.search import subset_batches
+from robustfa.progress import progress
+
+FLAT = 1e-9
+"""A unit projection of standardised rows with a MAD below this has none."""
+
+JITTER = 1e-14
+
+
+def outlyingness(z: Array, directions: int, rng: np.random.Generator) -> Array:
+    """The largest |aᵀx − median|/MAD of each row (n,), over the normals a of subsets of p rows.
+
+    p rows share each projected value, so the MAD is taken from a higher order statistic, and
+    rescaled to match (Maronna and Yohai, 1995).
+    """
+    n, p = z.shape
+    shift = p - 1
+    lower, upper = min(n, (n + 1) // 2 + shift), min(n, n // 2 + 1 + shift)
+    consistency = scipy.special.ndtri((n + min(lower, n - 1)) / (2 * n))
+    rows, columns, result = Cloud(z).rows[:, 1:], np.ascontiguousarray(z.T), np.zeros(n)
+    batches = list(blocks(directions, max(n, p * p)))
+    for subsets in progress(subset_batches(rng, n, p, batches), "Directions", len(batches)):
+        deviations = _normals(rows[subsets]) @ columns
+        deviations -= median(deviations)[:, None]
+        np.abs(deviations, out=deviations)
+        parted = np.partition(deviations, upper - 1, axis=1)
+        below = parted[:, :lower].max(axis=1)
+        mad = (below + parted[:, upper - 1]) / 2
+        if mad.min() < FLAT:
+            raise Degenerate(*moments(z, deviations[mad.argmin()] < 2 * FLAT))
+        deviations *= (consistency / mad)[:, None]
+        np.maximum(result, deviations.max(axis=0), out=result)
+    return result
+
+
+def _normals(points: Array) -> Array:
+    """Unit normals (B, p) of the hyperplanes through points (B, p, p).
+
+    Seen from an origin that is off the hyperplane, its equation is aᵀx = 1. A fixed jitter makes
+    dependent points solvable too; they give one of their many normals, which serves as well.
+    """
+    p = points.shape[1]
+    noise = np.random.default_rng(0).standard_normal((p + 1, p))
+    shifted = points - noise[0]
+    shifted *= 1 + JITTER * noise[1:]
+    normals = np.linalg.solve(shifted, np.ones((len(points), p, 1)))[:, :, 0]
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)

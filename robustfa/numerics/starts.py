@@ -1,0 +1,75 @@
+"""Six deterministic starts, each robust in its own way (Hubert, Rousseeuw and Verdonck, 2012)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array, blocks
+from robustfa.numerics.linalg import COLLAPSED, Degenerate, eigen, moments
+from robustfa.numerics.pairwise import Scale, gnanadesikan_kettenring
+from robustfa.numerics.qn import qn
+from robustfa.numerics.scales import median, tau
+from robustfa.numerics.search import smallest
+
+QN_BELOW = 1000
+"""As in the paper, the cheaper τ-scale stands in for Qn from this many rows."""
+
+
+def default_scale(n: int) -> Scale:
+    return qn if n < QN_BELOW else _tau_scale
+
+
+def _tau_scale(rows: Array) -> Array:
+    return np.concatenate([tau(rows[block])[1] for block in blocks(*rows.shape)])
+
+
+def six_distances(z: Array, scale: Scale, allow_flat: bool = False) -> Array:
+    """Squared distances (6, n) of the rows z (n, p) under the six starts.
+
+    A start contributes only its eigenvectors; the variances along them are estimated afresh. A
+    direction without spread raises `Degenerate` or, with `allow_flat`, is ignored.
+    """
+    columns = np.array(z.T, order="C")
+    location, unit = median(columns), scale(columns)
+    if not unit.min() ** 2 > COLLAPSED:
+        raise Degenerate(location, np.diag(unit**2))
+    columns -= location[:, None]
+    columns /= unit[:, None]
+    result = []
+    for matrix in _six_matrices(columns, scale):
+        _, vectors = eigen(matrix)
+        rotated = vectors.T @ columns
+        spread = scale(rotated)
+        flat = ~(spread**2 > COLLAPSED)
+        if flat.any() and not allow_flat:
+            axes = unit[:, None] * vectors
+            raise Degenerate(location + axes @ median(rotated), axes * spread**2 @ axes.T)
+        rotated /= np.where(flat, np.inf, spread)[:, None]
+        white = vectors @ rotated
+        white -= median(white)[:, None]
+        result.append(np.einsum("ji,ji->i", white, white))
+    return np.array(result)
+
+
+def _six_matrices(columns: Array, scale: Scale) -> Iterator[Array]:
+    n = columns.shape[1]
+    yield np.corrcoef(np.tanh(columns))
+    doubled = doubled_ranks(columns)
+    yield np.corrcoef(doubled)
+    normal_scores = scipy.special.ndtri((np.arange(2, 2 * n + 1) / 2 - 1 / 3) / (n + 1 / 3))
+    yield np.corrcoef(normal_scores[doubled - 2])
+    norms = np.sqrt(np.einsum("ji,ji->i", columns, columns))
+    signs = columns / np.where(norms > 0, norms, 1)
+    yield signs @ signs.T
+    yield moments(columns.T, smallest(norms, (n + 1) // 2))[1]
+    yield gnanadesikan_kettenring(columns, scale)
+
+
+def doubled_ranks(rows: Array) -> Array:
+    """Twice the ranks within each row, ties sharing their mean; doubled, they are integers."""
+    result = np.empty(rows.shape, np.int32)
+    for ranks, values in zip(result, rows):
+        _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
+        ranks[:] = (2 * counts.cumsum() - counts + 1)[group]
+    return result
