@@ -14,6 +14,15 @@ from robustfa.cov.ogk import CovControlOgk, CovOgk
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sde import CovControlSde, CovSde
 from robustfa.cov.sest import CovControlSest, CovSest
+from robustfa.diagnostics.adequacy import Adequacy
+from robustfa.diagnostics.bootstrap import Bootstrap
+from robustfa.diagnostics.comparison import Comparison
+from robustfa.diagnostics.cook import CookDistance
+from robustfa.diagnostics.eif import Eif
+from robustfa.diagnostics.forward import ForwardSearch
+from robustfa.diagnostics.influence import InfluenceFunction, standard_errors
+from robustfa.diagnostics.parallel import ParallelAnalysis
+from robustfa.diagnostics.simulation import contaminate, simulate
 from robustfa.display.cov_plots import myplotDD
 from robustfa.display.texts import myFaPrint
 from robustfa.errors import (
@@ -40,6 +49,7 @@ from robustfa.fa.helpers import (
     fsOrder,
 )
 from robustfa.fa.likelihood import FaControlMle
+from robustfa.fa.rotating import rotate
 from robustfa.frames.datasets import data
 from robustfa.frames.transforms import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.generics import (
@@ -70,14 +80,21 @@ from robustfa.generics import (
     show,
     summary,
 )
+from robustfa.twoway.fanova import Fanova
+from robustfa.twoway.r2 import R2Path
+from robustfa.twoway.rar import FaRar
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Adequacy",
     "ArgumentError",
+    "Bootstrap",
     "Combination",
     "Combinations",
+    "Comparison",
     "ConvergenceWarning",
+    "CookDistance",
     "Cov",
     "CovClassic",
     "CovControl",
@@ -98,15 +115,22 @@ __all__ = [
     "CovRobust",
     "CovSde",
     "CovSest",
+    "Eif",
     "ExactFitWarning",
     "Fa",
     "FaClassic",
     "FaControlMle",
     "FaControlPfa",
     "FaCov",
+    "FaRar",
     "FaRobust",
+    "Fanova",
+    "ForwardSearch",
     "HeywoodWarning",
+    "InfluenceFunction",
     "MissingValueWarning",
+    "ParallelAnalysis",
+    "R2Path",
     "RobustFaError",
     "RobustFaWarning",
     "SingularMatrixError",
@@ -116,6 +140,7 @@ __all__ = [
     "biplot",
     "computeScores",
     "compute_cov_cor",
+    "contaminate",
     "cov2cor",
     "data",
     "detail",
@@ -148,8 +173,11 @@ __all__ = [
     "plot",
     "predict",
     "restimate",
+    "rotate",
     "scale",
     "screeplot",
     "show",
+    "simulate",
+    "standard_errors",
     "summary",
 ]

@@ -96,6 +96,14 @@ def brief(value: object) -> str:
     return getattr(value, "__name__", None) or repr(value)
 
 
+def first_argument(x: object, data: object, covmat: object = None) -> str:
+    """How a call's data read in its `call` slot."""
+    given = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
+    return ", ".join(
+        given + ["data=data"] * (data is not None) + ["covmat=S"] * (covmat is not None)
+    )
+
+
 def call_text(owner: object, first: str, **arguments: object) -> str:
     """The `call` slot of a fit: its arguments, without those left at their defaults."""
     parameters = inspect.signature(type(owner).__init__).parameters

@@ -3,6 +3,8 @@
 from functools import singledispatch
 from typing import Any, NoReturn
 
+import attrs
+
 from robustfa.errors import ArgumentError
 
 
@@ -102,8 +104,25 @@ def biplot(obj: Any, /, **options: Any) -> Any:
 
 
 @singledispatch
-def show(obj: Any, /) -> None:
-    """Print a result, as typing its name does in R."""
+def show(obj: Any, /, **options: Any) -> None:
+    """Print a result, as typing its name does in R.
+
+    For a `Fa`, ``sort=True`` groups the variables by their strongest factor, ``cutoff=0.3`` leaves
+    smaller loadings blank, and ``digits=`` sets the decimals.
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, data, show
+    >>> show(FaClassic(data("attitude")), sort=True, cutoff=0.5, digits=2)
+    Call:
+    ...
+               Factor1 Factor2
+    complaints    0.91
+    rating        0.88
+    ...
+    """
+    if options:
+        raise ArgumentError(f"show() takes no options for a {type(obj).__name__}.")
     print(obj)
 
 
@@ -125,6 +144,15 @@ class Printable:
 
     def _repr_html_(self) -> str | None:
         return as_html(self)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Summary(Printable):
+    """What `summary` gives for a diagnostic: the `result`, and its main `table` as a DataFrame."""
+
+    result: Any
+    table: Any
+    title: str
 
 
 def _accessor(name: str, doc: str) -> Any:

@@ -76,6 +76,15 @@ def factor_data(n=200, p=6, factors=2, seed=0, loading=0.8):
     return pd.DataFrame(values, columns=[f"Q{j + 1}" for j in range(p)])
 
 
+def with_covariance(matrix, n=200, seed=0):
+    """Rows with mean 0 whose sample covariance is exactly `matrix`."""
+    noise = np.random.default_rng(seed).standard_normal((n, len(matrix)))
+    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(n - 1)
+    return pd.DataFrame(
+        white @ np.linalg.cholesky(matrix).T, columns=list("abcdefgh")[: len(matrix)]
+    )
+
+
 def assert_printed(actual, printed):
     """Numbers agree with a paper's, given as text, to the last digit that it prints."""
     words = printed.split()

@@ -1,5 +1,21 @@
 """Text, HTML and plots. Importing this registers them; matplotlib loads at the first plot."""
 
-from robustfa.display import cov_plots, fa_plots, texts
+from robustfa.display import (
+    cov_plots,
+    diagnostic_plots,
+    diagnostic_texts,
+    fa_plots,
+    texts,
+    twoway_plots,
+    workflow_plots,
+)
 
-__all__ = ["cov_plots", "fa_plots", "texts"]
+__all__ = [
+    "cov_plots",
+    "diagnostic_plots",
+    "diagnostic_texts",
+    "fa_plots",
+    "texts",
+    "twoway_plots",
+    "workflow_plots",
+]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from robustfa import generics
-from robustfa.arguments import check_choice, check_keywords
+from robustfa.arguments import check_choice, check_count, check_keywords
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 
@@ -72,8 +72,8 @@ def whole_ticks(axis: Any) -> None:
 
 def name_ticks(axis: Any, names: Sequence[Any], most: int = 40, **style: Any) -> None:
     """Put names at 0, 1, 2, ..., skipping some if there are too many to read."""
-    positions = range(0, len(names), -(-len(names) // most))
-    axis.set_ticks(positions, [literal(names[i]) for i in positions], fontsize=LABEL_SIZE, **style)
+    places = range(0, len(names), -(-len(names) // most))
+    axis.set_ticks(places, [literal(names[i]) for i in places], fontsize=LABEL_SIZE, **style)
 
 
 def pair(choices: Any, count: int, what: str) -> tuple[int, int]:
@@ -115,6 +115,7 @@ def points(
 
 def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
     """Positions of the rows to label: the `count` largest, or else the largest flagged ones."""
+    count = None if count is None else check_count("id_n", count, 0)
     candidates = np.flatnonzero(flagged) if count is None else np.arange(len(size))
     order = np.argsort(-size[candidates], kind="stable")
     return candidates[order[: MOST_LABELS if count is None else count]]
@@ -122,12 +123,16 @@ def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
 
 def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[Any], **style: Any) -> None:
     """Label points in order of priority. A label with no free spot near its point is dropped."""
+    from matplotlib.patheffects import withStroke
+
     ax.autoscale_view()
     ax.apply_aspect()
     per_pixel = 72 / ax.figure.dpi
     spots = ax.transData.transform(np.column_stack([x, y])) * per_pixel
     frame = np.array(ax.bbox.extents) * per_pixel
     taken = vars(ax).setdefault("_robustfa_labels", [])
+    taken += [np.concatenate([spot - 2, spot + 2]) for spot in spots]
+    halo = [withStroke(linewidth=2, foreground="white")]
     for label, where, spot in zip(labels, zip(x, y), spots):
         if not (np.all(spot >= frame[:2]) and np.all(spot <= frame[2:])):
             continue
@@ -147,6 +152,7 @@ def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[Any], **style: A
                     ha="center",
                     va="center",
                     fontsize=LABEL_SIZE,
+                    path_effects=halo,
                     arrowprops=leader if far else None,
                     **style,
                 ).set_in_layout(False)
@@ -192,3 +198,39 @@ def lines(ax: Axes, curves: dict[str, tuple[Any, Any]]) -> None:
     whole_ticks(ax.xaxis)
     if len(curves) > 1:
         ax.legend(fontsize="small")
+
+
+def shades(ax: Axes, table: Any, limit: float, legend: str) -> Axes:
+    """A frame as a map of signed shades. Numbers or minus signs make it readable without colour."""
+    values = table.to_numpy(dtype=float)
+    image = ax.imshow(
+        values, "RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax, label=legend)
+    name_ticks(ax.xaxis, table.columns, most=30, rotation=90 if values.shape[1] > 5 else 0)
+    name_ticks(ax.yaxis, table.index, most=25)
+    if values.shape[0] <= 25 and values.shape[1] <= 10:
+        for (i, j), value in np.ndenumerate(values):
+            if not np.isnan(value):
+                text = f"{value:z.{2 if limit < 2 else 1}f}" if abs(value) < 1e3 else f"{value:.0e}"
+                colour = "white" if abs(value) > 0.6 * limit else "black"
+                ax.text(j, i, text, ha="center", va="center", fontsize=7, color=colour)
+    elif values.size <= 5000:
+        i, j = np.nonzero(values < -0.6 * limit)
+        ax.scatter(j, i, 12, "white", marker="_", linewidths=0.8)
+    return ax
+
+
+def marked(
+    ax: Axes, x: Array, y: Array, size: Array, flagged: Array, table: Any, id_n: int | None
+) -> Axes:
+    """A point for each complete row of a table, the flagged ones marked and the largest labelled."""
+    points(ax, x, y, flagged)
+    shown = leading(size, flagged, id_n)
+    label_points(ax, x[shown], y[shown], table.labels(shown))
+    return ax
+
+
+def positions(table: Any) -> Array:
+    """The complete rows' places in the table, from 1."""
+    return np.flatnonzero(table.complete) + 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from robustfa import generics
-from robustfa.arguments import check_count, check_number, spell_checked
+from robustfa.arguments import check_number, spell_checked
 from robustfa.cov.base import Cov
 from robustfa.cov.classic import CovClassic
 from robustfa.display import canvas
@@ -44,11 +44,7 @@ def _cutoff(fit: Cov, cutoff: float | None) -> float:
 def _scatter(ax: Axes, fit: Cov, x: Array, y: Array, cutoff: float, id_n: int | None) -> Axes:
     """A point for each row, with the outliers marked and the farthest rows labelled."""
     distances = _distances(fit)
-    canvas.points(ax, x, y, distances > cutoff)
-    count = None if id_n is None else check_count("id_n", id_n, 0)
-    shown = canvas.leading(distances, distances > cutoff, count)
-    canvas.label_points(ax, x[shown], y[shown], fit._table.labels(shown))
-    return ax
+    return canvas.marked(ax, x, y, distances, distances > cutoff, fit._table, id_n)
 
 
 def distance_distance(
@@ -95,7 +91,7 @@ def index_plot(
         distances = _distances(each)
         ax = canvas.axes(ax, "Index", _name(each), "Distance plot")
         canvas.cutoffs(ax, y=limit)
-        return _scatter(ax, each, np.flatnonzero(each._table.complete) + 1, distances, limit, id_n)
+        return _scatter(ax, each, canvas.positions(each._table), distances, limit, id_n)
 
     return _beside(draw, fit, classic, ax)
 

@@ -10,6 +10,7 @@ from robustfa.arguments import check_choice
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Figure
 from robustfa.display.cov_plots import distance_distance
+from robustfa.display.texts import arranged
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa, factor_names
 from robustfa.fa.combinations import Combination, Combinations
@@ -120,7 +121,7 @@ def draw_biplot(
     canvas.points(ax, xy[:, 0], xy[:, 1])
     arrows: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
     ax.quiver(*np.zeros_like(tips.T), *tips.T, color=canvas.SECOND, **arrows)
-    ax.update_datalim(np.vstack([tips * 1.15, [0, 0]]))
+    ax.update_datalim(np.vstack([tips * [1.45, 1.15], [0, 0]]))
     ax.set_aspect("equal", adjustable="datalim")
     functions = (lambda score: score / stretch, lambda loading: loading * stretch)
     for other in (ax.secondary_xaxis("top", functions), ax.secondary_yaxis("right", functions)):
@@ -133,6 +134,13 @@ def draw_biplot(
     shown = canvas.leading(radius, radius > 0, count)
     canvas.label_points(ax, xy[shown, 0], xy[shown, 1], rows[shown])
     return ax
+
+
+def heat_map(fit: Fa, sort: bool = False, cutoff: float = 0, ax: "Axes | None" = None) -> Axes:
+    """The loadings of standardised variables, as shades with their numbers."""
+    table = arranged(fit._by_factor(fit._standard_loadings), sort, cutoff)
+    ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings")
+    return canvas.shades(ax, table, max(1, np.abs(fit._standard_loadings).max()), "Loading")
 
 
 def distances(
@@ -154,7 +162,12 @@ def combinations_grid(
     return figure
 
 
-FA_PLOTS: dict[str, Any] = {"factorScore": factor_scores, "screeplot": scree, "biplot": biplot}
+FA_PLOTS: dict[str, Any] = {
+    "factorScore": factor_scores,
+    "screeplot": scree,
+    "biplot": biplot,
+    "loadings": heat_map,
+}
 canvas.register(Fa, **FA_PLOTS)
 canvas.register(MatrixFa, **FA_PLOTS, dd=distances)
 canvas.register(Combinations, factorScore=combinations_grid)

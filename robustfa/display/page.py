@@ -86,7 +86,7 @@ class Grid:
         shown = self.frame.iloc[:MOST_ROWS, :MOST_ROWS]
         columns = [self._column(column) for _, column in shown.items()]
         cells = pd.DataFrame(dict(enumerate(columns)), index=shown.index, dtype=object)
-        return cells.set_axis(shown.columns, axis=1).rename_axis(index=None, columns=None)
+        return cells.set_axis(shown.columns, axis=1)
 
     def _column(self, column: pd.Series) -> list[str]:
         if column.dtype.kind != "f":
@@ -101,12 +101,14 @@ class Grid:
         return _omitted(self.frame.shape[0], "rows") + _omitted(self.frame.shape[1], "columns")
 
     def text(self) -> str:
+        if self.frame.empty:
+            return "None."
         cells = self._cells()
-        labels = ["", *map(str, cells.index)]
+        labels = ["", *map(_label, cells.index)]
         margin = [label.ljust(max(map(len, labels))) for label in labels]
         panels = [margin]
         for name, column in cells.items():
-            entries = [str(name), *column]
+            entries = [_label(name), *column]
             width = max(map(len, entries)) + 1
             if len(panels[-1][0]) + width > WIDTH and panels[-1] is not margin:
                 panels.append(margin)
@@ -115,15 +117,21 @@ class Grid:
 
     def html(self) -> str:
         def row(label: object, entries: Any, tag: str) -> str:
-            inner = "".join(f"<{tag}>{html.escape(str(entry))}</{tag}>" for entry in entries)
-            return f"<tr><th>{html.escape(str(label))}</th>{inner}</tr>"
+            inner = "".join(f"<{tag}>{html.escape(_label(entry))}</{tag}>" for entry in entries)
+            return f"<tr><th>{html.escape(_label(label))}</th>{inner}</tr>"
 
+        if self.frame.empty:
+            return "<p>None.</p>"
         cells = self._cells()
         body = "".join(row(label, entries, "td") for label, *entries in cells.itertuples())
         return (
             f'<div style="overflow-x: auto"><table><thead>{row("", cells.columns, "th")}</thead>'
             f"<tbody>{body}</tbody></table></div>{' '.join(self._cuts())}"
         )
+
+
+def _label(label: object) -> str:
+    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
 def named(values: pd.Series, title: str, **style: Any) -> Grid:

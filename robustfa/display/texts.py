@@ -1,22 +1,27 @@
-"""How covariance estimates and factor analyses print."""
+"""How fits print."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import spell_checked
+from robustfa.arguments import check_count, check_flag, check_number, spell_checked
 from robustfa.cov.base import Cov, SummaryCov
 from robustfa.display.page import Block, Grid, Text, Vector, blocks, format_numbers, named, to_text
 from robustfa.errors import listing
 from robustfa.fa.base import Fa, SummaryFa
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
+from robustfa.twoway.fanova import Fanova
+from robustfa.twoway.r2 import R2Path
+from robustfa.twoway.rar import FaRar
 
 MOST_LABELS = 40
+MOST_CELLS = 10
 STALLED = (
     "As in R, varimax stopped at its limit of 1000 steps, short of its optimum. The fit is "
-    "unaffected; only the axes are."
+    "unaffected; rotate(fit, random_starts=5) gives the optimum."
 )
 
 
@@ -54,35 +59,108 @@ def _cov_summary(obj: SummaryCov) -> list[Block]:
 
 @blocks.register
 def _fa(obj: Fa) -> list[Block]:
-    return [
-        call_block(obj),
-        Vector(generics.getSdev(obj), "Standard deviations"),
-        Grid(obj.loadings, "Loadings"),
-    ]
+    return _fa_blocks(obj, Grid(obj.loadings, "Loadings"))
+
+
+def _fa_blocks(fit: Fa, loadings: Grid) -> list[Block]:
+    deviations = Vector(generics.getSdev(fit), "Standard deviations")
+    return [call_block(fit), deviations, loadings, *_factor_correlations(fit)]
+
+
+def _factor_correlations(fit: Fa) -> list[Block]:
+    oblique = not np.array_equal(fit._phi, np.eye(fit.factors))
+    return [Grid(fit.Phi, "Factor correlations", decimals=3)] if oblique else []
+
+
+def arranged(loadings: pd.DataFrame, sort: bool, cutoff: float) -> pd.DataFrame:
+    """Loadings with those below the cutoff missing; sorted by strongest factor, then by size."""
+    check_number("cutoff", cutoff, 0, ends="[)")
+    size = loadings.abs().to_numpy()
+    shown = loadings.where(size >= cutoff)
+    order = np.lexsort((-size.max(axis=1), size.argmax(axis=1)))
+    return shown.iloc[order] if check_flag("sort", sort) else shown
+
+
+@generics.show.register(Fa)
+@spell_checked
+def show(obj: Fa, sort: bool = False, cutoff: float = 0, digits: int | None = None) -> None:
+    decimals = (
+        (3 if sort or cutoff else None) if digits is None else check_count("digits", digits, 0)
+    )
+    loadings = Grid(arranged(obj.loadings, sort, cutoff), "Loadings", decimals=decimals, missing="")
+    print(to_text(_fa_blocks(obj, loadings)))
 
 
 @blocks.register
 def _fa_summary(obj: SummaryFa) -> list[Block]:
     fit = obj.faobj
-    parts: list[Block] = [
-        call_block(fit),
-        Grid(obj.importance, "Importance of components", decimals=3),
-    ]
-    if isinstance(fit, MatrixFa) and fit.STATISTIC is not None:
-        parts.append(Text(_model_test(fit), "Test that the factors suffice"))
+    importance = Grid(obj.importance, "Importance of components", decimals=3)
+    parts = [call_block(fit), importance, *_factor_correlations(fit)]
+    if isinstance(fit, FaRar):
+        parts += [
+            _cell_fit(fit),
+            Grid(fit._flagged_table().head(MOST_CELLS), "The most outlying cells", digits=4),
+        ]
+    if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
+        parts.append(Text(_goodness(fit), "Fit"))
     if isinstance(fit, MatrixFa) and fit._solution.rotated.stalled:
         parts.append(Text(STALLED, "Note"))
     return parts
 
 
-def _model_test(fit: MatrixFa) -> str:
-    text = (
-        f"The chi-square statistic is {fit.STATISTIC:.2f} on {fit.dof} degrees of freedom, and "
-        f"the p-value is {fit.PVAL:.3g}."
+def _goodness(fit: MatrixFa) -> str:
+    text = f"The root mean square residual correlation (RMSR) is {fit.RMSR:.3f}."
+    if fit.STATISTIC is None:
+        return text
+    text += (
+        f"\nThe chi-square statistic is {fit.STATISTIC:.2f} on {fit.dof} degrees of freedom, and "
+        f"the p-value is {fit.PVAL:.3g}.\nRMSEA {fit.RMSEA:.3f}, TLI {fit.TLI:.3f}, BIC {fit.BIC:.2f}."
     )
     if fit._is_robust:
-        text += "\nThe test is not calibrated for a robust covariance: it rejects too often."
+        text += (
+            "\nThe test is not calibrated for a robust covariance: it rejects too often, and the "
+            "indices are too harsh. Bootstrap(fit).p_value is calibrated."
+        )
     return text
+
+
+def _cell_fit(fit: FaRar | Fanova) -> Text:
+    ending = "Converged" if fit.converged else "Not converged"
+    held = "; the weights cycled, and were held at the best round" if fit.cycled else ""
+    return Text(
+        f"R² is {fit.r2:.3f}. {ending} after {len(fit.objective)} rounds{held}. "
+        f"{fit.flagged.to_numpy().sum()} of {np.isfinite(fit._cells.values).sum()} cells are flagged.",
+        "Fit",
+    )
+
+
+@blocks.register
+def _fanova(obj: Fanova) -> list[Block]:
+    return [
+        call_block(obj),
+        Text(format_numbers([obj.overall])[0], "Overall"),
+        Grid(
+            obj.row_effects.to_frame("effect").assign(**obj.scores),
+            "Row effects and scores",
+            digits=4,
+        ),
+        Grid(
+            obj.column_effects.to_frame("effect").assign(**obj.loadings),
+            "Column effects and loadings",
+            digits=4,
+        ),
+        _cell_fit(obj),
+    ]
+
+
+@blocks.register
+def _r2(obj: R2Path) -> list[Block]:
+    return [Grid(obj.r2, f"R² of {obj.model.upper()} by number of factors", decimals=3)]
+
+
+@blocks.register
+def _summary(obj: generics.Summary) -> list[Block]:
+    return [*blocks(obj.result), Grid(obj.table, obj.title, digits=4)]
 
 
 @blocks.register

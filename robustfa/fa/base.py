@@ -1,7 +1,7 @@
 """`Fa`, what every factor analysis has, with its accessors and its summary."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.fa.rotation import Rotation
 from robustfa.frames.named_list import NamedList
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array
@@ -21,7 +22,7 @@ def factor_names(factors: int) -> list[str]:
 
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Fa(generics.Printable, ABC):
-    """A fitted factor model, Σ ≈ LLᵀ + Ψ; abstract. Fits are frozen, and slots are copies.
+    """A fitted factor model, Σ ≈ LΦLᵀ + Ψ; abstract. Fits are frozen, and slots are copies.
 
     Attributes
     ----------
@@ -29,6 +30,11 @@ class Fa(generics.Printable, ABC):
     factors, n_obs : int
     cor, converged : bool
     loadings : DataFrame (p, k)
+        L; for correlated factors, the pattern.
+    Phi : DataFrame (k, k)
+        The factors' correlations: the identity, unless the rotation is oblique.
+    structure : DataFrame (p, k)
+        LΦ, the covariances of the variables with the factors.
     communality, uniquenesses, center : Series (p,)
     eigenvalues : ndarray
         Those of the running matrix, whatever the method.
@@ -49,6 +55,7 @@ class Fa(generics.Printable, ABC):
     _slot_names: ClassVar[tuple[str, ...]] = (
         *("call", "converged", "loadings", "communality", "uniquenesses", "cor", "factors"),
         *("method", "scores", "scoresMethod", "meanF", "corF", "n_obs", "center", "eigenvalues"),
+        *("Phi", "structure"),
     )
 
     @property
@@ -57,8 +64,16 @@ class Fa(generics.Printable, ABC):
 
     @property
     @abstractmethod
-    def _total_variance(self) -> float:
-        """The trace of the matrix that the loadings reproduce."""
+    def _variances(self) -> Array:
+        """The variables' variances (p,) on the scale of the loadings."""
+
+    @abstractmethod
+    def _row_distances(self) -> Array:
+        """A squared distance for every row, about χ²ₚ for regular ones and NaN for those left out."""
+
+    @abstractmethod
+    def _rotate_from(self, fit: Self, call: str, rotation: Rotation) -> None:
+        """Become `fit` under another rotation."""
 
     @abstractmethod
     def _score(self, rows: Table, raw: bool) -> pd.DataFrame:
@@ -78,7 +93,29 @@ class Fa(generics.Printable, ABC):
 
     @property
     def communality(self) -> pd.Series:
-        return self._by_column((self._loadings**2).sum(axis=1))
+        return self._by_column(self._explained.sum(axis=1))
+
+    @property
+    def Phi(self) -> pd.DataFrame:
+        return self._between_factors(self._phi)
+
+    @property
+    def structure(self) -> pd.DataFrame:
+        return self._by_factor(self._loadings @ self._phi)
+
+    @property
+    def _phi(self) -> Array:
+        return np.eye(self.factors)
+
+    @property
+    def _explained(self) -> Array:
+        """The variance (p, k) of each variable that is credited to each factor."""
+        return self._loadings * (self._loadings @ self._phi)
+
+    @property
+    def _standard_loadings(self) -> Array:
+        """The loadings of variables with variance 1."""
+        return self._loadings / np.sqrt(self._variances)[:, None]
 
     @property
     def scores(self) -> pd.DataFrame | None:
@@ -127,6 +164,7 @@ class SummaryFa(generics.Printable):
     faobj : Fa
     importance : DataFrame (3, k)
         Each factor's sum of squared loadings, its share of the variance, and the running total.
+        For correlated factors the sums are diag(ΦLᵀL), which add up to the common variance.
     """
 
     faobj: Fa
@@ -135,8 +173,8 @@ class SummaryFa(generics.Printable):
 
 @generics.summary.register
 def _summary(obj: Fa) -> SummaryFa:
-    explained = (obj._loadings**2).sum(axis=0)
-    share = explained / obj._total_variance
+    explained = obj._explained.sum(axis=0)
+    share = explained / obj._variances.sum()
     rows = ["SS loadings", "Proportion Var", "Cumulative Var"]
     table = pd.DataFrame([explained, share, share.cumsum()], rows, factor_names(obj.factors))
     return SummaryFa(obj, table)

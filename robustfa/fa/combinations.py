@@ -11,7 +11,8 @@ from robustfa import generics
 from robustfa.arguments import check_keywords
 from robustfa.cov.choice import Estimator
 from robustfa.errors import ArgumentError, RobustFaError, collected, warn
-from robustfa.fa.fits import DEFAULT_ESTIMATOR, FaClassic, FaCov
+from robustfa.fa.fits import FaClassic, FaCov
+from robustfa.fa.source import DEFAULT_ESTIMATOR
 from robustfa.frames.table import usable_table
 from robustfa.frames.transforms import scale
 

@@ -37,11 +37,13 @@ class FaControlPfa(Settings):
 class Extraction:
     """Unrotated loadings (p, k) and uniquenesses (p,).
 
-    `change` (p,) is what was left when an iteration stopped: a step or a gradient.
+    `improper` (p,) marks Heywood cases. `change` (p,) is what was left when an iteration
+    stopped: a step or a gradient.
     """
 
     loadings: Array
     uniquenesses: Array
+    improper: Array
     converged: bool = True
     iterations: int = 0
     change: Array = attrs.field(factory=lambda: np.zeros(0))
@@ -53,7 +55,9 @@ def principal_components(matrix: Array, factors: int) -> Extraction:
     values, vectors = covariance_eigen(matrix)
     columns = vectors * np.sqrt(values)
     # Equal to diag(S) − communalities, without the cancellation.
-    return Extraction(columns[:, :factors], (columns[:, factors:] ** 2).sum(axis=1))
+    return Extraction(
+        columns[:, :factors], (columns[:, factors:] ** 2).sum(axis=1), np.zeros(len(matrix), bool)
+    )
 
 
 def principal_factors(matrix: Array, factors: int, control: FaControlPfa) -> Extraction:
@@ -73,7 +77,8 @@ def principal_factors(matrix: Array, factors: int, control: FaControlPfa) -> Ext
         previous, communalities = communalities, (loadings**2).sum(axis=1)
         change = communalities - previous
         converged, rounds = bool(np.linalg.norm(change) < tol), rounds + 1
-    return Extraction(loadings, variances - communalities, converged, rounds, change)
+    uniquenesses = variances - communalities
+    return Extraction(loadings, uniquenesses, uniquenesses <= 0, converged, rounds, change)
 
 
 def _initial_shares(cor: Array, start: str) -> Array:

@@ -1,19 +1,18 @@
 """`FaClassic` and `FaCov`: factor analysis of a classical or a robust covariance matrix."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.arguments import call_text, spell_checked
+from robustfa.arguments import call_text, first_argument, spell_checked
 from robustfa.cov.base import Cov, CovControl
-from robustfa.cov.choice import Estimator, as_control
-from robustfa.cov.mcd import CovControlMcd
-from robustfa.cov.robust import CovRobust
-from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, warn
+from robustfa.cov.choice import Estimator
+from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa, FaRobust, factor_names
-from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
+from robustfa.fa.indices import Indices, likelihood_indices
+from robustfa.fa.likelihood import degrees_of_freedom
 from robustfa.fa.model import (
     FaControl,
     Method,
@@ -24,13 +23,16 @@ from robustfa.fa.model import (
     report,
     solve,
 )
-from robustfa.fa.scores import looks_raw, score_rows, scoring_coefficients
-from robustfa.fa.source import Source, given_table
+from robustfa.fa.rotation import Rotation
+from robustfa.fa.scores import score_rows, scoring_coefficients, warn_if_raw
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Source, resolve
 from robustfa.frames.table import Table
-from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import correlation, covariance_eigen
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import Ellipsoid, correlation, covariance_eigen
 
-DEFAULT_ESTIMATOR = CovControlMcd()
+
+def _index(name: str) -> Any:
+    return property(lambda self: self._indices and getattr(self._indices, name))
 
 
 def _from_model(name: str) -> Any:
@@ -41,7 +43,6 @@ def _from_model(name: str) -> Any:
 class MatrixFa(Fa):
     """What `FaClassic` and `FaCov` share: everything after the covariance estimate."""
 
-    cov_control: CovControl | None
     _source: Source
     _model: Model
     _solution: Solution
@@ -50,46 +51,43 @@ class MatrixFa(Fa):
         *Fa._slot_names,
         *("covariance", "correlation", "usedMatrix", "reducedCorrelation", "scoringCoef"),
         *("criteria", "dof", "STATISTIC", "PVAL", "cov_control"),
+        *("residuals", "RMSR", "RMSEA", "TLI", "BIC"),
     )
 
-    def _fit(
-        self, call: str, model: Model, x: Any, data: Any, covmat: Any, n_obs: Any, estimator: Any
-    ) -> None:
-        if isinstance(x, Cov) and covmat is None:
-            x, covmat = None, x
-        table = given_table(x, data, covmat, n_obs)
-        if table is not None and covmat is None:
-            model.check_size(len(table.columns))
-            control = as_control(estimator, *table.x.shape)
-            source = Source.from_data(table, control)
-        else:
-            source = Source.from_covmat(covmat, table, n_obs)
-            model.check_size(len(source.columns))
-            control = source.cov_fit._control if isinstance(source.cov_fit, CovRobust) else None
-        if model.needs_inverse or isinstance(source.cov_fit, CovRobust):
+    def _fit(self, call: str, source: Source, model: Model) -> None:
+        if model.needs_inverse or source.is_robust:
             source.require_inverse()
         solution = solve(extract(source.cov, model), model)
-        self._assemble(call, control, source, model, solution)
+        self._assemble(call, source, model, solution)
         report(solution, model, source.columns)
 
-    def _assemble(
-        self, call: str, control: Any, source: Source, model: Model, solution: Solution
-    ) -> None:
+    def _assemble(self, call: str, source: Source, model: Model, solution: Solution) -> None:
         table, scores = source.table, None
         if model.scoresMethod != "none" and table is not None and source.center is not None:
             coefficients = _raw_coefficients(source, model, solution, model.scoresMethod)
             scores = score_rows(table.x, source.center, coefficients)
         results = (solution.loadings, solution.extraction.uniquenesses, scores)
-        self.__attrs_init__(call, source.columns, table, *results, control, source, model, solution)
+        self.__attrs_init__(call, source.columns, table, *results, source, model, solution)
+
+    def _rotate_from(self, fit: Self, call: str, rotation: Rotation) -> None:
+        model = attrs.evolve(fit._model, rotation=rotation)
+        self._assemble(call, fit._source, model, solve(fit._solution.extraction, model))
 
     cor = _from_model("cor")
     method = _from_model("method")
     scoresMethod = _from_model("scoresMethod")
-    rotation = _from_model("rotation")
+
+    @property
+    def rotation(self) -> str:
+        return self._model.rotation.name
 
     @property
     def converged(self) -> bool:
         return self._solution.converged
+
+    @property
+    def cov_control(self) -> CovControl | None:
+        return self._source.control
 
     @property
     def cov_fit(self) -> Cov | None:
@@ -140,29 +138,58 @@ class MatrixFa(Fa):
     def dof(self) -> int:
         return degrees_of_freedom(len(self._columns), self.factors)
 
-    @property
-    def STATISTIC(self) -> float | None:
-        objective = self._solution.extraction.objective
-        if self.method != "mle" or self.n_obs is None or self.dof <= 0:
-            return None
-        multiplier = bartlett_multiplier(self.n_obs, len(self._columns), self.factors)
-        return multiplier * objective if multiplier > 0 else None
+    STATISTIC = _index("STATISTIC")
+    PVAL = _index("PVAL")
+    RMSEA = _index("RMSEA")
+    TLI = _index("TLI")
+    BIC = _index("BIC")
 
     @property
-    def PVAL(self) -> float | None:
-        return None if self.STATISTIC is None else float(chisq.tail(self.STATISTIC, self.dof))
+    def _indices(self) -> Indices | None:
+        if self.method != "mle" or self.n_obs is None:
+            return None
+        objective = self._solution.extraction.objective
+        return likelihood_indices(self._matrix, self.factors, objective, self.n_obs)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        loadings = self._standard_loadings
+        residuals = correlation(self._source.cov) - loadings @ self._phi @ loadings.T
+        np.fill_diagonal(residuals, 0)
+        return self._square(residuals)
+
+    @property
+    def RMSR(self) -> float:
+        p = len(self._columns)
+        return float(np.linalg.norm(self.residuals) / np.sqrt(p * (p - 1)))
+
+    @property
+    def _phi(self) -> Array:
+        return self._solution.rotated.phi
+
+    def _distances(self) -> Array:
+        """Squared distances of the complete rows from the fit's centre, in its scatter."""
+        assert self._table is not None and self._source.center is not None
+        if self.cov_fit is not None and self.cov_fit._table is self._table:
+            return self.cov_fit._distances
+        self._source.require_inverse()
+        return Ellipsoid.of(self._source.center, self._source.cov, floor=0).distances(self._table.x)
+
+    def _row_distances(self) -> Array:
+        assert self._table is not None
+        return self._table.by_row(self._distances()).to_numpy()
 
     @property
     def _is_robust(self) -> bool:
-        return isinstance(self.cov_fit, CovRobust)
+        return self._source.is_robust
 
     @property
     def _matrix(self) -> Array:
         return self._model.matrix(self._source.cov)
 
     @property
-    def _total_variance(self) -> float:
-        return float(np.trace(self._matrix))
+    def _variances(self) -> Array:
+        return np.diag(self._matrix)
 
     @property
     def _unit(self) -> Array:
@@ -186,7 +213,9 @@ class MatrixFa(Fa):
             )
         coefficients = self._coefficients(self.scoresMethod)
         if not raw:
-            self._warn_if_raw(rows.x)
+            if center is not None:
+                training = None if self._table is None else self._table.x
+                warn_if_raw(rows.x, center, np.sqrt(np.diag(self._source.cov)), self.cor, training)
             center, coefficients = np.zeros(len(self._columns)), coefficients * self._unit
         elif center is None:
             raise RobustFaError(
@@ -194,30 +223,14 @@ class MatrixFa(Fa):
             )
         return rows.by_row(score_rows(rows.x, center, coefficients), factor_names(self.factors))
 
-    def _warn_if_raw(self, rows: Array) -> None:
-        center, sd = self._source.center, np.sqrt(np.diag(self._source.cov))
-        training = None if self._table is None else self._table.x
-        if center is not None and looks_raw(rows, center, sd, self.cor, training):
-            warn(
-                RobustFaWarning(
-                    f"newdata looks raw, but as in R it must be centred at the fit's center"
-                    f"{' and scaled' if self.cor else ''}. Use predict(fit, rawdata=...) instead."
-                )
-            )
-
 
 def _raw_coefficients(source: Source, model: Model, solution: Solution, method: str) -> Array:
     """Scoring coefficients (k, p) for centred rows in the data's own units."""
     uniquenesses, matrix = solution.extraction.uniquenesses, model.matrix(source.cov)
-    scoring = scoring_coefficients(solution.loadings, uniquenesses, matrix, method, source.columns)
-    return scoring / np.sqrt(np.diag(source.cov)) if model.standardized else scoring
-
-
-def _first_argument(x: Any, data: Any, covmat: Any) -> str:
-    given = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
-    return ", ".join(
-        given + ["data=data"] * (data is not None) + ["covmat=S"] * (covmat is not None)
+    scoring = scoring_coefficients(
+        solution.loadings, solution.rotated.phi, uniquenesses, matrix, method, source.columns
     )
+    return scoring / np.sqrt(np.diag(source.cov)) if model.standardized else scoring
 
 
 class FaClassic(MatrixFa):
@@ -232,11 +245,12 @@ class FaClassic(MatrixFa):
     cor : bool
         Run on the correlation matrix, not the covariance matrix. Maximum likelihood does not
         depend on it: its loadings are always on the correlation scale.
-    method : {"mle", "pca", "pfa"}
-        Maximum likelihood, principal components, or principal factors.
+    method : {"mle", "pca", "pfa", "minres"}
+        Maximum likelihood, principal components, principal factors, or minimum residuals.
     scoresMethod : {"none", "regression", "Bartlett"}
     data : DataFrame, optional
-    rotation : {"varimax", "none"}
+    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "geomin"}
+        See `rotate`, which also has their options.
     control : FaControlMle or FaControlPfa, optional
     covmat : DataFrame, array (p, p) or Cov, optional
         A covariance or correlation matrix to use, such as a published one. `x` is then needed
@@ -257,6 +271,12 @@ class FaClassic(MatrixFa):
     dof : int
     STATISTIC, PVAL : float or None
         For mle, Bartlett's corrected χ² test that the factors suffice.
+    RMSEA, TLI, BIC : float or None
+        For mle, as R's psych defines them. Like the test, they are too harsh on a robust fit.
+    residuals : DataFrame (p, p)
+        The correlations less those that the model implies.
+    RMSR : float
+        The root mean square of the residuals off the diagonal.
     cov_control : CovControl or None
     cov_fit : Cov or None
         The covariance estimate behind the fit.
@@ -288,10 +308,10 @@ class FaClassic(MatrixFa):
         covmat: Any = None,
         n_obs: int | None = None,
     ) -> None:
-        model = Model(factors, cor, method, scoresMethod, rotation, control)
-        shown = attrs.asdict(model, recurse=False)
-        call = call_text(self, _first_argument(x, data, covmat), **shown, n_obs=n_obs)
-        self._fit(call, model, x, data, covmat, n_obs, None)
+        model = Model(factors, cor, method, scoresMethod, Rotation(rotation), control)
+        shown = model.arguments()
+        call = call_text(self, first_argument(x, data, covmat), **shown, n_obs=n_obs)
+        self._fit(call, resolve(x, data, covmat, n_obs, None, model.check_size), model)
 
 
 class FaCov(MatrixFa, FaRobust):
@@ -331,9 +351,7 @@ class FaCov(MatrixFa, FaRobust):
         covmat: Any = None,
         n_obs: int | None = None,
     ) -> None:
-        if (covmat is not None or isinstance(x, Cov)) and cov_control is not DEFAULT_ESTIMATOR:
-            raise ArgumentError("Pass a finished covariance or a cov_control=, not both.")
-        model = Model(factors, cor, method, scoresMethod, rotation, control)
-        shown = attrs.asdict(model, recurse=False) | {"cov_control": cov_control, "n_obs": n_obs}
-        call = call_text(self, _first_argument(x, data, covmat), **shown)
-        self._fit(call, model, x, data, covmat, n_obs, cov_control)
+        model = Model(factors, cor, method, scoresMethod, Rotation(rotation), control)
+        shown = model.arguments() | {"cov_control": cov_control, "n_obs": n_obs}
+        call = call_text(self, first_argument(x, data, covmat), **shown)
+        self._fit(call, resolve(x, data, covmat, n_obs, cov_control, model.check_size), model)

@@ -105,8 +105,11 @@ def computeScores(
     if scoresMethod != "none":
         source.require_inverse()
         assert source.center is not None
+        phi = np.asarray(slots.get("Phi", np.eye(len(columns))))
         names, variances = factor_names(len(columns)), np.diag(source.cov)
-        scoring = scoring_coefficients(loadings, uniquenesses, matrix, scoresMethod, table.columns)
+        scoring = scoring_coefficients(
+            loadings, phi, uniquenesses, matrix, scoresMethod, table.columns
+        )
         for_raw = scoring * np.sqrt(np.diag(matrix) / variances)
         for_used = for_raw * np.sqrt(variances / np.diag(used))
         scores = table.by_row(score_rows(table.x, source.center, for_raw), names)

@@ -18,7 +18,7 @@ from robustfa.numerics.linalg import eigen
 from robustfa.numerics.newton import Point, minimize
 
 RESCUE_STARTS = 50
-MOST_STEPS = 100
+MOST_STEPS, SLOW_STEPS = 100, 80
 PARAMETER_SCALE = 0.01
 
 
@@ -52,13 +52,11 @@ def most_factors(p: int) -> int:
 def maximum_likelihood(cor: Array, factors: int, control: FaControlMle) -> Extraction:
     """The best converged solution over the starts."""
     p, rng, lower = len(cor), generator(control.seed), control.lower
-    near, steps = _descend(
-        cor, factors, (1 - factors / (2 * p)) / np.diag(np.linalg.inv(cor)), lower
-    )
+    near, steps = _descend(cor, factors, usual_start(cor, factors), lower)
     first = refit(cor, factors, near, lower)
-    # R gives up at MOST_STEPS. A slow crawl into a bound is the same trouble, and often ends in a
+    # R gives up at MOST_STEPS. Nearly as slow a crawl into a bound is the same trouble, and often ends in a
     # poor local minimum.
-    patience = MOST_STEPS // 2 if first.uniquenesses.min() <= lower * (1 + 1e-6) else MOST_STEPS
+    patience = SLOW_STEPS if first.improper.any() else MOST_STEPS
     failed = not first.converged or steps >= patience
     starts = rng.uniform(lower, 1, (control.nstart - 1 + RESCUE_STARTS * failed, p))
     best = first
@@ -69,6 +67,11 @@ def maximum_likelihood(cor: Array, factors: int, control: FaControlMle) -> Extra
     return best
 
 
+def usual_start(cor: Array, factors: int) -> Array:
+    """Jöreskog's starting uniquenesses, which are R's."""
+    return (1 - factors / (2 * len(cor))) / np.diag(np.linalg.inv(cor))
+
+
 def refit(cor: Array, factors: int, start: Array, lower: float) -> Extraction:
     """Newton's method from given uniquenesses."""
     function = partial(_discrepancy, cor, factors)
@@ -77,7 +80,10 @@ def refit(cor: Array, factors: int, start: Array, lower: float) -> Extraction:
     values, vectors = eigen(cor / np.sqrt(np.outer(psi, psi)))
     excess = np.maximum(values[:factors] - 1, 0)
     loadings = np.sqrt(psi)[:, None] * vectors[:, :factors] * np.sqrt(excess)
-    return Extraction(loadings, psi, best.converged, best.steps, best.gradient, best.value)
+    improper = psi <= lower * (1 + 1e-6)
+    return Extraction(
+        loadings, psi, improper, best.converged, best.steps, best.gradient, best.value
+    )
 
 
 def _descend(cor: Array, factors: int, start: Array, lower: float) -> tuple[Array, int]:

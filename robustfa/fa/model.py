@@ -18,15 +18,21 @@ from robustfa.errors import (
 )
 from robustfa.fa.extraction import Extraction, FaControlPfa, principal_components, principal_factors
 from robustfa.fa.likelihood import FaControlMle, maximum_likelihood, most_factors
-from robustfa.fa.rotation import ROTATIONS, Rotated, rotate_loadings
+from robustfa.fa.minres import minimum_residual
+from robustfa.fa.rotation import Rotated, Rotation, rotate_loadings
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
 
-Method = Literal["mle", "pca", "pfa"]
+Method = Literal["mle", "pca", "pfa", "minres"]
 ScoresMethod = Literal["none", "regression", "Bartlett"]
 FaControl = FaControlMle | FaControlPfa | None
 
-CONTROL_CLASSES: dict[str, Any] = {"mle": FaControlMle, "pca": None, "pfa": FaControlPfa}
+CONTROL_CLASSES: dict[str, Any] = {
+    "mle": FaControlMle,
+    "pca": None,
+    "pfa": FaControlPfa,
+    "minres": None,
+}
 SCORES_METHODS = ("none", "regression", "Bartlett")
 
 
@@ -46,13 +52,12 @@ class Model:
     cor: bool = attrs.field(converter=_cor)
     method: str
     scoresMethod: str
-    rotation: str
+    rotation: Rotation
     control: FaControl
 
     def __attrs_post_init__(self) -> None:
         check_choice("method", self.method, CONTROL_CLASSES)
         check_choice("scoresMethod", self.scoresMethod, SCORES_METHODS)
-        check_choice("rotation", self.rotation, ROTATIONS)
         expected = CONTROL_CLASSES[self.method]
         if self.control is not None and type(self.control) is not expected:
             allowed = f"{expected.__name__}() or None" if expected else "None"
@@ -74,6 +79,10 @@ class Model:
     @property
     def needs_inverse(self) -> bool:
         return self.method != "pca" or self.scoresMethod != "none"
+
+    def arguments(self) -> dict[str, Any]:
+        """The model as the arguments of a call."""
+        return attrs.asdict(self, recurse=False) | {"rotation": self.rotation.name}
 
     def matrix(self, cov: Array) -> Array:
         """The matrix that the loadings reproduce."""
@@ -109,25 +118,20 @@ def extract(cov: Array, model: Model) -> Extraction:
         return principal_components(matrix, model.factors)
     if model.method == "pfa":
         return principal_factors(matrix, model.factors, model.settings)
+    if model.method == "minres":
+        return minimum_residual(matrix, model.factors)
     return maximum_likelihood(matrix, model.factors, model.settings)
 
 
 def solve(extraction: Extraction, model: Model) -> Solution:
-    rotated = rotate_loadings(extraction.loadings, model.rotation, by_size=model.method == "mle")
+    rotated = rotate_loadings(extraction.loadings, model.rotation, model.method)
     return Solution(extraction, rotated)
-
-
-def heywood(extraction: Extraction, model: Model) -> Array:
-    """A mask (p,) of the uniquenesses that are not positive, or are at the bound."""
-    if model.method == "pca":
-        return np.zeros(len(extraction.uniquenesses), bool)
-    return extraction.uniquenesses <= getattr(model.settings, "lower", 0) * (1 + 1e-6)
 
 
 def report(solution: Solution, model: Model, columns: pd.Index) -> None:
     """Warn of whatever makes a solution doubtful."""
     extraction = solution.extraction
-    improper = heywood(extraction, model)
+    improper = extraction.improper
     if improper.any():
         values = zip(columns[improper], extraction.uniquenesses[improper])
         state = "not positive" if model.method == "pfa" else "at its lower bound"
@@ -140,8 +144,6 @@ def report(solution: Solution, model: Model, columns: pd.Index) -> None:
         )
     if not extraction.converged:
         warn(ConvergenceWarning(_unfinished(extraction, model, columns)))
-    if not solution.rotated.converged:
-        warn(ConvergenceWarning(f"The rotation {model.rotation!r} did not converge; try another."))
     empty = int((~extraction.loadings.any(axis=0)).sum())
     if empty:
         warn(

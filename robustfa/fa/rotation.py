@@ -1,16 +1,43 @@
 """Rotations of the loadings, and R's rules for the order and signs of factors."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 
-from robustfa.numerics import Array
+from robustfa.arguments import Seed, check_choice, check_flag, count_field, generator, seed_field
+from robustfa.errors import ConvergenceWarning, RobustFaError, warn
+from robustfa.numerics import Array, projection
+from robustfa.numerics.projection import Criterion, gradient_projection, nearest_orthogonal
 
-ROTATIONS = ("varimax", "none")
+ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin")
+OBLIQUE = ("promax", "oblimin", "geomin")
 
-VARIMAX_GROWTH = 1e-5
+VARIMAX_GROWTH, VARIMAX_STEPS = 1e-5, 1000
 """R's stopping rule. The digits in Zhang's paper depend on it."""
 
-MOST_STEPS = 1000
+PROMAX_POWER = 4
+GEOMIN_DELTA = 0.01
+GRADIENT_TOLERANCE, TIGHT_TOLERANCE = 1e-5, 1e-9
+ORDINARY_LENGTHS = (0.1, 3)
+"""The tolerance suits loadings of about this size; others are brought to 1 for the search."""
+
+DIFFERENCE_STEP = 1e-3
+
+
+@attrs.frozen
+class Rotation:
+    """A rotation and its options; see `rotate`."""
+
+    name: str
+    normalize: bool | None = None
+    random_starts: int = count_field(0, least=0)
+    seed: Seed = seed_field()
+
+    def __attrs_post_init__(self) -> None:
+        check_choice("rotation", self.name, ROTATIONS)
+        if self.normalize is not None:
+            check_flag("normalize", self.normalize)
 
 
 @attrs.frozen(eq=False)
@@ -23,31 +50,62 @@ class Rotated:
     """
 
     transform: Array
+    oblique: bool = False
     converged: bool = True
     stalled: bool = False
 
+    @property
+    def phi(self) -> Array:
+        """The factors' correlations, such that LΦLᵀ is the same for every rotation."""
+        if not self.oblique:
+            return np.eye(len(self.transform))
+        return np.linalg.inv(self.transform.T @ self.transform)
 
-def rotate_loadings(loadings: Array, rotation: str, by_size: bool) -> Rotated:
-    """Rotate, then put the factors in R's order and signs."""
-    factors = loadings.shape[1]
-    plain = rotation == "none" or factors == 1
-    rotated = Rotated(np.eye(factors)) if plain else varimax(loadings)
-    arrangement = _arrangement(loadings @ rotated.transform, by_size)
+
+def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated:
+    """Rotate, then put the factors in the order and signs that R has for the method."""
+    rotated = _rotated(loadings, rotation)
+    if not rotated.converged:
+        warn(
+            ConvergenceWarning(
+                f"rotation={rotation.name!r} did not converge. Try rotate(fit, ..., normalize=True) "
+                "or random_starts=, or fit with cor=True."
+            )
+        )
+    arrangement = _arrangement(loadings @ rotated.transform, rotated.phi, method)
     return attrs.evolve(rotated, transform=rotated.transform @ arrangement)
 
 
-def _arrangement(loadings: Array, by_size: bool) -> Array:
+def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
     """A signed permutation (k, k).
 
-    `by_size` is factanal's rule: decreasing sums of squares, and positive column sums. Otherwise
-    the order stays, and each column's largest entry is made positive.
+    pca and pfa keep their order, and each column's largest entry is made positive. The others go
+    by decreasing size (for mle as in factanal, for minres as in psych), with positive column sums.
     """
     factors = np.arange(loadings.shape[1])
-    if by_size:
-        order, lead = np.argsort(-(loadings**2).sum(axis=0), kind="stable"), loadings.sum(axis=0)
-    else:
+    if method in ("pca", "pfa"):
         order, lead = factors, loadings[np.abs(loadings).argmax(axis=0), factors]
+    else:
+        size = (loadings * (loadings if method == "mle" else loadings @ phi)).sum(axis=0)
+        order, lead = np.argsort(-size, kind="stable"), loadings.sum(axis=0)
     return np.diag(np.where(lead < 0, -1.0, 1.0))[:, order]
+
+
+def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> Rotated:
+    """Rotate from R's start or, tightly, from the transform `near`."""
+    name, factors = rotation.name, loadings.shape[1]
+    if name == "none" or factors == 1:
+        return Rotated(np.eye(factors))
+    if name in OBLIQUE and not loadings.any(axis=0).all():
+        raise RobustFaError(f"rotation={name!r} needs loadings on every factor; use fewer factors.")
+    if name == "promax":
+        first = _rotated(loadings, attrs.evolve(rotation, name="varimax"), near)
+        return _promax(kaiser_normalized(loadings) if rotation.normalize else loadings, first)
+    if name == "varimax" if rotation.normalize is None else rotation.normalize:
+        loadings = kaiser_normalized(loadings)
+    if name == "varimax" and not rotation.random_starts and near is None:
+        return varimax(loadings)
+    return _projected(loadings, rotation, near)
 
 
 def kaiser_normalized(loadings: Array) -> Array:
@@ -56,11 +114,10 @@ def kaiser_normalized(loadings: Array) -> Array:
     return loadings / np.where(lengths > 0, lengths, 1)
 
 
-def varimax(loadings: Array) -> Rotated:
+def varimax(unrotated: Array) -> Rotated:
     """Kaiser's (1958) varimax: maximise the variance of the squared loadings in each column."""
-    unrotated = kaiser_normalized(loadings)
-    transform, previous = np.eye(loadings.shape[1]), 0.0
-    for _ in range(MOST_STEPS):
+    transform, previous = np.eye(unrotated.shape[1]), 0.0
+    for _ in range(VARIMAX_STEPS):
         current = unrotated @ transform
         gradient = unrotated.T @ (current**3 - current * (current**2).mean(axis=0))
         left, singular, right = np.linalg.svd(gradient)
@@ -69,3 +126,61 @@ def varimax(loadings: Array) -> Rotated:
             return Rotated(transform)
         previous = singular.sum()
     return Rotated(transform, stalled=True)
+
+
+def _promax(unrotated: Array, first: Rotated) -> Rotated:
+    """Hendrickson and White (1964): regress a power of the varimax loadings on themselves."""
+    loadings = unrotated @ first.transform / np.abs(unrotated).max()
+    target = loadings * np.abs(loadings) ** (PROMAX_POWER - 1)
+    slant = np.linalg.lstsq(loadings, target, rcond=None)[0]
+    slant /= np.linalg.norm(slant, axis=0)
+    if np.linalg.cond(slant) > 1e7:
+        raise RobustFaError("rotation='promax' makes two factors coincide; use fewer, or cor=True.")
+    slant *= np.linalg.norm(np.linalg.inv(slant), axis=1)  # gives the factors variance 1
+    return attrs.evolve(first, transform=first.transform @ slant, oblique=True)
+
+
+def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotated:
+    factors, oblique = loadings.shape[1], rotation.name in OBLIQUE
+    unit = np.sqrt((loadings**2).sum(axis=1).mean())
+    unit = 1.0 if ORDINARY_LENGTHS[0] < unit < ORDINARY_LENGTHS[1] or unit == 0 else unit
+    criteria: dict[str, Criterion] = {
+        "varimax": projection.varimax,
+        "quartimax": projection.quartimax,
+        "oblimin": projection.oblimin,
+        "geomin": partial(projection.geomin, delta=GEOMIN_DELTA / max(unit, 1) ** 2),
+    }
+    if near is None:
+        noise = generator(rotation.seed).standard_normal((rotation.random_starts, factors, factors))
+        starts, tol = [np.eye(factors), *map(nearest_orthogonal, noise)], GRADIENT_TOLERANCE
+    else:
+        starts = [np.linalg.inv(near).T if oblique else nearest_orthogonal(near)]
+        tol = TIGHT_TOLERANCE
+    criterion = criteria[rotation.name]
+    found = [gradient_projection(loadings / unit, criterion, axes, oblique, tol) for axes in starts]
+    # Of equally good optima, which differ only in the order of the factors, the first is kept.
+    found = [optimum for optimum in found if optimum.converged] or found
+    lowest = min(optimum.value for optimum in found)
+    best = next(optimum for optimum in found if optimum.value < lowest + 1e-7)
+    return Rotated(best.transform, oblique, best.converged)
+
+
+def rotation_jacobian(loadings: Array, rotation: Rotation, transform: Array) -> Array:
+    """How the rotated loadings move with the unrotated ones: (p·k in, p·k out), both by rows.
+
+    The rotation follows the loadings, so this is more than `transform`. It is found by central
+    differences, which serve every criterion alike.
+    """
+    if rotation.name == "none" or loadings.shape[1] == 1:
+        return np.kron(np.eye(len(loadings)), transform)
+    lengths = np.linalg.norm(loadings, axis=1)
+    rows = []
+    for i, j in np.ndindex(loadings.shape):
+        step = np.zeros_like(loadings)
+        step[i, j] = DIFFERENCE_STEP * (lengths[i] or lengths.max())
+        up, down = (
+            moved @ _rotated(moved, rotation, transform).transform
+            for moved in (loadings + step, loadings - step)
+        )
+        rows.append((up - down).ravel() / (2 * step[i, j]))
+    return np.array(rows)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import RobustFaError, listing
+from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
 from robustfa.numerics import Array, blocks, chisq
 from robustfa.numerics.linalg import solve_covariance
 
@@ -11,14 +11,14 @@ PLAINLY = 1 - 1e-6
 
 
 def scoring_coefficients(
-    loadings: Array, uniquenesses: Array, matrix: Array, method: str, columns: pd.Index
+    loadings: Array, phi: Array, uniquenesses: Array, matrix: Array, method: str, columns: pd.Index
 ) -> Array:
     """The matrix (k, p) that turns a centred row, on the scale of `matrix`, into its scores.
 
-    Regression scores use LᵀS⁻¹; Bartlett's use (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹.
+    Regression scores use ΦLᵀS⁻¹; Bartlett's use (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹.
     """
     if method == "regression":
-        return solve_covariance(matrix, loadings).T
+        return solve_covariance(matrix, loadings @ phi).T
     if not uniquenesses.all() or not loadings.any(axis=0).all():
         cause = (
             f"the uniqueness of {listing(columns[uniquenesses == 0])} is 0"
@@ -46,7 +46,19 @@ def score_rows(x: Array, center: Array, coefficients: Array) -> Array:
     return scores
 
 
-def looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, training: Array | None) -> bool:
+def warn_if_raw(
+    rows: Array, center: Array, sd: Array, scaled: bool, training: Array | None
+) -> None:
+    if _looks_raw(rows, center, sd, scaled, training):
+        warn(
+            RobustFaWarning(
+                "newdata looks raw, but as in R it must be centred at the fit's center"
+                f"{' and scaled' if scaled else ''}. Use predict(fit, rawdata=...) instead."
+            )
+        )
+
+
+def _looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, training: Array | None) -> bool:
     """Whether rows that should have been centred (and `scaled`) plainly were not.
 
     They were not if they sit around the centre and far from 0, or if the first is a training row

@@ -1,6 +1,6 @@
 """Where the covariance matrix of a factor analysis comes from: data, a `Cov`, or a matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import check_count
-from robustfa.cov.base import Cov
-from robustfa.cov.choice import Estimator, fit_cov
+from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.choice import Estimator, as_control, fit_cov
+from robustfa.cov.mcd import CovControlMcd
+from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError, listing
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import involved, null_space
+
+DEFAULT_ESTIMATOR = CovControlMcd()
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +31,11 @@ class Source:
     n_obs: int | None
     table: Table | None
     cov_fit: Cov | None
+    control: CovControl | None = None
+
+    @property
+    def is_robust(self) -> bool:
+        return isinstance(self.cov_fit, CovRobust)
 
     @classmethod
     def from_fit(cls, fit: Cov, table: Table | None = None) -> "Source":
@@ -40,12 +49,16 @@ class Source:
             raise SingularMatrixError(str(fit.singularity))
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
-        return cls(cov, table.columns, center, fit.n_obs, table, fit)
+        control = fit._control if isinstance(fit, CovRobust) else None
+        return cls(cov, table.columns, center, fit.n_obs, table, fit, control)
 
     @classmethod
     def from_data(cls, table: Table, estimator: Estimator) -> "Source":
-        fit = fit_cov(table, estimator)
-        return cls(fit._scatter.cov, table.columns, fit._scatter.center, fit.n_obs, table, fit)
+        control = as_control(estimator, *table.x.shape)
+        fit = fit_cov(table, control)
+        return cls(
+            fit._scatter.cov, table.columns, fit._scatter.center, fit.n_obs, table, fit, control
+        )
 
     @classmethod
     def from_covmat(cls, covmat: Any, table: Table | None, n_obs: int | None = None) -> "Source":
@@ -77,12 +90,29 @@ class Source:
             )
 
 
-def given_table(x: Any, data: Any, covmat: Any, n_obs: int | None) -> Table | None:
-    """The data of a call, if it has any."""
+def resolve(
+    x: Any,
+    data: Any,
+    covmat: Any,
+    n_obs: int | None,
+    estimator: Estimator,
+    check: Callable[[int], None] = lambda p: None,
+) -> Source:
+    """The covariance that a call's arguments ask for. `check` sees p before any long estimation."""
+    if isinstance(x, Cov) and covmat is None:
+        x, covmat = None, x
     if x is None and covmat is None:
         raise ArgumentError(
             "There is nothing to fit: pass a table as x, a formula with data=, or covmat=."
         )
-    if n_obs is not None and covmat is None:
-        raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
-    return None if x is None else usable_table(x, data)
+    if covmat is None:
+        if n_obs is not None:
+            raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
+        table = usable_table(x, data)
+        check(len(table.columns))
+        return Source.from_data(table, estimator)
+    if estimator is not None and estimator is not DEFAULT_ESTIMATOR:
+        raise ArgumentError("Pass a finished covariance or a cov_control=, not both.")
+    source = Source.from_covmat(covmat, None if x is None else usable_table(x, data), n_obs)
+    check(len(source.columns))
+    return source

@@ -6,19 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from tests.support import factor_data, tolerating
+from tests.support import factor_data, tolerating, with_covariance
 
 X = factor_data()
 CLASSES = [rf.FaClassic, rf.FaCov]
-
-
-def with_correlation(matrix, n=200):
-    """Rows whose sample correlation is exactly `matrix`."""
-    noise = np.random.default_rng(0).standard_normal((n, len(matrix)))
-    white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(n - 1)
-    return pd.DataFrame(
-        white @ np.linalg.cholesky(matrix).T, columns=list("abcdefg")[: len(matrix)]
-    )
 
 
 def test_dependent_columns():
@@ -86,7 +77,7 @@ def test_few_rows(cls):
 
 @pytest.mark.parametrize("method", ["mle", "pfa"])
 def test_heywood_case(method):
-    x = with_correlation([[1, 0.8, 0.8], [0.8, 1, 0.5], [0.8, 0.5, 1]])
+    x = with_covariance([[1, 0.8, 0.8], [0.8, 1, 0.5], [0.8, 0.5, 1]])
     with tolerating(rf.HeywoodWarning, rf.ConvergenceWarning) as found:
         rf.FaClassic(x, 1, method=method)
     assert isinstance(found[0], rf.HeywoodWarning) and "for a (" in str(found[0])

@@ -1,0 +1,158 @@
+"""How sure are the loadings, and does the model fit?"""
+
+from concurrent.futures import Executor
+from functools import partial
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
+from robustfa.diagnostics.resampling import Recipe, replicate, require_rows
+from robustfa.diagnostics.simulation import draw
+from robustfa.errors import RobustFaError
+from robustfa.fa.base import factor_names
+from robustfa.fa.extraction import Extraction
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.model import solve
+from robustfa.numerics import Array
+from robustfa.numerics.alignment import matching
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class Bootstrap(generics.Printable):
+    """Percentile intervals for loadings and uniquenesses, and a calibrated test of the model.
+
+    Each replicate resamples the rows, repeats the whole fit with its estimator and rotation, and
+    takes the fit's order and signs of the factors. For an mle fit, as many samples again are drawn
+    from the fitted normal model, to see how large its test statistic is when the model is true.
+
+    Parameters
+    ----------
+    fit : FaClassic or FaCov
+    replicates : int
+    level : float
+    seed : int or Generator
+    executor : concurrent.futures.Executor, optional
+        Where to run the replicates. The result does not depend on it.
+
+    Attributes
+    ----------
+    loadings : DataFrame (p·k, 4)
+        "estimate", "se", "lower" and "upper", for each (variable, factor).
+    uniquenesses : DataFrame (p, 4)
+    draws : DataFrame (replicates that worked, p·k)
+        The aligned loadings.
+    p_value : float or None
+        The share of model samples, counting the data as one, with a statistic at least the fit's.
+    failed : int
+    failures : Series
+        Replicates that could not be fitted (of both kinds), and the count for each cause. They
+        are left out; more than 5% draw a warning.
+
+    Examples
+    --------
+    >>> from robustfa import Bootstrap, FaClassic, simulate
+    >>> result = Bootstrap(FaClassic(simulate([[0.8]] * 4, 200), factors=1), replicates=50)
+    >>> result.loadings.columns.tolist(), result.failed
+    (['estimate', 'se', 'lower', 'upper'], 0)
+    """
+
+    fit: MatrixFa
+    replicates: int
+    level: float
+    p_value: float | None
+    _draws: Array
+    _failures: tuple[str, ...]
+
+    @spell_checked
+    def __init__(
+        self,
+        fit: MatrixFa,
+        replicates: int = 500,
+        *,
+        level: float = 0.95,
+        seed: Seed = 0,
+        executor: Executor | None = None,
+    ) -> None:
+        table, count = (
+            require_rows(fit, "Bootstrap")._table,
+            check_count("replicates", replicates, 2),
+        )
+        assert table is not None
+        check_number("level", level, 0, 1)
+        recipe, rng, truth = Recipe.of(fit), generator(seed), fit._solution.extraction
+        task = partial(_resampled, recipe, table.x, fit._standard_loadings)
+        resampled = replicate(task, count, rng, executor, "Bootstrap")
+        p_value, failures = None, resampled.failures
+        if fit.STATISTIC is not None:
+            statistic = partial(_null_objective, recipe, truth, len(table.x))
+            null = replicate(statistic, count, rng, executor, "Model test")
+            beyond = sum(objective >= truth.objective for objective in null.results)
+            p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
+        self.__attrs_init__(
+            fit, count, level, p_value, np.array(resampled.results), tuple(failures)
+        )
+
+    @property
+    def failed(self) -> int:
+        return len(self._failures)
+
+    @property
+    def failures(self) -> pd.Series:
+        return pd.Series(
+            [text.split(". ")[0] for text in self._failures], dtype=object
+        ).value_counts()
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        labels = pd.MultiIndex.from_product([self.fit._columns, factor_names(self.fit.factors)])
+        return pd.DataFrame(
+            self._draws[:, :, :-1].reshape(-1, len(labels)), columns=labels, copy=True
+        )
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        return self._intervals(self.fit._loadings.ravel(), self.draws)
+
+    @property
+    def uniquenesses(self) -> pd.DataFrame:
+        draws = pd.DataFrame(self._draws[:, :, -1], columns=self.fit._columns)
+        return self._intervals(self.fit._uniquenesses, draws)
+
+    def _intervals(self, estimate: Array, draws: pd.DataFrame) -> pd.DataFrame:
+        lower, upper = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0)
+        columns = {
+            "estimate": estimate,
+            "se": draws.std().to_numpy(),
+            "lower": lower,
+            "upper": upper,
+        }
+        return pd.DataFrame(columns, index=draws.columns)
+
+
+def _resampled(recipe: Recipe, x: Array, target: Array, rng: np.random.Generator) -> Array:
+    """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
+    source, extraction = recipe.follow(x[rng.integers(len(x), size=len(x))])
+    solution = solve(extraction, recipe.model)
+    # pfa's limit on rounds is part of its definition, as in R.
+    if not solution.rotated.converged or not (extraction.converged or recipe.model.method == "pfa"):
+        raise RobustFaError("The extraction or the rotation did not converge.")
+    sd = np.sqrt(np.diag(recipe.model.matrix(source.cov)))
+    aligned = solution.loadings @ matching(solution.loadings / sd[:, None], target)
+    return np.column_stack([aligned, extraction.uniquenesses])
+
+
+def _null_objective(recipe: Recipe, truth: Extraction, n: int, rng: np.random.Generator) -> float:
+    _, extraction = recipe.follow(draw(truth.loadings, truth.uniquenesses, n, rng))
+    if not extraction.converged:
+        raise RobustFaError("The extraction did not converge.")
+    return extraction.objective
+
+
+@generics.summary.register
+def _summary(obj: Bootstrap) -> generics.Summary:
+    unique = pd.concat({"uniqueness": obj.uniquenesses}).swaplevel()
+    table = pd.concat([obj.loadings, unique])
+    return generics.Summary(obj, table, f"{100 * obj.level:g}% percentile intervals")

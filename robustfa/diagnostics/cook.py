@@ -1,0 +1,169 @@
+"""Generalised Cook's distance for maximum likelihood factor analysis."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.diagnostics.resampling import require_rows
+from robustfa.errors import RobustFaError, listing
+from robustfa.fa.base import factor_names
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.rotation import Rotation, rotate_loadings
+from robustfa.frames.table import Table
+from robustfa.numerics import Array
+from robustfa.numerics.structure import LikelihoodInfluence
+
+LISTED_ROWS = 10
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, init=False)
+class CookDistance(generics.Printable):
+    """Each row's influence on a maximum likelihood fit (Yang, Tanaka and Nakaya).
+
+    Dᵢ = EIFᵢᵀ · acov⁺ · EIFᵢ, where EIFᵢ is the derivative of θ = (Λ, Ψ) under a small mass at row
+    i. As in the paper, θ is in the data's units, and unrotated: ΛᵀΨ⁻¹Λ is diagonal. D depends on
+    neither. On a robust fit the classical influence is taken at the robust centre and scatter, so
+    outliers cannot mask each other. A uniqueness at its lower bound stays there.
+
+    Parameters
+    ----------
+    fit : FaClassic or FaCov
+        With ``method="mle"``.
+
+    Attributes
+    ----------
+    cook : Series (n,)
+    theta : Series
+        Labelled (factor, variable) and ("uniqueness", variable). A classical fit's is for the
+        covariance with divisor n.
+    eif : DataFrame (n, parameters)
+    acov : DataFrame (parameters, parameters)
+        The asymptotic covariance of θ under normality, for the classical estimator.
+    eigenvalues : ndarray
+    components : DataFrame (n, free parameters)
+        The principal components of the EIF in the metric acov⁺, about 0. Rows that lie together
+        there act together. A row's sum of squares is its D.
+
+    Examples
+    --------
+    >>> from robustfa import CookDistance, FaCov, contaminate, simulate
+    >>> spoilt = contaminate(simulate([[0.8]] * 5, 100), 0.05)
+    >>> cook = CookDistance(FaCov(spoilt.data, factors=1)).cook
+    >>> set(cook.nlargest(5).index) == set(spoilt.rows)
+    True
+    """
+
+    fit: MatrixFa
+    _table: Table
+    _center: Array
+    _sd: Array
+    _influence: LikelihoodInfluence
+
+    def __init__(self, fit: MatrixFa) -> None:
+        table, source = require_rows(fit, "CookDistance")._table, fit._source
+        assert table is not None and source.center is not None
+        if fit.method != "mle":
+            raise RobustFaError(
+                f"CookDistance is for method='mle'; for method={fit.method!r} use Eif(fit)."
+            )
+        n, solution = len(table.x), fit._solution.extraction
+        unrotated = (
+            solution.loadings
+            @ rotate_loadings(solution.loadings, Rotation("none"), "mle").transform
+        )
+        influence = LikelihoodInfluence(
+            fit._matrix, unrotated, solution.uniquenesses, solution.improper, n
+        )
+        if not influence.identified:
+            raise RobustFaError(
+                f"The solution with factors={fit.factors} is not unique, so it has no influence "
+                "function. Use fewer factors."
+            )
+        divisor = (n - 1) / n if fit.cov_fit and generics.isClassic(fit.cov_fit) else 1
+        self.__attrs_init__(
+            fit, table, source.center, np.sqrt(np.diag(source.cov) * divisor), influence
+        )
+
+    @property
+    def _standardized(self) -> Array:
+        return (self._table.x - self._center) / self._sd
+
+    @cached_property
+    def _cook(self) -> Array:
+        return self._influence.cook(self._standardized)
+
+    @property
+    def _labels(self) -> pd.MultiIndex:
+        names, columns = factor_names(self.fit.factors), self._table.columns
+        loadings = [(name, column) for column in columns for name in names]
+        return pd.MultiIndex.from_tuples(loadings + [("uniqueness", column) for column in columns])
+
+    @property
+    def _units(self) -> Array:
+        return np.concatenate([np.repeat(self._sd, self.fit.factors), self._sd**2])
+
+    @property
+    def cook(self) -> pd.Series:
+        return self._table.by_row(self._cook)
+
+    @property
+    def theta(self) -> pd.Series:
+        standard = np.concatenate([self._influence.loadings.ravel(), self._influence.psi])
+        return pd.Series(standard * self._units, self._labels)
+
+    @property
+    def eif(self) -> pd.DataFrame:
+        return self._table.by_row(
+            self._influence.eif(self._standardized) * self._units, self._labels
+        )
+
+    @property
+    def acov(self) -> pd.DataFrame:
+        values = self._influence.acov * np.outer(self._units, self._units)
+        return pd.DataFrame(values, self._labels, self._labels)
+
+    @cached_property
+    def _principal(self) -> tuple[Array, Array]:
+        white = self._influence.eif(self._standardized) @ self._influence.metric_root
+        _, singular, axes = np.linalg.svd(white, full_matrices=False)
+        scores = white @ axes.T
+        largest = scores[np.abs(scores).argmax(axis=0), np.arange(len(singular))]
+        return singular**2 / len(white), scores * np.where(largest < 0, -1, 1)
+
+    @property
+    def eigenvalues(self) -> Array:
+        return self._principal[0].copy()
+
+    @property
+    def components(self) -> pd.DataFrame:
+        scores = self._principal[1]
+        return self._table.by_row(scores, [f"PC{j + 1}" for j in range(scores.shape[1])])
+
+    def without(self, rows: Any) -> pd.Series:
+        """θ approximately, had the rows with these labels been left out: θ − Σ EIF/(n − k)."""
+        wanted = pd.Index(rows if pd.api.types.is_list_like(rows) else [rows])
+        labels = self._table.index[self._table.complete]
+        chosen = labels.isin(wanted)
+        if not wanted.isin(labels).all() or chosen.all():
+            raise RobustFaError(
+                "without() takes the labels of some, not all, of the fit's complete rows; unknown: "
+                f"{listing(wanted[~wanted.isin(labels)]) or 'none'}."
+            )
+        if self.fit._is_robust:
+            raise RobustFaError(
+                "without() is for a classical fit: a robust one has left its outliers out already."
+            )
+        total = self._influence.eif(self._standardized[chosen]).sum(axis=0) if chosen.any() else 0
+        return self.theta - total * self._units / (~chosen).sum()
+
+
+@generics.summary.register
+def _summary(obj: CookDistance) -> generics.Summary:
+    chosen = np.argsort(-obj._cook, kind="stable")[:LISTED_ROWS]
+    columns = {"cook": obj._cook[chosen], "distance": np.sqrt(obj.fit._distances()[chosen])}
+    table = pd.DataFrame(columns, index=obj._table.labels(chosen))
+    return generics.Summary(obj, table, "The most influential rows")

@@ -1,0 +1,206 @@
+"""The forward search."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import Seed, check_count, spell_checked
+from robustfa.cov.mve import CovControlMve
+from robustfa.errors import RobustFaError, collected
+from robustfa.fa.base import factor_names
+from robustfa.fa.extraction import Extraction
+from robustfa.fa.fits import FaCov
+from robustfa.fa.likelihood import FaControlMle, refit, usual_start
+from robustfa.frames.table import Table, usable_table
+from robustfa.numerics import Array
+from robustfa.numerics.alignment import procrustes
+from robustfa.numerics.linalg import COLLAPSED, Ellipsoid, correlation, moments, null_space
+from robustfa.numerics.perturbation import FARTHEST
+from robustfa.numerics.search import smallest
+from robustfa.numerics.structure import LikelihoodInfluence
+from robustfa.progress import progress
+
+MOST_CELLS = 5 * 10**7
+"""Of subset sizes × rows: 400 MB of Cook's distances."""
+
+SHRINKAGE = 0.01
+"""The share of the robust variances that is added to a singular subset's covariance."""
+
+LISTED_ROWS = 15
+LOWER = FaControlMle().lower
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    """One subset (a mask), its solution, and all rows' Cook's distances."""
+
+    rows: Array
+    solution: Extraction
+    cook: Array
+    singular: bool
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class ForwardSearch(generics.Printable):
+    """Watch each row's influence as the sample grows from a clean core (Yang, Tanaka and Nakaya).
+
+    The search starts with the p(k + 1) + 1 rows that are most likely under a factor model of the
+    MVE. At each size it fits the subset by maximum likelihood, takes Cook's distance of *all* rows,
+    and picks the next subset as the most likely rows. Outliers enter last, and the fall of their
+    distances as they do is the masking that a single fit hides.
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p) or formula
+    factors : int
+    data : DataFrame, optional
+    step : int
+        Rows to add at a time; raise it for large n.
+    seed : int or Generator
+        For the MVE.
+
+    Attributes
+    ----------
+    cook : DataFrame (sizes, n)
+    entry : Series (n,)
+        The subset size from which each row stays in.
+    order : Index
+        The rows' labels in order of entry.
+    loadings : DataFrame (sizes, p·k)
+        On the correlation scale, each turned towards the varimax solution of the start. Columns
+        are (variable, factor).
+    uniquenesses : DataFrame (sizes, p)
+    status : DataFrame (sizes, 3)
+        "heywood", "singular" and "converged" at each size. Neither of the first two ends the
+        search: a singular covariance gets 1% of the robust variances added, and a parameter that
+        the subset cannot determine is left out of Cook's distance.
+
+    Examples
+    --------
+    >>> from robustfa import ForwardSearch, contaminate, simulate
+    >>> spoilt = contaminate(simulate([[0.8]] * 5, 60), 0.05)
+    >>> set(ForwardSearch(spoilt.data, factors=1).order[-3:]) == set(spoilt.rows)
+    True
+    """
+
+    factors: int
+    _table: Table
+    _sizes: pd.Index
+    _cook: Array
+    _entry: Array
+    _order: Array
+    _loadings: Array
+    _uniquenesses: Array
+    _status: Array
+
+    @spell_checked
+    def __init__(
+        self,
+        x: Any,
+        factors: int = 2,
+        *,
+        data: pd.DataFrame | None = None,
+        step: int = 1,
+        seed: Seed = 0,
+    ) -> None:
+        table, factors = usable_table(x, data), check_count("factors", factors)
+        sizes = _subset_sizes(len(table.x), len(table.columns), factors, check_count("step", step))
+        with collected():  # Heywood cases are the rule in small subsets, and are recorded.
+            start = FaCov(table, factors, cov_control=CovControlMve(seed=seed))
+        n = len(table.x)
+        cook, entry, paths = np.empty((len(sizes), n)), np.zeros(n, int), []
+        for i, stage in enumerate(_stages(table, start, sizes)):
+            cook[i] = stage.cook
+            entry = np.where(stage.rows, np.where(entry > 0, entry, sizes[i]), 0)
+            solution = stage.solution
+            status = (solution.improper.any(), stage.singular, solution.converged)
+            paths.append(
+                (procrustes(solution.loadings, start._loadings), solution.uniquenesses, status)
+            )
+        order = np.lexsort((start._distances(), entry))
+        index = pd.Index(sizes, name="size")
+        self.__attrs_init__(factors, table, index, cook, entry, order, *map(np.array, zip(*paths)))
+
+    @property
+    def cook(self) -> pd.DataFrame:
+        return self._table.by_row(self._cook.T, self._sizes).T
+
+    @property
+    def entry(self) -> pd.Series:
+        return self._table.by_row(self._entry)
+
+    @property
+    def order(self) -> pd.Index:
+        return self._table.labels(self._order)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        columns = pd.MultiIndex.from_product([self._table.columns, factor_names(self.factors)])
+        return pd.DataFrame(
+            self._loadings.reshape(len(self._sizes), -1), self._sizes, columns, copy=True
+        )
+
+    @property
+    def uniquenesses(self) -> pd.DataFrame:
+        return pd.DataFrame(self._uniquenesses, self._sizes, self._table.columns, copy=True)
+
+    @property
+    def status(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self._status, self._sizes, ["heywood", "singular", "converged"], copy=True
+        )
+
+
+def _subset_sizes(n: int, p: int, factors: int, step: int) -> list[int]:
+    first = p * (factors + 1) + 1
+    if n <= first:
+        raise RobustFaError(
+            f"A forward search with {p} variables and {factors} factor(s) starts from {first} rows, "
+            f"and there are {n}. Use more rows, or fewer variables or factors."
+        )
+    if (n - first) / step * n > MOST_CELLS:
+        raise RobustFaError(
+            f"step={step} on {n} rows would store too many distances; use step="
+            f"{-(-n * n // MOST_CELLS)} or more."
+        )
+    return [*range(first, n, step), n]
+
+
+def _stages(table: Table, start: FaCov, sizes: list[int]) -> Iterator[Stage]:
+    sd = np.sqrt(np.diag(start._source.cov))
+    with np.errstate(over="ignore"):
+        z = np.clip((table.x - np.asarray(start.center)) / sd, -FARTHEST, FARTHEST)
+    solution, y = start._solution.extraction, z
+    for size in progress(sizes, "Forward search"):
+        model = solution.loadings @ solution.loadings.T + np.diag(solution.uniquenesses)
+        rows = smallest(Ellipsoid.of(np.zeros(len(sd)), model).distances(y), size)
+        center, cov = moments(z, rows, ddof=0)
+        singular = bool(null_space(cov, COLLAPSED).size)
+        if singular:
+            cov += np.diag(SHRINKAGE + 1e-8 * np.diag(cov))
+        cor, y = correlation(cov), (z - center) / np.sqrt(np.diag(cov))
+        # The warm start is quick, but can stay in a Heywood case that the new rows have cured.
+        starts = (usual_start(cor, start.factors), solution.uniquenesses)
+        fits = [refit(cor, start.factors, psi, LOWER) for psi in starts]
+        solution = min(fits, key=lambda fit: (not fit.converged, round(fit.objective, 9)))
+        influence = LikelihoodInfluence(
+            cor, solution.loadings, solution.uniquenesses, solution.improper, size
+        )
+        yield Stage(rows, solution, influence.cook(y), singular or not influence.identified)
+
+
+@generics.summary.register
+def _summary(obj: ForwardSearch) -> generics.Summary:
+    last = obj._order[-LISTED_ROWS:]
+    before = np.maximum(obj._sizes.get_indexer(obj._entry[last]) - 1, 0)
+    columns = {
+        "enters at": obj._entry[last],
+        "cook before": obj._cook[before, last],
+        "cook at the end": obj._cook[-1, last],
+    }
+    table = pd.DataFrame(columns, index=obj._table.labels(last))
+    return generics.Summary(obj, table, "The last rows to enter")

@@ -1,0 +1,256 @@
+"""The influence function of principal factor analysis, and the standard errors that follow."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import check_choice, check_flag, check_number, spell_checked
+from robustfa.cov.mcd import CovControlMcd
+from robustfa.diagnostics.resampling import require_rows
+from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.fa.base import factor_names
+from robustfa.fa.extraction import Extraction
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.likelihood import most_factors
+from robustfa.fa.model import Model
+from robustfa.fa.rotation import rotation_jacobian
+from robustfa.fa.source import Source
+from robustfa.frames.table import Table, matched_rows
+from robustfa.numerics import Array, blocks
+from robustfa.numerics.linalg import Ellipsoid
+from robustfa.numerics.perturbation import FARTHEST, Change, PrincipalFactors, scatter_weights
+
+Functional = Literal["classical", "mcd", "reweighted"]
+FUNCTIONALS = ("classical", "mcd", "reweighted")
+PAPER_ALPHA = 0.75
+ILL_CONDITIONED = 1e10
+
+
+@attrs.frozen
+class Variant:
+    """Which influence function; see `InfluenceFunction`."""
+
+    functional: str
+    alpha: float
+    exact: bool
+
+
+class Linearization:
+    """A solution's response to points, at a given centre and scatter."""
+
+    def __init__(
+        self, source: Source, extraction: Extraction, model: Model, variant: Variant
+    ) -> None:
+        p = len(source.cov)
+        source.require_inverse()
+        self.variant = variant
+        self.center = np.zeros(p) if source.center is None else source.center
+        self.ellipsoid = Ellipsoid.of(np.zeros(p), source.cov, floor=0)
+        self.sd = np.sqrt(np.diag(source.cov))
+        reduction = None if model.method == "pca" else extraction.uniquenesses
+        self.factors = PrincipalFactors(
+            model.matrix(source.cov), reduction, model.factors, model.cor, variant.exact
+        )
+        values, k = self.factors.values, model.factors
+        separate = values[k - 1] > 0 and (k == p or values[k - 1] > values[k] * (1 + 1e-10))
+        counted = reduction is None or k <= most_factors(p)
+        if not (separate and counted) or np.linalg.cond(self.factors.system) > ILL_CONDITIONED:
+            raise RobustFaError(
+                f"The solution with factors={k} is not unique on these {p} variables, so it has no "
+                f"influence function. Use fewer factors{'' if model.cor else ', or cor=True'}."
+            )
+
+    def changes(self, x: Array) -> Iterator[Change]:
+        """The influence of the rows of x, a block at a time."""
+        p = x.shape[1]
+        for rows in blocks(len(x), p * self.factors.k):
+            y = np.clip(x[rows] - self.center, -FARTHEST * self.sd, FARTHEST * self.sd)
+            a, b = scatter_weights(
+                self.variant.functional, self.ellipsoid.distances(y), p, self.variant.alpha
+            )
+            yield self.factors.change(y / self.sd if self.factors.cor else y, a, b)
+
+    def of(self, x: Array, quantity: Callable[[Change], Array]) -> Array:
+        return np.concatenate([quantity(change) for change in self.changes(x)])
+
+    def uniquenesses(self, x: Array) -> Array:
+        return self.of(x, lambda change: change.uniquenesses)
+
+
+def linearize(
+    fit: object, functional: str, alpha: float | None, exact: bool, name: str
+) -> Linearization:
+    if not isinstance(fit, MatrixFa):
+        raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
+    if fit.method == "mle":
+        raise RobustFaError(
+            f"{name} is for method='pfa' (or 'minres' or 'pca'). For method='mle', use "
+            "CookDistance(fit) for the influential rows and Bootstrap(fit) for intervals."
+        )
+    check_choice("functional", functional, FUNCTIONALS)
+    if alpha is None:
+        alpha = fit.cov_control.alpha if isinstance(fit.cov_control, CovControlMcd) else PAPER_ALPHA
+    check_number("alpha", alpha, 0.5, 1, "[]")
+    variant = Variant(functional, alpha, check_flag("exact", exact))
+    return Linearization(fit._source, fit._solution.extraction, fit._model, variant)
+
+
+def _loading_changes(fit: MatrixFa, linear: Linearization) -> Callable[[Change], Array]:
+    """A map to the influence (m, p, k) on the fit's loadings, rotated, ordered and signed."""
+    factors, own = linear.factors, fit._solution.extraction.loadings
+    if np.abs(np.diff(factors.values[: factors.k])).min(initial=np.inf) < 1e-10 * factors.values[0]:
+        raise RobustFaError(
+            "Two eigenvalues are equal, so the loadings have no derivative; LLᵀ has."
+        )
+    signs = np.sign((own * factors.leading).sum(axis=0))
+    jacobian = rotation_jacobian(own, fit._model.rotation, fit._solution.rotated.transform)
+
+    def rotated(change: Change) -> Array:
+        unrotated = factors.loadings(change) * signs
+        return (unrotated.reshape(len(unrotated), -1) @ jacobian).reshape(unrotated.shape)
+
+    return rotated
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, init=False)
+class InfluenceFunction(generics.Printable):
+    """The influence function of principal factor analysis (Pison et al., 2003, section 4.1).
+
+    IF(x) is the derivative of a quantity under a small mass at x, taken at the fit's centre and
+    scatter, on covariance or correlation as the fit is. Each quantity is computed when asked for.
+
+    Parameters
+    ----------
+    fit : FaClassic or FaCov
+        With method "pfa", "minres" or "pca". For a population, fit ``covmat=Σ``; the centre is 0.
+    at : DataFrame or array (m, p), optional
+        The points; by default the fit's rows.
+    functional : {"classical", "mcd", "reweighted"}
+        Whose scatter responds: the sample covariance, the raw MCD, or the reweighted MCD.
+    alpha : float, optional
+        The MCD's coverage; by default the fit's, or 0.75.
+    exact : bool
+        The paper's formula assumes that the model holds, and a sample never quite agrees. True
+        gives the derivative at the sample's own matrix; it suits a converged fit.
+
+    Attributes
+    ----------
+    uniquenesses : DataFrame (m, p)
+    eigenvalues : DataFrame (m, k)
+        Of the reduced matrix S − Ψ.
+    eigenvectors : DataFrame (m, p·k)
+        Its leading ones, each with its largest entry positive. Columns are (variable, factor).
+    loadings : DataFrame (m, p·k)
+        Of `fit.loadings`, the rotation's own response included.
+    common : DataFrame (m, p·p)
+        Of LLᵀ, which no rotation changes. Columns are (variable, variable).
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, FaControlPfa, InfluenceFunction
+    >>> sigma = [[2, 1, 1], [1, 2, 1], [1, 1, 2]]
+    >>> tight = FaControlPfa(tol=1e-9, maxiter=99)
+    >>> fit = FaClassic(covmat=sigma, factors=1, method="pfa", control=tight)
+    >>> InfluenceFunction(fit, at=[[3, 1, 0]]).uniquenesses.round(6).to_numpy().tolist()
+    [[5.0, -3.0, 2.0]]
+    """
+
+    fit: MatrixFa
+    functional: str
+    _points: Table
+    _linear: Linearization
+
+    @spell_checked
+    def __init__(
+        self,
+        fit: MatrixFa,
+        at: Any = None,
+        functional: Functional = "classical",
+        *,
+        alpha: float | None = None,
+        exact: bool = False,
+    ) -> None:
+        linear = linearize(fit, functional, alpha, exact, "InfluenceFunction")
+        points = fit._table if at is None else matched_rows(at, fit._columns)
+        if points is None or not points.complete.any():
+            raise RobustFaError("There are no points; pass at=, with at least one complete row.")
+        self.__attrs_init__(fit, functional, points, linear)
+
+    def _labelled(self, quantity: Callable[[Change], Array], *levels: Any) -> pd.DataFrame:
+        values = self._linear.of(self._points.x, quantity)
+        columns = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
+        return self._points.by_row(values.reshape(len(values), -1), columns)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return factor_names(self.fit.factors)
+
+    @property
+    def uniquenesses(self) -> pd.DataFrame:
+        return self._labelled(lambda change: change.uniquenesses, self.fit._columns)
+
+    @property
+    def eigenvalues(self) -> pd.DataFrame:
+        return self._labelled(self._linear.factors.eigenvalues, self._names)
+
+    @property
+    def eigenvectors(self) -> pd.DataFrame:
+        return self._labelled(self._linear.factors.eigenvectors, self.fit._columns, self._names)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        return self._labelled(
+            _loading_changes(self.fit, self._linear), self.fit._columns, self._names
+        )
+
+    @property
+    def common(self) -> pd.DataFrame:
+        factors = self._linear.factors
+
+        def symmetric(change: Change) -> Array:
+            half = factors.half_common(change.coupling) @ factors.leading.T
+            return half + half.transpose(0, 2, 1)
+
+        return self._labelled(symmetric, self.fit._columns, self.fit._columns)
+
+
+@generics.summary.register
+def _summary(obj: InfluenceFunction) -> generics.Summary:
+    table = obj.uniquenesses.agg(["min", "median", "max"])
+    return generics.Summary(obj, table, "Influence on the uniquenesses")
+
+
+def standard_errors(fit: MatrixFa) -> pd.DataFrame:
+    """Asymptotic standard errors (p, k) of the loadings (Pison et al., 2003, section 6).
+
+    They are √(Σᵢ IF(xᵢ)²)/n, with the influence function of the fit's own estimator: classical, raw
+    MCD or reweighted MCD. The MCD's assume normal regular rows. For other estimators and for
+    method="mle", use `Bootstrap`.
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, simulate, standard_errors
+    >>> fit = FaClassic(simulate([[0.8]] * 4, 1000), factors=1, cor=True, method="pfa")
+    >>> standard_errors(fit).round(2)["Factor1"].between(0.01, 0.02).all().item()
+    True
+    """
+    table, control = require_rows(fit, "standard_errors")._table, fit.cov_control
+    assert table is not None
+    if isinstance(control, CovControlMcd):
+        functional = "mcd" if control.raw_only else "reweighted"
+    elif not fit._is_robust:
+        functional = "classical"
+    else:
+        raise RobustFaError(
+            "Standard errors are known for the classical and MCD estimators only; for this one, "
+            "use Bootstrap(fit)."
+        )
+    linear = linearize(fit, functional, None, False, "standard_errors")
+    rotated = _loading_changes(fit, linear)
+    total = sum((rotated(change) ** 2).sum(axis=0) for change in linear.changes(table.x))
+    return fit._by_factor(np.sqrt(total) / len(table.x))

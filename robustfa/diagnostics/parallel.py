@@ -1,0 +1,122 @@
+"""How many factors?"""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import Seed, check_count, check_number, spell_checked
+from robustfa.cov.base import CovControl
+from robustfa.cov.choice import Estimator
+from robustfa.diagnostics.resampling import repeatable, replicate
+from robustfa.errors import ArgumentError
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Source, resolve
+from robustfa.frames.table import usable_table
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import correlation
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class ParallelAnalysis(generics.Printable):
+    """Horn's (1965) parallel analysis: keep the eigenvalues that beat those of pure noise.
+
+    The eigenvalues are those of the correlation matrix. The noise samples have the data's size and
+    go through the same estimator, because a robust estimate's eigenvalues spread more.
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p), formula or Cov
+    cov_control : CovControl, str or None
+        As in `FaCov`: MCD by default, and None for the classical estimate.
+    data, covmat, n_obs
+        As in `FaClassic`.
+    replicates : int
+    level : float
+        The quantile of the noise eigenvalues to beat.
+    seed : int or Generator
+    executor : concurrent.futures.Executor, optional
+        Where to run the replicates. The result does not depend on it.
+
+    Attributes
+    ----------
+    factors : int
+        How many leading eigenvalues exceed their thresholds; it can be 0.
+    eigenvalues, threshold : Series (p,)
+    null : DataFrame (replicates, p)
+    failed : int
+
+    Examples
+    --------
+    >>> from robustfa import ParallelAnalysis, contaminate, simulate
+    >>> x = contaminate(simulate([[0.8, 0], [0, 0.8]] * 3, 200), 0.1).data
+    >>> ParallelAnalysis(x, replicates=20).factors, ParallelAnalysis(x, None, replicates=20).factors
+    (2, 1)
+    """
+
+    level: float
+    failed: int
+    cov_control: CovControl | None
+    _observed: Array
+    _null: Array
+
+    @spell_checked
+    def __init__(
+        self,
+        x: Any = None,
+        cov_control: Estimator = DEFAULT_ESTIMATOR,
+        *,
+        data: pd.DataFrame | None = None,
+        covmat: Any = None,
+        n_obs: int | None = None,
+        replicates: int = 100,
+        level: float = 0.95,
+        seed: Seed = 0,
+        executor: Executor | None = None,
+    ) -> None:
+        count = check_count("replicates", replicates)
+        check_number("level", level, 0, 1)
+        source = resolve(x, data, covmat, n_obs, cov_control)
+        if source.n_obs is None:
+            raise ArgumentError("Parallel analysis of a matrix needs its sample size: pass n_obs=.")
+        task = partial(_noise_eigenvalues, repeatable(source), source.n_obs, len(source.cov))
+        null = replicate(task, count, seed, executor, "Parallel analysis")
+        observed = _eigenvalues(source.cov)
+        self.__attrs_init__(
+            level, len(null.failures), source.control, observed, np.array(null.results)
+        )
+
+    @property
+    def null(self) -> pd.DataFrame:
+        return pd.DataFrame(self._null, columns=self.eigenvalues.index, copy=True)
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        return pd.Series(self._observed, pd.RangeIndex(1, len(self._observed) + 1), copy=True)
+
+    @property
+    def threshold(self) -> pd.Series:
+        return self.null.quantile(self.level).rename(None)
+
+    @property
+    def factors(self) -> int:
+        return int((self.eigenvalues > self.threshold).cummin().sum())
+
+
+def _eigenvalues(cov: Array) -> Array:
+    return np.linalg.eigvalsh(correlation(cov))[::-1]
+
+
+def _noise_eigenvalues(
+    control: CovControl | None, n: int, p: int, rng: np.random.Generator
+) -> Array:
+    return _eigenvalues(Source.from_data(usable_table(rng.standard_normal((n, p))), control).cov)
+
+
+@generics.summary.register
+def _summary(obj: ParallelAnalysis) -> generics.Summary:
+    columns = {"data": obj.eigenvalues, "noise mean": obj.null.mean(), "threshold": obj.threshold}
+    return generics.Summary(obj, pd.DataFrame(columns), "Eigenvalues")

@@ -1,0 +1,133 @@
+"""Run a fit again on many samples, here or on an executor, with the same result either way."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, Generic, TypeVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import Seed, generator
+from robustfa.cov.base import CovControl
+from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
+from robustfa.fa.extraction import Extraction
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.model import Model, extract
+from robustfa.fa.source import Source
+from robustfa.frames.table import usable_table
+from robustfa.numerics import Array
+from robustfa.progress import progress
+
+Result = TypeVar("Result")
+
+MOST_TASKS = 50
+"""Replicates travel to the workers in bundles, because each task carries the data."""
+
+TOLERATED_FAILURES = 0.05
+
+
+@attrs.frozen(eq=False)
+class Replicates(Generic[Result]):
+    """The results of the replicates that worked, and the errors of those that did not."""
+
+    results: list[Result]
+    failures: list[str]
+
+
+def replicate(
+    task: Callable[[np.random.Generator], Result],
+    count: int,
+    seed: Seed,
+    executor: Executor | None,
+    label: str,
+) -> Replicates[Result]:
+    """Run a picklable task `count` times, each time with a random stream of its own."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ArgumentError(
+            f"executor={executor!r} is not allowed; use a concurrent.futures.Executor, or None."
+        )
+    seeds = generator(seed).integers(2**63, size=count).tolist()
+    if executor is None:
+        outcomes = [_run(task, [each])[0] for each in progress(seeds, label)]
+    else:
+        size = -(-count // MOST_TASKS)
+        futures = [executor.submit(_run, task, seeds[i : i + size]) for i in range(0, count, size)]
+        try:
+            outcomes = [each for future in progress(futures, label) for each in future.result()]
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+    failures = [str(each) for each in outcomes if isinstance(each, RobustFaError)]
+    _report(failures, count, label)
+    return Replicates([each for each in outcomes if not isinstance(each, RobustFaError)], failures)
+
+
+def _run(task: Callable[[np.random.Generator], Any], seeds: list[int]) -> list[Any]:
+    outcomes = []
+    for seed in seeds:
+        try:
+            with collected():  # A replicate's warnings would only repeat the fit's.
+                outcomes.append(task(np.random.default_rng(seed)))
+        except RobustFaError as error:
+            outcomes.append(error.with_traceback(None))
+    return outcomes
+
+
+def _report(failures: list[str], count: int, label: str) -> None:
+    if len(failures) <= TOLERATED_FAILURES * count:
+        return
+    text = f"{label}: {len(failures)} of {count} replicates failed"
+    if len(failures) == count:
+        raise RobustFaError(f"{text}. The first said: {failures[0]}")
+    warn(RobustFaWarning(f"{text}, so the rest may mislead. The first said: {failures[0]}"))
+
+
+def detached(settings: Any) -> Any:
+    """Settings with each `Generator` replaced by a number, so that replicates share no state."""
+    if isinstance(settings, np.random.Generator):
+        return 0
+    if not attrs.has(type(settings)):
+        return settings
+    fields = [field for field in attrs.fields(type(settings)) if field.init]
+    return attrs.evolve(settings, **{f.alias: detached(getattr(settings, f.name)) for f in fields})
+
+
+def repeatable(source: Source) -> CovControl | None:
+    """The estimator behind a covariance, ready for other samples."""
+    if source.is_robust and source.control is None:
+        raise RobustFaError(
+            "This covariance was computed elsewhere, so it cannot be repeated on other samples. "
+            "Register the estimator with restimate, and pass it as cov_control=."
+        )
+    return detached(source.control)
+
+
+@attrs.frozen(eq=False)
+class Recipe:
+    """How a fit was made, without its data."""
+
+    control: CovControl | None
+    model: Model
+    columns: pd.Index
+
+    @classmethod
+    def of(cls, fit: MatrixFa) -> "Recipe":
+        return cls(repeatable(fit._source), detached(fit._model), fit._columns)
+
+    def follow(self, rows: Array) -> tuple[Source, Extraction]:
+        table = usable_table(pd.DataFrame(rows, columns=self.columns, copy=False))
+        source = Source.from_data(table, self.control)
+        if self.model.method != "pca":
+            source.require_inverse()
+        return source, extract(source.cov, self.model)
+
+
+def require_rows(fit: object, name: str) -> MatrixFa:
+    """A fit of a covariance matrix that still has the rows behind it."""
+    if not isinstance(fit, MatrixFa):
+        raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
+    if fit._table is None:
+        raise RobustFaError(f"{name} needs the rows, and this fit has only a matrix; pass x too.")
+    return fit

@@ -1,0 +1,140 @@
+"""Data from a known factor model, and outliers to spoil them with."""
+
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import (
+    Seed,
+    check_choice,
+    check_count,
+    check_number,
+    generator,
+    spell_checked,
+)
+from robustfa.errors import RobustFaError, listing
+from robustfa.fa.base import Fa
+from robustfa.frames.matrices import as_covariance, as_vector
+from robustfa.frames.table import as_table
+from robustfa.numerics import Array
+
+
+@spell_checked
+def simulate(
+    loadings: Any, n: int, *, uniquenesses: Any = None, Phi: Any = None, seed: Seed = 0
+) -> pd.DataFrame:
+    """Draw n normal rows with mean 0 and covariance LΦLᵀ + Ψ, numbered from 1.
+
+    Parameters
+    ----------
+    loadings : DataFrame or array (p, k), or Fa
+        A fit brings its own uniquenesses (negative ones count as 0) and Φ.
+    n : int
+    uniquenesses : vector (p,), optional
+        By default those that give every variable variance 1.
+    Phi : matrix (k, k), optional
+        The factors' correlations; by default none.
+    seed : int or Generator
+
+    Examples
+    --------
+    >>> simulate([[0.8], [0.8], [0.8]], 5000).corr().round(1).iloc[0].tolist()
+    [1.0, 0.6, 0.6]
+    """
+    if isinstance(loadings, Fa):
+        uniquenesses = loadings.uniquenesses.clip(lower=0) if uniquenesses is None else uniquenesses
+        loadings, Phi = loadings.loadings, loadings.Phi if Phi is None else Phi
+    table = as_table(loadings)
+    if not table.complete.all():
+        raise RobustFaError("The loadings must be finite numbers; write 0 for a blank one.")
+    common, names = table.values, table.index
+    if not isinstance(loadings, pd.DataFrame | pd.Series):
+        names = pd.Index([f"X{j + 1}" for j in range(len(common))])
+    if Phi is not None:
+        values, vectors = np.linalg.eigh(as_covariance("Phi", Phi, table.columns)[0])
+        common = common @ (vectors * np.sqrt(np.maximum(values, 0)))
+    if uniquenesses is None:
+        uniquenesses = (1 - (common**2).sum(axis=1)).round(14)
+    psi = as_vector("uniquenesses", uniquenesses, names)
+    if psi.min() < 0:
+        raise RobustFaError(
+            f"The uniqueness of {listing(names[psi < 0])} is negative; give smaller loadings, or "
+            "uniquenesses= that are at least 0."
+        )
+    rows = draw(common, psi, check_count("n", n), generator(seed))
+    return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), names, copy=False)
+
+
+def draw(loadings: Array, uniquenesses: Array, n: int, rng: np.random.Generator) -> Array:
+    """Rows (n, p) of an orthogonal factor model."""
+    rows = rng.standard_normal((n, len(loadings)))
+    rows *= np.sqrt(np.maximum(uniquenesses, 0))
+    rows += rng.standard_normal((n, loadings.shape[1])) @ loadings.T
+    return rows
+
+
+@attrs.frozen(eq=False)
+class Contaminated:
+    """The spoilt `data`, and a frame that is true in the `cells` that were changed."""
+
+    data: pd.DataFrame
+    cells: pd.DataFrame
+
+    @property
+    def rows(self) -> pd.Index:
+        """The labels of the rows with a changed cell."""
+        return self.cells.index[self.cells.any(axis=1)]
+
+
+@spell_checked
+def contaminate(
+    x: Any,
+    share: float = 0.1,
+    *,
+    kind: Literal["rows", "cells", "one_cell"] = "rows",
+    shift: Any = 10.0,
+    spread: float = 0.0,
+    seed: Seed = 0,
+) -> Contaminated:
+    """Add ``shift + spread · N(0, 1)``, in the data's units, to cells chosen at random.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    share : float in [0, 1]
+        Of the rows or, for "cells", of all cells.
+    kind : {"rows", "cells", "one_cell"}
+        Whole rows; cells anywhere; or one cell in each chosen row, as in Pison et al.
+    shift : float or vector (p,)
+    spread : float
+    seed : int or Generator
+
+    Returns
+    -------
+    An object with the new `data`, the labels of the spoilt `rows`, and a mask of the `cells`.
+
+    Examples
+    --------
+    >>> spoilt = contaminate(simulate([[0.8]] * 4, 50), 0.1)
+    >>> len(spoilt.rows), bool(spoilt.data.loc[spoilt.rows].min(axis=None) > 5)
+    (5, True)
+    """
+    check_number("share", share, 0, 1, "[]")
+    check_number("spread", spread, 0, ends="[)")
+    check_choice("kind", kind, ("rows", "cells", "one_cell"))
+    table, rng = as_table(x), generator(seed)
+    n, p = table.values.shape
+    shift = as_vector("shift", np.full(p, shift) if np.ndim(shift) == 0 else shift, table.columns)
+    cells, units = np.zeros((n, p), bool), n * p if kind == "cells" else n
+    chosen = rng.choice(units, round(share * units), replace=False)
+    if kind == "cells":
+        cells.flat[chosen] = True
+    elif kind == "rows":
+        cells[chosen] = True
+    else:
+        cells[chosen, rng.integers(p, size=len(chosen))] = True
+    values = table.values.copy()
+    values[cells] += shift[cells.nonzero()[1]] + spread * rng.standard_normal(cells.sum())
+    return Contaminated(table.by_cell(values), table.by_cell(cells))

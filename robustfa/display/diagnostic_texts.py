@@ -1,0 +1,95 @@
+"""How diagnostics print."""
+
+from robustfa.diagnostics.adequacy import Adequacy
+from robustfa.diagnostics.bootstrap import Bootstrap
+from robustfa.diagnostics.comparison import Comparison
+from robustfa.diagnostics.cook import CookDistance
+from robustfa.diagnostics.eif import Eif
+from robustfa.diagnostics.forward import ForwardSearch
+from robustfa.diagnostics.influence import InfluenceFunction
+from robustfa.diagnostics.parallel import ParallelAnalysis
+from robustfa.display.page import Block, Grid, Text, blocks, named
+from robustfa.display.texts import call_block, labels_block
+
+
+@blocks.register
+def _influence(obj: InfluenceFunction) -> list[Block]:
+    text = f"Of the {obj.functional} functional, at {len(obj._points.x)} points."
+    return [call_block(obj.fit), Text(text, "Influence function")]
+
+
+@blocks.register
+def _eif(obj: Eif) -> list[Block]:
+    text = f"Of the {obj.functional} functional. "
+    text += f"The simulated {100 * obj.level:g}% cutoff is {obj.cutoff:.4g}."
+    return [
+        call_block(obj.fit),
+        Text(text + _failed(obj.failed), "Empirical influence"),
+        labels_block(obj.influential, "Above the cutoff"),
+    ]
+
+
+def _failed(count: int) -> str:
+    return f" {count} replicate(s) could not be fitted, and are left out." if count else ""
+
+
+@blocks.register
+def _cook(obj: CookDistance) -> list[Block]:
+    quantiles = obj.cook.quantile([0, 0.5, 0.9, 1]).set_axis(["min", "median", "90%", "max"])
+    return [call_block(obj.fit), named(quantiles, "Generalised Cook's distance", digits=4)]
+
+
+@blocks.register
+def _forward(obj: ForwardSearch) -> list[Block]:
+    status = obj.status
+    text = (
+        f"{obj.factors} factor(s), {len(status)} subsets of {status.index[0]} to {status.index[-1]} "
+        f"rows. {status['heywood'].sum()} had a Heywood case, {status['singular'].sum()} were "
+        f"singular, and {(~status['converged']).sum()} did not converge."
+    )
+    return [Text(text, "Forward search")]
+
+
+@blocks.register
+def _adequacy(obj: Adequacy) -> list[Block]:
+    text = f"The Kaiser-Meyer-Olkin measure is {obj.kmo:.3f}."
+    if obj.statistic is not None:
+        text += (
+            f"\nBartlett's sphericity statistic is {obj.statistic:.2f} on {obj.dof} degrees of "
+            f"freedom, and the p-value is {obj.p_value:.3g}."
+        )
+        if obj._source.is_robust:
+            text += "\nThe test is not calibrated for a robust covariance: it rejects too often."
+    return [Text(text, "Sampling adequacy")]
+
+
+@blocks.register
+def _parallel(obj: ParallelAnalysis) -> list[Block]:
+    text = (
+        f"{obj.factors} factor(s): so many eigenvalues exceed the {100 * obj.level:g}% quantile in "
+        f"{len(obj.null)} noise samples, under {obj.cov_control or 'the classical estimator'}."
+    )
+    return [Text(text + _failed(obj.failed), "Parallel analysis")]
+
+
+@blocks.register
+def _bootstrap(obj: Bootstrap) -> list[Block]:
+    text = f"{obj.replicates} replicates.{_failed(obj.failed) or ' None failed.'}"
+    if obj.p_value is not None:
+        text += f"\nThe model test's calibrated p-value is {obj.p_value:.3g} "
+        text += f"(chi-square: {obj.fit.PVAL:.3g})."
+    causes = "\n".join(f"{count} × {cause}" for cause, count in obj.failures.head(5).items())
+    return [
+        call_block(obj.fit),
+        Text(text, "Bootstrap"),
+        *([Text(causes, "Failures")] if causes else []),
+    ]
+
+
+@blocks.register
+def _comparison(obj: Comparison) -> list[Block]:
+    return [
+        Grid(obj.loadings, "Loadings, with the factors matched", decimals=3),
+        named(obj.congruence, "Tucker's congruence", decimals=3),
+        labels_block(obj.rows.index, "Rows that only the classical fit uses, farthest first"),
+    ]

@@ -1,0 +1,120 @@
+"""Plots of RAR and FANOVA fits."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustfa.display import canvas
+from robustfa.display.canvas import Axes, Figure
+from robustfa.display.fa_plots import FA_PLOTS, draw_biplot
+from robustfa.errors import RobustFaError
+from robustfa.fa.base import factor_names
+from robustfa.twoway.cells import flag_cutoff
+from robustfa.twoway.fanova import Fanova
+from robustfa.twoway.r2 import R2Path
+from robustfa.twoway.rar import FaRar
+
+METHOD_NAMES = {"wl1": "weighted L1", "l1": "L1", "ls": "least squares"}
+MOST_MAP_ROWS, MOST_SURFACE_SIDE = 300, 100
+
+
+def _pooled(table: pd.DataFrame, rows: int, columns: int) -> pd.DataFrame:
+    """Shrink a large table to the most extreme cell of each block, so that no outlier is lost."""
+    for most in (rows, columns):
+        if len(table) > most:
+            starts = np.arange(0, len(table), -(-len(table) // most))
+            high, low = (pick.reduceat(table.to_numpy(), starts) for pick in (np.fmax, np.fmin))
+            table = pd.DataFrame(
+                np.where(high >= -low, high, low), table.index[starts], table.columns
+            )
+        table = table.T
+    return table
+
+
+def cell_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
+    """Residuals in robust standard deviations of their column. Missing cells are grey."""
+    ax = canvas.axes(ax, "Column", "Row", f"Residual cell map ({METHOD_NAMES[fit.method]})")
+    ax.set_facecolor("#bdbdbd")
+    table = _pooled(fit._cells.by_cell(fit._z_scores), MOST_MAP_ROWS, MOST_MAP_ROWS)
+    return canvas.shades(ax, table, 1.5 * flag_cutoff(), "Residual / robust SD")
+
+
+def surface(fit: FaRar | Fanova, ax: Any = None) -> Axes:
+    """The residuals over the plane of rows and columns, as in the paper."""
+    if ax is None:
+        ax = canvas.grid(1, 1, (6.5, 5), subplot_kw={"projection": "3d"})[1][0, 0]
+    elif ax.name != "3d":
+        raise RobustFaError("This plot needs 3-D axes: fig.add_subplot(projection='3d').")
+    table = _pooled(fit.residuals, MOST_SURFACE_SIDE, MOST_SURFACE_SIDE).fillna(0)
+    rows, columns = np.indices(table.shape)
+    style = {"color": "white", "edgecolor": canvas.INK, "linewidth": 0.3, "shade": False}
+    ax.plot_surface(columns, rows, table.to_numpy(), rstride=1, cstride=1, **style)
+    canvas.axes(ax, "", "Row", f"Residuals ({METHOD_NAMES[fit.method]})")
+    ax.set_xlabel(
+        "Column", labelpad=4 + 2.5 * min(12, max(len(str(name)) for name in table.columns))
+    )
+    ax.set_zlabel("Residual")
+    canvas.name_ticks(
+        ax.xaxis,
+        table.columns,
+        most=10,
+        rotation=50,
+        ha="right",
+        va="center",
+        rotation_mode="anchor",
+    )
+    canvas.name_ticks(ax.yaxis, table.index, most=8)
+    ax.tick_params(axis="x", pad=-3)
+    ax.set_box_aspect(None, zoom=0.88)
+    return ax
+
+
+def effects(fit: Fanova) -> Figure:
+    figure, cells = canvas.grid(1, 2, (5, 3.8), sharey=True)
+    for ax, name, values in zip(
+        cells.flat, ("Row", "Column"), (fit.row_effects, fit.column_effects)
+    ):
+        canvas.axes(ax, name, "Effect", f"{name} effects")
+        canvas.cutoffs(ax, y=0)
+        if len(values) <= 200:
+            ax.vlines(
+                np.arange(len(values)), 0, values.to_numpy(), color=canvas.FAINT, linewidth=0.8
+            )
+        canvas.points(ax, np.arange(len(values)), values.to_numpy())
+        canvas.name_ticks(ax.xaxis, values.index, most=30, rotation=90)
+    return figure
+
+
+def interaction_biplot(
+    fit: Fanova, choices: Any = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
+) -> Axes:
+    if fit.factors < 2:
+        raise RobustFaError("A biplot needs 2 factors; with fewer, use which='effects'.")
+    chosen, names = list(canvas.pair(choices, fit.factors, "factors")), factor_names(fit.factors)
+    ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], "Biplot of the interactions")
+    scores, loadings = (each.to_numpy()[:, chosen] for each in (fit.scores, fit.loadings))
+    return draw_biplot(ax, scores, fit._cells.index, loadings, fit._cells.columns, id_n)
+
+
+def _by_factors(table: pd.DataFrame, ylabel: str, title: str, ax: "Axes | None") -> Axes:
+    ax = canvas.axes(ax, "Number of factors", ylabel, title)
+    canvas.lines(
+        ax, {METHOD_NAMES[name]: (table.index, path.to_numpy()) for name, path in table.items()}
+    )
+    return ax
+
+
+def r2_plot(obj: R2Path, ax: "Axes | None" = None) -> Axes:
+    return _by_factors(obj.r2, "R²", f"R² plot ({obj.model.upper()})", ax)
+
+
+def r2_scree(obj: R2Path, ax: "Axes | None" = None) -> Axes:
+    return _by_factors(obj.gain, "Gain in R²", f"Scree R² plot ({obj.model.upper()})", ax)
+
+
+canvas.register(FaRar, **FA_PLOTS, residuals=cell_map, residuals3d=surface)
+canvas.register(
+    Fanova, effects=effects, biplot=interaction_biplot, residuals=cell_map, residuals3d=surface
+)
+canvas.register(R2Path, r2=r2_plot, screeplot=r2_scree)

@@ -1,0 +1,115 @@
+"""Many weighted L1 regressions on one design, solved exactly and all at once.
+
+An L1 fit with k coefficients passes through k observations, its basis. The simplex method frees one
+of them, moves along that edge for as long as the objective falls, which ends at a weighted median,
+and takes in the observation that it meets there (Bloomfield and Steiger, 1983).
+
+Each problem also has k artificial observations, "coefficient j is 0", of weight 0. They are the
+first basis, leave it as soon as that pays, and stay where the design cannot fix a coefficient.
+"""
+
+import attrs
+import numpy as np
+
+from robustfa.errors import RobustFaError
+from robustfa.numerics import Array, blocks
+
+PERTURBATIONS = (1e-11, 1e-9, 1e-7)
+"""Tied residuals can make the simplex method cycle, so the responses are jittered by this share
+while the basis is sought. A larger one is tried only where rounding defeats a smaller."""
+
+OPTIMAL, NEGLIGIBLE, REGULAR = 1e-13, 1e-11, 1e8
+
+
+@attrs.frozen(eq=False)
+class L1Fits:
+    """Coefficients (B, k), and each fit's basis (B, k), which can start a similar problem."""
+
+    coefficients: Array
+    basis: Array
+
+
+def l1_regressions(design: Array, y: Array, weights: Array, basis: Array | None = None) -> L1Fits:
+    """For each b, minimise Σᵢ weights[b, i] · |y[b, i] − design[i] · β|.
+
+    `design` is (m, k) and `y` is (B, m), with NaN for missing cells; `weights` is (B, m) or (m,).
+    """
+    m, k = design.shape
+    # Scaling a column, or moving a row's length into its weight, changes no solution.
+    units = np.array([np.median(np.abs(c[c != 0])) if c.any() else 1 for c in design.T])
+    lengths = np.hypot.reduce(np.abs(design / units), axis=1)
+    divisors = np.where(lengths > 0, lengths, 1)
+    x = np.vstack([design / units / divisors[:, None], np.eye(k)])
+    weights = np.broadcast_to(weights, y.shape)
+    start = _usable(x, basis, len(y))
+    coefficients = np.empty((len(y), k))
+    for batch in blocks(len(y), m, 2**16):
+        observed = ~np.isnan(y[batch])
+        responses = np.pad(np.where(observed, y[batch], 0) / divisors, ((0, 0), (0, k)))
+        w = np.pad(observed * weights[batch] * lengths, ((0, 0), (0, k)))
+        _optimize(x, responses, w, start[batch])
+        through = np.take_along_axis(responses, start[batch], axis=1)
+        coefficients[batch] = np.linalg.solve(x[start[batch]], through[:, :, None])[:, :, 0]
+    return L1Fits(coefficients / units, start)
+
+
+def _usable(x: Array, basis: Array | None, count: int) -> Array:
+    """The given bases where they are regular in this design, and the artificial one elsewhere."""
+    k = x.shape[1]
+    artificial = np.tile(np.arange(len(x) - k, len(x)), (count, 1))
+    if basis is None:
+        return artificial
+    regular = np.abs(np.linalg.det(x[basis])) > 1 / REGULAR
+    return np.where(regular[:, None], basis, artificial)
+
+
+def _optimize(x: Array, y: Array, w: Array, basis: Array) -> None:
+    """Pivot each row of `basis`, in place, to its optimum."""
+    size = np.abs(y)
+    typical = np.partition(size, 3 * len(x) // 4, axis=1)[:, 3 * len(x) // 4]
+    typical = np.where(typical > 0, typical, np.where(size > 0, size, np.inf).min(axis=1))
+    jitter = (size + np.where(np.isfinite(typical), typical, 1)[:, None]) * _noise(len(x))
+    active = np.arange(len(y))
+    for share in PERTURBATIONS:
+        jittered = y + share * jitter
+        for _ in range(50 * x.shape[1] + len(x)):
+            moved, basis_now = _pivot(x, jittered[active], w[active], basis[active])
+            active = active[moved]
+            if not len(active):
+                return
+            basis[active] = basis_now
+    raise RobustFaError(
+        "An L1 regression did not converge; its design is nearly singular. Use fewer factors."
+    )
+
+
+def _noise(count: int) -> Array:
+    return np.random.default_rng(0).uniform(-1, 1, count)
+
+
+def _pivot(x: Array, y: Array, w: Array, basis: Array) -> tuple[Array, Array]:
+    """One simplex step. Returns the positions of the problems that moved, and their new bases."""
+    rows = np.arange(len(y))[:, None]
+    edges = np.linalg.inv(x[basis])  # column j moves the fit off observation j only
+    residuals = y - (edges @ y[rows, basis][:, :, None])[:, :, 0] @ x.T
+    residuals[rows, basis] = 0
+    pull = (((w * np.sign(residuals)) @ x)[:, None, :] @ edges)[:, 0]
+    lengths = np.sqrt((edges**2).sum(axis=1))
+    steepness = (np.abs(pull) - w[rows, basis]) / lengths
+    moving = np.flatnonzero(steepness.max(axis=1) > OPTIMAL * w.sum(axis=1))
+    leaving = steepness[moving].argmax(axis=1)
+    sense = np.sign(pull[moving, leaving]) / lengths[moving, leaving]
+    rates = (edges[moving, :, leaving] * sense[:, None]) @ x.T
+    # The slope of the objective rises by 2·w·|rate| at each residual that changes sign on the way.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        crossings = residuals[moving] / rates
+    rises = np.abs(rates, out=rates)
+    ahead = (crossings > 0) & (rises > NEGLIGIBLE)
+    rises *= w[moving] * ahead
+    order = np.argsort(np.where(ahead, crossings, np.finfo(float).max), axis=1)
+    risen = np.take_along_axis(rises, order, axis=1).cumsum(axis=1)
+    needed = np.minimum(steepness[moving, leaving] / 2, risen[:, -1])
+    rows = np.arange(len(moving))
+    basis = basis[moving]
+    basis[rows, leaving] = order[rows, (risen >= needed[:, None]).argmax(axis=1)]
+    return moving[needed > 0], basis[needed > 0]

@@ -1,0 +1,137 @@
+"""First-order changes of a scatter matrix, and of its principal factors, under a point mass.
+
+Equation numbers are those of Pison, Rousseeuw, Filzmoser and Croux (2003).
+"""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.linalg import eigen
+
+FARTHEST = 1e50
+"""Points are cut off at this many standard deviations, so that fourth powers are finite."""
+
+
+def scatter_weights(functional: str, d2: Array, p: int, alpha: float) -> tuple[Array, Array]:
+    """The a and b in IF(x, S) = a·yyᵀ + b·Σ, with y = x − μ at squared distance d2 (4.11, 4.13).
+
+    Every affine equivariant scatter has this form. For the MCD with coverage `alpha`, Croux and
+    Haesbroeck (1999) give a, and b follows from the trace, which is a trimmed mean of d².
+    """
+    if functional == "classical":
+        return np.ones_like(d2), -np.ones_like(d2)
+    a, trace = np.ones_like(d2), d2 - p
+    if alpha < 1:
+        q = chisq.quantile(alpha, p)
+        inside = d2 <= q
+        a = inside / chisq.cdf(q, p + 4)
+        trace = (d2 * inside + q * (alpha - inside)) / chisq.cdf(q, p + 2) - p
+    if functional == "reweighted":
+        # The point counts if it is kept, and moves the raw ellipsoid that decides who is kept.
+        level = chisq.CUTOFF_LEVEL
+        q = chisq.quantile(level, p)
+        kept, f2, f4 = d2 <= q, chisq.cdf(q, p + 2), chisq.cdf(q, p + 4)
+        crossing = (level - f2) / 2 * trace
+        a = (1 - f4 / f2) * a + kept / f2
+        trace = (d2 * kept + q * crossing) / f2 - p * (kept + crossing) / level
+    return a, (trace - a * d2) / p
+
+
+@attrs.frozen(eq=False)
+class Change:
+    """For m points: IF of Ψ (m, p), and IF of S − Ψ in its eigenbasis, Qᵀ·IF·V (m, p, k)."""
+
+    uniquenesses: Array
+    coupling: Array
+
+
+class PrincipalFactors:
+    """The linearisation of principal factor analysis at a matrix S (p, p) and its solution.
+
+    The paper's (4.6) takes the trailing eigenvalues of S − Ψ as 0, which they are where the model
+    holds. With `exact` they are kept, and the result is the true derivative at any S. With
+    `uniquenesses` None the diagonal is not reduced, which is the principal component method.
+    """
+
+    def __init__(
+        self, matrix: Array, uniquenesses: Array | None, factors: int, cor: bool, exact: bool
+    ) -> None:
+        self.matrix, self.k, self.cor, self.reduced = matrix, factors, cor, uniquenesses is not None
+        self.values, basis = eigen(
+            matrix if uniquenesses is None else matrix - np.diag(uniquenesses)
+        )
+        self.basis = basis * np.sign(basis[np.abs(basis).argmax(axis=0), np.arange(len(basis))])
+        if self.reduced and not exact:
+            self.values[factors:] = 0
+        self.leading = self.basis[:, :factors]
+
+    @cached_property
+    def _inverse_gaps(self) -> Array:
+        """1/(λⱼ − λₗ), of shape (p, k), and 0 for l = j."""
+        gaps = self.values[: self.k] - self.values[:, None]
+        np.fill_diagonal(gaps, np.inf)
+        with np.errstate(divide="ignore"):
+            return 1 / gaps
+
+    def half_common(self, coupling: Array) -> Array:
+        """H (m, p, k) such that IF(LLᵀ) = HVᵀ + VHᵀ (4.10). Gaps among leading values cancel."""
+        gains = self.values[: self.k] * self._inverse_gaps
+        gains[: self.k] = 0.5
+        return _times(self.basis, gains * coupling)
+
+    def _common_diagonal(self, coupling: Array) -> Array:
+        return 2 * (self.half_common(coupling) * self.leading).sum(axis=2)
+
+    def _diagonal_coupling(self, diagonals: Array) -> Array:
+        return _times(self.basis.T, diagonals[:, :, None] * self.leading)
+
+    @cached_property
+    def system(self) -> Array:
+        """I − B of (4.8), transposed so that it multiplies rows. It does not depend on the point."""
+        identity = np.eye(len(self.matrix))
+        if not self.reduced:
+            return identity
+        return identity - self._common_diagonal(self._diagonal_coupling(identity))
+
+    @cached_property
+    def _inverse_system(self) -> Array:
+        return np.linalg.inv(self.system)
+
+    def change(self, y: Array, a: Array, b: Array) -> Change:
+        """The influence of centred points y (m, p), on the scale of S; see `scatter_weights`."""
+        s, v = self.matrix, self.leading
+        product = y[:, :, None] * (y @ v)[:, None, :]  # IF(S)·V
+        if self.cor:  # (4.12), in which b cancels
+            squares = y[:, :, None] ** 2
+            product -= (squares * (s @ v) + _times(s, squares * v)) / 2
+            product, diagonal = a[:, None, None] * product, np.zeros_like(y)
+        else:
+            product = a[:, None, None] * product + b[:, None, None] * (s @ v)
+            diagonal = a[:, None] * y**2 + b[:, None] * np.diag(s)
+        coupling = _times(self.basis.T, product)
+        uniquenesses = (diagonal - self._common_diagonal(coupling)) @ self._inverse_system
+        if self.reduced:
+            coupling -= self._diagonal_coupling(uniquenesses)
+        return Change(uniquenesses, coupling)
+
+    def eigenvalues(self, change: Change) -> Array:
+        """(4.5), of shape (m, k)."""
+        return np.einsum("mjj->mj", change.coupling[:, : self.k]).copy()
+
+    def eigenvectors(self, change: Change) -> Array:
+        """(4.6), of shape (m, p, k)."""
+        return _times(self.basis, change.coupling * self._inverse_gaps)
+
+    def loadings(self, change: Change) -> Array:
+        """Of the unrotated loadings √λⱼ·vⱼ (section 6), of shape (m, p, k)."""
+        roots = np.sqrt(self.values[: self.k])
+        along = self.leading * (self.eigenvalues(change) / (2 * roots))[:, None, :]
+        return along + self.eigenvectors(change) * roots
+
+
+def _times(matrix: Array, stack: Array) -> Array:
+    """matrix @ stack[i] for every i, as one product."""
+    return np.tensordot(stack, matrix, (1, 1)).transpose(0, 2, 1)

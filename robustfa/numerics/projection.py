@@ -1,0 +1,88 @@
+"""Rotation by gradient projection (Jennrich, 2001 and 2002; Bernaards and Jennrich, 2005)."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array
+
+Criterion = Callable[[Array], tuple[float, Array]]
+"""From loadings (p, k) to a value to minimise, and its gradient (p, k)."""
+
+MOST_STEPS = 10_000
+MOST_HALVINGS = 11
+
+
+def quartimax(loadings: Array) -> tuple[float, Array]:
+    return -(loadings**4).sum() / 4, -(loadings**3)
+
+
+def varimax(loadings: Array) -> tuple[float, Array]:
+    centred = loadings**2 - (loadings**2).mean(axis=0)
+    return -(centred**2).sum() / 4, -loadings * centred
+
+
+def oblimin(loadings: Array) -> tuple[float, Array]:
+    """Direct oblimin with γ = 0: the products of each variable's squared loadings."""
+    others = (loadings**2).sum(axis=1, keepdims=True) - loadings**2
+    return (loadings**2 * others).sum() / 4, loadings * others
+
+
+def geomin(loadings: Array, delta: float) -> tuple[float, Array]:
+    """The geometric means of each variable's squared loadings, each raised by `delta`."""
+    raised = loadings**2 + delta
+    means = np.exp(np.log(raised).mean(axis=1, keepdims=True))
+    return means.sum(), 2 / loadings.shape[1] * loadings / raised * means
+
+
+@attrs.frozen(eq=False)
+class Optimum:
+    """The rotated loadings are ``unrotated @ transform``."""
+
+    transform: Array
+    value: float
+    converged: bool
+
+
+def gradient_projection(
+    unrotated: Array, criterion: Criterion, axes: Array, oblique: bool, tol: float
+) -> Optimum:
+    """Descend from the factor axes (k, k): unit columns, which stay orthogonal unless `oblique`."""
+
+    def evaluate(axes: Array) -> tuple[Array, float, Array]:
+        transform = np.linalg.inv(axes).T if oblique else axes
+        loadings = unrotated @ transform
+        value, slope = criterion(loadings)
+        if oblique:
+            gradient = -transform @ slope.T @ loadings
+            return transform, value, gradient - axes * (axes * gradient).sum(axis=0)
+        inner = loadings.T @ slope
+        return transform, value, axes @ (inner - inner.T) / 2
+
+    transform, value, tangent = evaluate(axes)
+    length = 1.0
+    for _ in range(MOST_STEPS):
+        size = np.linalg.norm(tangent)
+        if size < tol:
+            return Optimum(transform, value, True)
+        length, before = 2 * length, value
+        start, direction = axes, tangent
+        for _ in range(MOST_HALVINGS):
+            axes = _feasible(start - length * direction, oblique)
+            transform, value, tangent = evaluate(axes)
+            if before - value > size**2 * length / 2:
+                break
+            length /= 2
+        if length * size < 1e-17:
+            break
+    return Optimum(transform, value, False)
+
+
+def _feasible(axes: Array, oblique: bool) -> Array:
+    return axes / np.linalg.norm(axes, axis=0) if oblique else nearest_orthogonal(axes)
+
+
+def nearest_orthogonal(matrix: Array) -> Array:
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right

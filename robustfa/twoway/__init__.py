@@ -1,0 +1,1 @@
+"""Models fitted cell by cell to a two-way table: RAR and FANOVA."""

@@ -1,0 +1,220 @@
+"""Robust alternating regressions (Croux, Filzmoser, Pison and Rousseeuw, 2003, section 3).
+
+Given the scores, each column is a regression on them; given the loadings, so is each row.
+"""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from robustfa.cov.budget import DEFAULT_STARTS
+from robustfa.cov.mcd import CovControlMcd, mcd
+from robustfa.cov.mve import raw_mve
+from robustfa.errors import RobustFaError
+from robustfa.numerics import Array, blocks, chisq
+from robustfa.numerics.l1 import l1_regressions
+from robustfa.numerics.linalg import Degenerate, correlation, eigen, null_space
+from robustfa.numerics.reweighting import reweight
+from robustfa.numerics.scales import median_mad, standardize
+from robustfa.progress import progress
+
+Method = Literal["wl1", "l1", "ls"]
+METHODS = ("wl1", "l1", "ls")
+
+LEVERAGE_LEVEL = 0.95
+MOST_DIRECTIONS = 250
+START_LIMIT = 3.0
+"""For the start only, cells are cut off at this many MADs. Projection pursuit resists outlying
+rows, but with many columns nearly every row has an outlying cell."""
+
+PATIENCE = 5
+"""Rounds without a new low of the objective, after which the weights are taken to be cycling."""
+
+LEAST_SQUARES_SHARPNESS = 1e-4
+"""Squares are flat at their minimum and cheap, so their tolerance is smaller by this factor."""
+
+
+@attrs.frozen(eq=False)
+class Terms:
+    """The fit μ + aᵢ + bⱼ + fᵢᵀλⱼ, with the weights of the rows (n,) and of the columns (p,)."""
+
+    scores: Array
+    loadings: Array
+    row_effects: Array
+    column_effects: Array
+    row_weights: Array
+    column_weights: Array
+    overall: float = 0.0
+
+    def fitted(self) -> Array:
+        additive = self.overall + self.row_effects[:, None] + self.column_effects
+        return additive + self.scores @ self.loadings.T
+
+    def loss(self, residuals: Array, method: str) -> float:
+        """(2.2), (2.3) or (2.6), over the observed cells."""
+        size = np.fmax(np.abs(residuals), 0)
+        return float(self.row_weights @ (size**2 if method == "ls" else size) @ self.column_weights)
+
+    def r2(self, z: Array, baseline: Array, method: str) -> float:
+        """(4.1) and (7.6): the share of the baseline's residuals that the factors explain."""
+        before = self.loss(baseline, method)
+        ratio = self.loss(z - self.fitted(), method) / before if before > 0 else 1.0
+        return 1 - (ratio if method == "ls" else ratio**2)
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """The result, the objective after each round, and how the iteration ended."""
+
+    terms: Terms
+    objective: Array
+    converged: bool
+    cycled: bool
+
+
+class Regressions:
+    """All rows of y (B, m) on a design that changes, each time starting from the last solution."""
+
+    def __init__(self, method: str, intercept: bool) -> None:
+        self.method, self.intercept = method, intercept
+        self.basis: Array | None = None
+
+    def __call__(self, y: Array, design: Array, weights: Array) -> tuple[Array, Array]:
+        """Intercepts (B,) and slopes (B, k)."""
+        if self.intercept:
+            design = np.column_stack([np.ones(len(design)), design])
+        if self.method == "ls":
+            coefficients = _least_squares(design, y)
+        else:
+            fits = l1_regressions(design, y, weights, self.basis)
+            coefficients, self.basis = fits.coefficients, fits.basis
+        if self.intercept:
+            return coefficients[:, 0], coefficients[:, 1:]
+        return np.zeros(len(y)), coefficients
+
+
+def _least_squares(design: Array, y: Array) -> Array:
+    observed, k = ~np.isnan(y), design.shape[1]
+    if observed.all():
+        return y @ np.linalg.pinv(design).T
+    grams = observed @ (design[:, :, None] * design[:, None, :]).reshape(len(design), k * k)
+    right = np.where(observed, y, 0) @ design
+    return (np.linalg.pinv(grams.reshape(-1, k, k), hermitian=True) @ right[:, :, None])[:, :, 0]
+
+
+def leverage_weights(points: Array, seed: int) -> Array:
+    """(2.7): min(1, χ²ₖ,₀.₉₅/RD²), with distances from the reweighted MVE of the points (m, k)."""
+    z, k = standardize(points).z, points.shape[1]
+    try:
+        raw = raw_mve(z, 0.5, DEFAULT_STARTS, np.random.default_rng(seed))
+        step = reweight(z, raw.distances)
+        distances = step.fit.distances(z) / chisq.trimming_factor(step.kept.mean(), k)
+    except Degenerate:
+        # Half of the points are tied or aligned, so go by each coordinate's own median and scale.
+        distances = (z**2).sum(axis=1)
+    limit = chisq.quantile(LEVERAGE_LEVEL, k)
+    return limit / np.maximum(distances, limit)
+
+
+def first_scores(residuals: Array, factors: int, method: str, seed: int) -> Array:
+    """Principal component scores (n, k): for L1, by Croux and Ruiz-Gazen's (1996) projection pursuit.
+
+    Each component is the direction, among those through a row, along which the MAD is largest.
+    """
+    z = np.nan_to_num(residuals)
+    if method == "ls":
+        left, singular, _ = np.linalg.svd(z, full_matrices=False)
+        return left[:, :factors] * singular[:factors]
+    z, rng = np.clip(z, -START_LIMIT, START_LIMIT), np.random.default_rng(seed)
+    scores = np.empty((len(z), factors))
+    for j in range(factors):
+        through = z[rng.permutation(len(z))[:MOST_DIRECTIONS]]
+        directions = through / np.maximum(np.linalg.norm(through, axis=1, keepdims=True), 1e-8)
+        spreads = [median_mad(directions[batch] @ z.T)[1] for batch in blocks(len(through), len(z))]
+        best = directions[np.concatenate(spreads).argmax()]
+        scores[:, j] = z @ best
+        z -= np.outer(scores[:, j], best)
+    return scores
+
+
+@attrs.frozen
+class Schedule:
+    method: str
+    maxiter: int
+    tol: float
+    seed: int
+
+
+def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule) -> Run:
+    """Step 2 on the table z (n, p), with additive effects if there are `row_effects` to start from.
+
+    The weights follow the estimates, so the objective can cycle. When it does, we go back to its
+    lowest point and hold the weights, after which it can only fall.
+    """
+    n, p = z.shape
+    method, adapting = plan.method, plan.method == "wl1"
+    by_column, by_row = (Regressions(method, row_effects is not None) for _ in range(2))
+    tol = plan.tol * (LEAST_SQUARES_SHARPNESS if method == "ls" else 1)
+    transposed, exact = np.ascontiguousarray(z.T), 1e-13 * np.isfinite(z).sum()
+
+    def weigh(points: Array, held: Array) -> Array:
+        return leverage_weights(points, plan.seed) if adapting else held
+
+    def one_round(old: Terms) -> Terms:
+        b, loadings = by_column(transposed - old.row_effects, old.scores, old.row_weights)
+        column_weights = weigh(loadings, old.column_weights)
+        a, scores = by_row(z - b, loadings, column_weights)
+        return Terms(scores, loadings, a, b, weigh(scores, old.row_weights), column_weights)
+
+    a = np.zeros(n) if row_effects is None else row_effects
+    terms = Terms(
+        scores,
+        np.zeros((p, scores.shape[1])),
+        a,
+        np.zeros(p),
+        weigh(scores, np.ones(n)),
+        np.ones(p),
+    )
+    path: list[float] = []
+    best, lowest, since_lowest, previous, cycled = terms, np.inf, 0, np.inf, False
+    for _ in progress(range(plan.maxiter), "Alternating regressions"):
+        new = one_round(terms)
+        value = new.loss(z - new.fitted(), method)
+        if value > previous and not adapting:  # by rounding only
+            return Run(terms, np.array(path), True, cycled)
+        terms = new
+        path.append(value)
+        if abs(previous - value) <= tol * value or value < exact:
+            return Run(terms, np.array(path), True, cycled)
+        previous, since_lowest = value, 0 if value < lowest else since_lowest + 1
+        if value < lowest:
+            best, lowest = terms, value
+        if since_lowest == PATIENCE:
+            terms, previous, adapting, cycled = best, lowest, False, True
+    return Run(terms, np.array(path), False, cycled)
+
+
+def orthogonalize(terms: Terms, method: str, seed: int) -> Terms:
+    """Step 3: give the scores the covariance I, by the 25% MCD, and take principal axes."""
+    scores, k = terms.scores, terms.scores.shape[1]
+    cov = scores.T @ scores / (len(scores) - 1)
+    if method != "ls" and len(scores) >= 2 * k + 2:
+        data = standardize(scores)
+        robust = mcd(data, CovControlMcd(alpha=0.75, seed=seed))
+        if robust.exact_fit is None:
+            cov = robust.final.cov * np.outer(data.scale, data.scale)
+    if null_space(cov).size:
+        raise RobustFaError(f"The table has fewer than {k} factors' worth of structure; use fewer.")
+    root = np.sqrt(np.diag(cov))[:, None] * np.linalg.cholesky(correlation(cov))
+    loadings = terms.loadings @ root
+    transform = root @ eigen(loadings.T @ loadings)[1]
+    loadings = terms.loadings @ transform
+    transform *= np.where(loadings.max(axis=0) + loadings.min(axis=0) < 0, -1, 1)
+    return transformed(terms, transform)
+
+
+def transformed(terms: Terms, transform: Array) -> Terms:
+    """The same fit, with the loadings times a matrix (k, k)."""
+    scores = np.linalg.solve(transform, terms.scores.T).T
+    return attrs.evolve(terms, scores=scores, loadings=terms.loadings @ transform)

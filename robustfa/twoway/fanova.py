@@ -1,0 +1,198 @@
+"""Additive and multiplicative effects in a two-way table."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
+from robustfa.errors import RobustFaError
+from robustfa.fa.base import factor_names
+from robustfa.frames.table import Table, as_table
+from robustfa.numerics import Array
+from robustfa.numerics.scales import FARTHEST, MAD_CONSISTENCY
+from robustfa.twoway.alternating import (
+    Method,
+    Run,
+    Schedule,
+    Terms,
+    alternate,
+    first_scores,
+    orthogonalize,
+)
+from robustfa.twoway.cells import CellSlots, check_table, report, schedule
+
+POLISH_TOLERANCE = 0.01
+"""R's: median polish ends when the sum of absolute residuals changes by less than this share."""
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, init=False)
+class Fanova(CellSlots, generics.Printable):
+    """The model xᵢⱼ = μ + aᵢ + bⱼ + fᵢᵀλⱼ, fitted robustly (Croux and Filzmoser, 1998).
+
+    All terms are fitted jointly by alternating regressions, as in `FaRar`, but the columns are not
+    scaled: they should share a unit. The effects, scores and loadings all have median 0, and the
+    scores have robust covariance I. With ``factors=0`` it is Tukey's median polish, stopped as R's
+    `medpolish` stops it (where the column effects' median is only nearly 0).
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p) or formula
+        Missing and infinite cells are skipped.
+    factors : int
+    method : {"wl1", "l1", "ls"}
+    data, maxiter, tol, seed
+        As in `FaRar`.
+
+    Attributes
+    ----------
+    overall : float
+    row_effects, column_effects : Series
+    scores, loadings : DataFrame (n, k) and (p, k)
+    fitted, residuals : DataFrame (n, p)
+        Both in the data's units.
+    r2 : float
+        How much of the additive model's residuals the factors explain.
+    flagged, row_weights, column_weights, objective, converged, cycled
+        As in `FaRar`.
+
+    Examples
+    --------
+    >>> from robustfa import Fanova
+    >>> fit = Fanova([[1, 2, 3], [2, 3, 4], [3, 4, 50]], factors=0)
+    >>> fit.overall, fit.row_effects.tolist(), float(fit.residuals.iloc[2, 2])
+    (3.0, [-1.0, 0.0, 1.0], 45.0)
+    """
+
+    call: str
+    method: str
+    r2: float
+    _cells: Table
+    _run: Run
+    _origin: Array
+    _unit: Array
+
+    @spell_checked
+    def __init__(
+        self,
+        x: Any,
+        factors: int = 2,
+        method: Method = "wl1",
+        *,
+        data: pd.DataFrame | None = None,
+        maxiter: int = 200,
+        tol: float = 1e-4,
+        seed: Seed = 0,
+    ) -> None:
+        plan, factors = schedule(method, maxiter, tol, seed), check_count("factors", factors, 0)
+        table = as_table(x, data)
+        check_table(table, factors, method, additive=True)
+        origin, unit = _working_units(table.values)
+        z = np.clip(table.values - origin, -FARTHEST * unit, FARTHEST * unit) / unit
+        run = _mean_polish(z, plan) if method == "ls" else median_polish(z, maxiter)
+        baseline = z - run.terms.fitted()
+        if factors:
+            if np.nanmax(np.abs(baseline)) < 1e-9:
+                raise RobustFaError("The table is exactly additive; use factors=0.")
+            start = first_scores(baseline / _working_units(baseline)[1], factors, method, plan.seed)
+            run = alternate(z, start, run.terms.row_effects, plan)
+            run = attrs.evolve(
+                run, terms=_median_centred(orthogonalize(run.terms, method, plan.seed))
+            )
+        shown = {"method": method, "maxiter": maxiter, "tol": tol, "seed": seed}
+        call = call_text(self, first_argument(x, data), factors=factors, **shown)
+        r2 = run.terms.r2(z, baseline, method)
+        self.__attrs_init__(call, method, r2, table, run, np.array(origin), np.array(unit))
+        report(run, "Fanova")
+
+    @property
+    def factors(self) -> int:
+        return self._run.terms.scores.shape[1]
+
+    @property
+    def overall(self) -> float:
+        return float(self._origin + self._unit * self._run.terms.overall)
+
+    @property
+    def row_effects(self) -> pd.Series:
+        return pd.Series(self._unit * self._run.terms.row_effects, self._cells.index)
+
+    @property
+    def column_effects(self) -> pd.Series:
+        return self._cells.by_column(self._unit * self._run.terms.column_effects)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self._run.terms.scores, self._cells.index, factor_names(self.factors), copy=True
+        )
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self._unit * self._run.terms.loadings, self._cells.columns, factor_names(self.factors)
+        )
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        return self._cells.frame() - self.fitted
+
+    @property
+    def objective(self) -> Array:
+        return self._run.objective * self._unit ** (2 if self.method == "ls" else 1)
+
+
+def _working_units(values: Array) -> tuple[float, float]:
+    """The median, and the power of 2 nearest to the MAD, so that dividing by it is exact."""
+    origin = float(np.nanmedian(values))
+    deviations = np.abs(values - origin)
+    varying = deviations[deviations > 1e-12 * abs(origin)]
+    spread = MAD_CONSISTENCY * np.median(varying) if len(varying) else 1
+    return origin, float(2 ** np.round(np.log2(spread)))
+
+
+def median_polish(z: Array, maxiter: int) -> Run:
+    """Sweep the medians out of the rows, then out of the columns, and repeat."""
+    n, p = z.shape
+    residuals, a, b, overall, path = z.copy(), np.zeros(n), np.zeros(p), 0.0, [0.0]
+    converged = False
+    while not converged and len(path) <= maxiter:
+        for own, other, axis in ((a, b, 1), (b, a, 0)):
+            medians = np.nanmedian(residuals, axis=axis, keepdims=True)
+            residuals -= medians
+            own += medians.ravel()
+            overall += np.median(other)
+            other -= np.median(other)
+        path.append(float(np.nansum(np.abs(residuals))))
+        converged = path[-1] == 0 or abs(path[-1] - path[-2]) < POLISH_TOLERANCE * path[-1]
+    terms = Terms(np.zeros((n, 0)), np.zeros((p, 0)), a, b, np.ones(n), np.ones(p), overall)
+    return Run(terms, np.array(path[1:]), converged, False)
+
+
+def _mean_polish(z: Array, plan: Schedule) -> Run:
+    run = alternate(z, np.zeros((len(z), 0)), np.zeros(len(z)), plan)
+    return attrs.evolve(run, terms=_median_centred(run.terms))
+
+
+def _median_centred(terms: Terms) -> Terms:
+    """The same fit under the constraints (7.4): each median moves into a term of lower order."""
+    f0, l0 = np.median(terms.scores, axis=0), np.median(terms.loadings, axis=0)
+    scores, loadings = terms.scores - f0, terms.loadings - l0
+    a, b = terms.row_effects + scores @ l0, terms.column_effects + loadings @ f0
+    return attrs.evolve(
+        terms,
+        scores=scores,
+        loadings=loadings,
+        row_effects=a - np.median(a),
+        column_effects=b - np.median(b),
+        overall=terms.overall + f0 @ l0 + np.median(a) + np.median(b),
+    )
+
+
+generics.summary.register(
+    Fanova, lambda obj: generics.Summary(obj, obj._flagged_table(), "Flagged cells")
+)
+generics.getLoadings.register(Fanova, lambda obj: obj.loadings)
+generics.getScores.register(Fanova, lambda obj: obj.scores)

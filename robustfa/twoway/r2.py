@@ -1,0 +1,95 @@
+"""The robust R² against the number of factors."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import attrs
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import Seed, check_choice, check_count, spell_checked
+from robustfa.errors import HeywoodWarning, collected, warn
+from robustfa.frames.table import as_table
+from robustfa.progress import progress
+from robustfa.twoway.alternating import METHODS
+from robustfa.twoway.cells import most_factors
+from robustfa.twoway.fanova import Fanova
+from robustfa.twoway.rar import FaRar
+
+USUAL_MOST = 5
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class R2Path(generics.Printable):
+    """The R² of `FaRar` or `Fanova` for 1, 2, ... factors, to choose their number by.
+
+    `plot` gives the robust R² plot, and `screeplot` the gain from each further factor.
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p) or formula
+    factors : int, optional
+        The largest number to fit; by default 5, or as many as the table allows.
+    model : {"rar", "fanova"}
+    methods : sequence of {"wl1", "l1", "ls"}
+    data : DataFrame, optional
+    seed : int or Generator
+
+    Attributes
+    ----------
+    r2, gain : DataFrame (factors, methods)
+
+    Examples
+    --------
+    >>> from robustfa import R2Path, data
+    >>> R2Path(data("european"), 2, methods=["ls"]).r2["ls"].round(2).tolist()
+    [0.54, 0.79]
+    """
+
+    model: str
+    _r2: pd.DataFrame
+
+    @spell_checked
+    def __init__(
+        self,
+        x: Any,
+        factors: int | None = None,
+        *,
+        model: Literal["rar", "fanova"] = "rar",
+        methods: Sequence[str] = METHODS,
+        data: pd.DataFrame | None = None,
+        seed: Seed = 0,
+    ) -> None:
+        check_choice("model", model, ("rar", "fanova"))
+        table, methods = as_table(x, data), [methods] if isinstance(methods, str) else list(methods)
+        for method in methods or [""]:
+            check_choice("methods", method, METHODS)
+        if factors is None:
+            factors = max(
+                1, min(USUAL_MOST, *(most_factors(table, m, model == "fanova") for m in methods))
+            )
+        counts = pd.RangeIndex(1, check_count("factors", factors) + 1, name="factors")
+        fit: Any = FaRar if model == "rar" else Fanova
+        r2 = pd.DataFrame(0.0, counts, methods)
+        with collected() as pending:
+            # The largest first, so that too many factors are refused at once.
+            for k, method in progress(list(itertools.product(counts[::-1], methods)), "Fits"):
+                r2.loc[k, method] = fit(table, k, method, seed=seed).r2
+        for warning in pending:
+            if not isinstance(warning, HeywoodWarning):  # R² does not use the uniquenesses
+                warn(warning)
+        self.__attrs_init__(model, r2)
+
+    @property
+    def r2(self) -> pd.DataFrame:
+        return self._r2.copy()
+
+    @property
+    def gain(self) -> pd.DataFrame:
+        return self._r2 - self._r2.shift(fill_value=0)
+
+
+generics.summary.register(
+    R2Path, lambda obj: generics.Summary(obj, obj.gain, "Gain from each factor")
+)
