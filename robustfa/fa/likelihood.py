@@ -54,11 +54,13 @@ def maximum_likelihood(cor: Array, factors: int, control: FaControlMle) -> Extra
     p, rng, lower = len(cor), generator(control.seed), control.lower
     near, steps = _descend(cor, factors, usual_start(cor, factors), lower)
     first = refit(cor, factors, near, lower)
-    # R gives up at MOST_STEPS. Nearly as slow a crawl into a bound is the same trouble, and often ends in a
-    # poor local minimum.
+    # R gives up at MOST_STEPS. Nearly as slow a crawl into a bound is the same trouble, and often
+    # ends in a poor local minimum.
     patience = SLOW_STEPS if first.improper.any() else MOST_STEPS
     failed = not first.converged or steps >= patience
-    starts = rng.uniform(lower, 1, (control.nstart - 1 + RESCUE_STARTS * failed, p))
+    # No uniqueness exceeds the variance that regression on the other variables leaves.
+    shares = rng.random((control.nstart - 1 + RESCUE_STARTS * failed, p))
+    starts = shares / np.diag(np.linalg.inv(cor))
     best = first
     for start in starts:
         other = refit(cor, factors, start, lower)

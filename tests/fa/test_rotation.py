@@ -54,7 +54,7 @@ def test_minres_is_where_pfa_converges():
 @details("indices", "workflow")
 def test_fit_indices(case):
     fit = fit_case(case)
-    if fit.criteria["objective"] > case["objective"] + 1e-6:
+    if fit.criteria["objective"] > case["objective"] + 1e-4:
         # On bushfire psych starts elsewhere than factanal does, and finds a lower minimum.
         fit = fit_case(case, control=rf.FaControlMle(nstart=10))
     for name in ("RMSR", "RMSEA", "TLI", "BIC"):
