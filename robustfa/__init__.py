@@ -24,6 +24,7 @@ from robustfa.diagnostics.influence import InfluenceFunction, standard_errors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.simulation import contaminate, simulate
 from robustfa.display.cov_plots import myplotDD
+from robustfa.display.report import report
 from robustfa.display.texts import myFaPrint
 from robustfa.errors import (
     ArgumentError,
@@ -51,6 +52,7 @@ from robustfa.fa.helpers import (
 from robustfa.fa.likelihood import FaControlMle
 from robustfa.fa.rotating import rotate
 from robustfa.frames.datasets import data
+from robustfa.frames.files import read_table
 from robustfa.frames.transforms import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.generics import (
     biplot,
@@ -172,6 +174,8 @@ __all__ = [
     "myplotDD",
     "plot",
     "predict",
+    "read_table",
+    "report",
     "restimate",
     "rotate",
     "scale",

@@ -1,17 +1,19 @@
 """A classical and a robust solution side by side."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError
 from robustfa.fa.base import Fa, factor_names
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.alignment import congruence, matching
 
 
-@attrs.frozen(eq=False, repr=False, init=False)
+@attrs.frozen(eq=False, repr=False, slots=False, init=False)
 class Comparison(generics.Printable):
     """Two solutions of the same variables, the robust factors matched to the classical ones.
 
@@ -32,7 +34,8 @@ class Comparison(generics.Printable):
         to be the same, and below 0.85 different (Lorenzo-Seva and ten Berge, 2006).
     rows : DataFrame
         The rows that the robust fit sets aside and the classical one uses, farthest first: both
-        distances, and whether the classical fit is blind to the row ("masked").
+        distances, and whether the classical fit is blind to the row ("masked"). A singular
+        classical covariance gives no distances, and those are missing.
 
     Examples
     --------
@@ -91,15 +94,25 @@ class Comparison(generics.Printable):
             np.diag(congruence(*self._pair.values())), factor_names(self.robust.factors)
         )
 
+    @cached_property
+    def _distances(self) -> pd.DataFrame:
+        """Every row's two distances, and the verdicts on it."""
+        table = self.robust._table
+        if self.classical._table is None or table is None:
+            return pd.DataFrame(columns=["classical", "robust", "masked", "outlier"])
+        cutoff = np.sqrt(chisq.quantile(chisq.CUTOFF_LEVEL, len(table.columns)))
+        robust = np.sqrt(self.robust._row_distances())
+        try:
+            classical = np.sqrt(self.classical._row_distances())
+        except SingularMatrixError:
+            classical = np.full(len(robust), np.nan)
+        columns = {"classical": classical, "robust": robust, "masked": ~(classical >= cutoff)}
+        return pd.DataFrame(columns | {"outlier": robust >= cutoff}, index=table.index)
+
     @property
     def rows(self) -> pd.DataFrame:
-        if self.classical._table is None or self.robust._table is None:
-            return pd.DataFrame(columns=["classical", "robust", "masked"])
-        cutoff = np.sqrt(chisq.quantile(chisq.CUTOFF_LEVEL, len(self.robust._columns)))
-        classical, robust = (np.sqrt(fit._row_distances()) for fit in (self.classical, self.robust))
-        columns = {"classical": classical, "robust": robust, "masked": classical < cutoff}
-        table = pd.DataFrame(columns, index=self.robust._table.index)
-        return table[robust >= cutoff].sort_values("robust", ascending=False, kind="stable")
+        table = self._distances[self._distances["outlier"].to_numpy(bool)].drop(columns="outlier")
+        return table.sort_values("robust", ascending=False, kind="stable")
 
 
 generics.summary.register(

@@ -27,6 +27,7 @@ MOST_POINTS = 10_000
 
 MOST_LABELS = 20
 LABEL_SIZE = 8
+LONGEST_NAME = 28
 
 
 def register(cls: type, **plots: Callable[..., Any]) -> None:
@@ -61,7 +62,13 @@ def grid(rows: int, columns: int, cell: tuple[float, float], **options: Any) -> 
 
 def literal(label: object) -> str:
     """A user's name as matplotlib text: dollar signs would start a formula."""
-    return str(label).replace("$", r"\$")
+    return "".join(char if char.isprintable() else " " for char in str(label)).replace("$", r"\$")
+
+
+def short(label: object) -> str:
+    """A name cut to a length that leaves room for the plot."""
+    text = str(label)
+    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 9] + "…" + text[-8:]
 
 
 def whole_ticks(axis: Any) -> None:
@@ -73,7 +80,7 @@ def whole_ticks(axis: Any) -> None:
 def name_ticks(axis: Any, names: Sequence[Any], most: int = 40, **style: Any) -> None:
     """Put names at 0, 1, 2, ..., skipping some if there are too many to read."""
     places = range(0, len(names), -(-len(names) // most))
-    axis.set_ticks(places, [literal(names[i]) for i in places], fontsize=LABEL_SIZE, **style)
+    axis.set_ticks(places, [literal(short(names[i])) for i in places], fontsize=LABEL_SIZE, **style)
 
 
 def pair(choices: Any, count: int, what: str) -> tuple[int, int]:
@@ -133,7 +140,7 @@ def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[Any], **style: A
     taken = vars(ax).setdefault("_robustfa_labels", [])
     taken += [np.concatenate([spot - 2, spot + 2]) for spot in spots]
     halo = [withStroke(linewidth=2, foreground="white")]
-    for label, where, spot in zip(labels, zip(x, y), spots):
+    for label, where, spot in zip(map(short, labels), zip(x, y), spots):
         if not (np.all(spot >= frame[:2]) and np.all(spot <= frame[2:])):
             continue
         half = np.array([0.33 * len(str(label)) + 0.15, 0.62]) * LABEL_SIZE

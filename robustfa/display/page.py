@@ -45,7 +45,9 @@ class Text:
     def html(self) -> str:
         body = html.escape(self.body)
         return (
-            f'<pre style="white-space: pre-wrap">{body}</pre>' if self.literal else f"<p>{body}</p>"
+            f'<pre style="white-space: pre-wrap">{body}</pre>'
+            if self.literal
+            else "".join(f"<p>{line}</p>" for line in body.splitlines())
         )
 
 

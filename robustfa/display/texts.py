@@ -13,6 +13,7 @@ from robustfa.errors import listing
 from robustfa.fa.base import Fa, SummaryFa
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
+from robustfa.numerics import Array
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
 from robustfa.twoway.rar import FaRar
@@ -64,12 +65,14 @@ def _fa(obj: Fa) -> list[Block]:
 
 def _fa_blocks(fit: Fa, loadings: Grid) -> list[Block]:
     deviations = Vector(generics.getSdev(fit), "Standard deviations")
-    return [call_block(fit), deviations, loadings, *_factor_correlations(fit)]
+    return [call_block(fit), deviations, loadings, *factor_correlations(fit)]
 
 
-def _factor_correlations(fit: Fa) -> list[Block]:
+def factor_correlations(fit: Fa, order: Array | None = None) -> list[Block]:
+    """Φ, if there is anything to it; `order` is a signed permutation of the factors."""
+    phi = fit._phi if order is None else order.T @ fit._phi @ order
     oblique = not np.array_equal(fit._phi, np.eye(fit.factors))
-    return [Grid(fit.Phi, "Factor correlations", decimals=3)] if oblique else []
+    return [Grid(fit._between_factors(phi), "Factor correlations", decimals=3)] if oblique else []
 
 
 def arranged(loadings: pd.DataFrame, sort: bool, cutoff: float) -> pd.DataFrame:
@@ -95,7 +98,7 @@ def show(obj: Fa, sort: bool = False, cutoff: float = 0, digits: int | None = No
 def _fa_summary(obj: SummaryFa) -> list[Block]:
     fit = obj.faobj
     importance = Grid(obj.importance, "Importance of components", decimals=3)
-    parts = [call_block(fit), importance, *_factor_correlations(fit)]
+    parts = [call_block(fit), importance, *factor_correlations(fit)]
     if isinstance(fit, FaRar):
         parts += [
             _cell_fit(fit),

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
+from robustfa.fa.indices import likelihood_indices
 from robustfa.numerics.alignment import matching
 from tests.support import details, recorded_input, tolerating
 
@@ -53,12 +54,15 @@ def test_minres_is_where_pfa_converges():
 
 @details("indices", "workflow")
 def test_fit_indices(case):
-    fit = fit_case(case)
-    if fit.criteria["objective"] > case["objective"] + 1e-4:
-        # On bushfire psych starts elsewhere than factanal does, and finds a lower minimum.
-        fit = fit_case(case, control=rf.FaControlMle(nstart=10))
-    for name in ("RMSR", "RMSEA", "TLI", "BIC"):
-        assert getattr(fit, name) == pytest.approx(case[name], abs=1e-3), name
+    fit = indices = fit_case(case)
+    assert fit.RMSR == pytest.approx(case["RMSR"], abs=1e-4)
+    if case["data"] == "bushfire":
+        # In a Heywood case psych puts 1 − communality for the uniquenesses at the bound, and gets
+        # another discrepancy than factanal's, which is ours. From its own, the indices follow.
+        assert fit.criteria["objective"] == pytest.approx(1.697495, abs=1e-6)
+        indices = likelihood_indices(fit.correlation, 2, case["objective"], fit.n_obs)
+    for name in ("RMSEA", "TLI", "BIC"):
+        assert getattr(indices, name) == pytest.approx(case[name], abs=1e-3), name
 
 
 @details("covmat", "workflow")

@@ -1,0 +1,68 @@
+"""From a path to bytes, within a size limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from robustfa.errors import RobustFaError
+
+MOST_BYTES = 2**29
+"""512 MiB, on disk or unpacked: more than a million rows of 20 numbers at full precision."""
+
+CHUNK = 2**22
+COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY&SY": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def too_large(state: str = "") -> RobustFaError:
+    return RobustFaError(
+        f"The file is larger than the limit of {MOST_BYTES // 2**20} MiB{state}. Load it yourself, "
+        "with pandas for instance, and pass the table to FaCov."
+    )
+
+
+def content(path: Path) -> bytes:
+    """The file's bytes, with gzip, bzip2 or xz compression undone."""
+    try:
+        if not path.is_file():
+            cause = "It is not a regular file" if path.exists() else "There is no such file"
+            raise RobustFaError(f"{cause}; check the path.")
+        if path.stat().st_size > MOST_BYTES:
+            raise too_large()
+        raw = path.read_bytes()
+    except OSError as error:
+        raise RobustFaError(f"It cannot be opened: {error.strerror}.") from error
+    head = raw[:3] + b"9" + raw[4:10] if raw.startswith(b"BZh") else raw[:10]  # any block size
+    opener = next((each for magic, each in COMPRESSIONS.items() if head.startswith(magic)), None)
+    return raw if opener is None else _unpacked(raw, opener)
+
+
+def _unpacked(raw: bytes, opener: Callable[[Any], Any]) -> bytes:
+    try:
+        # Measured first and kept only then, so that a file that is refused takes no memory.
+        with opener(io.BytesIO(raw)) as stream:
+            size = 0
+            while chunk := stream.read(CHUNK):
+                size += len(chunk)
+                if size > MOST_BYTES:
+                    raise too_large(" when unpacked")
+        with opener(io.BytesIO(raw)) as stream:
+            return stream.read()
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+        raise RobustFaError(f"The compressed file is damaged ({error}); save it again.") from error
+
+
+def check_archive(raw: bytes) -> None:
+    """Refuse a zip archive that unpacks beyond the limit. No member yields more than it declares."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            raise too_large(" when unpacked")

@@ -1,0 +1,219 @@
+import csv
+import html
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import robustfa as rf
+from robustfa import cli
+from robustfa.display import output
+from tests.cov.test_hard_inputs import survey
+from tests.support import external, factor_data, tolerating
+
+SPOILT = rf.contaminate(factor_data(120), 0.05, shift=[8, 8, -8, 8, 8, -8])
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SPOILT.data.to_csv("x.csv")
+
+
+def command(*arguments, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "robustfa", *arguments],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | environment,
+    )
+
+
+@pytest.fixture
+def run(capsys):
+    """The command in this process, which is quicker; its output with the line breaks undone."""
+
+    def call(*arguments, status=0):
+        assert cli.main(arguments) == status
+        captured = capsys.readouterr()
+        return " ".join((captured.err if status else captured.out).split())
+
+    return call
+
+
+def test_hbk_needs_no_options():
+    done = command("hbk")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "classical Factor1 robust Factor1" in done.stdout
+    outliers = done.stdout.partition("Outliers")[2].splitlines()[1].split(", ")
+    assert set(map(int, outliers[:14])) == set(range(1, 15))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nothing.csv"], "no such file"),
+        (["x.csv", "--factors", "two"], "whole number"),
+        (["x.csv", "--factors", "5", "--method", "mle"], "--factors 5 is too many"),
+        (["x.csv", "--columns", "Q1,Q9"], "no column 'Q9'"),
+        (["x.csv", "--scores", "./x.csv"], "is the input"),
+        ([], "required"),
+    ],
+)
+def test_a_mistake_gives_one_line(arguments, message):
+    done = command(*arguments)
+    assert done.returncode != 0 and done.stdout == ""
+    assert done.stderr.count("\n") == 1 and message in done.stderr
+
+
+def test_scores_and_report_with_hostile_names(tmp_path):
+    x = SPOILT.data.set_axis(
+        ["$x_1$", "Cost ($)", "<script>alert(1)</script>", "身高", "\x1b[31mred", "=A1"], axis=1
+    )
+    x.index = [f"=cmd|{i};@SUM(1)<img src=x>" for i in range(120)]
+    x.iloc[4, 0] = np.nan
+    x.to_csv("odd.csv")
+    done = command(
+        "odd.csv", "--scores", "out.csv", "--report", "out.html", PYTHONIOENCODING="ascii"
+    )
+    assert (done.returncode, done.stderr) == (0, "") and "\x1b" not in done.stdout
+    rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
+    assert [row[0] for row in rows[1:]] == ["'" + label for label in x.index]
+    assert set(rows[5][1:]) == {""}
+    page = (tmp_path / "out.html").read_text("utf-8")
+    assert "<script" not in page and "<img src=x" not in page and "&lt;script&gt;" in page
+    assert page.count('src="data:image/svg+xml') >= 7 and "http" not in re.sub(
+        'src="data:[^"]*"', "", page
+    )
+
+
+def test_the_defaults_are_combinations_4_and_8(run):
+    text = run("x.csv", "--scores", "out.csv")
+    assert "suggests 2 factor(s)" in text
+    fits, table = rf.Combinations(SPOILT.data), pd.read_csv("out.csv", index_col=0)
+    comparison = rf.Comparison(fits[4], fits[8])
+    assert " ".join(f"{value:.3f}" for value in comparison.loadings.iloc[0]) in text
+    assert_allclose(table[["Factor1", "Factor2"]], fits[8].scores @ comparison._matching, atol=1e-9)
+    assert_allclose(table["robust_distance"] ** 2, fits[8].cov_fit.mah)
+    assert table.index[table["outlier"]].equals(fits[8].cov_fit.outliers)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "",
+        "--estimator rar --rotation oblimin --seed 3",
+        "--method mle --cov --estimator mve --alpha 0.75 --seed 2",
+        "--method pfa --estimator ogk --exclude Q6 --factors 1",
+    ],
+)
+def test_the_reports_code_reproduces_it(run, tmp_path, capsys, options):
+    run("x.csv", "--report", "out.html", *options.split())
+    page = (tmp_path / "out.html").read_text("utf-8")
+    code, names = html.unescape(re.findall(r"<pre[^>]*>(.*?)</pre>", page, re.DOTALL)[-1]), {}
+    with tolerating(rf.RobustFaWarning):
+        exec(code, names)
+    first_table = re.compile("<table>.*?</table>")
+    assert (
+        first_table.search((tmp_path / "report.html").read_text("utf-8"))[0]
+        == first_table.search(page)[0]
+    )
+
+
+def test_it_says_what_it_left_out_and_why(run):
+    x = SPOILT.data
+    extra = {
+        "n": range(120),
+        "ID": np.arange(120)[::-1] * 7,
+        "k": 1,
+        "total": x.Q1 + x.Q2,
+        "sex": ["f", "m"] * 60,
+    }
+    x.assign(**extra).to_csv("x.csv", index=False)
+    text = run("x.csv")
+    reasons = [
+        "only counts the rows",
+        "looks like an identifier",
+        "is constant",
+        "is determined by Q1, Q2",
+        "holds text",
+    ]
+    for name, reason in zip(extra, reasons):
+        assert f"Column '{name}' is left out: it {reason}" in text
+
+
+@pytest.mark.parametrize(
+    ("x", "choice"),
+    [
+        (survey(), "206 of the 300 rows have the same value in Q4, so the MCD keeps more rows"),
+        (factor_data(20, 30), "the estimator is mrcd"),
+        (
+            factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1),
+            "the estimator is rar",
+        ),
+    ],
+)
+def test_the_defaults_suit_the_data(run, x, choice):
+    x.to_csv("x.csv")
+    assert choice in run("x.csv", "--scores", "out.csv", "--report", "out.html")
+    assert len(pd.read_csv("out.csv").dropna(subset=["Factor1", "outlier"])) == len(x)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["aircraft", "banknote", "european", "milk", "bushfire", "attitude", "stock611", "voles"],
+)
+def test_every_data_set_works(run, name):
+    if name in ("stock611", "voles"):
+        external(name)
+    assert "Tucker's congruence" in run(name)
+
+
+def test_remedies_are_in_the_commands_terms(run, tmp_path):
+    survey().to_csv("x.csv")
+    assert "--estimator mcd --alpha 0.75 keeps more rows" in run(
+        "x.csv", "--estimator", "ogk", status=1
+    )
+    (tmp_path / "x.csv").write_text(
+        SPOILT.data.astype(str).assign(Q2=["?", *SPOILT.data.Q2[1:]]).to_csv()
+    )
+    assert "use --na '?'; or --exclude 'Q2'" in run("x.csv", status=1)
+    assert "1 of 120 rows have a missing" in run("x.csv", "--na", "?")
+
+
+def test_output_is_whole_or_not_at_all(run, tmp_path, monkeypatch):
+    (tmp_path / "link.csv").symlink_to("x.csv")
+    os.link("x.csv", "twin.csv")
+    for name in ("link.csv", "twin.csv"):
+        assert "is the input" in run("x.csv", "--scores", name, status=1)
+    assert "does not exist" in run("x.csv", "--scores", "a.csv", "--report", "no/b.html", status=1)
+
+    def full_disk(_, calls=iter([None])):  # noqa: B008
+        if next(calls, True):
+            raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.csv").write_text("old")
+    monkeypatch.setattr(output.os, "fsync", full_disk)
+    assert "No space left" in run(
+        "x.csv", "--factors", "1", "--scores", "a.csv", "--report", "b.html", status=1
+    )
+    assert (tmp_path / "a.csv").read_text() == "old"
+    assert sorted(os.listdir()) == ["a.csv", "link.csv", "twin.csv", "x.csv"]
+
+
+def test_ctrl_c_ends_quietly(run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cli, "fit", interrupt)
+    assert run("x.csv", status=130) == "robustfa: Interrupted."
+
+
+def test_a_report_on_a_classical_fit(tmp_path):
+    rf.report(rf.rotate(rf.FaClassic(factor_data()), "oblimin", normalize=True), "out.html")
+    assert "robust = rotate(FaCov(" in (tmp_path / "out.html").read_text("utf-8")
