@@ -113,10 +113,9 @@ def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
     rho = control.rho
     if rho is None:
         needed = np.array([_least_rho(c * moments(w, rows)[1], control.maxcond) for rows in starts])
-        rho = float(
-            needed.max() if needed.max() <= SMALL_RHO else max(SMALL_RHO, float(median(needed)))
-        )
-        starts = starts[needed <= rho]
+        # A start that needs much more regularisation than the others is a poor one.
+        usable = needed <= max(SMALL_RHO, float(median(needed)))
+        rho, starts = float(needed[usable].max()), starts[usable]
     runs = [_concentrate(w, rows, rho, c, control.maxcsteps) for rows in progress(starts, "Starts")]
     best = min(runs, key=lambda run: run.fit.logdet)
     fit = Ellipsoid.of(location + back @ best.fit.center, back @ best.fit.cov @ back.T)

@@ -1,7 +1,7 @@
 """The one place where data come in, and where results get their labels back."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import attrs
@@ -76,6 +76,8 @@ def as_table(x: Any, data: pd.DataFrame | None = None) -> Table:
         return attrs.evolve(as_table(frame), spec=spec)
     if data is not None:
         raise RobustFaError("data= goes with a formula, such as '~ .'; else pass the table as x.")
+    if type(x) is np.ndarray and x.ndim == 2 and x.dtype.kind in "fiub":
+        return _checked(x, pd.RangeIndex(len(x)), _default_names(x.shape[1]).copy())
     frame = as_frame(x)
     check_numeric(frame)
     if frame.columns.has_duplicates:
@@ -83,14 +85,24 @@ def as_table(x: Any, data: pd.DataFrame | None = None) -> Table:
         raise RobustFaError(
             f"Column names must differ, but {listing(repeated)} repeat; rename them."
         )
-    values = np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    return _checked(values, frame.index.copy(), frame.columns.copy())
+
+
+@lru_cache(maxsize=16)
+def _default_names(p: int) -> pd.Index:
+    return pd.Index([f"X{j + 1}" for j in range(p)])
+
+
+def _checked(values: NDArray[Any], index: pd.Index, columns: pd.Index) -> Table:
+    values = np.array(values, dtype=float, order="C")
     finite = np.isfinite(values)
     complete = np.ones(len(values), bool)
     if not finite.all():
         values[~finite] = np.nan
         complete = finite.all(axis=1)
     values.flags.writeable = False
-    return Table(values, frame.index.copy(), frame.columns.copy(), complete)
+    return Table(values, index, columns, complete)
 
 
 def as_frame(x: Any) -> pd.DataFrame:
@@ -109,7 +121,7 @@ def as_frame(x: Any) -> pd.DataFrame:
             f"this {type(x).__name__} has {array.ndim} dimensions."
         )
     array = array[:, None] if array.ndim == 1 else array
-    names = [f"X{j + 1}" for j in range(array.shape[1])]
+    names = _default_names(array.shape[1]).copy()
     return as_frame(pd.DataFrame(array, columns=names, copy=False))
 
 

@@ -27,7 +27,7 @@ search handles like any other, so one such subset does not stop the batch."""
 PRODUCT_CELLS = 2**22
 """The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
 
-BATCH_CELLS = 2**19
+BATCH_CELLS = 2**18
 """The size of a block of candidates × rows."""
 
 
@@ -51,6 +51,11 @@ class Ellipsoids:
         return Ellipsoid(-inverse @ offset, inverse @ inverse.T, root.T, float(self.logdet[0]))
 
     @classmethod
+    def of(cls, fit: Ellipsoid) -> "Ellipsoids":
+        transform = np.column_stack([-fit.center @ fit.whitener, fit.whitener.T])
+        return cls(transform[None], np.array([fit.logdet]))
+
+    @classmethod
     def joined(cls, parts: "list[Ellipsoids]") -> "Ellipsoids":
         return cls(
             np.concatenate([part.transform for part in parts]),
@@ -69,7 +74,7 @@ class Ellipsoids:
 
 def _invert_lower(lower: Array, pivots: Array) -> Array:
     """Forward substitution, a row at a time for the whole batch. NumPy has no batched form."""
-    if len(lower) < 32:
+    if (len(lower) < 32 and lower.shape[1] < 32) or len(lower) < 3:
         return np.linalg.inv(lower)
     inverse = np.zeros_like(lower)
     np.einsum("bii->bi", inverse)[:] = 1 / pivots
@@ -97,9 +102,13 @@ def _packing(size: int) -> _Packing:
 
 
 class Cloud:
-    """Standardised rows z (n, p), ready for batches of candidates."""
+    """Standardised rows z (n, p), ready for batches of candidates.
 
-    def __init__(self, z: Array) -> None:
+    `core` (p + 1, p + 1) is Σuuᵀ over further rows, which are part of every fit.
+    """
+
+    def __init__(self, z: Array, core: Array | None = None) -> None:
+        self.core = core
         self.n, self.p = z.shape
         self.rows = np.empty((self.n, self.p + 1))
         self.rows[:, 0] = 1
@@ -120,7 +129,7 @@ class Cloud:
 
     def _worth_products(self, candidates: int) -> bool:
         fits_in_memory = self.n * (self.p + 1) * (self.p + 2) / 2 <= PRODUCT_CELLS
-        return "_products" in vars(self) or (fits_in_memory and candidates > self.p / 4)
+        return fits_in_memory and (candidates > self.p / 8 or self.n * self.p**2 < BATCH_CELLS)
 
     def batches(self, candidates: int) -> list[slice]:
         """Blocks of candidates whose distances and matrices take little memory."""
@@ -128,21 +137,26 @@ class Cloud:
 
     def fit(self, weights: Array) -> Ellipsoids:
         """The weighted mean and covariance (divisor Σw) for each row of weights (B, n)."""
+        sums = self._sums(weights)
+        if self.core is not None:
+            sums += self.core
+        sums /= sums[:, :1, :1].copy()
+        return Ellipsoids.from_moments(sums)
+
+    def _sums(self, weights: Array) -> Array:
         size = self.p + 1
         if self._worth_products(len(weights)):
             packed = weights.astype(float, copy=False) @ self._products.T
-            packed /= packed[:, :1].copy()
-            moments = packed.take(_packing(size).unpack, axis=1).reshape(-1, size, size)
-            return Ellipsoids.from_moments(moments)
-        moments = np.zeros((len(weights), size, size))
+            return packed.take(_packing(size).unpack, axis=1).reshape(-1, size, size)
+        sums = np.zeros((len(weights), size, size))
         for rows in blocks(self.n, size):
-            for moment, w in zip(moments, weights[:, rows]):
+            for total, w in zip(sums, weights[:, rows]):
                 if w.dtype == bool:
                     weighted = self.rows[rows].compress(w, axis=0)
                 else:
                     weighted = self.rows[rows] * np.sqrt(w[:, None])
-                moment += weighted.T @ weighted
-        return Ellipsoids.from_moments(moments / moments[:, :1, :1])
+                total += weighted.T @ weighted
+        return sums
 
     def fit_subsets(self, subsets: Array) -> Ellipsoids:
         """`fit` for small subsets, given as positions (B, m)."""

@@ -23,11 +23,17 @@ FINALIST_CELLS = 30_000
 FEWEST_FINALISTS, MOST_FINALISTS = 10, 40
 """Small tables have many local minima and cheap steps, so more candidates run to the end."""
 
+TRIAL_STEPS, FEWEST_SURVIVORS = 8, 3
+"""On larger tables only the best finalists go on after this many steps."""
+
 EXCHANGE_ROWS = 8
 """Rows on each side of the boundary that are tried in exchanges."""
 
-BAND_SHARE = 0.06
+BAND_SHARE = 0.08
 """The share of the rows, on each side of the boundary, that can move between two full steps."""
+
+HUGE_CELLS = 10**6
+"""Beyond this, local minima differ by less than they cost to compare."""
 
 IMPROVEMENT = 1e-10
 
@@ -51,8 +57,13 @@ def minimum_determinant(
     finalists = search(z, partial(c_steps, share=h / n), nsamp, rng, count).fits
     if n <= LARGE:
         return settle(z, _descend(Cloud(z), finalists, h, max_steps), max_steps)
-    winner = c_steps(Cloud(sampled(z, rng)), finalists, h / n, steps=4).best(1).fits.first()
-    return settle(z, smallest(winner.distances(z), h), max_steps)
+    finalists = c_steps(Cloud(sampled(z, rng)), finalists, h / n).best(count).fits
+    subset = settle(z, smallest(finalists.first().distances(z), h), max_steps)
+    if z.size > HUGE_CELLS:
+        return subset
+    # The other finalists lead to local minima nearby, which the same band holds.
+    rival = settle(z, _descend_in_band(z, subset.distances, h, finalists, max_steps), max_steps)
+    return min(subset, rival, key=lambda each: each.fit.logdet)
 
 
 def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, steps: int = FIRST_STEPS) -> Candidates:
@@ -63,25 +74,29 @@ def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, steps: int = FIRST_STE
     return Candidates(fits, fits.logdet)
 
 
-def _descend(cloud: Cloud, fits: Ellipsoids, h: int, max_steps: int) -> Array:
+def _descend(
+    cloud: Cloud, fits: Ellipsoids, h: int, max_steps: int, exchanges: bool = True
+) -> Array:
     """Run the candidates down to where neither C-steps nor exchanges help; return the best mask."""
     subsets = smallest(cloud.distances(fits), h)
     best, lowest = subsets[0], np.inf
     previous = np.full(len(fits), np.inf)
-    for _ in progress(range(max_steps), "C-steps"):
+    survivors = max(FEWEST_SURVIVORS, FINALIST_CELLS // (cloud.n * cloud.p))
+    for step in progress(range(max_steps), "C-steps"):
         fits = cloud.fit(subsets)
         if fits.logdet.min() < lowest:
             best, lowest = subsets[fits.logdet.argmin()], fits.logdet.min()
-        # Of candidates that have merged, one goes on.
+        # Of candidates that have merged, one goes on. They come out best first.
         _, first = np.unique(fits.logdet.round(9), return_index=True)
         moving = first[fits.logdet[first] < previous[first] - IMPROVEMENT]
+        moving = moving[: None if step < TRIAL_STEPS else survivors]
         if not len(moving):
             break
         fits, subsets, previous = fits[moving], subsets[moving], fits.logdet[moving]
         distances = cloud.distances(fits)
         nearest = smallest(distances, h)
         stuck = (nearest == subsets).all(axis=1)
-        if stuck.any() and h < cloud.n:
+        if exchanges and stuck.any() and h < cloud.n:
             nearest[stuck] = _exchange(cloud, fits[stuck], subsets[stuck], distances[stuck], h)
         subsets = nearest
     return best
@@ -95,8 +110,9 @@ def _exchange(cloud: Cloud, fits: Ellipsoids, subsets: Array, distances: Array, 
 
         1 − (1 + 1/h)a + (1 − 1/h)b + 2c/h − ab + c².
     """
-    order = np.argsort(distances, axis=1, kind="stable")
+    order = np.argsort(distances + ~subsets, axis=1)  # the subset first, even among ties
     inner, outer = order[:, max(0, h - EXCHANGE_ROWS) : h], order[:, h : h + EXCHANGE_ROWS]
+    h += 0 if cloud.core is None else round(cloud.core[0, 0])
     whiten = fits.transform.transpose(0, 2, 1) / np.sqrt(h)
     u, v = cloud.rows[inner] @ whiten, cloud.rows[outer] @ whiten
     a, b = (u * u).sum(axis=2)[:, :, None], (v * v).sum(axis=2)[:, None, :]
@@ -119,7 +135,7 @@ def settle(z: Array, rows: Array, max_steps: int, shortcut: bool = True) -> Subs
         if (nearest == rows).all():
             return Subset(rows, fit, distances, True)
         if shortcut and len(z) > LARGE:
-            nearest = _settle_boundary(z, fit, rows, distances, max_steps)
+            nearest = _descend_in_band(z, distances, h, Ellipsoids.of(fit), max_steps)
         step = Ellipsoid.of(*moments(z, nearest))
         if step.logdet >= fit.logdet:
             return Subset(rows, fit, distances, True)
@@ -127,36 +143,19 @@ def settle(z: Array, rows: Array, max_steps: int, shortcut: bool = True) -> Subs
     return Subset(rows, fit, distances, bool((smallest(distances, h) == rows).all()))
 
 
-def _settle_boundary(
-    z: Array, fit: Ellipsoid, rows: Array, distances: Array, max_steps: int
+def _descend_in_band(
+    z: Array, distances: Array, h: int, starts: Ellipsoids, max_steps: int
 ) -> Array:
-    """C-steps in which only the rows near the boundary may change sides.
+    """A descent in which only the rows near the present boundary may change sides.
 
     C-steps converge slowly, but rows deep inside or far outside do not move, so this does the
     work of many full steps at a fraction of the cost. The caller's next full step checks it.
     """
-    n, h = len(z), int(rows.sum())
-    width = int(BAND_SHARE * n)
-    band = np.flatnonzero(smallest(distances, min(n, h + width)) & ~smallest(distances, h - width))
-    result = smallest(distances, h)
-
-    def whitened(chosen: Array) -> Array:
-        return np.column_stack([np.ones(len(chosen)), (z[chosen] - fit.center) @ fit.whitener])
-
-    # In the whitened coordinates the old subset's moment sums are diagonal.
-    joined, left = (
-        whitened(np.flatnonzero(result & ~rows)),
-        whitened(np.flatnonzero(rows & ~result)),
-    )
-    sums = np.diag([h] + [h - 1.0] * z.shape[1]) + joined.T @ joined - left.T @ left
-    near, inside = whitened(band), result[band]
-    for _ in range(max_steps):
-        white = near @ Ellipsoids.from_moments(sums[None] / h).transform[0].T
-        nearest = smallest(np.einsum("ij,ij->i", white, white), width)
-        joined, left = near[nearest & ~inside], near[inside & ~nearest]
-        if not len(joined):
-            break
-        sums += joined.T @ joined - left.T @ left
-        inside = nearest
-    result[band] = inside
+    n, width = len(z), int(BAND_SHARE * len(z))
+    result = smallest(distances, h - width)
+    band = np.flatnonzero(smallest(distances, min(n, h + width)) & ~result)
+    center, cov = moments(z, result, ddof=0)
+    mean = np.append(1, center)
+    core = (h - width) * (np.outer(mean, mean) + np.pad(cov, (1, 0)))
+    result[band] = _descend(Cloud(z[band], core), starts, width, max_steps, z.size <= HUGE_CELLS)
     return result

@@ -18,6 +18,8 @@ PERTURBATIONS = (1e-11, 1e-9, 1e-7)
 """Tied residuals can make the simplex method cycle, so the responses are jittered by this share
 while the basis is sought. A larger one is tried only where rounding defeats a smaller."""
 
+PROBLEM_CELLS = 2**15
+NEAREST = 24
 OPTIMAL, NEGLIGIBLE, REGULAR = 1e-13, 1e-11, 1e8
 
 
@@ -43,7 +45,7 @@ def l1_regressions(design: Array, y: Array, weights: Array, basis: Array | None 
     weights = np.broadcast_to(weights, y.shape)
     start = _usable(x, basis, len(y))
     coefficients = np.empty((len(y), k))
-    for batch in blocks(len(y), m, 2**16):
+    for batch in blocks(len(y), m, PROBLEM_CELLS):
         observed = ~np.isnan(y[batch])
         responses = np.pad(np.where(observed, y[batch], 0) / divisors, ((0, 0), (0, k)))
         w = np.pad(observed * weights[batch] * lengths, ((0, 0), (0, k)))
@@ -71,10 +73,11 @@ def _optimize(x: Array, y: Array, w: Array, basis: Array) -> None:
     jitter = (size + np.where(np.isfinite(typical), typical, 1)[:, None]) * _noise(len(x))
     active = np.arange(len(y))
     for share in PERTURBATIONS:
-        jittered = y + share * jitter
+        jittered, weights = (y + share * jitter)[active], w[active]
         for _ in range(50 * x.shape[1] + len(x)):
-            moved, basis_now = _pivot(x, jittered[active], w[active], basis[active])
-            active = active[moved]
+            moved, basis_now = _pivot(x, jittered, weights, basis[active])
+            if len(moved) < len(active):
+                active, jittered, weights = active[moved], jittered[moved], weights[moved]
             if not len(active):
                 return
             basis[active] = basis_now
@@ -100,16 +103,41 @@ def _pivot(x: Array, y: Array, w: Array, basis: Array) -> tuple[Array, Array]:
     leaving = steepness[moving].argmax(axis=1)
     sense = np.sign(pull[moving, leaving]) / lengths[moving, leaving]
     rates = (edges[moving, :, leaving] * sense[:, None]) @ x.T
-    # The slope of the objective rises by 2·w·|rate| at each residual that changes sign on the way.
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        crossings = residuals[moving] / rates
-    rises = np.abs(rates, out=rates)
-    ahead = (crossings > 0) & (rises > NEGLIGIBLE)
-    rises *= w[moving] * ahead
-    order = np.argsort(np.where(ahead, crossings, np.finfo(float).max), axis=1)
-    risen = np.take_along_axis(rises, order, axis=1).cumsum(axis=1)
-    needed = np.minimum(steepness[moving, leaving] / 2, risen[:, -1])
-    rows = np.arange(len(moving))
     basis = basis[moving]
-    basis[rows, leaving] = order[rows, (risen >= needed[:, None]).argmax(axis=1)]
-    return moving[needed > 0], basis[needed > 0]
+    entering = _line_search(residuals[moving], rates, w[moving], steepness[moving, leaving] / 2)
+    basis[np.arange(len(moving)), leaving] = entering
+    return moving[entering >= 0], basis[entering >= 0]
+
+
+def _line_search(
+    residuals: Array, rates: Array, w: Array, needed: Array, few: int = NEAREST
+) -> Array:
+    """The observation at which each objective stops falling, or −1 if the edge leads nowhere.
+
+    The slope rises by 2·w·|rate| at each residual that changes sign on the way. Near the optimum
+    the way is short, so we look at the `few` nearest first, and sort the rest only if need be.
+    """
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        nearness = -rates / residuals  # negative ahead of us, and the more so the nearer
+    nearness[residuals == 0] = 0
+    rows, complete = np.arange(len(rates))[:, None], 3 * few >= rates.shape[1]
+    if complete:
+        order = np.argsort(nearness, axis=1)
+    else:
+        order = np.argpartition(nearness, few, axis=1)[:, :few]
+        order = order[rows, np.argsort(nearness[rows, order], axis=1)]
+    flat = order + rows * rates.shape[1]
+    speed = np.abs(rates.take(flat))
+    risen = (speed * w.take(flat) * ((nearness.take(flat) < 0) & (speed > NEGLIGIBLE))).cumsum(
+        axis=1
+    )
+    total = risen[:, -1]
+    entering = order[rows[:, 0], (risen >= np.minimum(needed, total)[:, None]).argmax(axis=1)]
+    if complete:
+        return np.where(total > 0, entering, -1)
+    further = np.flatnonzero(total < needed)
+    if len(further):
+        entering[further] = _line_search(
+            residuals[further], rates[further], w[further], needed[further], 8 * few
+        )
+    return entering

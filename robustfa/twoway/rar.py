@@ -14,7 +14,7 @@ from robustfa.fa.scores import warn_if_raw
 from robustfa.frames.table import Table, as_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
-from robustfa.numerics.scales import FARTHEST, MAD_CONSISTENCY
+from robustfa.numerics.scales import FARTHEST, MAD_CONSISTENCY, median_mad
 from robustfa.twoway.alternating import (
     Method,
     Regressions,
@@ -222,6 +222,8 @@ class FaRar(CellSlots, FaRobust):
 
 
 def _nan_mad(values: Array) -> tuple[Array, Array]:
+    if not np.isnan(values).any():
+        return median_mad(np.ascontiguousarray(values.T))
     center = np.nanmedian(values, axis=0)
     return center, MAD_CONSISTENCY * np.nanmedian(np.abs(values - center), axis=0)
 

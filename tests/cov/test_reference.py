@@ -130,5 +130,5 @@ def test_stahel_donoho_over_all_directions(case):
 
 
 @details("wide")
-def test_mrcd_with_more_columns_than_rows(case):
+def test_mrcd_that_needs_much_regularisation(case):
     assert_same_matrix(rf.CovMrcd(case["x"]).cov, np.array(case["fit"]["cov"]), 1e-5)

@@ -22,7 +22,7 @@ def optimum(design, y, weights):
 @settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),
-    m=st.integers(1, 40),
+    m=st.integers(1, 40) | st.sampled_from([90, 650]),
     k=st.integers(1, 5),
     traits=st.sets(
         st.sampled_from(["ties", "collinear", "repeated", "exact", "missing", "zeros", "units"])

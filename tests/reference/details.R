@@ -37,4 +37,6 @@ for (n in c(2:14, 50, 201)) {
 for (p in c(1, 2, 3, 6, 9, 25)) for (n in c(2 * p + 1, 2 * p + 3, 20 * p)) for (alpha in c(0.5, 0.6, 0.9)) {
   add(kind = "factor", n = n, p = p, alpha = alpha, raw = .MCDcnp2(p, n, alpha), reweighted = .MCDcnp2.rew(p, n, alpha))
 }
+x <- round(matrix(rnorm(40 * 12), 40) + 3 * rnorm(40), 6)  # needs rho above 0.1
+add(kind = "wide", x = x, fit = slots(CovMrcd(x)))
 record("details", cases, c("rrcov", "robustbase"))

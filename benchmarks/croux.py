@@ -1,0 +1,116 @@
+"""The simulations of Croux et al. (2003) and of Croux and Filzmoser (1998). Writes docs/simulations.md.
+
+The papers write N(0, 20) and the like; the second number is taken as the variance.
+"""
+
+import itertools
+
+import numpy as np
+from common import at_levels, averaged, curves, publish, simulated
+
+import robustfa as rf
+
+RAR_REPLICATES, FANOVA_REPLICATES = 500, 150
+NAMES = {"wl1": "RAR", "l1": "L1", "ls": "LS"}
+PFA = {"classical PFA": None, "MCD75 PFA": rf.CovControlMcd(alpha=0.75)}
+
+
+def noisy(
+    truth: np.ndarray, sd, outlier_sd: float, percent: float, rng: np.random.Generator
+) -> np.ndarray:
+    noise = sd * rng.standard_normal(truth.shape)
+    cells = rng.choice(truth.size, round(percent / 100 * truth.size), replace=False)
+    noise.flat[cells] = outlier_sd * rng.standard_normal(len(cells))
+    return truth + noise
+
+
+def rar_replicate(percent: float, seed: int) -> list[dict]:
+    design = np.random.default_rng(0)
+    scores, loadings = design.standard_normal((20, 2)), design.uniform(-2, 2, (6, 2))
+    psi, shift = design.random(6), design.normal(2, np.sqrt(10), 6)
+    truth, variances = scores @ loadings.T + shift, (loadings**2).sum(axis=1) + psi
+    common = loadings @ loadings.T / np.sqrt(np.outer(variances, variances))
+    x = noisy(
+        truth, np.sqrt(psi), np.sqrt(20), percent, np.random.default_rng([seed, int(10 * percent)])
+    )
+    records = []
+    for method in [*NAMES, *PFA]:
+        records.append({"method": NAMES.get(method, method), "percent": percent})
+        try:
+            if method in NAMES:
+                fit = rf.FaRar(x, 2, method, rotation="none")
+                fitted = fit.fitted
+            else:
+                fit = rf.FaCov(x, 2, True, PFA[method], "pfa", "regression", rotation="none")
+                fitted = fit.center + np.sqrt(np.diag(fit.covariance)) * (
+                    fit.scores @ fit.loadings.T
+                )
+        except rf.RobustFaError:
+            continue
+        squares = (fitted.to_numpy() - truth) ** 2
+        records[-1] |= {
+            "mean": squares.mean(),
+            "median": np.median(squares),
+            "A": np.mean(((fit.loadings @ fit.loadings.T).to_numpy() - common) ** 2),
+            "P": np.mean((fit.uniquenesses - psi / variances) ** 2),
+        }
+    return records
+
+
+def fanova_replicate(percent: int, seed: int) -> list[dict]:
+    design = np.random.default_rng(0)
+    parts = (design.standard_normal(shape) for shape in (25, 15, (25, 2), (15, 2)))
+    a, b, scores, loadings = (part - np.median(part, axis=0) for part in parts)
+    truth = 1 + a[:, None] + b + scores @ loadings.T
+    x = noisy(truth, np.sqrt(0.05), np.sqrt(10), percent, np.random.default_rng([seed, percent]))
+    fits = {
+        name.replace("RAR", "weighted L1"): rf.Fanova(x, 2, method)
+        for method, name in NAMES.items()
+    }
+    return [
+        {
+            "method": name,
+            "percent": percent,
+            "a": ((fit.row_effects - a) ** 2).sum(),
+            "b": ((fit.column_effects - b) ** 2).sum(),
+            "c": (fit.overall - 1) ** 2,
+            "fit": ((fit.fitted - truth) ** 2).sum(axis=None),
+        }
+        for name, fit in fits.items()
+    ]
+
+
+if __name__ == "__main__":
+    records = simulated(
+        rar_replicate, itertools.product([0, 2.5, 5, 7.5, 10, 12.5, 15], range(RAR_REPLICATES))
+    )
+    panels = {
+        "mean": "Mean squared error of the fit",
+        "median": "Median squared error",
+        "A": "MSE of LLᵀ",
+        "P": "MSE of Ψ",
+    }
+    means = averaged(records, "percent")
+    curves(means, "croux-rar", "Outlying cells, %", panels)
+    publish(
+        "simulations.md",
+        "rar",
+        at_levels(means, records, {"mean": "Fit", "A": "LLᵀ", "P": "Ψ"}, [0, 15]),
+    )
+
+    records = simulated(
+        fanova_replicate, itertools.product([1, 5, 10, 15, 20, 27], range(FANOVA_REPLICATES))
+    )
+    panels = {
+        "a": "MSE of the row effects",
+        "b": "MSE of the column effects",
+        "c": "MSE of the overall level",
+        "fit": "Sum of squared errors of the fit",
+    }
+    means = averaged(records, "percent")
+    curves(means, "croux-fanova", "Outlying cells, %", panels)
+    publish(
+        "simulations.md",
+        "fanova",
+        at_levels(means, records, {"fit": "Fit", "a": "Row effects"}, [1, 10, 27]),
+    )
