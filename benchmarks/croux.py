@@ -74,7 +74,7 @@ def fanova_replicate(percent: int, seed: int) -> list[dict]:
             "a": ((fit.row_effects - a) ** 2).sum(),
             "b": ((fit.column_effects - b) ** 2).sum(),
             "c": (fit.overall - 1) ** 2,
-            "fit": ((fit.fitted - truth) ** 2).sum(axis=None),
+            "fit": ((fit.fitted - truth) ** 2).sum().sum(),
         }
         for name, fit in fits.items()
     ]

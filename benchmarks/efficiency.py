@@ -26,7 +26,7 @@ def replicate(size: tuple[int, int], seed: int) -> list[dict]:
         {
             "Estimator": name,
             "size": "{:,} × {}".format(*size),
-            "error": ((rf.getCorr(fit) - np.eye(size[1])) ** 2).sum(axis=None),
+            "error": ((rf.getCorr(fit) - np.eye(size[1])) ** 2).sum().sum(),
             "flagged": len(fit.outliers) / size[0],
         }
         for name, fit in fits.items()

@@ -212,7 +212,8 @@ def main(only: list[str]) -> None:
         if importlib.util.find_spec(module)
     ]
     if r_has("rrcov"):
-        code = 'cat("R", format(getRversion()), "with rrcov", format(packageVersion("rrcov")), "and", basename(extSoftVersion()[["BLAS"]]))'
+        code = 'cat("R", format(getRversion()), "with rrcov", format(packageVersion("rrcov")), '
+        code += '"and", basename(extSoftVersion()[["BLAS"]]))'
         versions.append(output_of("Rscript", "-e", code))
         chart(pd.DataFrame(against_r))
     publish(

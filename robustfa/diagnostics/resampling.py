@@ -79,7 +79,7 @@ def _report(failures: list[str], count: int, label: str) -> None:
     if len(failures) <= TOLERATED_FAILURES * count:
         return
     text = f"{label}: {len(failures)} of {count} replicates failed"
-    if len(failures) == count:
+    if count - len(failures) < 2:
         raise RobustFaError(f"{text}. The first said: {failures[0]}")
     warn(RobustFaWarning(f"{text}, so the rest may mislead. The first said: {failures[0]}"))
 

@@ -124,7 +124,10 @@ def draw_biplot(
     ax.update_datalim(np.vstack([tips * [1.45, 1.15], [0, 0]]))
     ax.set_aspect("equal", adjustable="datalim")
     functions = (lambda score: score / stretch, lambda loading: loading * stretch)
-    for other in (ax.secondary_xaxis("top", functions), ax.secondary_yaxis("right", functions)):
+    for other in (
+        ax.secondary_xaxis("top", functions=functions),
+        ax.secondary_yaxis("right", functions=functions),
+    ):
         other.tick_params(colors=canvas.SECOND, labelsize=canvas.LABEL_SIZE)
     other.set_ylabel("Loadings", color=canvas.SECOND)
     longest = np.argsort(-lengths)[: 2 * canvas.MOST_LABELS]

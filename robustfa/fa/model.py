@@ -134,7 +134,13 @@ def report(solution: Solution, model: Model, columns: pd.Index) -> None:
     improper = extraction.improper
     if improper.any():
         values = zip(columns[improper], extraction.uniquenesses[improper])
-        state = "not positive" if model.method == "pfa" else "at its lower bound"
+        state = (
+            "not positive"
+            if model.method == "pfa"
+            else "at its lower bound"
+            if model.method == "mle"
+            else "at or below its lower bound"
+        )
         warn(
             HeywoodWarning(
                 f"Heywood case: the uniqueness is {state} for "

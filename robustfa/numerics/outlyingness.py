@@ -13,7 +13,7 @@ from robustfa.progress import progress
 FLAT = 1e-9
 """A unit projection of standardised rows with a MAD below this has none."""
 
-JITTER = 1e-14
+JITTER = 1e-13
 
 
 def outlyingness(z: Array, directions: int, rng: np.random.Generator) -> Array:
@@ -52,5 +52,8 @@ def _normals(points: Array) -> Array:
     noise = np.random.default_rng(0).standard_normal((p + 1, p))
     shifted = points - noise[0]
     shifted *= 1 + JITTER * noise[1:]
-    normals = np.linalg.solve(shifted, np.ones((len(points), p, 1)))[:, :, 0]
+    try:
+        normals = np.linalg.solve(shifted, np.ones((len(points), p, 1)))[:, :, 0]
+    except np.linalg.LinAlgError:  # Rounding undid the jitter; this is slower but never fails.
+        return np.linalg.svd(points[:, 1:] - points[:, :1])[2][:, -1]
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)

@@ -24,9 +24,9 @@ METHODS = ("wl1", "l1", "ls")
 
 LEVERAGE_LEVEL = 0.95
 MOST_DIRECTIONS = 250
-START_LIMIT = 3.0
-"""For the start only, cells are cut off at this many MADs. Projection pursuit resists outlying
-rows, but with many columns nearly every row has an outlying cell."""
+START_LIMIT, GROSS = 3.0, 10.0
+"""For the start only, cells are cut off at the first number of MADs, and beyond the second count as
+missing. Projection pursuit resists outlying rows, but here most rows may have an outlying cell."""
 
 PATIENCE = 5
 """Rounds without a new low of the objective, after which the weights are taken to be cycling."""
@@ -126,7 +126,8 @@ def first_scores(residuals: Array, factors: int, method: str, seed: int) -> Arra
     if method == "ls":
         left, singular, _ = np.linalg.svd(z, full_matrices=False)
         return left[:, :factors] * singular[:factors]
-    z, rng = np.clip(z, -START_LIMIT, START_LIMIT), np.random.default_rng(seed)
+    z = np.where(np.abs(z) > GROSS, 0, np.clip(z, -START_LIMIT, START_LIMIT))
+    rng = np.random.default_rng(seed)
     scores = np.empty((len(z), factors))
     for j in range(factors):
         through = z[rng.permutation(len(z))[:MOST_DIRECTIONS]]

@@ -58,11 +58,11 @@ def require_cells(counts: Array, labels: pd.Index, needed: int, what: str) -> No
         )
 
 
-def report(run: Run, name: str) -> None:
+def report(run: Run, call: str) -> None:
     if not run.converged:
         warn(
             ConvergenceWarning(
-                f"{name} had not converged after {len(run.objective)} rounds; raise maxiter or tol."
+                f"{call} had not converged after {len(run.objective)} rounds; raise maxiter or tol."
             )
         )
 

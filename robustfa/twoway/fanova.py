@@ -105,7 +105,7 @@ class Fanova(CellSlots, generics.Printable):
         call = call_text(self, first_argument(x, data), factors=factors, **shown)
         r2 = run.terms.r2(z, baseline, method)
         self.__attrs_init__(call, method, r2, table, run, np.array(origin), np.array(unit))
-        report(run, "Fanova")
+        report(run, call)
 
     @property
     def factors(self) -> int:

@@ -156,7 +156,7 @@ class FaRar(CellSlots, FaRobust):
             rotated=Rotated(np.eye(factors)),
         )
         self._rotate_from(self, call, settings)
-        report(run, "FaRar")
+        report(run, call)
         _report_interpolated(table.columns[spread < INTERPOLATED])
 
     def _rotate_from(self, fit: Self, call: str, rotation: Rotation) -> None:

@@ -168,3 +168,8 @@ def test_endless_searches_are_refused_or_capped():
 def test_an_iteration_limit_is_never_silent(control):
     with pytest.warns(rf.ConvergenceWarning, match="=1; raise"):
         rf.CovRobust(X, control)
+
+
+def test_stahel_donoho_with_repeated_rows():
+    x = factor_data(60, 9).round().sample(60, replace=True, random_state=0)
+    assert rf.getEvals(rf.CovSde(x, nsamp=20_000, tune=0.9999)).min() > 0

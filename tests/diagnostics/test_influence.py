@@ -203,10 +203,7 @@ def test_tables_1_to_3(name, robust):
     aligned = procrustes(loadings, printed)
     for _ in range(50):  # The suppressed entries must not steer the alignment.
         aligned = procrustes(loadings, np.where(printed == 0, aligned, printed))
-    # The paper's MCD flags 19 notes, and R's and ours 18.
-    assert np.abs(aligned - printed)[printed != 0].max() < (
-        0.044 if robust and name == "banknote" else 0.02
-    )
+    assert np.abs(aligned - printed)[printed != 0].max() < 0.02
     assert np.abs(aligned[printed == 0]).max(initial=0) < 0.11
 
 

@@ -140,5 +140,5 @@ def test_simulate_has_the_models_covariance():
 @pytest.mark.parametrize(("kind", "cells"), [("rows", 90), ("cells", 90), ("one_cell", 15)])
 def test_contaminate(kind, cells):
     spoilt = rf.contaminate(X, 0.1, kind=kind)
-    assert spoilt.cells.sum(axis=None) == cells
+    assert spoilt.cells.sum().sum() == cells
     assert_allclose(spoilt.data - X, 10 * spoilt.cells, atol=1e-12)

@@ -81,9 +81,9 @@ def test_slots_follow_the_papers_equations():
         fit.uniquenesses, (1.4826 * (fit.residuals - fit.residuals.median()).abs().median()) ** 2
     )
     weights = np.outer(fit.row_weights, fit.column_weights)
-    loss = (weights * fit.residuals.abs()).sum(axis=None)
+    loss = (weights * fit.residuals.abs()).sum().sum()
     assert fit.objective[-1] == pytest.approx(loss)
-    assert fit.r2 == pytest.approx(1 - (loss / (weights * z.abs()).sum(axis=None)) ** 2)
+    assert fit.r2 == pytest.approx(1 - (loss / (weights * z.abs()).sum().sum()) ** 2)
     assert_allclose(rf.CovMcd(fit.scores, alpha=0.75).cov, np.eye(2), atol=1e-8)
     assert isinstance(fit, rf.FaRobust) and rf.getQuan(fit) == 60 and rf.getFa(fit).r2 == fit.r2
     assert_allclose(rf.getSdev(fit) ** 2, (fit.loadings**2).sum())
