@@ -9,7 +9,7 @@ from common import markdown, publish, simulated
 import robustfa as rf
 from robustfa.numerics.alignment import matching
 
-SAMPLES, REPLICATES = 300, 199
+SAMPLES, REPLICATES = 250, 199
 LOADINGS = np.array([[0.8, 0], [0.7, 0], [0.6, 0], [0, 0.8], [0, 0.7], [0, 0.6]])
 UNIQUENESSES = 1 - (LOADINGS**2).sum(axis=1)
 

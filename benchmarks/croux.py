@@ -27,6 +27,7 @@ def noisy(
 def rar_replicate(percent: float, seed: int) -> list[dict]:
     design = np.random.default_rng(0)
     scores, loadings = design.standard_normal((20, 2)), design.uniform(-2, 2, (6, 2))
+    scores = np.linalg.qr(scores - scores.mean(axis=0))[0] * np.sqrt(19)  # covariance exactly I
     psi, shift = design.random(6), design.normal(2, np.sqrt(10), 6)
     truth, variances = scores @ loadings.T + shift, (loadings**2).sum(axis=1) + psi
     common = loadings @ loadings.T / np.sqrt(np.outer(variances, variances))
@@ -59,8 +60,11 @@ def rar_replicate(percent: float, seed: int) -> list[dict]:
 
 def fanova_replicate(percent: int, seed: int) -> list[dict]:
     design = np.random.default_rng(0)
-    parts = (design.standard_normal(shape) for shape in (25, 15, (25, 2), (15, 2)))
-    a, b, scores, loadings = (part - np.median(part, axis=0) for part in parts)
+    # Symmetric about 0, so that the median constraints hold whichever axes a fit takes.
+    halves = (design.standard_normal(shape) for shape in (12, 7, (12, 2), (7, 2)))
+    a, b, scores, loadings = (
+        design.permutation(np.concatenate([h, -h, 0 * h[:1]])) for h in halves
+    )
     truth = 1 + a[:, None] + b + scores @ loadings.T
     x = noisy(truth, np.sqrt(0.05), np.sqrt(10), percent, np.random.default_rng([seed, percent]))
     fits = {

@@ -46,7 +46,7 @@ CASES = [
 MINIMISED = ("mcd", "detmcd", "sfast", "mm", "mve", "surreal", "sdet", "mrcd", "facov")
 """For the others `crit` is a determinant or a constant, which nothing minimises."""
 
-PEER_SECONDS = 240
+PEER_SECONDS = 90
 
 
 class Timing(NamedTuple):

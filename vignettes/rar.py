@@ -27,8 +27,15 @@ from robustfa import (
 )
 
 
-def pair(**options):
-    return plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained", subplot_kw=options)[1]
+def pair():
+    return plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")[1]
+
+
+def pair_3d():
+    margins = {"left": 0, "right": 0.97, "bottom": 0.13, "top": 0.93, "wspace": 0}
+    return plt.subplots(
+        1, 2, figsize=(11, 5), subplot_kw={"projection": "3d"}, gridspec_kw=margins
+    )[1]
 
 
 # %% [markdown]
@@ -59,7 +66,7 @@ print(residuals[residuals.abs().nlargest(4).index].round(1))
 
 # %%
 least_squares = FaRar(x, factors=2, method="ls")
-for fit, ax in zip((least_squares, rar), pair(projection="3d")):
+for fit, ax in zip((least_squares, rar), pair_3d()):
     plot(fit, "residuals3d", ax=ax).set_zlim(-8, 11)
 plot(rar, "residuals")
 
@@ -105,7 +112,7 @@ spoilt, _ = artificial(0)
 fits = {"classical": FaClassic(spoilt, cor=True, method="pfa"), "RAR": FaRar(spoilt)}
 for fit, ax in zip(fits.values(), pair()):  # Figure 4
     biplot(fit, id_n=0, ax=ax)
-for fit, ax in zip((FaRar(spoilt, method="ls"), fits["RAR"]), pair(projection="3d")):  # Figure 5
+for fit, ax in zip((FaRar(spoilt, method="ls"), fits["RAR"]), pair_3d()):  # Figure 5
     plot(fit, "residuals3d", ax=ax)
 
 print("Bad cells flagged:", fits["RAR"].flagged.to_numpy()[spoilt == 200].sum(), "of 30")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
+from robustfa.cov.mrcd import CovMrcd
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows
 from robustfa.diagnostics.simulation import draw
 from robustfa.errors import RobustFaError
@@ -18,6 +19,10 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.fa.model import solve
 from robustfa.numerics import Array
 from robustfa.numerics.alignment import matching
+from robustfa.numerics.linalg import correlation
+
+SMOOTHING = 2.5
+"""Chosen so that the MCD's standard errors match its spread in normal samples of 100 × 6."""
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -33,6 +38,11 @@ class Bootstrap(generics.Printable):
     fit : FaClassic or FaCov
     replicates : int
     level : float
+    smoothing : float, optional
+        Normal noise of this many standard deviations, in the shape of the fit's covariance, is
+        added to each resampled row, and the sum is shrunk to keep that covariance. A robust
+        estimator is drawn to repeated rows, so without it the intervals are far too wide. The
+        default is 2.5·√(p/n), at most 1; and 0, the plain bootstrap, for classical and MRCD fits.
     seed : int or Generator
     executor : concurrent.futures.Executor, optional
         Where to run the replicates. The result does not depend on it.
@@ -62,6 +72,7 @@ class Bootstrap(generics.Printable):
     fit: MatrixFa
     replicates: int
     level: float
+    smoothing: float
     p_value: float | None
     _draws: Array
     _failures: tuple[str, ...]
@@ -73,6 +84,7 @@ class Bootstrap(generics.Printable):
         replicates: int = 500,
         *,
         level: float = 0.95,
+        smoothing: float | None = None,
         seed: Seed = 0,
         executor: Executor | None = None,
     ) -> None:
@@ -82,8 +94,12 @@ class Bootstrap(generics.Printable):
         )
         assert table is not None
         check_number("level", level, 0, 1)
+        smoothing = _default_smoothing(fit) if smoothing is None else smoothing
+        check_number("smoothing", smoothing, 0, ends="[)")
         recipe, rng, truth = Recipe.of(fit), generator(seed), fit._solution.extraction
-        task = partial(_resampled, recipe, table.x, fit._standard_loadings)
+        task = partial(
+            _resampled, recipe, _Rows.of(fit, table.x, smoothing), fit._standard_loadings
+        )
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
         if fit.STATISTIC is not None:
@@ -92,7 +108,7 @@ class Bootstrap(generics.Printable):
             beyond = sum(objective >= truth.objective for objective in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
         self.__attrs_init__(
-            fit, count, level, p_value, np.array(resampled.results), tuple(failures)
+            fit, count, level, smoothing, p_value, np.array(resampled.results), tuple(failures)
         )
 
     @property
@@ -132,9 +148,36 @@ class Bootstrap(generics.Printable):
         return pd.DataFrame(columns, index=draws.columns)
 
 
-def _resampled(recipe: Recipe, x: Array, target: Array, rng: np.random.Generator) -> Array:
+def _default_smoothing(fit: MatrixFa) -> float:
+    if not fit._is_robust or isinstance(fit.cov_fit, CovMrcd) or fit.n_obs is None:
+        return 0.0
+    return min(1.0, SMOOTHING * (len(fit._columns) / fit.n_obs) ** 0.5)
+
+
+@attrs.frozen(eq=False)
+class _Rows:
+    """The rows (n, p) to resample, and a root (p, p) of the covariance of the noise to add."""
+
+    x: Array
+    noise: Array | None
+
+    @classmethod
+    def of(cls, fit: MatrixFa, x: Array, smoothing: float) -> "_Rows":
+        if not smoothing:
+            return cls(x, None)
+        cov, shrink = fit._source.cov, (1 + smoothing**2) ** -0.5
+        values, vectors = np.linalg.eigh(correlation(cov))
+        root = (vectors * np.sqrt(np.maximum(values, 0))).T * np.sqrt(np.diag(cov))
+        return cls(shrink * (x - np.asarray(fit.center)), shrink * smoothing * root)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        rows = self.x[rng.integers(len(self.x), size=len(self.x))]
+        return rows if self.noise is None else rows + rng.standard_normal(rows.shape) @ self.noise
+
+
+def _resampled(recipe: Recipe, rows: _Rows, target: Array, rng: np.random.Generator) -> Array:
     """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
-    source, extraction = recipe.follow(x[rng.integers(len(x), size=len(x))])
+    source, extraction = recipe.follow(rows.sample(rng))
     solution = solve(extraction, recipe.model)
     # pfa's limit on rounds is part of its definition, as in R.
     if not solution.rotated.converged or not (extraction.converged or recipe.model.method == "pfa"):

@@ -70,8 +70,8 @@ def _run(task: Callable[[np.random.Generator], Any], seeds: list[int]) -> list[A
         try:
             with collected():  # A replicate's warnings would only repeat the fit's.
                 outcomes.append(task(np.random.default_rng(seed)))
-        except RobustFaError as error:
-            outcomes.append(error.with_traceback(None))
+        except ValueError as error:  # ours, or numpy's LinAlgError in a user's estimator
+            outcomes.append(RobustFaError(str(error)))
     return outcomes
 
 

@@ -57,7 +57,8 @@ def grid(rows: int, columns: int, cell: tuple[float, float], **options: Any) -> 
     import matplotlib.pyplot as plt
 
     size = (cell[0] * columns, cell[1] * rows)
-    return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **options)
+    options.setdefault("layout", "constrained")
+    return plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
 
 
 def literal(label: object) -> str:

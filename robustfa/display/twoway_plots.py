@@ -43,7 +43,12 @@ def cell_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
 def surface(fit: FaRar | Fanova, ax: Any = None) -> Axes:
     """The residuals over the plane of rows and columns, as in the paper."""
     if ax is None:
-        ax = canvas.grid(1, 1, (6.5, 5), subplot_kw={"projection": "3d"})[1][0, 0]
+        # The constrained layout of older matplotlib collapses on 3-D axes.
+        margins = {"left": 0, "right": 0.95, "bottom": 0.1, "top": 0.93}
+        _, cells = canvas.grid(
+            1, 1, (6.5, 5), layout="none", subplot_kw={"projection": "3d"}, gridspec_kw=margins
+        )
+        ax = cells[0, 0]
     elif ax.name != "3d":
         raise RobustFaError("This plot needs 3-D axes: fig.add_subplot(projection='3d').")
     table = _pooled(fit.residuals, MOST_SURFACE_SIDE, MOST_SURFACE_SIDE).fillna(0)

@@ -54,6 +54,17 @@ def test_bootstrap_replicates_are_aligned_and_their_spread_is_right():
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
 
 
+def test_robust_standard_errors_match_the_spread_at_another_size():
+    options = {"cor": True, "method": "pca", "cov_control": rf.CovControlMcd(nsamp=10)}
+    fits = [rf.FaCov(rf.simulate(LOADINGS, 250, seed=seed), **options) for seed in range(150)]
+    spread = np.std([fit.uniquenesses for fit in fits], axis=0).mean()
+    smooth, plain = (
+        np.mean([rf.Bootstrap(fit, 40, smoothing=h).uniquenesses["se"] for fit in fits[:6]])
+        for h in (None, 0)
+    )
+    assert smooth == pytest.approx(spread, rel=0.15) and plain > smooth
+
+
 def test_the_calibrated_p_value():
     classical = rf.FaClassic(X)
     assert rf.Bootstrap(classical, 300).p_value == pytest.approx(classical.PVAL, abs=0.09)
