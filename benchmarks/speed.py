@@ -106,7 +106,7 @@ def contender(
     from robpy.covariance import FastMCD
 
     return (
-        lambda x, seed: FastMCD(alpha=half(x), random_seed=seed).fit(x),
+        lambda x, seed: FastMCD(random_seed=seed).fit(x),
         lambda fit, x: logdet(x[fit.best_subset.indices]),
     )
 
@@ -145,6 +145,18 @@ def measure(who: str, file: Path, name: str, n: int, p: int) -> Timing | str:
         print(error.stderr[-500:], file=sys.stderr)
         return "failed"
     return Timing(*np.median(np.array([run.split() for run in runs], float), axis=0), float(peak))
+
+
+def alternately(file: Path, name: str, n: int, p: int) -> list[Timing | str]:
+    """Ours and R's. Quick cases take turns, so that the machine's drift hits both."""
+    turns = [[measure(who, file, name, n, p) for who in ("robustfa", "R")]]
+    if any(isinstance(each, str) or each.seconds > 1 for each in turns[0]):
+        return turns[0]
+    turns += [
+        [measure(who, file, name, n, p) for who in ("robustfa", "R")]
+        for _ in range(8 if name == "mcd" else 2)
+    ]
+    return [Timing(*medians) for medians in np.median(np.array(turns), axis=0)]
 
 
 def duration(timing: Timing | str) -> str:
@@ -195,8 +207,8 @@ def main(only: list[str]) -> None:
         file = Path(folder, "x.bin")
         for name, n, p in (case for case in CASES if not only or case[0] in only):
             shifted_rows(n, p).T.tofile(file)
-            own = measure("robustfa", file, name, n, p)
-            against_r.append(row(name, n, p, own, measure("R", file, name, n, p), "R"))
+            own, theirs = alternately(file, name, n, p)
+            against_r.append(row(name, n, p, own, theirs, "R"))
             print(*against_r[-1].values(), sep="  ", flush=True)
             for who, label in (
                 (("sklearn", "scikit-learn"), ("robpy", "robpy"))

@@ -27,6 +27,8 @@ search handles like any other, so one such subset does not stop the batch."""
 PRODUCT_CELLS = 2**22
 """The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
 
+TINY_MATRIX = 8
+
 BATCH_CELLS = 2**18
 """The size of a block of candidates × rows."""
 
@@ -67,9 +69,28 @@ class Ellipsoids:
         """Factor moment matrices (B, p + 1, p + 1), which are overwritten."""
         diagonal = np.einsum("bii->bi", moments)[:, 1:]
         diagonal += RIDGE * (diagonal + 1)
+        if moments.shape[1] <= TINY_MATRIX and len(moments) >= 8 * moments.shape[1]:
+            return cls(*_eliminate(moments))
         lower = np.linalg.cholesky(moments)
         pivots = np.einsum("bii->bi", lower)
         return cls(_invert_lower(lower, pivots)[:, 1:], 2 * np.log(pivots[:, 1:]).sum(axis=1))
+
+
+def _eliminate(moments: Array) -> tuple[Array, Array]:
+    """Transforms and log determinants of many tiny matrices, where LAPACK is all overhead.
+
+    Symmetric elimination turns [M | I] into [Lᵀ | L⁻¹], with the batch along the last axis.
+    """
+    count, size, _ = moments.shape
+    work = np.zeros((size, 2 * size, count))
+    work[:, :size] = moments.transpose(1, 2, 0)
+    work[range(size), range(size, 2 * size)] = 1
+    for j in range(size):
+        row = work[j, j : size + j + 1]
+        row /= np.sqrt(row[0])
+        work[j + 1 :, j : size + j + 1] -= row[1 : size - j, None] * row
+    pivots = work[range(1, size), range(1, size)]
+    return np.ascontiguousarray(work[1:, size:].transpose(2, 0, 1)), 2 * np.log(pivots).sum(axis=0)
 
 
 def _invert_lower(lower: Array, pivots: Array) -> Array:

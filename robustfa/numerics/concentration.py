@@ -20,10 +20,10 @@ FIRST_STEPS = 2
 """C-steps that every start gets before the best are chosen."""
 
 FINALIST_CELLS = 30_000
-FEWEST_FINALISTS, MOST_FINALISTS = 10, 40
+FEWEST_FINALISTS, MOST_FINALISTS = 10, 28
 """Small tables have many local minima and cheap steps, so more candidates run to the end."""
 
-TRIAL_STEPS, FEWEST_SURVIVORS = 8, 3
+TRIAL_STEPS, BAND_TRIAL_STEPS, FEWEST_SURVIVORS = 4, 8, 3
 """On larger tables only the best finalists go on after this many steps."""
 
 EXCHANGE_ROWS = 8
@@ -81,6 +81,7 @@ def _descend(
     subsets = smallest(cloud.distances(fits), h)
     best, lowest = subsets[0], np.inf
     previous = np.full(len(fits), np.inf)
+    trial = TRIAL_STEPS if cloud.core is None else BAND_TRIAL_STEPS
     survivors = max(FEWEST_SURVIVORS, FINALIST_CELLS // (cloud.n * cloud.p))
     for step in progress(range(max_steps), "C-steps"):
         fits = cloud.fit(subsets)
@@ -89,7 +90,7 @@ def _descend(
         # Of candidates that have merged, one goes on. They come out best first.
         _, first = np.unique(fits.logdet.round(9), return_index=True)
         moving = first[fits.logdet[first] < previous[first] - IMPROVEMENT]
-        moving = moving[: None if step < TRIAL_STEPS else survivors]
+        moving = moving[: None if step < trial else survivors]
         if not len(moving):
             break
         fits, subsets, previous = fits[moving], subsets[moving], fits.logdet[moving]

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array
-from robustfa.numerics.batch import Cloud, Ellipsoids
+from robustfa.numerics.batch import BATCH_CELLS, Cloud, Ellipsoids
 from robustfa.progress import progress
 
 GROUP_ROWS = 300
@@ -86,6 +86,9 @@ def search(z: Array, refine: Refine, nsamp: int, rng: np.random.Generator, keep:
     If nsamp reaches the number of subsets of p + 1 rows, each of them is tried once.
     """
     n, p = z.shape
+    # glibc hands freed memory back to the system until it has once freed a large block, and then
+    # every step pays for fresh pages: a quarter of the time on small tables. This costs nothing.
+    np.empty(8 * BATCH_CELLS)
     if n < 2 * group_rows(p) or nsamp >= math.comb(n, p + 1):
         return _from_starts(Cloud(z), refine, nsamp, rng, keep)
     pooled = rng.choice(n, min(n, MOST_GROUPS * group_rows(p)), replace=False)
