@@ -19,10 +19,11 @@ from robustfa.progress import progress
 FIRST_STEPS = 2
 """C-steps that every start gets before the best are chosen."""
 
-FINALIST_CELLS = 30_000
-FEWEST_FINALISTS, MOST_FINALISTS = 10, 28
+FINALIST_ROWS = 2800
+FEWEST_FINALISTS, MOST_FINALISTS = 10, 60
 """Small tables have many local minima and cheap steps, so more candidates run to the end."""
 
+SURVIVOR_CELLS = 30_000
 TRIAL_STEPS, BAND_TRIAL_STEPS, FEWEST_SURVIVORS = 4, 8, 3
 """On larger tables only the best finalists go on after this many steps."""
 
@@ -52,8 +53,8 @@ def minimum_determinant(
     z: Array, h: int, nsamp: int, rng: np.random.Generator, max_steps: int
 ) -> Subset:
     """FAST-MCD on z (n, p). Raises `Degenerate` if h rows lie on a hyperplane."""
-    n, p = z.shape
-    count = int(np.clip(FINALIST_CELLS // (n * p), FEWEST_FINALISTS, MOST_FINALISTS))
+    n = len(z)
+    count = int(np.clip(FINALIST_ROWS // n, FEWEST_FINALISTS, MOST_FINALISTS))
     finalists = search(z, partial(c_steps, share=h / n), nsamp, rng, count).fits
     if n <= LARGE:
         return settle(z, _descend(Cloud(z), finalists, h, max_steps), max_steps)
@@ -82,7 +83,7 @@ def _descend(
     best, lowest = subsets[0], np.inf
     previous = np.full(len(fits), np.inf)
     trial = TRIAL_STEPS if cloud.core is None else BAND_TRIAL_STEPS
-    survivors = max(FEWEST_SURVIVORS, FINALIST_CELLS // (cloud.n * cloud.p))
+    survivors = max(FEWEST_SURVIVORS, SURVIVOR_CELLS // (cloud.n * cloud.p))
     for step in progress(range(max_steps), "C-steps"):
         fits = cloud.fit(subsets)
         if fits.logdet.min() < lowest:
