@@ -17,6 +17,7 @@ from robustfa.frames.reading.columns import left_out
 from robustfa.frames.table import usable_table
 from robustfa.numerics.hyperplanes import dependent_columns
 from robustfa.numerics.scales import standardize
+from robustfa.twoway import cells
 
 IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?(id|code|no|nr|number|index|key|row|case|subject)\.?")
 FEWEST_FOR_A_COUNTER = 8
@@ -116,8 +117,11 @@ def factor_count(x: pd.DataFrame, control: Any, method: str, seed: int, notes: l
                 "with the same estimator",
                 ParallelAnalysis(x, control, replicates=replicates, seed=seed),
             )
-    limits = {"pca": p, "wl1": (min(n, p) - 1) // 2, "l1": min(n, p) - 1}
-    count = max(1, min(analysis.factors, limits.get(method, most_factors(p))))
+    if control is None:
+        limit = cells.most_factors(x.shape, method, additive=False)
+    else:
+        limit = p if method == "pca" else most_factors(p)
+    count = max(1, min(analysis.factors, limit))
     change = (
         ""
         if count == analysis.factors

@@ -142,7 +142,7 @@ def _corrected(data: Standardized, subset: Subset, control: CovControlMcd, metho
     raw_cnp2 = factors("raw", subset.rows.mean())
     raw_distances = subset.distances / math.prod(raw_cnp2)
     raw = Scatter(subset.fit.center, subset.fit.cov * math.prod(raw_cnp2), raw_distances)
-    cutoff = chisq.quantile(chisq.CUTOFF_LEVEL, p)
+    cutoff = chisq.cutoff(p)
     final, cnp2 = raw, raw_cnp2
     if not control.raw_only:
         step = reweight(z, raw_distances)

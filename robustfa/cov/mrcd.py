@@ -176,14 +176,15 @@ def _least_rho(cov: Array, maxcond: float) -> float:
 
 def _concentrate(w: Array, rows: Array, rho: float, c: float, max_steps: int) -> Regularized:
     h, identity = int(rows.sum()), np.eye(w.shape[1])
+
+    def regularized(rows: Array, ddof: int) -> Ellipsoid:
+        center, cov = moments(w, rows, ddof)
+        return Ellipsoid.of(center, rho * identity + (1 - rho) * c * cov)
+
     for steps in range(1, max_steps + 1):
-        center, cov = moments(w, rows, ddof=0)
-        fit = Ellipsoid.of(center, rho * identity + (1 - rho) * c * cov)
-        nearest = smallest(fit.distances(w), h)
+        nearest = smallest(regularized(rows, ddof=0).distances(w), h)
         converged = bool((nearest == rows).all())
         if converged or steps == max_steps:
             break
         rows = nearest
-    center, cov = moments(w, rows)
-    fit = Ellipsoid.of(center, rho * identity + (1 - rho) * c * cov)
-    return Regularized(rows, fit, steps, converged)
+    return Regularized(rows, regularized(rows, ddof=1), steps, converged)

@@ -101,7 +101,7 @@ def mve(data: Standardized, control: CovControlMve) -> Estimate:
         raw=Scatter(raw.fit.center, raw.fit.cov, raw.distances),
         crit=float(median(raw.distances) * np.exp((raw.fit.logdet + data.log_volume) / p)),
         iter=starts,
-        wt=final.known_distances < chisq.quantile(chisq.CUTOFF_LEVEL, p),
+        wt=final.known_distances < chisq.cutoff(p),
         raw_wt=step.kept,
         cnp2=(factor, 1.0),
         raw_cnp2=(raw.factor, 1.0),

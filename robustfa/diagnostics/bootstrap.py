@@ -19,7 +19,7 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.fa.model import solve
 from robustfa.numerics import Array
 from robustfa.numerics.alignment import matching
-from robustfa.numerics.linalg import correlation
+from robustfa.numerics.linalg import correlation, matrix_root
 
 SMOOTHING = 2.5
 """Chosen so that the MCD's standard errors match its spread in normal samples of 100 × 6."""
@@ -166,8 +166,7 @@ class _Rows:
         if not smoothing:
             return cls(x, None)
         cov, shrink = fit._source.cov, (1 + smoothing**2) ** -0.5
-        values, vectors = np.linalg.eigh(correlation(cov))
-        root = (vectors * np.sqrt(np.maximum(values, 0))).T * np.sqrt(np.diag(cov))
+        root = matrix_root(correlation(cov)).T * np.sqrt(np.diag(cov))
         return cls(shrink * (x - np.asarray(fit.center)), shrink * smoothing * root)
 
     def sample(self, rng: np.random.Generator) -> Array:

@@ -100,7 +100,7 @@ class Comparison(generics.Printable):
         table = self.robust._table
         if self.classical._table is None or table is None:
             return pd.DataFrame(columns=["classical", "robust", "masked", "outlier"])
-        cutoff = np.sqrt(chisq.quantile(chisq.CUTOFF_LEVEL, len(table.columns)))
+        cutoff = np.sqrt(chisq.cutoff(len(table.columns)))
         robust = np.sqrt(self.robust._row_distances())
         try:
             classical = np.sqrt(self.classical._row_distances())

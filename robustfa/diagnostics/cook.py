@@ -15,6 +15,7 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
+from robustfa.numerics.linalg import largest_signs
 from robustfa.numerics.structure import LikelihoodInfluence
 
 LISTED_ROWS = 10
@@ -131,8 +132,7 @@ class CookDistance(generics.Printable):
         white = self._influence.eif(self._standardized) @ self._influence.metric_root
         _, singular, axes = np.linalg.svd(white, full_matrices=False)
         scores = white @ axes.T
-        largest = scores[np.abs(scores).argmax(axis=0), np.arange(len(singular))]
-        return singular**2 / len(white), scores * np.where(largest < 0, -1, 1)
+        return singular**2 / len(white), scores * largest_signs(scores)
 
     @property
     def eigenvalues(self) -> Array:

@@ -11,8 +11,8 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_choice, check_flag, check_number, spell_checked
 from robustfa.cov.mcd import CovControlMcd
-from robustfa.diagnostics.resampling import require_rows
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.diagnostics.resampling import require_matrix_fit, require_rows
+from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import MatrixFa
@@ -85,8 +85,7 @@ class Linearization:
 def linearize(
     fit: object, functional: str, alpha: float | None, exact: bool, name: str
 ) -> Linearization:
-    if not isinstance(fit, MatrixFa):
-        raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
+    fit = require_matrix_fit(fit, name)
     if fit.method == "mle":
         raise RobustFaError(
             f"{name} is for method='pfa' (or 'minres' or 'pca'). For method='mle', use "

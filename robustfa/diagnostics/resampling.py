@@ -124,10 +124,15 @@ class Recipe:
         return source, extract(source.cov, self.model)
 
 
-def require_rows(fit: object, name: str) -> MatrixFa:
-    """A fit of a covariance matrix that still has the rows behind it."""
+def require_matrix_fit(fit: object, name: str) -> MatrixFa:
     if not isinstance(fit, MatrixFa):
         raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
+    return fit
+
+
+def require_rows(fit: object, name: str) -> MatrixFa:
+    """A fit of a covariance matrix that still has the rows behind it."""
+    fit = require_matrix_fit(fit, name)
     if fit._table is None:
         raise RobustFaError(f"{name} needs the rows, and this fit has only a matrix; pass x too.")
     return fit

@@ -19,6 +19,7 @@ from robustfa.fa.base import Fa
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table
 from robustfa.numerics import Array
+from robustfa.numerics.linalg import matrix_root
 
 
 @spell_checked
@@ -53,8 +54,7 @@ def simulate(
     if not isinstance(loadings, pd.DataFrame | pd.Series):
         names = pd.Index([f"X{j + 1}" for j in range(len(common))])
     if Phi is not None:
-        values, vectors = np.linalg.eigh(as_covariance("Phi", Phi, table.columns)[0])
-        common = common @ (vectors * np.sqrt(np.maximum(values, 0)))
+        common = common @ matrix_root(as_covariance("Phi", Phi, table.columns)[0])
     if uniquenesses is None:
         uniquenesses = (1 - (common**2).sum(axis=1)).round(14)
     psi = as_vector("uniquenesses", uniquenesses, names)

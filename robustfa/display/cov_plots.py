@@ -36,7 +36,7 @@ def _distances(fit: Cov) -> Array:
 
 def _cutoff(fit: Cov, cutoff: float | None) -> float:
     if cutoff is None:
-        return float(np.sqrt(chisq.quantile(chisq.CUTOFF_LEVEL, len(fit._table.columns))))
+        return float(np.sqrt(chisq.cutoff(len(fit._table.columns))))
     check_number("cutoff", cutoff)
     return cutoff
 

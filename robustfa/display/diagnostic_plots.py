@@ -45,7 +45,7 @@ def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) ->
     name = "Robust distance" if obj.fit._is_robust else "Mahalanobis distance"
     ax = canvas.axes(ax, name, NORM, "Influence against distance")
     distances = np.sqrt(obj.fit._distances())
-    limit = np.sqrt(chisq.quantile(chisq.CUTOFF_LEVEL, len(obj._table.columns)))
+    limit = np.sqrt(chisq.cutoff(len(obj._table.columns)))
     canvas.cutoffs(ax, limit, obj.cutoff)
     excess = np.maximum(distances / limit, obj._norms / max(obj.cutoff, np.finfo(float).tiny))
     return canvas.marked(ax, distances, obj._norms, excess, excess > 1, obj._table, id_n)

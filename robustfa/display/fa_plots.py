@@ -73,7 +73,7 @@ def factor_scores(
         cov = np.diag(fit.eigenvalues[chosen])
     with np.errstate(over="ignore"):
         distances = (np.linalg.solve(np.linalg.cholesky(cov), xy.T) ** 2).sum(axis=0)
-    outside = distances > chisq.quantile(chisq.CUTOFF_LEVEL, 2)
+    outside = distances > chisq.cutoff(2)
     ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} factor scores")
     canvas.points(ax, xy[:, 0], xy[:, 1], outside)
     if ellipse is not None:
@@ -85,7 +85,7 @@ def factor_scores(
 
 def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None") -> Axes:
     values, position = scores.values[:, 0], np.arange(1, len(scores.values) + 1)
-    limit = np.sqrt(scores.cov[0, 0] * chisq.quantile(chisq.CUTOFF_LEVEL, 1))
+    limit = np.sqrt(scores.cov[0, 0] * chisq.cutoff(1))
     ax = canvas.axes(ax, "Index", "Factor1", f"{kind(fit)} factor scores")
     canvas.points(ax, position, values, np.abs(values) > limit)
     canvas.cutoffs(ax, y=limit)

@@ -5,7 +5,7 @@ import html
 import io
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -154,17 +154,12 @@ def _influence(fit: Any) -> tuple[str, str]:
             [Grid(fit._flagged_table(), "Flagged cells", digits=4)]
         )
     replicates = min(50, -(-CUTOFF_ROWS // fit.n_obs))
-    code, plots = f"Eif(robust, replicates={replicates})", ("index", "distance")
-    compute: Callable[[], Any] = lambda: Eif(fit, replicates=replicates)  # noqa: E731
-    if fit.method == "mle":
-        code, plots, compute = (
-            "CookDistance(robust)",
-            ("index", "components"),
-            lambda: CookDistance(fit),
-        )
+    mle = fit.method == "mle"
+    code = "CookDistance(robust)" if mle else f"Eif(robust, replicates={replicates})"
+    plots = ("index", "components" if mle else "distance")
     try:
         with collected() as pending:
-            result = compute()
+            result = CookDistance(fit) if mle else Eif(fit, replicates=replicates)
     except RobustFaError as error:
         return "", to_html([Text(f"Not available. {error}")])
     parts: list[Block] = [

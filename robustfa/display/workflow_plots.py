@@ -64,7 +64,8 @@ def _intervals(
 
 
 def loading_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
-    tables = {name: obj.loadings.xs(name, level=1) for name in obj.fit.loadings.columns}
+    intervals = obj.loadings
+    tables = {name: intervals.xs(name, level=1) for name in obj.fit.loadings.columns}
     return _intervals(tables, "Loading", obj.level, ax)
 
 

@@ -134,13 +134,8 @@ def report(solution: Solution, model: Model, columns: pd.Index) -> None:
     improper = extraction.improper
     if improper.any():
         values = zip(columns[improper], extraction.uniquenesses[improper])
-        state = (
-            "not positive"
-            if model.method == "pfa"
-            else "at its lower bound"
-            if model.method == "mle"
-            else "at or below its lower bound"
-        )
+        states = {"pfa": "not positive", "mle": "at its lower bound"}
+        state = states.get(model.method, "at or below its lower bound")
         warn(
             HeywoodWarning(
                 f"Heywood case: the uniqueness is {state} for "

@@ -8,6 +8,7 @@ import numpy as np
 from robustfa.arguments import Seed, check_choice, check_flag, count_field, generator, seed_field
 from robustfa.errors import ConvergenceWarning, RobustFaError, warn
 from robustfa.numerics import Array, projection
+from robustfa.numerics.linalg import largest_signs
 from robustfa.numerics.projection import Criterion, gradient_projection, nearest_orthogonal
 
 ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin")
@@ -82,13 +83,11 @@ def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
     pca and pfa keep their order, and each column's largest entry is made positive. The others go
     by decreasing size (for mle as in factanal, for minres as in psych), with positive column sums.
     """
-    factors = np.arange(loadings.shape[1])
     if method in ("pca", "pfa"):
-        order, lead = factors, loadings[np.abs(loadings).argmax(axis=0), factors]
-    else:
-        size = (loadings * (loadings if method == "mle" else loadings @ phi)).sum(axis=0)
-        order, lead = np.argsort(-size, kind="stable"), loadings.sum(axis=0)
-    return np.diag(np.where(lead < 0, -1.0, 1.0))[:, order]
+        return np.diag(largest_signs(loadings))
+    size = (loadings * (loadings if method == "mle" else loadings @ phi)).sum(axis=0)
+    signs = np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
+    return np.diag(signs)[:, np.argsort(-size, kind="stable")]
 
 
 def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> Rotated:

@@ -12,6 +12,11 @@ def quantile(level: Any, df: float) -> Any:
     return 2 * scipy.special.gammaincinv(df / 2, level)
 
 
+def cutoff(p: int) -> float:
+    """The squared distance, in p dimensions, beyond which a row is an outlier."""
+    return quantile(CUTOFF_LEVEL, p)
+
+
 def cdf(x: Any, df: float) -> Any:
     return scipy.special.gammainc(df / 2, x / 2)
 

@@ -93,10 +93,16 @@ def covariance_eigen(cov: Array) -> tuple[Array, Array]:
     return (singular * work[0] / work[1]) ** 2, right
 
 
-def matrix_power(matrix: Array, power: float) -> Array:
-    """A symmetric power of a positive definite matrix."""
+def matrix_root(matrix: Array) -> Array:
+    """An A with AAᵀ equal to a positive semidefinite matrix, which may be singular."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * values**power @ vectors.T
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def largest_signs(matrix: Array) -> Array:
+    """The sign of each column's entry of largest magnitude, and 1 for a column of zeros."""
+    largest = matrix[np.abs(matrix).argmax(axis=0), np.arange(matrix.shape[1])]
+    return np.where(largest < 0, -1.0, 1.0)
 
 
 @attrs.frozen(eq=False)

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import eigen
+from robustfa.numerics.linalg import eigen, largest_signs
 
 FARTHEST = 1e50
 """Points are cut off at this many standard deviations, so that fourth powers are finite."""
@@ -63,7 +63,7 @@ class PrincipalFactors:
         self.values, basis = eigen(
             matrix if uniquenesses is None else matrix - np.diag(uniquenesses)
         )
-        self.basis = basis * np.sign(basis[np.abs(basis).argmax(axis=0), np.arange(len(basis))])
+        self.basis = basis * largest_signs(basis)
         if self.reduced and not exact:
             self.values[factors:] = 0
         self.leading = self.basis[:, :factors]

@@ -131,12 +131,13 @@ def _shortened(objective: Objective, start: Shape, end: Shape) -> Shape:
 
 def i_steps(cloud: Cloud, fits: Ellipsoids, level: float, steps: int = FIRST_STEPS) -> Candidates:
     """Biweight I-steps on a batch. The objective is the log scale at determinant 1."""
+    typical = 1 - (1 - level) ** (1 / 3)  # the t at which ρ(t) = level
     distances = cloud.distances(fits)
-    scale = m_scale(distances, BIWEIGHT, level, median(distances) / (1 - (1 - level) ** (1 / 3)), 1)
+    scale = m_scale(distances, BIWEIGHT, level, median(distances) / typical, 1)
     for step in range(steps):
         fits = cloud.fit(BIWEIGHT.weight(distances / scale[:, None]) + TINY)
         distances = cloud.distances(fits)
-        guess = median(distances) / (1 - (1 - level) ** (1 / 3))
+        guess = median(distances) / typical
         scale = m_scale(distances, BIWEIGHT, level, guess, 1e-10 if step == steps - 1 else 1e-2)
     return Candidates(fits, np.log(scale) + fits.logdet / cloud.p)
 

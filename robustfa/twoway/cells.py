@@ -28,15 +28,15 @@ def schedule(method: str, maxiter: int, tol: float, seed: Seed) -> Schedule:
     )
 
 
-def most_factors(table: Table, method: str, additive: bool) -> int:
+def most_factors(shape: tuple[int, ...], method: str, additive: bool) -> int:
     """(3.4) for the weighted fit, whose MVE needs it; else one short of an exact fit."""
-    side = min(table.values.shape)
+    side = min(shape)
     return min(side - 1 - additive, (side - 1) // 2 if method == "wl1" else side)
 
 
 def check_table(table: Table, factors: int, method: str, additive: bool) -> None:
     check_size(table, rows=2)
-    most = most_factors(table, method, additive)
+    most = most_factors(table.values.shape, method, additive)
     if factors > most:
         rule = "fewer than half of" if method == "wl1" else "fewer than"
         raise RobustFaError(

@@ -67,7 +67,11 @@ class R2Path(generics.Printable):
             check_choice("methods", method, METHODS)
         if factors is None:
             factors = max(
-                1, min(USUAL_MOST, *(most_factors(table, m, model == "fanova") for m in methods))
+                1,
+                min(
+                    USUAL_MOST,
+                    *(most_factors(table.values.shape, m, model == "fanova") for m in methods),
+                ),
             )
         counts = pd.RangeIndex(1, check_count("factors", factors) + 1, name="factors")
         fit: Any = FaRar if model == "rar" else Fanova

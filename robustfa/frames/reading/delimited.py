@@ -81,11 +81,12 @@ def _separator(sample: list[str]) -> str:
             any(not is_number(c) and _RUN_TOGETHER.fullmatch(c) for c in cells) for cells in rows
         )
         # A few faulty lines must not decide: they are reported later, by line and column.
-        return len(rows) < min(len(sample) / 3, len(sample) - 1) or not rows, garbled > len(
-            rows
-        ) / 4
+        too_few = len(rows) < min(len(sample) / 3, len(sample) - 1) or not rows
+        return too_few, garbled > len(rows) / 4
 
-    return min(SEPARATORS, key=faults) if not all(faults(sep)[0] for sep in SEPARATORS) else "\t"
+    found = {sep: faults(sep) for sep in SEPARATORS}
+    best = min(found, key=found.__getitem__)
+    return "\t" if found[best][0] else best
 
 
 def _aligned(lines: list[str]) -> list[Row]:
