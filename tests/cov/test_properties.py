@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.numerics import batch, chisq, qn, scales, search, starts
+from robustfa.numerics import batch, chisq, concentration, qn, scales, search, starts
 from tests.support import ESTIMATORS, assert_same_matrix, factor_data, tolerating
 
 NOT_AFFINE = {"ogk", "detmcd", "mrcd"}
@@ -77,6 +77,14 @@ def test_resistance_to_thirty_percent_outliers(name, n):
     regular = rf.getFlag(fit).to_numpy()
     assert not regular[:bad].any() and regular[bad:].mean() > 0.8
     assert_allclose(fit.center, 0, atol=0.5)
+
+
+@pytest.mark.parametrize("side", [-2, 2])
+def test_mcd_on_each_side_of_a_huge_table(side):
+    n = concentration.HUGE_CELLS // 4 + side  # n % 4 is 2, so all three checks use 4 columns
+    check_equivariance("mcd", n, 4, n)
+    test_consistency_at_the_normal("mcd", n)
+    test_resistance_to_thirty_percent_outliers("mcd", n)
 
 
 @pytest.mark.parametrize("name", ["mcd", "mve", "sfast"])
