@@ -7,7 +7,7 @@ import pandas as pd
 from common import markdown, publish, simulated
 
 import robustfa as rf
-from robustfa.numerics.alignment import matching
+from robustfa.numerics.loadings.alignment import matching
 
 SAMPLES, REPLICATES = 250, 199
 LOADINGS = np.array([[0.8, 0], [0.7, 0], [0.6, 0], [0, 0.8], [0, 0.7], [0, 0.6]])

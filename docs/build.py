@@ -27,6 +27,7 @@ SECTIONS = {
     "diagnostics": "Diagnostics",
     "generics": "Generics and accessors",
     "frames": "Data and matrices",
+    "files": "Files",
     "display": "Printing and reports",
     "errors": "Errors and warnings",
 }

@@ -50,9 +50,9 @@ from robustfa.fa.helpers import (
     fsOrder,
 )
 from robustfa.fa.likelihood import FaControlMle
-from robustfa.fa.rotating import rotate
+from robustfa.fa.refit import rotate
+from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
-from robustfa.frames.files import read_table
 from robustfa.frames.transforms import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.generics import (
     biplot,

@@ -15,7 +15,6 @@ import pandas as pd
 from robustfa import __version__, defaults
 from robustfa.cov.choice import CONTROLS
 from robustfa.diagnostics.comparison import Comparison
-from robustfa.display.output import check_target, csv_text, write_whole
 from robustfa.display.page import Block, Grid, Text, blocks, to_text
 from robustfa.display.report import counterpart, page
 from robustfa.display.texts import factor_correlations
@@ -23,10 +22,11 @@ from robustfa.errors import RobustFaError, collected
 from robustfa.fa.fits import FaCov
 from robustfa.fa.model import CONTROL_CLASSES
 from robustfa.fa.rotation import ROTATIONS
+from robustfa.files.columns import check_known, left_out
+from robustfa.files.output import check_target, csv_text, write_whole
+from robustfa.files.read import read_table
+from robustfa.frames.conversion import is_number_column
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
-from robustfa.frames.files import read_table
-from robustfa.frames.reading.columns import check_known, left_out
-from robustfa.frames.table import is_number_column
 from robustfa.twoway.rar import FaRar
 
 READING = ("labels", "na", "sep", "decimal", "encoding", "header", "skip", "table", "exclude")

@@ -13,10 +13,10 @@ from robustfa.cov.singularity import ALPHAS_TO_TRY
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.errors import RobustFaError, SingularMatrixError, collected, listing
 from robustfa.fa.likelihood import most_factors
-from robustfa.frames.reading.columns import left_out
+from robustfa.files.columns import left_out
 from robustfa.frames.table import usable_table
-from robustfa.numerics.hyperplanes import dependent_columns
-from robustfa.numerics.scales import standardize
+from robustfa.numerics.scales.univariate import standardize
+from robustfa.numerics.subsets.hyperplanes import dependent_columns
 from robustfa.twoway import cells
 
 IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?(id|code|no|nr|number|index|key|row|case|subject)\.?")

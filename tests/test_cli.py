@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa import cli
-from robustfa.display import output
+from robustfa.files import output
 from tests.cov.test_hard_inputs import survey
 from tests.support import external, factor_data, tolerating
 

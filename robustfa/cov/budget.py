@@ -7,7 +7,7 @@ import attrs
 
 from robustfa.arguments import check_choice, check_count
 from robustfa.errors import RobustFaError
-from robustfa.numerics.search import group_rows
+from robustfa.numerics.subsets.search import group_rows
 
 DEFAULT_STARTS = 500
 

@@ -13,7 +13,7 @@ from robustfa.cov.mve import raw_mve
 from robustfa.errors import ArgumentError, SingularMatrixError, collected
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
-from robustfa.numerics.scales import Standardized
+from robustfa.numerics.scales.univariate import Standardized
 
 
 def array_field() -> Any:

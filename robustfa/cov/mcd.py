@@ -20,13 +20,13 @@ from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.budget import nsamp_field, number_of_starts
 from robustfa.cov.robust import CovRobust, Estimate, row_scale, scatter_of
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.concentration import Subset, minimum_determinant, settle
-from robustfa.numerics.hyperplanes import hyperplane, require_untied
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
-from robustfa.numerics.reweighting import Stage, reweight, small_sample_factor, subset_size
-from robustfa.numerics.scales import Standardized
-from robustfa.numerics.search import smallest
-from robustfa.numerics.starts import six_distances
+from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.subsets.concentration import Subset, minimum_determinant, settle
+from robustfa.numerics.subsets.hyperplanes import hyperplane, require_untied
+from robustfa.numerics.subsets.reweighting import Stage, reweight, small_sample_factor, subset_size
+from robustfa.numerics.subsets.search import smallest
+from robustfa.numerics.subsets.starts import six_distances
 
 BEST_STARTS = 100_000
 

@@ -12,10 +12,10 @@ from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust, Estimate, determinant
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.hyperplanes import require_untied
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.rho import normal_mean
-from robustfa.numerics.scales import Standardized
+from robustfa.numerics.scales.rho import normal_mean
+from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.progress import progress
 
 

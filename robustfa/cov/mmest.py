@@ -11,9 +11,9 @@ from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.cov.sest import CovControlSest, s_estimate
 from robustfa.errors import ArgumentError
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.rho import BIWEIGHT, efficiency_constant
-from robustfa.numerics.scales import Standardized
-from robustfa.numerics.smooth import unit_shape
+from robustfa.numerics.scales.rho import BIWEIGHT, efficiency_constant
+from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.subsets.smooth import unit_shape
 from robustfa.progress import progress
 
 

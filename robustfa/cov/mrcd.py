@@ -12,11 +12,11 @@ from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import COLLAPSED, Degenerate, Ellipsoid, moments
-from robustfa.numerics.qn import qn
-from robustfa.numerics.roots import brent
-from robustfa.numerics.scales import Standardized, median
-from robustfa.numerics.search import coverage, smallest
-from robustfa.numerics.starts import doubled_ranks, six_distances
+from robustfa.numerics.scales.qn import qn
+from robustfa.numerics.scales.univariate import Standardized, median
+from robustfa.numerics.solvers.roots import brent
+from robustfa.numerics.subsets.search import coverage, smallest
+from robustfa.numerics.subsets.starts import doubled_ranks, six_distances
 from robustfa.progress import progress
 
 LEAST_RHO = 1e-6

@@ -10,11 +10,11 @@ from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.budget import nsamp_field, number_of_starts
 from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.hyperplanes import require_untied
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.reweighting import reweight, subset_size
-from robustfa.numerics.scales import Standardized, median
-from robustfa.numerics.volume import minimum_volume
+from robustfa.numerics.scales.univariate import Standardized, median
+from robustfa.numerics.subsets.hyperplanes import require_untied
+from robustfa.numerics.subsets.reweighting import reweight, subset_size
+from robustfa.numerics.subsets.volume import minimum_volume
 
 BEST_STARTS = 5000
 

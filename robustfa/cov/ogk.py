@@ -10,15 +10,15 @@ from robustfa.arguments import callable_field, choice_field, count_field, number
 from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.hyperplanes import require_untied
-from robustfa.numerics.pairwise import (
+from robustfa.numerics.scales.pairwise import (
     LocationScale,
     gnanadesikan_kettenring,
     orthogonalize,
     quadrant,
 )
-from robustfa.numerics.reweighting import reweight
-from robustfa.numerics.scales import Standardized, median, median_mad, tau
+from robustfa.numerics.scales.univariate import Standardized, median, median_mad, tau
+from robustfa.numerics.subsets.hyperplanes import require_untied
+from robustfa.numerics.subsets.reweighting import reweight
 
 
 @attrs.frozen(repr=False)

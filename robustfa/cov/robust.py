@@ -25,11 +25,11 @@ from robustfa.errors import (
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Data, Table, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.hyperplanes import Hyperplane, dependent_columns, hyperplane
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
-from robustfa.numerics.pairwise import Scale
-from robustfa.numerics.scales import Standardized, standardize
-from robustfa.numerics.starts import default_scale
+from robustfa.numerics.scales.pairwise import Scale
+from robustfa.numerics.scales.univariate import Standardized, standardize
+from robustfa.numerics.subsets.hyperplanes import Hyperplane, dependent_columns, hyperplane
+from robustfa.numerics.subsets.starts import default_scale
 
 ROWS_PER_COLUMN = 5
 """Below this, a high-breakdown estimator flags many clean rows."""

@@ -10,10 +10,10 @@ from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.robust import CovRobust, Estimate
 from robustfa.errors import RobustFaError, RobustFaWarning, warn
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.hyperplanes import require_untied
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.outlyingness import outlyingness
-from robustfa.numerics.scales import Standardized, median
+from robustfa.numerics.scales.univariate import Standardized, median
+from robustfa.numerics.subsets.hyperplanes import require_untied
+from robustfa.numerics.subsets.outlyingness import outlyingness
 
 FEWEST_DIRECTIONS, MOST_DIRECTIONS = 1000, 100_000
 DEFAULT_WORK, MOST_WORK = 1e9, 5e10

@@ -21,13 +21,13 @@ from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust, Estimate, determinant, row_scale
 from robustfa.errors import ArgumentError
 from robustfa.numerics import chisq
-from robustfa.numerics.hyperplanes import require_untied
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
-from robustfa.numerics.rho import BIWEIGHT, Biflat, breakdown_constant
-from robustfa.numerics.scales import Standardized, median
-from robustfa.numerics.search import coverage, smallest
-from robustfa.numerics.smooth import Descent, Objective, converge, descend, fast_s, surreal
-from robustfa.numerics.starts import six_distances
+from robustfa.numerics.scales.rho import BIWEIGHT, Biflat, breakdown_constant
+from robustfa.numerics.scales.univariate import Standardized, median
+from robustfa.numerics.subsets.hyperplanes import require_untied
+from robustfa.numerics.subsets.search import coverage, smallest
+from robustfa.numerics.subsets.smooth import Descent, Objective, converge, descend, fast_s, surreal
+from robustfa.numerics.subsets.starts import six_distances
 
 NAMES = {
     "sfast": "S-FAST",

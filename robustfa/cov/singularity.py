@@ -7,11 +7,11 @@ import pandas as pd
 from robustfa.errors import listing
 from robustfa.frames.table import Table
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.concentration import minimum_determinant
-from robustfa.numerics.hyperplanes import Hyperplane, require_untied
 from robustfa.numerics.linalg import Degenerate
-from robustfa.numerics.reweighting import reweight, small_sample_factor, subset_size
-from robustfa.numerics.scales import Standardized
+from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.subsets.concentration import minimum_determinant
+from robustfa.numerics.subsets.hyperplanes import Hyperplane, require_untied
+from robustfa.numerics.subsets.reweighting import reweight, small_sample_factor, subset_size
 
 WIDE_REMEDY = "Use more rows, the regularised cov_control=CovControlMrcd(), or FaRar."
 ALPHAS_TO_TRY = (0.75, 0.9, 0.95)

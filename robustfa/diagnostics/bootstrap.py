@@ -18,8 +18,8 @@ from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import MatrixFa
 from robustfa.fa.model import solve
 from robustfa.numerics import Array
-from robustfa.numerics.alignment import matching
 from robustfa.numerics.linalg import correlation, matrix_root
+from robustfa.numerics.loadings.alignment import matching
 
 SMOOTHING = 2.5
 """Chosen so that the MCD's standard errors match its spread in normal samples of 100 × 6."""

@@ -10,7 +10,7 @@ from robustfa import generics
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError
 from robustfa.fa.base import Fa, factor_names
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.alignment import congruence, matching
+from robustfa.numerics.loadings.alignment import congruence, matching
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)

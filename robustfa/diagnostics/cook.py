@@ -15,8 +15,8 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
+from robustfa.numerics.derivatives.structure import LikelihoodInfluence
 from robustfa.numerics.linalg import largest_signs
-from robustfa.numerics.structure import LikelihoodInfluence
 
 LISTED_ROWS = 10
 

@@ -17,11 +17,11 @@ from robustfa.fa.fits import FaCov
 from robustfa.fa.likelihood import FaControlMle, refit, usual_start
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.alignment import procrustes
+from robustfa.numerics.derivatives.perturbation import FARTHEST
+from robustfa.numerics.derivatives.structure import LikelihoodInfluence
 from robustfa.numerics.linalg import COLLAPSED, Ellipsoid, correlation, moments, null_space
-from robustfa.numerics.perturbation import FARTHEST
-from robustfa.numerics.search import smallest
-from robustfa.numerics.structure import LikelihoodInfluence
+from robustfa.numerics.loadings.alignment import procrustes
+from robustfa.numerics.subsets.search import smallest
 from robustfa.progress import progress
 
 MOST_CELLS = 5 * 10**7

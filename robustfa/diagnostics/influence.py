@@ -22,8 +22,13 @@ from robustfa.fa.rotation import rotation_jacobian
 from robustfa.fa.source import Source
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array, blocks
+from robustfa.numerics.derivatives.perturbation import (
+    FARTHEST,
+    Change,
+    PrincipalFactors,
+    scatter_weights,
+)
 from robustfa.numerics.linalg import Ellipsoid
-from robustfa.numerics.perturbation import FARTHEST, Change, PrincipalFactors, scatter_weights
 
 Functional = Literal["classical", "mcd", "reweighted"]
 FUNCTIONALS = ("classical", "mcd", "reweighted")

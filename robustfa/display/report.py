@@ -16,13 +16,13 @@ from robustfa.arguments import spell_checked
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.eif import Eif
-from robustfa.display.output import check_target, write_whole
 from robustfa.display.page import Block, Grid, Text, blocks, to_html
 from robustfa.errors import ArgumentError, RobustFaError, collected
 from robustfa.fa.base import Fa
 from robustfa.fa.fits import FaClassic, FaCov, MatrixFa
 from robustfa.fa.model import report as warn_of_solution
-from robustfa.fa.rotating import rotate
+from robustfa.fa.refit import rotate
+from robustfa.files.output import check_target, write_whole
 from robustfa.twoway.rar import FaRar
 
 CUTOFF_ROWS = 5000

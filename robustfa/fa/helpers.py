@@ -15,9 +15,10 @@ from robustfa.fa.fits import FaClassic
 from robustfa.fa.model import SCORES_METHODS, ScoresMethod
 from robustfa.fa.scores import score_rows, scoring_coefficients
 from robustfa.fa.source import Source
+from robustfa.frames.conversion import as_frame
 from robustfa.frames.matrices import as_vector
 from robustfa.frames.named_list import NamedList
-from robustfa.frames.table import as_frame, usable_table
+from robustfa.frames.table import usable_table
 from robustfa.frames.transforms import scale
 from robustfa.numerics.linalg import correlation, covariance_eigen
 

@@ -15,7 +15,7 @@ from robustfa.arguments import Seed, Settings, count_field, generator, number_fi
 from robustfa.fa.extraction import Extraction
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
-from robustfa.numerics.newton import Point, minimize
+from robustfa.numerics.solvers.newton import Point, minimize
 
 RESCUE_STARTS = 50
 MOST_STEPS, SLOW_STEPS = 100, 80

@@ -7,9 +7,10 @@ import numpy as np
 
 from robustfa.arguments import Seed, check_choice, check_flag, count_field, generator, seed_field
 from robustfa.errors import ConvergenceWarning, RobustFaError, warn
-from robustfa.numerics import Array, projection
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import largest_signs
-from robustfa.numerics.projection import Criterion, gradient_projection, nearest_orthogonal
+from robustfa.numerics.loadings import projection
+from robustfa.numerics.loadings.projection import Criterion, gradient_projection, nearest_orthogonal
 
 ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin")
 OBLIQUE = ("promax", "oblimin", "geomin")

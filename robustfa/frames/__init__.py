@@ -1,1 +1,1 @@
-"""Users' input, checked and labelled: tables, formulas, data sets and files."""
+"""From a user's object to a checked, labelled `Table`; formulas; data sets."""

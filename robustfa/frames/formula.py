@@ -8,12 +8,11 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 
 from robustfa.errors import RobustFaError, listing
+from robustfa.frames.conversion import as_frame, check_numeric
 
 
 def evaluate(formula: str, data: Any) -> tuple[pd.DataFrame, Any]:
     """The columns that a formula selects from `data`, and the recipe that makes them again."""
-    from robustfa.frames.table import as_frame, check_numeric
-
     if data is None or not formula.lstrip().startswith("~"):
         raise RobustFaError(
             f"A string for x must be a formula with no response, and needs data=, as in "

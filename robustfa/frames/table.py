@@ -1,16 +1,16 @@
 """The one place where data come in, and where results get their labels back."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from pandas.api import types
 
 from robustfa.errors import MissingValueWarning, RobustFaError, SingularMatrixError, listing, warn
+from robustfa.frames.conversion import as_frame, check_numeric, default_names
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -77,7 +77,7 @@ def as_table(x: Any, data: pd.DataFrame | None = None) -> Table:
     if data is not None:
         raise RobustFaError("data= goes with a formula, such as '~ .'; else pass the table as x.")
     if type(x) is np.ndarray and x.ndim == 2 and x.dtype.kind in "fiub":
-        return _checked(x, pd.RangeIndex(len(x)), _default_names(x.shape[1]).copy())
+        return _checked(x, pd.RangeIndex(len(x)), default_names(x.shape[1]).copy())
     frame = as_frame(x)
     check_numeric(frame)
     if frame.columns.has_duplicates:
@@ -89,11 +89,6 @@ def as_table(x: Any, data: pd.DataFrame | None = None) -> Table:
     return _checked(values, frame.index.copy(), frame.columns.copy())
 
 
-@lru_cache(maxsize=16)
-def _default_names(p: int) -> pd.Index:
-    return pd.Index([f"X{j + 1}" for j in range(p)])
-
-
 def _checked(values: NDArray[Any], index: pd.Index, columns: pd.Index) -> Table:
     values = np.array(values, dtype=float, order="C")
     finite = np.isfinite(values)
@@ -103,48 +98,6 @@ def _checked(values: NDArray[Any], index: pd.Index, columns: pd.Index) -> Table:
         complete = finite.all(axis=1)
     values.flags.writeable = False
     return Table(values, index, columns, complete)
-
-
-def as_frame(x: Any) -> pd.DataFrame:
-    """View any two-dimensional input as a frame. An array's columns become X1, X2, ..."""
-    if isinstance(x, pd.DataFrame):
-        return x.infer_objects() if (x.dtypes == "object").any() else x
-    if isinstance(x, pd.Series | dict):
-        return as_frame(pd.DataFrame(x))
-    try:
-        array = np.ma.filled(x.astype(float), np.nan) if np.ma.isMaskedArray(x) else np.asarray(x)
-    except ValueError as error:
-        raise RobustFaError("x must be a table whose rows are all of one length.") from error
-    if array.ndim not in (1, 2):
-        raise RobustFaError(
-            f"x must be a DataFrame, a two-dimensional array, or a formula with data=; "
-            f"this {type(x).__name__} has {array.ndim} dimensions."
-        )
-    array = array[:, None] if array.ndim == 1 else array
-    names = _default_names(array.shape[1]).copy()
-    return as_frame(pd.DataFrame(array, columns=names, copy=False))
-
-
-def is_number_column(column: pd.Series) -> bool:
-    if types.is_object_dtype(column.dtype):
-        kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-        return types.infer_dtype(column, skipna=True) in kinds
-    return types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype)
-
-
-def check_numeric(frame: pd.DataFrame) -> None:
-    if all(dtype.kind in "fiub" for dtype in frame.dtypes):
-        return
-    others = [
-        (name, column.dtype) for name, column in frame.items() if not is_number_column(column)
-    ]
-    if others:
-        names = [name for name, _ in others]
-        raise RobustFaError(
-            f"Every column must hold numbers, and these do not: "
-            f"{listing(f'{name} ({dtype})' for name, dtype in others)}. Leave them out with "
-            f"x.drop(columns={names[:12]!r}), or in a formula with '~ . - {names[0]}'."
-        )
 
 
 def check_size(table: Table, rows: int) -> None:

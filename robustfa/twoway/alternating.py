@@ -13,10 +13,10 @@ from robustfa.cov.mcd import CovControlMcd, mcd
 from robustfa.cov.mve import raw_mve
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array, blocks, chisq
-from robustfa.numerics.l1 import l1_regressions
 from robustfa.numerics.linalg import Degenerate, correlation, eigen, null_space
-from robustfa.numerics.reweighting import reweight
-from robustfa.numerics.scales import median_mad, standardize
+from robustfa.numerics.scales.univariate import median_mad, standardize
+from robustfa.numerics.solvers.l1 import l1_regressions
+from robustfa.numerics.subsets.reweighting import reweight
 from robustfa.progress import progress
 
 Method = Literal["wl1", "l1", "ls"]

@@ -10,7 +10,7 @@ from robustfa.arguments import Seed, check_choice, check_count, check_number, ge
 from robustfa.errors import ConvergenceWarning, RobustFaError, listing, warn
 from robustfa.frames.table import Table, check_size
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.scales import MAD_CONSISTENCY
+from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
 from robustfa.twoway.alternating import METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999

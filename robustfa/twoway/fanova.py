@@ -12,7 +12,7 @@ from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.frames.table import Table, as_table
 from robustfa.numerics import Array
-from robustfa.numerics.scales import FARTHEST, MAD_CONSISTENCY
+from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
 from robustfa.twoway.alternating import (
     Method,
     Run,

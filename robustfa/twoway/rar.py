@@ -14,7 +14,7 @@ from robustfa.fa.scores import warn_if_raw
 from robustfa.frames.table import Table, as_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
-from robustfa.numerics.scales import FARTHEST, MAD_CONSISTENCY, median_mad
+from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY, median_mad
 from robustfa.twoway.alternating import (
     Method,
     Regressions,

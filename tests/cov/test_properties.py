@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.numerics import batch, chisq, concentration, qn, scales, search, starts
+from robustfa.numerics import chisq
+from robustfa.numerics.scales import qn
+from robustfa.numerics.scales import univariate as scales
+from robustfa.numerics.subsets import batch, concentration, search, starts
 from tests.support import ESTIMATORS, assert_same_matrix, factor_data, tolerating
 
 NOT_AFFINE = {"ogk", "detmcd", "mrcd"}

@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from robustfa.numerics import qn as qn_module
-from robustfa.numerics.batch import Cloud
-from robustfa.numerics.concentration import settle
 from robustfa.numerics.linalg import covariance_eigen
-from robustfa.numerics.qn import qn
-from robustfa.numerics.reweighting import small_sample_factor
-from robustfa.numerics.scales import median, tau
-from robustfa.numerics.search import random_subsets, smallest
+from robustfa.numerics.scales import qn as qn_module
+from robustfa.numerics.scales.qn import qn
+from robustfa.numerics.scales.univariate import median, tau
+from robustfa.numerics.subsets.batch import Cloud
+from robustfa.numerics.subsets.concentration import settle
+from robustfa.numerics.subsets.reweighting import small_sample_factor
+from robustfa.numerics.subsets.search import random_subsets, smallest
 from tests.support import details
 
 

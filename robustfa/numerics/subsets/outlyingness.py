@@ -4,10 +4,10 @@ import numpy as np
 import scipy
 
 from robustfa.numerics import Array, blocks
-from robustfa.numerics.batch import Cloud
 from robustfa.numerics.linalg import Degenerate, moments
-from robustfa.numerics.scales import median
-from robustfa.numerics.search import subset_batches
+from robustfa.numerics.scales.univariate import median
+from robustfa.numerics.subsets.batch import Cloud
+from robustfa.numerics.subsets.search import subset_batches
 from robustfa.progress import progress
 
 FLAT = 1e-9

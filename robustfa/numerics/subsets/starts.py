@@ -7,10 +7,10 @@ import scipy
 
 from robustfa.numerics import Array, blocks
 from robustfa.numerics.linalg import COLLAPSED, Degenerate, eigen, moments
-from robustfa.numerics.pairwise import Scale, gnanadesikan_kettenring
-from robustfa.numerics.qn import qn
-from robustfa.numerics.scales import median, tau
-from robustfa.numerics.search import smallest
+from robustfa.numerics.scales.pairwise import Scale, gnanadesikan_kettenring
+from robustfa.numerics.scales.qn import qn
+from robustfa.numerics.scales.univariate import median, tau
+from robustfa.numerics.subsets.search import smallest
 
 QN_BELOW = 1000
 """As in the paper, the cheaper τ-scale stands in for Qn from this many rows."""

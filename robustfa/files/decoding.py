@@ -4,8 +4,8 @@ import codecs
 import re
 
 from robustfa.errors import RobustFaError
+from robustfa.files.options import option
 from robustfa.frames.datasets import optional
-from robustfa.frames.reading.options import option
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -17,10 +17,10 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 import robustfa as rf
-from robustfa.frames.reading import unpack
+from robustfa.files import unpack
 from tests.support import ROOT
 
-SAMPLES = ROOT / "tests" / "frames" / "samples"
+SAMPLES = ROOT / "tests" / "files" / "samples"
 PEOPLE = pd.DataFrame(
     {
         "height": [1.5, 1.75, np.nan, 1.625],

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import RobustFaError, listing
-from robustfa.frames.reading.layout import SAMPLE_ROWS, Layout
-from robustfa.frames.reading.numbers import as_numbers, first_misfit, is_number
-from robustfa.frames.reading.options import Options, option
+from robustfa.files.layout import SAMPLE_ROWS, Layout
+from robustfa.files.numbers import as_numbers, first_misfit, is_number
+from robustfa.files.options import Options, option
 
 
 @attrs.frozen(eq=False)

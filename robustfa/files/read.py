@@ -8,14 +8,14 @@ import pandas as pd
 
 from robustfa.arguments import spell_checked
 from robustfa.errors import RobustFaError, RobustFaWarning, warn
-from robustfa.frames.reading.columns import Reading, from_cells
-from robustfa.frames.reading.decoding import decode
-from robustfa.frames.reading.delimited import rows_of
-from robustfa.frames.reading.layout import layout
-from robustfa.frames.reading.options import Options
-from robustfa.frames.reading.rfiles import SIGNATURES, read_r
-from robustfa.frames.reading.unpack import content
-from robustfa.frames.reading.workbook import workbook_rows
+from robustfa.files.columns import Reading, from_cells
+from robustfa.files.decoding import decode
+from robustfa.files.delimited import rows_of
+from robustfa.files.layout import layout
+from robustfa.files.options import Options
+from robustfa.files.rfiles import SIGNATURES, read_r
+from robustfa.files.unpack import content
+from robustfa.files.workbook import workbook_rows
 
 
 @spell_checked

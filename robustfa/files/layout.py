@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from robustfa.errors import RobustFaError
-from robustfa.frames.reading.delimited import Row
-from robustfa.frames.reading.numbers import is_number
-from robustfa.frames.reading.options import Options, option
+from robustfa.files.delimited import Row
+from robustfa.files.numbers import is_number
+from robustfa.files.options import Options, option
 
 SAMPLE_ROWS = 200
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from robustfa.numerics import Array
-from robustfa.numerics.projection import nearest_orthogonal
+from robustfa.numerics.loadings.projection import nearest_orthogonal
 
 
 def congruence(a: Array, b: Array) -> Array:

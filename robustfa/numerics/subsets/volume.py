@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from robustfa.numerics import Array
-from robustfa.numerics.batch import Cloud, Ellipsoids
-from robustfa.numerics.scales import median
-from robustfa.numerics.search import (
+from robustfa.numerics.scales.univariate import median
+from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
+from robustfa.numerics.subsets.search import (
     LARGE,
     Candidates,
     coverage,

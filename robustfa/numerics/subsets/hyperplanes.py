@@ -5,7 +5,7 @@ import numpy as np
 
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED, SINGULAR, Degenerate, involved, moments, null_space
-from robustfa.numerics.scales import pilot
+from robustfa.numerics.scales.univariate import pilot
 
 THICKNESS = 1e-5
 """A row this near to a hyperplane, in standard deviations, lies on it."""

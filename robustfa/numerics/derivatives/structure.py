@@ -7,7 +7,7 @@ Yang, Tanaka and Nakaya.
 import numpy as np
 
 from robustfa.numerics import Array, blocks
-from robustfa.numerics.perturbation import FARTHEST
+from robustfa.numerics.derivatives.perturbation import FARTHEST
 
 FLAT = 1e-9
 

@@ -7,11 +7,11 @@ from contextlib import closing
 from typing import Any
 
 from robustfa.errors import RobustFaError, listing
+from robustfa.files.delimited import Row
+from robustfa.files.numbers import is_number
+from robustfa.files.options import Options, option
+from robustfa.files.unpack import MOST_BYTES, check_archive, too_large
 from robustfa.frames.datasets import optional
-from robustfa.frames.reading.delimited import Row
-from robustfa.frames.reading.numbers import is_number
-from robustfa.frames.reading.options import Options, option
-from robustfa.frames.reading.unpack import MOST_BYTES, check_archive, too_large
 
 MOST_CELLS = MOST_BYTES // 16
 """Empty cells count, because a few bytes can describe a vast empty grid."""

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from robustfa.errors import RobustFaError
-from robustfa.frames.reading.numbers import is_number
-from robustfa.frames.reading.options import MISSING, Options, option
+from robustfa.files.numbers import is_number
+from robustfa.files.options import MISSING, Options, option
 
 SEPARATORS = "\t;,| "
 SAMPLE_LINES = 200

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import RobustFaError
-from robustfa.frames.datasets import optional
-from robustfa.frames.reading.columns import (
+from robustfa.files.columns import (
     Reading,
     as_index,
     check_known,
@@ -16,10 +15,11 @@ from robustfa.frames.reading.columns import (
     left_out,
     names_rows,
 )
-from robustfa.frames.reading.options import Options
-from robustfa.frames.reading.unpack import MOST_BYTES, too_large
-from robustfa.frames.reading.workbook import pick
-from robustfa.frames.table import is_number_column
+from robustfa.files.options import Options
+from robustfa.files.unpack import MOST_BYTES, too_large
+from robustfa.files.workbook import pick
+from robustfa.frames.conversion import is_number_column
+from robustfa.frames.datasets import optional
 
 SIGNATURES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
 

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array
-from robustfa.numerics.batch import BATCH_CELLS, Cloud, Ellipsoids
+from robustfa.numerics.subsets.batch import BATCH_CELLS, Cloud, Ellipsoids
 from robustfa.progress import progress
 
 GROUP_ROWS = 300

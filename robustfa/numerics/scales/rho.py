@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.scales import median
+from robustfa.numerics.scales.univariate import median
 
 SCALE_STEPS = 200
 TINY = 1e-100

@@ -10,7 +10,7 @@ import numpy as np
 
 from robustfa.numerics import Array, blocks
 from robustfa.numerics.linalg import COLLAPSED, Degenerate, eigen
-from robustfa.numerics.scales import median
+from robustfa.numerics.scales.univariate import median
 from robustfa.progress import progress
 
 LocationScale = Callable[[Array], tuple[Array, Array]]

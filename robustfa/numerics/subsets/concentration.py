@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array
-from robustfa.numerics.batch import Cloud, Ellipsoids
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.search import LARGE, Candidates, coverage, sampled, search, smallest
+from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
+from robustfa.numerics.subsets.search import LARGE, Candidates, coverage, sampled, search, smallest
 from robustfa.progress import progress
 
 FIRST_STEPS = 2

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from robustfa.errors import RobustFaError
-from robustfa.frames.reading.numbers import is_number
+from robustfa.files.numbers import is_number
 
 
 def check_target(path: Path) -> None:

@@ -1,0 +1,1 @@
+"""How a scatter matrix and its factors respond to one more row."""

@@ -1,0 +1,1 @@
+"""Turning loading matrices: to a simple structure, or towards each other."""

@@ -1,0 +1,1 @@
+"""The search for a clean subset of the rows, and what follows from having found one."""
