@@ -7,8 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from robustfa.remedies import Message
 
-class RobustFaError(ValueError):
+
+class RobustFaError(Message, ValueError):
     """The base of every error: the message gives the cause and the remedy."""
 
 
@@ -20,7 +22,7 @@ class SingularMatrixError(RobustFaError):
     """A covariance matrix has no inverse: columns are constant, tied or dependent."""
 
 
-class RobustFaWarning(UserWarning):
+class RobustFaWarning(Message, UserWarning):
     """The base of every warning."""
 
 

@@ -1,0 +1,91 @@
+"""What a message advises, as data: which arguments to change, and to what.
+
+A message is a sequence of prose, `Setting`s that it mentions, and `Remedy`s that it offers. Each
+interface spells the last two in its own way, and drops a remedy that it cannot follow.
+"""
+
+from collections.abc import Callable, Mapping
+
+CONTROL_NAMES = {
+    "mcd": "CovControlMcd",
+    "mrcd": "CovControlMrcd",
+    "mm": "CovControlMMest",
+    "ogk": "CovControlOgk",
+    "sde": "CovControlSde",
+    "em": "CovControlEm",
+    "cellmcd": "CovControlCellMcd",
+    "polychoric": "CovControlPolychoric",
+}
+"""The estimators that a remedy may name, besides "classical" and "rar"."""
+
+
+class Setting:
+    """Arguments with their values.
+
+    Three names are special. `estimator` is a name as the command takes it, and what follows it
+    are its settings. `exclude` is a list of columns to leave out. `x` is a line of Python that
+    makes a better table.
+    """
+
+    def __init__(self, **values: object) -> None:
+        self.values = values
+
+
+class Remedy(Setting):
+    """A change that works on the user's data. `note` follows it in the sentence."""
+
+    def __init__(self, note: str = "", /, **values: object) -> None:
+        super().__init__(**values)
+        self.note = note
+
+
+Part = str | Setting
+Spelling = Callable[[Mapping[str, object]], str | None]
+
+
+def keywords(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in values.items())
+
+
+def in_python(values: Mapping[str, object]) -> str:
+    """A setting as it is written in a call of the library."""
+    rest = dict(values)
+    name = rest.pop("estimator", None)
+    if name == "rar":
+        return f"FaRar(x, {keywords(rest)})" if rest else "FaRar"
+    if name == "classical":
+        return "cov_control=None"
+    if name is not None:
+        return f"cov_control={CONTROL_NAMES[str(name)]}({keywords(rest)})"
+    if "exclude" in rest:
+        return f"x.drop(columns={rest['exclude']!r})"
+    return str(rest["x"]) if "x" in rest else keywords(rest)
+
+
+class Message(Exception):
+    """The base of errors and warnings. The parts are joined as they are; the remedies come last."""
+
+    def __init__(self, *parts: Part) -> None:
+        super().__init__(*parts)
+
+    @property
+    def remedies(self) -> list[Remedy]:
+        """The changes that the message offers, the best first."""
+        return [part for part in self.args if isinstance(part, Remedy)]
+
+    def spelt(self, spelling: Spelling) -> str:
+        """The text, with its settings in the terms of one interface."""
+        cause = "".join(
+            spelling(part.values) or in_python(part.values) if isinstance(part, Setting) else part
+            for part in self.args
+            if not isinstance(part, Remedy)
+        )
+        offers = [
+            f"{text}, {remedy.note}" if remedy.note else text
+            for remedy in self.remedies
+            if (text := spelling(remedy.values))
+        ]
+        return f"{cause} Use {'; or '.join(offers)}." if offers else cause
+
+    def __str__(self) -> str:
+        return self.spelt(in_python)
