@@ -177,11 +177,12 @@ def seed_field() -> Any:
     return attrs.field(default=0, validator=lambda _, field, value: generator(value))
 
 
-def callable_field() -> Any:
-    """A control's optional function."""
+def callable_field(*names: str) -> Any:
+    """A control's optional function, or the name of a built-in one."""
 
     def validate(_: object, field: Any, value: Any) -> None:
-        if value is not None and not callable(value):
-            raise ArgumentError(f"{field.name}={value!r} is not allowed; use a function, or None.")
+        if not (value is None or callable(value) or (isinstance(value, str) and value in names)):
+            allowed = ", ".join(["a function", *map(repr, names)])
+            raise ArgumentError(f"{field.name}={value!r} is not allowed; use {allowed}, or None.")
 
     return attrs.field(default=None, validator=validate)

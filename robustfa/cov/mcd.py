@@ -1,7 +1,7 @@
 """The minimum covariance determinant estimator."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ from robustfa.arguments import (
 )
 from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.budget import nsamp_field, number_of_starts
-from robustfa.cov.robust import CovRobust, Estimate, row_scale, scatter_of
+from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.scales.univariate import Standardized
@@ -26,7 +26,7 @@ from robustfa.numerics.subsets.concentration import Subset, minimum_determinant,
 from robustfa.numerics.subsets.hyperplanes import hyperplane, require_untied
 from robustfa.numerics.subsets.reweighting import Stage, reweight, small_sample_factor, subset_size
 from robustfa.numerics.subsets.search import smallest
-from robustfa.numerics.subsets.starts import six_distances
+from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, six_distances
 
 BEST_STARTS = 100_000
 
@@ -42,9 +42,9 @@ class CovControlMcd(CovControl):
     nsamp : int, "best", "exact" or "deterministic"
         The number of random starts; all subsets of p + 1 rows if there are at most 100,000, else
         that many; all of them; or the six starts of Hubert, Rousseeuw and Verdonck (2012).
-    scalefn : callable, optional
-        For "deterministic", a scale of a vector; by default Qn below 1,000 rows and the τ-scale
-        from there.
+    scalefn : callable, "hrv2012" or "v2014", optional
+        For "deterministic", a scale of a vector. The default, "hrv2012", is Qn below 1,000 rows and
+        the τ-scale from there; "v2014" changes at 5,000.
     maxcsteps : int
         The most C-steps in the final descent.
     seed : int or Generator
@@ -63,7 +63,7 @@ class CovControlMcd(CovControl):
     nsamp: int | Literal["best", "exact", "deterministic"] = nsamp_field(
         "best", "exact", "deterministic"
     )
-    scalefn: Any = callable_field()
+    scalefn: ScaleFunction = callable_field(*SCALE_NAMES)
     maxcsteps: int = count_field(200)
     seed: Seed = seed_field()
     trace: bool = flag_field(False)

@@ -1,7 +1,6 @@
 """`CovRobust`: the checks, units and labels around every robust estimator."""
 
 import copy
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
@@ -26,10 +25,8 @@ from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Data, Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
-from robustfa.numerics.scales.pairwise import Scale
 from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.hyperplanes import Hyperplane, dependent_columns, hyperplane
-from robustfa.numerics.subsets.starts import default_scale
 
 ROWS_PER_COLUMN = 5
 """Below this, a high-breakdown estimator flags many clean rows."""
@@ -67,13 +64,6 @@ def determinant(fit: Ellipsoid, data: Standardized, power: float = 1) -> float:
     """A power of the determinant in the data's units. Only this last step leaves the logs."""
     with np.errstate(over="ignore"):
         return float(np.exp(power * (fit.logdet + data.log_volume)))
-
-
-def row_scale(scalefn: Callable[[Array], float] | None, n: int) -> Scale:
-    """A user's scale of a vector, or the default for n rows, applied to each row of a matrix."""
-    if scalefn is None:
-        return default_scale(n)
-    return lambda rows: np.array([scalefn(row) for row in rows], dtype=float)
 
 
 _ESTIMATORS: dict[type, type["CovRobust"]] = {}

@@ -18,7 +18,7 @@ from robustfa.arguments import (
 from robustfa.cov.base import CovControl, Scatter
 from robustfa.cov.budget import number_of_starts
 from robustfa.cov.initial import array_field, check_start, initial
-from robustfa.cov.robust import CovRobust, Estimate, determinant, row_scale
+from robustfa.cov.robust import CovRobust, Estimate, determinant
 from robustfa.errors import ArgumentError
 from robustfa.numerics import chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
@@ -27,7 +27,7 @@ from robustfa.numerics.scales.univariate import Standardized, median
 from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.search import coverage, smallest
 from robustfa.numerics.subsets.smooth import Descent, Objective, converge, descend, fast_s, surreal
-from robustfa.numerics.subsets.starts import six_distances
+from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, six_distances
 
 NAMES = {
     "sfast": "S-FAST",
@@ -62,8 +62,8 @@ class CovControlSest(CovControl):
     tolSolve : float
         Accepted for R's sake. It has no effect: singularity is judged free of units.
     method : {"sfast", "surreal", "bisquare", "rocke", "sdet"}
-    scalefn : callable, optional
-        For "sdet", a scale of a vector; by default Qn below 1,000 rows and the τ-scale from there.
+    scalefn : callable, "hrv2012" or "v2014", optional
+        For "sdet", a scale of a vector, as in `CovControlMcd`.
     maxisteps : int
         The most I-steps of the other methods.
     t0, S0 : vector (p,) and matrix (p, p), optional
@@ -81,7 +81,7 @@ class CovControlSest(CovControl):
     trace: bool = flag_field(False)
     tolSolve: float = number_field(1e-14)
     method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(*NAMES)
-    scalefn: Any = callable_field()
+    scalefn: ScaleFunction = callable_field(*SCALE_NAMES)
     maxisteps: int = count_field(200)
     t0: Any = array_field()
     S0: Any = array_field()

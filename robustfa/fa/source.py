@@ -14,7 +14,7 @@ from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError, listing
 from robustfa.frames.matrices import as_covariance, as_vector
-from robustfa.frames.table import Table, usable_table
+from robustfa.frames.table import Table, check_size, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import involved, null_space
 
@@ -109,6 +109,7 @@ def resolve(
         if n_obs is not None:
             raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
         table = usable_table(x, data)
+        check_size(table, rows=2)
         check(len(table.columns))
         return Source.from_data(table, estimator)
     if estimator is not None and estimator is not DEFAULT_ESTIMATOR:

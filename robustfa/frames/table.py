@@ -100,13 +100,13 @@ def _checked(values: NDArray[Any], index: pd.Index, columns: pd.Index) -> Table:
     return Table(values, index, columns, complete)
 
 
-def check_size(table: Table, rows: int) -> None:
-    """Require two columns, and as many rows as any fit of the kind needs."""
+def check_size(table: Table, rows: int, columns: int = 2) -> None:
+    """Require as many rows and columns as any fit of the kind needs."""
     n, p = table.values.shape
-    if n < rows or p < 2:
+    if n < rows or p < columns:
         raise RobustFaError(
-            f"The data have {n} row(s) and {p} column(s); at least {rows} rows and 2 columns "
-            "are needed, with the variables in the columns."
+            f"The data have {n} row(s) and {p} column(s); at least {rows} rows and {columns} "
+            f"column{'s' * (columns > 1)} are needed, with the variables in the columns."
         )
 
 
@@ -115,7 +115,7 @@ def usable_table(x: Any, data: pd.DataFrame | None = None) -> Table:
     if isinstance(x, Table):
         return x
     table = as_table(x, data)
-    check_size(table, rows=2)
+    check_size(table, rows=2, columns=1)
     n, total = len(table.x), len(table.index)
     if n < 2:
         gaps = np.isnan(table.values).sum(axis=0)

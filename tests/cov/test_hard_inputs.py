@@ -68,7 +68,6 @@ def test_most_rows_on_a_slanted_plane(control):
         (X.assign(name="a"), "name.*Leave them out"),
         (X[:0], "at least 2 rows"),
         (X[:1], "at least 2 rows"),
-        (X[["Q1"]], "2 columns"),
     ],
 )
 def test_unusable_data(control, x, message):

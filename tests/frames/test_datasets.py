@@ -12,7 +12,7 @@ import robustfa as rf
 from robustfa.frames import datasets
 from tests.support import ROOT, external
 
-SAMPLE = (ROOT / "tests" / "frames" / "samples" / "one.rda").read_bytes()
+SAMPLE = (ROOT / "tests" / "files" / "samples" / "one.rda").read_bytes()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Six deterministic starts, each robust in its own way (Hubert, Rousseeuw and Verdonck, 2012)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -12,12 +13,18 @@ from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import median, tau
 from robustfa.numerics.subsets.search import smallest
 
-QN_BELOW = 1000
-"""As in the paper, the cheaper τ-scale stands in for Qn from this many rows."""
+QN_BELOW = {"hrv2012": 1000, "v2014": 5000}
+"""The cheaper τ-scale stands in for Qn from this many rows: in the paper, and by R's other rule."""
+
+ScaleFunction = Callable[[Array], float] | Literal["hrv2012", "v2014"] | None
+SCALE_NAMES = ("hrv2012", "v2014")
 
 
-def default_scale(n: int) -> Scale:
-    return qn if n < QN_BELOW else _tau_scale
+def row_scale(scalefn: ScaleFunction, n: int) -> Scale:
+    """A user's scale of a vector, or a named rule for n rows, applied to each row of a matrix."""
+    if callable(scalefn):
+        return lambda rows: np.array([scalefn(row) for row in rows], dtype=float)
+    return qn if n < QN_BELOW[scalefn or "hrv2012"] else _tau_scale
 
 
 def _tau_scale(rows: Array) -> Array:
