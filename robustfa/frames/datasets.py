@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import warnings
 from pathlib import Path
 from types import ModuleType
 
@@ -11,7 +12,8 @@ import pandas as pd
 from robustfa.arguments import check_choice
 from robustfa.errors import RobustFaError
 
-SHIPPED = ("hbk", "aircraft", "banknote", "european", "milk", "bushfire", "attitude")
+SHIPPED = ("hbk", "aircraft", "banknote", "european", "milk", "bushfire", "attitude", "bfi")
+ROW_NAMES = {"european": "country", "bfi": "id"}
 
 
 @attrs.frozen
@@ -20,35 +22,39 @@ class Remote:
 
     url: str
     sha256: str
+    columns: list[str] = attrs.field(factory=list)
+    """Some that it must have."""
 
     @property
     def filename(self) -> str:
         return self.url.rpartition("/")[2]
 
 
+VOLE_COLUMNS = ["Age", "L2.Condylo", "L9.Inc.Foramen", "L7.Alveolar", "B4.Interorbital"]
 REMOTE = {
     "stock611": Remote(
         "https://raw.githubusercontent.com/cran/robustfa/"
         "c1951b364fadb7f15a62ce471979c34e12fe3b67/data/stock611.rda",
         "1900535762de6ca803c4d5175eef7695875334c8e587ea6a1cabf216a6246e7c",
+        ["x1", "x10"],
     ),
     "voles": Remote(
         "https://raw.githubusercontent.com/cran/Flury/"
         "6fc1b42d928509517ddeb9cf48d665f55cbe5efc/data/f.voles.rda",
         "689f931f6b7d60cdbb8f8ed6da527b69c6afbf64d5562eeee6fae13a7939af27",
+        ["Species", *VOLE_COLUMNS],
     ),
 }
-VOLE_COLUMNS = ["Age", "L2.Condylo", "L9.Inc.Foramen", "L7.Alveolar", "B4.Interorbital"]
 
 
 def data(name: str) -> pd.DataFrame:
-    """Load a data set, with its rows numbered from 1 as in R (european: named by country).
+    """Load a data set, with its rows numbered from 1 as in R (european, bfi: by their names).
 
     Parameters
     ----------
     name : str
-        "hbk", "aircraft", "banknote", "european", "milk", "bushfire" and "attitude" come with the
-        package. "stock611" and "voles" need the `files` extra; they are read from the folder
+        "hbk", "aircraft", "banknote", "european", "milk", "bushfire", "attitude" and "bfi" come with
+        the package. "stock611" and "voles" need the `files` extra; they are read from the folder
         that ``ROBUSTFA_DATA`` names, else from the user's cache, else downloaded once.
 
     Examples
@@ -58,8 +64,8 @@ def data(name: str) -> pd.DataFrame:
     """
     check_choice("name", name, [*SHIPPED, *REMOTE])
     frame = _shipped(name) if name in SHIPPED else _remote(name)
-    if name == "european":
-        return frame.set_index("country")
+    if name in ROW_NAMES:
+        return frame.set_index(ROW_NAMES[name])
     if name == "banknote":
         frame = frame.astype({"Status": "category"})
     if name == "voles":
@@ -87,7 +93,17 @@ def _shipped(name: str) -> pd.DataFrame:
 
 def _remote(name: str) -> pd.DataFrame:
     rdata = optional("rdata", f"Reading {name}")
-    (frame,) = rdata.read_rda(_locate(name), default_encoding="ascii").values()
+    remote, path = REMOTE[name], _locate(name)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The parser warns of a wrong file before it fails.
+            stored = rdata.read_rda(path, default_encoding="ascii")
+        (frame,) = stored.values()
+        _ = frame.loc[:, remote.columns]
+    except Exception as error:  # The parser has no error class of its own.
+        raise RobustFaError(
+            f"{path} is not R's data set {path.stem}. Delete it, or replace it by {remote.url}."
+        ) from error
     integers = frame.columns[(frame.dtypes == "Int32") & frame.notna().all()]
     return frame.astype(dict.fromkeys(integers, "int64")).rename(columns=str)
 

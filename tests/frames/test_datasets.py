@@ -35,6 +35,20 @@ def test_european_is_labelled_by_country():
     assert rf.data("european").loc["AL", "inhab_doc"] == 2100
 
 
+def test_bfi_keeps_the_row_names_and_the_gaps_of_r():
+    bfi = rf.data("bfi")
+    assert (bfi.shape, bfi.index[0], bfi.isna().sum().sum()) == ((2800, 28), 61617, 731)
+
+
+@pytest.mark.parametrize("content", [b"", b"<html>Not found</html>", SAMPLE, SAMPLE[:60]])
+@pytest.mark.parametrize("name", datasets.REMOTE)
+def test_a_wrong_file_in_the_data_folder_is_named(monkeypatch, tmp_path, name, content):
+    monkeypatch.setenv("ROBUSTFA_DATA", str(tmp_path))
+    (tmp_path / datasets.REMOTE[name].filename).write_bytes(content)
+    with pytest.raises(rf.RobustFaError, match=r"rda is not R's data set .* replace it by http"):
+        rf.data(name)
+
+
 def test_an_unknown_name_lists_the_known():
     with pytest.raises(rf.RobustFaError, match="'hbk', 'aircraft'"):
         rf.data("iris")
