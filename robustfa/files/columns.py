@@ -12,7 +12,8 @@ import pandas as pd
 from robustfa.errors import RobustFaError, listing
 from robustfa.files.layout import SAMPLE_ROWS, Layout
 from robustfa.files.numbers import as_numbers, first_misfit, is_number
-from robustfa.files.options import Options, option
+from robustfa.files.options import Options
+from robustfa.remedies import Remedy
 
 
 @attrs.frozen(eq=False)
@@ -148,8 +149,9 @@ def _decimal_mark(texts: dict[str, str], sep: str, found: Layout) -> str:
             line = found.body[text.count("\n", 0, match.start())].line
             raise RobustFaError(
                 f"Line {line}, column {name!r}: {match[0]!r} could have a decimal mark or a "
-                f"thousands separator, and no cell settles it. Use {option('decimal', ',')} or "
-                f"{option('decimal', '.')}."
+                f"thousands separator, and no cell settles it.",
+                Remedy(decimal=","),
+                Remedy(decimal="."),
             )
     return "."
 
@@ -158,17 +160,15 @@ def _numbers(name: str, text: str, decimal: str, found: Layout, options: Options
     position = first_misfit(text, decimal)
     if position is not None:
         cell, line = text.split("\n")[position], found.body[position].line
+        cause = f"Line {line} (data row {position + 1}), column {name!r}: {cell!r} is not a number"
         if is_number(cell):
-            other = "," if decimal == "." else "."
-            remedy = f"The decimal mark is {decimal!r}: mend it, or use {option('decimal', other)}"
+            cause += f" when the decimal mark is {decimal!r}"
+            remedies = [Remedy(skip=sorted({*options.skip, line}))]
         else:
-            remedy = f"Mend it; or, if it means missing, use {option('na', [cell])}; "
-            remedy += f"or {option('exclude', [name])}"
+            remedies = [Remedy("if it means missing", na=[cell]), Remedy(exclude=[name])]
         if position == 0 and not found.has_header:
-            remedy += f". If this line holds the column names, use {option('header', True)}"
-        raise RobustFaError(
-            f"Line {line} (data row {position + 1}), column {name!r}: {cell!r} is not a number. {remedy}."
-        )
+            remedies.append(Remedy("if this line holds the column names", header=True))
+        raise RobustFaError(f"{cause}.", *remedies)
     values = as_numbers(text, decimal)
     if "%" in text:
         bare = [
@@ -177,7 +177,7 @@ def _numbers(name: str, text: str, decimal: str, found: Layout, options: Options
         if bare:
             raise RobustFaError(
                 f"Line {found.body[bare[0]].line}, column {name!r}: {values[bare[0]]:g} has no % sign "
-                f"and other cells have one, so its scale is unclear. Write them alike, "
-                f"or use {option('exclude', [name])}."
+                f"and other cells have one, so its scale is unclear. Write them alike.",
+                Remedy(exclude=[name]),
             )
     return values

@@ -4,8 +4,8 @@ import codecs
 import re
 
 from robustfa.errors import RobustFaError
-from robustfa.files.options import option
 from robustfa.frames.datasets import optional
+from robustfa.remedies import Remedy, Setting
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,8 +29,9 @@ def decode(raw: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise RobustFaError(
-            f"Line {line} is not valid {encoding}. Name the right encoding, as in "
-            f"{option('encoding', 'cp1252')}, or save the file as UTF-8."
+            f"Line {line} is not valid {encoding}. Name the right encoding, as in ",
+            Setting(encoding="cp1252"),
+            ", or save the file as UTF-8.",
         ) from error
     if "\0" in text:
         raise RobustFaError("This is not a text, xlsx or R data file; save the table as CSV.")
@@ -66,8 +67,8 @@ def _unmarked(raw: bytes) -> str:
     line = raw.count(b"\n", 0, position.start() if position else 0) + 1
     raise RobustFaError(
         f"The file is not UTF-8, and line {line} does not settle whether it is Windows-1252, GBK or "
-        f"something else. Name the encoding, perhaps "
-        f"{option('encoding', best.encoding if best else 'cp1252')}."
+        f"something else.",
+        Remedy("or whichever it is", encoding=best.encoding if best else "cp1252"),
     )
 
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from robustfa.errors import RobustFaError
 from robustfa.files.numbers import is_number
-from robustfa.files.options import MISSING, Options, option
+from robustfa.files.options import MISSING, Options
+from robustfa.remedies import Remedy
 
 SEPARATORS = "\t;,| "
 SAMPLE_LINES = 200
@@ -120,8 +121,8 @@ def _aligned(lines: list[str]) -> list[Row]:
         odd = next(row for row in rows[first:last] if len(row.cells) != width)
         raise RobustFaError(
             f"Line {odd.line} has {len(odd.cells)} cells where the others have {width}, and the "
-            f"columns are not aligned. Write NA for a missing cell, quote a name with spaces, or "
-            f"leave the line out with {option('skip', [odd.line])}."
+            f"columns are not aligned. Write NA for a missing cell, and quote a name with spaces.",
+            Remedy(skip=[odd.line]),
         )
     return rows[:start] + fixed + rows[last:]
 

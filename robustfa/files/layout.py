@@ -9,7 +9,8 @@ import numpy as np
 from robustfa.errors import RobustFaError
 from robustfa.files.delimited import Row
 from robustfa.files.numbers import is_number
-from robustfa.files.options import Options, option
+from robustfa.files.options import Options
+from robustfa.remedies import Remedy, Setting
 
 SAMPLE_ROWS = 200
 
@@ -31,8 +32,9 @@ def layout(rows: list[Row], options: Options, spaced: bool = False) -> Layout:
     ]
     if not sample:
         raise RobustFaError(
-            f"There is no table of numbers in it. If there should be, name the separator, as in "
-            f"{option('sep', ';')}."
+            "There is no table of numbers in it. If there should be, name the separator, as in ",
+            Setting(sep=";"),
+            ".",
         )
     width = Counter(len(row.cells) for row in reversed(sample)).most_common(1)[0][0]
     numeric = _numeric_columns([row for row in sample if len(row.cells) == width], options)
@@ -118,8 +120,9 @@ def _take_header(
         return None
     if len(full) > 1 and not spaced:
         raise RobustFaError(
-            f"Lines {full[0].line} and {full[1].line} could both be the header. Leave one out, as in "
-            f"{option('skip', [full[1].line])}."
+            f"Lines {full[0].line} and {full[1].line} could both be the header.",
+            Remedy(skip=[full[1].line]),
+            Remedy(skip=[full[0].line]),
         )
     if wide:
         header = full[-1] if full and not spaced else wide[-1]
@@ -164,8 +167,9 @@ def _numbers_as_names(body: list[Row], numeric: list[int], options: Options) -> 
     )
     if apart or (whole and fractional and len(steps) > 1):
         raise RobustFaError(
-            f"Line {first.line} ({', '.join(first.cells[:4])}, ...) could be column names or data. Say "
-            f"which with {option('header', True)} or {option('header', False)}."
+            f"Line {first.line} ({', '.join(first.cells[:4])}, ...) could be column names or data.",
+            Remedy(header=True),
+            Remedy(header=False),
         )
     return False
 
@@ -182,8 +186,8 @@ def _names(header: Row, width: int) -> list[str]:
         return ["", *header.cells]
     if len(header.cells) < width:
         raise RobustFaError(
-            f"Line {header.line} has {len(header.cells)} names for {width} columns. If it is a title, "
-            f"use {option('header', False)}; else name the separator, as in {option('sep', ';')}."
+            f"Line {header.line} has {len(header.cells)} names for {width} columns.",
+            Remedy("if it is a title", header=False),
         )
     names = list(header.cells)
     while len(names) > width and not names[-1]:
@@ -194,7 +198,7 @@ def _names(header: Row, width: int) -> list[str]:
 def _of_width(row: Row, width: int) -> Row:
     if len(row.cells) < width or any(row.cells[width:]):
         raise RobustFaError(
-            f"Line {row.line} has {len(row.cells)} cells, and the table has {width} columns. Mend "
-            f"it, or leave it out with {option('skip', [row.line])}."
+            f"Line {row.line} has {len(row.cells)} cells, and the table has {width} columns.",
+            Remedy(skip=[row.line]),
         )
     return Row(row.line, row.cells[:width])

@@ -11,13 +11,6 @@ from robustfa.errors import RobustFaError
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 
 
-def option(name: str, value: object) -> str:
-    """An option as it is written in Python and on the command line."""
-    plain = value[0] if isinstance(value, list) else value
-    flag = f"--{'' if plain else 'no-'}{name}" if isinstance(plain, bool) else f"--{name} {plain!r}"
-    return f"{name}={value!r} ({flag})"
-
-
 def _lines(skip: Any) -> frozenset[int]:
     if isinstance(skip, str) or not isinstance(skip, Iterable):
         raise RobustFaError(f"skip={skip!r} is not allowed; use a list of line numbers, from 1.")

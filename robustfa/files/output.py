@@ -2,15 +2,29 @@
 
 import csv
 import io
+import math
 import os
+import re
 import secrets
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from robustfa.errors import RobustFaError
 from robustfa.files.numbers import is_number
+from robustfa.frames.datasets import optional
+
+UNWRITABLE = re.compile(
+    r"(?i)\.(xls[mb]?|ods|z?sav|por|dta|sas7bdat|xpt|parquet|feather|rd[sa]|rdata|zip|gz|bz2|xz"
+    r"|json|html?|pdf|docx?)"
+)
+"""Endings that promise a format other than CSV and xlsx."""
+
+SHEET_SHAPE = (2**20, 2**14)
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_target(path: Path) -> None:
@@ -18,19 +32,33 @@ def check_target(path: Path) -> None:
         raise RobustFaError(f"Cannot write {path}: it is not a regular file. Give a file name.")
     if not path.resolve().parent.is_dir():
         raise RobustFaError(f"Cannot write {path}: the folder does not exist. Create it first.")
+    # Moving a draft into place needs no right to the file itself, and root has every right.
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise RobustFaError(f"Cannot write {path}: it is read-only. Give another name.")
 
 
-def write_whole(files: Mapping[Path, str]) -> None:
-    """Write every text beside its target, and only then move them all into place."""
+def check_table_target(path: Path) -> None:
+    """Refuse, before any work is done, a file that `table_bytes` and `write_whole` cannot make."""
+    check_target(path)
+    if UNWRITABLE.fullmatch(path.suffix):
+        raise RobustFaError(
+            f"Cannot write {path}: tables are written as CSV or xlsx. End the name in .csv or .xlsx."
+        )
+    if path.suffix.lower() == ".xlsx":
+        optional("openpyxl", "Writing xlsx files")
+
+
+def write_whole(files: Mapping[Path, str | bytes]) -> None:
+    """Write every content beside its target, and only then move them all into place."""
     drafts: dict[Path, Path] = {}
     try:
-        for path, text in files.items():
+        for path, content in files.items():
             check_target(path)
             drafts[path] = path.resolve().with_name(f".robustfa-{secrets.token_hex(6)}.tmp")
-            with drafts[path].open("x", encoding="utf-8", errors="replace", newline="") as stream:
+            with drafts[path].open("xb") as stream:
                 if path.exists():
                     drafts[path].chmod(path.stat().st_mode)
-                stream.write(text)
+                stream.write(_encoded(content) if isinstance(content, str) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
         for path, draft in drafts.items():
@@ -40,6 +68,39 @@ def write_whole(files: Mapping[Path, str]) -> None:
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode("utf-8", errors="replace")
+
+
+def table_bytes(frame: pd.DataFrame, path: Path) -> bytes:
+    """A frame with its row labels: as a workbook if the name ends in .xlsx, else as CSV."""
+    return _workbook(frame) if path.suffix.lower() == ".xlsx" else _encoded(csv_text(frame))
+
+
+def _workbook(frame: pd.DataFrame) -> bytes:
+    if len(frame) >= SHEET_SHAPE[0] or frame.shape[1] >= SHEET_SHAPE[1]:
+        raise RobustFaError("The table is too large for a sheet. End the file's name in .csv.")
+    openpyxl = optional("openpyxl", "Writing xlsx files")
+    book, stream = openpyxl.Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet()
+
+    def cell(value: object) -> object:
+        if pd.isna(value):
+            return None
+        if isinstance(value, bool | np.bool_):
+            return bool(value)
+        if isinstance(value, Real) and math.isfinite(value):
+            return value
+        text = openpyxl.cell.WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", str(value)))
+        text.data_type, text.quotePrefix = "s", True  # text, even if it starts like a formula
+        return text
+
+    for row in [(frame.index.name or "row", *frame.columns), *frame.itertuples(name=None)]:
+        sheet.append([cell(value) for value in row])
+    book.save(stream)
+    return stream.getvalue()
 
 
 def _inert(label: object) -> str:

@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from robustfa.arguments import spell_checked
-from robustfa.errors import RobustFaError, RobustFaWarning, warn
+from robustfa.errors import RobustFaError, warn
 from robustfa.files.columns import Reading, from_cells
 from robustfa.files.decoding import decode
 from robustfa.files.delimited import rows_of
 from robustfa.files.layout import layout
+from robustfa.files.messages import FileError, FileWarning
 from robustfa.files.options import Options
 from robustfa.files.rfiles import SIGNATURES, read_r
 from robustfa.files.unpack import content
@@ -75,9 +76,9 @@ def read_table(
     try:
         reading = _read(Path(path), options)
     except RobustFaError as error:
-        raise RobustFaError(f"{os.fspath(path)}: {error}") from error.__cause__
+        raise FileError(f"{os.fspath(path)}: ", *error.args) from error.__cause__
     for note in reading.notes:
-        warn(RobustFaWarning(note))
+        warn(FileWarning(note))
     return reading.frame
 
 

@@ -9,9 +9,10 @@ from typing import Any
 from robustfa.errors import RobustFaError, listing
 from robustfa.files.delimited import Row
 from robustfa.files.numbers import is_number
-from robustfa.files.options import Options, option
+from robustfa.files.options import Options
 from robustfa.files.unpack import MOST_BYTES, check_archive, too_large
 from robustfa.frames.datasets import optional
+from robustfa.remedies import Remedy
 
 MOST_CELLS = MOST_BYTES // 16
 """Empty cells count, because a few bytes can describe a vast empty grid."""
@@ -54,8 +55,8 @@ def pick(candidates: list[str], names: list[str], what: str) -> str:
         shown = candidates or names
         problem = "several tables" if candidates else "no such table"
         raise RobustFaError(
-            f"It has {problem}; its {what} are {listing(shown)}. Pick one, as in "
-            f"{option('table', shown[0] if shown else 'name')}."
+            f"It has {problem}; its {what} are {listing(shown)}.",
+            *(Remedy(table=name) for name in shown[:2]),
         )
     return candidates[0]
 
