@@ -26,7 +26,7 @@ from robustfa.numerics.subsets.concentration import Subset, minimum_determinant,
 from robustfa.numerics.subsets.hyperplanes import hyperplane, require_untied
 from robustfa.numerics.subsets.reweighting import Stage, reweight, small_sample_factor, subset_size
 from robustfa.numerics.subsets.search import smallest
-from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, six_distances
+from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
 
 BEST_STARTS = 100_000
 

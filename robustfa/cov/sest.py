@@ -27,7 +27,7 @@ from robustfa.numerics.scales.univariate import Standardized, median
 from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.search import coverage, smallest
 from robustfa.numerics.subsets.smooth import Descent, Objective, converge, descend, fast_s, surreal
-from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, six_distances
+from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
 
 NAMES = {
     "sfast": "S-FAST",
