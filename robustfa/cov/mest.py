@@ -26,7 +26,7 @@ class CovControlMest(CovControl):
     Parameters
     ----------
     r : float in (0, 0.5]
-        The breakdown point that the weight function is tuned to.
+        The breakdown point that the weight function is tuned to; at most (n − p)/2n is used.
     arp : float in (0, 0.5)
         The asymptotic rejection probability: the share of normal rows that get no weight.
     eps : float
@@ -114,7 +114,8 @@ def tuned(r: float, arp: float, p: int) -> TranslatedBiweight:
 def constrained_m(data: Standardized, control: CovControlMest) -> Estimate:
     z = data.z
     n, p = z.shape
-    h, loss = (n + p + 1) // 2, tuned(control.r, control.arp, p)
+    h, highest_breakdown = (n + p + 1) // 2, (n - p) / (2 * n)
+    loss = tuned(min(control.r, highest_breakdown), control.arp, p)
     require_untied(z, h)
 
     def constrained(fit: Ellipsoid) -> tuple[Ellipsoid, Array]:

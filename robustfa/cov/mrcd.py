@@ -11,17 +11,20 @@ from robustfa.cov.base import CovControl
 from robustfa.cov.robust import CovRobust, Estimate, scatter_of
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import COLLAPSED, Degenerate, Ellipsoid, moments
+from robustfa.numerics.linalg import SINGULAR, Ellipsoid, moments
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import Standardized, median
 from robustfa.numerics.solvers.roots import brent
 from robustfa.numerics.subsets.search import coverage, smallest
-from robustfa.numerics.subsets.starts import doubled_ranks, six_distances
+from robustfa.numerics.subsets.starts import column_scales, doubled_ranks, six_distances
 from robustfa.progress import progress
 
 LEAST_RHO = 1e-6
 SMALL_RHO = 0.1
 RHO_RANGE, RHO_TOLERANCE = (1e-5, 0.99), np.finfo(float).eps ** 0.25
+
+PERFECT_RANKS = 0.999
+"""The target's correlation for columns that all have the same ranks."""
 
 R_LEAST_SCALE = 1e-3
 """R raises a Qn below this to it, in the data's own units. We follow as long as that less than
@@ -89,10 +92,14 @@ class CovMrcd(CovRobust, control=CovControlMrcd):
 
 @attrs.frozen(eq=False)
 class Regularized:
-    """A mask (n,) of rows, and their regularised mean and covariance."""
+    """A mask (n,) of rows, and their regularised mean and covariance.
+
+    `fit` has the divisor h − 1. The C-steps use h, and `objective` is that log determinant.
+    """
 
     rows: Array
     fit: Ellipsoid
+    objective: float
     steps: int
     converged: bool
 
@@ -106,7 +113,7 @@ def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
     location, unit = _location_and_scale(data)
     u = (data.z - location) / unit
     # Whitened by the target T = root · rootᵀ, the problem is that of the identity.
-    root = np.eye(p) if control.target == "identity" else _equicorrelation_root(u)
+    root = np.eye(p) if control.target == "identity" or p == 1 else _equicorrelation_root(u)
     w, back = np.linalg.solve(root, u.T).T, unit[:, None] * root
     c = chisq.trimming_factor(h / n, p)
     starts = smallest(six_distances(w, qn, allow_flat=True), h)
@@ -117,7 +124,7 @@ def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
         usable = needed <= max(SMALL_RHO, float(median(needed)))
         rho, starts = float(needed[usable].max()), starts[usable]
     runs = [_concentrate(w, rows, rho, c, control.maxcsteps) for rows in progress(starts, "Starts")]
-    best = min(runs, key=lambda run: run.fit.logdet)
+    best = min(runs, key=lambda run: run.objective)
     fit = Ellipsoid.of(location + back @ best.fit.center, back @ best.fit.cov @ back.T)
     final = scatter_of(fit, data.z)
     return Estimate(
@@ -137,11 +144,7 @@ def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
 
 def _location_and_scale(data: Standardized) -> tuple[Array, Array]:
     columns = np.ascontiguousarray(data.z.T)
-    location, unit = median(columns), qn(columns)
-    tied = np.flatnonzero(~(unit**2 > COLLAPSED))
-    if len(tied):
-        values, counts = np.unique(columns[tied[0]], return_counts=True)
-        raise Degenerate(*moments(data.z, columns[tied[0]] == values[counts.argmax()]))
+    location, unit = median(columns), column_scales(columns, qn)
     floor = R_LEAST_SCALE / data.scale
     return location, np.where((unit < floor) & (2 * unit > floor), floor, unit)
 
@@ -150,7 +153,9 @@ def _equicorrelation_root(u: Array) -> Array:
     """The mean of sin(πr/2) over the Spearman correlations r, as in R; kept positive definite."""
     p = u.shape[1]
     robust = np.sin(np.pi / 2 * np.corrcoef(doubled_ranks(u.T)))
-    common = np.clip(robust[np.triu_indices(p, 1)].mean(), min(0, 0.01 - 1 / (p - 1)), 0.999)
+    mean = robust[np.triu_indices(p, 1)].mean()
+    # Where all ranks agree the target would be singular.
+    common = max(mean, min(0, 0.01 - 1 / (p - 1))) if mean < 1 - SINGULAR else PERFECT_RANKS
     values = np.array([1 + (p - 1) * common] + [1 - common] * (p - 1))
     return scipy.linalg.helmert(p, full=True).T * np.sqrt(values)
 
@@ -182,9 +187,10 @@ def _concentrate(w: Array, rows: Array, rho: float, c: float, max_steps: int) ->
         return Ellipsoid.of(center, rho * identity + (1 - rho) * c * cov)
 
     for steps in range(1, max_steps + 1):
-        nearest = smallest(regularized(rows, ddof=0).distances(w), h)
+        fit = regularized(rows, ddof=0)
+        nearest = smallest(fit.distances(w), h)
         converged = bool((nearest == rows).all())
         if converged or steps == max_steps:
             break
         rows = nearest
-    return Regularized(rows, regularized(rows, ddof=1), steps, converged)
+    return Regularized(rows, regularized(rows, ddof=1), fit.logdet, steps, converged)

@@ -5,12 +5,17 @@ from collections.abc import Hashable, Sequence
 
 import attrs
 import numpy as np
+import scipy
 
 from robustfa.numerics import Array, blocks
+from robustfa.numerics.linalg import COLLAPSED
 
 MAD_CONSISTENCY = 1.4826
 NORMAL_QUARTILE = 0.6744897501960817
 TAU_WEIGHT_LIMIT, TAU_SCALE_LIMIT = 4.5, 3.0
+
+TIED_LEVELS = np.append(np.arange(10, 20), 19.75) / 20
+"""0.50, 0.55, ... 0.95 and 0.9875: the quantiles that R tries where a scale is 0."""
 
 PILOT_ROWS = 2000
 """Rows enough to choose working units. The estimators are equivariant, so any units will do."""
@@ -32,6 +37,20 @@ def median_mad(x: Array) -> tuple[Array, Array]:
     """The median, and the median absolute deviation made consistent at the normal."""
     center = median(x)
     return center, MAD_CONSISTENCY * median(np.abs(x - center[..., None]))
+
+
+def despite_ties(scale: Array, x: Array) -> Array:
+    """The scales (m,) of the standardised rows x (m, n), with a stand-in for each that is 0.
+
+    Qn is 0 once a quarter of the pairs tie, as on any five-point scale. The stand-in is the first
+    quantile of the absolute deviations that is not 0, made consistent at the normal.
+    """
+    scale = scale.copy()
+    for j in np.flatnonzero(~(scale**2 > COLLAPSED)):
+        quantiles = np.quantile(np.abs(x[j] - median(x[j])), TIED_LEVELS)
+        first = np.argmax(quantiles**2 > COLLAPSED)
+        scale[j] = quantiles[first] / scipy.special.ndtri((1 + TIED_LEVELS[first]) / 2)
+    return scale
 
 
 def _tau_consistency() -> float:

@@ -10,7 +10,7 @@ from robustfa.numerics import Array, blocks
 from robustfa.numerics.linalg import COLLAPSED, Degenerate, eigen, moments
 from robustfa.numerics.scales.pairwise import Scale, gnanadesikan_kettenring
 from robustfa.numerics.scales.qn import qn
-from robustfa.numerics.scales.univariate import median, tau
+from robustfa.numerics.scales.univariate import despite_ties, median, tau
 from robustfa.numerics.subsets.search import smallest
 
 QN_BELOW = {"hrv2012": 1000, "v2014": 5000}
@@ -31,6 +31,14 @@ def _tau_scale(rows: Array) -> Array:
     return np.concatenate([tau(rows[block])[1] for block in blocks(*rows.shape)])
 
 
+def column_scales(columns: Array, scale: Scale) -> Array:
+    """A positive scale (p,) for each of the varying columns (p, n), however tied it is."""
+    unit = despite_ties(scale(columns), columns)
+    all_but_constant = ~(unit**2 > COLLAPSED)
+    unit[all_but_constant] = columns[all_but_constant].std(axis=1)
+    return unit
+
+
 def six_distances(z: Array, scale: Scale, allow_flat: bool = False) -> Array:
     """Squared distances (6, n) of the rows z (n, p) under the six starts.
 
@@ -38,16 +46,14 @@ def six_distances(z: Array, scale: Scale, allow_flat: bool = False) -> Array:
     direction without spread raises `Degenerate` or, with `allow_flat`, is ignored.
     """
     columns = np.array(z.T, order="C")
-    location, unit = median(columns), scale(columns)
-    if not unit.min() ** 2 > COLLAPSED:
-        raise Degenerate(location, np.diag(unit**2))
+    location, unit = median(columns), column_scales(columns, scale)
     columns -= location[:, None]
     columns /= unit[:, None]
     result = []
     for matrix in _six_matrices(columns, scale):
         _, vectors = eigen(matrix)
         rotated = vectors.T @ columns
-        spread = scale(rotated)
+        spread = despite_ties(scale(rotated), rotated)
         flat = ~(spread**2 > COLLAPSED)
         if flat.any() and not allow_flat:
             axes = unit[:, None] * vectors
