@@ -1,5 +1,6 @@
 """The minimum regularized covariance determinant estimator."""
 
+from collections.abc import Hashable
 from typing import Literal
 
 import attrs
@@ -9,19 +10,23 @@ import scipy
 from robustfa.arguments import choice_field, count_field, flag_field, number_field
 from robustfa.cov.base import CovControl
 from robustfa.cov.robust import CovRobust, Estimate, scatter_of
-from robustfa.errors import RobustFaError
+from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Ellipsoid, moments
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import Standardized, median
 from robustfa.numerics.solvers.roots import brent
+from robustfa.numerics.subsets.hyperplanes import collapsed_by_ties
 from robustfa.numerics.subsets.search import coverage, smallest
 from robustfa.numerics.subsets.starts import column_scales, doubled_ranks, six_distances
 from robustfa.progress import progress
+from robustfa.remedies import Remedy, Setting
 
 LEAST_RHO = 1e-6
 SMALL_RHO = 0.1
 RHO_RANGE, RHO_TOLERANCE = (1e-5, 0.99), np.finfo(float).eps ** 0.25
+
+WIDER_ALPHAS = (0.75, 0.9, 0.95, 1.0)
 
 PERFECT_RANKS = 0.999
 """The target's correlation for columns that all have the same ranks."""
@@ -68,6 +73,9 @@ class CovMrcd(CovRobust, control=CovControlMrcd):
     2020). It exists with more columns than rows. It is deterministic, and equivariant to shifts
     and scales only. `crit` is the log determinant of `cov`.
 
+    Where Qn is 0, as on a five-point scale, a quantile of the absolute deviations stands in. If
+    ties leave the subset next to no variance in some column, the fit takes more rows, and warns.
+
     Parameters
     ----------
     x : DataFrame or array (n, p)
@@ -100,46 +108,83 @@ class Regularized:
     rows: Array
     fit: Ellipsoid
     objective: float
+    rho: float
     steps: int
     converged: bool
 
 
 def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
     n, p = data.z.shape
-    h = control.h or coverage(control.alpha, n)
-    if not n / 2 <= h <= n:
-        raise RobustFaError(f"h={h} is not allowed with {n} rows; use {(n + 1) // 2} to {n}.")
-    alpha = h / n if control.h else control.alpha
+    asked = control.h or coverage(control.alpha, n)
+    if not n / 2 <= asked <= n:
+        raise RobustFaError(
+            Setting(h=asked), f" is not allowed with {n} rows; use {(n + 1) // 2} to {n}."
+        )
     location, unit = _location_and_scale(data)
     u = (data.z - location) / unit
     # Whitened by the target T = root · rootᵀ, the problem is that of the identity.
     root = np.eye(p) if control.target == "identity" or p == 1 else _equicorrelation_root(u)
     w, back = np.linalg.solve(root, u.T).T, unit[:, None] * root
-    c = chisq.trimming_factor(h / n, p)
-    starts = smallest(six_distances(w, qn, allow_flat=True), h)
-    rho = control.rho
+    alpha, best = _wide_enough(data, w, asked / n if control.h else control.alpha, control)
+    h = int(best.rows.sum())
+    fit = Ellipsoid.of(location + back @ best.fit.center, back @ best.fit.cov @ back.T)
+    return Estimate(
+        method=f"Minimum Regularized Covariance Determinant MRCD(alpha={alpha:g} ==> h={h})",
+        final=scatter_of(fit, data.z),
+        crit=fit.logdet + data.log_volume,
+        iter=best.steps,
+        wt=best.rows,
+        cnp2=(chisq.trimming_factor(h / n, p),),
+        best=np.flatnonzero(best.rows),
+        alpha=alpha,
+        quan=h,
+        rho=best.rho,
+        unfinished=None if best.converged else f"maxcsteps={control.maxcsteps}",
+    )
+
+
+def _best_of_six(w: Array, distances: Array, h: int, control: CovControlMrcd) -> Regularized:
+    """C-steps from the h nearest rows of each start, given by its distances (6, n)."""
+    c = chisq.trimming_factor(h / len(w), w.shape[1])
+    starts, rho = smallest(distances, h), control.rho
     if rho is None:
         needed = np.array([_least_rho(c * moments(w, rows)[1], control.maxcond) for rows in starts])
         # A start that needs much more regularisation than the others is a poor one.
         usable = needed <= max(SMALL_RHO, float(median(needed)))
         rho, starts = float(needed[usable].max()), starts[usable]
     runs = [_concentrate(w, rows, rho, c, control.maxcsteps) for rows in progress(starts, "Starts")]
-    best = min(runs, key=lambda run: run.objective)
-    fit = Ellipsoid.of(location + back @ best.fit.center, back @ best.fit.cov @ back.T)
-    final = scatter_of(fit, data.z)
-    return Estimate(
-        method=f"Minimum Regularized Covariance Determinant MRCD(alpha={alpha:g} ==> h={h})",
-        final=final,
-        crit=fit.logdet + data.log_volume,
-        iter=best.steps,
-        wt=best.rows,
-        cnp2=(c,),
-        best=np.flatnonzero(best.rows),
-        alpha=alpha,
-        quan=h,
-        rho=rho,
-        unfinished=None if best.converged else f"maxcsteps={control.maxcsteps}",
-    )
+    return min(runs, key=lambda run: run.objective)
+
+
+def _wide_enough(
+    data: Standardized, w: Array, asked: float, control: CovControlMrcd
+) -> tuple[float, Regularized]:
+    """The share of the rows, and their fit: as asked, or more if ties collapse that subset."""
+    distances = six_distances(w, qn, allow_flat=True)
+    causes: list[Hashable] = []
+    for alpha in (asked, *(wider for wider in WIDER_ALPHAS if wider > asked)):
+        best = _best_of_six(w, distances, coverage(alpha, len(w)), control)
+        collapsed = collapsed_by_ties(data.z, best.rows)
+        if alpha == 1 or not collapsed.any():
+            break
+        causes = [data.names[j] for j in np.flatnonzero(collapsed)]
+    if causes:
+        warn(
+            RobustFaWarning(
+                f"So many values tie in {listing(causes)} that MRCD's subset has next to no "
+                "variance there. It was widened to ",
+                Setting(alpha=alpha),
+                f", which resists {1 - alpha:.0%} of outliers.",
+                Remedy("for the same fit", estimator="mrcd", **_same_fit(control, alpha)),
+            )
+        )
+    return alpha, best
+
+
+def _same_fit(control: CovControlMrcd, alpha: float) -> dict[str, object]:
+    """The settings that differ from the defaults, with another alpha."""
+    wider = attrs.evolve(control, alpha=alpha, h=None)
+    return attrs.asdict(wider, filter=lambda field, value: value != field.default)
 
 
 def _location_and_scale(data: Standardized) -> tuple[Array, Array]:
@@ -193,4 +238,4 @@ def _concentrate(w: Array, rows: Array, rho: float, c: float, max_steps: int) ->
         if converged or steps == max_steps:
             break
         rows = nearest
-    return Regularized(rows, regularized(rows, ddof=1), fit.logdet, steps, converged)
+    return Regularized(rows, regularized(rows, ddof=1), fit.logdet, rho, steps, converged)

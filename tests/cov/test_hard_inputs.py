@@ -36,10 +36,20 @@ class TestTies:
         assert np.isinf(fit.mah).sum() == len(x) - count
         assert "Q4" in str(rf.summary(fit))
 
-    @every_estimator
-    def test_facov_names_the_column_and_a_setting_that_works(self, x, count, control):
+    def test_mrcd_takes_more_rows(self, x, count):
+        with tolerating(rf.RobustFaWarning) as found:
+            fit = rf.CovMrcd(x, maxcond=40)
+        assert "tie in Q4" in str(found[0]) and fit.quan > count
+        assert fit.cov.Q4.Q4 > 0.1 * x.Q4.var() and len(fit.outliers) < 0.2 * len(x)
+        settings = dict(found[0].remedies[0].values)
+        assert settings.pop("estimator") == "mrcd"
+        with tolerating(rf.SmallSampleWarning):
+            assert rf.CovMrcd(x, **settings).cov.equals(fit.cov)
+
+    @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "mrcd"])
+    def test_facov_names_the_column_and_a_setting_that_works(self, x, count, name):
         with pytest.raises(rf.SingularMatrixError, match="same value in Q4") as caught:
-            rf.FaCov(x, cov_control=control, method="pca")
+            rf.FaCov(x, cov_control=ESTIMATORS[name], method="pca")
         alpha = float(re.search(r"CovControlMcd\(alpha=([\d.]+)\)", str(caught.value))[1])
         assert (
             rf.FaCov(x, cov_control=rf.CovControlMcd(alpha=alpha), method="pca").eigenvalues.min()

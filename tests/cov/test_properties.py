@@ -20,7 +20,7 @@ NOT_AFFINE = {"ogk", "detmcd", "mrcd"}
 THRESHOLDS = [
     qn.ALL_PAIRS_UP_TO + 1,
     2 * search.GROUP_ROWS,
-    starts.QN_BELOW,
+    starts.QN_BELOW["hrv2012"],
     5 * search.GROUP_ROWS + 1,
     scales.PILOT_ROWS + 1,
     search.LARGE + 1,

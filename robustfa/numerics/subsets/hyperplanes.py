@@ -5,10 +5,14 @@ import numpy as np
 
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED, SINGULAR, Degenerate, involved, moments, null_space
+from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import pilot
 
 THICKNESS = 1e-5
 """A row this near to a hyperplane, in standard deviations, lies on it."""
+
+LEAST_UNTIED = 0.25
+"""Of the share of rows that are off a tied column's median, a sound subset keeps this much."""
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +43,21 @@ def dependent_columns(z: Array) -> Array | None:
         if not null.size:
             return None
     return involved(null)
+
+
+def collapsed_by_ties(z: Array, rows: Array) -> Array:
+    """A mask (p,) of the tied columns in which a subset (n,) of the rows has lost its spread.
+
+    A column is tied if its Qn is 0. The subset either holds hardly a row off that column's median,
+    or lies on a hyperplane although it has rows enough not to.
+    """
+    off_median = z != 0  # in working units
+    collapsed = off_median[rows].mean(axis=0) < LEAST_UNTIED * off_median.mean(axis=0)
+    if rows.sum() > 2 * z.shape[1]:
+        null = null_space(moments(z, rows)[1], COLLAPSED)
+        collapsed |= involved(null)
+    collapsed[collapsed] = qn(z.T[collapsed]) == 0
+    return collapsed
 
 
 def require_untied(z: Array, most: int) -> None:
