@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from functools import partial
 
+import attrs
+
 from robustfa import generics
 from robustfa.arguments import check_choice
-from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.base import Cov, CovControl, assembled, fitted, takes_of
+from robustfa.cov.controlled import fit_by_control
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.mest import CovControlMest
 from robustfa.cov.mmest import CovControlMMest
 from robustfa.cov.mrcd import CovControlMrcd
 from robustfa.cov.mve import CovControlMve
 from robustfa.cov.ogk import CovControlOgk
-from robustfa.cov.robust import fit_by_control, replaced
 from robustfa.cov.sde import CovControlSde
 from robustfa.cov.sest import CovControlSest
 from robustfa.errors import (
@@ -22,7 +24,8 @@ from robustfa.errors import (
     collected,
     warn,
 )
-from robustfa.frames.table import Data, Table, usable_table
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import Table, Takes, usable_table
 
 Estimator = CovControl | str | None
 
@@ -65,9 +68,14 @@ def as_control(estimator: Estimator, n: int, p: int) -> CovControl | None:
     )
 
 
+def takes_for(estimator: Estimator) -> Takes:
+    """What an estimator can use, before the table's size is known."""
+    return takes_of(as_control(estimator, 0, 0))
+
+
 @generics.restimate.register
 def _by_name(control: str, x: Data) -> Cov:
-    table = usable_table(x)
+    table = usable_table(x, takes=takes_for(control))
     return generics.restimate(as_control(control, *table.x.shape), table)
 
 
@@ -80,7 +88,7 @@ def fit_cov(table: Table, estimator: Estimator) -> Cov:
         fit = generics.restimate(control, table) if ours else _foreign_fit(table, control)
     for warning in pending:
         if isinstance(warning, ExactFitWarning):
-            raise SingularMatrixError(str(warning))
+            raise SingularMatrixError(*warning.args)
     for warning in pending:
         warn(warning)
     return fit
@@ -95,4 +103,6 @@ def _foreign_fit(table: Table, control: CovControl | None) -> Cov:
             f"restimate for {type(control).__name__} must return a Cov of all the columns, and "
             f"returned a {type(fit).__name__}; see CovRobust.from_estimate."
         )
-    return replaced(fit, _table=table) if fit.n_obs == len(complete) else fit
+    if fit.n_obs != len(complete):
+        return fit
+    return assembled(type(fit), fit.call, attrs.evolve(fitted(fit), table=table))

@@ -4,10 +4,12 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import call_text, check_flag, spell_checked
-from robustfa.cov.base import Cov, Scatter
-from robustfa.cov.singularity import WIDE_REMEDY, Singularity, dependence_text
+from robustfa.cov.base import Cov, Fitted
+from robustfa.cov.estimate import Estimate, Scatter
+from robustfa.cov.singularity import Singularity, dependence, labelled, wide_remedies
 from robustfa.errors import RobustFaError, SmallSampleWarning, listing, warn
-from robustfa.frames.table import Data, Table, usable_table
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import involved, moments, null_space
 
@@ -39,17 +41,22 @@ class CovClassic(Cov):
         with np.errstate(over="ignore", invalid="ignore"):
             center, cov = moments(table.x, ddof=int(check_flag("unbiased", unbiased)))
         check_representable(table, cov)
-        singularity = singularity_of(table, cov)
         n, p = table.x.shape
         if n <= 2 * p:
             warn(
                 SmallSampleWarning(
                     f"{n} rows are few for {p} columns: with no more than 2 rows for each column "
-                    f"the sample covariance is unstable. {WIDE_REMEDY}"
+                    "the sample covariance is unstable.",
+                    *wide_remedies(table),
                 )
             )
         call = call_text(self, "x", unbiased=unbiased)
-        self.__attrs_init__(call, "Classical Estimator.", singularity, table, Scatter(center, cov))
+        estimate = Estimate(
+            method="Classical Estimator.",
+            final=Scatter(center, cov),
+            singularity=singularity_of(table, cov),
+        )
+        self.__attrs_init__(call, Fitted(table, estimate))
 
 
 def check_representable(table: Table, cov: Array) -> None:
@@ -68,11 +75,8 @@ def singularity_of(table: Table, cov: Array) -> Singularity | None:
     null = null_space(cov)
     if not null.size:
         return None
-    normal = null[:, 0] / np.sqrt(np.diag(cov))
-    normal /= normal[np.abs(normal).argmax()]
-    coeff, columns = table.by_column(normal / np.linalg.norm(normal)), involved(null)
-    message = dependence_text(table, columns)
-    return Singularity("on.hyperplane", len(table.x), coeff, table.columns[columns], message)
+    normal, columns = null[:, 0] / np.sqrt(np.diag(cov)), involved(null)
+    return labelled(table, len(table.x), normal, columns, dependence(table, columns))
 
 
 generics.restimate.register(type(None), lambda control, x: CovClassic(x))

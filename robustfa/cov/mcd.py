@@ -16,9 +16,10 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
-from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.base import CovControl
 from robustfa.cov.budget import nsamp_field, number_of_starts
-from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.estimate import Estimate, Scatter, scatter_of
+from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.scales.univariate import Standardized
@@ -87,7 +88,7 @@ class CovMcd(CovRobust, control=CovControlMcd):
     x : DataFrame or array (n, p)
     control : CovControlMcd, optional
     **settings
-        Those of `CovControlMcd`, instead of `control`.
+        Those of `CovControlMcd`; they win over `control`.
 
     Examples
     --------

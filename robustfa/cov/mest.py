@@ -8,9 +8,10 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, number_field, seed_field
-from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.base import CovControl
+from robustfa.cov.estimate import Estimate, Scatter, determinant
 from robustfa.cov.initial import array_field, check_start, initial
-from robustfa.cov.robust import CovRobust, Estimate, determinant
+from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.rho import normal_mean

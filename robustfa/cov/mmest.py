@@ -7,7 +7,8 @@ import numpy as np
 
 from robustfa.arguments import Seed, count_field, flag_field, number_field
 from robustfa.cov.base import CovControl
-from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.estimate import Estimate, scatter_of
+from robustfa.cov.robust import CovRobust
 from robustfa.cov.sest import CovControlSest, s_estimate
 from robustfa.errors import ArgumentError
 from robustfa.numerics.linalg import Ellipsoid, moments

@@ -9,7 +9,8 @@ import scipy
 
 from robustfa.arguments import choice_field, count_field, flag_field, number_field
 from robustfa.cov.base import CovControl
-from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.estimate import Estimate, scatter_of
+from robustfa.cov.robust import CovRobust
 from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Ellipsoid, moments

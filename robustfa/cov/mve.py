@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, flag_field, generator, number_field, seed_field
-from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.base import CovControl
 from robustfa.cov.budget import nsamp_field, number_of_starts
-from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.estimate import Estimate, Scatter, scatter_of
+from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.univariate import Standardized, median

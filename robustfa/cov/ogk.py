@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import callable_field, choice_field, count_field, number_field
-from robustfa.cov.base import CovControl, Scatter
-from robustfa.cov.robust import CovRobust, Estimate, scatter_of
+from robustfa.cov.base import CovControl
+from robustfa.cov.estimate import Estimate, Scatter, scatter_of
+from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.pairwise import (
     LocationScale,

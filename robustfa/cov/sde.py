@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, count_field, flag_field, generator, number_field, seed_field
-from robustfa.cov.base import CovControl, Scatter
-from robustfa.cov.robust import CovRobust, Estimate
+from robustfa.cov.base import CovControl
+from robustfa.cov.estimate import Estimate, Scatter
+from robustfa.cov.robust import CovRobust
 from robustfa.errors import RobustFaError, RobustFaWarning, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments

@@ -15,10 +15,11 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
-from robustfa.cov.base import CovControl, Scatter
+from robustfa.cov.base import CovControl
 from robustfa.cov.budget import number_of_starts
+from robustfa.cov.estimate import Estimate, Scatter, determinant
 from robustfa.cov.initial import array_field, check_start, initial
-from robustfa.cov.robust import CovRobust, Estimate, determinant
+from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError
 from robustfa.numerics import chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments

@@ -8,12 +8,12 @@ from robustfa.errors import listing
 from robustfa.frames.table import Table
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate
-from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.concentration import minimum_determinant
-from robustfa.numerics.subsets.hyperplanes import Hyperplane, require_untied
+from robustfa.numerics.subsets.hyperplanes import Hyperplane, dependent_columns, require_untied
 from robustfa.numerics.subsets.reweighting import reweight, small_sample_factor, subset_size
+from robustfa.remedies import Message, Part, Remedy
 
-WIDE_REMEDY = "Use more rows, the regularised cov_control=CovControlMrcd(), or FaRar."
 ALPHAS_TO_TRY = (0.75, 0.9, 0.95)
 
 
@@ -37,54 +37,98 @@ class Singularity:
     count: int
     coeff: pd.Series
     columns: pd.Index
-    message: str
+    parts: tuple[Part, ...]
+
+    @property
+    def message(self) -> str:
+        """The cause and the remedy."""
+        return str(Message(*self.parts))
 
     def __str__(self) -> str:
         return self.message
 
 
-def dependence_text(table: Table, columns: Array) -> str:
-    """The message for a relation that all rows obey."""
+def wide_remedies(table: Table) -> list[Remedy]:
+    """The estimators for few rows that can fit this table."""
+    x = table.x[~np.isnan(table.x).any(axis=1)]
+    n, p = x.shape
+    if n < 4:
+        return []
+    regular = n <= p or dependent_columns(standardize(x).z) is None
+    spread = min(n, p) >= 5 and np.median(np.abs(x - np.median(x, axis=0)), axis=0).all()
+    mrcd, rar = Remedy("which is regularised", estimator="mrcd"), Remedy(estimator="rar")
+    return [mrcd] * regular + [rar] * bool(spread)
+
+
+def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
+    """The message for a relation, among the masked columns, that all rows obey."""
     n, p = table.x.shape
     if n <= p:
-        return f"{n} rows are too few for {p} columns, so the covariance is singular. {WIDE_REMEDY}"
-    return (
+        cause = f"{n} rows are too few for {p} columns, so the covariance is singular."
+        return (cause, *wide_remedies(table))
+    cause = (
         f"The columns {listing(table.columns[columns], 30)} are linearly dependent (a total, a "
-        "copy, or a full set of dummies), so the covariance is singular. Leave one of them out."
+        "copy, or a full set of dummies), so the covariance is singular."
     )
+    spare = redundant_columns(table.x[~np.isnan(table.x).any(axis=1)])
+    return cause, Remedy(
+        exclude=table.columns[list(spare) or np.flatnonzero(columns)[-1:]].tolist()
+    )
+
+
+def redundant_columns(x: Array) -> dict[int, Array]:
+    """The positions of columns of x (n, p) to leave out, each with those that determine it."""
+    kept, found = np.arange(x.shape[1]), {}
+    while len(x) > len(kept) > 1:
+        involved = dependent_columns(standardize(x[:, kept]).z)
+        if involved is None:
+            break
+        *others, last = kept[involved]
+        found[int(last)], kept = np.array(others, int), kept[kept != last]
+    return found
 
 
 def describe(table: Table, data: Standardized, plane: Hyperplane) -> Singularity:
     """Label a hyperplane of the standardised data."""
     n, count, names = len(table.x), int(plane.rows.sum()), table.columns[plane.columns]
     if count == n:
-        message = dependence_text(table, plane.columns)
+        parts = dependence(table, plane.columns)
     elif count <= len(table.columns) + 1:
-        message = (
+        parts = (
             f"Of the {n} rows, the estimator keeps too few for {len(table.columns)} columns, so "
-            f"the covariance is singular. {WIDE_REMEDY}"
+            "the covariance is singular.",
+            *wide_remedies(table),
         )
     else:
         relation = "the same value in" if len(names) == 1 else "an exact linear relation among"
-        message = (
+        parts = (
             f"{count} of the {n} rows have {relation} {listing(names, 30)}. A robust estimator "
-            f"takes the others for outliers, which leaves a singular covariance (an exact fit). "
-            f"{_remedy(data.z, count, names[-1])}"
+            "takes the others for outliers, which leaves a singular covariance (an exact fit).",
+            *_exact_fit_remedies(table, data.z, plane),
         )
-    normal = plane.normal / data.scale
-    normal /= normal[np.abs(normal).argmax()]
+    return labelled(table, count, plane.normal / data.scale, plane.columns, parts)
+
+
+def labelled(
+    table: Table, count: int, normal: Array, columns: Array, parts: tuple[Part, ...]
+) -> Singularity:
+    """A singularity from any normal (p,) in the data's units, and a mask (p,) of the columns."""
+    normal = normal / normal[np.abs(normal).argmax()]
     coeff = table.by_column(normal / np.linalg.norm(normal))
-    return Singularity("on.hyperplane", count, coeff, names, message)
+    return Singularity("on.hyperplane", count, coeff, table.columns[columns], parts)
 
 
-def _remedy(z: Array, count: int, column: object) -> str:
-    for alpha in ALPHAS_TO_TRY:
-        if subset_size(alpha, *z.shape) > count and _mcd_works(z, alpha):
-            return (
-                f"cov_control=CovControlMcd(alpha={alpha}) keeps more rows and works on these "
-                f"data; so does the classical cov_control=None. Or leave out {column}."
-            )
-    return f"Leave out {column}, or use the classical cov_control=None."
+def _exact_fit_remedies(table: Table, z: Array, plane: Hyperplane) -> list[Remedy]:
+    roomy = (a for a in ALPHAS_TO_TRY if subset_size(a, *z.shape) > plane.rows.sum())
+    alpha = next((alpha for alpha in roomy if _mcd_works(z, alpha)), None)
+    remedies = [Remedy("which keeps more rows", estimator="mcd", alpha=alpha)] * bool(alpha)
+    if plane.columns.sum() == 1 and z.shape[1] > 1:
+        remedies.append(Remedy("which is made for tied values", estimator="polychoric"))
+    remedies.append(Remedy("which is not robust", estimator="classical"))
+    last = np.flatnonzero(plane.columns)[-1:]
+    if z.shape[1] > 2 and _mcd_works(np.delete(z, last, axis=1), 0.5):
+        remedies.append(Remedy(exclude=table.columns[last].tolist()))
+    return remedies
 
 
 def _mcd_works(z: Array, alpha: float) -> bool:

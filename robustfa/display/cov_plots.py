@@ -7,7 +7,7 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import check_number, spell_checked
-from robustfa.cov.base import Cov
+from robustfa.cov.base import Cov, fitted
 from robustfa.cov.classic import CovClassic
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Figure
@@ -31,7 +31,7 @@ def _name(fit: Cov) -> str:
 def _distances(fit: Cov) -> Array:
     if fit.singularity is not None:
         raise SingularMatrixError(f"There are no distances to plot. {fit.singularity}")
-    return np.sqrt(fit._distances)
+    return np.sqrt(fitted(fit).rows.distances)
 
 
 def _cutoff(fit: Cov, cutoff: float | None) -> float:
@@ -128,7 +128,10 @@ def _compared(fit: Cov, classic: bool) -> dict[str, Cov]:
 
 def _ellipses(ax: Axes, fits: dict[str, Cov], columns: list[int]) -> None:
     for (name, each), dashes in zip(fits.items(), canvas.DASHES):
-        center, cov = each._scatter.center[columns], each._scatter.cov[np.ix_(columns, columns)]
+        center, cov = (
+            fitted(each).scatter.center[columns],
+            fitted(each).scatter.cov[np.ix_(columns, columns)],
+        )
         curve = getEllipse(center, cov)
         ax.plot(*curve.T, color=canvas.SECOND, linestyle=dashes, linewidth=1, label=name)
 

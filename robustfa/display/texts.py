@@ -7,7 +7,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_count, check_flag, check_number, spell_checked
-from robustfa.cov.base import Cov, SummaryCov
+from robustfa.cov.base import Cov, SummaryCov, fitted
 from robustfa.display.page import Block, Grid, Text, Vector, blocks, format_numbers, named, to_text
 from robustfa.errors import listing
 from robustfa.fa.base import Fa, SummaryFa
@@ -51,7 +51,7 @@ def _cov(obj: Cov) -> list[Block]:
 def _cov_summary(obj: SummaryCov) -> list[Block]:
     fit = obj.covobj
     parts = [*blocks(fit), Vector(obj.evals, "Eigenvalues of covariance matrix", digits=4)]
-    if fit.singularity is not None and fit._scatter.distances is None:
+    if fit.singularity is not None and fitted(fit).scatter.distances is None:
         return parts
     kind = "Mahalanobis" if generics.isClassic(fit) else "Robust"
     distances = Vector(fit.mah.to_numpy(), f"{kind} Distances (squared)", digits=4)

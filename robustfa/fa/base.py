@@ -192,8 +192,9 @@ def _predict(obj: Fa, newdata: Any = None, *, rawdata: Any = None) -> pd.DataFra
             )
         return obj.scores
     raw = rawdata is not None
-    spec = obj._table.spec if raw and obj._table is not None else None
-    return obj._score(matched_rows(rawdata if raw else newdata, obj._columns, spec), raw)
+    return obj._score(
+        matched_rows(rawdata if raw else newdata, obj._columns, obj._table if raw else None), raw
+    )
 
 
 generics.getCenter.register(Fa, lambda obj: obj.center)

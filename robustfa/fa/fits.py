@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import call_text, first_argument, spell_checked
-from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.cov.choice import Estimator
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa, FaRobust, factor_names
@@ -171,7 +171,7 @@ class MatrixFa(Fa):
         """Squared distances of the complete rows from the fit's centre, in its scatter."""
         assert self._table is not None and self._source.center is not None
         if self.cov_fit is not None and self.cov_fit._table is self._table:
-            return self.cov_fit._distances
+            return fitted(self.cov_fit).rows.distances
         self._source.require_inverse()
         return Ellipsoid.of(self._source.center, self._source.cov, floor=0).distances(self._table.x)
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import check_count
-from robustfa.cov.base import Cov, CovControl
-from robustfa.cov.choice import Estimator, as_control, fit_cov
+from robustfa.cov.base import Cov, CovControl, fitted
+from robustfa.cov.choice import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError, listing
 from robustfa.frames.matrices import as_covariance, as_vector
-from robustfa.frames.table import Table, check_size, usable_table
+from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import involved, null_space
 
@@ -45,11 +45,11 @@ class Source:
                 f"covmat has {len(fit.center)} columns and x has {len(table.columns)}; they must "
                 "be the same variables."
             )
-        if np.diag(fit._scatter.cov).min() <= 0:
+        if np.diag(fitted(fit).scatter.cov).min() <= 0:
             raise SingularMatrixError(str(fit.singularity))
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
-        control = fit._control if isinstance(fit, CovRobust) else None
+        control = fitted(fit).control
         return cls(cov, table.columns, center, fit.n_obs, table, fit, control)
 
     @classmethod
@@ -57,7 +57,13 @@ class Source:
         control = as_control(estimator, *table.x.shape)
         fit = fit_cov(table, control)
         return cls(
-            fit._scatter.cov, table.columns, fit._scatter.center, fit.n_obs, table, fit, control
+            fitted(fit).scatter.cov,
+            table.columns,
+            fitted(fit).scatter.center,
+            fit.n_obs,
+            table,
+            fit,
+            control,
         )
 
     @classmethod
@@ -108,8 +114,7 @@ def resolve(
     if covmat is None:
         if n_obs is not None:
             raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
-        table = usable_table(x, data)
-        check_size(table, rows=2)
+        table = usable_table(x, data, takes_for(estimator), columns=2)
         check(len(table.columns))
         return Source.from_data(table, estimator)
     if estimator is not None and estimator is not DEFAULT_ESTIMATOR:

@@ -1,16 +1,31 @@
 """The one place where data come in, and where results get their labels back."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from robustfa.errors import MissingValueWarning, RobustFaError, SingularMatrixError, listing, warn
 from robustfa.frames.conversion import as_frame, check_numeric, default_names
+from robustfa.frames.kinds import Data
+from robustfa.numerics import Array
+from robustfa.remedies import Remedy
+
+
+@attrs.frozen
+class Takes:
+    """What an estimator can use besides complete rows of numbers.
+
+    With `gaps` it uses every row that has a cell. With `ordinal` it takes ordered categories.
+    """
+
+    gaps: bool = False
+    ordinal: bool = False
+
+
+COMPLETE = Takes()
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -18,86 +33,130 @@ class Table:
     """A checked, private copy of the user's data.
 
     `values` is (rows, columns), with NaN for every cell that was missing or infinite. `spec` is
-    the formula's recipe for the columns, if a formula made them.
+    the formula's recipe for the columns, if a formula made them. `levels` has the words of each
+    ordered column, whose values count them from 1. `takes` decides which rows are `used`.
     """
 
-    values: NDArray[np.float64]
+    values: Array
     index: pd.Index
     columns: pd.Index
-    complete: NDArray[np.bool_]
-    spec: Any = None
+    complete: Array
+    spec: object = None
+    levels: Mapping[Hashable, pd.Index] = attrs.field(factory=dict)
+    takes: Takes = COMPLETE
 
     @cached_property
-    def x(self) -> NDArray[np.float64]:
-        """The complete rows."""
-        return self.values if self.complete.all() else self.values[self.complete]
+    def used(self) -> Array:
+        """A mask of the rows that go into a fit."""
+        return np.asarray(~np.isnan(self.values).all(axis=1)) if self.takes.gaps else self.complete
+
+    @cached_property
+    def x(self) -> Array:
+        """The rows in use."""
+        return self.values if self.used.all() else self.values[self.used]
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a row in use has a missing cell."""
+        return bool((self.used & ~self.complete).any())
 
     def frame(self) -> pd.DataFrame:
         return self.by_cell(self.values)
 
-    def by_cell(self, values: NDArray[Any]) -> pd.DataFrame:
+    def by_cell(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self.index, self.columns, copy=True)
 
-    def by_column(self, values: NDArray[Any]) -> pd.Series:
+    def by_column(self, values: Array) -> pd.Series:
         return pd.Series(values, self.columns, copy=True)
 
-    def square(self, values: NDArray[Any]) -> pd.DataFrame:
+    def square(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self.columns, self.columns, copy=True)
 
-    def by_row(self, values: NDArray[Any], columns: Sequence[Hashable] | None = None) -> Any:
-        """Label results for the complete rows; the other rows keep their place, as missing."""
+    def by_row(
+        self, values: Array, columns: Sequence[Hashable] | None = None
+    ) -> pd.DataFrame | pd.Series:
+        """Label results for the rows in use; the other rows keep their place, as missing."""
         flags = values.dtype == bool
-        if self.complete.all():
+        if self.used.all():
             full = values.copy()
         else:
             full = np.full((len(self.index), *values.shape[1:]), np.nan)
-            full[self.complete] = values
+            full[self.used] = values
         if full.ndim == 2:
             return pd.DataFrame(full, self.index, columns, copy=False)
         series = pd.Series(full, self.index, copy=False)
-        return series.astype("boolean") if flags and not self.complete.all() else series
+        return series.astype("boolean") if flags and not self.used.all() else series
 
-    def labels(self, chosen: NDArray[Any]) -> pd.Index:
-        """The labels of the complete rows that a mask, or positions among them, pick."""
-        return self.index[np.flatnonzero(self.complete)[chosen]]
-
-
-Data: TypeAlias = pd.DataFrame | ArrayLike | Table
+    def labels(self, chosen: Array) -> pd.Index:
+        """The labels of the rows in use that a mask, or positions among them, pick."""
+        return self.index[np.flatnonzero(self.used)[chosen]]
 
 
-def as_table(x: Any, data: pd.DataFrame | None = None) -> Table:
+def as_table(x: Data | Table | str, data: Data | None = None, takes: Takes = COMPLETE) -> Table:
     """Check and copy an array, a frame, or a formula with its `data`."""
     if isinstance(x, Table):
-        return x
+        return x if x.takes == takes else attrs.evolve(x, takes=takes)
     if isinstance(x, str):
         from robustfa.frames.formula import evaluate
 
         frame, spec = evaluate(x, data)
-        return attrs.evolve(as_table(frame), spec=spec)
+        return attrs.evolve(as_table(frame, takes=takes), spec=spec)
     if data is not None:
         raise RobustFaError("data= goes with a formula, such as '~ .'; else pass the table as x.")
     if type(x) is np.ndarray and x.ndim == 2 and x.dtype.kind in "fiub":
-        return _checked(x, pd.RangeIndex(len(x)), default_names(x.shape[1]).copy())
+        values, complete = _finite(x)
+        names = default_names(x.shape[1]).copy()
+        return Table(values, pd.RangeIndex(len(x)), names, complete, takes=takes)
     frame = as_frame(x)
-    check_numeric(frame)
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise RobustFaError(
             f"Column names must differ, but {listing(repeated)} repeat; rename them."
         )
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    return _checked(values, frame.index.copy(), frame.columns.copy())
+    frame, levels = _numbered(frame) if takes.ordinal else (frame, {})
+    check_numeric(frame)
+    values, complete = _finite(frame.to_numpy(dtype=float, na_value=np.nan))
+    return Table(values, frame.index.copy(), frame.columns.copy(), complete, None, levels, takes)
 
 
-def _checked(values: NDArray[Any], index: pd.Index, columns: pd.Index) -> Table:
-    values = np.array(values, dtype=float, order="C")
+def _finite(cells: Array) -> tuple[Array, Array]:
+    """A read-only copy with NaN for infinite cells, and a mask of the complete rows."""
+    values = np.array(cells, dtype=float, order="C")
     finite = np.isfinite(values)
     complete = np.ones(len(values), bool)
     if not finite.all():
         values[~finite] = np.nan
         complete = finite.all(axis=1)
     values.flags.writeable = False
-    return Table(values, index, columns, complete)
+    return values, complete
+
+
+def is_ordered(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
+
+
+def _numbered(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, pd.Index]]:
+    """Ordered categories as numbers: their own if they are increasing numbers, else 1, 2, ..."""
+    result, levels = frame.copy(deep=False), {}
+    for name, column in frame.items():
+        if is_ordered(column):
+            words = column.cat.categories
+            if words.dtype.kind in "fiu" and words.is_monotonic_increasing:
+                result[name] = column.astype(float)
+            else:
+                result[name], levels[name] = _counted(column, words), words
+    return result, levels
+
+
+def _counted(column: pd.Series, words: pd.Index) -> Array:
+    places = words.get_indexer(column.astype(object))
+    unknown = column[(places < 0) & column.notna().to_numpy()]
+    if len(unknown):
+        raise RobustFaError(
+            f"Column {column.name} has the answer {unknown.iloc[0]!r}, and the fit knows only "
+            f"{listing(words)}. Use one of those, or leave the cell empty."
+        )
+    return np.where(places < 0, np.nan, places + 1)
 
 
 def check_size(table: Table, rows: int, columns: int = 2) -> None:
@@ -110,48 +169,69 @@ def check_size(table: Table, rows: int, columns: int = 2) -> None:
         )
 
 
-def usable_table(x: Any, data: pd.DataFrame | None = None) -> Table:
+def usable_table(
+    x: Data | Table | str, data: Data | None = None, takes: Takes = COMPLETE, columns: int = 1
+) -> Table:
     """A table fit to estimate a covariance from, with one warning for the rows left out."""
-    if isinstance(x, Table):
+    if isinstance(x, Table) and x.takes == takes:
         return x
-    table = as_table(x, data)
-    check_size(table, rows=2, columns=1)
-    n, total = len(table.x), len(table.index)
-    if n < 2:
+    table = as_table(x, data, takes)
+    check_size(table, rows=2, columns=columns)
+    n, total, gaps = len(table.x), len(table.index), np.zeros(1, int)
+    if not table.complete.all():
         gaps = np.isnan(table.values).sum(axis=0)
+    if gaps.max() == total:
+        empty = table.columns[gaps == total].tolist()
+        raise RobustFaError(f"These columns are empty: {listing(empty)}.", Remedy(exclude=empty))
+    if n < 2 and not takes.gaps:
         raise RobustFaError(
             f"Only {n} of the {total} rows are complete, and at least 2 are needed. Column "
-            f"{table.columns[gaps.argmax()]} misses the most ({gaps.max()}): leave it out, or use "
-            "FaRar, which takes missing cells."
+            f"{table.columns[gaps.argmax()]} misses the most ({gaps.max()}).",
+            *gap_remedies(table),
         )
     _check_varying(table)
     if n < total:
+        fault = "are empty" if takes.gaps else "have a missing or infinite cell"
         warn(
             MissingValueWarning(
-                f"{total - n} of {total} rows have a missing or infinite cell and are left out of "
-                f"the fit: {listing(table.index[~table.complete])}."
+                f"{total - n} of {total} rows {fault} and are left out of the fit: "
+                f"{listing(table.index[~table.used])}.",
+                *([] if takes.gaps else gap_remedies(table)),
             )
         )
     return table
 
 
+def gap_remedies(table: Table) -> list[Remedy]:
+    """An estimator that takes missing cells, where there are enough of the others for it."""
+    seen = np.isfinite(table.values).astype(float)
+    together, p = seen.T @ seen, seen.shape[1]
+    if together.min() > 2 * p:
+        return [Remedy("which takes missing cells", estimator="em")]
+    enough = min(seen.sum(axis=0).min(), seen.sum(axis=1).min()) >= 5
+    return [Remedy("which takes missing cells", estimator="rar")] * bool(enough)
+
+
 def _check_varying(table: Table) -> None:
     x = table.x
-    suspects = np.flatnonzero((x[:100] == x[0]).all(axis=0))
-    constant = [table.columns[j] for j in suspects if (x[:, j] == x[0, j]).all()]
+    suspects = np.flatnonzero(~(np.fmax.reduce(x[:100]) > np.fmin.reduce(x[:100])))
+    constant = [table.columns[j] for j in suspects if np.nanmin(x[:, j]) == np.nanmax(x[:, j])]
     if constant:
         raise SingularMatrixError(
-            f"Every column must vary, and these are constant: {listing(constant)}. Leave them out "
-            f"with x.drop(columns={constant[:12]!r})."
+            f"Every column must vary, and these are constant: {listing(constant)}.",
+            Remedy(exclude=pd.Index(constant).tolist()),
         )
 
 
-def matched_rows(rows: Any, columns: pd.Index, spec: Any = None) -> Table:
-    """New rows with the columns of a fit: matched by name if they have names, else by position."""
+def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Table:
+    """New rows with the columns of a fit: matched by name if they have names, else by position.
+
+    They go through the formula and the levels of the fit's table `like`, and are used as its are.
+    """
     if isinstance(rows, pd.Series | dict) and np.ndim(next(iter(dict(rows).values()), 0)) == 0:
         rows = pd.DataFrame([rows])
     elif not isinstance(rows, pd.DataFrame | dict):
-        rows = as_frame(np.atleast_2d(rows))
+        rows = as_frame(np.atleast_2d(np.asanyarray(rows)))
         if rows.shape[1] != len(columns):
             raise RobustFaError(
                 f"The new rows have {rows.shape[1]} columns, and the fit has {len(columns)}: "
@@ -160,12 +240,18 @@ def matched_rows(rows: Any, columns: pd.Index, spec: Any = None) -> Table:
         rows = rows.set_axis(columns, axis=1)
     frame = as_frame(rows)
     absent = [name for name in columns if name not in frame.columns]
-    if absent and spec is not None:
+    if absent and like is not None and like.spec is not None:
         from robustfa.frames.formula import reevaluate
 
-        return as_table(reevaluate(spec, frame))
-    if absent:
+        frame = reevaluate(like.spec, frame)
+    elif absent:
         raise RobustFaError(
             f"The new rows lack the column(s) {listing(absent)}; the fit needs {listing(columns)}."
         )
-    return as_table(frame[columns])
+    if like is None:
+        return as_table(frame[columns])
+    frame = frame[columns].copy(deep=False)
+    for name, words in like.levels.items():
+        if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
+            frame[name] = _counted(frame[name], words)
+    return as_table(frame, takes=like.takes)

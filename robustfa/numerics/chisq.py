@@ -8,7 +8,7 @@ CUTOFF_LEVEL = 0.975
 """Rows beyond this χ² quantile of the squared distance are outliers."""
 
 
-def quantile(level: Any, df: float) -> Any:
+def quantile(level: Any, df: Any) -> Any:
     return 2 * scipy.special.gammaincinv(df / 2, level)
 
 

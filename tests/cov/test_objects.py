@@ -58,6 +58,30 @@ def test_initcontrol_is_a_start(hbk):
     assert_allclose(rf.CovSest(hbk, method="rocke", initcontrol=rf.CovControlOgk()).cov, given.cov)
 
 
+def test_a_setting_beside_a_control_wins(hbk):
+    fit = rf.CovMcd(hbk, control=rf.CovControlMcd(alpha=0.9, nsamp=50), alpha=0.75)
+    assert (fit.quan, fit.iter) == (57, 50)  # h = 2·39 − 75 + 2·36·0.75
+    assert rf.CovSest(hbk, rf.CovControlSest(), method="rocke").method.endswith("Rocke type")
+
+
+def test_flag_is_true_for_regular_rows(hbk):
+    assert rf.CovMcd(hbk).flag.tolist() == [False] * 14 + [True] * 61
+
+
+def test_new_rows_get_a_distance_and_a_flag(hbk):
+    fit = rf.CovMcd(hbk)
+    judged = rf.predict(fit, hbk.loc[[1, 20], ::-1])
+    assert_allclose(judged["mah"], rf.mahalanobis(hbk.loc[[1, 20]], fit.center, fit.cov))
+    assert judged["flag"].to_dict() == {1: False, 20: True}
+
+
+@pytest.mark.parametrize("cls", [rf.CovMcd, rf.CovSest])
+def test_rs_names_for_the_scale(hbk, cls):
+    how = {"nsamp": "deterministic"} if cls is rf.CovMcd else {"method": "sdet"}
+    for name in ("hrv2012", "v2014"):  # both are Qn at this size
+        assert cls(hbk, scalefn=name, **how).cov.equals(cls(hbk, **how).cov)
+
+
 def test_seeds(hbk):
     crits = [
         rf.CovMve(hbk, nsamp=3, seed=seed).crit for seed in (0, None, np.random.default_rng(0), 1)
@@ -80,7 +104,7 @@ def test_pickling(hbk, control):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda x: rf.CovMcd(x, rf.CovControlMcd(), alpha=0.6), "not both"),
+        (lambda x: rf.CovMcd(x, rf.CovControlMcd(), alhpa=0.6), "Did you mean 'alpha'"),
         (lambda x: rf.CovMcd(x, rf.CovControlOgk()), "needs a CovControlMcd"),
         (lambda x: rf.CovMcd(x, alhpa=0.6), "it takes alpha, nsamp.*Did you mean 'alpha'"),
         (lambda x: rf.CovMcd(x, alpha=0.4), r"\[0.5, 1\]"),

@@ -129,7 +129,7 @@ def test_reverse_keyed_items_keep_their_order_and_get_rs_signs(method):
         (X.assign(who="a"), {}, r"who.*drop\(columns=\['who'\]\)"),
         (X.assign(day=pd.Timestamp(2020, 1, 1)), {}, r"day \(datetime"),
         (X.assign(group=pd.Categorical([1, 2] * 100)), {}, r"group \(category"),
-        (X.assign(gone=np.nan), {}, "gone misses the most"),
+        (X.assign(gone=np.nan), {}, "are empty: gone"),
         (None, {}, "nothing to fit"),
     ],
 )
