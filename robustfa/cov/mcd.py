@@ -18,14 +18,15 @@ from robustfa.arguments import (
 )
 from robustfa.cov.base import CovControl
 from robustfa.cov.budget import nsamp_field, number_of_starts
-from robustfa.cov.estimate import Estimate, Scatter, scatter_of
+from robustfa.cov.estimate import ChiSquare, Estimate, Scatter, scatter_of
 from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.concentration import Subset, minimum_determinant, settle
+from robustfa.numerics.subsets.finite_sample import FiniteSample, NewRow, RawMcdRow
 from robustfa.numerics.subsets.hyperplanes import hyperplane, require_untied
-from robustfa.numerics.subsets.reweighting import Stage, reweight, small_sample_factor, subset_size
+from robustfa.numerics.subsets.reweighting import refit_within, small_sample_factor, subset_size
 from robustfa.numerics.subsets.search import smallest
 from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
 
@@ -58,6 +59,11 @@ class CovControlMcd(CovControl):
     consistency : {"current", "legacy"}
         Scale the reweighted covariance by c(0.975), as R does today, or by c(kept/n), as
         robustbase did before 0.99 and so in Zhang's paper. Correlations are the same.
+    reweighting : {"chisq", "cerioli"}
+        The cutoffs that decide which rows are kept, and which are flagged. R's are χ² quantiles,
+        which flag too many clean rows unless there are some 20 rows for each column. "cerioli"
+        takes the F and Beta quantiles of Cerioli (2010), which hold in small samples; with
+        `raw_only`, the flags are those of its F cutoff for the reweighting.
     """
 
     alpha: float = number_field(0.5, 0.5, 1, "[]")
@@ -71,6 +77,7 @@ class CovControlMcd(CovControl):
     use_correction: bool = flag_field(True)
     raw_only: bool = flag_field(False)
     consistency: Literal["current", "legacy"] = choice_field("current", "legacy")
+    reweighting: Literal["chisq", "cerioli"] = choice_field("chisq", "cerioli")
 
 
 class CovMcd(CovRobust, control=CovControlMcd):
@@ -78,7 +85,8 @@ class CovMcd(CovRobust, control=CovControlMcd):
 
     The raw estimate is the mean and covariance of the h rows whose covariance has the smallest
     determinant (Rousseeuw, 1985), found by FAST-MCD (Rousseeuw and Van Driessen, 1999). The final
-    one uses all rows within χ²ₚ,₀.₉₇₅ of it. `crit` is the log determinant of the h rows.
+    one uses all rows within χ²ₚ,₀.₉₇₅ of it, or within a finite-sample cutoff (see `reweighting`
+    in `CovControlMcd`). `crit` is the log determinant of the h rows.
 
     If h rows lie on a hyperplane, the fit warns, describes it in `singularity`, and holds the
     mean and covariance of the rows on it. The other rows are at infinite distance.
@@ -98,6 +106,8 @@ class CovMcd(CovRobust, control=CovControlMcd):
     [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
     >>> round(fit.crit, 6)
     -1.047858
+    >>> len(CovMcd(data("hbk").iloc[:, :3], reweighting="cerioli").outliers)
+    14
     """
 
     @staticmethod
@@ -115,13 +125,14 @@ def mcd(data: Standardized, control: CovControlMcd) -> Estimate:
         method = f"Fast MCD(alpha={control.alpha:g} ==> h={h}); nsamp = {control.nsamp}"
     try:
         require_untied(z, h)
-        estimate = _corrected(data, _best_subset(z, h, starts, control), control, method)
+        estimate = from_subset(data, best_subset(z, h, starts, control), control, method)
     except Degenerate as flat:
         estimate = _exact_fit(z, flat, method)
     return attrs.evolve(estimate, alpha=control.alpha, quan=h, iter=starts)
 
 
-def _best_subset(z: Array, h: int, starts: int, control: CovControlMcd) -> Subset:
+def best_subset(z: Array, h: int, starts: int, control: CovControlMcd) -> Subset:
+    """The h rows of least determinant, from so many random starts, or else from the six."""
     if h == len(z):
         return settle(z, np.ones(h, bool), 1)
     if starts:
@@ -131,37 +142,68 @@ def _best_subset(z: Array, h: int, starts: int, control: CovControlMcd) -> Subse
     return min(settled, key=lambda subset: subset.fit.logdet)
 
 
-def _corrected(data: Standardized, subset: Subset, control: CovControlMcd, method: str) -> Estimate:
+def from_subset(
+    data: Standardized, subset: Subset, control: CovControlMcd, method: str
+) -> Estimate:
     """From the best subset to the raw and the reweighted estimates."""
-    z = data.z
-    n, p = z.shape
-
-    def factors(stage: Stage, share: float) -> tuple[float, float]:
-        small = small_sample_factor(stage, n, p, control.alpha) if control.use_correction else 1
-        return chisq.trimming_factor(share, p), small
-
-    raw_cnp2 = factors("raw", subset.rows.mean())
-    raw_distances = subset.distances / math.prod(raw_cnp2)
-    raw = Scatter(subset.fit.center, subset.fit.cov * math.prod(raw_cnp2), raw_distances)
-    cutoff = chisq.cutoff(p)
-    final, cnp2 = raw, raw_cnp2
-    if not control.raw_only:
-        step = reweight(z, raw_distances)
-        share = step.kept.mean() if control.consistency == "legacy" else chisq.CUTOFF_LEVEL
-        cnp2 = (1.0, 1.0) if step.kept.all() else factors("reweighted", share)
-        final = scatter_of(step.fit.inflated(math.prod(cnp2)), z)
+    raw = _raw(subset, control)
+    final = raw if control.raw_only else _reweighted(data.z, raw, control)
     return Estimate(
         method=method,
-        final=final,
-        raw=raw,
+        final=final.scatter,
+        raw=raw.scatter,
         crit=subset.fit.logdet + data.log_volume,
-        wt=final.known_distances < cutoff,
-        raw_wt=raw_distances < cutoff,
-        cnp2=cnp2,
-        raw_cnp2=raw_cnp2,
+        wt=final.scatter.known_distances < final.cutoffs,
+        raw_wt=raw.scatter.known_distances < raw.cutoffs,
+        cnp2=final.factors,
+        raw_cnp2=raw.factors,
         best=np.flatnonzero(subset.rows),
         unfinished=None if subset.converged else f"maxcsteps={control.maxcsteps}",
     )
+
+
+@attrs.frozen(eq=False)
+class _Corrected:
+    """A scatter, and the consistency factor and the small-sample factor that it includes."""
+
+    scatter: Scatter
+    factors: tuple[float, float]
+
+    @property
+    def cutoffs(self) -> Array | float:
+        reference = self.scatter.reference or ChiSquare(len(self.scatter.center))
+        return reference.cutoffs(chisq.CUTOFF_LEVEL)
+
+
+def _raw(subset: Subset, control: CovControlMcd) -> _Corrected:
+    n, p, share = len(subset.rows), len(subset.fit.center), float(subset.rows.mean())
+    small = small_sample_factor("raw", n, p, control.alpha) if control.use_correction else 1
+    factors = chisq.trimming_factor(share, p), small
+    factor = math.prod(factors)
+    scatter = Scatter(subset.fit.center, subset.fit.cov * factor, subset.distances / factor)
+    if control.reweighting == "cerioli":
+        own = RawMcdRow(n, p, share)
+        new = own if share < 1 else NewRow(n, p)
+        scatter = attrs.evolve(scatter, reference=own, new_reference=new)
+    return _Corrected(scatter, factors)
+
+
+def _reweighted(z: Array, raw: _Corrected, control: CovControlMcd) -> _Corrected:
+    n, p = z.shape
+    step = refit_within(z, raw.scatter.known_distances, raw.cutoffs)
+    share = step.kept.mean() if control.consistency == "legacy" else chisq.CUTOFF_LEVEL
+    consistency = chisq.trimming_factor(share, p)
+    if control.reweighting == "cerioli":
+        # The Beta and F cutoffs allow for the sample's size, so there is no factor for that.
+        scatter = attrs.evolve(
+            scatter_of(step.fit.inflated(consistency), z),
+            reference=FiniteSample(step.kept, p),
+            new_reference=NewRow(int(step.kept.sum()), p),
+        )
+        return _Corrected(scatter, (consistency, 1.0))
+    small = small_sample_factor("reweighted", n, p, control.alpha) if control.use_correction else 1
+    factors = (1.0, 1.0) if step.kept.all() else (consistency, small)
+    return _Corrected(scatter_of(step.fit.inflated(math.prod(factors)), z), factors)
 
 
 def _exact_fit(z: Array, flat: Degenerate, method: str) -> Estimate:

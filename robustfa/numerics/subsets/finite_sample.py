@@ -8,6 +8,12 @@ import scipy
 
 from robustfa.numerics import Array, chisq
 
+FULL_CORRECTION_ROWS = 5
+"""Rows for each column from which Green and Martin's correction holds in any dimension."""
+
+FULL_CORRECTION_COLUMNS = 5
+"""Up to this dimension it holds for any number of rows."""
+
 
 def asymptotic_df(n: int, p: int, share: float) -> float:
     """The m for which a Wishart(m)/m has the raw MCD's asymptotic variance on its diagonal.
@@ -36,13 +42,41 @@ def wishart_df(n: int, p: int, share: float) -> float:
 def reweighting_cutoff(n: int, p: int, share: float, level: float = chisq.CUTOFF_LEVEL) -> float:
     """The quantile of a clean row's squared distance from the raw MCD of `share` · n rows.
 
-    It is pm/(m − p + 1) · F(p, m − p + 1), from Hardin and Rocke (2005). Where m ≤ p − 1 no
-    distance is too large for a clean row, and the quantile is infinite.
+    It is pm/(m − p + 1) · F(p, m − p + 1), from Hardin and Rocke (2005).
     """
     if share == 1:
         return _member_quantile(level, n, p)
     m = wishart_df(n, p, share)
-    return _hotelling_quantile(level, m, p) if m > p - 1 else math.inf
+    if p > FULL_CORRECTION_COLUMNS and n < FULL_CORRECTION_ROWS * p:
+        # Here the fitted correction overshoots: in the end 12% of clean rows would be flagged at
+        # 50 × 25. So it fades with the number of rows, on the log scale.
+        plain = asymptotic_df(n, p, share)
+        m = plain * (m / plain) ** (n / (FULL_CORRECTION_ROWS * p))
+    # As m falls to p − 1 the quantile grows without bound, and no outlier would be caught.
+    return _hotelling_quantile(level, max(m, p + 1), p)
+
+
+@attrs.frozen
+class RawMcdRow:
+    """The distribution of a row's squared distance from the raw MCD of `share` · n rows."""
+
+    n: int
+    p: int
+    share: float
+
+    def cutoffs(self, level: float = chisq.CUTOFF_LEVEL) -> float:
+        return reweighting_cutoff(self.n, self.p, self.share, level)
+
+
+@attrs.frozen
+class NewRow:
+    """The distribution of a row's squared distance from the mean and covariance of w others."""
+
+    w: int
+    p: int
+
+    def cutoffs(self, level: float = chisq.CUTOFF_LEVEL) -> float:
+        return (self.w + 1) / self.w * _hotelling_quantile(level, self.w - 1, self.p)
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +84,8 @@ class FiniteSample:
     """The distribution of squared distances from the mean and covariance of some of the rows.
 
     Of w rows kept, each has (w − 1)²/w · Beta(p/2, (w − p − 1)/2). Any other row has
-    (w + 1)(w − 1)p/(w(w − p)) · F(p, w − p). The first needs w ≥ p + 2.
+    (w + 1)(w − 1)p/(w(w − p)) · F(p, w − p). If only p + 1 rows are kept, they are all
+    equally far out, and none of them is rejected.
 
     Attributes
     ----------
@@ -69,24 +104,21 @@ class FiniteSample:
     def cutoffs(self, level: float = chisq.CUTOFF_LEVEL) -> Array:
         """Each row's quantile (n,) of the squared distance."""
         member = _member_quantile(level, self.n_kept, self.p)
-        return np.where(self.kept, member, self.new_cutoff(level))
-
-    def new_cutoff(self, level: float = chisq.CUTOFF_LEVEL) -> float:
-        """The quantile for a row that is not among those kept, such as a new one."""
-        w = self.n_kept
-        return (w + 1) / w * _hotelling_quantile(level, w - 1, self.p)
+        return np.where(self.kept, member, NewRow(self.n_kept, self.p).cutoffs(level))
 
     def p_values(self, distances: Array) -> Array:
         """The chance (n,) that a clean row is farther out than each squared distance (n,)."""
         w, p = self.n_kept, self.p
         fraction = np.minimum(distances * w / (w - 1) ** 2, 1)
-        member = scipy.special.betainc((w - p - 1) / 2, p / 2, 1 - fraction)
+        member = scipy.special.betainc((w - p - 1) / 2, p / 2, 1 - fraction) if w > p + 1 else 1
         other = scipy.special.fdtrc(p, w - p, distances * (w * (w - p) / ((w**2 - 1) * p)))
         return np.where(self.kept, member, other)
 
 
 def _member_quantile(level: float, w: int, p: int) -> float:
     """For one of the w rows that gave the mean and covariance (Wilks, 1962)."""
+    if w <= p + 1:
+        return float(w)  # beyond (w − 1)²/w, where all of them are
     return float((w - 1) ** 2 / w * scipy.special.betaincinv(p / 2, (w - p - 1) / 2, level))
 
 

@@ -24,7 +24,12 @@ def reweight(
     z: Array, distances: Array, level: float = chisq.CUTOFF_LEVEL, ddof: int = 1
 ) -> Reweighted:
     """Keep the rows whose squared distance is within the χ² quantile, and start afresh on them."""
-    kept = distances < chisq.quantile(level, z.shape[1])
+    return refit_within(z, distances, chisq.quantile(level, z.shape[1]), ddof)
+
+
+def refit_within(z: Array, distances: Array, cutoff: Array | float, ddof: int = 1) -> Reweighted:
+    """The mean and covariance of the rows of z (n, p) whose `distances` (n,) are below `cutoff`."""
+    kept = distances < cutoff
     if kept.sum() < 2:
         raise Degenerate(z[distances.argmin()], np.zeros((z.shape[1],) * 2))
     return Reweighted(kept, Ellipsoid.of(*moments(z, kept, ddof)))
