@@ -1,5 +1,6 @@
 """From whatever holds a user's table to a pandas frame of numbers."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 from pandas.api import types
 
 from robustfa.errors import RobustFaError, listing
+from robustfa.frames.kinds import Data
+from robustfa.remedies import Remedy
 
 
 @lru_cache(maxsize=16)
@@ -15,12 +18,125 @@ def default_names(p: int) -> pd.Index:
     return pd.Index([f"X{j + 1}" for j in range(p)])
 
 
-def as_frame(x: Any) -> pd.DataFrame:
-    """View any two-dimensional input as a frame. An array's columns become X1, X2, ..."""
+def is_labelled(x: object) -> bool:
+    """Whether `x` names its variables, so that they are matched by name and not by position."""
+    if isinstance(x, pd.DataFrame | pd.Series | dict) or _is_records(x):
+        return True
+    if _library(x) == "xarray":
+        return _is_labelled_xarray(x)
+    # Asked of the class, since a lazy frame would run its query to answer.
+    return any(hasattr(type(x), name) for name in ("columns", "column_names"))
+
+
+def as_pandas(x: Any) -> Any:
+    """Labelled input as a frame, or as a `Series` if it is one row. Other input stays as it is."""
+    if isinstance(x, pd.DataFrame | pd.Series | dict) or not is_labelled(x):
+        return x
+    if isinstance(x, np.void):
+        return _from_records(np.array([x])).iloc[0]
+    if _is_records(x):
+        return _from_records(x)
+    if _library(x) == "xarray":
+        return _from_xarray(x)
+    return x.to_pandas() if _library(x) == "pyarrow" else _through_narwhals(x)
+
+
+def as_frame(x: Data) -> pd.DataFrame:
+    """View any table, or one column, as a frame. An array's columns become X1, X2, ..."""
+    x = as_pandas(x)
     if isinstance(x, pd.DataFrame):
         return x.infer_objects() if (x.dtypes == "object").any() else x
     if isinstance(x, pd.Series | dict):
-        return as_frame(pd.DataFrame(x))
+        return as_frame(_from_columns(x))
+    return as_frame(_from_unlabelled(x))
+
+
+def _library(x: object) -> str:
+    return type(x).__module__.partition(".")[0]
+
+
+def _is_records(x: object) -> bool:
+    if isinstance(x, np.ndarray | np.void):
+        return x.dtype.names is not None
+    return isinstance(x, list | tuple) and bool(x) and all(isinstance(row, Mapping) for row in x)
+
+
+def _is_labelled_xarray(x: Any) -> bool:
+    return hasattr(type(x), "data_vars") or (x.ndim in (1, 2) and x.dims[-1] in x.indexes)
+
+
+def _from_columns(x: pd.Series | dict) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(x)
+    except ValueError as error:
+        raise RobustFaError("A dict must hold columns that are all of one length.") from error
+
+
+def _from_records(x: Any) -> pd.DataFrame:
+    if not isinstance(x, np.ndarray):
+        return pd.DataFrame([dict(row) for row in x])
+    if x.ndim != 1 or any(x.dtype[name].shape for name in x.dtype.names):
+        raise RobustFaError("A record array must have one dimension, and one value in each field.")
+    return pd.DataFrame({name: pd.Series(x[name]) for name in x.dtype.names})
+
+
+def _from_xarray(x: Any) -> pd.DataFrame | pd.Series:
+    if not hasattr(type(x), "data_vars"):
+        return x.to_pandas()
+    if len({variable.dims for variable in x.data_vars.values()}) != 1 or not x.dims:
+        raise RobustFaError(
+            "The variables of a Dataset must all run along the same dimensions; select some that "
+            "do, as in x[['a', 'b']]."
+        )
+    names = list(x.data_vars)
+    return x[names].to_dataframe()[names]
+
+
+def _through_narwhals(x: Any) -> Any:
+    """Polars and the like, a column at a time: their own way to pandas needs pyarrow."""
+    import narwhals
+
+    frame = narwhals.from_native(x, pass_through=True)
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, narwhals.DataFrame):
+        return pd.DataFrame(np.asarray(x), columns=list(x.columns))
+    return pd.DataFrame({name: _column(frame.get_column(name)) for name in frame.columns})
+
+
+def _column(series: Any) -> pd.Series:
+    """A narwhals series in pandas, with its nulls as gaps."""
+    import narwhals
+
+    kind = series.dtype
+    if kind == narwhals.Enum:
+        levels = list(series.to_native().dtype.categories)
+        return pd.Series(pd.Categorical(series.to_list(), levels, ordered=True))
+    if kind == narwhals.Categorical:
+        return pd.Series(series.to_list(), dtype="category")
+    if kind == narwhals.Boolean and series.null_count():
+        return pd.Series(series.to_list(), dtype="boolean")
+    if kind in (narwhals.Decimal, narwhals.Int128):
+        series = series.cast(narwhals.Float64)
+    return pd.Series(series.to_numpy() if kind.is_numeric() else series.to_list())
+
+
+def _from_unlabelled(x: Any) -> pd.DataFrame:
+    """An array. A lone column of another library keeps its name, and xarray's rows their labels."""
+    library = _library(x)
+    if library == "polars" and hasattr(x, "to_frame"):
+        return as_pandas(x.to_frame(x.name or "X1"))
+    if library == "pyarrow" and hasattr(x, "to_pandas"):
+        return x.to_pandas().to_frame("X1")
+    frame = _from_array(x)
+    if library == "xarray":
+        frame.index = x.get_index(x.dims[0])
+        if x.ndim == 1 and x.name is not None:
+            frame.columns = [x.name]
+    return frame
+
+
+def _from_array(x: Any) -> pd.DataFrame:
     try:
         array = np.ma.filled(x.astype(float), np.nan) if np.ma.isMaskedArray(x) else np.asarray(x)
     except ValueError as error:
@@ -32,7 +148,7 @@ def as_frame(x: Any) -> pd.DataFrame:
         )
     array = array[:, None] if array.ndim == 1 else array
     names = default_names(array.shape[1]).copy()
-    return as_frame(pd.DataFrame(array, columns=names, copy=False))
+    return pd.DataFrame(array, columns=names, copy=False)
 
 
 def is_number_column(column: pd.Series) -> bool:
@@ -49,9 +165,8 @@ def check_numeric(frame: pd.DataFrame) -> None:
         (name, column.dtype) for name, column in frame.items() if not is_number_column(column)
     ]
     if others:
-        names = [name for name, _ in others]
         raise RobustFaError(
             f"Every column must hold numbers, and these do not: "
-            f"{listing(f'{name} ({dtype})' for name, dtype in others)}. Leave them out with "
-            f"x.drop(columns={names[:12]!r}), or in a formula with '~ . - {names[0]}'."
+            f"{listing(f'{name} ({dtype})' for name, dtype in others)}. Leave them out.",
+            *[Remedy(exclude=[name for name, _ in others])] * (len(others) < frame.shape[1]),
         )

@@ -7,6 +7,8 @@ import pandas as pd
 
 from robustfa.arguments import check_number, spell_checked
 from robustfa.errors import RobustFaError, SingularMatrixError, listing
+from robustfa.frames.conversion import as_pandas, is_labelled
+from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table, matched_rows
 
@@ -15,8 +17,14 @@ def _is_flag(value: object) -> bool:
     return isinstance(value, bool | np.bool_)
 
 
+def _flattened(value: bool | Vector) -> Any:
+    """A frame of one row, which is what a Polars frame's `mean` gives, stands for a vector."""
+    value = as_pandas(value)
+    return value.iloc[0] if isinstance(value, pd.DataFrame) and len(value) == 1 else value
+
+
 @spell_checked
-def scale(x: Any, center: Any = True, scale: Any = True) -> Any:
+def scale(x: Data, center: bool | Vector = True, scale: bool | Vector = True) -> Any:
     """Centre and scale the columns, as R's `scale` does. Missing cells are skipped, and stay.
 
     Parameters
@@ -37,6 +45,7 @@ def scale(x: Any, center: Any = True, scale: Any = True) -> Any:
     >>> scale([[1, 10], [2, 20], [3, 30]]).tolist()
     [[-1.0, -1.0], [0.0, 0.0], [1.0, 1.0]]
     """
+    x, center, scale = as_pandas(x), _flattened(center), _flattened(scale)
     vectors = [value for value in (center, scale) if not _is_flag(value)]
     if np.ndim(x) == 1 and vectors and np.size(vectors[0]) == len(x):
         x = x.to_frame().T if isinstance(x, pd.Series) else np.atleast_2d(x)
@@ -59,10 +68,10 @@ def scale(x: Any, center: Any = True, scale: Any = True) -> Any:
                 "for a constant column. Leave such columns out."
             )
         values /= divisors
-    return table.by_cell(values) if isinstance(x, pd.DataFrame | pd.Series | dict) else values
+    return table.by_cell(values) if is_labelled(x) else values
 
 
-def cov2cor(V: Any) -> Any:
+def cov2cor(V: Matrix) -> Any:
     """The correlation matrix of a covariance matrix; labelled if `V` is.
 
     Examples
@@ -74,11 +83,11 @@ def cov2cor(V: Any) -> Any:
     sd = np.sqrt(np.diag(cov))
     result = cov / sd / sd[:, None]
     np.fill_diagonal(result, 1)
-    return pd.DataFrame(result, labels, labels) if isinstance(V, pd.DataFrame) else result
+    return pd.DataFrame(result, labels, labels) if is_labelled(V) else result
 
 
 @spell_checked
-def mahalanobis(x: Any, center: Any, cov: Any, inverted: bool = False) -> Any:
+def mahalanobis(x: Data, center: Vector, cov: Matrix, inverted: bool = False) -> Any:
     """**Squared** Mahalanobis distances of the rows of `x`, as in R.
 
     With `inverted`, `cov` is the inverse of the covariance. The result is a `Series` for labelled
@@ -89,6 +98,7 @@ def mahalanobis(x: Any, center: Any, cov: Any, inverted: bool = False) -> Any:
     >>> mahalanobis([[2, 0], [0, 3]], [0, 0], [[4, 0], [0, 1]]).tolist()
     [1.0, 9.0]
     """
+    x, center, cov = as_pandas(x), _flattened(center), as_pandas(cov)
     labelled = isinstance(x, pd.DataFrame | pd.Series)
     columns = None
     if labelled and not isinstance(cov, pd.DataFrame):
@@ -107,7 +117,9 @@ def mahalanobis(x: Any, center: Any, cov: Any, inverted: bool = False) -> Any:
 
 
 @spell_checked
-def getEllipse(loc: Any = (0, 0), cov: Any = ((1, 0), (0, 1)), crit: float = 0.975) -> np.ndarray:
+def getEllipse(
+    loc: Vector = (0, 0), cov: Matrix = ((1, 0), (0, 1)), crit: float = 0.975
+) -> np.ndarray:
     """Points (m, 2) on the ellipse that holds the share `crit` of a bivariate normal.
 
     As in rrcov they are 0.01 radians apart; one more closes the curve.
