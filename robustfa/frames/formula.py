@@ -1,73 +1,175 @@
-"""R's one-sided formulas, through formulaic. Imported only when a formula is used."""
+"""R's one-sided formulas. Imported only when a formula is used.
 
-from typing import Any
+A formula is read in two layers. Each column or call in it is a variable, which gets a stand-in;
+formulaic then works out the terms from the signs between the stand-ins.
+"""
 
+import itertools
+import math
+import re
+from collections.abc import Iterator
+
+import attrs
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 
 from robustfa.errors import RobustFaError, listing
-from robustfa.frames.conversion import as_frame, check_numeric
+from robustfa.frames import expression
+from robustfa.frames.conversion import as_frame, is_number_column
+from robustfa.frames.expression import QUOTED, Expression, Memory
+from robustfa.frames.kinds import Data
+
+TOKEN = re.compile(rf"{QUOTED}|[\w.]+|%in%|\*\*|\S")
+POWERS = ("^", "**")
+SIGNS = ("+", "-", "*", ":", "/", "%in%", "(", ")", ".", "0", "1", *POWERS)
+
+Variable = str | Expression
+"""A column by its name, or a call."""
 
 
-def evaluate(formula: str, data: Any) -> tuple[pd.DataFrame, Any]:
-    """The columns that a formula selects from `data`, and the recipe that makes them again."""
+@attrs.frozen(eq=False)
+class Spec:
+    """The recipe for a fit's columns. Each term is a product of variables."""
+
+    terms: list[tuple[Variable, ...]]
+    memories: dict[Expression, Memory]
+    ordinal: bool
+
+
+def evaluate(formula: str, data: Data | None, ordinal: bool = False) -> tuple[pd.DataFrame, Spec]:
+    """The columns that a formula selects from `data`, and the recipe that makes them again.
+
+    With `ordinal`, a term may be an ordered categorical column, which is passed on as it is.
+    """
     if data is None or not formula.lstrip().startswith("~"):
         raise RobustFaError(
             f"A string for x must be a formula with no response, and needs data=, as in "
             f"FaCov('~ a + b + c', data=frame); got {formula!r}"
             + (" without data." if data is None else ".")
         )
-    frame = as_frame(data).rename(columns=str)
-    try:
-        parsed = formulaic.Formula(
-            formula,
-            _ordering="none",
-            _context={"__formulaic_variables_available__": list(frame.columns)},
-        )
-        terms = [term for term in parsed if term.degree > 0]
-        _check_subtracted(formula, frame)
-        used = formulaic.Formula(terms, _ordering="none")
-        plain = [factor.expr for term in terms for factor in term.factors]
-        check_numeric(frame.loc[:, frame.columns.isin(plain)])
-        matrix = _materialize(used, frame)
-    except (FormulaicError, SyntaxError) as error:
-        raise _unreadable(error, frame) from error
-    return pd.DataFrame(matrix).set_axis(frame.index), matrix.model_spec
+    frame = expression.named_by_text(as_frame(data))
+    spec = Spec(_terms(formula, frame.columns), {}, ordinal)
+    return reevaluate(spec, frame), spec
 
 
-def reevaluate(spec: Any, frame: pd.DataFrame) -> pd.DataFrame:
+def reevaluate(spec: object, frame: pd.DataFrame) -> pd.DataFrame:
     """Make a fit's columns from new rows."""
+    assert isinstance(spec, Spec)
+    frame = expression.named_by_text(frame)
+    variables = dict.fromkeys(variable for term in spec.terms for variable in term)
+    blocks = {variable: _block(variable, frame, spec) for variable in variables}
+    _check_numbers(spec, blocks)
+    columns = [column for term in spec.terms for column in _products([blocks[v] for v in term])]
+    return pd.concat(columns, axis=1).set_axis(frame.index)
+
+
+def _terms(formula: str, columns: pd.Index) -> list[tuple[Variable, ...]]:
+    stand_ins: dict[Variable, str] = {name: f"v{j}" for j, name in enumerate(columns.unique())}
+    context = {"__formulaic_variables_available__": list(stand_ins.values())}
+    parts: list[str] = []
+    for token in _tokens(formula):
+        if token in SIGNS or (token.isdecimal() and parts and parts[-1] in POWERS):
+            parts.append(token)
+        else:
+            variable = _variable(token, formula, columns)
+            parts.append(stand_ins.setdefault(variable, f"v{len(stand_ins)}"))
     try:
-        return pd.DataFrame(_materialize(spec, frame.rename(columns=str))).set_axis(frame.index)
-    except FormulaicError as error:
-        raise _unreadable(error, frame) from error
+        parsed = formulaic.Formula(" ".join(parts), _ordering="none", _context=context)
+    except (FormulaicError, SyntaxError, ValueError, TypeError, StopIteration) as error:
+        raise _unusable(formula, "a sign or a bracket is missing or out of place") from error
+    meanings = {stand_in: variable for variable, stand_in in stand_ins.items()}
+    terms = [[factor.expr for factor in term.factors] for term in parsed if term.degree > 0]
+    if not terms:
+        raise _unusable(formula, "it selects no column")
+    if any(factor not in meanings for term in terms for factor in term):
+        raise _unusable(formula, "a number is not a variable")
+    return [tuple(meanings[factor] for factor in term) for term in terms]
 
 
-def _check_subtracted(formula: str, frame: pd.DataFrame) -> None:
-    """A misspelt name in '~ . - cdoe' would otherwise keep the column without a word."""
-    everything = formulaic.Formula(
-        formula.replace("-", "+"), _context={"__formulaic_variables_available__": []}
-    )
-    for term in everything:
-        for factor in term.factors:
-            named = factor.eval_method.value == "lookup" and "+" not in factor.expr
-            if named and factor.expr not in frame.columns:
-                raise FormulaicError(f"there is no column {factor.expr!r}")
+def _tokens(formula: str) -> Iterator[str]:
+    """The names and signs after the tilde. A call, or code in braces, is one token."""
+    text, start, depth = formula.lstrip()[1:], None, 0
+    for match in TOKEN.finditer(text):
+        token = match[0]
+        calls = re.match(r"\.?[^\W\d]", token) and text[match.end() :].lstrip().startswith("(")
+        if start is None and (calls or token == "{"):
+            start = match.start()
+        if start is None:
+            yield token
+            continue
+        depth += (token in ("(", "{")) - (token in (")", "}"))
+        if depth == 0 and token in (")", "}"):
+            yield text[start : match.end()]
+            start = None
+    if start is not None:
+        raise _unusable(formula, "a bracket is not closed")
 
 
-def _materialize(spec: Any, frame: pd.DataFrame) -> Any:
-    nullable = [name for name, dtype in frame.dtypes.items() if dtype.kind in "fiub"]
-    numbers = frame.astype(dict.fromkeys(nullable, float)).reset_index(drop=True)
-    # log(0) and the like give non-finite cells, which the fit reports as missing.
-    with np.errstate(all="ignore"):
-        return formulaic.model_matrix(spec, numbers, context={}, na_action="ignore")
+def _variable(token: str, formula: str, columns: pd.Index) -> Variable:
+    if len(token) > 1 and token.endswith((")", "}")):
+        return expression.parse(token[1:-1] if token[0] == "{" else token, columns)
+    if re.fullmatch(expression.NUMBER, token):
+        raise _unusable(formula, f"{token} is a number; a column of that name is written `{token}`")
+    if not re.fullmatch(r"`[^`]*`|[\w.]+", token):
+        raise _unusable(formula, f"{token} has no meaning there")
+    name = token.strip("`")
+    expression.check_known(name, columns)
+    return name
 
 
-def _unreadable(error: Exception, frame: pd.DataFrame) -> RobustFaError:
-    cause = str(error).splitlines()[0].rstrip(".")
+def _block(variable: Variable, frame: pd.DataFrame, spec: Spec) -> list[pd.Series]:
+    """A variable's named columns: one, or several for the likes of `poly`."""
+    if isinstance(variable, str):
+        return [expression.column(frame, variable).rename(variable)]
+    value, label = variable.evaluate(frame, spec.memories.setdefault(variable, {})), variable.label
+    if not isinstance(value, pd.Series | pd.DataFrame | np.ndarray) or value.ndim > 2:
+        raise RobustFaError(f"{label} does not give a value for each row.")
+    if value.shape[:1] != (len(frame),) or not pd.DataFrame(value).index.equals(
+        pd.RangeIndex(len(frame))
+    ):
+        raise RobustFaError(f"{label} does not give a value for each row, in their order.")
+    if value.ndim == 1:
+        return [pd.Series(value, name=label)]
+    return [part.rename(f"{label}[{key}]") for key, part in pd.DataFrame(value).items()]
+
+
+def _check_numbers(spec: Spec, blocks: dict[Variable, list[pd.Series]]) -> None:
+    others = {
+        str(column.name): column.dtype
+        for term in spec.terms
+        for variable in term
+        for column in blocks[variable]
+        if not is_number_column(column)
+        and not (spec.ordinal and len(term) == 1 and getattr(column.dtype, "ordered", False))
+    }
+    if others:
+        names = [name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`" for name in others]
+        plain = [spelt for spelt, name in zip(names, others) if name in blocks]
+        raise RobustFaError(
+            f"Every column must hold numbers, and these do not: "
+            f"{listing(f'{name} ({dtype})' for name, dtype in others.items())}. Leave them out"
+            + (f", as in '~ . - {' - '.join(plain)}'." if plain else ".")
+        )
+
+
+def _products(blocks: list[list[pd.Series]]) -> list[pd.Series]:
+    if len(blocks) == 1:
+        return blocks[0]
+    # As in R, the first variable's columns change fastest.
+    combinations = (columns[::-1] for columns in itertools.product(*blocks[::-1]))
+    return [
+        pd.Series(
+            math.prod(column.astype(float) for column in columns),
+            name=":".join(str(column.name) for column in columns),
+        )
+        for columns in combinations
+    ]
+
+
+def _unusable(formula: str, cause: str) -> RobustFaError:
     return RobustFaError(
-        f"The formula cannot be used: {cause}. The columns are {listing(frame.columns)}; "
-        "put backticks around a name that has spaces or signs."
+        f"The formula {formula!r} cannot be used: {cause}. Join columns with +, as in "
+        "'~ a + log(b) + I(c^2)', and put backticks around a name that has spaces or signs."
     )
