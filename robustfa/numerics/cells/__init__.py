@@ -1,0 +1,1 @@
+"""Estimates from tables in which single cells are missing or wrong."""

@@ -1,0 +1,124 @@
+"""The cellwise MCD (Raymaekers and Rousseeuw, 2024).
+
+Choose μ, Σ and the cells in use so as to minimise
+
+    −2 log likelihood of the cells in use + Σⱼ qⱼ · (cells of column j that are set aside).
+
+A cell with conditional mean ẑ and variance C adds log C + log 2π + (z − ẑ)²/C to the first term,
+so it is worth using if that is at most qⱼ. Here qⱼ is held as a `price`, without the log 2π.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.cells.conditional import Normal, complete, deviance, predictions
+from robustfa.numerics.subsets.search import smallest
+from robustfa.progress import progress
+
+MARGINAL_LIMIT = 3.0
+"""A standardised cell beyond this is never used."""
+
+SMALLEST_GAIN = 1e-4
+"""A gain in −2 log likelihood that is beyond rounding, so that no cell changes sides for ever."""
+
+
+@attrs.frozen(eq=False)
+class Step:
+    """A state of the descent: the distribution, and the mask (n, p) of the cells in use."""
+
+    normal: Normal
+    used: Array
+
+
+@attrs.frozen(eq=False)
+class Descent:
+    """The last state, the number of steps to it, and whether Σ had stopped moving."""
+
+    last: Step
+    steps: int
+    converged: bool
+
+
+def prices(normal: Normal, level: float) -> Array:
+    """qⱼ − log 2π (p,): the cost of a cell at the χ² quantile `level`, in a row without gaps."""
+    return chisq.quantile(level, 1) - np.log(np.diag(normal.precision))
+
+
+def excess(normal: Normal, z: Array, used: Array, price: Array) -> Array:
+    """Δ (n, p): what using each cell costs more than setting it aside. NaN for a gap."""
+    predicted = predictions(normal, z, used)
+    return np.log(predicted.variance) + (z - predicted.mean) ** 2 / predicted.variance - price
+
+
+def objective(step: Step, z: Array, price: Array) -> float:
+    aside = np.count_nonzero(~step.used, axis=0)
+    return deviance(step.normal, z, step.used) + float(aside @ (price + np.log(2 * np.pi)))
+
+
+def path(z: Array, start: Normal, price: Array, alpha: float, floor: float) -> Iterator[Step]:
+    """The start, and then steps without end, none of which raises the `objective`.
+
+    Each column of z (n, p) keeps in use the share `alpha` of the cells that it has, or all that
+    are within the marginal limit if those are fewer. Eigenvalues stay at `floor` or above.
+    """
+    used = np.abs(z) <= MARGINAL_LIMIT
+    present = np.count_nonzero(~np.isnan(z), axis=0)
+    fewest = np.minimum(np.ceil(alpha * present - 1e-9), used.sum(axis=0)).astype(int)
+    z, normal = np.where(used, z, np.nan), start
+    while True:
+        yield Step(normal, used)
+        used = _choose_cells(normal, z, used, price, fewest)
+        normal = Normal.floored(*complete(normal, z, used).moments(), floor)
+
+
+def _choose_cells(normal: Normal, z: Array, used: Array, price: Array, fewest: Array) -> Array:
+    """The best cells of each column in turn, the column with the fewest in use first."""
+    used = used.copy()
+    delta = excess(normal, z, used, price)
+    for j in np.argsort(used.sum(axis=0), kind="stable"):
+        wanted = delta[:, j] <= 0
+        if np.count_nonzero(wanted) < fewest[j]:
+            wanted = smallest(delta[:, j], fewest[j])
+        changed = np.flatnonzero(wanted != used[:, j])
+        if len(changed):
+            used[:, j] = wanted
+            delta[changed] = excess(normal, z[changed], used[changed], price)
+    return used
+
+
+def descend(steps: Iterator[Step], tolerance: float, max_steps: int) -> Descent:
+    """Follow a path until no entry of Σ moves by `tolerance`."""
+    pairs = itertools.islice(itertools.pairwise(steps), max_steps)
+    for count, (old, new) in enumerate(progress(pairs, "cellMCD steps", max_steps), start=1):
+        if np.abs(new.normal.cov - old.normal.cov).max() < tolerance:
+            return Descent(new, count, True)
+    return Descent(new, max_steps, False)
+
+
+def choose_in_rows(
+    normal: Normal, z: Array, used: Array, price: Array, allowed: Array | bool = True
+) -> Array:
+    """Lower the objective in each row by itself, from `used` (n, p), with μ and Σ held fixed.
+
+    The cell that gains most changes sides, until none gains. So the order of the columns does not
+    matter, nor do the other rows. A row's gaps widen its other cells' conditional variances, and
+    their prices rise to match: a cell is not suspect because its neighbours are missing. Only
+    `allowed` cells are taken into use.
+    """
+    used, rows, seen = used.copy(), np.arange(len(z)), ~np.isnan(z)
+    price, gappy = np.tile(price, (len(z), 1)), ~seen.all(axis=1)
+    if gappy.any():
+        widened = predictions(normal, z[gappy], seen[gappy]).variance
+        price[gappy] += np.log(widened * np.diag(normal.precision))
+    z = np.where(allowed, z, np.nan)
+    while len(rows):
+        delta = excess(normal, z[rows], used[rows], price[rows])
+        gain = np.fmax(np.where(used[rows], delta, -delta), 0)
+        moving = gain.max(axis=1) > SMALLEST_GAIN
+        rows = rows[moving]
+        used[rows, gain[moving].argmax(axis=1)] ^= True
+    return used

@@ -1,0 +1,169 @@
+"""What a normal distribution says about each cell of a row, given the cells in use.
+
+Let Θ = Σ⁻¹, let m be the cells that a row leaves out and o the others, and centre the row. Then
+
+    Cov(zₘ | zₒ) = Θₘₘ⁻¹ = C,    E(zₘ | zₒ) = −C Θₘₒ zₒ,    det Σₒₒ = det Σ · det Θₘₘ,
+
+and Σₒₒ⁻¹, padded with zeros, is Θ − Θ.ₘ C Θₘ. . So a row costs one inverse of the size of its gaps,
+and a row without gaps costs none.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import BLOCK_CELLS, Array
+from robustfa.numerics.linalg import Ellipsoid
+
+PADDING_CELLS = 1500
+"""Up to this many cells of small matrices, padding costs less than starting another batch."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Normal:
+    """A normal distribution: `center` (p,), `cov` and its inverse `precision` (p, p)."""
+
+    center: Array
+    cov: Array
+    precision: Array
+    logdet: float
+
+    @classmethod
+    def of(cls, center: Array, cov: Array) -> "Normal":
+        """Raises `Degenerate` if `cov` is singular."""
+        fit = Ellipsoid.of(center, cov)
+        return cls(center, cov, fit.whitener @ fit.whitener.T, fit.logdet)
+
+    @classmethod
+    def floored(cls, center: Array, cov: Array, floor: float) -> "Normal":
+        """The nearest one whose eigenvalues are at least `floor`."""
+        values, vectors = np.linalg.eigh(cov)
+        if values[0] < floor:
+            values = np.maximum(values, floor)
+            cov = vectors * values @ vectors.T
+        logdet = float(np.log(values).sum())
+        return cls(center, (cov + cov.T) / 2, vectors / values @ vectors.T, logdet)
+
+    @cached_property
+    def padded(self) -> Array:
+        """The precision (2p, 2p) with p more variables, independent of all, to pad gaps with."""
+        p = len(self.center)
+        padded = np.eye(2 * p)
+        padded[:p, :p] = self.precision
+        return padded
+
+
+@attrs.frozen(eq=False, slots=False)
+class _Gaps:
+    """A batch of `rows` (b,), the `columns` (b, m) that they leave out, and Θₘₘ (b, m, m).
+
+    A row with fewer than m gaps has columns from p up, which are the padding.
+    """
+
+    rows: Array
+    columns: Array
+    precision: Array
+
+    @cached_property
+    def cov(self) -> Array:
+        return 1 / self.precision if self.columns.shape[1] == 1 else np.linalg.inv(self.precision)
+
+
+def _gaps(normal: Normal, used: Array) -> Iterator[_Gaps]:
+    """The rows that leave cells out, in batches with about equally many gaps."""
+    p = used.shape[1]
+    counts = p - np.count_nonzero(used, axis=1)
+    order = np.argsort(counts, kind="stable")
+    counts = counts[order]
+    first, stop = counts.searchsorted(1), len(order)
+    while stop > first:
+        m = int(counts[stop - 1])
+        start = min(counts.searchsorted(m), stop - PADDING_CELLS // m**2)
+        start = max(start, first, stop - 1 - BLOCK_CELLS // (m * p))
+        rows, slots = order[start:stop], np.arange(m)
+        columns = np.tile(p + slots, (len(rows), 1))
+        columns[slots < counts[start:stop, None]] = np.flatnonzero(~used[rows]) % p
+        yield _Gaps(rows, columns, normal.padded[columns[:, :, None], columns[:, None, :]])
+        stop = start
+
+
+def _centred(normal: Normal, z: Array, used: Array) -> tuple[Array, Array]:
+    """The centred rows with 0 in their gaps, and their product with Θ; both padded to (n, 2p)."""
+    n, p = z.shape
+    centred, pull = np.zeros((2, n, 2 * p))
+    centred[:, :p] = np.where(used, z - normal.center, 0)
+    pull[:, :p] = centred[:, :p] @ normal.precision
+    return centred, pull
+
+
+def _fill(centred: Array, pull: Array, gaps: _Gaps) -> None:
+    cells = gaps.rows[:, None], gaps.columns
+    centred[cells] = -np.einsum("bjk,bk->bj", gaps.cov, pull[cells])
+
+
+@attrs.frozen(eq=False)
+class Completion:
+    """Rows (n, p) with conditional means in their gaps.
+
+    `spread` (p, p) is the sum of the gaps' conditional covariances, and `distances` (n,) are the
+    squared Mahalanobis distances of the cells in use.
+    """
+
+    filled: Array
+    spread: Array
+    distances: Array
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and covariance (divisor n) that the full rows are expected to have."""
+        center = self.filled.mean(axis=0)
+        centred = self.filled - center
+        return center, (centred.T @ centred + self.spread) / len(centred)
+
+
+def complete(normal: Normal, z: Array, used: Array) -> Completion:
+    """The E-step of the EM algorithm, for rows z (n, p) and a mask of the cells in use."""
+    p = z.shape[1]
+    centred, pull = _centred(normal, z, used)
+    spread = np.zeros(4 * p * p)
+    for gaps in _gaps(normal, used):
+        _fill(centred, pull, gaps)
+        places = 2 * p * gaps.columns[:, :, None] + gaps.columns[:, None, :]
+        spread += np.bincount(places.ravel(), gaps.cov.ravel(), len(spread))
+    centred = centred[:, :p]
+    distances = np.einsum("ij,ij->i", centred @ normal.precision, centred)
+    return Completion(centred + normal.center, spread.reshape(2 * p, -1)[:p, :p], distances)
+
+
+def deviance(normal: Normal, z: Array, used: Array) -> float:
+    """−2 times the log likelihood of the cells in use."""
+    logdets = sum(np.linalg.slogdet(gaps.precision)[1].sum() for gaps in _gaps(normal, used))
+    constant = len(z) * normal.logdet + np.count_nonzero(used) * np.log(2 * np.pi)
+    return float(constant + logdets + complete(normal, z, used).distances.sum())
+
+
+@attrs.frozen(eq=False)
+class Predictions:
+    """Each cell's conditional `mean` and `variance` (n, p), given its row's other cells in use."""
+
+    mean: Array
+    variance: Array
+
+
+def predictions(normal: Normal, z: Array, used: Array) -> Predictions:
+    """Predict every cell of z (n, p), whether it is in use or not."""
+    n, p = z.shape
+    centred, pull = _centred(normal, z, used)
+    # For a cell in use, the diagonal of Σₒₒ⁻¹; for a gap, the reciprocal of its variance.
+    sharpness = np.tile(np.diag(normal.padded), (n, 1))
+    for gaps in _gaps(normal, used):
+        _fill(centred, pull, gaps)
+        across = normal.padded[gaps.columns, :p]
+        sharpness[gaps.rows, :p] -= np.einsum("bjk,bjk->bk", gaps.cov @ across, across)
+        sharpness[gaps.rows[:, None], gaps.columns] = 1 / np.einsum("bjj->bj", gaps.cov)
+    centred, variance = centred[:, :p], 1 / sharpness[:, :p]
+    residual = centred @ normal.precision
+    residual *= variance
+    residual *= used
+    return Predictions(centred - residual + normal.center, variance)
