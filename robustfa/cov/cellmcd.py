@@ -1,0 +1,231 @@
+"""The cellwise minimum covariance determinant estimator."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import count_field, flag_field, number_field
+from robustfa.cov import cell_checks, gaps
+from robustfa.cov.base import CovControl
+from robustfa.cov.classic import check_representable
+from robustfa.cov.estimate import Estimate, Judged, Scatter
+from robustfa.cov.robust import CovRobust
+from robustfa.frames.table import Table, Takes
+from robustfa.numerics import Array
+from robustfa.numerics.cells.cellmcd import descend, objective, path, prices
+from robustfa.numerics.cells.conditional import complete, predictions
+from robustfa.numerics.cells.judging import Rule
+from robustfa.numerics.cells.screening import screen
+from robustfa.numerics.cells.start import initial_normal
+from robustfa.numerics.cells.wrapping import in_units, location_scale
+from robustfa.numerics.linalg import correlation
+from robustfa.numerics.subsets.search import coverage
+
+
+@attrs.frozen(repr=False)
+class CovControlCellMcd(CovControl):
+    """Settings of `CovCellMcd`; all but `screen` are those of cellWise's `cellMCD`.
+
+    Parameters
+    ----------
+    alpha : float in [0.5, 1]
+        The fit uses at least this share of each column's cells, not counting any that are more than
+        3 robust deviations from the column's centre.
+    quant : float in [0.5, 1)
+        A cell is flagged if its squared standardised residual is beyond about this χ²₁ quantile.
+    crit : float
+        Stop when a step moves no entry of the standardised covariance by this much.
+    noCits : int
+        The most steps.
+    lmin : float in [1e-8, 1)
+        The lowest eigenvalue that the standardised covariance may have.
+    screen : bool
+        Fit again without the rows that are bad as a whole, and with the quantile raised from
+        `quant` as far as the data allow. This is more accurate on clean data too.
+    """
+
+    _takes: ClassVar[Takes] = Takes(gaps=True)
+
+    alpha: float = number_field(0.75, 0.5, 1, "[]")
+    quant: float = number_field(0.99, 0.5, 1, "[)")
+    crit: float = number_field(1e-4)
+    noCits: int = count_field(100)
+    lmin: float = number_field(1e-4, 1e-8, 1, "[)")
+    screen: bool = flag_field(False)
+
+
+@attrs.frozen(eq=False)
+class Cells:
+    """For each cell (n, p): whether it is `used`, and its conditional `mean` and `deviation`."""
+
+    used: Array
+    mean: Array
+    deviation: Array
+
+
+@attrs.frozen(eq=False)
+class CellJudge:
+    """A rule for rows of (x − location)/scale, applied to rows in the data's units."""
+
+    rule: Rule
+    location: Array
+    scale: Array
+
+    def __call__(self, x: Array) -> Judged:
+        z = in_units(x, self.location, self.scale)
+        verdict = self.rule(z)
+        filled = self.location + self.scale * complete(self.rule.normal, z, verdict.used).filled
+        completed = np.where(verdict.used, x, filled)
+        return Judged(completed, verdict.distances, verdict.reference, verdict.used)
+
+    def cells(self, x: Array, used: Array) -> Cells:
+        z = predictions(self.rule.normal, in_units(x, self.location, self.scale), used)
+        return Cells(used, self.location + self.scale * z.mean, self.scale * np.sqrt(z.variance))
+
+    def scatter(self, cov: Array) -> Scatter:
+        """The rule's centre and a standardised covariance, in the data's units."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            cov = cov * np.outer(self.scale, self.scale)
+        return Scatter(self.location + self.scale * self.rule.normal.center, cov, judge=self)
+
+
+class CovCellMcd(CovRobust, control=CovControlCellMcd):
+    """The cellwise MCD, for tables with bad or missing cells; cellWise's `cellMCD`.
+
+    It chooses μ, Σ and the cells W to use so as to minimise −2 log likelihood of those cells, plus
+    a penalty for each cell set aside (Raymaekers and Rousseeuw, 2024). `crit` is that objective,
+    for the standardised columns. `raw_cov` is Σ, which also judges cells and rows; `cov` has its
+    correlations, and the variances of the univariate MCD.
+
+    cellMCD misses rows that are a little off in every cell. With ``screen=True``, a method of this
+    library's own finds them and fits again: `wt` is 0 for them, and the new `cov` is the judge.
+
+    Each row, old or new, is judged by itself. Its distance is that of its cells in use, and is held
+    against Hotelling's distribution for as many cells. A row with more than a quarter of its cells
+    flagged, and more than one, is an outlier, and its distance is that of all its cells.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlCellMcd, optional
+    **settings
+        Those of `CovControlCellMcd`.
+
+    Examples
+    --------
+    >>> from robustfa import data
+    >>> x = data("hbk").iloc[:, :3]
+    >>> x.loc[20, "X2"], x.loc[30, "X1"] = 99, None
+    >>> fit = CovCellMcd(x, screen=True)
+    >>> fit.outliers.tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+    >>> fit.cells.query("row > 14")[["row", "column", "value"]].values.tolist()
+    [[20, 'X2', 99.0]]
+    """
+
+    def _estimate(self, table: Table, control: CovControlCellMcd) -> Estimate:
+        n, p = table.x.shape
+        gaps.check_rows(table, "CovCellMcd", p + 2)
+        gaps.check_coverage(table)
+        location, scale = location_scale(table.x)
+        cell_checks.check_continuous(table, scale)
+        gaps.check_independent(table)
+        z = in_units(table.x, location, scale)
+        estimate = cell_mcd(z, location, scale, control)
+        check_representable(table, estimate.final.cov)
+        cell_checks.check_floor(table, _judge(estimate).rule.normal.cov, control.lmin)
+        cell_checks.check_tails(table, z, control.alpha)
+        if n < gaps.ROWS_PER_COLUMN * p:
+            gaps.warn_of_few_rows(table, "CovCellMcd")
+        return estimate
+
+    @cached_property
+    def _cells(self) -> Cells:
+        """Those of all rows, empty ones too."""
+        used = np.zeros(self._table.values.shape, bool)
+        used[self._table.used] = self._fitted.rows.trusted
+        return _judge(self._fitted.estimate).cells(self._table.values, used)
+
+    @property
+    def W(self) -> pd.DataFrame:
+        """1 for a cell in use, and 0 for one that is flagged or missing (n, p)."""
+        return self._table.by_cell(self._cells.used.astype(int))
+
+    @property
+    def preds(self) -> pd.DataFrame:
+        """Each cell's conditional mean (n, p), given the other cells in use in its row."""
+        return self._table.by_cell(self._cells.mean)
+
+    @property
+    def csds(self) -> pd.DataFrame:
+        """The conditional standard deviations (n, p) that go with `preds`."""
+        return self._table.by_cell(self._cells.deviation)
+
+    @property
+    def Zres(self) -> pd.DataFrame:
+        """The standardised residuals (x − preds)/csds (n, p); missing where the cell is."""
+        cells = self._cells
+        with np.errstate(over="ignore"):
+            return self._table.by_cell((self._table.values - cells.mean) / cells.deviation)
+
+    @property
+    def Ximp(self) -> pd.DataFrame:
+        """The data (n, p), with `preds` in the cells that are flagged or missing."""
+        cells = self._cells
+        return self._table.by_cell(np.where(cells.used, self._table.values, cells.mean))
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """A line for each flagged cell, the largest residual first.
+
+        The columns are its `row` and `column`, its `value`, and its `prediction` and standardised
+        `residual`, as in `preds` and `Zres`.
+        """
+        table, residuals = self._table, self.Zres.to_numpy()
+        flagged = np.argwhere(~self._cells.used & ~np.isnan(table.values))
+        i, j = flagged[np.argsort(-np.abs(residuals[tuple(flagged.T)]), kind="stable")].T
+        return pd.DataFrame(
+            {
+                "row": table.index.to_flat_index()[i],
+                "column": table.columns.to_flat_index()[j],
+                "value": table.values[i, j],
+                "prediction": self._cells.mean[i, j],
+                "residual": residuals[i, j],
+            }
+        )
+
+
+def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd) -> Estimate:
+    """The estimate of location + scale · z (n, p)."""
+    start = initial_normal(z, control.lmin)
+    price = prices(start, control.quant)
+    steps = path(z, start, price, control.alpha, control.lmin)
+    descent = descend(steps, control.crit, control.noCits)
+    normal, converged = descent.last.normal, descent.converged
+    judge = CellJudge(Rule(normal, price, len(z), marginal=True), location, scale)
+    final, kept = judge.scatter(correlation(normal.cov)), None
+    method = f"Cellwise MCD(alpha={control.alpha:g}, quant={control.quant:g})"
+    if control.screen:
+        screened = screen(z, judge.rule, control.quant, control.lmin, control.crit, control.noCits)
+        final = CellJudge(screened.rule, location, scale).scatter(screened.rule.normal.cov)
+        kept, converged = screened.kept, screened.converged
+        method += ", with rows screened"
+    return Estimate(
+        method=method,
+        final=final,
+        raw=judge.scatter(normal.cov),
+        crit=objective(descent.last, z, price),
+        iter=descent.steps,
+        wt=kept,
+        alpha=control.alpha,
+        quan=coverage(control.alpha, len(z)),
+        unfinished=None if converged else f"noCits={control.noCits}",
+    )
+
+
+def _judge(estimate: Estimate) -> CellJudge:
+    assert isinstance(estimate.final.judge, CellJudge)
+    return estimate.final.judge

@@ -1,0 +1,147 @@
+"""The normal maximum likelihood estimate from all observed cells."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from robustfa import generics
+from robustfa.arguments import count_field
+from robustfa.cov import gaps
+from robustfa.cov.base import CovControl
+from robustfa.cov.controlled import Controlled
+from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
+from robustfa.errors import RobustFaError, SingularMatrixError, listing
+from robustfa.frames.table import Table, Takes
+from robustfa.numerics import Array
+from robustfa.numerics.cells.conditional import Normal, complete
+from robustfa.numerics.cells.em import expectation_maximization
+from robustfa.numerics.cells.wrapping import in_units, location_scale
+from robustfa.numerics.linalg import Degenerate, involved, null_space
+from robustfa.remedies import Remedy
+
+
+@attrs.frozen(repr=False)
+class CovControlEm(CovControl):
+    """Settings of `CovEm`.
+
+    Parameters
+    ----------
+    maxiter : int
+        The most EM steps. The more cells are missing, the more steps it takes.
+    """
+
+    _takes: ClassVar[Takes] = Takes(gaps=True)
+
+    maxiter: int = count_field(5000)
+
+
+class CovEm(Controlled, control=CovControlEm):
+    """The normal maximum likelihood estimate from all observed cells; it is not robust.
+
+    This is the classical estimate for a table with gaps, found by the EM algorithm (Dempster, Laird
+    and Rubin, 1977); lavaan's ``missing="ml"`` gives the same. It is consistent if whether a cell
+    is missing depends only on the cells that are seen. The divisor is n, so on a complete table it
+    is ``CovClassic(x, unbiased=False)``.
+
+    A row's distance is that of the k cells that it has, and is held against χ²ₖ.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+    control : CovControlEm, optional
+    **settings
+        Those of `CovControlEm`.
+
+    Examples
+    --------
+    >>> from robustfa import data
+    >>> x = data("attitude").iloc[:, :3].astype(float)
+    >>> x.iloc[:5, 0] = None
+    >>> fit = CovEm(x)
+    >>> fit.n_obs, fit.n_cells
+    (30, 85)
+    """
+
+    def _estimate(self, table: Table, control: CovControlEm) -> Estimate:
+        n, p = table.x.shape
+        gaps.check_rows(table, "CovEm", p + 1)
+        gaps.check_coverage(table)
+        location, scale = _units(table)
+        gaps.check_independent(table)
+        try:
+            found = expectation_maximization(in_units(table.x, location, scale), control.maxiter)
+        except Degenerate as flat:
+            raise _collapse(table, involved(null_space(flat.cov))) from None
+        if n <= 2 * p or (table.has_gaps and n < gaps.ROWS_PER_COLUMN * p):
+            gaps.warn_of_few_rows(table, "CovEm")
+        center, cov = found.normal.center, found.normal.cov
+        judge = GapJudge(found.normal, location, scale)
+        return Estimate(
+            method="Normal maximum likelihood from the observed cells (EM)",
+            final=Scatter(location + scale * center, cov * np.outer(scale, scale), judge=judge),
+            iter=found.steps,
+            unfinished=None if found.converged else f"maxiter={control.maxiter}",
+        )
+
+    @property
+    def iter(self) -> int | None:
+        """The number of EM steps."""
+        return self._fitted.estimate.iter
+
+
+@attrs.frozen(eq=False)
+class GapJudge:
+    """Completes rows by a distribution of (x − location)/scale, and trusts every cell they have."""
+
+    normal: Normal
+    location: Array
+    scale: Array
+
+    def __call__(self, x: Array) -> Judged:
+        seen = ~np.isnan(x)
+        rows = complete(self.normal, in_units(x, self.location, self.scale), seen)
+        completed = np.where(seen, x, self.location + self.scale * rows.filled)
+        return Judged(completed, rows.distances, ChiSquare(seen.sum(axis=1)), seen)
+
+
+def _units(table: Table) -> tuple[Array, Array]:
+    """Each column's mean and standard deviation (p,), which must be representable."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean, variance = np.nanmean(table.x, axis=0), np.nanvar(table.x, axis=0)
+    if (beyond := ~_representable(variance)).any():
+        raise RobustFaError(
+            f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
+            "point, because of wild cells or of the units.",
+            *_robust_remedies(table),
+            *gaps.without(table, beyond),
+        )
+    return mean, np.sqrt(variance)
+
+
+def _representable(variance: Array) -> Array:
+    return np.isfinite(variance) & (variance > np.finfo(float).tiny)
+
+
+def _robust_remedies(table: Table) -> list[Remedy]:
+    n, p = table.x.shape
+    with np.errstate(over="ignore"):
+        works = n >= p + 2 and _representable(location_scale(table.x)[1] ** 2).all()
+    return [Remedy("which sets wild cells aside", estimator="cellmcd")] * bool(works)
+
+
+def _collapse(table: Table, columns: Array) -> SingularMatrixError:
+    gaps.check_independent(table, columns)
+    together = np.count_nonzero(~np.isnan(table.x[:, columns]).any(axis=1))
+    cause = (
+        f"only {together} rows have them all, and a hyperplane runs through those"
+        if together <= columns.sum()
+        else "they are nearly dependent, or a wild row swamps the others"
+    )
+    return SingularMatrixError(
+        f"EM runs into a singular covariance of {listing(table.columns[columns], 30)}: {cause}.",
+        *_robust_remedies(table),
+    )
+
+
+generics.isClassic.register(CovEm, lambda obj: True)

@@ -1,0 +1,127 @@
+"""What a table with gaps must have, for its covariance to be estimated from its cells."""
+
+import numpy as np
+
+from robustfa.cov.singularity import dependence, wide_remedies
+from robustfa.errors import (
+    MissingValueWarning,
+    RobustFaError,
+    SingularMatrixError,
+    SmallSampleWarning,
+    listing,
+    warn,
+)
+from robustfa.frames.table import Table
+from robustfa.numerics import Array
+from robustfa.numerics.scales.univariate import standardize
+from robustfa.numerics.subsets.hyperplanes import dependent_columns
+from robustfa.remedies import Remedy
+
+ROWS_PER_COLUMN = 5
+
+FEWEST_TOGETHER = 3
+"""A pair of columns that shares fewer rows has no correlation to speak of."""
+
+SELDOM_TOGETHER = 10
+
+
+def without(table: Table, columns: Array) -> list[Remedy]:
+    """The remedy of leaving out some columns, a mask (p,), if any others remain."""
+    return [Remedy(exclude=table.columns[columns].tolist())] * (not columns.all())
+
+
+def check_rows(table: Table, name: str, fewest: int) -> None:
+    n, p = table.x.shape
+    if n < fewest:
+        raise SingularMatrixError(
+            f"{name} needs at least {fewest} rows for {p} columns, and there are {n}.",
+            *wide_remedies(table),
+        )
+
+
+def warn_of_few_rows(table: Table, name: str) -> None:
+    n, p = table.x.shape
+    warn(
+        SmallSampleWarning(
+            f"{n} rows are few for {p} columns: with fewer than {ROWS_PER_COLUMN} rows for each "
+            f"column, {name} is unstable.",
+            *wide_remedies(table),
+        )
+    )
+
+
+def check_coverage(table: Table) -> None:
+    """Require enough cells in each column, and enough rows that have each pair."""
+    if not table.has_gaps:
+        return
+    n, p = table.x.shape
+    seen = (~np.isnan(table.x)).astype(float)
+    together = (seen.T @ seen).astype(int)
+    counts = np.diag(together)
+    if (thin := counts <= p).any():
+        raise RobustFaError(
+            f"Each of {p} columns needs more than {p} values, or the others explain it exactly. "
+            f"These have too few: {_counted(table, thin, counts)}.",
+            *without(table, thin),
+        )
+    if (apart := np.triu(together < FEWEST_TOGETHER, 1)).any():
+        raise RobustFaError(
+            f"These pairs of columns are never, or hardly ever, seen in the same row, so their "
+            f"correlation is unknown: {_pairs(table, apart, together)}.",
+            *without(table, _cover(apart, counts)),
+        )
+    if (sparse := 2 * counts < n).any():
+        warn(
+            MissingValueWarning(
+                f"These columns are missing in more than half of the {n} rows, so their "
+                f"estimates rest on few values: {_counted(table, sparse, counts)}.",
+                *without(table, sparse),
+            )
+        )
+    if (seldom := np.triu(together < min(SELDOM_TOGETHER, n / 4), 1)).any():
+        warn(
+            MissingValueWarning(
+                "These pairs of columns are seldom seen in the same row, so their correlation is "
+                f"hardly known: {_pairs(table, seldom, together)}.",
+                *without(table, _cover(seldom, counts)),
+            )
+        )
+
+
+def _counted(table: Table, columns: Array, counts: Array) -> str:
+    return listing(f"{table.columns[j]} ({counts[j]})" for j in np.flatnonzero(columns))
+
+
+def _pairs(table: Table, pairs: Array, together: Array) -> str:
+    names = table.columns
+    return listing(
+        f"{names[j]} and {names[k]} ({together[j, k]} rows)" for j, k in np.argwhere(pairs)
+    )
+
+
+def _cover(pairs: Array, counts: Array) -> Array:
+    """A mask (p,) of a few columns that take part in all the pairs (p, p); the emptier first."""
+    pairs, chosen = pairs | pairs.T, np.zeros(len(pairs), bool)
+    while pairs.any():
+        j = np.lexsort((counts, -pairs.sum(axis=0)))[0]
+        chosen[j], pairs[j], pairs[:, j] = True, False, False
+    return chosen
+
+
+def check_independent(table: Table, suspects: Array | None = None) -> None:
+    """Refuse an exact relation among the columns, or among the `suspects` (p,).
+
+    It is sought in the rows that have all of them, and must hold wherever its own columns are seen.
+    """
+    columns = np.ones(len(table.columns), bool) if suspects is None else suspects.copy()
+    while True:
+        rows = table.x[:, columns]
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        if len(rows) <= columns.sum():
+            return
+        involved = dependent_columns(standardize(rows).z)
+        if involved is None:
+            return
+        if involved.all():
+            raise SingularMatrixError(*dependence(table, columns))
+        columns[columns] = involved
