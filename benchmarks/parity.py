@@ -22,8 +22,8 @@ import robustfa as rf
 TOLERANCE = 1e-4
 """For centres and covariances, in units of R's standard deviations."""
 
-EARLY_STOP = dict.fromkeys(["bisquare", "rocke", "sfast", "mm"], 1e-2)
-"""R ends these iterations at a loose tolerance, and we can be a step away."""
+LOOSER = {"bisquare": 1e-2, "rocke": 1e-2, "m": 1e-3}
+"""Here R ends the descent, or its search for a tuning constant, at a loose tolerance."""
 
 OUTCOMES = ["Agree", "Differ", "Only R fails", "Only we refuse", "Both fail"]
 
@@ -54,12 +54,16 @@ def estimators(start: dict, legacy: bool) -> dict[str, Callable[[np.ndarray], rf
 
 
 def gap(fit: rf.Cov, theirs: dict) -> float:
-    """The largest difference in centre or covariance, in units of R's standard deviations."""
-    cov = np.atleast_2d(np.array(theirs["cov"], float))
-    sd = np.sqrt(np.diag(cov))
-    sd[sd == 0] = 1
-    center = np.abs(fit.center.to_numpy() - theirs["center"]) / sd
-    return max(center.max(), (np.abs(fit.cov.to_numpy() - cov) / np.outer(sd, sd)).max())
+    """The largest difference in centre or covariance, raw or final, in units of R's standard deviations."""
+    gaps = []
+    for stage in ("", "raw.") if "raw.cov" in theirs else ("",):
+        center, cov = (getattr(fit, stage.replace(".", "_") + slot) for slot in ("center", "cov"))
+        expected = np.atleast_2d(np.array(theirs[stage + "cov"], float))
+        sd = np.sqrt(np.diag(expected))
+        sd[sd == 0] = 1
+        gaps.append((np.abs(center.to_numpy() - theirs[stage + "center"]) / sd).max())
+        gaps.append((np.abs(cov.to_numpy() - expected) / np.outer(sd, sd)).max())
+    return max(gaps)
 
 
 def compare(name: str, call: Callable[[], rf.Cov], theirs: dict) -> tuple[str, str]:
@@ -72,7 +76,7 @@ def compare(name: str, call: Callable[[], rf.Cov], theirs: dict) -> tuple[str, s
     if r_fails:
         return "Only R fails", theirs.get("error", "NA")
     distance = gap(fit, theirs)
-    if distance < EARLY_STOP.get(name, TOLERANCE):
+    if distance < LOOSER.get(name, TOLERANCE):
         return "Agree", ""
     slots = [slot for slot in ("crit", "rho", "iter") if slot in theirs]
     pairs = (f"{slot} {getattr(fit, slot):.6g} (R {float(theirs[slot]):.6g})" for slot in slots)

@@ -8,6 +8,7 @@ import attrs
 from robustfa.arguments import check_choice, check_count
 from robustfa.errors import RobustFaError
 from robustfa.numerics.subsets.search import group_rows
+from robustfa.remedies import Remedy, Setting
 
 DEFAULT_STARTS = 500
 
@@ -18,7 +19,7 @@ MOST_WORK = 5e11
 def nsamp_field(*names: str) -> Any:
     """A control's `nsamp`: a count, or one of some names."""
 
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> int | str:
         if isinstance(value, str):
             check_choice("nsamp", value, names)
             return value
@@ -35,8 +36,9 @@ def number_of_starts(nsamp: int | str, n: int, p: int, best: int = DEFAULT_START
     most = max(DEFAULT_STARTS, int(MOST_WORK / (rows * (p + 10) ** 2)))
     if starts > most:
         raise RobustFaError(
-            f"nsamp={nsamp!r} means about 1e{round(math.log10(starts))} subsets of {n} rows and "
-            f"{p} columns, which would take too long. Use a number up to {most}; the default, "
-            f"{DEFAULT_STARTS}, is usually enough."
+            Setting(nsamp=nsamp),
+            f" means about 1e{round(math.log10(starts))} subsets of {n} rows and {p} columns, "
+            f"which would take too long; the most is {most}.",
+            Remedy("which is usually enough", nsamp=DEFAULT_STARTS),
         )
     return starts

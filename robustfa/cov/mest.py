@@ -1,7 +1,6 @@
 """Rocke's constrained M-estimator."""
 
 from functools import cache
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,12 +11,15 @@ from robustfa.cov.base import CovControl
 from robustfa.cov.estimate import Estimate, Scatter, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
+from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.rho import normal_mean
 from robustfa.numerics.scales.univariate import Standardized
-from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.progress import progress
+
+WIDEST_DESCENT = 1.6
+"""With one column, c is sought up to this multiple of the rejection point."""
 
 
 @attrs.frozen(repr=False)
@@ -44,8 +46,8 @@ class CovControlMest(CovControl):
     arp: float = number_field(0.05, 0, 0.5)
     eps: float = number_field(1e-3)
     maxiter: int = count_field(120)
-    t0: Any = array_field()
-    S0: Any = array_field()
+    t0: Vector | None = array_field()
+    S0: Matrix | None = array_field()
     initcontrol: CovControl | None = None
     seed: Seed = seed_field()
 
@@ -65,7 +67,7 @@ class CovMest(CovRobust, control=CovControlMest):
     x : DataFrame or array (n, p)
     control : CovControlMest, optional
     **settings
-        Those of `CovControlMest`, instead of `control`.
+        Those of `CovControlMest`; they win over `control`.
 
     Examples
     --------
@@ -103,12 +105,16 @@ def tuned(r: float, arp: float, p: int) -> TranslatedBiweight:
 
     def excess(c: float) -> float:
         loss = TranslatedBiweight(limit - c, c)
-        inside = normal_mean(loss.rho, 0, loss.M, p) + normal_mean(loss.rho, loss.M, limit, p)
+        # With one column M can be negative. R then takes ρ for d²/2 up to |M|, and so do we.
+        knot = abs(loss.M)
+        inside = normal_mean(lambda d: d * d / 2, 0, knot, p)
+        inside += normal_mean(loss.rho, knot, limit, p)
         return inside / float(loss.rho(np.array(limit))) + arp - r
 
     if excess(0) >= 0:
         return TranslatedBiweight(limit, 0.0)
-    c = limit if excess(limit) <= 0 else scipy.optimize.brentq(excess, 0, limit)
+    widest = limit if p > 1 else WIDEST_DESCENT * limit
+    c = widest if excess(widest) <= 0 else scipy.optimize.brentq(excess, 0, widest)
     return TranslatedBiweight(limit - c, c)
 
 
@@ -117,7 +123,6 @@ def constrained_m(data: Standardized, control: CovControlMest) -> Estimate:
     n, p = z.shape
     h, highest_breakdown = (n + p + 1) // 2, (n - p) / (2 * n)
     loss = tuned(min(control.r, highest_breakdown), control.arp, p)
-    require_untied(z, h)
 
     def constrained(fit: Ellipsoid) -> tuple[Ellipsoid, Array]:
         distances = fit.distances(z)

@@ -1,7 +1,5 @@
 """MM-estimators."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -16,6 +14,7 @@ from robustfa.numerics.scales.rho import BIWEIGHT, efficiency_constant
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.smooth import unit_shape
 from robustfa.progress import progress
+from robustfa.remedies import Setting
 
 
 @attrs.frozen(repr=False)
@@ -51,13 +50,15 @@ class CovControlMMest(CovControl):
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.sest, CovControlSest):
-            raise ArgumentError(f"sest={self.sest!r} is not allowed; use a CovControlSest.")
+            raise ArgumentError(Setting(sest=self.sest), " is not allowed; use a CovControlSest.")
         self._initial()
 
     def _initial(self) -> CovControlSest:
-        changes: dict[str, Any] = {} if self.seed is None else {"seed": self.seed}
+        """The settings of the initial S-estimator."""
         return attrs.evolve(
-            self.sest, **changes, bdp=self.sest.bdp if self.bdp == 0.5 else self.bdp
+            self.sest,
+            seed=self.sest.seed if self.seed is None else self.seed,
+            bdp=self.sest.bdp if self.bdp == 0.5 else self.bdp,
         )
 
 
@@ -73,7 +74,7 @@ class CovMMest(CovRobust, control=CovControlMMest):
     x : DataFrame or array (n, p)
     control : CovControlMMest, optional
     **settings
-        Those of `CovControlMMest`, instead of `control`.
+        Those of `CovControlMMest`; they win over `control`.
 
     Examples
     --------

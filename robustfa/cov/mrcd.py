@@ -1,10 +1,12 @@
 """The minimum regularized covariance determinant estimator."""
 
 from collections.abc import Hashable
-from typing import Literal
+from itertools import compress
+from typing import Any, Literal
 
 import attrs
 import numpy as np
+import pandas as pd
 import scipy
 
 from robustfa.arguments import choice_field, count_field, flag_field, number_field
@@ -82,7 +84,7 @@ class CovMrcd(CovRobust, control=CovControlMrcd):
     x : DataFrame or array (n, p)
     control : CovControlMrcd, optional
     **settings
-        Those of `CovControlMrcd`, instead of `control`.
+        Those of `CovControlMrcd`; they win over `control`.
 
     Examples
     --------
@@ -97,6 +99,32 @@ class CovMrcd(CovRobust, control=CovControlMrcd):
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMrcd) -> Estimate:
         return mrcd(data, control)
+
+    @property
+    def cnp2(self) -> Array:
+        """The consistency factor (1,). As in R it recycles, so that ``cov / cnp2`` works."""
+        return np.array(super().cnp2).view(_Recycled)
+
+
+class _Recycled(np.ndarray):
+    """An array of length 1 that acts as a number on a pandas object."""
+
+    __pandas_priority__ = 5000  # above a DataFrame's, so pandas leaves the arithmetic to us
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        labelled = any(isinstance(each, pd.DataFrame | pd.Series) for each in inputs)
+
+        def plain(value: Any) -> Any:
+            if not isinstance(value, _Recycled):
+                return value
+            return value.item() if labelled else np.asarray(value)
+
+        if "out" in kwargs:
+            kwargs["out"] = tuple(map(plain, kwargs["out"]))
+        return getattr(ufunc, method)(*map(plain, inputs), **kwargs)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
 
 
 @attrs.frozen(eq=False)
@@ -168,7 +196,7 @@ def _wide_enough(
         collapsed = collapsed_by_ties(data.z, best.rows)
         if alpha == 1 or not collapsed.any():
             break
-        causes = [data.names[j] for j in np.flatnonzero(collapsed)]
+        causes = list(compress(data.names, collapsed))
     if causes:
         warn(
             RobustFaWarning(

@@ -53,7 +53,7 @@ class CovMve(CovRobust, control=CovControlMve):
     x : DataFrame or array (n, p)
     control : CovControlMve, optional
     **settings
-        Those of `CovControlMve`, instead of `control`.
+        Those of `CovControlMve`; they win over `control`.
 
     Examples
     --------

@@ -63,7 +63,7 @@ class CovOgk(CovRobust, control=CovControlOgk):
     x : DataFrame or array (n, p)
     control : CovControlOgk, optional
     **settings
-        Those of `CovControlOgk`, instead of `control`.
+        Those of `CovControlOgk`; they win over `control`.
 
     Examples
     --------

@@ -66,7 +66,7 @@ class CovSde(CovRobust, control=CovControlSde):
     x : DataFrame or array (n, p)
     control : CovControlSde, optional
     **settings
-        Those of `CovControlSde`, instead of `control`.
+        Those of `CovControlSde`; they win over `control`.
 
     Examples
     --------
@@ -109,6 +109,8 @@ def _weights(r: Array, cutoff: float) -> Array:
 
 
 def _directions(n: int, p: int, control: CovControlSde) -> int:
+    if p == 1:
+        return 1
     every, cost = math.comb(n, p), n + p * p
     if control.nsamp:
         most = max(FEWEST_DIRECTIONS, int(MOST_WORK / cost))

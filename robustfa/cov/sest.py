@@ -1,6 +1,6 @@
 """S-estimators."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -21,6 +21,7 @@ from robustfa.cov.estimate import Estimate, Scatter, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError
+from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.scales.rho import BIWEIGHT, Biflat, breakdown_constant
@@ -29,6 +30,7 @@ from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.search import coverage, smallest
 from robustfa.numerics.subsets.smooth import Descent, Objective, converge, descend, fast_s, surreal
 from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
+from robustfa.remedies import Remedy, Setting
 
 NAMES = {
     "sfast": "S-FAST",
@@ -84,16 +86,17 @@ class CovControlSest(CovControl):
     method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(*NAMES)
     scalefn: ScaleFunction = callable_field(*SCALE_NAMES)
     maxisteps: int = count_field(200)
-    t0: Any = array_field()
-    S0: Any = array_field()
+    t0: Vector | None = array_field()
+    S0: Matrix | None = array_field()
     initcontrol: CovControl | None = None
 
     def __attrs_post_init__(self) -> None:
         check_start(self)
         if self.method not in LOCAL and (self.t0 is not None or self.initcontrol is not None):
             raise ArgumentError(
-                f"method={self.method!r} finds its own starts; t0, S0 and initcontrol go with "
-                "'bisquare' or 'rocke'."
+                Setting(method=self.method),
+                " finds its own starts, and takes no t0, S0 or initcontrol.",
+                *(Remedy(method=name) for name in LOCAL),
             )
 
 
@@ -114,7 +117,7 @@ class CovSest(CovRobust, control=CovControlSest):
     x : DataFrame or array (n, p)
     control : CovControlSest, optional
     **settings
-        Those of `CovControlSest`, instead of `control`.
+        Those of `CovControlSest`; they win over `control`.
 
     Examples
     --------
@@ -152,7 +155,7 @@ def s_estimate(data: Standardized, control: CovControlSest) -> Estimate:
 
 def _from_one_start(data: Standardized, control: CovControlSest) -> Descent:
     n, p = data.z.shape
-    start = initial(data, control)
+    start = initial(data, control, control.nsamp)
 
     def run(objective: Objective, gain: float) -> Descent:
         return descend(objective, objective.at(start.center, start.cov), gain, control.maxiter)

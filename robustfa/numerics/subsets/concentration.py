@@ -53,7 +53,9 @@ def minimum_determinant(
     z: Array, h: int, nsamp: int, rng: np.random.Generator, max_steps: int
 ) -> Subset:
     """FAST-MCD on z (n, p). Raises `Degenerate` if h rows lie on a hyperplane."""
-    n = len(z)
+    n, p = z.shape
+    if p == 1 and h < n:
+        return _tightest_window(z, h)
     count = int(np.clip(FINALIST_ROWS // n, FEWEST_FINALISTS, MOST_FINALISTS))
     finalists = search(z, partial(c_steps, share=h / n), nsamp, rng, count).fits
     if n <= LARGE:
@@ -65,6 +67,30 @@ def minimum_determinant(
     # The other finalists lead to local minima nearby, which the same band holds.
     rival = settle(z, _descend_in_band(z, subset.distances, h, finalists, max_steps), max_steps)
     return min(subset, rival, key=lambda each: each.fit.logdet)
+
+
+def _tightest_window(z: Array, h: int) -> Subset:
+    """The exact MCD of one column (n, 1): the best of the runs of h sorted values.
+
+    Of equally tight runs it is the middle one, as in R.
+    """
+    order = np.argsort(z[:, 0], kind="stable")
+    shared = len(z) - h  # a position that is in every run
+    y = z[order, 0] - z[order[shared], 0]
+
+    def run_sums(values: Array) -> Array:
+        # Summed outwards from there, a far value spoils only the runs that hold it.
+        return values[shared::-1].cumsum()[::-1] + values[shared:].cumsum()[h - 1 - shared :]
+
+    squares = run_sums(y * y) - run_sums(y) ** 2 / h
+    tightest = np.flatnonzero(squares <= squares.min() * (1 + IMPROVEMENT))
+    first = tightest[(len(tightest) - 1) // 2]
+    rows = np.zeros(len(z), bool)
+    rows[order[first : first + h]] = True
+    fit = Ellipsoid.of(*moments(z, rows))
+    # With one column R's raw variance has the divisor h, while its objective keeps h − 1.
+    fit = attrs.evolve(fit.inflated((h - 1) / h), logdet=fit.logdet)
+    return Subset(rows, fit, fit.distances(z), True)
 
 
 def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, steps: int = FIRST_STEPS) -> Candidates:
@@ -128,8 +154,13 @@ def _exchange(cloud: Cloud, fits: Ellipsoids, subsets: Array, distances: Array, 
 
 
 def settle(z: Array, rows: Array, max_steps: int, shortcut: bool = True) -> Subset:
-    """C-steps from one subset until it stays, on the true rows and in stable arithmetic."""
+    """C-steps from one subset until it stays, on the true rows and in stable arithmetic.
+
+    One column needs no start: its minimum is found exactly.
+    """
     h = int(rows.sum())
+    if z.shape[1] == 1 and h < len(z):
+        return _tightest_window(z, h)
     fit = Ellipsoid.of(*moments(z, rows))
     distances = fit.distances(z)
     for _ in progress(range(max_steps), "C-steps"):

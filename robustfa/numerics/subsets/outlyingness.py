@@ -23,6 +23,8 @@ def outlyingness(z: Array, directions: int, rng: np.random.Generator) -> Array:
     rescaled to match (Maronna and Yohai, 1995).
     """
     n, p = z.shape
+    if p == 1:
+        return _robust_z_scores(z)
     shift = p - 1
     lower, upper = min(n, (n + 1) // 2 + shift), min(n, n // 2 + 1 + shift)
     consistency = scipy.special.ndtri((n + min(lower, n - 1)) / (2 * n))
@@ -40,6 +42,23 @@ def outlyingness(z: Array, directions: int, rng: np.random.Generator) -> Array:
         deviations *= (consistency / mad)[:, None]
         np.maximum(result, deviations.max(axis=0), out=result)
     return result
+
+
+def _robust_z_scores(z: Array) -> Array:
+    """The outlyingness (n,) in one column (n, 1), whose only direction is itself."""
+    n = len(z)
+    deviations = np.abs(z[:, 0] - median(z[:, 0]))
+    mad = median(deviations)
+    if mad < FLAT:
+        raise Degenerate(*moments(z, deviations < 2 * FLAT))
+    return deviations / mad * _rough_normal_quantile((n + (n + 1) // 2) / (2 * n))
+
+
+def _rough_normal_quantile(level: float) -> float:
+    """Abramowitz and Stegun's 26.2.23, right to 4.5e-4. With it the weights equal R's."""
+    t = np.sqrt(-2 * np.log1p(-level))
+    above, below = (0.010328, 0.802853, 2.515517), (0.001308, 0.189269, 1.432788, 1)
+    return float(t - np.polyval(above, t) / np.polyval(below, t))
 
 
 def _normals(points: Array) -> Array:

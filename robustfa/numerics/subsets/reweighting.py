@@ -42,7 +42,8 @@ def subset_size(alpha: float, n: int, p: int) -> int:
 
 
 # Pison, Van Aelst and Willems (2002) fitted the MCD's bias as 1 − exp(a)/nᵇ, for alpha = 0.5 and
-# for 0.875. These are R's constants. For p ≤ 2 they are (a, b) itself.
+# for 0.875. The fitted constants in all three tables are those of the R package robustbase
+# (Maechler et al.), and give its `.MCDcnp2` and `.MCDcnp2.rew`. For p ≤ 2 they are (a, b) itself.
 _CURVES_LOW_DIMENSION = {
     ("raw", 1): ((0.262024211897096, 0.604756680630497), (-0.351584646688712, 1.01646567502486)),
     ("raw", 2): ((0.673292623522027, 0.691365864961895), (0.446537815635445, 1.06690782995919)),
@@ -60,7 +61,7 @@ _SHORTFALLS = {
         ((0.544482443573914, 1.25994483222292), (0.343791072183285, 1.25159004257133)),
     ),
 }
-# R's simulated factors for alpha = 0.5: for each p, at n = 2p, 2p + 1, ...
+# robustbase's simulated factors for alpha = 0.5: for each p, at n = 2p, 2p + 1, ...
 _SIMULATED = {
     "raw": {
         1: (3.075819,),

@@ -66,7 +66,10 @@ def six_distances(z: Array, scale: Scale, allow_flat: bool = False) -> Array:
 
 
 def _six_matrices(columns: Array, scale: Scale) -> Iterator[Array]:
-    n = columns.shape[1]
+    p, n = columns.shape
+    if p == 1:
+        yield from np.ones((6, 1, 1))
+        return
     yield np.corrcoef(np.tanh(columns))
     doubled = doubled_ranks(columns)
     yield np.corrcoef(doubled)
