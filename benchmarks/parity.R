@@ -25,7 +25,7 @@ CALLS <- alist(
   mrcd = CovMrcd(x),
   mrcd_equicorrelation = CovMrcd(x, target = "equicorrelation"),
   sdet = CovSest(x, method = "sdet"),
-  m = CovMest(x, t0 = start$t0, S0 = start$S0),
+  m = CovMest(x, t0 = start$t0, S0 = start$S0, eps = 1e-8, maxiter = 5000),
   bisquare = CovSest(x, method = "bisquare"),
   rocke = CovSest(x, method = "rocke")
 )

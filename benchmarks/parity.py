@@ -22,8 +22,8 @@ import robustfa as rf
 TOLERANCE = 1e-4
 """For centres and covariances, in units of R's standard deviations."""
 
-LOOSER = {"bisquare": 1e-2, "rocke": 1e-2, "m": 1e-3}
-"""Here R ends the descent, or its search for a tuning constant, at a loose tolerance."""
+LOOSER = {"bisquare": 1e-2, "rocke": 1e-2}
+"""Here R ends the descent at a loose tolerance, and we can be a step away."""
 
 OUTCOMES = ["Agree", "Differ", "Only R fails", "Only we refuse", "Both fail"]
 
@@ -42,7 +42,7 @@ def estimators(start: dict, legacy: bool) -> dict[str, Callable[[np.ndarray], rf
         "mrcd": rf.CovMrcd,
         "mrcd_equicorrelation": partial(rf.CovMrcd, target="equicorrelation"),
         "sdet": partial(rf.CovSest, method="sdet"),
-        "m": partial(rf.CovMest, **start),
+        "m": partial(rf.CovMest, eps=1e-8, maxiter=5000, **start),
         "bisquare": partial(rf.CovSest, method="bisquare", **start),
         "rocke": partial(rf.CovSest, method="rocke", **start),
         "mcd": mcd,

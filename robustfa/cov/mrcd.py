@@ -219,6 +219,12 @@ def _same_fit(control: CovControlMrcd, alpha: float) -> dict[str, object]:
 def _location_and_scale(data: Standardized) -> tuple[Array, Array]:
     columns = np.ascontiguousarray(data.z.T)
     location, unit = median(columns), column_scales(columns, qn)
+    for j in np.flatnonzero((columns == 0).mean(axis=1) >= 0.5):
+        # The first quantile past the ties can be next to 0, and would inflate ρ as R's floor does.
+        # So take at least the one halfway through the other values.
+        deviations = np.abs(columns[j, columns[j] != 0])
+        level = 1 - len(deviations) / (2 * len(data.z))
+        unit[j] = max(unit[j], median(deviations) / scipy.special.ndtri((1 + level) / 2))
     floor = R_LEAST_SCALE / data.scale
     return location, np.where((unit < floor) & (2 * unit > floor), floor, unit)
 

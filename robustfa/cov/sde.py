@@ -15,10 +15,15 @@ from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.univariate import Standardized, median
 from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.outlyingness import outlyingness
+from robustfa.remedies import Remedy, Setting
 
-FEWEST_DIRECTIONS, MOST_DIRECTIONS = 1000, 100_000
-DEFAULT_WORK, MOST_WORK = 1e9, 5e10
-"""Of directions × (n + p²): where the default is capped, and where a given nsamp is refused."""
+FEWEST_DIRECTIONS = 1000
+
+DEFAULT_WORK, MOST_WORK = 2.5e9, 5e10
+"""Of directions × (n + p²): the most for R's default, about a minute, and for a given nsamp."""
+
+CAPPED_DIRECTIONS, CAPPED_WORK = 100_000, 1e9
+"""Where R's default is out of reach, we stop at the first of these."""
 
 FULL_WEIGHT = 0.8
 """Weights are 1 up to this share of the cutoff, and fall smoothly to 0 at it."""
@@ -32,7 +37,8 @@ class CovControlSde(CovControl):
     ----------
     nsamp : int
         The number of directions. 0 means enough to draw a clean subset with probability `prob`
-        when the share `eps` of the rows is bad: at least 1,000, and capped with a warning.
+        when the share `eps` of the rows is bad: at least 1,000, as in R. Where that would take
+        over a minute, it is capped with a warning.
     maxres : int
         Accepted for R's sake. It has no effect: a singular subset gives a direction too.
     tune : float in (0, 1)
@@ -112,25 +118,27 @@ def _directions(n: int, p: int, control: CovControlSde) -> int:
     if p == 1:
         return 1
     every, cost = math.comb(n, p), n + p * p
+    most = max(FEWEST_DIRECTIONS, int(MOST_WORK / cost))
     if control.nsamp:
-        most = max(FEWEST_DIRECTIONS, int(MOST_WORK / cost))
         if min(control.nsamp, every) > most:
             raise RobustFaError(
-                f"nsamp={control.nsamp} directions would take too long on {n} rows and {p} "
-                f"columns; use at most {most}."
+                Setting(nsamp=control.nsamp),
+                f" directions would take too long on {n} rows and {p} columns; the most is {most}.",
+                Remedy("the default", nsamp=0),
             )
         return min(control.nsamp, every)
     clean = max((1 - control.eps) ** (p + 1), 1e-300)
-    wanted = max(FEWEST_DIRECTIONS, math.ceil(math.log1p(-control.prob) / math.log1p(-clean)))
-    wanted, cap = (
-        min(wanted, every),
-        int(np.clip(DEFAULT_WORK / cost, FEWEST_DIRECTIONS, MOST_DIRECTIONS)),
-    )
-    if wanted > cap:
-        warn(
-            RobustFaWarning(
-                f"Stahel-Donoho's default of {wanted:.2g} directions for {p} columns is capped at "
-                f"{cap}, so it may miss outliers. Set nsamp yourself, or use CovMcd or CovOgk."
-            )
+    wanted = math.ceil(math.log1p(-control.prob) / math.log1p(-clean))
+    wanted = min(every, max(FEWEST_DIRECTIONS, wanted))
+    cap = int(np.clip(CAPPED_WORK / cost, FEWEST_DIRECTIONS, CAPPED_DIRECTIONS))
+    if wanted <= max(cap, DEFAULT_WORK / cost):
+        return wanted
+    warn(
+        RobustFaWarning(
+            f"Stahel-Donoho's default of {wanted:.2g} directions for {p} columns is capped at "
+            f"{cap}, so it may miss outliers.",
+            Remedy("which takes longer", estimator="sde", nsamp=min(wanted, most)),
+            Remedy("which needs no directions", estimator="mm"),
         )
-    return min(wanted, cap)
+    )
+    return cap

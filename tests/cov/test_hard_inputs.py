@@ -153,7 +153,7 @@ def test_determinants_stay_in_logs(name, unit):
 def test_endless_searches_are_refused_or_capped():
     for cls in (rf.CovMcd, rf.CovMve):
         for p in (2, 5):
-            with pytest.raises(rf.RobustFaError, match=r"too long. Use a number up to \d+"):
+            with pytest.raises(rf.RobustFaError, match=r"too long; the most is \d+. Use nsamp=500"):
                 cls(factor_data(500, p), nsamp="exact")
     x = factor_data(250, 40)
     with pytest.raises(rf.RobustFaError, match="too long"):

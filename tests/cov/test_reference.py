@@ -125,7 +125,7 @@ def test_other_settings(case):
 def test_stahel_donoho_over_all_directions(case):
     with tolerating(rf.SmallSampleWarning):
         fit = rf.CovSde(case["x"], nsamp=300_000, tune=0.999)
-    # R's weight polynomial has rounded coefficients.
+    # R's normal quantile is an approximation, right to 4.5e-4.
     assert_same_matrix(fit.cov, np.array(case["fit"]["cov"]), 1e-3)
 
 
