@@ -1,64 +1,39 @@
-"""From columns of cells to a numeric frame with row labels."""
+"""From a file's columns to a numeric frame with row labels."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from robustfa.errors import RobustFaError, listing
-from robustfa.files.layout import SAMPLE_ROWS, Layout
-from robustfa.files.numbers import as_numbers, first_misfit, is_number
+from robustfa.files import answers, codes, summaries
+from robustfa.files.labels import Candidates, as_index, is_identifier
+from robustfa.files.layout import mostly_numbers
+from robustfa.files.messages import FileWarning
+from robustfa.files.numbers import is_number, shown
 from robustfa.files.options import Options
+from robustfa.files.parsing import Parser
+from robustfa.files.source import Column, Source
+from robustfa.files.surveys import records
 from robustfa.remedies import Remedy
 
 
 @attrs.frozen(eq=False)
 class Reading:
-    """The numeric frame, and a sentence for each thing that was left out or renamed."""
+    """The numeric frame, and a note for each thing that was left out, renamed or guessed."""
 
     frame: pd.DataFrame
-    notes: list[str]
-
-
-def from_cells(found: Layout, options: Options, sep: str) -> Reading:
-    """Read a body of text cells, which `sep` separated ("" in a workbook)."""
-    cells = list(zip(*(row.cells for row in found.body)))
-    kept = [j for j, name in enumerate(found.names) if name or any(cells[j])]
-    cells, names = [cells[j] for j in kept], [found.names[j] for j in kept]
-    numeric = [_mostly_numbers(column, options) for column in cells]
-    cornered = found.has_header and not names[0] and all(cells[0]) and len(names) > 1
-    label = _label_column(names, cells, numeric, cornered, options)
-    index = as_index(cells.pop(label), names.pop(label) or None) if label is not None else None
-    numeric = [each for j, each in enumerate(numeric) if j != label]
-    names, notes = _distinct(names)
-    check_known(options.exclude, names)
-    texts = {
-        name: "\n".join(["" if cell in options.na else cell for cell in column])
-        for name, column, numbers in zip(names, cells, numeric)
-        if numbers and name not in options.exclude
-    }
-    decimal = options.decimal or _decimal_mark(texts, sep, found)
-    values = {name: _numbers(name, text, decimal, found, options) for name, text in texts.items()}
-    for name, column in zip(names, cells):
-        if name not in values and name not in options.exclude:
-            example = next(
-                (cell for cell in column if cell not in options.na and not is_number(cell)), None
-            )
-            notes.append(
-                left_out(name, f"it holds text, such as {example!r}" if example else "it is empty")
-            )
-    return finished(values, index, len(found.body), found.notes + notes)
+    notes: Sequence[FileWarning]
 
 
 def left_out(name: object, reason: str) -> str:
     return f"Column {name!r} is left out: {reason}."
 
 
-def check_known(wanted: Any, names: Sequence[Any]) -> None:
+def check_known(wanted: Iterable[object], names: Sequence[object]) -> None:
     unknown = [name for name in wanted if name not in names]
     if unknown:
         raise RobustFaError(
@@ -66,58 +41,117 @@ def check_known(wanted: Any, names: Sequence[Any]) -> None:
         )
 
 
-def finished(values: dict[Any, Any], index: pd.Index | None, n: int, notes: list[str]) -> Reading:
-    if not values:
-        raise RobustFaError(f"It has no column of numbers. {' '.join(notes[:3])}".strip())
-    frame = pd.DataFrame(values, pd.RangeIndex(1, n + 1) if index is None else index)
-    if _ends_with_totals(frame):
-        label = str(frame.index[-1])
-        return Reading(
-            frame[:-1], [*notes, f"The last row, {label!r}, is left out: it holds the totals."]
-        )
-    return Reading(frame, notes)
+@attrs.frozen(eq=False)
+class Roles:
+    """What each column is for. `suspects` are the rows that are labelled like totals."""
+
+    label: Column | None
+    numeric: list[Column]
+    others: list[Column]
+    suspects: Mapping[int, str]
+    notes: list[FileWarning]
 
 
-def _ends_with_totals(frame: pd.DataFrame) -> bool:
-    if len(frame) < 4 or not re.search(r"(?i)total|sum|gesamt|合计|总计", str(frame.index[-1])):
-        return False
-    last, sums = frame.iloc[-1].dropna(), frame[:-1].sum()
-    return len(last) > 0 and np.allclose(last, sums[last.index], rtol=0.01, atol=0)
+def assembled(source: Source, options: Options) -> Reading:
+    if not source.n:
+        raise RobustFaError("There is a header but no rows of numbers.")
+    roles = _roles(source, options)
+    names, notes = _names(source, roles.label)
+    check_known(options.exclude, [*names.values(), *([roles.label.name] if roles.label else [])])
+    named = {c: attrs.evolve(c, name=names.get(c, c.name)) for c in source.columns}
+    source = attrs.evolve(source, columns=list(named.values()))
+    numeric, others = (
+        [named[c] for c in group if names[c] not in options.exclude]
+        for group in (roles.numeric, roles.others)
+    )
+    coding = answers.coding([*numeric, *others], len(numeric), source, options)
+    wanted = {*numeric, *(column for column in others if column.name in coding.numbers)}
+    kept = [column for column in source.columns if column in wanted]
+    unused = [column for column in others if column not in wanted]
+    notes += [*roles.notes, *coding.notes, *(_unused(column, options) for column in unused)]
+    if not kept:
+        advice = answers.advice(unused, options) or [f" {note}" for note in notes[:3]]
+        raise RobustFaError("It has no column of numbers.", *advice)
+    if advice := answers.advice(unused, options, fewest=answers.FEWEST_ITEMS):
+        notes.append(FileWarning("Columns of words are left out.", *advice))
+    table = _table(kept, coding, Parser(source, options, _headings(roles, source)), options)
+    dropped = _summary_rows(table, roles, source)
+    notes += summaries.notes(dropped, roles.suspects, source, options)
+    table = _without(table, dropped)
+    notes += codes.undeclared(kept, table, options)
+    return Reading(_frame(table, kept, roles.label, dropped), [*source.notes, *notes])
 
 
-def _mostly_numbers(column: Sequence[str], options: Options) -> bool:
-    present = [cell for cell in column if cell not in options.na]
-    sample = present[:: 1 + len(present) // SAMPLE_ROWS]
-    return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
-
-
-def _label_column(
-    names: list[str], cells: list[Any], numeric: list[bool], cornered: bool, options: Options
-) -> int | None:
-    """The column that the user names; else one without a name, or the first of distinct words."""
-    if options.labels is False:
-        return None
+def _roles(source: Source, options: Options) -> Roles:
+    columns = [column for column in source.columns if column.name not in options.exclude]
+    numeric = {column for column in source.columns if _is_numeric(column, options)}
+    row_names = source.row_names or _corner(source)
+    labelling = [c for c in source.columns if c not in numeric or c is source.columns[0]]
+    suspects = summaries.suspects([*filter(None, [source.row_names]), *labelling], source.n)
+    identifiers = (
+        [] if options.labels is False else [c for c in columns if is_identifier(c, suspects)]
+    )
+    own = records([column.name for column in source.columns])
     if isinstance(options.labels, str):
+        names = [column.name for column in source.columns]
         check_known([options.labels], names)
-        return names.index(options.labels)
-    if cornered:
-        return 0
-    distinct = (j for j, column in enumerate(cells) if not numeric[j] and names_rows(column))
-    return next((j for j in distinct if names[j] not in options.exclude), None)
+        label = source.columns[names.index(options.labels)]
+    elif options.labels is False:
+        label = None
+    else:
+        words = [
+            c
+            for c in columns
+            if c not in numeric and c.pieces and (c.name not in own or c in identifiers)
+        ]
+        words = [column for column in words if not answers.are_answers(column, options)]
+        label = Candidates(row_names, words, identifiers, suspects).best()
+    rest = [column for column in columns if column is not label]
+    if label in identifiers and options.labels is None:  # It has replaced any row numbers.
+        rest = [column for column in rest if column is not row_names]
+    service = [column.name for column in rest if column.name in own]
+    spare = [c for c in rest if c in identifiers and c in numeric and c.name not in own]
+    notes = [
+        FileWarning(
+            left_out(c.name, "it is an identifier"),
+            Remedy("to label the rows with it", labels=c.name),
+        )
+        for c in spare
+    ]
+    if service:
+        notes.append(
+            FileWarning(f"The survey service's own columns are left out: {listing(service, 20)}.")
+        )
+    rest = [column for column in rest if column.name not in own and column not in spare]
+    return Roles(
+        label,
+        [c for c in rest if c in numeric],
+        [c for c in rest if c not in numeric],
+        suspects,
+        notes,
+    )
 
 
-def names_rows(column: Sequence[Any]) -> bool:
-    return all(column) and len(set(column)) == len(column)
+def _is_numeric(column: Column, options: Options) -> bool:
+    if column.values is not None:
+        return not np.isnan(column.values).all()
+    return not column.holds and mostly_numbers(column.sample(options.na), options)
 
 
-def as_index(labels: Sequence[Any], name: str | None = None) -> pd.Index:
-    """Labels that are all plain whole numbers, like R's default row names, become integers."""
-    texts = [str(label) for label in labels]
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts)
-    return pd.Index([int(text) for text in texts] if whole else texts, name=name)
+def _corner(source: Source) -> Column | None:
+    """A full first column without a name."""
+    if not source.has_header or len(source.columns) < 2 or source.columns[0].name:
+        return None
+    return source.columns[0] if all(source.columns[0].cells()) else None
 
 
-def _distinct(names: list[str]) -> tuple[list[str], list[str]]:
+def _names(source: Source, label: Column | None) -> tuple[dict[Column, str], list[FileWarning]]:
+    columns = [column for column in source.columns if column is not label]
+    names, notes = distinct([column.name for column in columns])
+    return dict(zip(columns, names)), notes
+
+
+def distinct(names: list[str]) -> tuple[list[str], list[FileWarning]]:
     """Name the nameless X1, X2, ... by position, and number repeated names as R does."""
     result, notes, seen, taken = [], [], Counter[str](), set(names)
     for j, given in enumerate(names):
@@ -127,57 +161,88 @@ def _distinct(names: list[str]) -> tuple[list[str], list[str]]:
             name, seen[base] = f"{base}.{seen[base]}", seen[base] + 1
         seen[name] += 1
         if given and name != given:
-            notes.append(f"A second column {given!r} is renamed {name!r}.")
+            notes.append(FileWarning(f"A second column {given!r} is renamed {name!r}."))
         result.append(name)
     return result, notes
 
 
-def _decimal_mark(texts: dict[str, str], sep: str, found: Layout) -> str:
-    """The mark under which the cells are numbers. Only forms like 1,234 and 1.234 allow both."""
-    if sep != ";" and not any("," in text for text in texts.values()):
-        return "."
-    misfits = {
-        mark: sum(first_misfit(text, mark) is not None for text in texts.values()) for mark in ".,"
+def _unused(column: Column, options: Options) -> FileWarning:
+    words = (cell for cell in column.cells() if cell not in options.na and not is_number(cell))
+    if column.holds:
+        reason = f"it holds {column.holds}"
+    elif example := next(words, None):
+        reason = f"it holds text, such as {shown(example)!r}"
+    else:
+        reason = "it is empty"
+    return FileWarning(left_out(column.name, reason))
+
+
+def _headings(roles: Roles, source: Source) -> dict[str, int]:
+    """Words such as "Total" that end a first column of numbers, with their rows."""
+    if not (
+        roles.suspects and roles.numeric and roles.numeric[0].pieces == source.columns[0].pieces
+    ):
+        return {}
+    last = {}
+    for row, cell in enumerate(source.columns[0].cells()):
+        if roles.suspects.get(row) == cell and not is_number(cell):
+            last[cell] = row
+        elif last:
+            return {}
+    return last
+
+
+def _table(
+    columns: list[Column], coding: answers.Coding, parser: Parser, options: Options
+) -> NDArray[np.float64]:
+    """The values, with a row for each column."""
+    table, missing = np.empty((len(columns), parser.source.n)), codes.declared(options)
+    typed = [column for column in columns if column.pieces and column.name not in coding.numbers]
+    decimal, faulty = parser.decimal_mark(typed), []
+    for values, column in zip(table, columns):
+        if column.values is not None:
+            values[:] = column.values
+        elif column.name in coding.numbers:
+            coding.fill(values, column)
+            continue
+        elif not parser.fill(values, column, decimal):
+            faulty.append(column)
+            continue
+        if missing:
+            values[np.isin(values, missing)] = np.nan
+        parser.check_percents(column, values)
+    if faulty:
+        raise parser.refusal(faulty, decimal)
+    return table
+
+
+def _summary_rows(table: NDArray[np.float64], roles: Roles, source: Source) -> list[int]:
+    rows = {
+        *summaries.Summaries(table, roles.suspects).confirmed(),
+        *_headings(roles, source).values(),
     }
-    if misfits["."] != misfits[","]:
-        return min(misfits, key=misfits.__getitem__)
-    if misfits["."]:  # Some cell fails either way; report it under the likelier mark.
-        return max(".,", key=lambda mark: sum(text.count(mark) for text in texts.values()))
-    for name, text in texts.items():
-        # In a file of commas, a quoted 1,234 is Excel's way of writing a thousand.
-        if sep != "," and (match := re.search(r"^.*[.,].*$", text, re.MULTILINE)):
-            line = found.body[text.count("\n", 0, match.start())].line
-            raise RobustFaError(
-                f"Line {line}, column {name!r}: {match[0]!r} could have a decimal mark or a "
-                f"thousands separator, and no cell settles it.",
-                Remedy(decimal=","),
-                Remedy(decimal="."),
-            )
-    return "."
+    return sorted(rows) or ([source.n - 1] if summaries.ends_with_totals(table) else [])
 
 
-def _numbers(name: str, text: str, decimal: str, found: Layout, options: Options) -> np.ndarray:
-    position = first_misfit(text, decimal)
-    if position is not None:
-        cell, line = text.split("\n")[position], found.body[position].line
-        cause = f"Line {line} (data row {position + 1}), column {name!r}: {cell!r} is not a number"
-        if is_number(cell):
-            cause += f" when the decimal mark is {decimal!r}"
-            remedies = [Remedy(skip=sorted({*options.skip, line}))]
-        else:
-            remedies = [Remedy("if it means missing", na=[cell]), Remedy(exclude=[name])]
-        if position == 0 and not found.has_header:
-            remedies.append(Remedy("if this line holds the column names", header=True))
-        raise RobustFaError(f"{cause}.", *remedies)
-    values = as_numbers(text, decimal)
-    if "%" in text:
-        bare = [
-            i for i, cell in enumerate(text.split("\n")) if cell and "%" not in cell and values[i]
-        ]
-        if bare:
-            raise RobustFaError(
-                f"Line {found.body[bare[0]].line}, column {name!r}: {values[bare[0]]:g} has no % sign "
-                f"and other cells have one, so its scale is unclear. Write them alike.",
-                Remedy(exclude=[name]),
-            )
-    return values
+def _without(table: NDArray[np.float64], rows: list[int]) -> NDArray[np.float64]:
+    """Drop rows of the file without a second copy of the table."""
+    n = table.shape[1] - len(rows)
+    for values in table if rows else ():
+        values[:n] = np.delete(values, rows)
+    return table[:, :n]
+
+
+def _frame(
+    table: NDArray[np.float64], columns: list[Column], label: Column | None, dropped: list[int]
+) -> pd.DataFrame:
+    n = table.shape[1]
+    if label is not None:
+        index = as_index(label, set(dropped))
+    elif dropped and dropped[0] < n:
+        index = pd.RangeIndex(1, n + len(dropped) + 1).delete(dropped)
+    else:
+        index = pd.RangeIndex(1, n + 1)
+    frame = pd.DataFrame(table.T, index, [column.name for column in columns], copy=False)
+    if labels := {c.name: c.label for c in columns if c.label not in ("", c.name)}:
+        frame.attrs["labels"] = labels
+    return frame

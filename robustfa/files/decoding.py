@@ -1,9 +1,16 @@
 """From bytes to text."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
+from itertools import islice
+
+import attrs
 
 from robustfa.errors import RobustFaError
+from robustfa.files import alphabets
+from robustfa.files.messages import FileWarning
 from robustfa.frames.datasets import optional
 from robustfa.remedies import Remedy, Setting
 
@@ -15,27 +22,62 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 SAMPLE = 2**16
-WESTERN_SIGNS = "€£¥°±µ²³§©®·×÷‰½¼¾–—‘’“”„«»…•™´\xa0"
+SAMPLE_WORDS = 2000
+LATIN_PAGES = (
+    ("cp1250", alphabets.CENTRAL),
+    ("cp1254", alphabets.TURKISH),
+    ("mac_roman", alphabets.WESTERN),
+    ("cp850", alphabets.WESTERN),
+)
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][\x40-\xff]*")
+_SPOILT_UTF8 = re.compile("[ÂÃ][\xa1-\xbf]")  # Ã© and its like, with a stray byte elsewhere
 
 
-def decode(raw: bytes, encoding: str | None) -> str:
-    encoding = encoding or _marked(raw) or _unmarked(raw)
+@attrs.frozen
+class Decoded:
+    """Bytes that are valid in their encoding, and a note if that is a guess."""
+
+    raw: bytes
+    encoding: str
+    notes: list[FileWarning]
+
+    def lines(self) -> Iterator[str]:
+        stream = io.TextIOWrapper(io.BytesIO(self.raw), self.encoding)
+        return (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
+
+
+def decode(raw: bytes, encoding: str | None) -> Decoded:
+    encoding = encoding or _marked(raw)
+    if encoding is None and b"\0" in raw:
+        raise _not_text()
+    if encoding is None and not raw.isascii() and not _is_valid(raw, "utf-8"):
+        return _guessed(raw)
+    encoding = encoding or "utf-8"
     try:
-        text = raw.decode(encoding)
+        if "\0" in raw.decode(encoding):
+            raise _not_text()
     except LookupError as error:
         raise RobustFaError(
-            f"encoding={encoding!r} is unknown; try 'utf-8', 'cp1252' or 'gbk'."
+            Setting(encoding=encoding), " is unknown; try 'utf-8', 'cp1252' or 'gbk'."
         ) from error
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise RobustFaError(
-            f"Line {line} is not valid {encoding}. Name the right encoding, as in ",
-            Setting(encoding="cp1252"),
-            ", or save the file as UTF-8.",
-        ) from error
-    if "\0" in text:
-        raise RobustFaError("This is not a text, xlsx or R data file; save the table as CSV.")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+        cause = (
+            f"Line {line} is not valid {encoding}. Save the file as UTF-8, or name its encoding."
+        )
+        raise RobustFaError(cause, *_suggestion(raw)) from error
+    if encoding.lower().replace("_", "-") in ("utf-16", "utf-32") and not raw.startswith(
+        tuple(dict(MARKS))
+    ):
+        encoding += "-le"  # A stream, unlike bytes, insists on the mark.
+    return Decoded(raw, encoding, [])
+
+
+def _not_text() -> RobustFaError:
+    return RobustFaError(
+        "It is not text, nor a workbook, nor a file of R, SPSS, Stata, SAS or Parquet; save the "
+        "table as CSV."
+    )
 
 
 def _marked(raw: bytes) -> str | None:
@@ -49,56 +91,81 @@ def _marked(raw: bytes) -> str | None:
     return None
 
 
-def _unmarked(raw: bytes) -> str:
-    """UTF-8 if it is valid, else whichever of Windows-1252 and GBK gives plausible words.
-
-    A table has too few letters for a statistical detector to be trusted, so that only advises.
-    """
-    if _attempt(raw, "utf-8") is not None or b"\0" in raw:
-        return "utf-8"
-    western, chinese = _is_western(_attempt(raw, "cp1252")), _common_share(_attempt(raw, "gbk"))
-    if western and not chinese:
-        return "cp1252"
-    if chinese is not None and chinese >= 0.5 and not western:
-        return "gbk"
-    detector = optional("charset_normalizer", "Telling this file's encoding")
-    best = detector.from_bytes(raw[:SAMPLE]).best()
-    position = re.search(rb"[\x80-\xff]", raw)
-    line = raw.count(b"\n", 0, position.start() if position else 0) + 1
-    raise RobustFaError(
-        f"The file is not UTF-8, and line {line} does not settle whether it is Windows-1252, GBK or "
-        f"something else.",
-        Remedy("or whichever it is", encoding=best.encoding if best else "cp1252"),
-    )
-
-
-def _attempt(raw: bytes, encoding: str) -> str | None:
+def _is_valid(raw: bytes, encoding: str) -> bool:
     try:
-        return raw.decode(encoding)
+        raw.decode(encoding)
     except UnicodeDecodeError:
-        return None
-
-
-def _is_western(text: str | None) -> bool:
-    """Western text has its accents singly or in pairs within words, and a few lone signs."""
-    # Ã© and its like are UTF-8 that a stray byte elsewhere has spoilt.
-    if text is None or re.search("[ÂÃ][\xa1-\xbf]", text):
         return False
-    for run in re.finditer(r"[^\x00-\x7f]+", text):
-        chars = run[0].replace("\xa0", "")
-        neighbours = text[max(0, run.start() - 1) : run.start()] + text[run.end() : run.end() + 1]
-        in_word = any(char.isalpha() for char in neighbours)
-        known = all(char.isalpha() or char in WESTERN_SIGNS for char in chars)
-        if not known or len(chars) > (3 if in_word else 1):
-            return False
     return True
 
 
-def _common_share(text: str | None) -> float | None:
-    """The share of the non-ASCII characters that are GB2312's punctuation or commonest hanzi."""
-    if text is None:
-        return None
-    codes = [char.encode("gbk") for char in set(text) if not char.isascii()]
-    return sum(
-        code[-1] >= 0xA1 and (0xA1 <= code[0] <= 0xA3 or 0xB0 <= code[0] <= 0xD7) for code in codes
-    ) / len(codes)
+def _guessed(raw: bytes) -> Decoded:
+    """The code page that gives plausible words.
+
+    A table has too few letters for a statistical detector to be trusted, so that only advises.
+    """
+    words = b" ".join(
+        dict.fromkeys(m[0] for m in islice(_FOREIGN_WORD.finditer(raw), SAMPLE_WORDS))
+    )
+    pages = ["cp1252", "gbk", "cp949", *(page for page, _ in LATIN_PAGES)]
+    texts = {page: words.decode(page) for page in pages if _is_valid(words, page)}
+    encoding, sure = _likeliest(texts)
+    if encoding is None or not _is_valid(raw, encoding):
+        position = re.search(rb"[\x80-\xff]", raw)
+        line = raw.count(b"\n", 0, position.start() if position else 0) + 1
+        raise RobustFaError(
+            f"The file is not UTF-8, and line {line} does not settle whether it is Windows-1252, GBK "
+            "or something else.",
+            *_suggestion(raw),
+        )
+    note = FileWarning(
+        "The file is not UTF-8. It is read with ",
+        Setting(encoding=encoding),
+        f", a guess that gives {' '.join(texts[encoding].split()[:3])!r}; if that is garbled, name "
+        "another encoding.",
+    )
+    return Decoded(raw, encoding, [] if sure else [note])
+
+
+def _likeliest(texts: dict[str, str]) -> tuple[str | None, bool]:
+    """A code page, given the words under each, and whether there is no doubt about it."""
+    if _SPOILT_UTF8.search(texts.get("cp1252", "")):
+        texts = {page: texts[page] for page in ("gbk", "cp949") if page in texts}
+    latin = "cp1252" in texts and alphabets.is_latin(texts["cp1252"])
+    chinese = alphabets.chinese_share(texts["gbk"]) if "gbk" in texts else 0
+    if latin and not chinese and alphabets.is_western(texts["cp1252"]):
+        return "cp1252", True
+    if not latin:
+        korean = alphabets.korean_share(texts.get("cp949", ""))
+        several = len({char for char in texts.get("cp949", "") if not char.isascii()}) > 2
+        if korean > 0.7 and several:
+            return "cp949", False
+        if chinese >= 0.5:
+            return "gbk", chinese > 0.8 and korean <= 0.5
+    for page, languages in LATIN_PAGES:
+        if page in texts and alphabets.is_one_language(texts[page], languages):
+            return page, False
+    return "cp1252" if latin and not chinese else None, False
+
+
+def _suggestion(raw: bytes) -> list[Remedy]:
+    """An encoding in which the bytes are at least valid."""
+    detector = optional("charset_normalizer", "Telling this file's encoding")
+    pages = [
+        "utf_8",
+        "cp1250",
+        "cp1251",
+        "cp1252",
+        "cp1253",
+        "cp1254",
+        "cp1255",
+        "cp1256",
+        "cp1257",
+    ]
+    pages += ["cp932", "cp949", "gb18030", "big5", "euc_jp", "koi8_r", "cp874", "utf_16"]
+    best = detector.from_bytes(
+        raw[:SAMPLE].rpartition(b"\n")[0] or raw[:SAMPLE], cp_isolation=pages
+    ).best()
+    guesses = [*([best.encoding] if best else []), "cp1252", "latin1"]
+    valid = (each for each in guesses if _is_valid(raw, each) and "\0" not in raw.decode(each))
+    return [Remedy("or whichever it is", encoding=each) for each in islice(valid, 1)]

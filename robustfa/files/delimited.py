@@ -1,45 +1,57 @@
 """From text to rows of cells."""
 
 import csv
-import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import attrs
-import numpy as np
 
 from robustfa.errors import RobustFaError
 from robustfa.files.numbers import is_number
-from robustfa.files.options import MISSING, Options
-from robustfa.remedies import Remedy
+from robustfa.files.options import Options
+from robustfa.files.rows import Row
 
 SEPARATORS = "\t;,| "
 SAMPLE_LINES = 200
-_RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\t;,| ])[-+\d.eE%\t;,| \"NA]*")
-"""What a cell looks like when a line of numbers is split at the wrong character."""
+_RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\t;,| ])[-+\d.eE%*\t;,| \"NA]*")
+_DECLARATION = re.compile(r'"?sep=(.)"?[;,\t]*\n?')
 
 
 @attrs.frozen
-class Row:
-    """The stripped cells of the record that starts on a line of the file, counted from 1."""
+class Text:
+    """The lines of a file, which can be gone through again. Those to be ignored are empty."""
 
-    line: int
-    cells: list[str]
+    opener: Callable[[], Iterator[str]]
+    skip: frozenset[int]
+    sep: str
+
+    def lines(self) -> Iterator[str]:
+        return ("\n" if i in self.skip else line for i, line in enumerate(self.opener(), start=1))
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty."""
+        return _split(self.lines(), self.sep)
 
 
-def rows_of(text: str, options: Options) -> tuple[list[Row], str]:
-    """The rows that are not empty, and the separator."""
-    lines = io.StringIO(text, newline=None).readlines()
-    for number in options.skip:
-        lines[number - 1 : number] = ["\n"] * (number <= len(lines))
-    sep = options.sep
-    declared = re.fullmatch(r'"?sep=(.)"?[;,\t]*\n?', lines[0]) if lines else None
-    if declared:
-        lines[0], sep = "\n", sep or declared[1]
-    sep = sep or _separator(list(itertools.islice(filter(str.strip, lines), SAMPLE_LINES)))
-    return (_aligned(lines) if sep == " " else list(_split(lines, sep))), sep
+def delimited(opener: Callable[[], Iterator[str]], options: Options) -> Text:
+    text = Text(opener, options.skip, options.sep or "")
+    if declared := _DECLARATION.fullmatch(next(text.lines(), "")):
+        text = Text(opener, options.skip | {1}, text.sep or declared[1])
+    if text.sep:
+        return text
+    sample = itertools.islice(filter(str.strip, text.lines()), SAMPLE_LINES)
+    return attrs.evolve(text, sep=_separator(list(sample)))
+
+
+def is_run_together(cell: str) -> bool:
+    """Whether a cell looks like a line of numbers that was split at the wrong character."""
+    return _RUN_TOGETHER.fullmatch(cell) is not None and not _is_entry(cell)
+
+
+def _is_entry(cell: str) -> bool:
+    return is_number(cell.rstrip("* "))
 
 
 def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
@@ -48,7 +60,7 @@ def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
     reader, start = csv.reader(lines, delimiter=sep, skipinitialspace=True), 1
     try:
         for record in reader:
-            cells = [cell.strip() for cell in record]
+            cells = list(map(str.strip, record))
             if reader.line_num > start:
                 cells = [_one_line(cell, start, sep) for cell in cells]
             if any(cells):
@@ -59,9 +71,12 @@ def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
 
 
 def _one_line(cell: str, line: int, sep: str) -> str:
-    """A quoted cell may hold line breaks, but one that holds rows of numbers was never closed."""
-    if any(sum(map(is_number, part.split(sep))) > 1 for part in cell.split("\n")[1:]):
-        raise _open_quote(line)
+    """A quoted cell may hold line breaks, but one that holds rows of the table was never closed."""
+    for part in cell.split("\n")[1:]:
+        words = part.split(sep)
+        tight = sep != " " and len(words) > 3 and f"{sep} " not in part  # unlike any prose
+        if tight or sum(map(is_number, words)) > 1:
+            raise _open_quote(line)
     return " ".join(cell.split())
 
 
@@ -70,74 +85,40 @@ def _open_quote(line: int) -> RobustFaError:
 
 
 def _separator(sample: list[str]) -> str:
-    """The character that gives rows of one width with numbers in them, and none run together."""
-
-    def faults(sep: str) -> tuple[bool, float]:
-        try:
-            rows = [row.cells for row in _split(sample, sep)]
-        except RobustFaError:
-            rows = [line.strip().split(sep) for line in sample]
-        rows = [cells for cells in rows if len(cells) > 1 and any(map(is_number, cells))]
-        garbled = sum(
-            any(not is_number(c) and _RUN_TOGETHER.fullmatch(c) for c in cells) for cells in rows
-        )
-        # A few faulty lines must not decide: they are reported later, by line and column.
-        too_few = len(rows) < min(len(sample) / 3, len(sample) - 1) or not rows
-        return too_few, garbled > len(rows) / 4
-
-    found = {sep: faults(sep) for sep in SEPARATORS}
-    best = min(found, key=found.__getitem__)
-    return "\t" if found[best][0] else best
+    """The first character that gives rows with numbers in them, and none run together; or, before
+    spaces are tried, rows of words that are all of one width."""
+    garbling = []
+    for sep in SEPARATORS:
+        if sep == " " and (even := _between_words(sample)):
+            return even
+        rows = [row for row in _trial(sample, sep) if len(row) > 1 and any(map(_is_entry, row))]
+        if not rows or len(rows) < min(len(sample) / 3, len(sample) - 1):
+            continue
+        if not _garbled(rows):
+            return sep
+        garbling.append(sep)
+    return garbling[0] if garbling else "\t"
 
 
-def _aligned(lines: list[str]) -> list[Row]:
-    """Split at spaces or, if cells hold spaces or are blank, at the gaps that all lines share."""
-    rows = list(_split(lines, " "))
-    counts = [sum(is_number(cell) or cell in MISSING for cell in row.cells) for row in rows]
-    usual = max(2, Counter(counts).most_common(1)[0][0]) if rows else 0
-    numeric = [n >= usual or 2 * n >= len(row.cells) > 1 for n, row in zip(counts, rows)]
-    if not any(numeric):
-        return rows
-    first, last = numeric.index(True), len(rows) - numeric[::-1].index(True)
-    widths = Counter(len(row.cells) for row in rows[first:last])
-    width, start = widths.most_common(1)[0][0], max(0, first - 1)
-    if len(widths) == 1 and len(rows[start].cells) <= width:
-        return rows
-    while start > 0 and any(map(is_number, rows[start].cells)):
-        start -= 1
-    texts = [lines[row.line - 1].rstrip().expandtabs() for row in rows[start:last]]
-    spans = _spans(texts)
-    fixed = [
-        Row(row.line, [text[a:b].strip() for a, b in spans])
-        for row, text in zip(rows[start:last], texts)
-    ]
-    if any(
-        not is_number(cell) and _RUN_TOGETHER.fullmatch(cell)
-        for row in fixed[1:]
-        for cell in row.cells
-    ):
-        if len(widths) == 1:
-            return rows
-        odd = next(row for row in rows[first:last] if len(row.cells) != width)
-        raise RobustFaError(
-            f"Line {odd.line} has {len(odd.cells)} cells where the others have {width}, and the "
-            f"columns are not aligned. Write NA for a missing cell, and quote a name with spaces.",
-            Remedy(skip=[odd.line]),
-        )
-    return rows[:start] + fixed + rows[last:]
+def _trial(sample: list[str], sep: str) -> list[list[str]]:
+    try:
+        return [row.cells for row in _split(sample, sep)]
+    except RobustFaError:
+        return [line.strip().split(sep) for line in sample]
 
 
-def _spans(texts: list[str]) -> list[list[int]]:
-    """The start and end of each column of aligned lines, of which the first may be a header."""
-    used = np.zeros(max(map(len, texts)) + 1, bool)
-    for text in texts:
-        used[: len(text)] |= np.frombuffer(text.encode("utf-32-le"), np.uint32) != ord(" ")
-    spans: list[list[int]] = []
-    for a, b in np.flatnonzero(np.diff(used, prepend=False)).reshape(-1, 2).tolist():
-        # The spaces within names can line up by chance; what follows has no heading and gaps.
-        cells = [text[a:b].strip() for text in texts]
-        if spans and not cells[0] and not all(cells[1:]) and not any(map(is_number, cells)):
-            spans[-1][1] = b
-        else:
-            spans.append([a, b])
-    return spans
+def _garbled(rows: list[list[str]]) -> bool:
+    """A few faulty lines must not decide: they are reported later, by line and column."""
+    suspect = {cell for cell in set().union(*rows) if is_run_together(cell)}
+    return sum(not suspect.isdisjoint(row) for row in rows) > len(rows) / 4
+
+
+def _between_words(sample: list[str]) -> str | None:
+    for sep in SEPARATORS.strip(" "):
+        rows = _trial(sample, sep)
+        width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+        # Aligned text with a comma in each label gives two cells, and the last ends in numbers.
+        ends = sum(" " in row[-1] and _is_entry(row[-1].split()[-1]) for row in rows)
+        if width > 1 and count >= 0.8 * len(rows) > 2 * ends and not _garbled(rows):
+            return sep
+    return None

@@ -1,184 +1,170 @@
 """Find the header and the body among the rows."""
 
-import re
 from collections import Counter
+from collections.abc import Sequence
 
 import attrs
-import numpy as np
 
 from robustfa.errors import RobustFaError
-from robustfa.files.delimited import Row
-from robustfa.files.numbers import is_number
+from robustfa.files.headers import Header, numbers_as_names, stacked
+from robustfa.files.messages import FileWarning
+from robustfa.files.numbers import is_number, shown
 from robustfa.files.options import Options
+from robustfa.files.rows import SAMPLE_ROWS, Row, Rows, spans
+from robustfa.files.source import Column, Source
+from robustfa.files.surveys import survey_header
 from robustfa.remedies import Remedy, Setting
 
-SAMPLE_ROWS = 200
+MOST_TITLES = 10
 
 
 @attrs.frozen
-class Layout:
-    """Column names ("" where there is none), the body, and remarks on what was passed over."""
+class Body:
+    """What a sample says that the rows of data are like."""
 
-    names: list[str]
-    body: list[Row]
-    has_header: bool
-    notes: list[str]
+    width: int
+    numeric: list[int]
+    sample: list[Row]
+    missing: frozenset[str]
+
+    def has(self, row: Row) -> bool:
+        if len(row.cells) < self.width:  # a title, or a row that lacks a cell and must be reported
+            numbers = sum(map(is_number, row.cells))
+            return len(row.cells) > 1 and (2 * numbers > len(row.cells) or self._recurs(row))
+        cells = [row.cells[j] for j in self.numeric]
+        numbers = sum(map(is_number, cells))
+        words = sum(cell not in self.missing for cell in cells) - numbers
+        return numbers > words or (not words and any(cells)) or self._recurs(row)
+
+    def _recurs(self, row: Row) -> bool:
+        """Answers in words come again in their columns, and names do not."""
+        words = {j: cell for j, cell in enumerate(row.cells[: self.width]) if _is_word(cell, self)}
+        others = [other.cells for other in self.sample if other.cells != row.cells]
+        again = sum(any(cells[j] == word for cells in others) for j, word in words.items())
+        return again >= max(2, len(words) / 2)
+
+    def ends_before(self, row: Row) -> bool:
+        """Whether the row is a note such as "Source: ...", and cannot be one of missing values."""
+        if not _is_word(row.cells[0], self):
+            return False
+        if len(row.cells) != self.width:
+            return 2 * sum(map(is_number, row.cells)) < len(row.cells) and not self._recurs(row)
+        again = sum(other.cells[0] == row.cells[0] for other in self.sample if other != row)
+        return row.filled == 1 and 0 in self.numeric and not again
 
 
-def layout(rows: list[Row], options: Options, spaced: bool = False) -> Layout:
-    """`spaced` says that spaces separate the cells, so that a title can have any width."""
-    sample = [
-        row for row in rows[:: 1 + len(rows) // SAMPLE_ROWS] if any(map(is_number, row.cells))
+def _is_word(cell: str, body: Body) -> bool:
+    return cell not in body.missing and not is_number(cell)
+
+
+def layout(rows: Rows, options: Options, sep: str) -> Source:
+    """The table in rows whose cells `sep` separated ("" in a sheet)."""
+    header = survey_header(rows.part(0, MOST_TITLES)) if options.header is not False else None
+    stop, notes = len(rows), []
+    if header is None:
+        body = _body(rows, options)
+        header = _header(rows, body, options, spaced=sep == " ")
+        while stop > header.end and body.ends_before(last := rows[stop - 1]):
+            words = shown(" ".join(last.cells).strip())
+            notes.append(FileWarning(f"Line {last.line}, below the table, is not data: {words!r}."))
+            stop -= 1
+    if stop <= header.end:
+        raise RobustFaError("There is a header but no rows of numbers.")
+    pieces = _transposed(rows, range(header.end, stop), len(header.names), options)
+    labels = header.labels or [""] * len(pieces)
+    columns = [
+        Column(shown(name), each, label=label)
+        for name, each, label in zip(header.names, pieces, labels)
+        if name or any(piece.strip("\n") for piece in each)
     ]
-    if not sample:
+    lines, named = rows.lines[header.end : stop], any(header.names)
+    return Source(columns, len(lines), None, lines, sep, named, notes=notes[::-1])
+
+
+def _body(rows: Rows, options: Options) -> Body:
+    sample = rows.sample()
+    with_numbers = [row for row in sample if any(map(is_number, row.cells))]
+    even = _of_usual_width(sample)
+    wordy = len(even) >= max(2, 0.8 * len(sample)) and len(even[0].cells) > 1
+    if not wordy and not with_numbers:
         raise RobustFaError(
             "There is no table of numbers in it. If there should be, name the separator, as in ",
             Setting(sep=";"),
             ".",
         )
-    width = Counter(len(row.cells) for row in reversed(sample)).most_common(1)[0][0]
-    numeric = _numeric_columns([row for row in sample if len(row.cells) == width], options)
-    first = _first_data_row(rows, numeric, width, options)
-    above, body = rows[:first], rows[first:]
-    header = _take_header(above, body, numeric, width, options, spaced)
-    notes = []
-    while body and _is_note(body[-1], numeric, width, options):
-        notes.append(
-            f"Line {body[-1].line}, below the table, is not data: {' '.join(body.pop().cells).strip()!r}."
-        )
-    names = [""] * width if header is None else _names(header, width)
-    body = [_of_width(row, len(names)) if len(row.cells) != len(names) else row for row in body]
-    if not body:
-        raise RobustFaError("There is a header but no rows of numbers.")
-    return Layout(names, body, header is not None, notes[::-1])
+    if wordy and not _numeric_columns(even, options):
+        return Body(len(even[0].cells), [], even, options.na)
+    usual = _of_usual_width(with_numbers)
+    width = len(usual[0].cells)
+    sample = [row for row in sample if len(row.cells) == width]
+    return Body(width, _numeric_columns(usual, options), sample, options.na)
+
+
+def _of_usual_width(rows: list[Row]) -> list[Row]:
+    widths = Counter(len(row.cells) for row in reversed(rows)).most_common(1)
+    return [row for row in rows if len(row.cells) == widths[0][0]]
 
 
 def _numeric_columns(sample: list[Row], options: Options) -> list[int]:
     rows = sample[1:] or sample  # the first may be a header of numbers
-    columns = (
-        [cell for cell in column if cell not in options.na]
-        for column in zip(*(row.cells for row in rows))
-    )
-    return [
-        j
-        for j, cells in enumerate(columns)
-        if cells and 2 * sum(map(is_number, cells)) >= len(cells)
-    ]
+    columns = zip(*(row.cells for row in rows))
+    return [j for j, cells in enumerate(columns) if mostly_numbers(cells, options)]
 
 
-def _filled(row: Row) -> int:
-    return sum(map(bool, row.cells))
+def mostly_numbers(cells: Sequence[str], options: Options) -> bool:
+    counts = {cell: n for cell, n in Counter(cells).items() if cell not in options.na}
+    numbers = sum(n for cell, n in counts.items() if is_number(cell))
+    return 2 * numbers >= sum(counts.values()) > 0
 
 
-def _first_data_row(rows: list[Row], numeric: list[int], width: int, options: Options) -> int:
+def _first_data_row(rows: Rows, body: Body) -> int:
     start = 0
-    for i, row in enumerate(rows[:SAMPLE_ROWS]):
+    for i, row in enumerate(rows.part(0, SAMPLE_ROWS)):
         # Above a row of names, a sparse line such as "Year:, 2020" is a title and not data.
-        if _filled(row) > 2 or _filled(row) == width:
-            start = 0 if _is_data(row, numeric, width, options) else i
+        if row.filled > 2 or row.filled == body.width:
+            start = 0 if body.has(row) else i
             break
-    data = (i for i in range(start, len(rows)) if _is_data(rows[i], numeric, width, options))
-    return next(data, len(rows))
+    if not body.numeric and not body.has(rows[start]):  # Among words, one row is the header.
+        return start + 1
+    return next((i for i in range(start, len(rows)) if body.has(rows[i])), len(rows))
 
 
-def _is_data(row: Row, numeric: list[int], width: int, options: Options) -> bool:
-    if len(row.cells) < width:  # a title, or a row that lacks a cell and must be reported
-        return len(row.cells) > 1 and 2 * sum(map(is_number, row.cells)) > len(row.cells)
-    cells = [row.cells[j] for j in numeric]
-    numbers = sum(map(is_number, cells))
-    words = sum(cell not in options.na for cell in cells) - numbers
-    return numbers > words or (not words and any(cells))
-
-
-def _is_note(row: Row, numeric: list[int], width: int, options: Options) -> bool:
-    """A line of words such as "Source: ...", which cannot be a row with all its values missing."""
-    if is_number(row.cells[0]) or row.cells[0] in options.na:
-        return False
-    if len(row.cells) != width:
-        return 2 * sum(map(is_number, row.cells)) < len(row.cells)
-    return _filled(row) == 1 and 0 in numeric
-
-
-def _take_header(
-    above: list[Row],
-    body: list[Row],
-    numeric: list[int],
-    width: int,
-    options: Options,
-    spaced: bool,
-) -> Row | None:
-    """Remove the header from `above` or `body`. Whatever else is above it must be a title."""
-    least = max(1, len(numeric) - 1, width // 2 if len(numeric) > 1 else 1)
+def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
+    """Whatever is above the header must be a title; whatever is below is judged as data."""
+    first, width, numeric = _first_data_row(rows, body), body.width, len(body.numeric)
+    above = rows.part(0, first)
+    least = max(1, numeric - 1, width // 2 if numeric > 1 else 1)
     wide = [
-        row
-        for row in above
-        if _filled(row) >= least and (_filled(row) > 1 or not row.cells[0] or width == 1)
+        i
+        for i, row in enumerate(above)
+        if row.filled >= least and (row.filled > 1 or not row.cells[0] or width == 1)
     ]
-    full = [row for row in wide if len(row.cells) >= width and _filled(row) >= len(numeric)]
+    full = [i for i in wide if len(above[i].cells) >= width and above[i].filled >= numeric]
     if options.header is False:
-        body[:0] = full
-        return None
+        return Header([""] * width, full[0] if full else first)
+    if not spaced and (merged := stacked(above, width, body.numeric)):
+        return merged
     if len(full) > 1 and not spaced:
+        one, two = (rows.lines[i] for i in full[:2])
         raise RobustFaError(
-            f"Lines {full[0].line} and {full[1].line} could both be the header.",
-            Remedy(skip=[full[1].line]),
-            Remedy(skip=[full[0].line]),
+            f"Lines {one} and {two} could both be the header.",
+            options.skipping(*(rows.lines[i] for i in full[1:])),
+            options.skipping(*(rows.lines[i] for i in full[:-1])),
         )
+    top = rows.part(first, first + SAMPLE_ROWS)
     if wide:
-        header = full[-1] if full and not spaced else wide[-1]
-        # Whatever stands between it and the first numbers is judged as a row of the table.
-        body[:0] = [row for row in above if row.line > header.line]
-        return header
-    return (
-        body.pop(0)
-        if body and (options.header or _numbers_as_names(body, numeric, options))
-        else None
-    )
+        position = full[-1] if full and not spaced else wide[-1]
+    elif top and (options.header or numbers_as_names(top, body.numeric)):
+        position = first
+    elif above and len(above[-1].cells) == width and _has_some_names(above[-1], body):
+        position = first - 1
+    else:
+        return Header([""] * width, first)
+    return Header(_names(rows[position], width), position + 1)
 
 
-def _numbers_as_names(body: list[Row], numeric: list[int], options: Options) -> bool:
-    """Whether a first row of numbers is a header, such as years. If it only may be, ask."""
-    first, rest = body[0], body[1:SAMPLE_ROWS]
-    if len(rest) < 2 or any(len(row.cells) != len(rest[0].cells) for row in rest):
-        return False
-    if len(first.cells) < len(rest[0].cells):
-        return False
-    if not first.cells[0] and _labels_below(rest):
-        return True
-    plain = re.compile(r"-?\d+([.,]\d+)?")
-    columns = [
-        [row.cells[j] for row in [first, *rest] if plain.fullmatch(row.cells[j])]
-        for j in numeric
-        if plain.fullmatch(first.cells[j])
-    ]
-    values = [
-        np.array([cell.replace(",", ".") for cell in column], float)
-        for column in columns
-        if len(column) > 2
-    ]
-    steps = np.diff([column[0] for column in values])
-    regular = len(steps) and steps.min() > 0 and np.ptp(steps) < 0.01 * steps[0]
-    if not regular:
-        return False
-    whole = all(column[0] % 1 == 0 for column in values)
-    fractional = np.mean(np.concatenate([column[1:] % 1 != 0 for column in values])) > 0.75
-    apart = all(
-        abs(column[0] - np.median(column[1:])) > 3 * np.ptp(column[1:]) + 10 for column in values
-    )
-    if apart or (whole and fractional and len(steps) > 1):
-        raise RobustFaError(
-            f"Line {first.line} ({', '.join(first.cells[:4])}, ...) could be column names or data.",
-            Remedy(header=True),
-            Remedy(header=False),
-        )
-    return False
-
-
-def _labels_below(rows: list[Row]) -> bool:
-    """Whether the first column counts the rows or names them, as under pandas' and R's blank corner."""
-    cells = [row.cells[0] for row in rows]
-    counting = any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
-    return all(cells) and (counting or not any(map(is_number, cells)))
+def _has_some_names(row: Row, body: Body) -> bool:
+    return row.filled > 1 and all(_is_word(cell, body) for cell in row.cells if cell)
 
 
 def _names(header: Row, width: int) -> list[str]:
@@ -187,7 +173,7 @@ def _names(header: Row, width: int) -> list[str]:
     if len(header.cells) < width:
         raise RobustFaError(
             f"Line {header.line} has {len(header.cells)} names for {width} columns.",
-            Remedy("if it is a title", header=False),
+            Remedy("which numbers the columns instead", header=False),
         )
     names = list(header.cells)
     while len(names) > width and not names[-1]:
@@ -195,10 +181,26 @@ def _names(header: Row, width: int) -> list[str]:
     return names
 
 
-def _of_width(row: Row, width: int) -> Row:
-    if len(row.cells) < width or any(row.cells[width:]):
-        raise RobustFaError(
-            f"Line {row.line} has {len(row.cells)} cells, and the table has {width} columns.",
-            Remedy(skip=[row.line]),
-        )
-    return Row(row.line, row.cells[:width])
+def _transposed(rows: Rows, body: range, width: int, options: Options) -> list[list[str]]:
+    """Each column's pieces."""
+    columns: list[list[str]] = [[] for _ in range(width)]
+    for span in spans(body.start, body.stop, width):
+        cells = rows.flat(span, width)
+        if cells is None:
+            if not all(_fits(rows[i], width) for i in span):
+                raise _uneven([rows[i] for i in body if not _fits(rows[i], width)], width, options)
+            cells = [cell for i in span for cell in rows[i].cells[:width]]
+        for j, pieces in enumerate(columns):
+            pieces.append("\n".join(cells[j::width]))
+    return columns
+
+
+def _fits(row: Row, width: int) -> bool:
+    return len(row.cells) >= width and not any(row.cells[width:])
+
+
+def _uneven(odd: list[Row], width: int, options: Options) -> RobustFaError:
+    cause = f"Line {odd[0].line} has {len(odd[0].cells)} cells, and the table has {width} columns."
+    if len(odd) > MOST_TITLES:
+        return RobustFaError(f"{cause} {len(odd) - 1} more lines do not fit; mend the file.")
+    return RobustFaError(cause, options.skipping(*(row.line for row in odd)))

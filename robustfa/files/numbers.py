@@ -1,35 +1,43 @@
 """From cells to numbers, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
 
 SPACES = " \xa0\u202f\u2009"
 CURRENCIES = "$€£¥"
+POINT = "\u2396"
+"""The decimal mark of a number that the file stores as one. It is valid under either convention,
+so that no guess about the cells that were typed as text can change a stored value."""
+
+UNCOMPUTED = "\ufffc"
+"""Stands for a formula without a value. It has the place of a number, and is none."""
 
 
 def _pattern(decimal: str, group: str) -> str:
     marks = f"{group}{SPACES}'’"
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{3}})+|[0-9]+)"
-    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
-    plain = rf"-?[0-9]+(?:[{decimal}][0-9]+)?"
+    point = f"[{decimal}{POINT}]"
+    digits = rf"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    plain = rf"-?[0-9]+(?:{point}[0-9]+)?"
     gap = f"[{SPACES}]?"
     dressed = rf"(?:[{CURRENCIES}]{gap}[-−]?)?{digits}(?:{gap}[%{CURRENCIES}])?"
     return rf"(?:{plain}|[-+−]?{dressed}|\({dressed}\)|[-+]?[Ii]nf)"
 
 
 PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_ANY = re.compile("|".join(PATTERNS.values()))
-_MISFITS = {
-    mark: re.compile(rf"^(?!{pattern}$).+$", re.MULTILINE) for mark, pattern in PATTERNS.items()
-}
-_DRESSING = dict.fromkeys(map(ord, f"{SPACES}{CURRENCIES}%)'’")) | {ord("−"): "-", ord("("): "-"}
+_ANY = re.compile("|".join([*PATTERNS.values(), UNCOMPUTED]))
+_MISFITS = {mark: rf"(?m)^(?!{pattern}$).+$" for mark, pattern in PATTERNS.items()}
+_DRESSING = dict.fromkeys(map(ord, f"{SPACES}{CURRENCIES}%)'’")) | str.maketrans(
+    f"−({POINT}", "--."
+)
 _TRANSLATIONS = {
     ".": _DRESSING | {ord(","): None},
-    ",": _DRESSING | {ord("."): None, ord(","): "."},
+    ",": _DRESSING | {ord("."): None, ord(","): ord(".")},
 }
+_UNDRESSED = {mark: re.compile(f"[-+0-9eE\n{mark}{POINT}]*") for mark in ".,"}
 
 
 def is_number(cell: str) -> bool:
@@ -37,12 +45,43 @@ def is_number(cell: str) -> bool:
     return _ANY.fullmatch(cell) is not None
 
 
+def stored(value: float) -> str:
+    """The cell for a stored number; `as_numbers` gives back every bit of it."""
+    return "" if value != value else repr(float(value)).removesuffix(".0").replace(".", POINT)
+
+
+def shown(text: str) -> str:
+    return text.replace(POINT, ".")
+
+
+def blanked(joined: str, missing: Collection[str]) -> str:
+    """Cells, joined by newlines, with the missing ones made empty."""
+    return "\n".join(["" if cell in missing else cell for cell in joined.split("\n")])
+
+
 def first_misfit(joined: str, decimal: str) -> int | None:
     """The position of the first non-empty cell that is no number; cells are joined by newlines."""
-    found = _MISFITS[decimal].search(joined)
+    found = re.search(_MISFITS[decimal], joined)
     return None if found is None else joined.count("\n", 0, found.start())
 
 
-def as_numbers(joined: str, decimal: str) -> NDArray[np.float64]:
-    cells: Sequence[str] = joined.translate(_TRANSLATIONS[decimal]).split("\n")
-    return np.array([cell or "nan" for cell in cells], dtype=float)
+def as_numbers(joined: str, decimal: str) -> NDArray[np.float64] | None:
+    """The values of the cells, or None if there is a misfit among them."""
+    if _UNDRESSED[decimal].fullmatch(joined):  # Over these characters, Python's rules are ours.
+        bare = joined.replace(decimal, ".").replace(POINT, ".")
+    elif first_misfit(joined, decimal) is None:
+        bare = joined.translate(_TRANSLATIONS[decimal])
+    else:
+        return None
+    try:
+        return np.array([cell or "nan" for cell in bare.split("\n")], dtype=float)
+    except ValueError:
+        return None
+
+
+def value_of(cell: str) -> float:
+    """One cell's value, with a decimal point if it can have one; NaN if it is no number."""
+    for decimal in ".,":
+        if (values := as_numbers(cell, decimal)) is not None:
+            return float(values[0])
+    return np.nan

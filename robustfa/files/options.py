@@ -1,4 +1,4 @@
-"""What the user has settled, and how messages name it."""
+"""What the user has settled."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,6 +7,8 @@ import attrs
 
 from robustfa.arguments import check_choice, check_count, check_flag
 from robustfa.errors import RobustFaError
+from robustfa.files.scales import plain
+from robustfa.remedies import Remedy
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 
@@ -17,8 +19,27 @@ def _lines(skip: Any) -> frozenset[int]:
     return frozenset(check_count("skip", line) for line in skip)
 
 
-def _missing(na: str | Iterable[object]) -> frozenset[str]:
-    return MISSING | {str(word).strip() for word in ([na] if isinstance(na, str) else na)}
+def _listed(given: object) -> list[str]:
+    single = isinstance(given, str) or not isinstance(given, Iterable)
+    return [str(each) for each in ([given] if single else given)]  # type: ignore[attr-defined]
+
+
+def _names(exclude: object) -> frozenset[str]:
+    return frozenset(_listed(exclude))
+
+
+def _missing(na: object) -> frozenset[str]:
+    return MISSING | {word.strip() for word in _listed(na)}
+
+
+def _levels(levels: object) -> tuple[str, ...]:
+    words = () if levels is None else tuple(_listed(levels))
+    if words and not 2 <= len(words) == len({plain(word) for word in words} - {""}):
+        raise RobustFaError(
+            f"levels={levels!r} is not allowed; use a list of two or more different answers, from "
+            "the lowest to the highest."
+        )
+    return words
 
 
 @attrs.frozen
@@ -32,8 +53,9 @@ class Options:
     labels: str | bool | None
     skip: frozenset[int] = attrs.field(converter=_lines)
     na: frozenset[str] = attrs.field(converter=_missing)
-    exclude: frozenset[str]
+    exclude: frozenset[str] = attrs.field(converter=_names)
     table: str | None
+    levels: tuple[str, ...] = attrs.field(converter=_levels)
 
     def __attrs_post_init__(self) -> None:
         if self.sep is not None and (
@@ -44,3 +66,14 @@ class Options:
             check_choice("decimal", self.decimal, (".", ","))
         if self.header is not None:
             check_flag("header", self.header)
+
+    # A remedy's list replaces the user's, so it must hold the user's too.
+
+    def skipping(self, *lines: int, note: str = "") -> Remedy:
+        return Remedy(note, skip=sorted({*self.skip, *lines}))
+
+    def excluding(self, *names: str) -> Remedy:
+        return Remedy(exclude=sorted({*self.exclude, *names}))
+
+    def as_missing(self, *words: str, note: str = "if it means missing") -> Remedy:
+        return Remedy(note, na=[*sorted(self.na - MISSING), *words])

@@ -8,15 +8,9 @@ import pandas as pd
 
 from robustfa.arguments import spell_checked
 from robustfa.errors import RobustFaError, warn
-from robustfa.files.columns import Reading, from_cells
-from robustfa.files.decoding import decode
-from robustfa.files.delimited import rows_of
-from robustfa.files.layout import layout
-from robustfa.files.messages import FileError, FileWarning
+from robustfa.files.formats import read_file
+from robustfa.files.messages import FileError
 from robustfa.files.options import Options
-from robustfa.files.rfiles import SIGNATURES, read_r
-from robustfa.files.unpack import content
-from robustfa.files.workbook import workbook_rows
 
 
 @spell_checked
@@ -25,31 +19,35 @@ def read_table(
     *,
     labels: str | bool | None = None,
     exclude: Iterable[str] = (),
-    na: Iterable[str] = (),
+    na: Iterable[str | float] = (),
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     header: bool | None = None,
     skip: Iterable[int] = (),
     table: str | None = None,
+    levels: Iterable[str] | None = None,
 ) -> pd.DataFrame:
-    """Read a numeric table, with its row labels, from CSV, TSV, aligned text, xlsx or an R file.
+    """Read a numeric table, with its row labels, from text, a workbook or a statistics file.
 
-    The format, encoding, separator, decimal mark and header are worked out from the content. Where
-    that is ambiguous, or a cell among numbers is not one, the error names the place and the option
-    that settles it. Columns of text are left out, with a warning. See docs/files.md.
+    It reads CSV, TSV and aligned text; xlsx, xls and ods; and the files of R, SPSS, Stata, SAS and
+    Parquet; also compressed or zipped. The format, encoding, separator, decimal mark and header are
+    worked out from the content. Where that is ambiguous, or a cell among numbers is not one, the
+    error names the place and the option that settles it. Columns of text and rows of totals are left
+    out, with a warning. See docs/files.md.
 
     Parameters
     ----------
     path : str or Path
-        At most 512 MiB, on disk and unpacked. xlsx and R files need the `files` extra.
+        At most 512 MiB, on disk and unpacked. Formats other than text need the `files` extra.
     labels : str or False, optional
         The column of row labels, or False for rows numbered from 1. By default a first column
-        without a name, or else the first column of distinct words.
+        without a name, or else the first column of distinct words, or else an identifier.
     exclude : list of str
         Columns to leave out.
-    na : list of str
+    na : list of str or float
         More words for a missing cell, besides the empty cell, NA, N/A, #N/A, NaN, NULL and ".".
+        A number matches by its value.
     sep : str, optional
         One character; " " means any run of spaces.
     decimal : {".", ","}, optional
@@ -58,7 +56,18 @@ def read_table(
     skip : list of int
         Lines to ignore, counted from 1.
     table : str, optional
-        The sheet of a workbook, or the object in an R file, if there are several.
+        The sheet of a workbook, the object in an R file or the file in a zip archive, if there are
+        several.
+    levels : list of str, optional
+        Answers in words, from the lowest to the highest; they become 1, 2, ... The usual English
+        scales of agreement, satisfaction and frequency, and yes and no, need none.
+
+    Returns
+    -------
+    DataFrame
+        Of floats. ``attrs["labels"]`` has the variable labels or question texts, if there are any.
+        A correlation or covariance matrix comes whole, with its columns' names as its index,
+        ``attrs["matrix"] = True``, and ``attrs["n_obs"]`` if the file states it.
 
     Examples
     --------
@@ -71,29 +80,11 @@ def read_table(
     Ayr   1.5  1200.0
     Ely   2.5     NaN
     """
-    excluded = frozenset([exclude] if isinstance(exclude, str) else exclude)
-    options = Options(sep, decimal, encoding, header, labels, skip, na, excluded, table)
+    options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
     try:
-        reading = _read(Path(path), options)
+        reading = read_file(Path(path), options)
     except RobustFaError as error:
         raise FileError(f"{os.fspath(path)}: ", *error.args) from error.__cause__
     for note in reading.notes:
-        warn(FileWarning(note))
+        warn(note)
     return reading.frame
-
-
-def _read(path: Path, options: Options) -> Reading:
-    raw = content(path)
-    if raw.startswith(SIGNATURES[:5]) or (
-        raw.startswith(SIGNATURES) and path.suffix.lower() == ".rds"
-    ):
-        return read_r(raw, options)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise RobustFaError(
-            "It is an old or password-protected Excel file; save it as xlsx or CSV."
-        )
-    if raw.startswith(b"PK\x03\x04"):
-        rows, sep = workbook_rows(raw, options), ""
-    else:
-        rows, sep = rows_of(decode(raw, options.encoding), options)
-    return from_cells(layout(rows, options, spaced=sep == " "), options, sep)

@@ -1,76 +1,118 @@
 """Data frames and matrices from .rda, .RData and .rds files."""
 
 import warnings
+from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
+import attrs
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from robustfa.errors import RobustFaError
-from robustfa.files.columns import (
-    Reading,
-    as_index,
-    check_known,
-    finished,
-    left_out,
-    names_rows,
-)
 from robustfa.files.options import Options
-from robustfa.files.unpack import MOST_BYTES, too_large
-from robustfa.files.workbook import pick
-from robustfa.frames.conversion import is_number_column
+from robustfa.files.source import DATES, Column, Source, text_column
+from robustfa.files.unpack import MOST_BYTES, pick, too_large
 from robustfa.frames.datasets import optional
 
-SIGNATURES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+SIGNATURES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
+TEXT_SIGNATURES = (b"A\n2\n", b"A\n3\n")
+"""These could also begin a column of text."""
+
+NUMBERS = ("LGL", "INT", "REAL")
+TIME_UNITS = {"Date": 86400, "POSIXct": 1}
 
 
-def read_r(raw: bytes, options: Options) -> Reading:
-    stored = _objects(raw, options.encoding)
-    tables = {name: frame for name, obj in stored.items() if (frame := _as_frame(obj)) is not None}
-    if not tables:
-        raise RobustFaError("It holds no data frame or matrix; save one from R with saveRDS().")
-    frame = tables[
-        pick([name for name in tables if options.table in (None, name)], list(tables), "tables")
-    ]
-    return from_frame(frame.rename(columns=str).set_axis(as_index(frame.index)), options)
+@attrs.frozen
+class RObject:
+    """A view of what the library rdata has parsed. Only tables are converted, so that functions
+    and models in a workspace do no harm."""
+
+    parsed: Any
+    rdata: ModuleType
+    encoding: str
+
+    def _of(self, parsed: Any) -> "RObject":
+        while parsed.referenced_object is not None:
+            parsed = parsed.referenced_object
+        return attrs.evolve(self, parsed=parsed)
+
+    @property
+    def type(self) -> str:
+        return str(self.parsed.info.type.name)
+
+    def _pairs(self, node: Any) -> Iterator[tuple[str, "RObject"]]:
+        while node is not None and node.info.type.name == "LIST":
+            yield self._text(self._of(node.tag).parsed.value) or "", self._of(node.value[0])
+            node = node.value[1]
+
+    def _text(self, char: Any) -> str | None:
+        text = self.rdata.conversion.convert_char(char, default_encoding=self.encoding)
+        return text.decode("latin-1") if isinstance(text, bytes) else text
+
+    def attribute(self, name: str) -> "RObject | None":
+        return dict(self._pairs(self.parsed.attributes)).get(name)
+
+    def strings(self, attribute: str | None = None) -> list[str | None]:
+        """The object, or one of its attributes, as text."""
+        obj = self.attribute(attribute) if attribute else self
+        if obj is None or obj.type not in ("STR", *NUMBERS):
+            return []
+        if obj.type == "STR":
+            return [self._text(char) for char in obj.parsed.value]
+        return [None if np.isnan(value) else f"{value:.15g}" for value in obj.numbers()]
+
+    def numbers(self, attribute: str | None = None) -> NDArray[np.float64]:
+        """The object, or one of its attributes, with NaN for NA."""
+        obj = self.attribute(attribute) if attribute else self
+        if obj is None or obj.type not in NUMBERS:
+            return np.empty(0)
+        values = obj.parsed.value
+        if "integer64" in obj.strings("class"):  # bit64 keeps its integers in doubles' bits
+            values = np.ma.masked_equal(np.asarray(values, float).view(np.int64), -(2**63))
+        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN.
+            return np.ma.filled(values.astype(float), np.nan) * 1.0
+
+    def members(self) -> list[tuple[str, "RObject"]]:
+        if self.type != "VEC":
+            return list(self._pairs(self.parsed))
+        names = self.strings("names") or [None] * len(self.parsed.value)
+        return [(name or "", self._of(member)) for name, member in zip(names, self.parsed.value)]
+
+    @property
+    def is_frame(self) -> bool:
+        return self.type == "VEC" and "data.frame" in self.strings("class")
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.type in ("STR", *NUMBERS) and len(self.numbers("dim")) == 2
+
+    def dimnames(self, axis: int) -> list[str | None]:
+        names = self.attribute("dimnames")
+        return names.members()[axis][1].strings() if names and names.type == "VEC" else []
 
 
-def _objects(raw: bytes, encoding: str | None) -> dict[str, Any]:
+def read_r(raw: bytes, options: Options) -> Source:
     rdata = optional("rdata", "Reading R data files")
-    workspace = raw.startswith(b"RD")
-    # Dates are numbers in R; without these they would pass for measurements.
-    constructors = dict(rdata.conversion.DEFAULT_CLASS_MAP) | {
-        "Date": lambda days, _: pd.to_datetime(
-            np.ma.filled(days.astype(float), np.nan), unit="D"
-        ).to_numpy(),
-        "POSIXct": lambda seconds, _: pd.to_datetime(
-            np.ma.filled(seconds.astype(float), np.nan), unit="s"
-        ).to_numpy(),
-    }
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # about classes, such as tibbles, that are read as their parents
-            parsed = rdata.parser.parse_data(
-                raw,
-                extension=".rda" if workspace else ".rds",
-                altrep_constructor_dict={
-                    name: _bounded(name, make)
-                    for name, make in rdata.parser.DEFAULT_ALTREP_MAP.items()
-                },
-            )
-            result = rdata.conversion.convert(parsed, constructors, default_encoding=encoding)
+            warnings.simplefilter("ignore")  # about text that is not in the declared encoding
+            return _chosen(_parsed(raw, rdata, options), options)
     except RobustFaError:
         raise
     except Exception as error:  # The parser has no error class of its own.
         raise RobustFaError(
-            f"The R file cannot be read ({type(error).__name__}: {error}). Save just the table from "
-            "R, with saveRDS() or write.csv()."
+            f"The R file is damaged, or holds an object that cannot be read ({error!r}). Write just "
+            "the table from R, with write.csv()."
         ) from error
-    if isinstance(result, dict):
-        return {str(name): obj for name, obj in result.items()}
-    return {"data": result}
+
+
+def _parsed(raw: bytes, rdata: ModuleType, options: Options) -> RObject:
+    makers = {name: _bounded(name, make) for name, make in rdata.parser.DEFAULT_ALTREP_MAP.items()}
+    parsed = rdata.parser.parse_data(
+        raw, extension=".rda" if raw.startswith(b"RD") else ".rds", altrep_constructor_dict=makers
+    )
+    return RObject(parsed.object, rdata, options.encoding or parsed.extra.encoding or "utf-8")
 
 
 def _bounded(name: bytes, make: Any) -> Any:
@@ -84,44 +126,99 @@ def _bounded(name: bytes, make: Any) -> Any:
     return checked
 
 
-def _as_frame(obj: Any) -> pd.DataFrame | None:
-    if isinstance(obj, pd.DataFrame):
-        return obj
-    if getattr(obj, "ndim", 0) != 2:
-        return None
-    values = getattr(obj, "values", obj)
-    values = np.ma.filled(values.astype(float), np.nan) if values.dtype.kind in "fiub" else values
-    n, p = values.shape
-    coords, dims = getattr(obj, "coords", {}), getattr(obj, "dims", ("", ""))
-    rows = coords[dims[0]].values if dims[0] in coords else range(1, n + 1)
-    columns = coords[dims[1]].values if dims[1] in coords else [f"X{j + 1}" for j in range(p)]
-    return pd.DataFrame(values, rows, columns)
+def _chosen(top: RObject, options: Options) -> Source:
+    whole = top.is_frame or top.is_matrix or (_cov(top) is not None and options.table is None)
+    objects = (
+        {"data": top}
+        if whole
+        else {name or str(i + 1): obj for i, (name, obj) in enumerate(top.members())}
+    )
+    tables = [name for name, obj in objects.items() if obj.is_frame or obj.is_matrix]
+    lists = [name for name, obj in objects.items() if _cov(obj) is not None]
+    if not tables + lists:
+        raise RobustFaError("It holds no data frame or matrix; save one from R with saveRDS().")
+    wanted = (
+        [name for name in tables + lists if name == options.table]
+        if options.table
+        else tables or lists
+    )
+    obj = objects[pick(wanted, tables + lists, "tables")]
+    if (cov := _cov(obj)) is None:
+        return _source(obj)
+    size = dict(obj.members()).get("n.obs")
+    sizes = size.numbers() if size else np.empty(0)
+    return attrs.evolve(
+        _source(cov), n_obs=int(sizes[0]) if len(sizes) == 1 and sizes[0] > 1 else None
+    )
 
 
-def from_frame(frame: pd.DataFrame, options: Options) -> Reading:
-    """The numeric columns of a frame whose columns have types already."""
-    check_known(options.exclude, list(frame.columns))
-    frame = frame.drop(columns=list(options.exclude))
-    label = options.labels if isinstance(options.labels, str) else None
-    if options.labels is None and frame.index.equals(pd.RangeIndex(1, len(frame) + 1)):
-        words = (
-            name
-            for name, column in frame.items()
-            if column.dtype.kind in "OUT" and column.notna().all()
+def _cov(obj: RObject) -> RObject | None:
+    """The matrix of a list such as cov.wt gives and factanal takes."""
+    members = dict(obj.members()) if obj.type == "VEC" and not obj.is_frame else {}
+    return next(
+        (members[name] for name in ("cov", "cor") if name in members and members[name].is_matrix),
+        None,
+    )
+
+
+def _source(obj: RObject) -> Source:
+    if obj.is_matrix:
+        n, names = int(obj.numbers("dim")[0]), obj.dimnames(0)
+    else:
+        # Rows that are only numbered are stored as NA and their count.
+        numbers = obj.numbers("row.names")
+        counted = len(numbers) == 2 and np.isnan(numbers[0])
+        names = [] if counted else obj.strings("row.names")
+        n = abs(int(numbers[1])) if counted else len(names)
+    numbered = all(name == str(i + 1) for i, name in enumerate(names))
+    return Source(list(_columns("", obj, n)), n, None if numbered else text_column("", names))
+
+
+def _columns(name: str, obj: RObject, n: int) -> Iterator[Column]:
+    """One column, or those of a frame or matrix, which may itself be a column, as from scale()."""
+    if obj.is_frame:
+        # Package foreign keeps the variable labels of SPSS and Stata with the frame.
+        labels = obj.strings("variable.labels") or obj.strings("var.labels")
+        members = obj.members()
+        for j, (inner, member) in enumerate(members):
+            for column in _columns(f"{name}.{inner}" if name else inner, member, n):
+                label = labels[j] if len(labels) == len(members) else None
+                yield attrs.evolve(column, label=column.label or label or "")
+    elif obj.is_matrix:
+        p = int(obj.numbers("dim")[1])
+        inner_names = obj.dimnames(1) or [f"{'' if name else 'X'}{j + 1}" for j in range(p)]
+        cells = obj.strings() if obj.type == "STR" else obj.numbers()
+        for j, given in enumerate(inner_names):
+            full = (name if p == 1 else f"{name}.{given}") if name else given or ""
+            part = cells[j * n : (j + 1) * n]
+            yield text_column(full, part) if isinstance(part, list) else Column(full, values=part)
+    else:
+        yield attrs.evolve(
+            _vector(name, obj, n), label=next(iter(obj.strings("label")), None) or ""
         )
-        label = next((name for name in words if names_rows(frame[name].astype(str).tolist())), None)
-    if label is not None:
-        check_known([label], list(frame.columns))
-        frame = frame.set_axis(as_index(frame[label], label)).drop(columns=label)
-    values, notes = {}, []
-    for name, column in frame.items():
-        if not is_number_column(column):
-            kind = {"M": "dates", "c": "complex numbers"}.get(
-                column.dtype.kind, "text or categories"
-            )
-            notes.append(left_out(name, f"it holds {kind}"))
-        elif column.isna().all():
-            notes.append(left_out(name, "it is empty"))
-        else:
-            values[name] = column.to_numpy(float, na_value=np.nan)
-    return finished(values, None if options.labels is False else frame.index, len(frame), notes)
+
+
+def _vector(name: str, obj: RObject, n: int) -> Column:
+    classes = obj.strings("class")
+    if obj.type == "STR":
+        return text_column(name, obj.strings())
+    if obj.type not in NUMBERS or len(obj.parsed.value) != n:
+        return text_column(name, [None] * n, "complex numbers" if obj.type == "CPLX" else "lists")
+    values = obj.numbers()
+    if "factor" in classes:
+        levels = obj.strings("levels")
+        column = text_column(name, [levels[int(code) - 1] if code > 0 else None for code in values])
+        return attrs.evolve(
+            column, order=tuple(filter(None, levels)) if "ordered" in classes else ()
+        )
+    if unit := next((TIME_UNITS[each] for each in classes if each in TIME_UNITS), None):
+        times = np.where(np.isfinite(values), values * unit, np.nan).astype("datetime64[s]")
+        texts = [None if np.isnat(time) else str(time).replace("T", " ") for time in times]
+        return text_column(name, [text and text.removesuffix(" 00:00:00") for text in texts], DATES)
+    # These attributes are package haven's, for what SPSS declares.
+    values[np.isin(values, obj.numbers("na_values"))] = np.nan
+    if len(limits := obj.numbers("na_range")) == 2:
+        values[(limits[0] <= values) & (values <= limits[1])] = np.nan
+    labels = obj.attribute("labels")
+    pairs = zip(labels.numbers().tolist(), labels.strings("names")) if labels else ()
+    return Column(name, values=values, meanings={code: text for code, text in pairs if text})

@@ -4,16 +4,19 @@ import bz2
 import gzip
 import io
 import lzma
-import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import RobustFaError, listing
+from robustfa.remedies import Remedy
 
 MOST_BYTES = 2**29
 """512 MiB, on disk or unpacked: more than a million rows of 20 numbers at full precision."""
+
+MOST_CELLS = MOST_BYTES // 16
+"""Empty cells count, because a few bytes can describe a vast empty grid."""
 
 CHUNK = 2**22
 COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
@@ -30,6 +33,26 @@ def too_large(state: str = "") -> RobustFaError:
     )
 
 
+def check_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise RobustFaError(
+            f"The table spans more than the limit of {MOST_CELLS:,} cells when unpacked. Load it "
+            "yourself, with pandas for instance, and pass it to FaCov."
+        )
+
+
+def pick(candidates: list[str], names: list[str], what: str) -> str:
+    """The one table that is meant."""
+    if len(candidates) != 1:
+        shown = candidates or names
+        problem = "several tables" if candidates else "no such table"
+        raise RobustFaError(
+            f"It has {problem}; its {what} are {listing(shown)}.",
+            *(Remedy(table=name) for name in shown[:2]),
+        )
+    return candidates[0]
+
+
 def content(path: Path) -> bytes:
     """The file's bytes, with gzip, bzip2 or xz compression undone."""
     try:
@@ -41,6 +64,10 @@ def content(path: Path) -> bytes:
         raw = path.read_bytes()
     except OSError as error:
         raise RobustFaError(f"It cannot be opened: {error.strerror}.") from error
+    return decompressed(raw)
+
+
+def decompressed(raw: bytes) -> bytes:
     head = raw[:3] + b"9" + raw[4:10] if raw.startswith(b"BZh") else raw[:10]  # any block size
     opener = next((each for magic, each in COMPRESSIONS.items() if head.startswith(magic)), None)
     return raw if opener is None else _unpacked(raw, opener)
@@ -59,10 +86,3 @@ def _unpacked(raw: bytes, opener: Callable[[Any], Any]) -> bytes:
             return stream.read()
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise RobustFaError(f"The compressed file is damaged ({error}); save it again.") from error
-
-
-def check_archive(raw: bytes) -> None:
-    """Refuse a zip archive that unpacks beyond the limit. No member yields more than it declares."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise too_large(" when unpacked")

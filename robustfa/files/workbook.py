@@ -1,102 +1,99 @@
-"""Rows of cells from an xlsx file."""
+"""Rows of cells from a workbook: xlsx through openpyxl, xls and ods through calamine."""
 
+import datetime
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import Any
 
-from robustfa.errors import RobustFaError, listing
-from robustfa.files.delimited import Row
-from robustfa.files.numbers import is_number
+from robustfa.errors import RobustFaError
+from robustfa.files import ods, xlsx
+from robustfa.files.numbers import is_number, stored
 from robustfa.files.options import Options
-from robustfa.files.unpack import MOST_BYTES, check_archive, too_large
+from robustfa.files.rows import Row, Rows
+from robustfa.files.source import one_line
+from robustfa.files.unpack import check_cells, pick
 from robustfa.frames.datasets import optional
-from robustfa.remedies import Remedy
 
-MOST_CELLS = MOST_BYTES // 16
-"""Empty cells count, because a few bytes can describe a vast empty grid."""
+Sheet = Callable[[], Iterable[Sequence[object]]]
+"""Gives the values of each row of a sheet, from its first row and column."""
 
 
-def workbook_rows(raw: bytes, options: Options) -> list[Row]:
+def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
     """The rows of the sheet that the user names, or of the only one with a table of numbers."""
     try:
-        check_archive(raw)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            return _read(raw, options)
-    except RobustFaError:
+            if form != "xlsx":
+                return _chosen(_calamine_sheets(raw, form), options)
+            with closing(xlsx.Book(raw)) as book:
+                return _chosen(book.sheets(), options)
+    except (RobustFaError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
+    except BaseException as error:  # Damage shows as errors of many classes, and as Rust's panics.
+        if "password" in str(error).lower():
+            raise RobustFaError("It is protected by a password; save it without one.") from error
         raise RobustFaError(
-            f"It is not a readable xlsx file ({error}); save it again, or as CSV."
+            f"It is not a readable {form} file ({error}); save it again, or as CSV."
         ) from error
 
 
-def _read(raw: bytes, options: Options) -> list[Row]:
-    load = optional("openpyxl", "Reading xlsx files").load_workbook
-    with closing(load(io.BytesIO(raw), read_only=True, data_only=True)) as book:
-        names = [sheet.title for sheet in book.worksheets]
-        wanted = [name for name in names if options.table in (None, name)]
-        sheets = {name: _rows(book[name], options) for name in wanted}
+def _calamine_sheets(raw: bytes, form: str) -> dict[str, Sheet]:
+    calamine = optional("python_calamine", f"Reading {form} files")
+    marks = ods.surveyed(raw) if form == "ods" else {}
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+
+    def sheet(name: str) -> Sheet:
+        def values() -> list[list[object]]:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for (i, j), mark in marks.get(name, {}).items():
+                rows += [[] for _ in range(i + 1 - len(rows))]
+                rows[i] += [""] * (j + 1 - len(rows[i]))
+                rows[i][j] = mark
+            return list(rows)
+
+        return values
+
+    return {name: sheet(name) for name in book.sheet_names}
+
+
+def _chosen(sheets: dict[str, Sheet], options: Options) -> Rows:
+    wanted = {
+        name: _rows(sheet, options)
+        for name, sheet in sheets.items()
+        if options.table in (None, name)
+    }
+    samples = {name: rows.sample() for name, rows in wanted.items()}
     tables = [
-        name for name in wanted if sum(any(map(is_number, row.cells)) for row in sheets[name]) > 1
+        name for name in wanted if sum(any(map(is_number, r.cells)) for r in samples[name]) > 1
     ]
-    name = pick(tables or wanted[:1], names, "sheets")
-    if not all(all(row.cells) for row in sheets[name]):
-        with closing(load(io.BytesIO(raw), read_only=True)) as book:
-            _check_computed(book[name], sheets[name])
-    return sheets[name]
+    worded = [name for name in wanted if sum(row.filled > 1 for row in samples[name]) > 2]
+    return wanted[pick(tables or worded or list(wanted)[:1], list(sheets), "sheets")]
 
 
-def pick(candidates: list[str], names: list[str], what: str) -> str:
-    """The one table that is meant."""
-    if len(candidates) != 1:
-        shown = candidates or names
-        problem = "several tables" if candidates else "no such table"
-        raise RobustFaError(
-            f"It has {problem}; its {what} are {listing(shown)}.",
-            *(Remedy(table=name) for name in shown[:2]),
-        )
-    return candidates[0]
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return stored(value)
+    if type(value) is datetime.date:  # One library gives a day with its midnight, and one without.
+        value = datetime.datetime.combine(value, datetime.time())
+    return "" if value is None else one_line(value)
 
 
-def _values(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
-    sheet.reset_dimensions()  # The stated size is often wrong.
-    cells = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells += 1 + len(values)
-        if cells > MOST_CELLS:
-            raise too_large(" when unpacked")
-        yield line, values
+def _rows(sheet: Sheet, options: Options) -> Rows:
+    """Empty cells count towards the size only between those that are filled."""
+    width = 0
 
+    def trimmed() -> Iterator[Row]:
+        nonlocal width
+        count = 0
+        for line, values in enumerate(sheet(), start=1):
+            cells = [] if line in options.skip else list(map(_text, values))
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                width, count = max(width, len(cells)), count + 1
+                check_cells(width * count)
+                yield Row(line, cells)
 
-def _rows(sheet: Any, options: Options) -> list[Row]:
-    def text(value: Any) -> str:
-        if isinstance(value, float):
-            return repr(value).replace(".", options.decimal or ".")
-        return "" if value is None else " ".join(str(value).splitlines()).strip()
-
-    rows = [
-        Row(line, [text(value) for value in values])
-        for line, values in _values(sheet)
-        if line not in options.skip
-    ]
-    rows = [row for row in rows if any(row.cells)]
-    used = sorted({j for row in rows for j, cell in enumerate(row.cells) if cell})
-    width = used[-1] + 1 if used else 0
-    if width * len(rows) > MOST_CELLS:
-        raise too_large(" when unpacked")
-    return [Row(row.line, (row.cells + [""] * (width - len(row.cells)))[:width]) for row in rows]
-
-
-def _check_computed(formulas: Any, rows: list[Row]) -> None:
-    """A formula that no spreadsheet program has evaluated has no value, and would pass for missing."""
-    by_line = {row.line: row.cells for row in rows}
-    for line, values in _values(formulas):
-        for j, (value, cell) in enumerate(zip(values, by_line.get(line, []))):
-            if not cell and isinstance(value, str) and value.startswith("=") and '""' not in value:
-                raise RobustFaError(
-                    f"Row {line}, column {j + 1} holds a formula without a stored value. Open the "
-                    "file in a spreadsheet program, and save it again."
-                )
+    rows = Rows(trimmed())
+    return Rows(Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)

@@ -1,0 +1,212 @@
+"""From answers in words to numbers."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustfa.errors import RobustFaError, listing
+from robustfa.files.messages import FileWarning
+from robustfa.files.numbers import is_number, value_of
+from robustfa.files.options import Options
+from robustfa.files.scales import NO_ANSWER, USUAL, YES_NO, Scale, ordered, plain
+from robustfa.files.source import Column, Source
+from robustfa.remedies import Part, Setting
+
+MOST_WORDS = 60
+MOST_LEVELS = 11
+FEWEST_ITEMS = 3
+"""Fewer columns of yes and no, or of ordered categories, are taken to describe groups."""
+
+FEWEST_FOR_A_SCALE = 100
+"""So many answers that avoid the same inner rungs come from a scale that lacks them."""
+
+_NUMBERED = re.compile(
+    r"\(?(-?\d+)(?:\s*[-–=:.)]\s*|\s+)\(?(\D+?)\)?|(\D+?)\s*[(\[=]\s*(-?\d+)[)\]]?"
+)
+
+
+@attrs.frozen(eq=False)
+class Item:
+    """A column of few different cells, with the count of each that is not missing."""
+
+    column: Column
+    counts: Mapping[str, int]
+
+    @property
+    def answers(self) -> dict[str, int]:
+        return {word: n for word, n in self.counts.items() if not NO_ANSWER.fullmatch(plain(word))}
+
+    def share(self, scale: Scale) -> float:
+        answers = self.answers
+        known = sum(n for word, n in answers.items() if plain(word) in scale.ranks)
+        return known / max(1, sum(answers.values()))
+
+
+@attrs.frozen
+class Coding:
+    """For each column of answers, the number of each word. Other words are missing values."""
+
+    numbers: dict[str, dict[str, float]] = attrs.field(factory=dict)
+    notes: list[FileWarning] = attrs.field(factory=list)
+
+    def fill(self, target: NDArray[np.float64], column: Column) -> None:
+        numbers = self.numbers[column.name]
+        target[:] = np.fromiter((numbers.get(cell, np.nan) for cell in column.cells()), float)
+
+    def add(self, items: Sequence[Item], numbers: Mapping[str, float]) -> None:
+        """Give these columns the numbers of their words, and say so."""
+        self.numbers.update({item.column.name: dict(numbers) for item in items})
+        words = {word for item in items for word in item.counts}
+        used = {numbers[word]: word for word in sorted(words & set(numbers), reverse=True)}
+        key = ", ".join(f"{used[number]!r} = {number:g}" for number in sorted(used))
+        lost = sorted(words - set(numbers))
+        missing = (
+            f" {listing(map(repr, lost))} count{'s' * (len(lost) == 1)} as missing." if lost else ""
+        )
+        self.notes.append(
+            FileWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}")
+        )
+
+
+def coding(columns: Sequence[Column], numeric: int, source: Source, options: Options) -> Coding:
+    """Number the answers. `numeric` is the count of the table's columns of numbers."""
+    items = [item for column in columns if (item := _item(column, options))]
+    result, groups = Coding(), defaultdict[Scale, list[Item]](list)
+    given = ordered([level] for level in options.levels)
+    declared = {item.column.order: ordered([w] for w in item.column.order) for item in items}
+    for item in items:
+        if not _has_levels(item, given) and (own := _own_numbers(item)):
+            result.add([item], own)
+        elif scale := _scale(item, given, declared[item.column.order]):
+            groups[scale].append(item)
+    if options.levels and given not in groups:
+        raise RobustFaError(
+            "No column holds the answers ",
+            Setting(levels=list(options.levels)),
+            ".",
+            *advice(columns, options),
+        )
+    for scale, group in groups.items():
+        incidental = scale is not given and len(group) < min(FEWEST_ITEMS, numeric)
+        if incidental and (scale is YES_NO or scale not in USUAL):
+            continue
+        if incidental:
+            group = [item for item in group if item.share(scale) == 1]
+        _check_words(group, scale, source, options)
+        for rungs, same in _questionnaires(group, scale).items():
+            words = {word: scale.ranks.get(plain(word)) for item in same for word in item.counts}
+            result.add(same, {w: rungs.index(r) + 1 for w, r in words.items() if r is not None})
+    return result
+
+
+def _item(column: Column, options: Options) -> Item | None:
+    words = column.words(MOST_WORDS + len(options.levels))
+    if words is None:
+        return None
+    if not column.order and all(word in options.na or is_number(word) for word in words):
+        return None
+    levels = set(map(plain, options.levels)) - {""}
+    counts = Counter(column.cells()).items()
+    return Item(column, {w: n for w, n in counts if w not in options.na or plain(w) in levels})
+
+
+def _has_levels(item: Item, given: Scale) -> bool:
+    return item.share(given) > 0.5
+
+
+def _scale(item: Item, given: Scale, declared: Scale) -> Scale | None:
+    if _has_levels(item, given):
+        return given
+    usual = max(USUAL, key=item.share)
+    if item.share(usual) < 1 and declared.ranks:
+        return declared
+    return usual if item.share(usual) > 0.5 else None
+
+
+def _own_numbers(item: Item) -> dict[str, float] | None:
+    """The numbers of answers such as "1 - Never", "2" and "Always (5)"."""
+    numbers, usual = {}, False
+    for word in item.answers:
+        if found := _NUMBERED.fullmatch(word):
+            meaning = plain(found[2] or found[3])
+            usual |= any(meaning in scale.ranks for scale in USUAL)
+            if not NO_ANSWER.fullmatch(meaning):
+                numbers[word] = float(found[1] or found[4])
+        elif is_number(word):
+            numbers[word] = value_of(word)
+        else:
+            return None
+    return numbers if usual else None
+
+
+def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], list[Item]]:
+    """The items by their rungs: one file may have a scale of five answers and one of seven."""
+    if scale not in USUAL:
+        ranks = (rank for word, rank in scale.ranks.items())
+        return {tuple(ranks): group}
+    own = [scale.rungs([plain(word) for word in item.counts]) for item in group]
+    pooled, result = frozenset[int]().union(*own), defaultdict(list)
+    for item, rungs in zip(group, own):
+        alike = [other for other, theirs in zip(group, own) if theirs == rungs]
+        answers = sum(sum(other.counts.values()) for other in alike)
+        apart = len(alike) > 1 and answers >= FEWEST_FOR_A_SCALE and max(rungs) == max(pooled)
+        result[tuple(sorted(rungs if apart else pooled))].append(item)
+    return result
+
+
+def _check_words(group: list[Item], scale: Scale, source: Source, options: Options) -> None:
+    strays = [(item, w) for item in group for w in item.answers if plain(w) not in scale.ranks]
+    if not strays:
+        return
+    item, word = strays[0]
+    row = next(i for i, cell in enumerate(item.column.cells()) if cell == word)
+    words = list(dict.fromkeys(word for _, word in strays))
+    known = sorted(
+        {w for each in group for w in each.answers} - set(words),
+        key=lambda w: scale.ranks[plain(w)],
+    )
+    holders = {each.column.name for each, _ in strays}
+    raise RobustFaError(
+        f"{source.place(row)}, column {item.column.name!r}: {word!r} is not one of the answers "
+        f"{listing(map(repr, known))}. If it is an answer too, put it in its place in ",
+        Setting(levels=list(options.levels) or list({plain(w): w for w in known}.values())),
+        ".",
+        options.as_missing(*words),
+        *([options.excluding(*holders)] if len(holders) < len(group) else []),
+    )
+
+
+def advice(columns: Sequence[Column], options: Options, fewest: int = 1) -> list[Part]:
+    """If at least `fewest` of these columns share a few words, how to have them numbered."""
+    items = [item for column in columns if (item := _item(column, options))]
+    items = [i for i in items if 1 < len(i.answers) <= min(MOST_LEVELS, sum(i.counts.values()) - 1)]
+    groups = (
+        [b for b in items if 2 * len(b.answers.keys() & a.answers) > len(b.answers)] for a in items
+    )
+    group = max(groups, key=len, default=[])
+    if len(group) < fewest:
+        return []
+    words = {plain(word): word for item in group for word in item.answers}
+    return [
+        f" If the words in {_named(group)} are answers, put them in order, lowest first, in ",
+        Setting(levels=sorted(words.values())),
+        ".",
+    ]
+
+
+def _named(items: Sequence[Item]) -> str:
+    first, last = items[0].column.name, items[-1].column.name
+    if len(items) > 2:
+        return f"{len(items)} columns, from {first!r} to {last!r}"
+    return f"column {first!r}" if len(items) == 1 else f"columns {first!r} and {last!r}"
+
+
+def are_answers(column: Column, options: Options) -> bool:
+    """In a very short table, answers may all differ, and are no row labels for that."""
+    item = _item(column, options)
+    scales = (ordered([level] for level in options.levels), *USUAL)
+    return item is not None and any(item.share(scale) == 1 for scale in scales)

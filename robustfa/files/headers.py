@@ -1,0 +1,168 @@
+"""Headers that are not one row of words: numbers such as years, and two rows that share the work."""
+
+import re
+from itertools import pairwise
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustfa.errors import RobustFaError
+from robustfa.files.labels import is_heading
+from robustfa.files.numbers import is_number, shown, value_of
+from robustfa.files.options import MISSING
+from robustfa.files.rows import Row
+from robustfa.remedies import Remedy
+
+YEARS = (1700, 2100)
+FEWEST_TO_DECIDE = 5
+"""With fewer rows under it, we ask about a row that looks like a header."""
+
+_NO_NAME = re.compile(r"(?i)(open-ended )?response|")
+
+
+@attrs.frozen
+class Header:
+    """Column names ("" where there is none), and the position of the first row after them."""
+
+    names: list[str]
+    end: int
+    labels: list[str] | None = None
+
+
+def stacked(above: list[Row], width: int, numeric: list[int]) -> Header | None:
+    """The header, if a column of numbers has its name in the upper of two rows and not the lower."""
+    if len(above) < 2 or any(len(row.cells) != width or row.filled < 2 for row in above[-2:]):
+        return None
+    upper, lower = above[-2].cells, above[-1].cells
+    alone = [j for j in numeric if upper[j] and not lower[j] and (j or is_heading(upper[j]))]
+    return merged(upper, lower, len(above)) if alone and not any(map(is_number, upper)) else None
+
+
+def merged(upper: list[str], lower: list[str], end: int) -> Header:
+    """An upper cell is a question, which reaches to the next; the lower cells are its items."""
+    names, labels, question = [], [], ""
+    for top, item in zip(upper, lower):
+        question, nameless = top or question, _NO_NAME.fullmatch(item)
+        names.append(top if nameless else item)
+        labels.append("" if nameless or not question else f"{question} - {item}")
+    return Header(names, end, labels)
+
+
+def numbers_as_names(rows: list[Row], numeric: list[int]) -> bool:
+    """Whether the first of these rows, although of numbers, is a header. If it only may be, ask."""
+    first, rest = rows[0].cells, [row.cells for row in rows[1:]]
+    if len(rest) < 2:
+        return False
+    width = max(len(first), len(rest[0]))
+    rest = [cells for cells in rest if len(cells) >= len(rest[0])]
+    short = len(first) == width - 1  # R's write.table has no name over the row names
+    first = [""] * short + first
+    if len(first) != width or len(rest[0]) < max(numeric, default=0) + 1:
+        return False
+    if not first[0] and not short and _labels_below([cells[0] for cells in rest]):
+        return True
+    named = [j for j in numeric if is_number(first[j])]
+    if len(named) < 2 or len({first[j] for j in named}) < len(named):
+        return False
+    table = np.array([[value_of(cells[j]) for j in named] for cells in [first, *rest]])
+    words = [(word, [cells[j] for cells in rest]) for j, word in enumerate(first[: len(rest[0])])]
+    signs = Signs.of(table, [(word, below) for word, below in words if not is_number(word)])
+    if signs.certain and len(rest) >= FEWEST_TO_DECIDE:
+        return True
+    if signs.certain or signs.possible:
+        raise RobustFaError(
+            f"Line {rows[0].line} ({shown(', '.join(rows[0].cells[:4]))}, ...) could be column "
+            "names or data.",
+            Remedy(header=True),
+            *([] if short or signs.headed else [Remedy(header=False)]),
+        )
+    return False
+
+
+@attrs.frozen
+class Signs:
+    """How a first row of `p` different numbers is unlike the rows below."""
+
+    p: int
+    whole: bool
+    ordered: bool
+    """They rise or fall, and those of most other rows do not."""
+    even: bool
+    """They do so in equal steps."""
+    counting: bool
+    years: bool
+    apart: bool
+    """Each is far outside its column."""
+    rounder: bool
+    """They are whole, and the cells below are not."""
+    headed: bool
+    """A word beside them is one such as "name", or stands over numbers."""
+    odd_label: bool
+    """A word beside them lacks a form that all those below it share."""
+
+    @classmethod
+    def of(cls, table: NDArray[np.float64], words: list[tuple[str, list[str]]]) -> "Signs":
+        table = np.where(np.isfinite(table), table, np.nan)
+        first, body = table[0], np.ma.masked_invalid(table[1:])
+        steps, cells = np.diff(first), body.compressed()
+        whole, monotone = bool((first % 1 == 0).all()), bool((steps > 0).all() or (steps < 0).all())
+        even = bool(np.ptp(steps) < 0.01 * abs(steps[0]))
+        below = np.diff(table[1:], axis=1)
+        alike = (below == steps) if even else (np.sign(below) == np.sign(steps))
+        ordered = monotone and bool(alike.all(axis=1).mean() < 0.25)
+        low, high = body.min(axis=0), body.max(axis=0)
+        gaps = np.ma.maximum(low - first, first - high) - (high - low)
+        is_year = (YEARS[0] <= table) & (table <= YEARS[1]) & (table % 1 == 0)
+        words = [
+            (word, below) for word, below in words if word not in MISSING and word not in below
+        ]
+        return cls(
+            p=len(first),
+            whole=whole,
+            ordered=ordered,
+            even=even and ordered,
+            counting=ordered and first[0] in (0, 1) and bool((steps == 1).all()),
+            years=bool(is_year[0].all() and is_year[1:].mean() < 0.5),
+            apart=bool(np.ma.filled(gaps > 0, True).mean() > 0.75 and len(cells) > 0),
+            rounder=whole and len(cells) > 0 and bool(np.mean(cells % 1 != 0) > 0.75),
+            headed=any(is_heading(word) or all(map(is_number, below)) for word, below in words),
+            odd_label=any(_is_odd(word, below) for word, below in words),
+        )
+
+    @property
+    def certain(self) -> bool:
+        if self.years and (self.apart or self.rounder or self.headed or self.odd_label):
+            return self.p > 2 or self.headed or self.odd_label
+        if self.p < 3:
+            return False
+        if self.headed or self.odd_label:
+            unlike = self.apart or self.rounder
+            return self.counting or (self.ordered and unlike) or (self.headed and unlike)
+        return (self.counting and (self.rounder or self.p > 7)) or (
+            self.even and self.apart and self.p > 3
+        )
+
+    @property
+    def possible(self) -> bool:
+        if self.years and (self.ordered or self.apart):
+            return True
+        if self.headed or self.odd_label:
+            return self.rounder or (self.ordered and (self.p > 4 or self.headed))
+        if self.even and (self.p > 3 or (self.p > 2 and (self.apart or self.rounder))):
+            return True
+        if self.ordered and (self.p > 7 or (self.p > 2 and self.whole and self.apart)):
+            return True
+        return self.rounder and self.p > 3
+
+
+def _is_odd(word: str, below: list[str]) -> bool:
+    forms = {re.sub(r"\d+", "0", label) for label in below}
+    return len(forms) == 1 and len(set(below)) > 1 and not any(map(str.isdigit, word))
+
+
+def _labels_below(cells: list[str]) -> bool:
+    """Whether a column counts the rows or names them, as under pandas' and R's blank corner."""
+    counting = cells[0] in ("0", "1") and all(map(str.isdecimal, cells))
+    counting = counting and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
+    return all(cells) and (counting or not any(map(is_number, cells)))

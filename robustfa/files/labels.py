@@ -1,0 +1,118 @@
+"""Which column labels the rows."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.files.numbers import POINT, shown
+from robustfa.files.options import MISSING
+from robustfa.files.source import DATES, Column
+
+_UNITS = (
+    r"subj(ect)?|participant|resp(ondent|onse)?|case|person|patient|student|pupil|user|record|obs"
+    r"|observation|sample|specimen|individual|employee|customer|serial|row|vp|proband|teilnehmer"
+)
+_IDENTIFIER = re.compile(
+    rf"(.+ )?id|id( .+)?|identifier|({_UNITS})( ?(id|no|nr|num|number|code|key))?|[psu]id|uuid|seqn"
+    r"|id(no|nr|num)|no|nr|lfd ?nr|rownames|unnamed 0|编号|序号"
+)
+_HEADING = re.compile(
+    r"(.+ )?(names?|code|label)|country|land|pays|pa[ií]s|region|state|city|town|firm|company"
+    r"|species|site|station|item|variable|group|year|date|time|wavelength|wavenumber|nom|nombre"
+)
+_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
+_WHOLE = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})(?:\n|\Z))++")
+_FRACTION = re.compile(rf"(?m)^-?[0-9]*[.,{POINT}][0-9]*[1-9][0-9]*$")
+LONGEST_LABEL = 40
+FEWEST_CODES = 12
+"""A column with fewer different numbers may be an answer, whatever its name."""
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().lower()
+
+
+def is_heading(word: str) -> bool:
+    """Whether a word is one that stands over row labels."""
+    return bool(_IDENTIFIER.fullmatch(_spaced(word)) or _HEADING.fullmatch(_spaced(word)))
+
+
+def _counted(column: Column, ignored: Collection[int]) -> tuple[int, int]:
+    """How many different cells there are, and how many rows. An empty cell is not counted."""
+    cells = (cell for i, cell in enumerate(column.cells()) if i not in ignored)
+    hashes = np.fromiter(map(hash, cells), np.int64)
+    hashes.sort()
+    different = 1 + np.count_nonzero(hashes[1:] != hashes[:-1]) - (hash("") in hashes)
+    return int(different), len(hashes)
+
+
+def names_rows(column: Column, ignored: Collection[int] = ()) -> bool:
+    different, n = _counted(column, ignored)
+    return different == n
+
+
+def is_identifier(column: Column, ignored: Collection[int]) -> bool:
+    """Whether a column is named like an identifier, and its cells could be one."""
+    name = _spaced(column.name)
+    # NO is also a gas, and a response or an observation can be a measurement.
+    if column.name == "NO" or re.fullmatch(r"resp(onse)?|obs(ervation)?|serial|record", name):
+        return _counts_rows(column, ignored)
+    if not _IDENTIFIER.fullmatch(name) or any(map(_FRACTION.search, column.texts())):
+        return False
+    different, n = _counted(column, ignored)
+    explicit = "id" in name.split()
+    if different < FEWEST_CODES:
+        return different == n and (
+            name == "id" or (explicit and n > 5) or _counts_rows(column, ignored)
+        )
+    return explicit or different == n
+
+
+def _counts_rows(column: Column, ignored: Collection[int]) -> bool:
+    return all(cell == str(i + 1) or i in ignored for i, cell in enumerate(column.cells()))
+
+
+@attrs.frozen
+class Candidates:
+    """The columns that could label the rows, of which `ignored` may be totals."""
+
+    row_names: Column | None
+    words: Sequence[Column]
+    identifiers: Sequence[Column]
+    ignored: Collection[int]
+
+    def best(self) -> Column | None:
+        """Row names, else distinct words; but an identifier before row numbers, dates and prose."""
+        identifier = next((c for c in self.identifiers if names_rows(c, self.ignored)), None)
+        if self.row_names is not None:
+            return identifier if identifier and _is_whole(self.row_names) else self.row_names
+        words = [column for column in self.words if column.holds != DATES]
+        if identifier:
+            words = list(filter(_are_names, words))
+        return next((column for column in words if names_rows(column, self.ignored)), identifier)
+
+
+def _are_names(column: Column) -> bool:
+    sample = column.sample(MISSING)
+    return not any(len(cell) > LONGEST_LABEL or _DATE.fullmatch(cell) for cell in sample)
+
+
+def _is_whole(column: Column) -> bool:
+    return all(_WHOLE.fullmatch(text) and not text.endswith("\n") for text in column.texts())
+
+
+def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
+    """Labels that are all plain whole numbers, like R's default row names, become integers."""
+    pieces, start = [], 0
+    for text in column.texts():
+        cells = shown(text).split("\n")
+        kept = [cell for i, cell in enumerate(cells, start) if i not in dropped]
+        pieces += ["\n".join(kept)] if kept else []
+        start += len(cells)
+    whole = _is_whole(Column(column.name, pieces))
+    runs = (piece.split("\n") for piece in pieces)
+    first, *others = (pd.Index(np.array(run, np.int64) if whole else run) for run in runs)
+    return first.append(others).rename(column.name or None)

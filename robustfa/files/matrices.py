@@ -1,0 +1,103 @@
+"""Whether a square of numbers and gaps is a correlation or covariance matrix, and the whole of it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustfa.errors import RobustFaError
+from robustfa.files.options import Options
+
+ROUNDING = 0.0101
+"""How far two printings of one correlation may differ: a unit in the second decimal."""
+
+
+def is_triangle(square: NDArray[np.float64]) -> bool:
+    """Whether one side of the diagonal is full, and the other is empty or all zeros."""
+    lower, upper = _sides(square)
+    return any(
+        np.isfinite(full).all() and full.any() and (np.isnan(rest).all() or not rest.any())
+        for full, rest in ((lower, upper), (upper, lower))
+    )
+
+
+def _sides(square: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    below = np.tril_indices(len(square), -1)
+    return square[below], square.T[below]
+
+
+def has_correlations(square: NDArray[np.float64]) -> bool:
+    """Whether the diagonal is of ones or gaps, and nothing is larger."""
+    diagonal = np.diag(square)
+    return bool((np.isnan(diagonal) | (diagonal == 1)).all() and not (abs(square) > 1 + 1e-6).any())
+
+
+def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] | None:
+    """The symmetric matrix, or None for ordinary data. If the rows are `named` like the columns,
+    less proof is needed."""
+    square = square.copy()
+    if not named and (len(square) < 3 or (not (square % 1 > 0).any() and not _is_evident(square))):
+        return None
+    if has_correlations(square):
+        np.fill_diagonal(square, 1)
+    if not (np.diag(square) > 0).all():
+        return None
+    if is_triangle(square):
+        lower, _ = _sides(square)
+        square = np.where(
+            np.tri(len(square), dtype=bool) == (np.isfinite(lower).all() and lower.any()),
+            square,
+            square.T,
+        )
+    elif named:
+        square = np.where(np.isnan(square), square.T, square)
+    scales = np.sqrt(np.diag(square))
+    cor = square / np.outer(scales, scales)
+    lower, upper = _sides(cor)
+    if not ((abs(lower - upper) <= ROUNDING) & (abs(lower) <= 1 + ROUNDING)).all():
+        return None
+    if not named and np.isclose(lower, upper, rtol=1e-6, atol=0).mean() < 2 / 3:
+        return None
+    if not named and (scales != 1).any() and np.linalg.eigvalsh(cor)[0] < -ROUNDING:
+        return None
+    return (square + square.T) / 2
+
+
+def _is_evident(square: NDArray[np.float64]) -> bool:
+    """Whole numbers, such as answers, are symmetric by chance unless they are many and varied."""
+    return len(square) > 3 and len(np.unique(square)) > len(square) + 2
+
+
+def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The square of which a lower or upper triangle, diagonal included, is the off-diagonal part."""
+    is_lower = np.isfinite(triangle[-1, 0])
+    return np.pad(
+        triangle, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)), constant_values=np.nan
+    )
+
+
+def fault(square: NDArray[np.float64], names: list[str], options: Options) -> RobustFaError:
+    """Why what is laid out as a matrix of correlations is none."""
+    gaps = np.isnan(square) & np.isnan(square.T) & ~np.eye(len(square), dtype=bool)
+    if gaps.any():
+        i, j = np.argwhere(gaps)[0]
+        worst = []
+        while gaps.any():
+            worst.append(k := int(gaps.sum(axis=0).argmax()))
+            gaps[k] = gaps[:, k] = False
+        return RobustFaError(
+            f"It is a correlation matrix without an entry for {names[i]!r} and {names[j]!r}. Fill it in.",
+            *(
+                [options.excluding(*(names[k] for k in worst))]
+                if len(names) - len(worst) > 1
+                else []
+            ),
+        )
+    if (abs(square) > 1 + ROUNDING).any():
+        i, j = np.argwhere(abs(square) > 1 + ROUNDING)[0]
+        problem = f"has {square[i, j]:g} for {names[i]!r} and {names[j]!r}. Mend it."
+    else:
+        i, j = np.unravel_index(np.nanargmax(abs(square - square.T)), square.shape)
+        problem = (
+            f"has {square[i, j]:g} for {names[i]!r} and {names[j]!r} on one side of the diagonal, and "
+            f"{square[j, i]:g} on the other. Mend it, or empty the triangle that is not wanted."
+        )
+    return RobustFaError(f"It is laid out as a correlation matrix, but {problem}")

@@ -1,0 +1,152 @@
+"""From columns of text to their numbers: the decimal mark, and the cells that fit neither."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustfa.errors import RobustFaError
+from robustfa.files.numbers import (
+    UNCOMPUTED,
+    as_numbers,
+    blanked,
+    first_misfit,
+    is_number,
+    value_of,
+)
+from robustfa.files.options import Options
+from robustfa.files.source import Column, Source
+from robustfa.remedies import Remedy
+
+MOST_OFFERED = 10
+"""A remedy lists at most so many words or lines."""
+
+_MARKED = re.compile(r"(?m)^.*[.,].*$")
+
+
+@attrs.frozen
+class Parser:
+    """Reads the columns of numbers of one table. The `headings` among them count as missing."""
+
+    source: Source
+    options: Options
+    headings: Collection[str]
+
+    def _texts(self, column: Column) -> Iterator[str]:
+        missing = self.options.na | set(self.headings if column is self.source.columns[0] else ())
+        return (blanked(piece, missing) for piece in column.pieces)
+
+    def _misfits(self, column: Column, decimal: str) -> bool:
+        return any(first_misfit(text, decimal) is not None for text in self._texts(column))
+
+    def decimal_mark(self, columns: Sequence[Column]) -> str:
+        """The mark under which the cells are numbers. Only forms like 1,234 and 1.234 allow both."""
+        if self.options.decimal:
+            return self.options.decimal
+        sep = self.source.sep
+        commas = any("," in piece for column in columns for piece in column.pieces)
+        if not commas and sep != ";":
+            return "."
+        misfits = {mark: sum(self._misfits(column, mark) for column in columns) for mark in ".,"}
+        if misfits["."] != misfits[","]:
+            return min(misfits, key=misfits.__getitem__)
+        if misfits["."]:  # Some cell fails either way; report it under the likelier mark.
+            texts = [piece for column in columns for piece in column.pieces]
+            return max(".,", key=lambda mark: sum(text.count(mark) for text in texts))
+        # In a file of commas, a quoted 1,234 is Excel's way of writing a thousand.
+        marks = set() if sep == "," else {self._settled(column) for column in columns} - {None}
+        if len(marks) > 1:
+            raise RobustFaError("Its cells disagree on the decimal mark.", *_EITHER_MARK)
+        return "," if "," in marks else "."
+
+    def _settled(self, column: Column) -> str | None:
+        """The mark, if any cell has one, that brings it among the numbers that a sheet stores."""
+        if not any(map(_MARKED.search, self._texts(column))):
+            return None
+        cells = [cell for text in self._texts(column) for cell in text.split("\n")]
+        row, cell = next((i, cell) for i, cell in enumerate(cells) if _MARKED.match(cell))
+        sizes = [abs(value_of(c)) for c in cells if c and not _MARKED.match(c)]
+        if not self.source.sep and len(sizes) > len(cells) / 2:
+            readings = {mark: np.abs(as_numbers(cell, mark) or 0) for mark in ".,"}
+            near = [m for m, size in readings.items() if min(sizes) / 10 < size < 10 * max(sizes)]
+            if len(near) == 1:
+                return near[0]
+        raise RobustFaError(
+            f"Line {self.source.lines[row]}, column {column.name!r}: {cell!r} could have a decimal "
+            "mark or a thousands separator, and no cell settles it.",
+            *_EITHER_MARK,
+        )
+
+    def fill(self, target: NDArray[np.float64], column: Column, decimal: str) -> bool:
+        """Write the column's values to `target`, and say whether every cell was a number."""
+        start = 0
+        for text in self._texts(column):
+            values = as_numbers(text, decimal)
+            if values is None:
+                return False
+            target[start : start + len(values)] = values
+            start += len(values)
+        return True
+
+    def refusal(self, columns: Sequence[Column], decimal: str) -> RobustFaError:
+        """The error for the first misfit in these columns, with remedies for all of them."""
+        found = [(c, row, cell) for c in columns for row, cell in self._first_misfits(c, decimal)]
+        column, row, cell = found[0]
+        lines = {self.source.lines[row] for _, row, _ in found}
+        skipping = (
+            [self.options.skipping(*lines)]
+            if len(lines) <= min(MOST_OFFERED, self.source.n // 2)
+            else []
+        )
+        excluding = self.options.excluding(*(each.name for each in columns))
+        others = [excluding] if len(columns) < len(self.source.columns) - 1 else []
+        if cell == UNCOMPUTED:
+            return RobustFaError(
+                f"Row {self.source.lines[row]}, column {self.source.columns.index(column) + 1} holds "
+                "a formula without a stored value. Open the file in a spreadsheet program, have it "
+                "recalculate, and save it again.",
+                *others,
+                *skipping,
+            )
+        cause = f"{self.source.place(row)}, column {column.name!r}: {cell!r} is not a number"
+        if is_number(cell):
+            return RobustFaError(
+                f"{cause} when the decimal mark is {decimal!r}. Mend it.", *skipping, *others
+            )
+        words = list(dict.fromkeys(cell for _, _, cell in found))
+        remedies = [self.options.as_missing(*words)] if len(words) <= MOST_OFFERED else []
+        if lines == {self.source.lines[0]} and not self.source.has_header:
+            remedies.append(Remedy("if this line holds the column names", header=True))
+        whole_rows = len(found) > len(lines)
+        return RobustFaError(f"{cause}.", *(skipping if whole_rows else []), *remedies, *others)
+
+    def _first_misfits(self, column: Column, decimal: str) -> Iterator[tuple[int, str]]:
+        """The rows and cells that are no numbers, as far as a remedy could list them."""
+        start, count, words = 0, 0, set()
+        for text in self._texts(column):
+            cells = text.split("\n")
+            odd = {cell for cell in set(cells) if first_misfit(cell, decimal) is not None}
+            for row, cell in enumerate(cells, start):
+                if cell in odd and (count <= MOST_OFFERED or cell not in words):
+                    yield row, cell
+                    count += 1
+                    words.add(cell)
+            if len(words) > MOST_OFFERED:
+                return
+            start += len(cells)
+
+    def check_percents(self, column: Column, values: NDArray[np.float64]) -> None:
+        if not any("%" in piece for piece in column.pieces):
+            return
+        for row, cell in enumerate(column.cells()):
+            if "%" not in cell and abs(values[row]) > 0:
+                raise RobustFaError(
+                    f"Line {self.source.lines[row]}, column {column.name!r}: {values[row]:g} has no "
+                    "% sign and other cells have one, so its scale is unclear. Write them alike.",
+                    self.options.excluding(column.name),
+                )
+
+
+_EITHER_MARK = (Remedy(decimal=","), Remedy(decimal="."))

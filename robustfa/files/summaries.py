@@ -1,0 +1,167 @@
+"""Rows of totals, means and the like among the rows of data."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from robustfa.files.messages import FileWarning
+from robustfa.files.options import Options
+from robustfa.files.source import Column, Source
+
+WORDS = {
+    "total": r"(.* )?(sub-?)?total[es]?( .*)?|sum(me|a)?|somme|(ins)?gesamt.*|all|overall|合计|总计",
+    "mean": r"(\w+ )?(means?|averages?)|avg|m|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|平均值?|均值",
+    "median": r"m[eé]dian[ae]?|mdn",
+    "sd": r"s\.?d|st(an)?d(ard)?\.? ?(dev(iation)?|abw(eichung)?)?|stdev|[eé]cart.type|标准差",
+    "other": r"min(imum)?|max(imum)?|n|count|var(iance)?|range|se|sem|skew(ness)?|kurtosis|[257][05]%",
+}
+_SUMMARY = re.compile(
+    "(?im)^(?:" + "|".join(f"(?P<{kind}>{words})" for kind, words in WORDS.items()) + r")[.:]?$"
+)
+_PLAIN = re.compile(r"(?i)(grand )?total[es]?:?|means?:?|average:?|(ins)?gesamt|合计|总计")
+Statistic = Callable[[NDArray[np.float64]], float | np.floating]
+STATISTICS: dict[str, list[Statistic]] = {
+    "total": [np.sum, np.mean],  # A row of totals has the averages of rates.
+    "mean": [np.mean],
+    "median": [np.median],
+    "sd": [np.std, partial(np.std, ddof=1)],
+    "other": [],
+}
+FEWEST_ROWS = 3
+MOST_ROWS = 200
+TOLERANCE = 0.01
+
+
+def kind_of(label: str) -> str | None:
+    found = _SUMMARY.fullmatch(label)
+    return found.lastgroup if found else None
+
+
+def suspects(columns: Sequence[Column], n: int) -> dict[int, str]:
+    """The rows that one of these columns labels like a summary, with those labels."""
+    result: dict[int, str] = {}
+    for column in columns:
+        found, start = {}, 0
+        for piece in column.pieces:
+            for match in _SUMMARY.finditer(piece):
+                found[start + piece.count("\n", 0, match.start())] = match[0]
+            if len(found) > MOST_ROWS:
+                break
+            start += piece.count("\n") + 1
+        # Words that recur are categories, such as M for male, unless they are subtotals.
+        words = list(found.values())
+        kept = {i: w for i, w in found.items() if words.count(w) == 1 or kind_of(w) == "total"}
+        if len(found) <= MOST_ROWS and len(kept) <= n - FEWEST_ROWS:
+            result = kept | result
+    return result
+
+
+@attrs.frozen(eq=False)
+class Summaries:
+    """Judges the `labels` that `suspects` found. `table` has a row for each column."""
+
+    table: NDArray[np.float64]
+    labels: Mapping[int, str]
+
+    def confirmed(self) -> list[int]:
+        """The runs of such rows in which one has the values that its label promises."""
+        n, result, start = self.table.shape[1], [], 0
+        data = np.ones(n, bool)
+        data[list(self.labels)] = False
+        for _, pairs in groupby(enumerate(sorted(self.labels)), lambda pair: pair[1] - pair[0]):
+            run = [row for _, row in pairs]
+            at_edge, since = run[0] == 0 or run[-1] == n - 1, slice(start, run[0])
+            proofs = [
+                row
+                for row in run
+                if (at_edge and self._agrees(row, STATISTICS[self._kind(row)], data))
+                or (self._kind(row) == "total" and self._agrees(row, [np.sum], since, data))
+            ]
+            if proofs:  # Next to a summary, Max and SD may still be a person and a state.
+                result += [row for row in run if row >= proofs[0] or self._is_statistic(row, data)]
+            start = run[-1] + 1
+        return result
+
+    def _kind(self, row: int) -> str:
+        return kind_of(self.labels[row]) or "other"
+
+    def _is_statistic(self, row: int, data: NDArray[np.bool_]) -> bool:
+        statistics: list[Statistic] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
+        return bool(_PLAIN.fullmatch(self.labels[row])) or self._agrees(row, statistics, data)
+
+    def _agrees(
+        self,
+        row: int,
+        statistics: Sequence[Statistic],
+        *parts: slice | NDArray[np.bool_],
+    ) -> bool:
+        """Whether, for one of the `parts`, most of the row's cells are one of the statistics."""
+        present = [column for column in self.table if np.isfinite(column[row])]
+        return any(
+            2 * sum(_is_one_of(column[row], statistics, column[part]) for column in present)
+            > len(present)
+            for part in parts
+        )
+
+
+def _is_one_of(
+    value: float,
+    statistics: Sequence[Statistic],
+    cells: NDArray[np.float64],
+) -> bool:
+    cells = cells[np.isfinite(cells)]
+    if len(cells) < 2:
+        return False
+    rounding = 0.5 * 10.0 ** -len(np.format_float_positional(value, trim="-").partition(".")[2])
+    slack = max(min(rounding, cells.std() / 4), TOLERANCE * min(abs(value), 10 * cells.std()))
+    return any(bool(abs(statistic(cells) - value) <= slack) for statistic in statistics)
+
+
+def ends_with_totals(table: NDArray[np.float64]) -> bool:
+    """Whether the last row, whatever its label, has the sum of every column."""
+    present = [column for column in table if np.isfinite(column[-1])]
+    if len(present) < 2 or table.shape[1] <= 2 * FEWEST_ROWS:
+        return False
+    with np.errstate(all="ignore"):
+        sums = all(np.isclose(np.nansum(c[:-1]), c[-1], rtol=1e-3, atol=0) for c in present)
+    return (
+        sums
+        and sum(np.count_nonzero(column[:-1]) > 2 and column[-1] != 0 for column in present) > 1
+    )
+
+
+def notes(
+    dropped: Sequence[int], labels: Mapping[int, str], source: Source, options: Options
+) -> list[FileWarning]:
+    result = []
+    if list(dropped) == [source.n - 1]:
+        label = labels.get(source.n - 1)
+        what = "holds the totals" if kind_of(label or "total") == "total" else "sums up the others"
+        result.append(f"The last row{f', {label!r},' if label else ''} is left out: it {what}.")
+    elif dropped:
+        names = ", ".join(dict.fromkeys(repr(labels[row]) for row in dropped))
+        subject = (
+            f"row {names} is left out: it sums"
+            if len(dropped) == 1
+            else f"rows {names} are left out: they sum"
+        )
+        result.append(f"The {subject} up the others.")
+    doubtful = [
+        FileWarning(
+            f"{source.place(row)} is labelled {labels[row]!r}, but its values are not that of the "
+            "other rows, so it is read as data.",
+            *(
+                [options.skipping(source.lines[row], note="to leave it out")]
+                if source.lines
+                else []
+            ),
+        )
+        for row in sorted(set(labels) - set(dropped))
+        if _PLAIN.fullmatch(labels[row]) and (row == 0 or source.n - row <= len(labels))
+    ]
+    return [*map(FileWarning, result), *doubtful]
