@@ -13,9 +13,10 @@ from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.scales.rho import normal_mean
 from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.subsets.search import smallest
 from robustfa.progress import progress
 
 WIDEST_DESCENT = 1.6
@@ -133,6 +134,8 @@ def constrained_m(data: Standardized, control: CovControlMest) -> Estimate:
     weights, converged, steps = np.full(n, np.inf), False, 0
     for _ in progress(range(control.maxiter), "Iterations"):
         previous, weights = weights, loss.weight(np.sqrt(distances))
+        if not weights.any():  # With n barely above p, all rows can lie beyond M + c.
+            raise Degenerate(*moments(z, smallest(distances, max(2, p))))
         fit, distances = constrained(Ellipsoid.of(*moments(z, weights, ddof=0)))
         converged, steps = np.abs(weights - previous).max() < control.eps, steps + 1
         if converged:

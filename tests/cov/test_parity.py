@@ -224,3 +224,8 @@ def test_the_remedies_of_a_refused_setting_work(cls, settings):
     assert caught.value.remedies
     for remedy in caught.value.remedies:
         assert len(cls(x, **settings | remedy.values).outliers) < 50
+
+
+def test_an_m_estimate_that_rejects_every_row_is_our_error():
+    with pytest.raises(rf.SingularMatrixError, match="keeps too few for 40 columns"):
+        rf.CovMest(np.random.default_rng(0).normal(size=(42, 40)))
