@@ -20,10 +20,12 @@ from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
-from robustfa.diagnostics.influence import InfluenceFunction, standard_errors
+from robustfa.diagnostics.influence import InfluenceFunction
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.simulation import contaminate, simulate
+from robustfa.diagnostics.standard_errors import standard_errors
 from robustfa.display.cov_plots import myplotDD
+from robustfa.display.detail import detail
 from robustfa.display.report import report
 from robustfa.display.texts import myFaPrint
 from robustfa.errors import (
@@ -38,19 +40,13 @@ from robustfa.errors import (
     SmallSampleWarning,
 )
 from robustfa.fa.base import Fa, FaRobust, SummaryFa
-from robustfa.fa.combinations import Combination, Combinations
+from robustfa.fa.combinations import Combination, Combinations, compute_cov_cor
 from robustfa.fa.extraction import FaControlPfa
 from robustfa.fa.fits import FaClassic, FaCov
-from robustfa.fa.helpers import (
-    compute_cov_cor,
-    computeScores,
-    detail,
-    factorScorePca,
-    factorScorePfa,
-    fsOrder,
-)
 from robustfa.fa.likelihood import FaControlMle
+from robustfa.fa.lists import computeScores, factorScorePca, factorScorePfa
 from robustfa.fa.refit import rotate
+from robustfa.fa.scores import fsOrder
 from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
 from robustfa.frames.transforms import cov2cor, getEllipse, mahalanobis, scale
@@ -75,12 +71,14 @@ from robustfa.generics import (
     getShape,
     isClassic,
     isSingular,
+    loadings,
     plot,
     predict,
     restimate,
     screeplot,
     show,
     summary,
+    update,
 )
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
@@ -169,6 +167,7 @@ __all__ = [
     "getShape",
     "isClassic",
     "isSingular",
+    "loadings",
     "mahalanobis",
     "myFaPrint",
     "myplotDD",
@@ -184,4 +183,5 @@ __all__ = [
     "simulate",
     "standard_errors",
     "summary",
+    "update",
 ]

@@ -93,6 +93,8 @@ def brief(value: object) -> str:
         return f"<{' x '.join(map(str, np.shape(cast(Any, value))))} array>"
     if isinstance(value, np.random.Generator):
         return "<Generator>"
+    if isinstance(value, list | tuple) and len(value) > 12:
+        return f"<{len(value)} values>"
     return getattr(value, "__name__", None) or repr(value)
 
 

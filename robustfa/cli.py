@@ -210,10 +210,12 @@ def fit(x: pd.DataFrame, args: argparse.Namespace, notes: list[str]) -> FaCov | 
 
 def scores_table(comparison: Comparison) -> pd.DataFrame:
     """One row for each input row. The factors are in the printed order and signs."""
-    distances = comparison._distances
+    distances = comparison.distances
     scores = comparison.robust.scores
     assert scores is not None
-    table = pd.DataFrame(scores.to_numpy() @ comparison._matching, scores.index, scores.columns)
+    table = pd.DataFrame(
+        scores.to_numpy() @ comparison.matching.to_numpy(), scores.index, scores.columns
+    )
     outlier = pd.array(np.where(distances["robust"].isna(), None, distances["outlier"]), "boolean")
     return table.assign(
         robust_distance=distances["robust"].to_numpy(),
@@ -231,15 +233,15 @@ def printout(comparison: Comparison, notes: list[str], warnings: list[str]) -> s
         loadings,
         congruence,
     ]
-    parts += factor_correlations(robust, comparison._matching)
+    parts += factor_correlations(robust, comparison.matching)
     parts.append(
         attrs.evolve(
             rows,
-            title=f"Outliers, farthest first ({len(comparison.rows)} of {len(comparison._distances)} rows)",
+            title=f"Outliers, farthest first ({len(comparison.rows)} of {len(comparison.distances)} rows)",
         )
     )
     if isinstance(robust, FaRar):
-        parts.append(Grid(robust._flagged_table().head(20), "The most outlying cells", digits=4))
+        parts.append(Grid(robust.cells.head(20), "The most outlying cells", digits=4))
     parts += [Text("\n".join(warnings), "Warnings")] if warnings else []
     return to_text(parts)
 

@@ -56,7 +56,7 @@ def warn(warning: RobustFaWarning) -> None:
     if collector is not None:
         collector.append(warning)
         return
-    frame, level = sys._getframe(), 1
+    frame, level = sys._getframe(), 1  # noqa: SLF001 (documented, despite its name)
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_PACKAGE)
         or frame.f_globals.get("__name__") == "functools"

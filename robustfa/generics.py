@@ -1,11 +1,17 @@
 """The verbs. Each dispatches on the class of its first argument, like an S4 generic."""
 
-from functools import singledispatch
-from typing import Any, NoReturn
+import inspect
+from collections.abc import Callable, Mapping
+from functools import singledispatch, update_wrapper
+from typing import Any, NoReturn, TypeAlias
 
 import attrs
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from robustfa.errors import ArgumentError
+
+Data: TypeAlias = pd.DataFrame | ArrayLike
 
 
 def _no_method(generic: Any, obj: object) -> NoReturn:
@@ -17,8 +23,29 @@ def _no_method(generic: Any, obj: object) -> NoReturn:
     )
 
 
-@singledispatch
-def restimate(control: Any, x: Any) -> Any:
+def _generic(*r_names: str) -> Callable[[Callable[..., Any]], Any]:
+    """`singledispatch`, where the first argument may also come by its name or by one of R's."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = singledispatch(function)
+        names = (*r_names, next(iter(inspect.signature(function).parameters)))
+
+        def generic(*args: Any, **kwargs: Any) -> Any:
+            if not args:
+                args = tuple(kwargs.pop(name) for name in names if name in kwargs)
+                if len(args) != 1:
+                    raise ArgumentError(
+                        f"{function.__name__}() needs one object: first, or as {names[0]}=."
+                    )
+            return dispatcher(*args, **kwargs)
+
+        return update_wrapper(generic, dispatcher)
+
+    return decorate
+
+
+@_generic("obj")
+def restimate(control: object, x: Data) -> Any:
     """Estimate location and scatter of `x` by the estimator that `control` stands for.
 
     This is the joint between covariance estimators and factor analysis. To add an estimator,
@@ -34,8 +61,8 @@ def restimate(control: Any, x: Any) -> Any:
     _no_method(restimate, control)
 
 
-@singledispatch
-def summary(obj: Any, /) -> Any:
+@_generic("object")
+def summary(obj: object, /) -> Any:
     """Return the summary of a result: an object that prints as its tables.
 
     Examples
@@ -51,13 +78,16 @@ def summary(obj: Any, /) -> Any:
     _no_method(summary, obj)
 
 
-@singledispatch
-def predict(obj: Any, /, newdata: Any = None, *, rawdata: Any = None) -> Any:
+@_generic("object")
+def predict(obj: object, /, newdata: Data | None = None, *, rawdata: Data | None = None) -> Any:
     """Return factor scores: the fit's own, or those of new rows.
+
+    For a `Cov` it is a frame of the rows' squared distances `mah` and their `flag`. If the estimator
+    takes missing cells, the new rows may have them too.
 
     Parameters
     ----------
-    obj : Fa
+    obj : Fa, Cov or Analysis
     newdata : DataFrame, Series or array, optional
         Rows that are already centred at `obj.center`, and scaled too if `obj.cor`, as R wants
         them. Rows that are plainly raw draw a warning.
@@ -75,8 +105,8 @@ def predict(obj: Any, /, newdata: Any = None, *, rawdata: Any = None) -> Any:
     _no_method(predict, obj)
 
 
-@singledispatch
-def plot(obj: Any, /, which: str | None = None, **options: Any) -> Any:
+@_generic("x")
+def plot(obj: object, /, which: str | None = None, **options: Any) -> Any:
     """Draw a result, and return the matplotlib `Axes` (the `Figure`, for a grid).
 
     `which` names the plot; docs/plots.md lists them all with their options. Single plots take
@@ -91,20 +121,20 @@ def plot(obj: Any, /, which: str | None = None, **options: Any) -> Any:
     _no_method(plot, obj)
 
 
-@singledispatch
-def screeplot(obj: Any, /, **options: Any) -> Any:
+@_generic("x")
+def screeplot(obj: object, /, **options: Any) -> Any:
     """Plot the eigenvalues in order: short for ``plot(obj, which="screeplot")``."""
     return plot(obj, which="screeplot", **options)
 
 
-@singledispatch
-def biplot(obj: Any, /, **options: Any) -> Any:
+@_generic("x")
+def biplot(obj: object, /, **options: Any) -> Any:
     """Plot scores as points and loadings as arrows: short for ``plot(obj, which="biplot")``."""
     return plot(obj, which="biplot", **options)
 
 
-@singledispatch
-def show(obj: Any, /, **options: Any) -> None:
+@_generic("object", "x")
+def show(obj: object, /, **options: Any) -> None:
     """Print a result, as typing its name does in R.
 
     For a `Fa`, ``sort=True`` groups the variables by their strongest factor, ``cutoff=0.3`` leaves
@@ -126,13 +156,34 @@ def show(obj: Any, /, **options: Any) -> None:
     print(obj)
 
 
+@_generic("object")
+def update(obj: object, /, x: Data | str | None = None, **changes: Any) -> Any:
+    """Fit a `Fa` or a `Cov` again with some arguments changed, as R's `update` does.
+
+    `x` is another table, or a formula over the fit's own columns, such as ``"~ . - X2"``.
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, data, update
+    >>> update(FaClassic(data("attitude")), "~ . - advance", factors=1).loadings.shape
+    (6, 1)
+    """
+    _no_method(update, obj)
+
+
+@_generic("x")
+def loadings(obj: object, /) -> Any:
+    """The loadings of a fit, or of a named list such as `factorScorePca` gives, as in R."""
+    return obj["loadings"] if isinstance(obj, Mapping) and "loadings" in obj else getLoadings(obj)
+
+
 @singledispatch
-def as_text(obj: Any, /) -> str:
+def as_text(obj: object, /) -> str:
     return object.__repr__(obj)
 
 
 @singledispatch
-def as_html(obj: Any, /) -> str | None:
+def as_html(obj: object, /) -> str | None:
     return None
 
 
@@ -150,18 +201,18 @@ class Printable:
 class Summary(Printable):
     """What `summary` gives for a diagnostic: the `result`, and its main `table` as a DataFrame."""
 
-    result: Any
-    table: Any
+    result: Printable
+    table: pd.DataFrame
     title: str
 
 
 def _accessor(name: str, doc: str) -> Any:
-    def generic(obj: Any, /, *args: Any, **kwargs: Any) -> Any:
+    def generic(obj: object, /, *args: Any, **kwargs: Any) -> Any:
         _no_method(dispatcher, obj)
 
     generic.__name__ = generic.__qualname__ = name
     generic.__doc__ = doc
-    dispatcher = singledispatch(generic)
+    dispatcher = _generic("x")(generic)
     return dispatcher
 
 
@@ -186,5 +237,5 @@ getRaw = _accessor("getRaw", "A robust `Cov` as it was before reweighting.")
 getScores = _accessor("getScores", "The scores of a `Fa`, or None.")
 getSdev = _accessor("getSdev", "The square roots of a `Fa`'s eigenvalues.")
 getShape = _accessor("getShape", "A `Cov`'s covariance matrix scaled to determinant 1.")
-isClassic = _accessor("isClassic", "Whether a `Cov` is the sample mean and covariance.")
+isClassic = _accessor("isClassic", "Whether a `Cov` or a `Fa` is classical, and not robust.")
 isSingular = _accessor("isSingular", "Whether a `Cov`'s covariance matrix has no inverse.")

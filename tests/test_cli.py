@@ -98,7 +98,7 @@ def test_the_defaults_are_combinations_4_and_8(run):
     fits, table = rf.Combinations(SPOILT.data), pd.read_csv("out.csv", index_col=0)
     comparison = rf.Comparison(fits[4], fits[8])
     assert " ".join(f"{value:.3f}" for value in comparison.loadings.iloc[0]) in text
-    assert_allclose(table[["Factor1", "Factor2"]], fits[8].scores @ comparison._matching, atol=1e-9)
+    assert_allclose(table[["Factor1", "Factor2"]], fits[8].scores @ comparison.matching, atol=1e-9)
     assert_allclose(table["robust_distance"] ** 2, fits[8].cov_fit.mah)
     assert table.index[table["outlier"]].equals(fits[8].cov_fit.outliers)
 

@@ -35,7 +35,7 @@ class CovControl(Settings):
 
 def takes_of(control: CovControl | None) -> Takes:
     """What an estimator can use. Which rows are dropped, scored and warned of follows from it."""
-    return COMPLETE if control is None else control._takes
+    return COMPLETE if control is None else control._takes  # noqa: SLF001
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -164,7 +164,7 @@ Kind = TypeVar("Kind", bound=Cov)
 
 def fitted(fit: Cov) -> Fitted:
     """The arrays behind a fit."""
-    return fit._fitted
+    return fit._fitted  # noqa: SLF001
 
 
 def assembled(cls: type[Kind], call: str, parts: Fitted) -> Kind:

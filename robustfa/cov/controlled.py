@@ -6,7 +6,7 @@ import attrs
 
 from robustfa import generics
 from robustfa.arguments import changed_settings
-from robustfa.cov.base import Cov, CovControl, Fitted, takes_of
+from robustfa.cov.base import Cov, CovControl, Fitted, fitted, takes_of
 from robustfa.cov.estimate import Estimate
 from robustfa.errors import ArgumentError, ConvergenceWarning, ExactFitWarning, warn
 from robustfa.frames.kinds import Data
@@ -72,3 +72,12 @@ class Controlled(Cov):
                     "raise that limit."
                 )
             )
+
+
+@generics.update.register
+def _update(obj: Controlled, x: Data | None = None, **changes: Any) -> Controlled:
+    parts = fitted(obj)
+    if parts.control is None:
+        raise ArgumentError("This estimate was computed elsewhere, so there is no call to repeat.")
+    control = changes.pop("control", parts.control)
+    return type(obj)(parts.table if x is None else x, control, **changes)

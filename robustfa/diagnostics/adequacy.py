@@ -1,16 +1,17 @@
 """Can these data be factored at all?"""
 
-from typing import Any
-
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import spell_checked
+from robustfa.cov.base import Cov
 from robustfa.cov.choice import Estimator
+from robustfa.cov.robust import CovRobust
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Source, resolve
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation
 
@@ -31,15 +32,6 @@ class Adequacy(generics.Printable):
     data, covmat, n_obs
         As in `FaClassic`.
 
-    Attributes
-    ----------
-    kmo : float
-    kmo_by_variable : Series (p,)
-    statistic, p_value : float or None
-        −(n − 1 − (2p + 5)/6) log det R, against χ² on `dof`. The p-value is too small for a robust
-        estimate; `ParallelAnalysis` is a calibrated check.
-    dof : int
-
     Examples
     --------
     >>> from robustfa import Adequacy, data
@@ -52,11 +44,11 @@ class Adequacy(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Any = None,
+        x: Input | None = None,
         cov_control: Estimator = DEFAULT_ESTIMATOR,
         *,
-        data: pd.DataFrame | None = None,
-        covmat: Any = None,
+        data: Data | None = None,
+        covmat: Covmat | None = None,
         n_obs: int | None = None,
     ) -> None:
         source = resolve(x, data, covmat, n_obs, cov_control)
@@ -74,31 +66,42 @@ class Adequacy(generics.Printable):
         return plain + tiny, plain + partial + 2 * tiny
 
     @property
+    def cov_fit(self) -> Cov | None:
+        """The covariance estimate that is judged; None for a bare matrix."""
+        return self._source.cov_fit
+
+    @property
     def kmo(self) -> float:
+        """The overall measure."""
         plain, total = self._sums()
         return float(plain.sum() / total.sum())
 
     @property
     def kmo_by_variable(self) -> pd.Series:
+        """Each variable's measure (p,)."""
         return pd.Series(np.divide(*self._sums()), self._source.columns)
 
     @property
     def dof(self) -> int:
+        """The degrees of freedom of Bartlett's test, p(p − 1)/2."""
         return degrees_of_freedom(len(self._source.cov), 0)
 
     @property
     def statistic(self) -> float | None:
+        """−(n − 1 − (2p + 5)/6) log det R, if the sample size is known."""
         n, cor = self._source.n_obs, correlation(self._source.cov)
         multiplier = 0 if n is None else bartlett_multiplier(n, len(cor), 0)
         return float(-multiplier * np.linalg.slogdet(cor)[1]) if multiplier > 0 else None
 
     @property
     def p_value(self) -> float | None:
+        """From χ². It is too small for a robust estimate; `ParallelAnalysis` is a calibrated check."""
         return (
             None if self.statistic is None else float(chisq.tail(max(self.statistic, 0), self.dof))
         )
 
 
+generics.isClassic.register(Adequacy, lambda obj: not isinstance(obj.cov_fit, CovRobust))
 generics.summary.register(
     Adequacy, lambda obj: generics.Summary(obj, obj.kmo_by_variable.to_frame("KMO"), "By variable")
 )

@@ -15,7 +15,7 @@ from robustfa.diagnostics.simulation import draw
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.model import solve
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, matrix_root
@@ -49,17 +49,11 @@ class Bootstrap(generics.Printable):
 
     Attributes
     ----------
-    loadings : DataFrame (p·k, 4)
-        "estimate", "se", "lower" and "upper", for each (variable, factor).
-    uniquenesses : DataFrame (p, 4)
-    draws : DataFrame (replicates that worked, p·k)
-        The aligned loadings.
+    fit : Fa
+    replicates, level, smoothing
+        As they were used.
     p_value : float or None
         The share of model samples, counting the data as one, with a statistic at least the fit's.
-    failed : int
-    failures : Series
-        Replicates that could not be fitted (of both kinds), and the count for each cause. They
-        are left out; more than 5% draw a warning.
 
     Examples
     --------
@@ -88,17 +82,17 @@ class Bootstrap(generics.Printable):
         seed: Seed = 0,
         executor: Executor | None = None,
     ) -> None:
-        table, count = (
-            require_rows(fit, "Bootstrap")._table,
-            check_count("replicates", replicates, 2),
-        )
-        assert table is not None
+        table, parts = require_rows(fit, "Bootstrap"), solved(fit)
+        count = check_count("replicates", replicates, 2)
         check_number("level", level, 0, 1)
         smoothing = _default_smoothing(fit) if smoothing is None else smoothing
         check_number("smoothing", smoothing, 0, ends="[)")
-        recipe, rng, truth = Recipe.of(fit), generator(seed), fit._solution.extraction
+        recipe, rng, truth = Recipe.of(parts), generator(seed), parts.solution.extraction
         task = partial(
-            _resampled, recipe, _Rows.of(fit, table.x, smoothing), fit._standard_loadings
+            _resampled,
+            recipe,
+            _Rows.of(fit, table.x, smoothing),
+            fit.standardized_loadings.to_numpy(),
         )
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
@@ -113,29 +107,36 @@ class Bootstrap(generics.Printable):
 
     @property
     def failed(self) -> int:
+        """Replicates that could not be fitted. They are left out; more than 5% draw a warning."""
         return len(self._failures)
 
     @property
     def failures(self) -> pd.Series:
+        """The count for each cause."""
         return pd.Series(
             [text.split(". ")[0] for text in self._failures], dtype=object
         ).value_counts()
 
     @property
     def draws(self) -> pd.DataFrame:
-        labels = pd.MultiIndex.from_product([self.fit._columns, factor_names(self.fit.factors)])
+        """The aligned loadings (replicates that worked, p·k)."""
+        labels = pd.MultiIndex.from_product(
+            [self.fit.loadings.index, factor_names(self.fit.factors)]
+        )
         return pd.DataFrame(
             self._draws[:, :, :-1].reshape(-1, len(labels)), columns=labels, copy=True
         )
 
     @property
     def loadings(self) -> pd.DataFrame:
-        return self._intervals(self.fit._loadings.ravel(), self.draws)
+        """(p·k, 4): "estimate", "se", "lower" and "upper", for each (variable, factor)."""
+        return self._intervals(self.fit.loadings.to_numpy().ravel(), self.draws)
 
     @property
     def uniquenesses(self) -> pd.DataFrame:
-        draws = pd.DataFrame(self._draws[:, :, -1], columns=self.fit._columns)
-        return self._intervals(self.fit._uniquenesses, draws)
+        """The same (p, 4) for the uniquenesses."""
+        draws = pd.DataFrame(self._draws[:, :, -1], columns=self.fit.loadings.index)
+        return self._intervals(self.fit.uniquenesses.to_numpy(), draws)
 
     def _intervals(self, estimate: Array, draws: pd.DataFrame) -> pd.DataFrame:
         lower, upper = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0)
@@ -149,9 +150,9 @@ class Bootstrap(generics.Printable):
 
 
 def _default_smoothing(fit: MatrixFa) -> float:
-    if not fit._is_robust or isinstance(fit.cov_fit, CovMrcd) or fit.n_obs is None:
+    if generics.isClassic(fit) or isinstance(fit.cov_fit, CovMrcd) or fit.n_obs is None:
         return 0.0
-    return min(1.0, SMOOTHING * (len(fit._columns) / fit.n_obs) ** 0.5)
+    return min(1.0, SMOOTHING * (len(fit.loadings) / fit.n_obs) ** 0.5)
 
 
 @attrs.frozen(eq=False)
@@ -165,7 +166,7 @@ class _Rows:
     def of(cls, fit: MatrixFa, x: Array, smoothing: float) -> "_Rows":
         if not smoothing:
             return cls(x, None)
-        cov, shrink = fit._source.cov, (1 + smoothing**2) ** -0.5
+        cov, shrink = solved(fit).source.cov, (1 + smoothing**2) ** -0.5
         root = matrix_root(correlation(cov)).T * np.sqrt(np.diag(cov))
         return cls(shrink * (x - np.asarray(fit.center)), shrink * smoothing * root)
 

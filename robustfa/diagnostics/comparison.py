@@ -1,15 +1,13 @@
 """A classical and a robust solution side by side."""
 
-from functools import cached_property
-
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError
-from robustfa.fa.base import Fa, factor_names
-from robustfa.numerics import Array, chisq
+from robustfa.fa.base import Fa, between_factors, factor_names, factors_of
+from robustfa.numerics import Array
 from robustfa.numerics.loadings.alignment import congruence, matching
 
 
@@ -20,22 +18,6 @@ class Comparison(generics.Printable):
     Parameters
     ----------
     classical, robust : Fa
-
-    Attributes
-    ----------
-    loadings : DataFrame (p, 2k)
-        Columns are ("classical" or "robust", factor), on the scale of variables with variance 1.
-        The robust factors are reordered and signed, not rotated.
-    uniquenesses : DataFrame (p, 2)
-    matches : Series (k,)
-        For each classical factor, the robust one that it was matched with, "-" marking a flip.
-    congruence : Series (k,)
-        Tucker's coefficient, the cosine between matched columns. Above 0.95 the factors are taken
-        to be the same, and below 0.85 different (Lorenzo-Seva and ten Berge, 2006).
-    rows : DataFrame
-        The rows that the robust fit sets aside and the classical one uses, farthest first: both
-        distances, and whether the classical fit is blind to the row ("masked"). A singular
-        classical covariance gives no distances, and those are missing.
 
     Examples
     --------
@@ -53,66 +35,85 @@ class Comparison(generics.Printable):
     def __init__(self, classical: Fa, robust: Fa) -> None:
         if not isinstance(classical, Fa) or not isinstance(robust, Fa):
             raise ArgumentError("Comparison takes two fits, such as FaClassic(x) and FaCov(x).")
-        if not classical._columns.equals(robust._columns) or classical.factors != robust.factors:
+        first, second = factors_of(classical), factors_of(robust)
+        if not first.columns.equals(second.columns) or classical.factors != robust.factors:
             raise RobustFaError(
                 "Both fits need the same variables, in one order, and the same number of factors; "
-                f"they have {len(classical._columns)} and {len(robust._columns)} variables, and "
+                f"they have {len(first.columns)} and {len(second.columns)} variables, and "
                 f"{classical.factors} and {robust.factors} factors."
             )
-        first, second = classical._table, robust._table
-        if first is not None and second is not None and not first.index.equals(second.index):
+        if first.table and second.table and not first.table.index.equals(second.table.index):
             raise RobustFaError("Both fits must be of the same rows; fit both to one table.")
-        self.__attrs_init__(
-            classical, robust, matching(robust._standard_loadings, classical._standard_loadings)
-        )
+        pair = (fit.standardized_loadings.to_numpy() for fit in (robust, classical))
+        self.__attrs_init__(classical, robust, matching(*pair))
 
     @property
-    def _pair(self) -> dict[str, Array]:
-        matched = self.robust._standard_loadings @ self._matching
-        return {"classical": self.classical._standard_loadings, "robust": matched}
+    def matching(self) -> pd.DataFrame:
+        """The signed permutation (k, k) that puts robust loadings or scores in the classical order."""
+        return between_factors(self._matching)
 
     @property
     def loadings(self) -> pd.DataFrame:
+        """Standardised loadings (p, 2k), under ("classical" or "robust", factor).
+
+        The robust factors are reordered and signed, not rotated.
+        """
+        matched = self.robust.standardized_loadings @ self.matching
         return pd.concat(
-            {name: self.classical._by_factor(each) for name, each in self._pair.items()}, axis=1
+            {"classical": self.classical.standardized_loadings, "robust": matched}, axis=1
         )
 
     @property
     def uniquenesses(self) -> pd.DataFrame:
+        """Both fits' uniquenesses (p, 2), as shares of the variance."""
         fits = {"classical": self.classical, "robust": self.robust}
-        return pd.DataFrame({name: fit.uniquenesses / fit._variances for name, fit in fits.items()})
+        return pd.DataFrame({name: fit.standardized_uniquenesses for name, fit in fits.items()})
 
     @property
     def matches(self) -> pd.Series:
+        """For each classical factor, the robust one that it was matched with, "-" marking a flip."""
         names, chosen = factor_names(self.robust.factors), np.abs(self._matching).argmax(axis=0)
         signs = self._matching.sum(axis=0)
         return pd.Series(["-" * int(sign < 0) + names[j] for j, sign in zip(chosen, signs)], names)
 
     @property
     def congruence(self) -> pd.Series:
-        return pd.Series(
-            np.diag(congruence(*self._pair.values())), factor_names(self.robust.factors)
-        )
+        """Tucker's coefficient (k,), the cosine between matched columns.
 
-    @cached_property
-    def _distances(self) -> pd.DataFrame:
-        """Every row's two distances, and the verdicts on it."""
-        table = self.robust._table
-        if self.classical._table is None or table is None:
+        Above 0.95 the factors are taken to be the same, and below 0.85 different (Lorenzo-Seva and
+        ten Berge, 2006).
+        """
+        cosines = congruence(*np.hsplit(self.loadings.to_numpy(), 2))
+        return pd.Series(np.diag(cosines), factor_names(self.robust.factors))
+
+    @property
+    def distances(self) -> pd.DataFrame:
+        """Every row's "classical" and "robust" distance, and the verdicts on it.
+
+        "outlier" is the robust fit's, and "masked" says that the classical fit does not flag the
+        row. A singular classical covariance gives no distances, and those are missing.
+        """
+        robust, flag = self.robust.distances, self.robust.flag
+        if robust is None or flag is None or factors_of(self.classical).table is None:
             return pd.DataFrame(columns=["classical", "robust", "masked", "outlier"])
-        cutoff = np.sqrt(chisq.cutoff(len(table.columns)))
-        robust = np.sqrt(self.robust._row_distances())
         try:
-            classical = np.sqrt(self.classical._row_distances())
+            classical, masked = np.array(self.classical.distances), _regular(self.classical.flag)
         except SingularMatrixError:
-            classical = np.full(len(robust), np.nan)
-        columns = {"classical": classical, "robust": robust, "masked": ~(classical >= cutoff)}
-        return pd.DataFrame(columns | {"outlier": robust >= cutoff}, index=table.index)
+            classical, masked = np.full(len(robust), np.nan), np.ones(len(robust), bool)
+        columns = {"classical": classical, "robust": robust.to_numpy(), "masked": masked}
+        return pd.DataFrame(columns | {"outlier": ~_regular(flag)}, index=robust.index)
 
     @property
     def rows(self) -> pd.DataFrame:
-        table = self._distances[self._distances["outlier"].to_numpy(bool)].drop(columns="outlier")
+        """The part of `distances` for the robust fit's outliers, farthest first."""
+        table = self.distances
+        table = table[table["outlier"].to_numpy(bool)].drop(columns="outlier")
         return table.sort_values("robust", ascending=False, kind="stable")
+
+
+def _regular(flag: pd.Series) -> Array:
+    """A row that a fit left out is not one that it flags."""
+    return flag.to_numpy(bool, na_value=True)
 
 
 generics.summary.register(

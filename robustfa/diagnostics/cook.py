@@ -1,18 +1,18 @@
 """Generalised Cook's distance for maximum likelihood factor analysis."""
 
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.diagnostics.resampling import require_rows
+from robustfa.diagnostics.resampling import require_plain_rows, require_rows
 from robustfa.errors import RobustFaError, listing
 from robustfa.fa.base import factor_names
 from robustfa.fa.fits import MatrixFa
 from robustfa.fa.rotation import Rotation, rotate_loadings
+from robustfa.frames.kinds import Labels
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.derivatives.structure import LikelihoodInfluence
@@ -35,20 +35,6 @@ class CookDistance(generics.Printable):
     fit : FaClassic or FaCov
         With ``method="mle"``.
 
-    Attributes
-    ----------
-    cook : Series (n,)
-    theta : Series
-        Labelled (factor, variable) and ("uniqueness", variable). A classical fit's is for the
-        covariance with divisor n.
-    eif : DataFrame (n, parameters)
-    acov : DataFrame (parameters, parameters)
-        The asymptotic covariance of θ under normality, for the classical estimator.
-    eigenvalues : ndarray
-    components : DataFrame (n, free parameters)
-        The principal components of the EIF in the metric acov⁺, about 0. Rows that lie together
-        there act together. A row's sum of squares is its D.
-
     Examples
     --------
     >>> from robustfa import CookDistance, FaCov, contaminate, simulate
@@ -65,19 +51,20 @@ class CookDistance(generics.Printable):
     _influence: LikelihoodInfluence
 
     def __init__(self, fit: MatrixFa) -> None:
-        table, source = require_rows(fit, "CookDistance")._table, fit._source
-        assert table is not None and source.center is not None
+        table, parts = require_rows(fit, "CookDistance"), require_plain_rows(fit, "CookDistance")
+        source = parts.source
+        assert source.center is not None
         if fit.method != "mle":
             raise RobustFaError(
                 f"CookDistance is for method='mle'; for method={fit.method!r} use Eif(fit)."
             )
-        n, solution = len(table.x), fit._solution.extraction
+        n, solution = len(table.x), parts.solution.extraction
         unrotated = (
             solution.loadings
             @ rotate_loadings(solution.loadings, Rotation("none"), "mle").transform
         )
         influence = LikelihoodInfluence(
-            fit._matrix, unrotated, solution.uniquenesses, solution.improper, n
+            parts.matrix, unrotated, solution.uniquenesses, solution.improper, n
         )
         if not influence.identified:
             raise RobustFaError(
@@ -85,9 +72,7 @@ class CookDistance(generics.Printable):
                 "function. Use fewer factors."
             )
         divisor = (n - 1) / n if fit.cov_fit and generics.isClassic(fit.cov_fit) else 1
-        self.__attrs_init__(
-            fit, table, source.center, np.sqrt(np.diag(source.cov) * divisor), influence
-        )
+        self.__attrs_init__(fit, table, source.center, source.sd * np.sqrt(divisor), influence)
 
     @property
     def _standardized(self) -> Array:
@@ -109,21 +94,28 @@ class CookDistance(generics.Printable):
 
     @property
     def cook(self) -> pd.Series:
+        """D (n,)."""
         return self._table.by_row(self._cook)
 
     @property
     def theta(self) -> pd.Series:
+        """The parameters, labelled (factor, variable) and ("uniqueness", variable).
+
+        A classical fit's are for the covariance with divisor n.
+        """
         standard = np.concatenate([self._influence.loadings.ravel(), self._influence.psi])
         return pd.Series(standard * self._units, self._labels)
 
     @property
     def eif(self) -> pd.DataFrame:
+        """The influence (n, parameters) of each row on θ."""
         return self._table.by_row(
             self._influence.eif(self._standardized) * self._units, self._labels
         )
 
     @property
     def acov(self) -> pd.DataFrame:
+        """The asymptotic covariance of θ under normality, for the classical estimator."""
         values = self._influence.acov * np.outer(self._units, self._units)
         return pd.DataFrame(values, self._labels, self._labels)
 
@@ -136,24 +128,29 @@ class CookDistance(generics.Printable):
 
     @property
     def eigenvalues(self) -> Array:
+        """The variances of `components`."""
         return self._principal[0].copy()
 
     @property
     def components(self) -> pd.DataFrame:
+        """The principal components (n, free parameters) of the EIF in the metric acov⁺, about 0.
+
+        Rows that lie together there act together. A row's sum of squares is its D.
+        """
         scores = self._principal[1]
         return self._table.by_row(scores, [f"PC{j + 1}" for j in range(scores.shape[1])])
 
-    def without(self, rows: Any) -> pd.Series:
+    def without(self, rows: Labels) -> pd.Series:
         """θ approximately, had the rows with these labels been left out: θ − Σ EIF/(n − k)."""
         wanted = pd.Index(rows if pd.api.types.is_list_like(rows) else [rows])
-        labels = self._table.index[self._table.complete]
+        labels = self._table.index[self._table.used]
         chosen = labels.isin(wanted)
         if not wanted.isin(labels).all() or chosen.all():
             raise RobustFaError(
                 "without() takes the labels of some, not all, of the fit's complete rows; unknown: "
                 f"{listing(wanted[~wanted.isin(labels)]) or 'none'}."
             )
-        if self.fit._is_robust:
+        if not generics.isClassic(self.fit):
             raise RobustFaError(
                 "without() is for a classical fit: a robust one has left its outliers out already."
             )
@@ -163,7 +160,6 @@ class CookDistance(generics.Printable):
 
 @generics.summary.register
 def _summary(obj: CookDistance) -> generics.Summary:
-    chosen = np.argsort(-obj._cook, kind="stable")[:LISTED_ROWS]
-    columns = {"cook": obj._cook[chosen], "distance": np.sqrt(obj.fit._distances()[chosen])}
-    table = pd.DataFrame(columns, index=obj._table.labels(chosen))
+    table = obj.cook.to_frame("cook").assign(distance=np.array(obj.fit.distances))
+    table = table.nlargest(LISTED_ROWS, "cook").dropna()
     return generics.Summary(obj, table, "The most influential rows")

@@ -13,7 +13,7 @@ from robustfa.diagnostics.influence import Functional, Linearization, Variant, l
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows
 from robustfa.diagnostics.simulation import draw
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.fits import MatrixFa, solved
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 
@@ -46,11 +46,7 @@ class Eif(generics.Printable):
 
     Attributes
     ----------
-    values : DataFrame (n, p)
-    norm : Series (n,)
     cutoff : float
-    influential : Index
-        The labels of the rows whose norm exceeds the cutoff.
     failed : int
         Simulated samples that could not be fitted.
 
@@ -84,15 +80,18 @@ class Eif(generics.Printable):
         seed: Seed = 0,
         executor: Executor | None = None,
     ) -> None:
-        table = require_rows(fit, "Eif")._table
-        assert table is not None
+        table = require_rows(fit, "Eif")
         check_number("level", level, 0, 1)
         linear = linearize(fit, functional, alpha, exact, "Eif")
         n = min(len(table.x), SIMULATED_ROWS)
         default = min(MOST_REPLICATES, -(-SIMULATED_ROWS // n))
         count = default if replicates is None else check_count("replicates", replicates)
         task = partial(
-            _simulated_norms, Recipe.of(fit), fit._solution.extraction, n, linear.variant
+            _simulated_norms,
+            Recipe.of(solved(fit)),
+            solved(fit).solution.extraction,
+            n,
+            linear.variant,
         )
         null = replicate(task, count, seed, executor, "Cutoff")
         cutoff = float(np.quantile(np.concatenate(null.results), level))
@@ -103,14 +102,17 @@ class Eif(generics.Printable):
 
     @property
     def values(self) -> pd.DataFrame:
+        """Each row's influence (n, p) on the uniquenesses."""
         return self._table.by_row(self._values, self._table.columns)
 
     @property
     def norm(self) -> pd.Series:
+        """Its length (n,)."""
         return self._table.by_row(self._norms)
 
     @property
     def influential(self) -> pd.Index:
+        """The labels of the rows whose norm exceeds the cutoff."""
         return self._table.labels(self._norms > self.cutoff)
 
 
@@ -132,14 +134,11 @@ def _simulated_norms(
 
 @generics.summary.register
 def _summary(obj: Eif) -> generics.Summary:
-    chosen = np.flatnonzero(obj._norms > obj.cutoff)
-    chosen = chosen[np.argsort(-obj._norms[chosen], kind="stable")]
-    table = pd.DataFrame(
-        {
-            "norm": obj._norms[chosen],
-            "distance": np.sqrt(obj.fit._distances()[chosen]),
-            "most affected": obj._table.columns[np.abs(obj._values[chosen]).argmax(axis=1)],
-        },
-        index=obj._table.labels(chosen),
+    values = obj.values
+    affected = values.columns[np.abs(values.to_numpy()).argmax(axis=1)]
+    columns = {"distance": np.array(obj.fit.distances), "most affected": affected}
+    table = obj.norm.to_frame("norm").assign(**columns)
+    table = table[table["norm"].to_numpy() > obj.cutoff].sort_values(
+        "norm", ascending=False, kind="stable"
     )
     return generics.Summary(obj, table, "Influential rows")

@@ -1,7 +1,6 @@
 """The forward search."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -13,8 +12,10 @@ from robustfa.cov.mve import CovControlMve
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.base import factor_names
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import FaCov
+from robustfa.fa.fits import FaCov, solved
 from robustfa.fa.likelihood import FaControlMle, refit, usual_start
+from robustfa.fa.solved import Solved
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.derivatives.perturbation import FARTHEST
@@ -63,22 +64,6 @@ class ForwardSearch(generics.Printable):
     seed : int or Generator
         For the MVE.
 
-    Attributes
-    ----------
-    cook : DataFrame (sizes, n)
-    entry : Series (n,)
-        The subset size from which each row stays in.
-    order : Index
-        The rows' labels in order of entry.
-    loadings : DataFrame (sizes, p·k)
-        On the correlation scale, each turned towards the varimax solution of the start. Columns
-        are (variable, factor).
-    uniquenesses : DataFrame (sizes, p)
-    status : DataFrame (sizes, 3)
-        "heywood", "singular" and "converged" at each size. Neither of the first two ends the
-        search: a singular covariance gets 1% of the robust variances added, and a parameter that
-        the subset cannot determine is left out of Cook's distance.
-
     Examples
     --------
     >>> from robustfa import ForwardSearch, contaminate, simulate
@@ -100,17 +85,17 @@ class ForwardSearch(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Any,
+        x: Data | str,
         factors: int = 2,
         *,
-        data: pd.DataFrame | None = None,
+        data: Data | None = None,
         step: int = 1,
         seed: Seed = 0,
     ) -> None:
         table, factors = usable_table(x, data), check_count("factors", factors)
         sizes = _subset_sizes(len(table.x), len(table.columns), factors, check_count("step", step))
         with collected():  # Heywood cases are the rule in small subsets, and are recorded.
-            start = FaCov(table, factors, cov_control=CovControlMve(seed=seed))
+            start = solved(FaCov(table, factors, cov_control=CovControlMve(seed=seed)))
         n = len(table.x)
         cook, entry, paths = np.empty((len(sizes), n)), np.zeros(n, int), []
         for i, stage in enumerate(_stages(table, start, sizes)):
@@ -119,26 +104,33 @@ class ForwardSearch(generics.Printable):
             solution = stage.solution
             status = (solution.improper.any(), stage.singular, solution.converged)
             paths.append(
-                (procrustes(solution.loadings, start._loadings), solution.uniquenesses, status)
+                (procrustes(solution.loadings, start.loadings), solution.uniquenesses, status)
             )
-        order = np.lexsort((start._distances(), entry))
+        order = np.lexsort((start.rows.distances, entry))
         index = pd.Index(sizes, name="size")
         self.__attrs_init__(factors, table, index, cook, entry, order, *map(np.array, zip(*paths)))
 
     @property
     def cook(self) -> pd.DataFrame:
+        """Cook's distances (sizes, n)."""
         return self._table.by_row(self._cook.T, self._sizes).T
 
     @property
     def entry(self) -> pd.Series:
+        """The subset size (n,) from which each row stays in."""
         return self._table.by_row(self._entry)
 
     @property
     def order(self) -> pd.Index:
+        """The rows' labels in order of entry."""
         return self._table.labels(self._order)
 
     @property
     def loadings(self) -> pd.DataFrame:
+        """(sizes, p·k), by (variable, factor), on the correlation scale.
+
+        Each solution is turned towards the varimax solution of the start.
+        """
         columns = pd.MultiIndex.from_product([self._table.columns, factor_names(self.factors)])
         return pd.DataFrame(
             self._loadings.reshape(len(self._sizes), -1), self._sizes, columns, copy=True
@@ -146,10 +138,16 @@ class ForwardSearch(generics.Printable):
 
     @property
     def uniquenesses(self) -> pd.DataFrame:
+        """The uniquenesses (sizes, p)."""
         return pd.DataFrame(self._uniquenesses, self._sizes, self._table.columns, copy=True)
 
     @property
     def status(self) -> pd.DataFrame:
+        """ "heywood", "singular" and "converged" at each size.
+
+        Neither of the first two ends the search: a singular covariance gets 1% of the robust variances
+        added, and a parameter that the subset cannot determine is left out of Cook's distance.
+        """
         return pd.DataFrame(
             self._status, self._sizes, ["heywood", "singular", "converged"], copy=True
         )
@@ -170,11 +168,11 @@ def _subset_sizes(n: int, p: int, factors: int, step: int) -> list[int]:
     return [*range(first, n, step), n]
 
 
-def _stages(table: Table, start: FaCov, sizes: list[int]) -> Iterator[Stage]:
-    sd = np.sqrt(np.diag(start._source.cov))
+def _stages(table: Table, start: Solved, sizes: list[int]) -> Iterator[Stage]:
+    sd = start.source.sd
     with np.errstate(over="ignore"):
-        z = np.clip((table.x - np.asarray(start.center)) / sd, -FARTHEST, FARTHEST)
-    solution, y = start._solution.extraction, z
+        z = np.clip((table.x - np.asarray(start.source.center)) / sd, -FARTHEST, FARTHEST)
+    solution, y = start.solution.extraction, z
     for size in progress(sizes, "Forward search"):
         model = solution.loadings @ solution.loadings.T + np.diag(solution.uniquenesses)
         rows = smallest(Ellipsoid.of(np.zeros(len(sd)), model).distances(y), size)
@@ -184,8 +182,8 @@ def _stages(table: Table, start: FaCov, sizes: list[int]) -> Iterator[Stage]:
             cov += np.diag(SHRINKAGE + 1e-8 * np.diag(cov))
         cor, y = correlation(cov), (z - center) / np.sqrt(np.diag(cov))
         # The warm start is quick, but can stay in a Heywood case that the new rows have cured.
-        starts = (usual_start(cor, start.factors), solution.uniquenesses)
-        fits = [refit(cor, start.factors, psi, LOWER) for psi in starts]
+        starts = (usual_start(cor, start.model.factors), solution.uniquenesses)
+        fits = [refit(cor, start.model.factors, psi, LOWER) for psi in starts]
         solution = min(fits, key=lambda fit: (not fit.converged, round(fit.objective, 9)))
         influence = LikelihoodInfluence(
             cor, solution.loadings, solution.uniquenesses, solution.improper, size
@@ -193,14 +191,21 @@ def _stages(table: Table, start: FaCov, sizes: list[int]) -> Iterator[Stage]:
         yield Stage(rows, solution, influence.cook(y), singular or not influence.identified)
 
 
+def _positions(search: ForwardSearch) -> Array:
+    """`order` as positions, because labels may repeat."""
+    return np.flatnonzero(search.entry.notna())[search._order]  # noqa: SLF001
+
+
 @generics.summary.register
 def _summary(obj: ForwardSearch) -> generics.Summary:
-    last = obj._order[-LISTED_ROWS:]
-    before = np.maximum(obj._sizes.get_indexer(obj._entry[last]) - 1, 0)
+    cook, entry = obj.cook, obj.entry
+    last = _positions(obj)[-LISTED_ROWS:]
+    sizes = entry.to_numpy()[last].astype(int)
+    before = np.maximum(cook.index.get_indexer(sizes) - 1, 0)
     columns = {
-        "enters at": obj._entry[last],
-        "cook before": obj._cook[before, last],
-        "cook at the end": obj._cook[-1, last],
+        "enters at": sizes,
+        "cook before": cook.to_numpy()[before, last],
+        "cook at the end": cook.to_numpy()[-1, last],
     }
-    table = pd.DataFrame(columns, index=obj._table.labels(last))
+    table = pd.DataFrame(columns, index=entry.index[last])
     return generics.Summary(obj, table, "The last rows to enter")

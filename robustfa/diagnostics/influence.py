@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -11,15 +11,17 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_choice, check_flag, check_number, spell_checked
 from robustfa.cov.mcd import CovControlMcd
-from robustfa.diagnostics.resampling import require_matrix_fit, require_rows
+from robustfa.diagnostics.resampling import require_plain_rows
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.likelihood import most_factors
 from robustfa.fa.model import Model
 from robustfa.fa.rotation import rotation_jacobian
+from robustfa.fa.solved import Solved
 from robustfa.fa.source import Source
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array, blocks
 from robustfa.numerics.derivatives.perturbation import (
@@ -56,7 +58,7 @@ class Linearization:
         self.variant = variant
         self.center = np.zeros(p) if source.center is None else source.center
         self.ellipsoid = Ellipsoid.of(np.zeros(p), source.cov, floor=0)
-        self.sd = np.sqrt(np.diag(source.cov))
+        self.sd, self.unit = np.sqrt(np.diag(source.cov)), source.unit
         reduction = None if model.method == "pca" else extraction.uniquenesses
         self.factors = PrincipalFactors(
             model.matrix(source.cov), reduction, model.factors, model.cor, variant.exact
@@ -74,7 +76,9 @@ class Linearization:
         """The influence of the rows of x, a block at a time."""
         p = x.shape[1]
         for rows in blocks(len(x), p * self.factors.k):
-            y = np.clip(x[rows] - self.center, -FARTHEST * self.sd, FARTHEST * self.sd)
+            y = np.clip(
+                (x[rows] - self.center) / self.unit, -FARTHEST * self.sd, FARTHEST * self.sd
+            )
             a, b = scatter_weights(
                 self.variant.functional, self.ellipsoid.distances(y), p, self.variant.alpha
             )
@@ -90,29 +94,30 @@ class Linearization:
 def linearize(
     fit: object, functional: str, alpha: float | None, exact: bool, name: str
 ) -> Linearization:
-    fit = require_matrix_fit(fit, name)
-    if fit.method == "mle":
+    parts = require_plain_rows(fit, name)
+    if parts.model.method == "mle":
         raise RobustFaError(
             f"{name} is for method='pfa' (or 'minres' or 'pca'). For method='mle', use "
             "CookDistance(fit) for the influential rows and Bootstrap(fit) for intervals."
         )
     check_choice("functional", functional, FUNCTIONALS)
     if alpha is None:
-        alpha = fit.cov_control.alpha if isinstance(fit.cov_control, CovControlMcd) else PAPER_ALPHA
+        control = parts.source.control
+        alpha = control.alpha if isinstance(control, CovControlMcd) else PAPER_ALPHA
     check_number("alpha", alpha, 0.5, 1, "[]")
     variant = Variant(functional, alpha, check_flag("exact", exact))
-    return Linearization(fit._source, fit._solution.extraction, fit._model, variant)
+    return Linearization(parts.source, parts.solution.extraction, parts.model, variant)
 
 
-def _loading_changes(fit: MatrixFa, linear: Linearization) -> Callable[[Change], Array]:
+def loading_changes(fit: Solved, linear: Linearization) -> Callable[[Change], Array]:
     """A map to the influence (m, p, k) on the fit's loadings, rotated, ordered and signed."""
-    factors, own = linear.factors, fit._solution.extraction.loadings
+    factors, own = linear.factors, fit.solution.extraction.loadings
     if np.abs(np.diff(factors.values[: factors.k])).min(initial=np.inf) < 1e-10 * factors.values[0]:
         raise RobustFaError(
             "Two eigenvalues are equal, so the loadings have no derivative; LLᵀ has."
         )
     signs = np.sign((own * factors.leading).sum(axis=0))
-    jacobian = rotation_jacobian(own, fit._model.rotation, fit._solution.rotated.transform)
+    jacobian = rotation_jacobian(own, fit.rotation, fit.solution.rotated.transform)
 
     def rotated(change: Change) -> Array:
         unrotated = factors.loadings(change) * signs
@@ -142,18 +147,6 @@ class InfluenceFunction(generics.Printable):
         The paper's formula assumes that the model holds, and a sample never quite agrees. True
         gives the derivative at the sample's own matrix; it suits a converged fit.
 
-    Attributes
-    ----------
-    uniquenesses : DataFrame (m, p)
-    eigenvalues : DataFrame (m, k)
-        Of the reduced matrix S − Ψ.
-    eigenvectors : DataFrame (m, p·k)
-        Its leading ones, each with its largest entry positive. Columns are (variable, factor).
-    loadings : DataFrame (m, p·k)
-        Of `fit.loadings`, the rotation's own response included.
-    common : DataFrame (m, p·p)
-        Of LLᵀ, which no rotation changes. Columns are (variable, variable).
-
     Examples
     --------
     >>> from robustfa import FaClassic, FaControlPfa, InfluenceFunction
@@ -173,19 +166,21 @@ class InfluenceFunction(generics.Printable):
     def __init__(
         self,
         fit: MatrixFa,
-        at: Any = None,
+        at: Data | None = None,
         functional: Functional = "classical",
         *,
         alpha: float | None = None,
         exact: bool = False,
     ) -> None:
         linear = linearize(fit, functional, alpha, exact, "InfluenceFunction")
-        points = fit._table if at is None else matched_rows(at, fit._columns)
+        points = solved(fit).table if at is None else matched_rows(at, solved(fit).columns)
         if points is None or not points.complete.any():
             raise RobustFaError("There are no points; pass at=, with at least one complete row.")
         self.__attrs_init__(fit, functional, points, linear)
 
-    def _labelled(self, quantity: Callable[[Change], Array], *levels: Any) -> pd.DataFrame:
+    def _labelled(
+        self, quantity: Callable[[Change], Array], *levels: pd.Index | list[str]
+    ) -> pd.DataFrame:
         values = self._linear.of(self._points.x, quantity)
         columns = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
         return self._points.by_row(values.reshape(len(values), -1), columns)
@@ -196,65 +191,39 @@ class InfluenceFunction(generics.Printable):
 
     @property
     def uniquenesses(self) -> pd.DataFrame:
-        return self._labelled(lambda change: change.uniquenesses, self.fit._columns)
+        """The influence (m, p) on the uniquenesses."""
+        return self._labelled(lambda change: change.uniquenesses, self._points.columns)
 
     @property
     def eigenvalues(self) -> pd.DataFrame:
+        """On the leading eigenvalues (m, k) of the reduced matrix S − Ψ."""
         return self._labelled(self._linear.factors.eigenvalues, self._names)
 
     @property
     def eigenvectors(self) -> pd.DataFrame:
-        return self._labelled(self._linear.factors.eigenvectors, self.fit._columns, self._names)
+        """On their eigenvectors (m, p·k), each with its largest entry positive, by (variable, factor)."""
+        return self._labelled(self._linear.factors.eigenvectors, self._points.columns, self._names)
 
     @property
     def loadings(self) -> pd.DataFrame:
+        """On `fit.loadings` (m, p·k), the rotation's own response included."""
         return self._labelled(
-            _loading_changes(self.fit, self._linear), self.fit._columns, self._names
+            loading_changes(solved(self.fit), self._linear), self._points.columns, self._names
         )
 
     @property
     def common(self) -> pd.DataFrame:
+        """On LLᵀ (m, p·p), which no rotation changes, by (variable, variable)."""
         factors = self._linear.factors
 
         def symmetric(change: Change) -> Array:
             half = factors.half_common(change.coupling) @ factors.leading.T
             return half + half.transpose(0, 2, 1)
 
-        return self._labelled(symmetric, self.fit._columns, self.fit._columns)
+        return self._labelled(symmetric, self._points.columns, self._points.columns)
 
 
 @generics.summary.register
 def _summary(obj: InfluenceFunction) -> generics.Summary:
     table = obj.uniquenesses.agg(["min", "median", "max"])
     return generics.Summary(obj, table, "Influence on the uniquenesses")
-
-
-def standard_errors(fit: MatrixFa) -> pd.DataFrame:
-    """Asymptotic standard errors (p, k) of the loadings (Pison et al., 2003, section 6).
-
-    They are √(Σᵢ IF(xᵢ)²)/n, with the influence function of the fit's own estimator: classical, raw
-    MCD or reweighted MCD. The MCD's assume normal regular rows. For other estimators and for
-    method="mle", use `Bootstrap`.
-
-    Examples
-    --------
-    >>> from robustfa import FaClassic, simulate, standard_errors
-    >>> fit = FaClassic(simulate([[0.8]] * 4, 1000), factors=1, cor=True, method="pfa")
-    >>> standard_errors(fit).round(2)["Factor1"].between(0.01, 0.02).all().item()
-    True
-    """
-    table, control = require_rows(fit, "standard_errors")._table, fit.cov_control
-    assert table is not None
-    if isinstance(control, CovControlMcd):
-        functional = "mcd" if control.raw_only else "reweighted"
-    elif not fit._is_robust:
-        functional = "classical"
-    else:
-        raise RobustFaError(
-            "Standard errors are known for the classical and MCD estimators only; for this one, "
-            "use Bootstrap(fit)."
-        )
-    linear = linearize(fit, functional, None, False, "standard_errors")
-    rotated = _loading_changes(fit, linear)
-    total = sum((rotated(change) ** 2).sum(axis=0) for change in linear.changes(table.x))
-    return fit._by_factor(np.sqrt(total) / len(table.x))

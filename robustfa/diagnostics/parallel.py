@@ -2,7 +2,6 @@
 
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +13,8 @@ from robustfa.cov.base import CovControl
 from robustfa.cov.choice import Estimator
 from robustfa.diagnostics.resampling import repeatable, replicate
 from robustfa.errors import ArgumentError
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Source, resolve
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
@@ -43,10 +43,8 @@ class ParallelAnalysis(generics.Printable):
 
     Attributes
     ----------
-    factors : int
-        How many leading eigenvalues exceed their thresholds; it can be 0.
-    eigenvalues, threshold : Series (p,)
-    null : DataFrame (replicates, p)
+    level : float
+    cov_control : CovControl or None
     failed : int
 
     Examples
@@ -66,11 +64,11 @@ class ParallelAnalysis(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Any = None,
+        x: Input | None = None,
         cov_control: Estimator = DEFAULT_ESTIMATOR,
         *,
-        data: pd.DataFrame | None = None,
-        covmat: Any = None,
+        data: Data | None = None,
+        covmat: Covmat | None = None,
         n_obs: int | None = None,
         replicates: int = 100,
         level: float = 0.95,
@@ -91,18 +89,22 @@ class ParallelAnalysis(generics.Printable):
 
     @property
     def null(self) -> pd.DataFrame:
+        """The eigenvalues (replicates, p) of the noise samples."""
         return pd.DataFrame(self._null, columns=self.eigenvalues.index, copy=True)
 
     @property
     def eigenvalues(self) -> pd.Series:
+        """The data's eigenvalues (p,)."""
         return pd.Series(self._observed, pd.RangeIndex(1, len(self._observed) + 1), copy=True)
 
     @property
     def threshold(self) -> pd.Series:
+        """The quantile (p,) of the noise eigenvalues that each must exceed."""
         return self.null.quantile(self.level).rename(None)
 
     @property
     def factors(self) -> int:
+        """How many leading eigenvalues exceed their thresholds; it can be 0."""
         return int((self.eigenvalues > self.threshold).cummin().sum())
 
 

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, generator
-from robustfa.cov.base import CovControl
+from robustfa.cov.base import CovControl, takes_of
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.model import Model, extract
+from robustfa.fa.solved import Solved
 from robustfa.fa.source import Source
-from robustfa.frames.table import usable_table
+from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.progress import progress
 
@@ -64,8 +65,10 @@ def replicate(
     return Replicates([each for each in outcomes if not isinstance(each, RobustFaError)], failures)
 
 
-def _run(task: Callable[[np.random.Generator], Any], seeds: list[int]) -> list[Any]:
-    outcomes = []
+def _run(
+    task: Callable[[np.random.Generator], Result], seeds: list[int]
+) -> list[Result | RobustFaError]:
+    outcomes: list[Result | RobustFaError] = []
     for seed in seeds:
         try:
             with collected():  # A replicate's warnings would only repeat the fit's.
@@ -113,26 +116,39 @@ class Recipe:
     columns: pd.Index
 
     @classmethod
-    def of(cls, fit: MatrixFa) -> "Recipe":
-        return cls(repeatable(fit._source), detached(fit._model), fit._columns)
+    def of(cls, fit: Solved) -> "Recipe":
+        return cls(repeatable(fit.source), detached(fit.model), fit.columns)
 
     def follow(self, rows: Array) -> tuple[Source, Extraction]:
-        table = usable_table(pd.DataFrame(rows, columns=self.columns, copy=False))
+        frame = pd.DataFrame(rows, columns=self.columns, copy=False)
+        table = usable_table(frame, takes=takes_of(self.control))
         source = Source.from_data(table, self.control)
         if self.model.method != "pca":
             source.require_inverse()
-        return source, extract(source.cov, self.model)
+        return source, extract(source.cov, self.model, self.columns)
 
 
-def require_matrix_fit(fit: object, name: str) -> MatrixFa:
+def require_matrix_fit(fit: object, name: str) -> Solved:
     if not isinstance(fit, MatrixFa):
         raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
-    return fit
+    return solved(fit)
 
 
-def require_rows(fit: object, name: str) -> MatrixFa:
-    """A fit of a covariance matrix that still has the rows behind it."""
-    fit = require_matrix_fit(fit, name)
-    if fit._table is None:
+def require_rows(fit: object, name: str) -> Table:
+    """The rows behind a fit of a covariance matrix."""
+    table = require_matrix_fit(fit, name).table
+    if table is None:
         raise RobustFaError(f"{name} needs the rows, and this fit has only a matrix; pass x too.")
-    return fit
+    return table
+
+
+def require_plain_rows(fit: object, name: str) -> Solved:
+    """A fit whose estimator takes each row whole and as it is, as an influence function needs."""
+    parts = require_matrix_fit(fit, name)
+    if parts.source.judge is not None:
+        raise RobustFaError(
+            f"{name} does not apply to a fit by {type(parts.source.cov_fit).__name__}: the influence "
+            "function is for estimators that take whole rows of measurements. See fit.flag for the "
+            "suspect rows, and Bootstrap(fit) for the precision of the loadings."
+        )
+    return parts

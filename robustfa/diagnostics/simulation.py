@@ -1,6 +1,6 @@
 """Data from a known factor model, and outliers to spoil them with."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from robustfa.arguments import (
 )
 from robustfa.errors import RobustFaError, listing
 from robustfa.fa.base import Fa
+from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table
 from robustfa.numerics import Array
@@ -24,7 +25,12 @@ from robustfa.numerics.linalg import matrix_root
 
 @spell_checked
 def simulate(
-    loadings: Any, n: int, *, uniquenesses: Any = None, Phi: Any = None, seed: Seed = 0
+    loadings: Matrix | Fa,
+    n: int,
+    *,
+    uniquenesses: Vector | None = None,
+    Phi: Matrix | None = None,
+    seed: Seed = 0,
 ) -> pd.DataFrame:
     """Draw n normal rows with mean 0 and covariance LΦLᵀ + Ψ, numbered from 1.
 
@@ -90,11 +96,11 @@ class Contaminated:
 
 @spell_checked
 def contaminate(
-    x: Any,
+    x: Data,
     share: float = 0.1,
     *,
     kind: Literal["rows", "cells", "one_cell"] = "rows",
-    shift: Any = 10.0,
+    shift: float | Vector = 10.0,
     spread: float = 0.0,
     seed: Seed = 0,
 ) -> Contaminated:

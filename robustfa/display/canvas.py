@@ -1,22 +1,23 @@
 """What all plots share: axes, markers, and labels that keep out of each other's way."""
 
-import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from robustfa import generics
-from robustfa.arguments import check_choice, check_count, check_keywords
+from robustfa.arguments import check_count
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 
 if TYPE_CHECKING:
     import matplotlib.axes
+    import matplotlib.axis
     import matplotlib.figure
 
 Axes: TypeAlias = "matplotlib.axes.Axes"
 Figure: TypeAlias = "matplotlib.figure.Figure"
+Choices: TypeAlias = Iterable[int]
 
 INK, ACCENT, SECOND, FAINT = "#333333", "#c0392b", "#1f6fb2", "#8c8c8c"
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -28,19 +29,6 @@ MOST_POINTS = 10_000
 MOST_LABELS = 20
 LABEL_SIZE = 8
 LONGEST_NAME = 28
-
-
-def register(cls: type, **plots: Callable[..., Any]) -> None:
-    """Give a class its plots, by name. The first is the default."""
-
-    def method(obj: Any, /, which: str | None = None, **options: Any) -> Any:
-        which = next(iter(plots)) if which is None else which
-        check_choice("which", which, plots)
-        allowed = list(inspect.signature(plots[which]).parameters)[1:]
-        check_keywords(f"plot(which={which!r})", options, allowed)
-        return plots[which](obj, **options)
-
-    generics.plot.register(cls, method)
 
 
 def axes(ax: "Axes | None", xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:
@@ -72,19 +60,21 @@ def short(label: object) -> str:
     return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 9] + "…" + text[-8:]
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: "matplotlib.axis.Axis") -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def name_ticks(axis: Any, names: Sequence[Any], most: int = 40, **style: Any) -> None:
+def name_ticks(
+    axis: "matplotlib.axis.Axis", names: Sequence[object], most: int = 40, **style: Any
+) -> None:
     """Put names at 0, 1, 2, ..., skipping some if there are too many to read."""
     places = range(0, len(names), -(-len(names) // most))
     axis.set_ticks(places, [literal(short(names[i])) for i in places], fontsize=LABEL_SIZE, **style)
 
 
-def pair(choices: Any, count: int, what: str) -> tuple[int, int]:
+def pair(choices: Choices, count: int, what: str) -> tuple[int, int]:
     """Check two 0-based positions."""
     chosen = list(choices) if isinstance(choices, Iterable) else [choices]
     if len(chosen) != 2 or chosen[0] == chosen[1] or any(c not in range(count) for c in chosen):
@@ -129,7 +119,7 @@ def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
     return candidates[order[: MOST_LABELS if count is None else count]]
 
 
-def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[Any], **style: Any) -> None:
+def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[object], **style: Any) -> None:
     """Label points in order of priority. A label with no free spot near its point is dropped."""
     from matplotlib.patheffects import withStroke
 
@@ -190,7 +180,7 @@ def scree(ax: "Axes | None", title: str, **curves: Array) -> Axes:
     return ax
 
 
-def lines(ax: Axes, curves: dict[str, tuple[Any, Any]]) -> None:
+def lines(ax: Axes, curves: dict[str, tuple[Array, Array]]) -> None:
     """Curves over whole numbers that differ in dash and marker as well as in colour."""
     colours = (INK, SECOND, ACCENT, FAINT)
     for i, (name, (x, y)) in enumerate(curves.items()):
@@ -208,7 +198,7 @@ def lines(ax: Axes, curves: dict[str, tuple[Any, Any]]) -> None:
         ax.legend(fontsize="small")
 
 
-def shades(ax: Axes, table: Any, limit: float, legend: str) -> Axes:
+def shades(ax: Axes, table: pd.DataFrame, limit: float, legend: str) -> Axes:
     """A frame as a map of signed shades. Numbers or minus signs make it readable without colour."""
     values = table.to_numpy(dtype=float)
     image = ax.imshow(
@@ -230,15 +220,17 @@ def shades(ax: Axes, table: Any, limit: float, legend: str) -> Axes:
 
 
 def marked(
-    ax: Axes, x: Array, y: Array, size: Array, flagged: Array, table: Any, id_n: int | None
+    ax: Axes, x: Array | None, y: Array, size: pd.Series, flagged: Array | None, id_n: int | None
 ) -> Axes:
-    """A point for each complete row of a table, the flagged ones marked and the largest labelled."""
-    points(ax, x, y, flagged)
-    shown = leading(size, flagged, id_n)
-    label_points(ax, x[shown], y[shown], table.labels(shown))
+    """A point for each row that has a `size`, the flagged ones marked and the largest labelled.
+
+    Without `x`, rows stand at their places in the table, from 1.
+    """
+    used = size.notna().to_numpy()
+    xs = np.flatnonzero(used) + 1 if x is None else np.asarray(x, float)[used]
+    ys = np.asarray(y, float)[used]
+    flags = np.zeros(len(xs), bool) if flagged is None else np.asarray(flagged)[used]
+    points(ax, xs, ys, flags)
+    shown = leading(size.to_numpy()[used], flags, id_n)
+    label_points(ax, xs[shown], ys[shown], size.index[used][shown])
     return ax
-
-
-def positions(table: Any) -> Array:
-    """The complete rows' places in the table, from 1."""
-    return np.flatnonzero(table.complete) + 1

@@ -1,18 +1,19 @@
 """Plots of influence."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from robustfa import generics
 from robustfa.diagnostics.cook import LISTED_ROWS, CookDistance
 from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import InfluenceFunction
 from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Figure
+from robustfa.display.canvas import Axes, Choices, Figure
+from robustfa.display.dispatch import register
 from robustfa.errors import RobustFaError
-from robustfa.frames.table import Table
 from robustfa.numerics import Array, chisq
 
 NORM = "Norm of the influence on the uniquenesses"
@@ -20,62 +21,59 @@ COOK = "Cook's distance"
 MOST_CURVES = 300
 
 
-def _index(
-    ax: Axes, table: Table, values: Array, id_n: int | None, flagged: Array | None = None
-) -> Axes:
-    flagged = np.zeros(len(values), bool) if flagged is None else flagged
-    return canvas.marked(ax, canvas.positions(table), values, values, flagged, table, id_n)
+def _index(ax: Axes, values: pd.Series, id_n: int | None, flagged: Array | None = None) -> Axes:
+    return canvas.marked(ax, None, values, values, flagged, id_n)
 
 
 def influence_index(
     obj: InfluenceFunction, id_n: int = LISTED_ROWS, ax: "Axes | None" = None
 ) -> Axes:
-    norms = np.hypot.reduce(obj._linear.uniquenesses(obj._points.x), axis=1)
-    return _index(canvas.axes(ax, "Index", NORM, "Influence function"), obj._points, norms, id_n)
+    changes = obj.uniquenesses
+    norms = pd.Series(np.hypot.reduce(changes.to_numpy(), axis=1), changes.index)
+    return _index(canvas.axes(ax, "Index", NORM, "Influence function"), norms, id_n)
 
 
 def eif_index(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
     ax = canvas.axes(ax, "Index", NORM, "Empirical influence")
     canvas.cutoffs(ax, y=obj.cutoff)
-    return _index(ax, obj._table, obj._norms, id_n, obj._norms > obj.cutoff)
+    return _index(ax, obj.norm, id_n, obj.norm > obj.cutoff)
 
 
 def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
     """Rows at the lower right are outlying but harmless, like good leverage points."""
-    name = "Robust distance" if obj.fit._is_robust else "Mahalanobis distance"
+    name = "Mahalanobis distance" if generics.isClassic(obj.fit) else "Robust distance"
     ax = canvas.axes(ax, name, NORM, "Influence against distance")
-    distances = np.sqrt(obj.fit._distances())
-    limit = np.sqrt(chisq.cutoff(len(obj._table.columns)))
+    distances, limit = np.array(obj.fit.distances), np.sqrt(chisq.cutoff(len(obj.fit.loadings)))
     canvas.cutoffs(ax, limit, obj.cutoff)
-    excess = np.maximum(distances / limit, obj._norms / max(obj.cutoff, np.finfo(float).tiny))
-    return canvas.marked(ax, distances, obj._norms, excess, excess > 1, obj._table, id_n)
+    excess = np.maximum(obj.norm / max(obj.cutoff, np.finfo(float).tiny), distances / limit)
+    return canvas.marked(ax, distances, obj.norm, excess, excess > 1, id_n)
 
 
 def cook_index(obj: CookDistance, id_n: int = LISTED_ROWS, ax: "Axes | None" = None) -> Axes:
-    return _index(
-        canvas.axes(ax, "Index", COOK, "Generalised Cook's distance"), obj._table, obj._cook, id_n
-    )
+    return _index(canvas.axes(ax, "Index", COOK, "Generalised Cook's distance"), obj.cook, id_n)
 
 
 def cook_components(
-    obj: CookDistance, choices: Any = (0, 1), id_n: int = LISTED_ROWS, ax: "Axes | None" = None
+    obj: CookDistance, choices: Choices = (0, 1), id_n: int = LISTED_ROWS, ax: "Axes | None" = None
 ) -> Axes:
-    scores = obj._principal[1]
+    scores = obj.components
     j, k = canvas.pair(choices, scores.shape[1], "components")
     ax = canvas.axes(ax, f"PC{j + 1}", f"PC{k + 1}", "Principal components of influence")
-    x, y = scores[:, j], scores[:, k]
-    return canvas.marked(ax, x, y, np.hypot(x, y), np.zeros(len(x), bool), obj._table, id_n)
+    x, y = scores.iloc[:, j], scores.iloc[:, k].to_numpy()
+    return canvas.marked(ax, x, y, np.hypot(x, y), None, id_n)
 
 
 def forward(
     obj: ForwardSearch, start: int | None = None, id_n: int = LISTED_ROWS, ax: "Axes | None" = None
 ) -> Axes:
     """Every row's distance from the subset size `start` on; by default the last 30% of the rows."""
-    sizes = obj._sizes.to_numpy()
+    entry = obj.entry.dropna()
+    table = obj.cook.loc[:, obj.entry.notna().to_numpy()]
+    sizes = table.index.to_numpy()
     first = min(
         int(np.searchsorted(sizes, 0.7 * sizes[-1] if start is None else start)), len(sizes) - 2
     )
-    sizes, cook = sizes[first:], obj._cook[first:]
+    sizes, cook = sizes[first:], table.to_numpy()[first:]
     peaks = cook.max(axis=0)
     order = canvas.leading(peaks, peaks >= 0, len(peaks))
     named, others = order[:id_n], order[id_n:][:: 1 + len(order) // MOST_CURVES]
@@ -84,18 +82,21 @@ def forward(
     ax.plot(sizes, cook[:, named], color=canvas.INK, linewidth=0.9)
     canvas.whole_ticks(ax.xaxis)
     # Each label gets a place of its own along the stretch before its row enters.
-    outside = np.maximum(np.searchsorted(sizes, obj._entry[named]), 1)
+    outside = np.maximum(np.searchsorted(sizes, entry.to_numpy()[named]), 1)
     places = (outside * (np.arange(len(named)) * 0.382 % 1)).astype(int)
     ax.scatter(sizes[places], cook[places, named], 8, canvas.ACCENT, zorder=3)
     canvas.label_points(
-        ax, sizes[places], cook[places, named], obj._table.labels(named), color=canvas.ACCENT
+        ax, sizes[places], cook[places, named], entry.index[named], color=canvas.ACCENT
     )
     return ax
 
 
-def forward_index(obj: ForwardSearch, sizes: Any = None, id_n: int = LISTED_ROWS) -> Figure:
+def forward_index(
+    obj: ForwardSearch, sizes: Sequence[int] | int | None = None, id_n: int = LISTED_ROWS
+) -> Figure:
     """Index plots at some subset sizes; by default at 90%, 95% and all of the rows."""
-    known = obj._sizes
+    cook = obj.cook
+    known = cook.index
     if sizes is None:
         sizes = known[np.searchsorted(known, np.array([0.9, 0.95, 1]) * known[-1])].unique()
     places = known.get_indexer(np.atleast_1d(sizes))
@@ -108,13 +109,13 @@ def forward_index(obj: ForwardSearch, sizes: Any = None, id_n: int = LISTED_ROWS
     figure, cells = canvas.grid(-(-len(places) // columns), columns, (4, 3.3))
     for place, ax in zip(places, cells.flat):
         canvas.axes(ax, "Index", COOK, f"Subset size {known[place]}")
-        _index(ax, obj._table, obj._cook[place], id_n, obj._entry > known[place])
+        _index(ax, cook.iloc[place], id_n, obj.entry > known[place])
     for ax in cells.flat[len(places) :]:
         ax.remove()
     return figure
 
 
-def _paths(table: pd.DataFrame, labels: Any, ylabel: str, ax: "Axes | None") -> Axes:
+def _paths(table: pd.DataFrame, labels: Iterable[object], ylabel: str, ax: "Axes | None") -> Axes:
     ax = canvas.axes(ax, "Subset size", ylabel, "Estimates along the search")
     for i, (_, path) in enumerate(table.items()):
         ax.plot(
@@ -136,13 +137,13 @@ def loading_paths(obj: ForwardSearch, ax: "Axes | None" = None) -> Axes:
 
 
 def uniqueness_paths(obj: ForwardSearch, ax: "Axes | None" = None) -> Axes:
-    return _paths(obj.uniquenesses, obj._table.columns, "Uniqueness", ax)
+    return _paths(obj.uniquenesses, obj.uniquenesses.columns, "Uniqueness", ax)
 
 
-canvas.register(InfluenceFunction, index=influence_index)
-canvas.register(Eif, index=eif_index, distance=eif_distance)
-canvas.register(CookDistance, index=cook_index, components=cook_components)
-canvas.register(
+register(InfluenceFunction, index=influence_index)
+register(Eif, index=eif_index, distance=eif_distance)
+register(CookDistance, index=cook_index, components=cook_components)
+register(
     ForwardSearch,
     forward=forward,
     index=forward_index,

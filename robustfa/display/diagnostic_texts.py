@@ -1,5 +1,6 @@
 """How diagnostics print."""
 
+from robustfa import generics
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
@@ -14,7 +15,7 @@ from robustfa.display.texts import call_block, labels_block
 
 @blocks.register
 def _influence(obj: InfluenceFunction) -> list[Block]:
-    text = f"Of the {obj.functional} functional, at {len(obj._points.x)} points."
+    text = f"Of the {obj.functional} functional, at {obj.eigenvalues.iloc[:, 0].count()} points."
     return [call_block(obj.fit), Text(text, "Influence function")]
 
 
@@ -58,7 +59,7 @@ def _adequacy(obj: Adequacy) -> list[Block]:
             f"\nBartlett's sphericity statistic is {obj.statistic:.2f} on {obj.dof} degrees of "
             f"freedom, and the p-value is {obj.p_value:.3g}."
         )
-        if obj._source.is_robust:
+        if not generics.isClassic(obj):
             text += "\nThe test is not calibrated for a robust covariance: it rejects too often."
     return [Text(text, "Sampling adequacy")]
 

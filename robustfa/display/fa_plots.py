@@ -6,16 +6,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa import generics
 from robustfa.arguments import check_choice
 from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Figure
+from robustfa.display.canvas import Axes, Choices, Figure
 from robustfa.display.cov_plots import distance_distance
+from robustfa.display.dispatch import Plot, register
 from robustfa.display.texts import arranged
 from robustfa.errors import RobustFaError
-from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.base import Fa, factor_names, factors_of
 from robustfa.fa.combinations import Combination, Combinations
 from robustfa.fa.fits import MatrixFa
-from robustfa.fa.scores import score_rows
+from robustfa.fa.solved import Solved
 from robustfa.frames.transforms import getEllipse
 from robustfa.numerics import Array, chisq
 
@@ -33,29 +35,27 @@ class Scores:
 
 def scores_of(fit: Fa) -> Scores:
     """The fit's scores. A fit without any is drawn with regression scores."""
-    if fit._table is None:
+    parts = factors_of(fit)
+    if parts.table is None:
         raise RobustFaError("A fit from a matrix alone has no rows to plot; pass x as well.")
-    if not isinstance(fit, MatrixFa):
-        assert fit._scores is not None
-        return Scores(fit._scores, fit._table.index, np.eye(fit.factors))
-    scoring = fit._coefficients("regression" if fit._scores is None else fit.scoresMethod)
-    values = fit._scores
-    if values is None:
-        assert fit._source.center is not None
-        values = score_rows(fit._table.x, fit._source.center, scoring)
-    labels = fit._table.index[fit._table.complete]
-    return Scores(values, labels, scoring @ fit._source.cov @ scoring.T)
+    labels, values, cov = parts.table.index[parts.table.used], parts.scores, np.eye(fit.factors)
+    if isinstance(parts, Solved):
+        method = "regression" if values is None else parts.model.scoresMethod
+        values, scoring = parts.own_scores(method), parts.coefficients(method)
+        cov = scoring @ parts.source.row_cov @ scoring.T
+    assert values is not None
+    return Scores(values, labels, cov)
 
 
 def kind(fit: Fa) -> str:
-    if isinstance(fit, MatrixFa):
-        return "Robust" if fit._is_robust else "Classical"
-    return "Least squares" if getattr(fit, "method", "") == "ls" else "Robust"
+    if not generics.isClassic(fit):
+        return "Robust"
+    return "Classical" if isinstance(fit, MatrixFa) else "Least squares"
 
 
 def factor_scores(
     fit: Fa,
-    choices: Any = (0, 1),
+    choices: Choices = (0, 1),
     ellipse: Ellipse = "scores",
     id_n: int | None = None,
     ax: "Axes | None" = None,
@@ -100,7 +100,7 @@ def scree(fit: Fa, ax: "Axes | None" = None) -> Axes:
 
 
 def biplot(
-    fit: Fa, choices: Any = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
+    fit: Fa, choices: Choices = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
 ) -> Axes:
     """Scores as points, and loadings as arrows that are read on the top and right axes."""
     if fit.factors < 2:
@@ -108,8 +108,8 @@ def biplot(
     scores, chosen = scores_of(fit), list(canvas.pair(choices, fit.factors, "factors"))
     names = factor_names(fit.factors)
     ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} biplot")
-    xy, loadings = scores.values[:, chosen], fit._loadings[:, chosen]
-    return draw_biplot(ax, xy, scores.labels, loadings, fit._columns, id_n)
+    xy, loadings = scores.values[:, chosen], fit.loadings.to_numpy()[:, chosen]
+    return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n)
 
 
 def draw_biplot(
@@ -141,9 +141,11 @@ def draw_biplot(
 
 def heat_map(fit: Fa, sort: bool = False, cutoff: float = 0, ax: "Axes | None" = None) -> Axes:
     """The loadings of standardised variables, as shades with their numbers."""
-    table = arranged(fit._by_factor(fit._standard_loadings), sort, cutoff)
+    table = arranged(fit.standardized_loadings, sort, cutoff)
     ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings")
-    return canvas.shades(ax, table, max(1, np.abs(fit._standard_loadings).max()), "Loading")
+    return canvas.shades(
+        ax, table, max(1, fit.standardized_loadings.abs().max(axis=None)), "Loading"
+    )
 
 
 def distances(
@@ -155,7 +157,7 @@ def distances(
 
 
 def combinations_grid(
-    fits: Combinations, choices: Any = (0, 1), ellipse: Ellipse = "scores", id_n: int | None = 3
+    fits: Combinations, choices: Choices = (0, 1), ellipse: Ellipse = "scores", id_n: int | None = 3
 ) -> Figure:
     """Each classical combination beside its robust counterpart."""
     figure, cells = canvas.grid(2, 4, (3.2, 3.1))
@@ -165,12 +167,12 @@ def combinations_grid(
     return figure
 
 
-FA_PLOTS: dict[str, Any] = {
+FA_PLOTS: dict[str, Plot] = {
     "factorScore": factor_scores,
     "screeplot": scree,
     "biplot": biplot,
     "loadings": heat_map,
 }
-canvas.register(Fa, **FA_PLOTS)
-canvas.register(MatrixFa, **FA_PLOTS, dd=distances)
-canvas.register(Combinations, factorScore=combinations_grid)
+register(Fa, **FA_PLOTS)
+register(MatrixFa, **FA_PLOTS, dd=distances)
+register(Combinations, factorScore=combinations_grid)

@@ -2,21 +2,24 @@
 
 import html
 import textwrap
+from collections.abc import Iterable
 from functools import singledispatch
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from robustfa import generics
+from robustfa.numerics import Array
 
 WIDTH = 80
 MOST_ROWS = 200
 """Longer tables and vectors are cut, so that printing a large fit stays quick."""
 
 
-def format_numbers(values: Any, digits: int = 7) -> list[str]:
+def format_numbers(values: ArrayLike, digits: int = 7) -> list[str]:
     """Format a vector as R does: alike, with just the decimals that show `digits` digits of each."""
     values = np.asarray(values, dtype=float)
     finite = values[np.isfinite(values)]
@@ -55,7 +58,7 @@ class Text:
 class Vector:
     """Unnamed numbers, printed with R's [1] counters."""
 
-    values: Any
+    values: Array
     title: str = ""
     digits: int = 7
 
@@ -118,7 +121,7 @@ class Grid:
         return "\n".join([line.rstrip() for panel in panels for line in panel] + self._cuts())
 
     def html(self) -> str:
-        def row(label: object, entries: Any, tag: str) -> str:
+        def row(label: object, entries: Iterable[object], tag: str) -> str:
             inner = "".join(f"<{tag}>{html.escape(_label(entry))}</{tag}>" for entry in entries)
             return f"<tr><th>{html.escape(_label(label))}</th>{inner}</tr>"
 
@@ -149,7 +152,7 @@ Block = Text | Vector | Grid
 
 
 @singledispatch
-def blocks(obj: Any, /) -> list[Block]:
+def blocks(obj: object, /) -> list[Block]:
     """The printout of a result."""
     return [Text(object.__repr__(obj))]
 

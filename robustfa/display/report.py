@@ -18,8 +18,8 @@ from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.eif import Eif
 from robustfa.display.page import Block, Grid, Text, blocks, to_html
 from robustfa.errors import ArgumentError, RobustFaError, collected
-from robustfa.fa.base import Fa
-from robustfa.fa.fits import FaClassic, FaCov, MatrixFa
+from robustfa.fa.base import Fa, factors_of
+from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, solved
 from robustfa.fa.model import report as warn_of_solution
 from robustfa.fa.refit import rotate
 from robustfa.files.output import check_target, write_whole
@@ -60,14 +60,14 @@ def report(fit: Fa, path: str | os.PathLike[str], *, title: str = "Robust factor
     ...     Path(folder, "hbk.html").read_text("utf-8")[:15]
     '<!doctype html>'
     """
-    if not isinstance(fit, MatrixFa | FaRar) or fit._table is None:
+    if not isinstance(fit, MatrixFa | FaRar) or factors_of(fit).table is None:
         raise ArgumentError(
             "report takes a FaClassic, FaCov or FaRar that was fitted to rows of data."
         )
     check_target(Path(path))
     with collected() as pending:
         if isinstance(fit, MatrixFa):
-            warn_of_solution(fit._solution, fit._model, fit._columns)
+            warn_of_solution(solved(fit).solution, solved(fit).model, solved(fit).columns)
         other = counterpart(fit)
     comparison = Comparison(other, fit) if _is_robust(fit) else Comparison(fit, other)
     setup = ["# x is your table (data, if the fit has a formula)"]
@@ -75,20 +75,20 @@ def report(fit: Fa, path: str | os.PathLike[str], *, title: str = "Robust factor
 
 
 def _is_robust(fit: Fa) -> bool:
-    return fit._is_robust if isinstance(fit, MatrixFa) else getattr(fit, "method", "") != "ls"
+    return not generics.isClassic(fit)
 
 
 def counterpart(fit: MatrixFa | FaRar) -> Fa:
     """The same model of the same rows, robust if the fit is classical and classical if not."""
-    table = fit._table
+    table = factors_of(fit).table
     if isinstance(fit, FaRar):
         return FaRar(table, fit.factors, "ls" if _is_robust(fit) else "wl1", rotation=fit.rotation)
-    arguments: dict[str, Any] = fit._model.arguments() | {"scoresMethod": "none"}
+    arguments: dict[str, Any] = solved(fit).model.arguments() | {"scoresMethod": "none"}
     other = FaClassic(table, **arguments) if _is_robust(fit) else FaCov(table, **arguments)
-    settings = attrs.asdict(fit._model.rotation, recurse=False)
+    settings = attrs.asdict(solved(fit).rotation, recurse=False)
     return (
         other
-        if other._model.rotation == fit._model.rotation
+        if solved(other).rotation == solved(fit).rotation
         else rotate(other, settings.pop("name"), **settings)
     )
 
@@ -150,9 +150,7 @@ def _own_order(comparison: Comparison) -> list[Block]:
 def _influence(fit: Any) -> tuple[str, str]:
     """The line of code and the section on influence."""
     if isinstance(fit, FaRar):
-        return "print(robust.flagged)", to_html(
-            [Grid(fit._flagged_table(), "Flagged cells", digits=4)]
-        )
+        return "print(robust.flagged)", to_html([Grid(fit.cells, "Flagged cells", digits=4)])
     replicates = min(50, -(-CUTOFF_ROWS // fit.n_obs))
     mle = fit.method == "mle"
     code = "CookDistance(robust)" if mle else f"Eif(robust, replicates={replicates})"

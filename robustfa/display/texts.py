@@ -1,7 +1,5 @@
 """How fits print."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,10 +8,9 @@ from robustfa.arguments import check_count, check_flag, check_number, spell_chec
 from robustfa.cov.base import Cov, SummaryCov, fitted
 from robustfa.display.page import Block, Grid, Text, Vector, blocks, format_numbers, named, to_text
 from robustfa.errors import listing
-from robustfa.fa.base import Fa, SummaryFa
+from robustfa.fa.base import Fa, SummaryFa, factors_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
-from robustfa.numerics import Array
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
 from robustfa.twoway.rar import FaRar
@@ -26,7 +23,7 @@ STALLED = (
 )
 
 
-def call_block(obj: Any) -> Text:
+def call_block(obj: Fa | Fanova) -> Text:
     return Text(obj.call, "Call", literal=True)
 
 
@@ -68,11 +65,11 @@ def _fa_blocks(fit: Fa, loadings: Grid) -> list[Block]:
     return [call_block(fit), deviations, loadings, *factor_correlations(fit)]
 
 
-def factor_correlations(fit: Fa, order: Array | None = None) -> list[Block]:
+def factor_correlations(fit: Fa, order: pd.DataFrame | None = None) -> list[Block]:
     """Φ, if there is anything to it; `order` is a signed permutation of the factors."""
-    phi = fit._phi if order is None else order.T @ fit._phi @ order
-    oblique = not np.array_equal(fit._phi, np.eye(fit.factors))
-    return [Grid(fit._between_factors(phi), "Factor correlations", decimals=3)] if oblique else []
+    phi = fit.Phi if order is None else order.T @ fit.Phi @ order
+    oblique = not np.array_equal(fit.Phi, np.eye(fit.factors))
+    return [Grid(phi, "Factor correlations", decimals=3)] if oblique else []
 
 
 def arranged(loadings: pd.DataFrame, sort: bool, cutoff: float) -> pd.DataFrame:
@@ -102,11 +99,11 @@ def _fa_summary(obj: SummaryFa) -> list[Block]:
     if isinstance(fit, FaRar):
         parts += [
             _cell_fit(fit),
-            Grid(fit._flagged_table().head(MOST_CELLS), "The most outlying cells", digits=4),
+            Grid(fit.cells.head(MOST_CELLS), "The most outlying cells", digits=4),
         ]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
         parts.append(Text(_goodness(fit), "Fit"))
-    if isinstance(fit, MatrixFa) and fit._solution.rotated.stalled:
+    if factors_of(fit).rotated.stalled:
         parts.append(Text(STALLED, "Note"))
     return parts
 
@@ -119,7 +116,7 @@ def _goodness(fit: MatrixFa) -> str:
         f"\nThe chi-square statistic is {fit.STATISTIC:.2f} on {fit.dof} degrees of freedom, and "
         f"the p-value is {fit.PVAL:.3g}.\nRMSEA {fit.RMSEA:.3f}, TLI {fit.TLI:.3f}, BIC {fit.BIC:.2f}."
     )
-    if fit._is_robust:
+    if not generics.isClassic(fit):
         text += (
             "\nThe test is not calibrated for a robust covariance: it rejects too often, and the "
             "indices are too harsh. Bootstrap(fit).p_value is calibrated."
@@ -132,7 +129,7 @@ def _cell_fit(fit: FaRar | Fanova) -> Text:
     held = "; the weights cycled, and were held at the best round" if fit.cycled else ""
     return Text(
         f"R² is {fit.r2:.3f}. {ending} after {len(fit.objective)} rounds{held}. "
-        f"{fit.flagged.to_numpy().sum()} of {np.isfinite(fit._cells.values).sum()} cells are flagged.",
+        f"{fit.flagged.to_numpy().sum()} of {fit.residuals.count().sum()} cells are flagged.",
         "Fit",
     )
 

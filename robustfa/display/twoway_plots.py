@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Figure
+from robustfa.display.canvas import Axes, Choices, Figure
+from robustfa.display.dispatch import register
 from robustfa.display.fa_plots import FA_PLOTS, draw_biplot
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
@@ -36,7 +37,7 @@ def cell_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
     """Residuals in robust standard deviations of their column. Missing cells are grey."""
     ax = canvas.axes(ax, "Column", "Row", f"Residual cell map ({METHOD_NAMES[fit.method]})")
     ax.set_facecolor("#bdbdbd")
-    table = _pooled(fit._cells.by_cell(fit._z_scores), MOST_MAP_ROWS, MOST_MAP_ROWS)
+    table = _pooled(fit.Zres, MOST_MAP_ROWS, MOST_MAP_ROWS)
     return canvas.shades(ax, table, 1.5 * flag_cutoff(), "Residual / robust SD")
 
 
@@ -92,20 +93,24 @@ def effects(fit: Fanova) -> Figure:
 
 
 def interaction_biplot(
-    fit: Fanova, choices: Any = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
+    fit: Fanova, choices: Choices = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
 ) -> Axes:
     if fit.factors < 2:
         raise RobustFaError("A biplot needs 2 factors; with fewer, use which='effects'.")
     chosen, names = list(canvas.pair(choices, fit.factors, "factors")), factor_names(fit.factors)
     ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], "Biplot of the interactions")
     scores, loadings = (each.to_numpy()[:, chosen] for each in (fit.scores, fit.loadings))
-    return draw_biplot(ax, scores, fit._cells.index, loadings, fit._cells.columns, id_n)
+    return draw_biplot(ax, scores, fit.scores.index, loadings, fit.loadings.index, id_n)
 
 
 def _by_factors(table: pd.DataFrame, ylabel: str, title: str, ax: "Axes | None") -> Axes:
     ax = canvas.axes(ax, "Number of factors", ylabel, title)
     canvas.lines(
-        ax, {METHOD_NAMES[name]: (table.index, path.to_numpy()) for name, path in table.items()}
+        ax,
+        {
+            METHOD_NAMES[name]: (table.index.to_numpy(), path.to_numpy())
+            for name, path in table.items()
+        },
     )
     return ax
 
@@ -118,8 +123,8 @@ def r2_scree(obj: R2Path, ax: "Axes | None" = None) -> Axes:
     return _by_factors(obj.gain, "Gain in R²", f"Scree R² plot ({obj.model.upper()})", ax)
 
 
-canvas.register(FaRar, **FA_PLOTS, residuals=cell_map, residuals3d=surface)
-canvas.register(
+register(FaRar, **FA_PLOTS, residuals=cell_map, residuals3d=surface)
+register(
     Fanova, effects=effects, biplot=interaction_biplot, residuals=cell_map, residuals3d=surface
 )
-canvas.register(R2Path, r2=r2_plot, screeplot=r2_scree)
+register(R2Path, r2=r2_plot, screeplot=r2_scree)

@@ -9,6 +9,7 @@ from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes
+from robustfa.display.dispatch import register
 
 POOR_KMO = 0.5
 COLOURS = (canvas.INK, canvas.SECOND, canvas.ACCENT, canvas.FAINT)
@@ -92,7 +93,7 @@ def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
     return ax
 
 
-canvas.register(Adequacy, kmo=kmo)
-canvas.register(ParallelAnalysis, screeplot=parallel)
-canvas.register(Bootstrap, loadings=loading_intervals, uniquenesses=uniqueness_intervals)
-canvas.register(Comparison, loadings=compared_loadings)
+register(Adequacy, kmo=kmo)
+register(ParallelAnalysis, screeplot=parallel)
+register(Bootstrap, loadings=loading_intervals, uniquenesses=uniqueness_intervals)
+register(Comparison, loadings=compared_loadings)

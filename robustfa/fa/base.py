@@ -1,158 +1,215 @@
 """`Fa`, what every factor analysis has, with its accessors and its summary."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.cov.estimate import Judged
 from robustfa.errors import ArgumentError, RobustFaError
-from robustfa.fa.rotation import Rotation
+from robustfa.fa.rotation import Rotated, Rotation
+from robustfa.frames.kinds import Data
 from robustfa.frames.named_list import NamedList
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, moments
+from robustfa.remedies import Remedy
 
 
 def factor_names(factors: int) -> list[str]:
     return [f"Factor{j + 1}" for j in range(factors)]
 
 
+@attrs.frozen(eq=False, slots=False)
+class Factors(ABC):
+    """A `Fa` as arrays, for the library's own use. Rows are those that `table` has in use."""
+
+    columns: pd.Index
+    table: Table | None
+    rotation: Rotation
+    rotated: Rotated
+    loadings: Array
+    uniquenesses: Array
+    variances: Array
+    """(p,), on the scale of the loadings."""
+    scores: Array | None
+    is_robust: bool
+
+    listed: ClassVar[tuple[str, ...]] = (
+        *("call", "converged", "loadings", "communality", "uniquenesses", "cor", "factors"),
+        *("method", "scores", "scoresMethod", "meanF", "corF", "n_obs", "center", "eigenvalues"),
+        *("Phi", "structure", "rotmat"),
+    )
+    """The slots that `getFa` gives."""
+
+    @property
+    def explained(self) -> Array:
+        """The variance (p, k) of each variable that is credited to each factor."""
+        return self.loadings * (self.loadings @ self.rotated.phi)
+
+    @property
+    @abstractmethod
+    def rows(self) -> Judged:
+        """The rows, with their squared distances and cutoffs."""
+
+    @abstractmethod
+    def under(self, rotation: Rotation) -> Self:
+        """The same fit under another rotation."""
+
+    @abstractmethod
+    def score(self, rows: Table, raw: bool) -> Array:
+        """Scores (m, k) of new rows, which are in the data's units if `raw`."""
+
+
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Fa(generics.Printable, ABC):
     """A fitted factor model, Σ ≈ LΦLᵀ + Ψ; abstract. Fits are frozen, and slots are copies.
 
-    Attributes
-    ----------
-    call, method, scoresMethod : str
-    factors, n_obs : int
-    cor, converged : bool
-    loadings : DataFrame (p, k)
-        L; for correlated factors, the pattern.
-    Phi : DataFrame (k, k)
-        The factors' correlations: the identity, unless the rotation is oblique.
-    structure : DataFrame (p, k)
-        LΦ, the covariances of the variables with the factors.
-    communality, uniquenesses, center : Series (p,)
-    eigenvalues : ndarray
-        Those of the running matrix, whatever the method.
-    scores : DataFrame (n, k) or None
-    meanF, corF : Series (k,) and DataFrame (k, k), or None
-        The means and correlations of the scores.
-
-    `FaClassic` lists the slots of fits that come from a covariance matrix.
+    `FaClassic` lists the further slots of fits that come from a covariance matrix.
     """
 
-    call: str
-    _columns: pd.Index
-    _table: Table | None
-    _loadings: Array
-    _uniquenesses: Array
-    _scores: Array | None
-
-    _slot_names: ClassVar[tuple[str, ...]] = (
-        *("call", "converged", "loadings", "communality", "uniquenesses", "cor", "factors"),
-        *("method", "scores", "scoresMethod", "meanF", "corF", "n_obs", "center", "eigenvalues"),
-        *("Phi", "structure"),
-    )
+    _call: str
+    _factors: Factors
 
     @property
     @abstractmethod
-    def eigenvalues(self) -> Array: ...
+    def eigenvalues(self) -> Array:
+        """Those of the running matrix, whatever the method."""
 
     @property
-    @abstractmethod
-    def _variances(self) -> Array:
-        """The variables' variances (p,) on the scale of the loadings."""
-
-    @abstractmethod
-    def _row_distances(self) -> Array:
-        """A squared distance for every row, about χ²ₚ for regular ones and NaN for those left out."""
-
-    @abstractmethod
-    def _rotate_from(self, fit: Self, call: str, rotation: Rotation) -> None:
-        """Become `fit` under another rotation."""
-
-    @abstractmethod
-    def _score(self, rows: Table, raw: bool) -> pd.DataFrame:
-        """Scores of new rows, which are in the data's units if `raw`."""
+    def call(self) -> str:
+        """The call that makes this fit."""
+        return self._call
 
     @property
     def factors(self) -> int:
-        return self._loadings.shape[1]
+        """The number of factors, k."""
+        return self._factors.loadings.shape[1]
+
+    @property
+    def rotation(self) -> str:
+        """The rotation's name."""
+        return self._factors.rotation.name
 
     @property
     def loadings(self) -> pd.DataFrame:
-        return self._by_factor(self._loadings)
+        """L (p, k); for correlated factors, the pattern."""
+        return self._by_factor(self._factors.loadings)
 
     @property
     def uniquenesses(self) -> pd.Series:
-        return self._by_column(self._uniquenesses)
+        """The diagonal of Ψ (p,)."""
+        return self._by_column(self._factors.uniquenesses)
+
+    @property
+    def standardized_loadings(self) -> pd.DataFrame:
+        """The loadings (p, k) of variables with variance 1, which can be read as correlations."""
+        return self._by_factor(self._factors.loadings / np.sqrt(self._factors.variances)[:, None])
+
+    @property
+    def standardized_uniquenesses(self) -> pd.Series:
+        """The uniquenesses (p,) as shares of the variance."""
+        return self._by_column(self._factors.uniquenesses / self._factors.variances)
 
     @property
     def communality(self) -> pd.Series:
-        return self._by_column(self._explained.sum(axis=1))
+        """The variance (p,) of each variable that the factors explain."""
+        return self._by_column(self._factors.explained.sum(axis=1))
 
     @property
     def Phi(self) -> pd.DataFrame:
-        return self._between_factors(self._phi)
+        """The factors' correlations (k, k): the identity, unless the rotation is oblique."""
+        return between_factors(self._factors.rotated.phi)
 
     @property
     def structure(self) -> pd.DataFrame:
-        return self._by_factor(self._loadings @ self._phi)
+        """LΦ (p, k), the covariances of the variables with the factors."""
+        return self._by_factor(self._factors.loadings @ self._factors.rotated.phi)
 
     @property
-    def _phi(self) -> Array:
-        return np.eye(self.factors)
-
-    @property
-    def _explained(self) -> Array:
-        """The variance (p, k) of each variable that is credited to each factor."""
-        return self._loadings * (self._loadings @ self._phi)
-
-    @property
-    def _standard_loadings(self) -> Array:
-        """The loadings of variables with variance 1."""
-        return self._loadings / np.sqrt(self._variances)[:, None]
+    def rotmat(self) -> pd.DataFrame:
+        """The matrix (k, k) that turns the loadings of ``rotation="none"`` into `loadings`."""
+        unrotated = self._factors.under(Rotation("none")).rotated.transform
+        return between_factors(unrotated.T @ self._factors.rotated.transform)
 
     @property
     def scores(self) -> pd.DataFrame | None:
-        return None if self._scores is None else self._label_scores(self._scores)
+        """The factor scores (n, k), if a `scoresMethod` was asked for."""
+        scores, table = self._factors.scores, self._factors.table
+        if scores is None or table is None:
+            return None
+        return table.by_row(scores, factor_names(self.factors))
 
     @property
     def meanF(self) -> pd.Series | None:
-        if self._scores is None:
-            return None
-        return pd.Series(self._scores.mean(axis=0), factor_names(self.factors))
+        """The means (k,) of the scores."""
+        scores = self._factors.scores
+        return (
+            None if scores is None else pd.Series(scores.mean(axis=0), factor_names(self.factors))
+        )
 
     @property
     def corF(self) -> pd.DataFrame | None:
-        if self._scores is None:
+        """The correlations (k, k) of the scores."""
+        if (scores := self._factors.scores) is None:
             return None
         # Scaled first, because the square of a wild row's score can overflow.
-        largest = np.abs(self._scores).max(axis=0)
-        _, cov = moments(self._scores / np.where(largest > 0, largest, 1))
-        return self._between_factors(correlation(cov + np.diag(largest == 0)))
+        largest = np.abs(scores).max(axis=0)
+        _, cov = moments(scores / np.where(largest > 0, largest, 1))
+        return between_factors(correlation(cov + np.diag(largest == 0)))
 
-    def _label_scores(self, scores: Array) -> pd.DataFrame:
-        assert self._table is not None
-        return self._table.by_row(scores, factor_names(self.factors))
+    @property
+    def distances(self) -> pd.Series | None:
+        """Each row's distance (n,) from the centre, **not** squared; None without rows."""
+        table = self._factors.table
+        return None if table is None else table.by_row(np.sqrt(self._factors.rows.distances))
+
+    @property
+    def flag(self) -> pd.Series | None:
+        """**True for regular rows** (n,), as for a `Cov`; None without rows."""
+        table = self._factors.table
+        return None if table is None else table.by_row(self._factors.rows.regular())
 
     def _by_column(self, values: Array) -> pd.Series:
-        return pd.Series(values, self._columns, copy=True)
+        return pd.Series(values, self._factors.columns, copy=True)
 
     def _by_factor(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._columns, factor_names(self.factors), copy=True)
-
-    def _between_factors(self, values: Array) -> pd.DataFrame:
-        names = factor_names(self.factors)
-        return pd.DataFrame(values, names, names, copy=True)
+        return pd.DataFrame(values, self._factors.columns, factor_names(self.factors), copy=True)
 
 
 class FaRobust(Fa):
     """A robust factor analysis; abstract."""
+
+
+Fit = TypeVar("Fit", bound=Fa)
+
+
+def factors_of(fit: Fa) -> Factors:
+    """The arrays behind a fit."""
+    return fit._factors  # noqa: SLF001
+
+
+def assembled(cls: type[Fit], call: str, factors: Factors) -> Fit:
+    """A fit of a given class from finished parts."""
+    fit = object.__new__(cls)
+    Fa.__init__(fit, call, factors)
+    return fit
+
+
+def between_factors(values: Array) -> pd.DataFrame:
+    names = factor_names(len(values))
+    return pd.DataFrame(values, names, names, copy=True)
+
+
+def without_scores(lacking: str) -> RobustFaError:
+    return RobustFaError(
+        f"This fit has no {lacking}. Fit it again, to rows of data.",
+        Remedy(scoresMethod="regression"),
+        Remedy(scoresMethod="Bartlett"),
+    )
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -173,30 +230,29 @@ class SummaryFa(generics.Printable):
 
 @generics.summary.register
 def _summary(obj: Fa) -> SummaryFa:
-    explained = obj._explained.sum(axis=0)
-    share = explained / obj._variances.sum()
+    explained = factors_of(obj).explained.sum(axis=0)
+    share = explained / factors_of(obj).variances.sum()
     rows = ["SS loadings", "Proportion Var", "Cumulative Var"]
     table = pd.DataFrame([explained, share, share.cumsum()], rows, factor_names(obj.factors))
     return SummaryFa(obj, table)
 
 
 @generics.predict.register
-def _predict(obj: Fa, newdata: Any = None, *, rawdata: Any = None) -> pd.DataFrame:
+def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = None) -> pd.DataFrame:
     if newdata is not None and rawdata is not None:
         raise ArgumentError("predict takes newdata (centred rows) or rawdata, not both.")
-    if newdata is None and rawdata is None:
+    given, raw = (newdata, False) if rawdata is None else (rawdata, True)
+    if given is None:
         if obj.scores is None:
-            raise RobustFaError(
-                "This fit has no scores; fit it to data with scoresMethod='regression' or "
-                "'Bartlett'."
-            )
+            raise without_scores("scores")
         return obj.scores
-    raw = rawdata is not None
-    return obj._score(
-        matched_rows(rawdata if raw else newdata, obj._columns, obj._table if raw else None), raw
-    )
+    factors = factors_of(obj)
+    like = factors.table and (factors.table if raw else attrs.evolve(factors.table, spec=None))
+    rows = matched_rows(given, factors.columns, like)
+    return rows.by_row(factors.score(rows, raw), factor_names(obj.factors))
 
 
+generics.isClassic.register(Fa, lambda obj: not factors_of(obj).is_robust)
 generics.getCenter.register(Fa, lambda obj: obj.center)
 generics.getEigenvalues.register(Fa, lambda obj: obj.eigenvalues)
 generics.getLoadings.register(Fa, lambda obj: obj.loadings)
@@ -206,6 +262,6 @@ generics.getSdev.register(Fa, lambda obj: np.sqrt(obj.eigenvalues))
 generics.getFa.register(
     Fa,
     lambda obj: NamedList(
-        **{name: getattr(obj, name) for name in obj._slot_names}, sdev=generics.getSdev(obj)
+        **{name: getattr(obj, name) for name in factors_of(obj).listed}, sdev=generics.getSdev(obj)
     ),
 )

@@ -8,11 +8,13 @@ import attrs
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import check_keywords
-from robustfa.cov.choice import Estimator
+from robustfa.arguments import check_keywords, spell_checked
+from robustfa.cov.choice import Estimator, fit_cov, takes_for
 from robustfa.errors import ArgumentError, RobustFaError, collected, warn
 from robustfa.fa.fits import FaClassic, FaCov
 from robustfa.fa.source import DEFAULT_ESTIMATOR
+from robustfa.frames.kinds import Data
+from robustfa.frames.named_list import NamedList
 from robustfa.frames.table import usable_table
 from robustfa.frames.transforms import scale
 
@@ -72,7 +74,7 @@ class Combination(enum.IntEnum):
 
     def fit(
         self,
-        x: Any,
+        x: Data | str,
         factors: int = 2,
         *,
         cov_control: Estimator = DEFAULT_ESTIMATOR,
@@ -81,7 +83,8 @@ class Combination(enum.IntEnum):
         """Fit this combination. The options are `FaCov`'s; a classical one ignores `cov_control`."""
         if "cor" in options:
             raise ArgumentError(f"A combination fixes cor; {self.label} has cor={self.cor}.")
-        table = usable_table(x, options.pop("data", None))
+        takes = takes_for(cov_control if self.robust else None)
+        table = usable_table(x, options.pop("data", None), takes)
         if self.scaled:
             table = attrs.evolve(table, values=scale(table.values), spec=None)
         if self.robust:
@@ -113,9 +116,10 @@ class Combinations(generics.Printable, Mapping[int, FaClassic | FaCov]):
 
     _fits: dict[int, FaClassic | FaCov]
 
-    def __init__(self, x: Any, factors: int = 2, **options: Any) -> None:
+    def __init__(self, x: Data | str, factors: int = 2, **options: Any) -> None:
         check_keywords("Combinations", options, SETTINGS)
-        table = usable_table(x, options.pop("data", None))
+        takes = takes_for(options.get("cov_control"))
+        table = usable_table(x, options.pop("data", None), takes)
         options = {"method": "pca", "scoresMethod": "regression"} | options
         with collected() as pending:
             fits = {int(each): each.fit(table, factors, **options) for each in Combination}
@@ -146,3 +150,27 @@ class SummaryCombinations(generics.Printable):
 def _summary(obj: Combinations) -> SummaryCombinations:
     table = pd.DataFrame([fit.eigenvalues for fit in obj.values()], list(obj))
     return SummaryCombinations(table.set_axis(table.columns + 1, axis=1))
+
+
+@spell_checked
+def compute_cov_cor(x: Data, control: Estimator = "mcd") -> NamedList:
+    """The robust covariance and correlation of `x` (S_r, R_r) and of ``scale(x)`` (with _tilda).
+
+    Zhang's Theorem 3.1 says that the two correlation matrices are equal.
+
+    Examples
+    --------
+    >>> from robustfa import compute_cov_cor, data
+    >>> result = compute_cov_cor(data("hbk").iloc[:, :3], "ogk")
+    >>> bool((result.R_r - result.R_r_tilda).abs().max(axis=None) < 1e-12)
+    True
+    """
+    table = usable_table(x, takes=takes_for(control))
+    plain = fit_cov(table, control)
+    scaled = fit_cov(usable_table(scale(table.frame()[table.used]), takes=table.takes), control)
+    return NamedList(
+        S_r=plain.cov,
+        S_r_tilda=scaled.cov,
+        R_r=generics.getCorr(plain),
+        R_r_tilda=generics.getCorr(scaled),
+    )

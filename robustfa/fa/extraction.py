@@ -9,6 +9,7 @@ from robustfa.arguments import Settings, choice_field, count_field, number_field
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen, eigen
+from robustfa.remedies import Remedy, Setting
 
 ROUNDING = 1e-14
 
@@ -90,8 +91,11 @@ def _initial_shares(cor: Array, start: str) -> Array:
 def _require_positive(values: Array, factors: int) -> None:
     positive = int((values > 0).sum())
     if positive < factors:
-        fewer = f"at most {positive}, or " if positive else ""
         raise RobustFaError(
-            f"factors={factors} is too many for method='pfa': the reduced matrix has {positive} "
-            f"positive eigenvalue(s). Use {fewer}method='pca'."
+            Setting(factors=factors),
+            " is too many for ",
+            Setting(method="pfa"),
+            f": the reduced matrix has {positive} positive eigenvalue(s).",
+            *[Remedy(factors=positive)] * (positive > 0),
+            Remedy(method="pca"),
         )

@@ -49,11 +49,17 @@ def most_factors(p: int) -> int:
     return max(k for k in range(p) if degrees_of_freedom(p, k) >= 0)
 
 
-def maximum_likelihood(cor: Array, factors: int, control: FaControlMle) -> Extraction:
-    """The best converged solution over the starts."""
+def maximum_likelihood(
+    cor: Array, factors: int, control: FaControlMle, given: Array | None = None
+) -> Extraction:
+    """The best converged solution over the starts. Those `given` (m, p) replace the usual one."""
     p, rng, lower = len(cor), generator(control.seed), control.lower
-    near, steps = _descend(cor, factors, usual_start(cor, factors), lower)
-    first = refit(cor, factors, near, lower)
+    descents = [
+        _descend(cor, factors, start, lower)
+        for start in ([usual_start(cor, factors)] if given is None else given)
+    ]
+    runs = [(refit(cor, factors, near, lower), steps) for near, steps in descents]
+    first, steps = min(runs, key=lambda run: (not run[0].converged, run[0].objective))
     # R gives up at MOST_STEPS. Nearly as slow a crawl into a bound is the same trouble, and often
     # ends in a poor local minimum.
     patience = SLOW_STEPS if first.improper.any() else MOST_STEPS

@@ -1,6 +1,7 @@
 """From a covariance matrix to a rotated solution. Classical and robust fits share this path."""
 
-from typing import Any, Literal
+import copy
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -20,14 +21,17 @@ from robustfa.fa.extraction import Extraction, FaControlPfa, principal_component
 from robustfa.fa.likelihood import FaControlMle, maximum_likelihood, most_factors
 from robustfa.fa.minres import minimum_residual
 from robustfa.fa.rotation import Rotated, Rotation, rotate_loadings
+from robustfa.frames.kinds import Matrix
+from robustfa.frames.matrices import as_vector
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
+from robustfa.remedies import Part, Remedy, Setting
 
 Method = Literal["mle", "pca", "pfa", "minres"]
 ScoresMethod = Literal["none", "regression", "Bartlett"]
 FaControl = FaControlMle | FaControlPfa | None
 
-CONTROL_CLASSES: dict[str, Any] = {
+CONTROL_CLASSES: dict[str, type | None] = {
     "mle": FaControlMle,
     "pca": None,
     "pfa": FaControlPfa,
@@ -36,11 +40,15 @@ CONTROL_CLASSES: dict[str, Any] = {
 SCORES_METHODS = ("none", "regression", "Bartlett")
 
 
-def _factors(value: Any) -> int:
+def _factors(value: object) -> int:
     return check_count("factors", value)
 
 
-def _cor(value: Any) -> bool:
+def _copied(start: Matrix | None) -> Matrix | None:
+    return copy.deepcopy(start)
+
+
+def _cor(value: object) -> bool:
     return check_flag("cor", value)
 
 
@@ -54,6 +62,7 @@ class Model:
     scoresMethod: str
     rotation: Rotation
     control: FaControl
+    start: Matrix | None = attrs.field(default=None, converter=_copied, eq=False)
 
     def __attrs_post_init__(self) -> None:
         check_choice("method", self.method, CONTROL_CLASSES)
@@ -65,11 +74,8 @@ class Model:
                 f"control={self.control!r} does not go with method={self.method!r}; use {allowed}. "
                 "A covariance estimator goes in FaCov's cov_control=."
             )
-
-    @property
-    def settings(self) -> Any:
-        """The control, or the method's default one."""
-        return self.control or CONTROL_CLASSES[self.method]()
+        if self.start is not None and self.method != "mle":
+            raise ArgumentError("start= is for maximum likelihood.", Remedy(method="mle"))
 
     @property
     def standardized(self) -> bool:
@@ -80,7 +86,7 @@ class Model:
     def needs_inverse(self) -> bool:
         return self.method != "pca" or self.scoresMethod != "none"
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, object]:
         """The model as the arguments of a call."""
         return attrs.asdict(self, recurse=False) | {"rotation": self.rotation.name}
 
@@ -91,10 +97,13 @@ class Model:
     def check_size(self, p: int) -> None:
         most = {"pca": p, "pfa": p - 1}.get(self.method, most_factors(p))
         if self.factors > most:
-            options = [f"at most {most}"] * (most > 0) + ["method='pca'"] * (self.factors <= p)
             raise RobustFaError(
-                f"factors={self.factors} is too many for method={self.method!r} with {p} "
-                f"variables; use {', or '.join(options) or 'more variables'}."
+                Setting(factors=self.factors),
+                " is too many for ",
+                Setting(method=self.method),
+                f" with {p} variables, which allow {f'at most {most}' if most else 'none'}.",
+                *[Remedy(factors=most)] * (most > 0),
+                *[Remedy(method="pca")] * (self.factors <= p),
             )
 
 
@@ -112,15 +121,28 @@ class Solution:
         return self.extraction.converged and self.rotated.converged
 
 
-def extract(cov: Array, model: Model) -> Extraction:
+def extract(cov: Array, model: Model, columns: pd.Index) -> Extraction:
     matrix = model.matrix(cov)
     if model.method == "pca":
         return principal_components(matrix, model.factors)
     if model.method == "pfa":
-        return principal_factors(matrix, model.factors, model.settings)
+        control = model.control if isinstance(model.control, FaControlPfa) else FaControlPfa()
+        return principal_factors(matrix, model.factors, control)
     if model.method == "minres":
         return minimum_residual(matrix, model.factors)
-    return maximum_likelihood(matrix, model.factors, model.settings)
+    settings = model.control if isinstance(model.control, FaControlMle) else FaControlMle()
+    given = None if model.start is None else _starts(model.start, columns)
+    return maximum_likelihood(matrix, model.factors, settings, given)
+
+
+def _starts(start: Matrix, columns: pd.Index) -> Array:
+    """The user's starting uniquenesses (starts, p), from a column for each start."""
+    starts = np.array(
+        [as_vector("start", each, columns) for _, each in pd.DataFrame(start).items()]
+    )
+    if not starts.size or starts.min() <= 0:
+        raise RobustFaError("start must hold uniquenesses: a number in (0, 1] for each variable.")
+    return starts
 
 
 def solve(extraction: Extraction, model: Model) -> Solution:
@@ -144,26 +166,32 @@ def report(solution: Solution, model: Model, columns: pd.Index) -> None:
             )
         )
     if not extraction.converged:
-        warn(ConvergenceWarning(_unfinished(extraction, model, columns)))
+        warn(ConvergenceWarning(*_unfinished(extraction, model, columns)))
     empty = int((~extraction.loadings.any(axis=0)).sum())
     if empty:
         warn(
             RobustFaWarning(
-                f"{empty} of the {model.factors} factors explain nothing; use fewer factors."
+                f"{empty} of the {model.factors} factors explain nothing.",
+                *[Remedy(factors=model.factors - empty)] * (empty < model.factors),
             )
         )
 
 
-def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> str:
+def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> list[Part]:
     moving = np.abs(extraction.change)
     names = listing(columns[moving >= moving.max() / 2])
-    if model.method == "pfa":
-        return (
-            f"method='pfa' stopped at its limit of {extraction.iterations} rounds, as R does, with "
-            f"the communalities still moving by {np.linalg.norm(moving):.2g} (most for {names}). "
-            "To go on, pass control=FaControlPfa(maxiter=1000)."
-        )
-    return (
-        f"method={model.method!r} did not converge: the gradient is {moving.max():.2g} (largest "
-        f"for {names}). Try fewer factors, or another method."
-    )
+    if model.method != "pfa":
+        cause = f" did not converge: the gradient is {moving.max():.2g} (largest for {names})."
+        return [
+            Setting(method=model.method),
+            cause,
+            Remedy("which needs no iteration", method="pca"),
+        ]
+    parts: list[Part] = [
+        Setting(method="pfa"),
+        f" stopped at its limit of {extraction.iterations} rounds, as R does, with the "
+        f"communalities still moving by {np.linalg.norm(moving):.2g} (most for {names}).",
+        Remedy(control=FaControlPfa(maxiter=50 * extraction.iterations)),
+    ]
+    identified = model.factors <= most_factors(len(columns))
+    return parts + [Remedy("which runs to the end", method="minres")] * identified

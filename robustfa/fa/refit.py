@@ -1,13 +1,16 @@
-"""Another rotation of a finished fit."""
+"""A finished fit again: under another rotation, or with other arguments."""
 
-from typing import TypeVar
+from typing import Any
 
-from robustfa.arguments import Seed, changed_settings, spell_checked
+import attrs
+
+from robustfa import generics
+from robustfa.arguments import Seed, brief, changed_settings, spell_checked
 from robustfa.errors import ArgumentError
-from robustfa.fa.base import Fa
+from robustfa.fa.base import Fa, Fit, assembled, factors_of
+from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.rotation import Rotation
-
-Fit = TypeVar("Fit", bound=Fa)
+from robustfa.fa.source import Input
 
 
 @spell_checked
@@ -46,6 +49,40 @@ def rotate(
         raise ArgumentError(f"rotate takes a factor analysis, not a {type(fit).__name__}.")
     settings = Rotation(rotation, normalize, random_starts, seed)
     options = [repr(rotation), *changed_settings(settings)[1:]]
-    result = object.__new__(type(fit))
-    result._rotate_from(fit, f"rotate({fit.call}, {', '.join(options)})", settings)
-    return result
+    call = f"rotate({fit.call}, {', '.join(options)})"
+    return assembled(type(fit), call, factors_of(fit).under(settings))
+
+
+@generics.update.register
+def _update(obj: MatrixFa, x: Input | None = None, **changes: Any) -> MatrixFa:
+    parts, model = solved(obj), solved(obj).model.arguments()
+    if changes.get("method", obj.method) != obj.method:
+        model |= {"control": None, "start": None}
+    arguments: dict[str, Any] = model | _same_source(obj, x, changes) | changes
+    fit = type(obj)(**arguments)
+    factors = solved(fit)
+    if "rotation" not in changes and factors.rotation != parts.rotation:
+        factors = factors.under(parts.rotation)
+    shown = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
+    shown += [f"{name}={brief(value)}" for name, value in changes.items()]
+    given = {**factors.given, "formula": factors.given["formula"] or parts.given["formula"]}
+    call = f"update({', '.join([obj.call, *shown])})"
+    return assembled(type(obj), call, attrs.evolve(factors, given=given))
+
+
+def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that give a fit's rows or matrix again, unless the changes replace them."""
+    source, given = solved(fit).source, solved(fit).given
+    arguments: dict[str, Any] = {"x": source.table if x is None else x}
+    if x is None and "data" in changes:
+        arguments["x"] = given["formula"]
+    elif source.table is not None and isinstance(x, str):
+        arguments["data"] = source.table.frame()
+    elif source.table is not None and x is None and "subset" in changes:
+        arguments["x"] = source.table.frame()
+    if "covmat" in changes or "cov_control" in changes:
+        return arguments
+    if given["finished"]:
+        matrix = {"cov": fit.covariance, "center": fit.center}
+        return arguments | {"covmat": source.cov_fit or matrix, "n_obs": source.n_obs}
+    return arguments | {name: given[name] for name in given.keys() & {"cov_control"}}

@@ -11,6 +11,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import largest_signs
 from robustfa.numerics.loadings import projection
 from robustfa.numerics.loadings.projection import Criterion, gradient_projection, nearest_orthogonal
+from robustfa.remedies import Remedy, Setting
 
 ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin")
 OBLIQUE = ("promax", "oblimin", "geomin")
@@ -70,8 +71,9 @@ def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated
     if not rotated.converged:
         warn(
             ConvergenceWarning(
-                f"rotation={rotation.name!r} did not converge. Try rotate(fit, ..., normalize=True) "
-                "or random_starts=, or fit with cor=True."
+                Setting(rotation=rotation.name),
+                " did not converge, as happens with columns in very different units.",
+                Remedy(rotation="varimax"),
             )
         )
     arrangement = _arrangement(loadings @ rotated.transform, rotated.phi, method)
@@ -97,7 +99,9 @@ def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> 
     if name == "none" or factors == 1:
         return Rotated(np.eye(factors))
     if name in OBLIQUE and not loadings.any(axis=0).all():
-        raise RobustFaError(f"rotation={name!r} needs loadings on every factor; use fewer factors.")
+        raise RobustFaError(
+            Setting(rotation=name), " needs loadings on every factor.", Remedy(rotation="varimax")
+        )
     if name == "promax":
         first = _rotated(loadings, attrs.evolve(rotation, name="varimax"), near)
         return _promax(kaiser_normalized(loadings) if rotation.normalize else loadings, first)
@@ -135,7 +139,9 @@ def _promax(unrotated: Array, first: Rotated) -> Rotated:
     slant = np.linalg.lstsq(loadings, target, rcond=None)[0]
     slant /= np.linalg.norm(slant, axis=0)
     if np.linalg.cond(slant) > 1e7:
-        raise RobustFaError("rotation='promax' makes two factors coincide; use fewer, or cor=True.")
+        raise RobustFaError(
+            Setting(rotation="promax"), " makes two factors coincide.", Remedy(rotation="varimax")
+        )
     slant *= np.linalg.norm(np.linalg.inv(slant), axis=1)  # gives the factors variance 1
     return attrs.evolve(first, transform=first.transform @ slant, oblique=True)
 

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
+from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, listing, warn
+from robustfa.frames.conversion import as_frame
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, blocks, chisq
 from robustfa.numerics.linalg import solve_covariance
+from robustfa.remedies import Remedy
 
 PLAINLY = 1 - 1e-6
 
@@ -26,8 +29,8 @@ def scoring_coefficients(
             else "a factor has no loadings"
         )
         raise RobustFaError(
-            f"Bartlett's scores are undefined because {cause}. Use fewer factors, or "
-            "scoresMethod='regression'."
+            f"Bartlett's scores are undefined because {cause}.",
+            Remedy(scoresMethod="regression"),
         )
     if uniquenesses.min() < 0:
         weighted = loadings.T / uniquenesses
@@ -78,3 +81,21 @@ def _looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, training: Ar
         as_raw = (((middles - center) / sd) ** 2).sum(axis=1).min()
     unlikely = max(chisq.quantile(PLAINLY, len(sd)) / len(rows), len(sd) / 4)
     return bool(as_given > unlikely and as_given > 4 * as_raw)
+
+
+def fsOrder(factorScores: Data | None) -> list[pd.DataFrame]:
+    """The scores in decreasing order of each column in turn: R's ``[[1]]`` is ``[0]``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> scores = pd.DataFrame({"a": [1, 3, 2], "b": [9, 7, 8]}, index=["p", "q", "r"])
+    >>> [ordered.index.tolist() for ordered in fsOrder(scores)]
+    [['q', 'r', 'p'], ['p', 'r', 'q']]
+    """
+    if factorScores is None:
+        raise ArgumentError(
+            "There are no scores; fit with scoresMethod='regression' or 'Bartlett'."
+        )
+    scores = as_frame(factorScores)
+    return [scores.sort_values(name, ascending=False, kind="stable") for name in scores.columns]

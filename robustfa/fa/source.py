@@ -1,7 +1,8 @@
 """Where the covariance matrix of a factor analysis comes from: data, a `Cov`, or a matrix."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import cached_property
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -10,20 +11,33 @@ import pandas as pd
 from robustfa.arguments import check_count
 from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.cov.choice import Estimator, as_control, fit_cov, takes_for
+from robustfa.cov.estimate import ChiSquare, Judge, Judged
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError, listing
+from robustfa.frames.kinds import Data, Matrix
 from robustfa.frames.matrices import as_covariance, as_vector
-from robustfa.frames.table import Table, usable_table
+from robustfa.frames.table import Table, matched_rows, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import involved, null_space
+from robustfa.numerics.linalg import Ellipsoid, involved, null_space
+from robustfa.remedies import Part, Remedy
+
+Input: TypeAlias = Data | Table | Cov | str
+"""What a fit takes as x: a table, a formula, or a finished estimate."""
+
+Covmat: TypeAlias = Cov | Matrix | Mapping[str, object]
 
 DEFAULT_ESTIMATOR = CovControlMcd()
+COVMAT_KEYS = ("cov", "center", "n_obs", "n.obs", "cor", "wt")
+"""The last two come with R's cov.wt, and add nothing to the others."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Source:
-    """A covariance (p, p) and whatever else is known. A published matrix has no rows."""
+    """A covariance (p, p) and whatever else is known. A published matrix has no rows.
+
+    `unit` (p,) is what the rows are divided by to be on the scale of `cov`.
+    """
 
     cov: Array
     columns: pd.Index
@@ -32,86 +46,128 @@ class Source:
     table: Table | None
     cov_fit: Cov | None
     control: CovControl | None = None
+    unit: Array | float = 1.0
 
     @property
     def is_robust(self) -> bool:
         return isinstance(self.cov_fit, CovRobust)
 
+    @property
+    def sd(self) -> Array:
+        """The standard deviations (p,), in the rows' units."""
+        return np.sqrt(np.diag(self.cov)) * self.unit
+
+    @property
+    def row_cov(self) -> Array:
+        """The covariance in the rows' units."""
+        return self.cov * np.outer(self.unit, self.unit)
+
+    @property
+    def judge(self) -> Judge | None:
+        """The estimator's own way with rows, if it does not take them as they are."""
+        return None if self.cov_fit is None else fitted(self.cov_fit).scatter.judge
+
+    @property
+    def completed(self) -> Array:
+        """The rows in use, ready to be scored."""
+        assert self.table is not None
+        return self.table.x if self.judge is None else self.rows.completed
+
+    @cached_property
+    def rows(self) -> Judged:
+        assert self.table is not None and self.center is not None
+        x = self.table.x
+        if self.cov_fit is not None and fitted(self.cov_fit).table is self.table:
+            return fitted(self.cov_fit).rows
+        if self.judge is not None:
+            return self.judge(x)
+        self.require_inverse()
+        distances = Ellipsoid.of(self.center, self.row_cov, floor=0).distances(x)
+        return Judged(x, distances, ChiSquare(len(self.columns)))
+
     @classmethod
     def from_fit(cls, fit: Cov, table: Table | None = None) -> "Source":
-        table = table or fit._table
+        parts = fitted(fit)
+        table = table or parts.table
         if len(table.columns) != len(fit.center):
             raise RobustFaError(
                 f"covmat has {len(fit.center)} columns and x has {len(table.columns)}; they must "
                 "be the same variables."
             )
-        if np.diag(fitted(fit).scatter.cov).min() <= 0:
-            raise SingularMatrixError(str(fit.singularity))
+        if fit.singularity is not None and np.diag(parts.scatter.cov).min() <= 0:
+            raise SingularMatrixError(*fit.singularity.parts)
+        known = table.columns.isin(parts.table.columns).all()
+        if parts.scatter.judge and known and not table.columns.equals(parts.table.columns):
+            table = matched_rows(table.frame(), parts.table.columns, parts.table)
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
-        control = fitted(fit).control
-        return cls(cov, table.columns, center, fit.n_obs, table, fit, control)
+        return cls(cov, table.columns, center, fit.n_obs, table, fit, parts.control)
 
     @classmethod
     def from_data(cls, table: Table, estimator: Estimator) -> "Source":
         control = as_control(estimator, *table.x.shape)
         fit = fit_cov(table, control)
-        return cls(
-            fitted(fit).scatter.cov,
-            table.columns,
-            fitted(fit).scatter.center,
-            fit.n_obs,
-            table,
-            fit,
-            control,
-        )
+        scatter = fitted(fit).scatter
+        return cls(scatter.cov, table.columns, scatter.center, fit.n_obs, table, fit, control)
 
     @classmethod
-    def from_covmat(cls, covmat: Any, table: Table | None, n_obs: int | None = None) -> "Source":
-        """`covmat` is a `Cov`, a matrix, or a mapping with cov and maybe center and n_obs."""
-        if isinstance(covmat, Cov):
-            source = cls.from_fit(covmat, table)
-        else:
-            parts = covmat if isinstance(covmat, Mapping) and "cov" in covmat else {"cov": covmat}
-            cov, columns = as_covariance("covmat", parts["cov"], table.columns if table else None)
-            center = parts.get("center", table.x.mean(axis=0) if table else None)
-            center = None if center is None else as_vector("center", center, columns)
-            count = parts.get("n_obs", len(table.x) if table else None)
-            source = cls(cov, columns, center, count, table, None)
-        count = source.n_obs if n_obs is None else n_obs
-        return attrs.evolve(source, n_obs=None if count is None else check_count("n_obs", count, 2))
+    def from_matrix(cls, covmat: Covmat, table: Table | None) -> "Source":
+        """From a matrix, or a mapping with cov and maybe center and n_obs."""
+        parts = _covmat_parts(covmat)
+        labels = table.columns if table else None
+        cov, columns = as_covariance("covmat", parts["cov"], labels, repair=True)
+        center = parts.get("center", table.x.mean(axis=0) if table else None)
+        center = None if center is None else as_vector("center", center, columns)
+        count = parts.get("n_obs", parts.get("n.obs", len(table.x) if table else None))
+        count = None if count is None else check_count("n_obs", np.squeeze(count).item(), 2)
+        # A correlation matrix is the covariance of the rows once they are standardised.
+        standard = table is not None and np.allclose(np.diag(cov), 1, rtol=1e-9, atol=0)
+        unit = table.x.std(axis=0, ddof=1) if table and standard else 1.0
+        return cls(cov, columns, center, count, table, None, unit=unit)
 
     def require_inverse(self) -> None:
-        cause: object = None
+        parts: tuple[Part, ...] = ()
         if self.cov_fit is not None:
-            cause = self.cov_fit.singularity
+            parts = self.cov_fit.singularity.parts if self.cov_fit.singularity else ()
         elif (null := null_space(self.cov)).size:
-            cause = (
+            parts = (
                 f"The covariance is singular: the columns {listing(self.columns[involved(null)])} "
-                "are linearly dependent. Leave one of them out."
+                "are linearly dependent. Leave one of them out.",
             )
-        if cause:
-            raise SingularMatrixError(
-                f"{cause} Only method='pca' without scores works on a singular covariance."
-            )
+        if parts:
+            pca = Remedy("which needs no inverse", method="pca", scoresMethod="none")
+            raise SingularMatrixError(*parts, *[pca] * (not self.is_robust))
+
+
+def _covmat_parts(covmat: Covmat) -> Mapping[str, Matrix]:
+    if not isinstance(covmat, Mapping) or "cov" not in covmat:
+        return {"cov": covmat}
+    if unknown := [key for key in covmat if key not in COVMAT_KEYS]:
+        raise ArgumentError(
+            f"covmat has the unknown key(s) {listing(map(repr, unknown))}; it takes 'cov', 'center' "
+            "and 'n_obs' (or R's 'n.obs')."
+        )
+    if "n_obs" in covmat and "n.obs" in covmat:
+        raise ArgumentError("covmat has both 'n_obs' and 'n.obs'; keep one of them.")
+    return {key: value for key, value in covmat.items() if value is not None}
 
 
 def resolve(
-    x: Any,
-    data: Any,
-    covmat: Any,
+    x: Input | None,
+    data: Data | None,
+    covmat: Covmat | None,
     n_obs: int | None,
     estimator: Estimator,
     check: Callable[[int], None] = lambda p: None,
 ) -> Source:
     """The covariance that a call's arguments ask for. `check` sees p before any long estimation."""
-    if isinstance(x, Cov) and covmat is None:
-        x, covmat = None, x
-    if x is None and covmat is None:
-        raise ArgumentError(
-            "There is nothing to fit: pass a table as x, a formula with data=, or covmat=."
-        )
+    if isinstance(x, Cov):
+        x, covmat = (None, x) if covmat is None else (fitted(x).table, covmat)
     if covmat is None:
+        if x is None:
+            raise ArgumentError(
+                "There is nothing to fit: pass a table as x, a formula with data=, or covmat=."
+            )
         if n_obs is not None:
             raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
         table = usable_table(x, data, takes_for(estimator), columns=2)
@@ -119,6 +175,12 @@ def resolve(
         return Source.from_data(table, estimator)
     if estimator is not None and estimator is not DEFAULT_ESTIMATOR:
         raise ArgumentError("Pass a finished covariance or a cov_control=, not both.")
-    source = Source.from_covmat(covmat, None if x is None else usable_table(x, data), n_obs)
+    if isinstance(covmat, Cov):
+        takes = fitted(covmat).table.takes
+        source = Source.from_fit(covmat, None if x is None else usable_table(x, data, takes))
+    else:
+        source = Source.from_matrix(covmat, None if x is None else usable_table(x, data))
+    if len(source.columns) < 2:
+        raise RobustFaError("A factor analysis needs at least 2 columns, and there is 1.")
     check(len(source.columns))
-    return source
+    return source if n_obs is None else attrs.evolve(source, n_obs=check_count("n_obs", n_obs, 2))

@@ -1,16 +1,16 @@
 """Check the vectors and covariance matrices that users pass in."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError, listing
+from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
+from robustfa.frames.kinds import Matrix, Vector
 from robustfa.frames.table import as_table
+from robustfa.numerics import Array
+from robustfa.numerics.nearest import nearest_correlation
 
 
-def as_vector(name: str, values: Any, columns: pd.Index) -> NDArray[np.float64]:
+def as_vector(name: str, values: Vector, columns: pd.Index) -> Array:
     """A finite value for each column, matched by name if `values` has the columns' names."""
     if isinstance(values, pd.Series) and columns.isin(values.index).all():
         values = values[columns]
@@ -24,9 +24,12 @@ def as_vector(name: str, values: Any, columns: pd.Index) -> NDArray[np.float64]:
 
 
 def as_covariance(
-    name: str, matrix: Any, columns: pd.Index | None = None
-) -> tuple[NDArray[np.float64], pd.Index]:
-    """A symmetric matrix with a positive diagonal and no negative eigenvalue, and its labels."""
+    name: str, matrix: Matrix, columns: pd.Index | None = None, repair: bool = False
+) -> tuple[Array, pd.Index]:
+    """A symmetric matrix with a positive diagonal and no negative eigenvalue, and its labels.
+
+    With `repair`, one whose entries could each be a covariance is moved to the nearest that is.
+    """
     table = as_table(matrix)
     values, labels = table.values, table.columns if columns is None else columns
     if values.shape != (len(labels),) * 2 or not table.complete.all():
@@ -51,9 +54,27 @@ def as_covariance(
             f"{labels[i]} and {labels[j]}. Fill in both triangles alike."
         )
     lowest = np.linalg.eigvalsh(scaled)[0]
-    if lowest < -1e-8:
+    if lowest < -1e-8 and repair and np.abs(scaled).max() <= 1 + 1e-8:
+        values = repaired(name, (scaled + scaled.T) / 2, labels) * np.outer(sd, sd)
+    elif lowest < -1e-8:
         raise RobustFaError(
             f"{name} is not a covariance matrix: on the correlation scale it has the negative "
             f"eigenvalue {lowest:.3g}. Look for a mistyped entry, or for pairwise deletion."
         )
     return (values + values.T) / 2, labels
+
+
+def repaired(name: str, cor: Array, labels: pd.Index) -> Array:
+    """The nearest positive definite correlation matrix, with a warning that says how far it is."""
+    nearest = nearest_correlation(cor)
+    moves = np.abs(nearest - cor)
+    i, j = np.unravel_index(moves.argmax(), moves.shape)
+    warn(
+        RobustFaWarning(
+            f"{name} is not positive definite (its lowest eigenvalue on the correlation scale is "
+            f"{np.linalg.eigvalsh(cor)[0]:.3g}), as happens with rounded or pairwise estimates. The "
+            f"nearest matrix that is takes its place: no correlation moves by more than "
+            f"{moves[i, j]:.2g} ({labels[i]} with {labels[j]})."
+        )
+    )
+    return nearest

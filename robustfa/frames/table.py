@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import MissingValueWarning, RobustFaError, SingularMatrixError, listing, warn
-from robustfa.frames.conversion import as_frame, check_numeric, default_names
+from robustfa.frames.conversion import as_frame, as_pandas, check_numeric, default_names
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.remedies import Remedy
@@ -99,7 +99,7 @@ def as_table(x: Data | Table | str, data: Data | None = None, takes: Takes = COM
     if isinstance(x, str):
         from robustfa.frames.formula import evaluate
 
-        frame, spec = evaluate(x, data)
+        frame, spec = evaluate(x, data, takes.ordinal)
         return attrs.evolve(as_table(frame, takes=takes), spec=spec)
     if data is not None:
         raise RobustFaError("data= goes with a formula, such as '~ .'; else pass the table as x.")
@@ -228,6 +228,7 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
 
     They go through the formula and the levels of the fit's table `like`, and are used as its are.
     """
+    rows = as_pandas(rows)
     if isinstance(rows, pd.Series | dict) and np.ndim(next(iter(dict(rows).values()), 0)) == 0:
         rows = pd.DataFrame([rows])
     elif not isinstance(rows, pd.DataFrame | dict):

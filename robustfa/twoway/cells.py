@@ -1,8 +1,8 @@
 """What `FaRar` and `Fanova` share: their checks, and the slots about cells, weights and rounds."""
 
 from functools import cached_property
-from typing import ClassVar
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -11,6 +11,7 @@ from robustfa.errors import ConvergenceWarning, RobustFaError, listing, warn
 from robustfa.frames.table import Table, check_size
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
+from robustfa.remedies import Remedy, Setting
 from robustfa.twoway.alternating import METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999
@@ -40,9 +41,12 @@ def check_table(table: Table, factors: int, method: str, additive: bool) -> None
     if factors > most:
         rule = "fewer than half of" if method == "wl1" else "fewer than"
         raise RobustFaError(
-            f"factors={factors} is too many for method={method!r} on {len(table.index)} rows and "
-            f"{len(table.columns)} columns: there must be {rule} the smaller number. Use at most "
-            f"{most}."
+            Setting(factors=factors),
+            " is too many for ",
+            Setting(method=method),
+            f" on {len(table.index)} rows and {len(table.columns)} columns: there must be {rule} "
+            f"the smaller number, so at most {most}.",
+            *[Remedy(factors=most)] * (most > 0),
         )
     needed = factors + additive + (factors > 0)
     observed = np.isfinite(table.values)
@@ -67,48 +71,34 @@ def report(run: Run, call: str) -> None:
         )
 
 
-class CellSlots:
-    """Slots of a fit that has a table, its working form z = (x − _origin)/_unit, and a `Run`."""
+@attrs.frozen(eq=False, slots=False)
+class CellFit:
+    """A table, its working form z = (x − origin)/unit, and the run that fitted that.
 
-    _cells: Table
-    _run: Run
-    _origin: Array
-    _unit: Array
-    _most_noise: ClassVar[float] = np.inf
+    No column's noise is taken to exceed `most_noise`.
+    """
 
-    @property
-    def converged(self) -> bool:
-        return self._run.converged
-
-    @property
-    def cycled(self) -> bool:
-        return self._run.cycled
+    table: Table
+    run: Run
+    origin: Array
+    unit: Array
+    method: str
+    r2: float
+    most_noise: float = np.inf
 
     @property
-    def row_weights(self) -> pd.Series:
-        return pd.Series(self._run.terms.row_weights, self._cells.index, copy=True)
-
-    @property
-    def column_weights(self) -> pd.Series:
-        return self._cells.by_column(self._run.terms.column_weights)
-
-    @property
-    def fitted(self) -> pd.DataFrame:
-        return self._cells.by_cell(self._origin + self._unit * self._run.terms.fitted())
-
-    @property
-    def flagged(self) -> pd.DataFrame:
-        return self._cells.by_cell(np.abs(self._z_scores) > flag_cutoff())
+    def fitted(self) -> Array:
+        return self.origin + self.unit * self.run.terms.fitted()
 
     @cached_property
-    def _residuals(self) -> Array:
+    def residuals(self) -> Array:
         with np.errstate(over="ignore"):
-            return (self._cells.values - self._origin) / self._unit - self._run.terms.fitted()
+            return (self.table.values - self.origin) / self.unit - self.run.terms.fitted()
 
     @cached_property
-    def _z_scores(self) -> Array:
+    def z_scores(self) -> Array:
         """Residuals over their column's scale, which is the MAD of the informative ones."""
-        size = np.abs(self._residuals)
+        size = np.abs(self.residuals)
         informative = size > INTERPOLATED
         pooled = np.median(size[informative]) if informative.any() else 1.0
         scales = [
@@ -119,31 +109,82 @@ class CellSlots:
         if informative.sum() < self._free_cells / 2:
             scales = [INTERPOLATED] * len(scales)
         with np.errstate(over="ignore"):
-            return self._residuals / np.minimum(
-                MAD_CONSISTENCY * np.array(scales), self._most_noise
-            )
+            return self.residuals / np.minimum(MAD_CONSISTENCY * np.array(scales), self.most_noise)
 
     @property
     def _free_cells(self) -> int:
         """The observed cells, less those that the parameters could interpolate."""
-        terms = self._run.terms
-        parameters = (terms.scores.shape[1] + terms.row_effects.any()) * sum(
-            self._cells.values.shape
-        )
-        return int(np.isfinite(self._cells.values).sum() - parameters)
+        terms, values = self.run.terms, self.table.values
+        parameters = (terms.scores.shape[1] + terms.row_effects.any()) * sum(values.shape)
+        return int(np.isfinite(values).sum() - parameters)
 
-    def _flagged_table(self) -> pd.DataFrame:
-        """The flagged cells, the most outlying first."""
-        i, j = np.nonzero(np.abs(self._z_scores) > flag_cutoff())
-        order = np.argsort(-np.abs(self._z_scores[i, j]), kind="stable")
+
+class CellSlots:
+    """The slots of a fit that has a `CellFit`."""
+
+    @property
+    def _cells(self) -> CellFit:
+        raise NotImplementedError
+
+    @property
+    def method(self) -> str:
+        """The loss: "wl1", "l1" or "ls"."""
+        return self._cells.method
+
+    @property
+    def r2(self) -> float:
+        """The robust R² of the paper's (4.1); in `Fanova`, of the additive model's residuals."""
+        return self._cells.r2
+
+    @property
+    def converged(self) -> bool:
+        """Whether the objective settled within `maxiter` rounds."""
+        return self._cells.run.converged
+
+    @property
+    def cycled(self) -> bool:
+        """Whether the weights made the objective cycle, and were held at its lowest point."""
+        return self._cells.run.cycled
+
+    @property
+    def row_weights(self) -> pd.Series:
+        """The weights (n,) that fall with the leverage of a row's scores."""
+        return pd.Series(self._cells.run.terms.row_weights, self._cells.table.index, copy=True)
+
+    @property
+    def column_weights(self) -> pd.Series:
+        """The weights (p,) that fall with the leverage of a column's loadings."""
+        return self._cells.table.by_column(self._cells.run.terms.column_weights)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """The fitted table (n, p) in the data's units, with the missing cells filled."""
+        return self._cells.table.by_cell(self._cells.fitted)
+
+    @property
+    def Zres(self) -> pd.DataFrame:
+        """The residuals (n, p) in robust standard deviations of their column."""
+        return self._cells.table.by_cell(self._cells.z_scores)
+
+    @property
+    def flagged(self) -> pd.DataFrame:
+        """True (n, p) where `Zres` exceeds 3.29 in size."""
+        return self._cells.table.by_cell(np.abs(self._cells.z_scores) > flag_cutoff())
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """A row for each flagged cell, the most outlying first: "column", "value", "fitted", "z"."""
+        table, z = self._cells.table, self._cells.z_scores
+        i, j = np.nonzero(np.abs(z) > flag_cutoff())
+        order = np.argsort(-np.abs(z[i, j]), kind="stable")
         i, j = i[order], j[order]
         columns = {
-            "column": self._cells.columns[j],
-            "value": self._cells.values[i, j],
-            "fitted": self.fitted.to_numpy()[i, j],
-            "z": self._z_scores[i, j],
+            "column": table.columns[j],
+            "value": table.values[i, j],
+            "fitted": self._cells.fitted[i, j],
+            "z": z[i, j],
         }
-        return pd.DataFrame(columns, index=self._cells.index[i])
+        return pd.DataFrame(columns, index=table.index[i])
 
 
 def flag_cutoff() -> float:

@@ -1,7 +1,5 @@
 """Additive and multiplicative effects in a two-way table."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 import pandas as pd
@@ -10,9 +8,11 @@ from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
-from robustfa.frames.table import Table, as_table
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import as_table
 from robustfa.numerics import Array
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
+from robustfa.remedies import Remedy
 from robustfa.twoway.alternating import (
     Method,
     Run,
@@ -22,7 +22,7 @@ from robustfa.twoway.alternating import (
     first_scores,
     orthogonalize,
 )
-from robustfa.twoway.cells import CellSlots, check_table, report, schedule
+from robustfa.twoway.cells import CellFit, CellSlots, check_table, report, schedule
 
 POLISH_TOLERANCE = 0.01
 """R's: median polish ends when the sum of absolute residuals changes by less than this share."""
@@ -46,18 +46,6 @@ class Fanova(CellSlots, generics.Printable):
     data, maxiter, tol, seed
         As in `FaRar`.
 
-    Attributes
-    ----------
-    overall : float
-    row_effects, column_effects : Series
-    scores, loadings : DataFrame (n, k) and (p, k)
-    fitted, residuals : DataFrame (n, p)
-        Both in the data's units.
-    r2 : float
-        How much of the additive model's residuals the factors explain.
-    flagged, row_weights, column_weights, objective, converged, cycled
-        As in `FaRar`.
-
     Examples
     --------
     >>> from robustfa import Fanova
@@ -66,22 +54,17 @@ class Fanova(CellSlots, generics.Printable):
     (3.0, [-1.0, 0.0, 1.0], 45.0)
     """
 
-    call: str
-    method: str
-    r2: float
-    _cells: Table
-    _run: Run
-    _origin: Array
-    _unit: Array
+    _call: str
+    _fit: CellFit
 
     @spell_checked
     def __init__(
         self,
-        x: Any,
+        x: Data | str,
         factors: int = 2,
         method: Method = "wl1",
         *,
-        data: pd.DataFrame | None = None,
+        data: Data | None = None,
         maxiter: int = 200,
         tol: float = 1e-4,
         seed: Seed = 0,
@@ -95,7 +78,7 @@ class Fanova(CellSlots, generics.Printable):
         baseline = z - run.terms.fitted()
         if factors:
             if np.nanmax(np.abs(baseline)) < 1e-9:
-                raise RobustFaError("The table is exactly additive; use factors=0.")
+                raise RobustFaError("The table is exactly additive.", Remedy(factors=0))
             start = first_scores(baseline / _working_units(baseline)[1], factors, method, plan.seed)
             run = alternate(z, start, run.terms.row_effects, plan)
             run = attrs.evolve(
@@ -104,44 +87,59 @@ class Fanova(CellSlots, generics.Printable):
         shown = {"method": method, "maxiter": maxiter, "tol": tol, "seed": seed}
         call = call_text(self, first_argument(x, data), factors=factors, **shown)
         r2 = run.terms.r2(z, baseline, method)
-        self.__attrs_init__(call, method, r2, table, run, np.array(origin), np.array(unit))
+        self.__attrs_init__(call, CellFit(table, run, np.array(origin), np.array(unit), method, r2))
         report(run, call)
 
     @property
+    def _cells(self) -> CellFit:
+        return self._fit
+
+    @property
+    def call(self) -> str:
+        """The call that makes this fit."""
+        return self._call
+
+    @property
     def factors(self) -> int:
-        return self._run.terms.scores.shape[1]
+        """The number of multiplicative terms, k."""
+        return self._fit.run.terms.scores.shape[1]
 
     @property
     def overall(self) -> float:
-        return float(self._origin + self._unit * self._run.terms.overall)
+        """μ."""
+        return float(self._fit.origin + self._fit.unit * self._fit.run.terms.overall)
 
     @property
     def row_effects(self) -> pd.Series:
-        return pd.Series(self._unit * self._run.terms.row_effects, self._cells.index)
+        """a (n,)."""
+        return pd.Series(self._fit.unit * self._fit.run.terms.row_effects, self._fit.table.index)
 
     @property
     def column_effects(self) -> pd.Series:
-        return self._cells.by_column(self._unit * self._run.terms.column_effects)
+        """b (p,)."""
+        return self._fit.table.by_column(self._fit.unit * self._fit.run.terms.column_effects)
 
     @property
     def scores(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            self._run.terms.scores, self._cells.index, factor_names(self.factors), copy=True
-        )
+        """f (n, k)."""
+        scores = self._fit.run.terms.scores
+        return pd.DataFrame(scores, self._fit.table.index, factor_names(self.factors), copy=True)
 
     @property
     def loadings(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            self._unit * self._run.terms.loadings, self._cells.columns, factor_names(self.factors)
-        )
+        """λ (p, k), in the data's units."""
+        loadings = self._fit.unit * self._fit.run.terms.loadings
+        return pd.DataFrame(loadings, self._fit.table.columns, factor_names(self.factors))
 
     @property
     def residuals(self) -> pd.DataFrame:
-        return self._cells.frame() - self.fitted
+        """The table less `fitted` (n, p), in the data's units."""
+        return self._fit.table.frame() - self.fitted
 
     @property
     def objective(self) -> Array:
-        return self._run.objective * self._unit ** (2 if self.method == "ls" else 1)
+        """The loss after each round."""
+        return self._fit.run.objective * self._fit.unit ** (2 if self.method == "ls" else 1)
 
 
 def _working_units(values: Array) -> tuple[float, float]:
@@ -191,8 +189,6 @@ def _median_centred(terms: Terms) -> Terms:
     )
 
 
-generics.summary.register(
-    Fanova, lambda obj: generics.Summary(obj, obj._flagged_table(), "Flagged cells")
-)
+generics.summary.register(Fanova, lambda obj: generics.Summary(obj, obj.cells, "Flagged cells"))
 generics.getLoadings.register(Fanova, lambda obj: obj.loadings)
 generics.getScores.register(Fanova, lambda obj: obj.scores)

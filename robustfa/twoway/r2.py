@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import Seed, check_choice, check_count, spell_checked
 from robustfa.errors import HeywoodWarning, collected, warn
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import as_table
 from robustfa.progress import progress
 from robustfa.twoway.alternating import METHODS
@@ -36,10 +37,6 @@ class R2Path(generics.Printable):
     data : DataFrame, optional
     seed : int or Generator
 
-    Attributes
-    ----------
-    r2, gain : DataFrame (factors, methods)
-
     Examples
     --------
     >>> from robustfa import R2Path, data
@@ -53,12 +50,12 @@ class R2Path(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Any,
+        x: Data | str,
         factors: int | None = None,
         *,
         model: Literal["rar", "fanova"] = "rar",
         methods: Sequence[str] = METHODS,
-        data: pd.DataFrame | None = None,
+        data: Data | None = None,
         seed: Seed = 0,
     ) -> None:
         check_choice("model", model, ("rar", "fanova"))
@@ -74,7 +71,7 @@ class R2Path(generics.Printable):
                 ),
             )
         counts = pd.RangeIndex(1, check_count("factors", factors) + 1, name="factors")
-        fit: Any = FaRar if model == "rar" else Fanova
+        fit: type[FaRar | Fanova] = FaRar if model == "rar" else Fanova
         r2 = pd.DataFrame(0.0, counts, methods)
         with collected() as pending:
             # The largest first, so that too many factors are refused at once.
@@ -87,10 +84,12 @@ class R2Path(generics.Printable):
 
     @property
     def r2(self) -> pd.DataFrame:
+        """R² (factors, methods)."""
         return self._r2.copy()
 
     @property
     def gain(self) -> pd.DataFrame:
+        """What each further factor adds to it."""
         return self._r2 - self._r2.shift(fill_value=0)
 
 

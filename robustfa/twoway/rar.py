@@ -1,24 +1,28 @@
 """Factor analysis by robust alternating regressions."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
+from robustfa.cov.estimate import ChiSquare, Judged
 from robustfa.errors import HeywoodWarning, RobustFaError, SingularMatrixError, listing, warn
-from robustfa.fa.base import Fa, FaRobust, factor_names
-from robustfa.fa.rotation import Rotated, Rotation, rotate_loadings
+from robustfa.fa.base import Fa, Factors, FaRobust, factors_of
+from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.scores import warn_if_raw
-from robustfa.frames.table import Table, as_table
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import Table, Takes, as_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY, median_mad
+from robustfa.remedies import Remedy
 from robustfa.twoway.alternating import (
     Method,
     Regressions,
-    Run,
     alternate,
     first_scores,
     orthogonalize,
@@ -26,6 +30,7 @@ from robustfa.twoway.alternating import (
 )
 from robustfa.twoway.cells import (
     INTERPOLATED,
+    CellFit,
     CellSlots,
     check_table,
     report,
@@ -34,7 +39,60 @@ from robustfa.twoway.cells import (
 )
 
 
-@attrs.frozen(eq=False, repr=False, slots=False, init=False)
+@attrs.frozen(eq=False, slots=False)
+class Alternated(Factors):
+    """A `FaRar` as arrays. `given` has the arguments of the call that steer the iteration."""
+
+    cells: CellFit
+    given: Mapping[str, object]
+
+    listed: ClassVar[tuple[str, ...]] = (
+        *Factors.listed,
+        *("scale", "fitted", "residuals", "flagged", "row_weights", "column_weights", "r2"),
+    )
+
+    @classmethod
+    def of(
+        cls, cells: CellFit, uniquenesses: Array, rotation: Rotation, given: Mapping[str, object]
+    ) -> Self:
+        rotated = rotate_loadings(cells.run.terms.loadings, rotation, "pca")
+        terms = transformed(cells.run.terms, rotated.transform)
+        common = (cells.run.terms.loadings**2).sum(axis=1)
+        return cls(
+            columns=cells.table.columns,
+            table=cells.table,
+            rotation=rotation,
+            rotated=rotated,
+            loadings=terms.loadings,
+            uniquenesses=uniquenesses,
+            variances=np.maximum(common + uniquenesses, INTERPOLATED**2),
+            scores=terms.scores,
+            is_robust=cells.method != "ls",
+            cells=cells,
+            given=given,
+        )
+
+    def under(self, rotation: Rotation) -> Self:
+        return self.of(self.cells, self.uniquenesses, rotation, self.given)
+
+    @property
+    def rows(self) -> Judged:
+        """A row's squared distance is that of its scores plus that of its residuals."""
+        z = np.clip(np.nan_to_num(self.cells.z_scores), -FARTHEST, FARTHEST)
+        distances = (z**2).sum(axis=1) + (self.cells.run.terms.scores**2).sum(axis=1)
+        return Judged(self.cells.table.values, distances, ChiSquare(len(self.columns)))
+
+    def score(self, rows: Table, raw: bool) -> Array:
+        cells = self.cells
+        require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, len(self.loadings.T), "row")
+        if not raw:
+            complete = rows.values[rows.complete]
+            warn_if_raw(complete, cells.origin, cells.unit, True, cells.table.values)
+        z = _standardized(rows.values, cells.origin, cells.unit) if raw else rows.values
+        regress = Regressions(cells.method, intercept=False)
+        return regress(z, self.loadings, cells.run.terms.column_weights)[1]
+
+
 class FaRar(CellSlots, FaRobust):
     """Factor analysis by robust alternating regressions (Croux, Filzmoser, Pison and Rousseeuw, 2003).
 
@@ -60,27 +118,11 @@ class FaRar(CellSlots, FaRobust):
         Stop when the objective changes by less than this share.
     seed : int or Generator
 
-    Attributes
-    ----------
-    center, scale : Series (p,)
-    fitted : DataFrame (n, p)
-        In the data's units, with the missing cells filled.
-    residuals : DataFrame (n, p)
-        On the standardised scale.
-    uniquenesses : Series (p,)
-        The squared MADs of the residuals (for "ls", their variances). They run low when p is
-        small, because each row's scores are fitted to its few cells.
-    flagged : DataFrame (n, p)
-        True where a residual exceeds 3.29 robust standard deviations of its column.
-    row_weights, column_weights : Series
-    r2 : float
-        The robust R² of the paper's (4.1).
-    objective : ndarray
-        After each round.
-    converged, cycled : bool
-        If the weights made the objective cycle, they were held at its lowest point for the rest.
-    eigenvalues : ndarray (k,)
-        Those of LΦLᵀ. The slots that need a covariance matrix are None.
+    Notes
+    -----
+    The uniquenesses are the squared MADs of the residuals (for "ls", their variances). They run low
+    when p is small, because each row's scores are fitted to its few cells. The slots that need a
+    covariance matrix are None.
 
     Examples
     --------
@@ -90,40 +132,27 @@ class FaRar(CellSlots, FaRobust):
     True
     """
 
-    method: str
-    rotation: str
-    r2: float
-    _cells: Table
-    _run: Run
-    _origin: Array
-    _unit: Array
-    _rotated: Rotated
+    _factors: Alternated
 
-    _most_noise: ClassVar[float] = 1  # a column's noise is no more than its whole spread
     cor: ClassVar[bool] = True
     covariance = correlation = usedMatrix = reducedCorrelation = scoringCoef = None
     criteria = dof = STATISTIC = PVAL = cov_control = cov_fit = None
 
-    _slot_names: ClassVar[tuple[str, ...]] = (
-        *Fa._slot_names,
-        *("scale", "fitted", "residuals", "flagged", "row_weights", "column_weights", "r2"),
-    )
-
     @spell_checked
     def __init__(
         self,
-        x: Any,
+        x: Data | str,
         factors: int = 2,
         method: Method = "wl1",
         *,
-        data: pd.DataFrame | None = None,
+        data: Data | None = None,
         rotation: str = "varimax",
         maxiter: int = 200,
         tol: float = 1e-4,
         seed: Seed = 0,
     ) -> None:
         plan, factors = schedule(method, maxiter, tol, seed), check_count("factors", factors)
-        settings, table = Rotation(rotation), as_table(x, data)
+        settings, table = Rotation(rotation), as_table(x, data, Takes(gaps=True))
         check_table(table, factors, method, additive=False)
         center, scale = _center_and_scale(table, method)
         z = _standardized(table.values, center, scale)
@@ -131,94 +160,64 @@ class FaRar(CellSlots, FaRobust):
         run = attrs.evolve(run, terms=orthogonalize(run.terms, method, plan.seed))
         residuals = z - run.terms.fitted()
         spread = np.nanstd(residuals, axis=0, ddof=1) if method == "ls" else _nan_mad(residuals)[1]
-        shown = {
-            "method": method,
-            "rotation": rotation,
-            "maxiter": maxiter,
-            "tol": tol,
-            "seed": seed,
-        }
-        call = call_text(self, first_argument(x, data), factors=factors, **shown)
-        self.__attrs_init__(
-            call=call,
-            columns=table.columns,
-            table=table,
-            loadings=run.terms.loadings,
-            uniquenesses=spread**2,
-            scores=run.terms.scores,
-            method=method,
-            rotation="none",
-            r2=run.terms.r2(z, z, method),
-            cells=table,
-            run=run,
-            origin=center,
-            unit=scale,
-            rotated=Rotated(np.eye(factors)),
-        )
-        self._rotate_from(self, call, settings)
+        given = {"method": method, "maxiter": maxiter, "tol": tol, "seed": seed}
+        shown = {"factors": factors, "method": method, "rotation": rotation} | given
+        # A column's noise is no more than its whole spread.
+        cells = CellFit(table, run, center, scale, method, run.terms.r2(z, z, method), most_noise=1)
+        call = call_text(self, first_argument(x, data), **shown)
+        Fa.__init__(self, call, Alternated.of(cells, spread**2, settings, given))
         report(run, call)
         _report_interpolated(table.columns[spread < INTERPOLATED])
 
-    def _rotate_from(self, fit: Self, call: str, rotation: Rotation) -> None:
-        rotated = rotate_loadings(fit._run.terms.loadings, rotation, "pca")
-        terms = transformed(fit._run.terms, rotated.transform)
-        changes = {"call": call, "rotation": rotation.name, "_rotated": rotated}
-        vars(self).update(
-            vars(fit) | changes | {"_loadings": terms.loadings, "_scores": terms.scores}
-        )
+    @property
+    def _cells(self) -> CellFit:
+        return self._factors.cells
 
     @property
     def scoresMethod(self) -> str:
+        """The same as `method`: scores and loadings are fitted alike."""
         return self.method
 
     @property
     def n_obs(self) -> int:
-        return len(self._cells.index)
+        """The number of rows."""
+        return len(self._cells.table.index)
 
     @property
     def center(self) -> pd.Series:
-        return self._by_column(self._origin)
+        """The columns' medians (p,); for "ls", their means."""
+        return self._by_column(self._cells.origin)
 
     @property
     def scale(self) -> pd.Series:
-        return self._by_column(self._unit)
+        """The columns' MADs (p,); for "ls", their standard deviations."""
+        return self._by_column(self._cells.unit)
 
     @property
     def residuals(self) -> pd.DataFrame:
-        return self._cells.by_cell(self._residuals)
+        """The residuals (n, p), on the standardised scale."""
+        return self._cells.table.by_cell(self._cells.residuals)
 
     @property
     def objective(self) -> Array:
-        return self._run.objective.copy()
+        """The loss after each round."""
+        return self._cells.run.objective.copy()
 
     @property
     def eigenvalues(self) -> Array:
-        loadings = self._run.terms.loadings
+        """Those of LΦLᵀ (k,)."""
+        loadings = self._cells.run.terms.loadings
         return np.maximum(eigen(loadings.T @ loadings)[0], 0)
 
-    @property
-    def _phi(self) -> Array:
-        return self._rotated.phi
 
-    @property
-    def _variances(self) -> Array:
-        return np.maximum(self._explained.sum(axis=1) + self._uniquenesses, INTERPOLATED**2)
-
-    def _row_distances(self) -> Array:
-        cells = np.clip(np.nan_to_num(self._z_scores), -FARTHEST, FARTHEST)
-        return (cells**2).sum(axis=1) + (self._run.terms.scores**2).sum(axis=1)
-
-    def _label_scores(self, scores: Array) -> pd.DataFrame:
-        return pd.DataFrame(scores, self._cells.index, factor_names(self.factors), copy=True)
-
-    def _score(self, rows: Table, raw: bool) -> pd.DataFrame:
-        require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, self.factors, "row")
-        if not raw:
-            warn_if_raw(rows.x, self._origin, self._unit, True, self._cells.values)
-        z = _standardized(rows.values, self._origin, self._unit) if raw else rows.values
-        regress = Regressions(self.method, intercept=False)
-        _, scores = regress(z, self._loadings, self._run.terms.column_weights)
-        return pd.DataFrame(scores, rows.index, factor_names(self.factors))
+@generics.update.register
+def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
+    parts = factors_of(obj)
+    assert isinstance(parts, Alternated)
+    arguments: dict[str, Any] = {"factors": obj.factors, "rotation": obj.rotation, **parts.given}
+    if isinstance(x, str):
+        arguments["data"] = parts.cells.table.frame()
+    return FaRar(parts.table if x is None else x, **(arguments | changes))
 
 
 def _nan_mad(values: Array) -> tuple[Array, Array]:
@@ -233,8 +232,8 @@ def _center_and_scale(table: Table, method: str) -> tuple[Array, Array]:
     constant = np.nanmin(values, axis=0) == np.nanmax(values, axis=0)
     if constant.any():
         raise SingularMatrixError(
-            f"These columns are constant, so their MAD is zero: {listing(table.columns[constant])}. "
-            "Leave them out."
+            f"These columns are constant, so their MAD is zero: {listing(table.columns[constant])}.",
+            Remedy(exclude=table.columns[constant].tolist()),
         )
     with np.errstate(over="ignore", invalid="ignore"):
         classical = method == "ls"
@@ -244,12 +243,17 @@ def _center_and_scale(table: Table, method: str) -> tuple[Array, Array]:
     if not scale.all():
         raise SingularMatrixError(
             f"The MAD of {listing(table.columns[scale == 0])} is zero: more than half of the values "
-            "are equal. Leave such columns out, or use method='ls', or Fanova, which does not scale."
+            "are equal. (Fanova does not scale, and takes such columns.)",
+            Remedy("which is made for tied values", estimator="polychoric"),
+            Remedy("which is not robust", method="ls"),
+            *[Remedy(exclude=table.columns[scale == 0].tolist())]
+            * bool(np.count_nonzero(scale) > 4),
         )
     if not np.isfinite(scale).all():
         raise RobustFaError(
             f"The variance of {listing(table.columns[~np.isfinite(scale)])} is beyond the range of "
-            "floating point; use method='wl1'."
+            "floating point.",
+            Remedy(method="wl1"),
         )
     return center, scale
 

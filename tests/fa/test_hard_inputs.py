@@ -85,7 +85,7 @@ def test_heywood_case(method):
 
 def test_too_many_factors(hbk):
     with pytest.raises(
-        rf.RobustFaError, match=r"factors=3 is too many.*5 variables; use at most 2"
+        rf.RobustFaError, match=r"factors=3 is too many.*5 variables.*at most 2.*Use factors=2"
     ):
         rf.FaClassic(X.iloc[:, :5], 3)
     with pytest.raises(rf.RobustFaError, match="1 positive eigenvalue"):

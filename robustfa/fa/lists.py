@@ -1,4 +1,4 @@
-"""The free-standing functions of R's robustfa."""
+"""The functions of R's robustfa that give a factor analysis as a plain list."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,26 +8,23 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_choice, spell_checked
-from robustfa.cov.choice import Estimator, fit_cov
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
 from robustfa.fa.fits import FaClassic
 from robustfa.fa.model import SCORES_METHODS, ScoresMethod
 from robustfa.fa.scores import score_rows, scoring_coefficients
-from robustfa.fa.source import Source
-from robustfa.frames.conversion import as_frame
+from robustfa.fa.source import Covmat, Input, resolve
+from robustfa.frames.kinds import Data
 from robustfa.frames.matrices import as_vector
 from robustfa.frames.named_list import NamedList
-from robustfa.frames.table import usable_table
-from robustfa.frames.transforms import scale
 from robustfa.numerics.linalg import correlation, covariance_eigen
 
 
 @spell_checked
 def factorScorePca(
-    x: Any = None,
+    x: Input | None = None,
     factors: int = 2,
-    covmat: Any = None,
+    covmat: Covmat | None = None,
     cor: bool = False,
     rotation: str = "varimax",
     scoresMethod: ScoresMethod = "none",
@@ -50,9 +47,9 @@ def factorScorePca(
 
 @spell_checked
 def factorScorePfa(
-    x: Any = None,
+    x: Input | None = None,
     factors: int = 2,
-    covmat: Any = None,
+    covmat: Covmat | None = None,
     cor: bool = False,
     rotation: str = "varimax",
     scoresMethod: ScoresMethod = "none",
@@ -64,7 +61,11 @@ def factorScorePfa(
 
 @spell_checked
 def computeScores(
-    out: Any, x: Any, covmat: Any = None, cor: bool = False, scoresMethod: ScoresMethod = "none"
+    out: Fa | Mapping[str, Any],
+    x: Data,
+    covmat: Covmat | None = None,
+    cor: bool = False,
+    scoresMethod: ScoresMethod = "none",
 ) -> NamedList:
     """Add scores, and the matrices behind them, to a solution.
 
@@ -88,8 +89,9 @@ def computeScores(
     slots = generics.getFa(out) if isinstance(out, Fa) else out
     if not isinstance(slots, Mapping) or not {"loadings", "uniquenesses"} <= set(slots):
         raise ArgumentError("out must be a Fa, or a mapping with 'loadings' and 'uniquenesses'.")
-    table = usable_table(x)
-    source = Source.from_data(table, None) if covmat is None else Source.from_covmat(covmat, table)
+    source = resolve(x, None, covmat, None, None)
+    table = source.table
+    assert table is not None
     columns = [column for _, column in pd.DataFrame(slots["loadings"]).items()]
     loadings = np.column_stack([as_vector("loadings", each, table.columns) for each in columns])
     uniquenesses = as_vector("uniquenesses", slots["uniquenesses"], table.columns)
@@ -107,86 +109,13 @@ def computeScores(
         source.require_inverse()
         assert source.center is not None
         phi = np.asarray(slots.get("Phi", np.eye(len(columns))))
-        names, variances = factor_names(len(columns)), np.diag(source.cov)
+        names = factor_names(len(columns))
         scoring = scoring_coefficients(
             loadings, phi, uniquenesses, matrix, scoresMethod, table.columns
         )
-        for_raw = scoring * np.sqrt(np.diag(matrix) / variances)
-        for_used = for_raw * np.sqrt(variances / np.diag(used))
-        scores = table.by_row(score_rows(table.x, source.center, for_raw), names)
+        for_raw = scoring * np.sqrt(np.diag(matrix)) / source.sd
+        for_used = for_raw * source.sd if cor else for_raw
+        scores = table.by_row(score_rows(source.completed, source.center, for_raw), names)
         added["scoringCoef"] = pd.DataFrame(for_used, names, table.columns)
         added |= {"scores": scores, "meanF": scores.mean(), "corF": scores.corr()}
     return NamedList(**{**slots, **added})
-
-
-@spell_checked
-def compute_cov_cor(x: Any, control: Estimator = "mcd") -> NamedList:
-    """The robust covariance and correlation of `x` (S_r, R_r) and of ``scale(x)`` (with _tilda).
-
-    Zhang's Theorem 3.1 says that the two correlation matrices are equal.
-
-    Examples
-    --------
-    >>> from robustfa import compute_cov_cor, data
-    >>> result = compute_cov_cor(data("hbk").iloc[:, :3], "ogk")
-    >>> bool((result.R_r - result.R_r_tilda).abs().max(axis=None) < 1e-12)
-    True
-    """
-    table = usable_table(x)
-    plain = fit_cov(table, control)
-    scaled = fit_cov(usable_table(scale(table.frame()[table.complete])), control)
-    return NamedList(
-        S_r=plain.cov,
-        S_r_tilda=scaled.cov,
-        R_r=generics.getCorr(plain),
-        R_r_tilda=generics.getCorr(scaled),
-    )
-
-
-def fsOrder(factorScores: Any) -> list[pd.DataFrame]:
-    """The scores in decreasing order of each column in turn: R's ``[[1]]`` is ``[0]``.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> scores = pd.DataFrame({"a": [1, 3, 2], "b": [9, 7, 8]}, index=["p", "q", "r"])
-    >>> [ordered.index.tolist() for ordered in fsOrder(scores)]
-    [['q', 'r', 'p'], ['p', 'r', 'q']]
-    """
-    if factorScores is None:
-        raise ArgumentError(
-            "There are no scores; fit with scoresMethod='regression' or 'Bartlett'."
-        )
-    scores = as_frame(factorScores)
-    return [scores.sort_values(name, ascending=False, kind="stable") for name in scores.columns]
-
-
-def detail(x: Any) -> NamedList:
-    """What an object is: `x`, `isS4`, `isObject`, `class` and `attributes`.
-
-    `isS4` is true for our fits and controls, and `attributes` holds their slots.
-
-    Examples
-    --------
-    >>> from robustfa import CovControlOgk, detail
-    >>> detail(CovControlOgk())["class"], detail(CovControlOgk()).attributes["beta"]
-    ('CovControlOgk', 0.9)
-    """
-    ours = any(cls.__module__.startswith("robustfa.") for cls in type(x).__mro__)
-    attributes: dict[str, Any] = {}
-    if isinstance(x, Mapping):
-        attributes["names"] = list(x)
-    elif ours:
-        for name in (name for name in dir(x) if not name.startswith("_")):
-            try:
-                attributes[name] = getattr(x, name)
-            except RobustFaError as error:
-                attributes[name] = f"Not available: {error}"
-        attributes = {name: value for name, value in attributes.items() if not callable(value)}
-    elif isinstance(x, pd.DataFrame):
-        attributes = {"dim": x.shape, "names": x.columns, "row_names": x.index}
-    elif isinstance(x, np.ndarray):
-        attributes = {"dim": x.shape}
-    labelled = isinstance(x, pd.DataFrame | pd.Series)
-    facts = {"x": x, "isS4": ours, "isObject": ours or labelled, "class": type(x).__name__}
-    return NamedList(**facts, attributes=attributes)

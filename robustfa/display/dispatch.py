@@ -1,0 +1,118 @@
+"""From `plot(obj, which, ...)` to a plot: R's abbreviations, "all", titles and limits."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from robustfa import generics
+from robustfa.arguments import check_choice, check_keywords
+from robustfa.display import canvas
+from robustfa.display.canvas import Axes, Figure
+from robustfa.errors import RobustFaError
+
+Plot = Callable[..., "Axes | Figure"]
+
+DECORATIONS = ("main", "xlab", "ylab", "xlim", "ylim")
+OWN_FIGURE = ("residuals3d",)
+"""Besides the grids, these cannot share a figure with the others."""
+
+
+def register(cls: type, **plots: Plot) -> None:
+    """Give a class its plots, by name. The first is the default."""
+
+    def method(obj: object, /, which: str | None = None, **options: Any) -> "Axes | Figure":
+        name = next(iter(plots)) if which is None else _completed(which, [*plots, "all"])
+        chosen = plots if name == "all" else {name: plots[name]}
+        allowed = dict.fromkeys(option for plot in chosen.values() for option in _options(plot))
+        if name == "all":
+            allowed.pop("ax", None)
+        check_keywords(f"plot(which={name!r})", options, [*allowed, *DECORATIONS])
+        decorations = {key: options.pop(key) for key in DECORATIONS if key in options}
+        drawn = _all(obj, plots, options) if name == "all" else plots[name](obj, **options)
+        return decorated(drawn, **decorations)
+
+    generics.plot.register(cls, method)
+
+
+def _options(plot: Plot) -> list[str]:
+    return list(inspect.signature(plot).parameters)[1:]
+
+
+def _completed(which: str, names: list[str]) -> str:
+    """The one name that begins so, as R's match.arg finds it."""
+    matches = [name for name in names if isinstance(which, str) and name.startswith(which)]
+    if which not in names and len(matches) > 1:
+        raise RobustFaError(
+            f"which={which!r} is ambiguous; use one of {', '.join(map(repr, matches))}."
+        )
+    name = matches[0] if len(matches) == 1 else which
+    check_choice("which", name, names)
+    return name
+
+
+def _all(obj: object, plots: Mapping[str, Plot], options: dict[str, Any]) -> "Axes | Figure":
+    """Every single plot that the object allows, in one figure."""
+    from matplotlib.figure import Figure as Scratch
+
+    def draw(plot: Plot, cells: list[Axes]) -> None:
+        own = {key: value for key, value in options.items() if key in _options(plot)}
+        plot(obj, ax=cells if len(cells) > 1 else cells[0], **own)
+
+    widths, refusal = {}, None
+    for name, plot in plots.items():
+        if "ax" in _options(plot) and name not in OWN_FIGURE:
+            doubled = options.get("classic") and name in ("distance", "qqchi2")
+            width = 2 if doubled and not generics.isClassic(obj) else 1
+            try:
+                draw(plot, list(Scratch().subplots(1, width, squeeze=False)[0]))
+                widths[plot] = width
+            except RobustFaError as error:
+                refusal = refusal or error
+    if not widths and refusal:
+        raise refusal
+    if not widths:
+        return next(iter(plots.values()))(obj, **options)
+    count = sum(widths.values())
+    columns = min(count, 2 if count <= 4 else 3)
+    figure, cells = canvas.grid(-(-count // columns), columns, (4.8, 3.9))
+    free = list(cells.flat)
+    for plot, width in widths.items():
+        draw(plot, [free.pop(0) for _ in range(width)])
+    for ax in free:
+        ax.remove()
+    return figure
+
+
+def decorated(
+    drawn: Any,
+    main: str | None = None,
+    xlab: str | None = None,
+    ylab: str | None = None,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+) -> Any:
+    """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`."""
+    single = not hasattr(drawn, "suptitle")
+    if main is not None:
+        (drawn.set_title if single else drawn.suptitle)(canvas.literal(main), fontsize="medium")
+    for ax in [drawn] if single else (ax for ax in drawn.axes if ax.get_label() != "<colorbar>"):
+        for axis, label, limits in (("x", xlab, xlim), ("y", ylab, ylim)):
+            if label is not None:
+                ax.set(**{f"{axis}label": canvas.literal(label)})
+            if limits is not None:
+                ax.set(adjustable="box", **{f"{axis}lim": _limits(f"{axis}lim", limits)})
+    return drawn
+
+
+def _limits(name: str, limits: object) -> tuple[float, float]:
+    ends = np.asarray(limits)
+    if (
+        ends.shape != (2,)
+        or ends.dtype.kind not in "fiu"
+        or not np.isfinite(ends).all()
+        or np.ptp(ends) == 0
+    ):
+        raise RobustFaError(f"{name}={limits!r} is not allowed; use two numbers, such as (0, 10).")
+    return float(ends[0]), float(ends[1])
