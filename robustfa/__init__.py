@@ -4,7 +4,9 @@ The names in `__all__` are the public interface. The submodules are not part of 
 """
 
 from robustfa.cov.base import Cov, CovControl, SummaryCov
+from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
 from robustfa.cov.classic import CovClassic
+from robustfa.cov.em import CovControlEm, CovEm
 from robustfa.cov.mcd import CovControlMcd, CovMcd
 from robustfa.cov.mest import CovControlMest, CovMest
 from robustfa.cov.mmest import CovControlMMest, CovMMest
@@ -96,8 +98,11 @@ __all__ = [
     "ConvergenceWarning",
     "CookDistance",
     "Cov",
+    "CovCellMcd",
     "CovClassic",
     "CovControl",
+    "CovControlCellMcd",
+    "CovControlEm",
     "CovControlMMest",
     "CovControlMcd",
     "CovControlMest",
@@ -106,6 +111,7 @@ __all__ = [
     "CovControlOgk",
     "CovControlSde",
     "CovControlSest",
+    "CovEm",
     "CovMMest",
     "CovMcd",
     "CovMest",

@@ -241,7 +241,9 @@ def printout(comparison: Comparison, notes: list[str], warnings: list[str]) -> s
         )
     )
     if isinstance(robust, FaRar):
-        parts.append(Grid(robust.cells.head(20), "The most outlying cells", digits=4))
+        parts.append(
+            Grid(robust.cells.set_index("row").head(20), "The most outlying cells", digits=4)
+        )
     parts += [Text("\n".join(warnings), "Warnings")] if warnings else []
     return to_text(parts)
 

@@ -8,7 +8,9 @@ import attrs
 from robustfa import generics
 from robustfa.arguments import check_choice
 from robustfa.cov.base import Cov, CovControl, assembled, fitted, takes_of
+from robustfa.cov.cellmcd import CovControlCellMcd
 from robustfa.cov.controlled import fit_by_control
+from robustfa.cov.em import CovControlEm
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.mest import CovControlMest
 from robustfa.cov.mmest import CovControlMMest
@@ -42,6 +44,8 @@ CONTROLS: dict[str, Callable[[], CovControl]] = {
     "sdet": partial(CovControlSest, method="sdet"),
     "mm": CovControlMMest,
     "mrcd": CovControlMrcd,
+    "cellmcd": CovControlCellMcd,
+    "em": CovControlEm,
 }
 NAMES = ("auto", *CONTROLS)
 

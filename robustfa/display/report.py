@@ -150,7 +150,9 @@ def _own_order(comparison: Comparison) -> list[Block]:
 def _influence(fit: Any) -> tuple[str, str]:
     """The line of code and the section on influence."""
     if isinstance(fit, FaRar):
-        return "print(robust.flagged)", to_html([Grid(fit.cells, "Flagged cells", digits=4)])
+        return "print(robust.flagged)", to_html(
+            [Grid(fit.cells.set_index("row"), "Flagged cells", digits=4)]
+        )
     replicates = min(50, -(-CUTOFF_ROWS // fit.n_obs))
     mle = fit.method == "mle"
     code = "CookDistance(robust)" if mle else f"Eif(robust, replicates={replicates})"

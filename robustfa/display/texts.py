@@ -99,7 +99,7 @@ def _fa_summary(obj: SummaryFa) -> list[Block]:
     if isinstance(fit, FaRar):
         parts += [
             _cell_fit(fit),
-            Grid(fit.cells.head(MOST_CELLS), "The most outlying cells", digits=4),
+            Grid(fit.cells.set_index("row").head(MOST_CELLS), "The most outlying cells", digits=4),
         ]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
         parts.append(Text(_goodness(fit), "Fit"))

@@ -173,18 +173,19 @@ class CellSlots:
 
     @property
     def cells(self) -> pd.DataFrame:
-        """A row for each flagged cell, the most outlying first: "column", "value", "fitted", "z"."""
+        """The flagged cells, the most outlying first: "row", "column", "value", "prediction", "residual"."""
         table, z = self._cells.table, self._cells.z_scores
         i, j = np.nonzero(np.abs(z) > flag_cutoff())
         order = np.argsort(-np.abs(z[i, j]), kind="stable")
         i, j = i[order], j[order]
         columns = {
-            "column": table.columns[j],
+            "row": table.index.to_flat_index()[i],
+            "column": table.columns.to_flat_index()[j],
             "value": table.values[i, j],
-            "fitted": self._cells.fitted[i, j],
-            "z": z[i, j],
+            "prediction": self._cells.fitted[i, j],
+            "residual": z[i, j],
         }
-        return pd.DataFrame(columns, index=table.index[i])
+        return pd.DataFrame(columns)
 
 
 def flag_cutoff() -> float:

@@ -189,6 +189,8 @@ def _median_centred(terms: Terms) -> Terms:
     )
 
 
-generics.summary.register(Fanova, lambda obj: generics.Summary(obj, obj.cells, "Flagged cells"))
+generics.summary.register(
+    Fanova, lambda obj: generics.Summary(obj, obj.cells.set_index("row"), "Flagged cells")
+)
 generics.getLoadings.register(Fanova, lambda obj: obj.loadings)
 generics.getScores.register(Fanova, lambda obj: obj.scores)
