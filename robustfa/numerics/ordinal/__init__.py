@@ -1,0 +1,1 @@
+"""Ordered answers as intervals of latent normal variables."""

@@ -1,0 +1,150 @@
+"""The polychoric model of a batch of two-way tables, its robust loss, and their derivatives.
+
+A model's parameters are a row (1 + A + B,): artanh ρ, then the probabilities of the first item's
+A levels, then those of the second's B. Probabilities serve better than thresholds: a level that
+nobody used has probability 0, and keeping the thresholds in order is a simple bound.
+"""
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array
+from robustfa.numerics.ordinal.bivariate import distribution, normal_density
+
+EMPTY = 1e-15
+"""Cell probabilities are differences of numbers up to 1, so smaller ones are rounding error."""
+
+
+def thresholds_of(shares: Array) -> Array:
+    """The finite thresholds (..., K − 1) between levels with probabilities (..., K)."""
+    return scipy.special.ndtri(np.clip(shares.cumsum(axis=-1)[..., :-1], EMPTY, 1 - EMPTY))
+
+
+def interval_means(shares: Array) -> Array:
+    """The mean (..., K) of a standard normal variable within each level; 0 for an unused one."""
+    edges = np.zeros((*shares.shape[:-1], shares.shape[-1] + 1))
+    edges[..., 1:-1] = normal_density(thresholds_of(shares))
+    return np.divide(-np.diff(edges), shares, out=np.zeros(shares.shape), where=shares > 0)
+
+
+def probabilities(theta: Array, rows: int) -> Array:
+    """The cells' probabilities (m, A, B) under the models theta (m, 1 + A + B); `rows` is A."""
+    first, second = theta[:, 1 : 1 + rows], theta[:, 1 + rows :]
+    below = np.zeros((len(theta), rows + 1, second.shape[1] + 1))
+    below[:, 1:, -1], below[:, -1, 1:] = first.cumsum(axis=1), second.cumsum(axis=1)
+    below[:, 1:-1, 1:-1] = distribution(
+        thresholds_of(first), thresholds_of(second), np.tanh(theta[:, 0])
+    )
+    return np.maximum(_across(below), EMPTY)
+
+
+def loss(shares: Array, fitted: Array, cap: Array) -> Array:
+    """Σ P φ(f/P), (m,), of observed shares f and probabilities P, (m, A, B).
+
+    φ(z) is z log z up to `cap` (m, A, B), which is 1 + c, and follows its tangent beyond.
+    """
+    ratio = np.minimum(shares / fitted, cap)
+    return (shares * (np.log(np.maximum(ratio, EMPTY)) + 1) - ratio * fitted).sum(axis=(1, 2))
+
+
+@attrs.frozen(eq=False)
+class Slopes:
+    """The loss's `gradient` (m, d) and `hessian` (m, d, d), and Fisher's `information` (m,) on artanh ρ.
+
+    The d = A + B − 1 variables are artanh ρ and each item's cumulative probabilities.
+    """
+
+    gradient: Array
+    hessian: Array
+    information: Array
+
+
+def slopes(theta: Array, shares: Array, fitted: Array, cap: Array) -> Slopes:
+    """With w = min(f/P, cap): ∇L = −Σ w ∇P, and ∇²L = Σ (f/P²) ∇P ∇Pᵀ − Σ w ∇²P.
+
+    The first sum in ∇²L leaves out the cells beyond the cap.
+    """
+    m, rows, _ = shares.shape
+    corners = _Corners.of(theta, rows)
+    ratio = shares / fitted
+    weights = np.minimum(ratio, cap)
+    stiffness = np.where(ratio == weights, ratio / fitted, 0).reshape(m, 1, -1)
+    jacobian = corners.jacobian()
+    return Slopes(
+        gradient=-(jacobian @ weights.reshape(m, -1, 1))[:, :, 0],
+        hessian=(jacobian * stiffness) @ jacobian.transpose(0, 2, 1) - corners.curvature(weights),
+        information=(jacobian[:, 0] ** 2 / fitted.reshape(m, -1)).sum(axis=1),
+    )
+
+
+def _across(grid: Array) -> Array:
+    """Differences along both of the last two axes."""
+    down = grid[:, 1:] - grid[:, :-1]
+    return down[:, :, 1:] - down[:, :, :-1]
+
+
+@attrs.frozen(eq=False)
+class _Corners:
+    """Where thresholds h (m, A − 1, 1) and k (m, 1, B − 1) cross, and the normal density there.
+
+    A cell's probability is `_across` the distribution function F at its corners. With u = Φ(h),
+    ∂F/∂u = Φ((k − ρh)/√(1 − ρ²)), and ∂F/∂ρ is the density.
+    """
+
+    h: Array
+    k: Array
+    rho: Array
+    density: Array
+
+    @classmethod
+    def of(cls, theta: Array, rows: int) -> "_Corners":
+        h = thresholds_of(theta[:, 1 : 1 + rows])[:, :, None]
+        k = thresholds_of(theta[:, 1 + rows :])[:, None, :]
+        rho = np.tanh(theta[:, :1, None])
+        root = np.sqrt(1 - rho * rho)
+        return cls(h, k, rho, normal_density((k - rho * h) / root) * (normal_density(h) / root))
+
+    def jacobian(self) -> Array:
+        """∇P, (m, d, A·B)."""
+        h, k, rho = self.h, self.k, self.rho
+        m, a, b = self.density.shape
+        root = np.sqrt(1 - rho * rho)
+        result = np.zeros((m, 1 + a + b, a + 1, b + 1))
+        framed = np.zeros((m, a + 2, b + 2))
+        framed[:, 1:-1, 1:-1] = self.density * root**2
+        result[:, 0] = _across(framed)
+        # A threshold moves probability from the cells after it to those before it.
+        i, j = np.arange(a), np.arange(b)
+        moved = _between(scipy.special.ndtr((k - rho * h) / root))
+        result[:, 1 + i, i], result[:, 1 + i, i + 1] = moved, -moved
+        moved = _between(scipy.special.ndtr((h - rho * k) / root).transpose(0, 2, 1))
+        turned = result.transpose(0, 1, 3, 2)
+        turned[:, 1 + a + j, j], turned[:, 1 + a + j, j + 1] = moved, -moved
+        return result.reshape(m, 1 + a + b, -1)
+
+    def curvature(self, weights: Array) -> Array:
+        """Σ w ∇²P, (m, d, d), summed by parts: over corners, not cells."""
+        h, k, rho = self.h, self.k, self.rho
+        m, a, b = self.density.shape
+        mass = _across(weights) * self.density
+        at_h, at_k = normal_density(h), normal_density(k)
+        off_h, off_k = h - rho * k, k - rho * h
+        i, j = np.arange(1, 1 + a), np.arange(1 + a, 1 + a + b)
+        upper = np.zeros((m, 1 + a + b, 1 + a + b))
+        upper[:, 0, i] = -(mass * off_h / at_h).sum(axis=2)
+        upper[:, 0, j] = -(mass * off_k / at_k).sum(axis=1)
+        upper[:, 1 : 1 + a, 1 + a :] = mass / at_h / at_k
+        result = upper + upper.transpose(0, 2, 1)
+        result[:, 0, 0] = (mass * (off_h * off_k - rho * (1 - rho * rho))).sum(axis=(1, 2))
+        result[:, i, i] = -(mass * (rho / at_h**2)).sum(axis=2)
+        result[:, j, j] = -(mass * (rho / at_k**2)).sum(axis=1)
+        return result
+
+
+def _between(cumulative: Array) -> Array:
+    """Probabilities (m, a, b + 1) from inner cumulative ones (m, a, b)."""
+    result = np.ones((*cumulative.shape[:2], cumulative.shape[2] + 1))
+    result[:, :, :-1] = cumulative
+    result[:, :, 1:] -= cumulative
+    return result

@@ -1,0 +1,94 @@
+"""From answers to numbered levels, and from those to every two-way table."""
+
+import attrs
+import numpy as np
+
+from robustfa.numerics import Array, blocks
+
+MOST_LEVELS = 12
+"""A column with more distinct values is no rating scale, and is cut at its deciles."""
+
+DECILES = 10
+SKIPPED = -1
+"""The level of a missing answer. As an index it picks a last entry, which tables keep for it."""
+
+INDICATOR_CELLS = 2**21
+
+
+@attrs.frozen(eq=False)
+class Scale:
+    """The levels of one item: the `lowest` and `highest` answer (levels,) seen in each."""
+
+    lowest: Array
+    highest: Array
+
+    @classmethod
+    def of(cls, answers: Array) -> "Scale":
+        """The levels of a column (n,) with at least one answer; NaN is a gap."""
+        values, counts = np.unique(answers[~np.isnan(answers)], return_counts=True)
+        if len(values) <= MOST_LEVELS:
+            return cls(values, values)
+        # Tied answers go together to the decile of their middle rank, so a heap stays apart.
+        decile = DECILES * (2 * counts.cumsum() - counts) // (2 * counts.sum())
+        last = np.flatnonzero(np.diff(decile))
+        return cls(values[np.append(0, last + 1)], values[np.append(last, -1)])
+
+    def __len__(self) -> int:
+        return len(self.lowest)
+
+    def levels(self, answers: Array) -> Array:
+        """Each answer's level (n,), from 0. An answer never seen gets the nearest level."""
+        found = np.zeros(len(answers), np.int8)
+        for below, above in zip(self.highest, self.lowest[1:]):
+            middle = below / 2 + above / 2
+            found += answers > (middle if middle < above else below)
+        found[np.isnan(answers)] = SKIPPED
+        return found
+
+
+def levels_of(x: Array, scales: list[Scale]) -> Array:
+    """The levels (n, p) of the answers x (n, p)."""
+    return np.column_stack([scale.levels(column) for scale, column in zip(scales, x.T)])
+
+
+@attrs.frozen(eq=False)
+class Crossed:
+    """All two-way tables, as the blocks of one matrix.
+
+    `counts` has a row and a column for each level of each item, and a last one of zeros.
+    `places` (p, most levels) says where each item's are, or points to the zeros.
+    """
+
+    counts: Array
+    places: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, levels: Array, sizes: Array) -> "Crossed":
+        """Multiply the indicators of `levels` (n, p) by themselves; items have `sizes` (p,) levels."""
+        total, steps = int(sizes.sum()), np.arange(sizes.max())
+        used = steps < sizes[:, None]
+        item, level = np.nonzero(used)
+        counts = np.zeros((total + 1, total + 1))
+        for rows in blocks(len(levels), total, INDICATOR_CELLS):
+            # Single precision counts exactly to 2²⁴, which is more than a block has rows.
+            chosen = (levels[rows].T[item] == level.astype(np.int8)[:, None]).astype(np.float32)
+            counts[:total, :total] += chosen @ chosen.T
+        return cls(counts, np.where(used, (sizes.cumsum() - sizes)[:, None] + steps, total), sizes)
+
+    @property
+    def margins(self) -> Array:
+        """How many gave each answer to each item, (p, most levels)."""
+        return np.diag(self.counts)[self.places]
+
+    @property
+    def together(self) -> Array:
+        """How many answered both items, (p, p)."""
+        starts = self.places[:, 0]
+        return np.add.reduceat(np.add.reduceat(self.counts, starts), starts, axis=1)
+
+    def tables(self, first: Array, second: Array) -> Array:
+        """The tables (m, A, B) of m pairs of items, padded with zeros to the largest of them."""
+        rows = self.places[first, : self.sizes[first].max()]
+        columns = self.places[second, : self.sizes[second].max()]
+        return self.counts[rows[:, :, None], columns[:, None, :]]
