@@ -64,8 +64,9 @@ class Crossed:
     sizes: Array
 
     @classmethod
-    def of(cls, levels: Array, sizes: Array) -> "Crossed":
-        """Multiply the indicators of `levels` (n, p) by themselves; items have `sizes` (p,) levels."""
+    def of(cls, levels: Array, scales: list[Scale]) -> "Crossed":
+        """Multiply the indicators of `levels` (n, p) by themselves."""
+        sizes = np.array([len(scale) for scale in scales])
         total, steps = int(sizes.sum()), np.arange(sizes.max())
         used = steps < sizes[:, None]
         item, level = np.nonzero(used)

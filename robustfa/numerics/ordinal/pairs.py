@@ -27,7 +27,18 @@ CONTINUITY = 0.5
 """The people that the empty cells of a table get in all, if its likelihood peaks at |ρ| = 1."""
 
 LARGEST_START = 0.9
-JACOBIAN_CELLS = 2**19
+JACOBIAN_CELLS = 2**18
+
+
+@attrs.frozen
+class Discounting:
+    """Cells over 1 + c times too full count for less.
+
+    If `cautious`, that holds only where the count is also beyond chance, in sparse tables or not.
+    """
+
+    c: float
+    cautious: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -55,34 +66,35 @@ class Pairwise:
     thresholds: Array
     unfinished: Array
     uninformed: Array
-    discounted: list[Discounted]
+    discounted: Discounted
 
 
-def fit_pairs(crossed: Crossed, c: float) -> Pairwise:
-    """Fit every table of two or more items, discounting cells over 1 + c times too full."""
+def fit_pairs(crossed: Crossed, rule: Discounting) -> Pairwise:
+    """Fit every table of two or more items."""
     p, most = crossed.places.shape
     correlation, unfinished = np.eye(p), np.zeros((p, p), bool)
     uninformed, shares = ~np.eye(p, dtype=bool), np.full((p, p, most), np.nan)
-    discounted = []
+    discounted = [Discounted(*np.empty((2, 0, 2), int), *np.empty((3, 0)))]
     for first, second in _batches(crossed.sizes):
         counts = crossed.tables(first, second)
         varied = _levels_used(counts).min(axis=0) > 1
         if not varied.any():
             continue
         first, second, counts = first[varied], second[varied], counts[varied]
-        fit, cap = fit_tables(counts, c)
+        fit, cap = fit_tables(counts, rule)
         _, rows, columns = counts.shape
         correlation[first, second] = correlation[second, first] = np.tanh(fit.theta[:, 0])
         unfinished[first, second] = unfinished[second, first] = ~fit.converged
         uninformed[first, second] = uninformed[second, first] = False
         shares[first, second, :rows] = fit.theta[:, 1 : 1 + rows]
         shares[second, first, :columns] = fit.theta[:, 1 + rows :]
-        if np.isfinite(c):
+        if np.isfinite(rule.c):
             discounted.append(_overfull(np.column_stack([first, second]), counts, fit.fitted, cap))
-    return Pairwise(correlation, _pooled(shares, crossed), unfinished, uninformed, discounted)
+    cells = Discounted(*map(np.concatenate, zip(*map(attrs.astuple, discounted))))
+    return Pairwise(correlation, _pooled(shares, crossed), unfinished, uninformed, cells)
 
 
-def fit_tables(counts: Array, c: float) -> tuple[Descent, Array]:
+def fit_tables(counts: Array, rule: Discounting) -> tuple[Descent, Array]:
     """The fits of tables (m, A, B), and the cap (m, A, B) on each cell's observed over expected.
 
     The cap is 1 + c, except where that would discount what is mere chance. There the robust loss
@@ -91,15 +103,15 @@ def fit_tables(counts: Array, c: float) -> tuple[Descent, Array]:
     people = counts.sum(axis=(1, 2))
     shares, corrected = _off_the_boundary(counts / people[:, None, None], people)
     start, cells = _start(shares), _levels_used(counts).prod(axis=0)
-    cap = np.full(counts.shape, min(1 + c, LARGEST_CAP))
-    sparse = people < SPARSE * cells
+    cap = np.full(counts.shape, min(1 + rule.c, LARGEST_CAP))
+    sparse = (people < SPARSE * cells) | rule.cautious
     cap[sparse] = _beyond_chance(counts[sparse], cap[sparse])
     # The model fits a 2 × 2 table exactly, and no cell of a corrected table is against it.
     plain = corrected | (cells == 4)
     cap[plain] = LARGEST_CAP
     fit = descend(shares, start, cap)
     size = np.abs(np.tanh(fit.theta[:, 0]))
-    suspects = np.flatnonzero((size > RUNAWAY) & ~sparse & ~plain & np.isfinite(c))
+    suspects = np.flatnonzero((size > RUNAWAY) & ~sparse & ~plain & np.isfinite(rule.c))
     if len(suspects):
         wider = _beyond_chance(counts[suspects], cap[suspects])
         again = descend(shares[suspects], start[suspects], wider)

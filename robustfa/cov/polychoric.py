@@ -1,0 +1,223 @@
+"""Polychoric correlations of rating scales, robust to careless answers."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import flag_field, number_field
+from robustfa.cov.base import CovControl
+from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
+from robustfa.cov.robust import CovRobust
+from robustfa.errors import ConvergenceWarning, RobustFaError, RobustFaWarning, listing, warn
+from robustfa.frames.table import Table, Takes, check_size
+from robustfa.numerics import Array
+from robustfa.numerics.nearest import EIGENVALUE_FLOOR
+from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of
+from robustfa.numerics.ordinal.pairs import Discounting
+from robustfa.numerics.ordinal.persons import as_distances
+from robustfa.numerics.ordinal.screening import Polychoric, polychoric, screened
+from robustfa.remedies import Remedy
+
+
+@attrs.frozen(repr=False)
+class CovControlPolychoric(CovControl):
+    """Settings of `CovPolychoric`.
+
+    Parameters
+    ----------
+    c : float in (0, inf]
+        A pair of answers is discounted if it was given over 1 + c times as often as the model
+        expects. ``c=inf`` is maximum likelihood.
+    screen : bool
+        Fit again without the respondents whose answers, taken together, contradict the model.
+        Pairs of answers are then discounted only if their count is also beyond chance.
+    """
+
+    _takes: ClassVar[Takes] = Takes(gaps=True, ordinal=True)
+
+    c: float = number_field(0.6, 0, math.inf, "(]")
+    screen: bool = flag_field(False)
+
+
+class CovPolychoric(CovRobust, control=CovControlPolychoric):
+    """Robust polychoric correlations (Welz, Mair and Alfons, 2026); robcat's `polycormat`.
+
+    Each item is a standard normal variable cut at thresholds. For each pair, the correlation and
+    the thresholds minimise Σ P φ(f/P) over the two-way table of those who answered both, where f
+    is a cell's share and P its probability. φ(z) is z log z, as in maximum likelihood, up to
+    1 + c, and linear beyond, so overfull cells count for less.
+
+    `cov` is a correlation matrix and `center` is 0. A column with over 12 distinct values is cut
+    at its deciles. `mah` says how improbable a respondent's answers are, on the scale of χ²ₚ, and
+    `wt` is 0 for those whom screening left out.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+        Numbers or ordered categories. Cells may be missing.
+    control : CovControlPolychoric, optional
+    **settings
+        Those of `CovControlPolychoric`, instead of `control`.
+
+    Examples
+    --------
+    >>> from robustfa import data
+    >>> items = data("bfi")[["N1", "N2"]]
+    >>> [round(float(CovPolychoric(items, c=c).cov.iloc[0, 1]), 2) for c in (0.6, math.inf)]
+    [0.85, 0.77]
+    """
+
+    def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:
+        check_size(table, rows=2, columns=2)
+        scales = [Scale.of(column) for column in table.x.T]
+        levels = levels_of(table.x, scales)
+        crossed = Crossed.of(levels, scales)
+        _check_together(table.columns, crossed.together)
+        rule = Discounting(control.c, cautious=control.screen)
+        raw = polychoric(scales, levels, crossed, rule)
+        final = screened(raw, rule) if control.screen else raw
+        _warn_of_pairs(table.columns, final)
+        _warn_of_repair(table.columns, final)
+        kind = "Robust polychoric" if math.isfinite(control.c) else "Polychoric"
+        return Estimate(
+            method=f"{kind} correlations" + " of the screened respondents" * control.screen,
+            final=_scatter(final),
+            wt=final.kept,
+            raw=_scatter(raw) if control.screen else None,
+            raw_wt=raw.kept if control.screen else None,
+        )
+
+    @property
+    def _polychoric(self) -> Polychoric:
+        judge = self._fitted.scatter.judge
+        assert isinstance(judge, _Respondents)
+        return judge.fit
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """Where each item's latent variable is cut (p, most levels − 1).
+
+        t1 lies between the two lowest answers that were given, and so on; an item with fewer levels
+        ends in NaN. Each is the median of its estimates in the item's pairs.
+        """
+        values = self._polychoric.pairs.thresholds
+        names = [f"t{k + 1}" for k in range(values.shape[1])]
+        return pd.DataFrame(values, self._table.columns, names, copy=True)
+
+    @property
+    def discounted(self) -> pd.DataFrame:
+        """A row for each pair of answers that the fit discounted, the most excessive first.
+
+        The columns are `item1`, `item2`, `answer1`, `answer2`; the `observed` and `expected` counts
+        among the respondents kept; robcat's Pearson `residual`, observed/expected − 1; and the
+        `weight`, below 1, that each of these respondents has in the pair's fit.
+        """
+        table, cells = self._table, self._polychoric.pairs.discounted
+        answers = np.empty(self._polychoric.model.margins.shape, object)
+        for j, scale in enumerate(self._polychoric.model.scales):
+            answers[j, : len(scale)] = _answers(scale, table.levels.get(table.columns[j]))
+        names, given = table.columns.to_numpy()[cells.items], answers[cells.items, cells.levels]
+        frame = pd.DataFrame(
+            {
+                "item1": names[:, 0],
+                "item2": names[:, 1],
+                "answer1": given[:, 0],
+                "answer2": given[:, 1],
+                "observed": cells.observed.astype(int),
+                "expected": cells.expected,
+                "residual": cells.observed / cells.expected - 1,
+                "weight": cells.weight,
+            }
+        ).infer_objects()
+        return frame.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
+
+
+@attrs.frozen(eq=False)
+class _Respondents:
+    """The judge of a polychoric fit."""
+
+    fit: Polychoric
+
+    def __call__(self, x: Array) -> Judged:
+        model, p = self.fit.model, x.shape[1]
+        levels = levels_of(x, model.scales)
+        placed = model.placed if np.array_equal(levels, model.sample) else model.place(levels)
+        distances = as_distances(model.p_values(levels, placed.surprise), p)
+        return Judged(placed.latent, distances, ChiSquare(p))
+
+
+def _scatter(fit: Polychoric) -> Scatter:
+    matrix = fit.model.correlation
+    return Scatter(np.zeros(len(matrix)), matrix, judge=_Respondents(fit))
+
+
+def _answers(scale: Scale, words: pd.Index | None) -> list[object]:
+    """Each level as the user knows it: a word, a number, or the range of a decile."""
+
+    def name(value: float) -> object:
+        if words is not None:
+            return words[int(value) - 1]
+        return int(value) if value.is_integer() else value
+
+    def text(value: float) -> str:
+        return f"{value:g}" if words is None else str(name(value))
+
+    ends = zip(scale.lowest.tolist(), scale.highest.tolist())
+    return [name(low) if low == high else f"{text(low)} to {text(high)}" for low, high in ends]
+
+
+def _pairs(columns: pd.Index, chosen: Array) -> str:
+    return listing(f"{columns[j]} with {columns[k]}" for j, k in np.argwhere(np.triu(chosen, 1)))
+
+
+def _check_together(columns: pd.Index, together: Array) -> None:
+    apart = together == 0
+    if not apart.any():
+        return
+    left, spare = apart.copy(), []
+    while left.any():
+        # The column that misses the most others goes first; of those, the least answered.
+        worst = np.lexsort((np.diag(together), -left.sum(axis=0)))[0]
+        left[worst] = left[:, worst] = False
+        spare.append(worst)
+    raise RobustFaError(
+        f"These items were never answered together, so have no correlation: {_pairs(columns, apart)}.",
+        *[Remedy(exclude=columns[sorted(spare)].tolist())] * (len(columns) - len(spare) > 1),
+    )
+
+
+def _warn_of_pairs(columns: pd.Index, fit: Polychoric) -> None:
+    if fit.pairs.unfinished.any():
+        warn(
+            ConvergenceWarning(
+                "The polychoric correlations of these pairs had not converged, and are the best "
+                f"found: {_pairs(columns, fit.pairs.unfinished)}."
+            )
+        )
+    if fit.pairs.uninformed.any():
+        warn(
+            ConvergenceWarning(
+                "In these pairs one item does not vary among those who answered both, so their "
+                f"correlation is unknown, and is taken as 0: {_pairs(columns, fit.pairs.uninformed)}."
+            )
+        )
+
+
+def _warn_of_repair(columns: pd.Index, fit: Polychoric) -> None:
+    pairwise = fit.pairs.correlation
+    lowest = np.linalg.eigvalsh(pairwise)[0]
+    if lowest >= EIGENVALUE_FLOOR * (1 - 1e-6):
+        return
+    change = np.abs(fit.model.correlation - pairwise)
+    j, k = sorted(np.unravel_index(change.argmax(), change.shape))
+    fault = "not positive definite" if lowest <= 0 else "barely positive definite"
+    warn(
+        RobustFaWarning(
+            f"The matrix of pairwise correlations is {fault} (its smallest eigenvalue is "
+            f"{lowest:.2g}), and was moved to the nearest one that is safely so. The largest change "
+            f"is {change.max():.2g}, for {columns[j]} with {columns[k]}."
+        )
+    )

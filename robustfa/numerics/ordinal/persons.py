@@ -1,0 +1,198 @@
+"""What the latent normal model says of a person: their latent values, and how well they fit.
+
+An answer to item j puts the latent zⱼ in an interval. Let m be that interval's mean, and rⱼ the
+variance of m over people. Then yⱼ = m/rⱼ is zⱼ plus an uncorrelated error of variance 1/rⱼ − 1, so
+y has about the covariance S = R + diag(1/r − 1). Both results below treat y as normal.
+"""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array, blocks, chisq
+from robustfa.numerics.cells.conditional import Normal, complete
+from robustfa.numerics.ordinal.cells import interval_means, thresholds_of
+from robustfa.numerics.ordinal.levels import INDICATOR_CELLS, SKIPPED, Scale
+
+PRIOR_COUNT = 0.5
+"""Added to each level, so that an answer that only screened-out people gave is still possible."""
+
+SIMULATED = 8192
+"""People drawn from the model, always with the same seed, to learn what is usual under it."""
+
+LEAST_SKEWNESS = 0.1
+LEAST_WIDTH = 0.25
+"""In standard deviations. Where most people give the same answers, the lower half has no width."""
+
+TIE_MARGIN = 1 + 1e-6
+"""People tied at the cutoff stay inside it."""
+
+NO_SPREAD = 1e-9
+SMALLEST_P = 1e-300
+
+STRAIGHT = 0.9
+"""Who gives one answer to this share of the items has drawn a straight line."""
+
+RARE_LINE = 1e-3
+"""That counts against them if the model gives no more than this share of people such a line."""
+
+
+@attrs.frozen(eq=False)
+class Placed:
+    """People's expected `latent` values (n, p), and the `surprise` (n,) of their answers."""
+
+    latent: Array
+    surprise: Array
+
+
+@attrs.frozen(eq=False)
+class _Usual:
+    """The surprise of people who obey the model is about `center` + `unit`·(χ² − `dof`)."""
+
+    center: float
+    unit: float
+    dof: float
+
+
+@attrs.frozen(eq=False, slots=False)
+class LatentModel:
+    """Items with their `scales`, latent `correlation` (p, p) and `margins` (p, most levels).
+
+    `sample` (n, p) has the levels of all the people surveyed, whether they fit or not.
+    """
+
+    scales: list[Scale]
+    correlation: Array
+    margins: Array
+    sample: Array
+
+    def place(self, levels: Array) -> Placed:
+        """Judge people by their levels (n, p), from the answers that they gave.
+
+        The latent values are the best linear predictions R S⁻¹ y. The surprise is −log P(answers),
+        less its mean: the answers' own log probabilities, and the normal copula's log density at y.
+        """
+        latent, surprise = np.empty(levels.shape), np.empty(len(levels))
+        items, weights = np.arange(levels.shape[1]), self._normal.precision @ self.correlation
+        for rows in blocks(*levels.shape):
+            some = levels[rows]
+            full = complete(self._normal, self._readings[items, some], some != SKIPPED)
+            latent[rows] = full.filled @ weights
+            surprise[rows] = full.distances / 2 + self._own_surprise[items, some].sum(axis=1)
+        return Placed(latent, surprise)
+
+    def p_values(self, levels: Array, surprise: Array) -> Array:
+        """The chance (n,) that someone who obeys the model fits as badly, on the same items."""
+        usual, answered = self._usual, (levels != SKIPPED).mean(axis=1)
+        dof = usual.dof * answered
+        statistic = np.maximum(dof + (surprise - usual.center * answered) / usual.unit, 0)
+        found = np.minimum(chisq.tail(statistic, dof), self._line_p_values(levels))
+        return np.maximum(found, SMALLEST_P)
+
+    @cached_property
+    def placed(self) -> Placed:
+        """The people of the sample."""
+        return self.place(self.sample)
+
+    @cached_property
+    def _shares(self) -> Array:
+        """The levels' probabilities (p, most levels + 1); the last column stands for a gap."""
+        counts = np.pad(self.margins, ((0, 0), (0, 1)))
+        sizes = np.array([len(scale) for scale in self.scales])
+        counts = counts + PRIOR_COUNT * (np.arange(counts.shape[1]) < sizes[:, None])
+        return counts / counts.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _reliability(self) -> Array:
+        return (self._shares * interval_means(self._shares) ** 2).sum(axis=1)
+
+    @cached_property
+    def _readings(self) -> Array:
+        """y for each level."""
+        return interval_means(self._shares) / self._reliability[:, None]
+
+    @cached_property
+    def _normal(self) -> Normal:
+        noise = np.diag(1 / self._reliability - 1)
+        return Normal.of(np.zeros(len(noise)), self.correlation + noise)
+
+    @cached_property
+    def _own_surprise(self) -> Array:
+        """The part of the surprise that each level adds by itself."""
+        used = self._shares > 0
+        own = -np.log(np.where(used, self._shares, 1))
+        own -= (self._shares * own).sum(axis=1, keepdims=True)
+        return used * (own - self._reliability[:, None] * self._readings**2 / 2)
+
+    @cached_property
+    def _simulated(self) -> Array:
+        """The levels (SIMULATED, p) of people who obey the model."""
+        noise = np.random.default_rng(0).standard_normal((len(self.scales), SIMULATED))
+        latent = np.linalg.cholesky(self.correlation) @ noise
+        levels = np.zeros(latent.shape, np.int8)
+        for cut in thresholds_of(self._shares[:, :-1]).T:
+            levels += latent > cut[:, None]
+        return np.ascontiguousarray(levels.T)
+
+    @cached_property
+    def _usual(self) -> _Usual:
+        """Match the mean, skewness and cutoff of the simulated people, then allow for the sample.
+
+        The model is only estimated, and real people differ in their use of the scale. So if the
+        better-fitting half of the sample lies higher or spreads wider, the distribution follows.
+        """
+        simulated = self.place(self._simulated).surprise
+        center, spread = simulated.mean(), simulated.std()
+        if not spread > NO_SPREAD:
+            return _Usual(center, 1, 1)
+        skewness = np.mean((simulated - center) ** 3) / spread**3
+        dof = max(8 / max(skewness, LEAST_SKEWNESS) ** 2, 1)
+        cutoff = max(np.quantile(simulated, chisq.CUTOFF_LEVEL, method="higher") - center, spread)
+        unit = TIE_MARGIN * cutoff / (chisq.cutoff(dof) - dof)
+        answered = (self.sample != SKIPPED).mean(axis=1)
+        middle, width = _lower_half(simulated)
+        seen_middle, seen_width = _lower_half(self.placed.surprise / np.sqrt(answered))
+        widening = max(seen_width / max(width, LEAST_WIDTH * spread), 1)
+        return _Usual(max(middle, seen_middle) + widening * (center - middle), widening * unit, dof)
+
+    def _line_p_values(self, levels: Array) -> Array:
+        """For people on a rare straight line, the chance of one; 1 for the others.
+
+        The surprise misses them if their answer is a common one, such as the middle of the scale.
+        """
+        result, lines = np.ones(len(levels)), self._lines
+        for items, line in lines:
+            given, simulated = levels[:, items], self._simulated[:, items] != line
+            answered, on_line = given != SKIPPED, (given == line).sum(axis=1)
+            people = np.flatnonzero((on_line >= STRAIGHT * answered.sum(axis=1)) & (on_line > 1))
+            for some in blocks(len(people), SIMULATED, INDICATOR_CELLS):
+                who = people[some]
+                strays = answered[who].astype(np.float32) @ simulated.T.astype(np.float32)
+                allowed = answered[who].sum(axis=1) - on_line[who]
+                rate = ((strays <= allowed[:, None]).sum(axis=1) + PRIOR_COUNT) / SIMULATED
+                rare = rate <= RARE_LINE
+                result[who[rare]] = rate[rare] * len(lines)
+        return result
+
+    @cached_property
+    def _lines(self) -> list[tuple[Array, Array]]:
+        """For each answer that most items have: those items, and its level in each."""
+        places: dict[float, list[tuple[int, int]]] = {}
+        for item, scale in enumerate(self.scales):
+            for level in np.flatnonzero(scale.lowest == scale.highest):
+                places.setdefault(scale.lowest[level], []).append((item, level))
+        common = [np.array(each) for each in places.values() if 2 * len(each) > len(self.scales)]
+        return [(each[:, 0], each[:, 1]) for each in common]
+
+
+def _lower_half(values: Array) -> tuple[float, float]:
+    """The median, and the mean distance to it of the values below."""
+    middle = float(np.median(values))
+    return middle, 2 * float(np.maximum(middle - values, 0).mean())
+
+
+def as_distances(p_values: Array, p: int) -> Array:
+    """The squared distances in p dimensions that have these p-values."""
+    return 2 * scipy.special.gammainccinv(p / 2, p_values)
