@@ -67,7 +67,7 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
     >>> from robustfa import data
     >>> items = data("bfi")[["N1", "N2"]]
     >>> [round(float(CovPolychoric(items, c=c).cov.iloc[0, 1]), 2) for c in (0.6, math.inf)]
-    [0.85, 0.77]
+    [0.82, 0.76]
     """
 
     def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:

@@ -33,16 +33,17 @@ class Descent:
     converged: Array
 
 
-def descend(shares: Array, start: Array, cap: Array) -> Descent:
+def descend(shares: Array, start: Array, cap: Array, pinned: Array) -> Descent:
     """Minimise the loss of each table of `shares` (m, A, B), from `start` (m, 1 + A + B).
 
-    A step that fails is tried again with more of Levenberg and Marquardt's damping. Tables leave
-    the batch as they converge.
+    Tables that are `pinned` (m,) keep the start's thresholds. A step that fails is tried again with
+    more of Levenberg and Marquardt's damping. Tables leave the batch as they converge.
     """
     m, rows, _ = shares.shape
     limit = np.full((m, 1), np.arctanh(LARGEST_CORRELATION))
     margins = np.hstack([shares.sum(axis=2), shares.sum(axis=1)])
     low, high = np.hstack([-limit, THINNEST * margins]), np.hstack([limit, margins > 0])
+    low[pinned, 1:] = high[pinned, 1:] = start[pinned, 1:]
     theta = start.copy()
     fitted = probabilities(theta, rows)
     value, damping, going = loss(shares, fitted, cap), np.zeros(m), np.arange(m)
@@ -102,7 +103,7 @@ class _Search:
         trial = np.clip(theta + step, self.low, self.high)
         for item, level in zip(items, commonest):
             trial[np.arange(m), item.start + level] += 1 - trial[:, item].sum(axis=1)
-        overdrawn = (trial < self.low).any(axis=1)
+        overdrawn = (trial[:, 1:] < self.low[:, 1:] / 2).any(axis=1)
         return np.where(overdrawn[:, None], theta, trial), promise
 
 

@@ -74,6 +74,7 @@ def fit_pairs(crossed: Crossed, rule: Discounting) -> Pairwise:
     p, most = crossed.places.shape
     correlation, unfinished = np.eye(p), np.zeros((p, p), bool)
     uninformed, shares = ~np.eye(p, dtype=bool), np.full((p, p, most), np.nan)
+    margins = crossed.margins / np.maximum(crossed.margins.sum(axis=1, keepdims=True), 1)
     discounted = [Discounted(*np.empty((2, 0, 2), int), *np.empty((3, 0)))]
     for first, second in _batches(crossed.sizes):
         counts = crossed.tables(first, second)
@@ -81,8 +82,9 @@ def fit_pairs(crossed: Crossed, rule: Discounting) -> Pairwise:
         if not varied.any():
             continue
         first, second, counts = first[varied], second[varied], counts[varied]
-        fit, cap = fit_tables(counts, rule)
         _, rows, columns = counts.shape
+        answers = np.hstack([margins[first, :rows], margins[second, :columns]])
+        fit, cap = fit_tables(counts, rule, answers)
         correlation[first, second] = correlation[second, first] = np.tanh(fit.theta[:, 0])
         unfinished[first, second] = unfinished[second, first] = ~fit.converged
         uninformed[first, second] = uninformed[second, first] = False
@@ -94,27 +96,36 @@ def fit_pairs(crossed: Crossed, rule: Discounting) -> Pairwise:
     return Pairwise(correlation, _pooled(shares, crossed), unfinished, uninformed, cells)
 
 
-def fit_tables(counts: Array, rule: Discounting) -> tuple[Descent, Array]:
+def fit_tables(
+    counts: Array, rule: Discounting, margins: Array | None = None
+) -> tuple[Descent, Array]:
     """The fits of tables (m, A, B), and the cap (m, A, B) on each cell's observed over expected.
 
     The cap is 1 + c, except where that would discount what is mere chance. There the robust loss
     gains by giving up cells with one or two people, and runs off towards |ρ| = 1.
+
+    `margins` (m, A + B) are the levels' shares among all who answered each item. Where gaps make
+    them differ from a table's own, maximum likelihood takes its thresholds from them, as in lavaan.
     """
     people = counts.sum(axis=(1, 2))
     shares, corrected = _off_the_boundary(counts / people[:, None, None], people)
     start, cells = _start(shares), _levels_used(counts).prod(axis=0)
+    pinned = np.zeros(len(counts), bool)
+    if margins is not None and np.isinf(rule.c):
+        pinned = ~np.isclose(margins, start[:, 1:], rtol=1e-12, atol=0).all(axis=1)
+        start[pinned, 1:] = margins[pinned]
     cap = np.full(counts.shape, min(1 + rule.c, LARGEST_CAP))
     sparse = (people < SPARSE * cells) | rule.cautious
     cap[sparse] = _beyond_chance(counts[sparse], cap[sparse])
     # The model fits a 2 × 2 table exactly, and no cell of a corrected table is against it.
     plain = corrected | (cells == 4)
     cap[plain] = LARGEST_CAP
-    fit = descend(shares, start, cap)
+    fit = descend(shares, start, cap, pinned)
     size = np.abs(np.tanh(fit.theta[:, 0]))
     suspects = np.flatnonzero((size > RUNAWAY) & ~sparse & ~plain & np.isfinite(rule.c))
     if len(suspects):
         wider = _beyond_chance(counts[suspects], cap[suspects])
-        again = descend(shares[suspects], start[suspects], wider)
+        again = descend(shares[suspects], start[suspects], wider, pinned[suspects])
         fell = np.abs(np.tanh(again.theta[:, 0])) < size[suspects] - RETREAT
         ran = suspects[fell]
         fit.theta[ran], fit.fitted[ran] = again.theta[fell], again.fitted[fell]

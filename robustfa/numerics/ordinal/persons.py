@@ -150,7 +150,7 @@ class LatentModel:
         skewness = np.mean((simulated - center) ** 3) / spread**3
         dof = max(8 / max(skewness, LEAST_SKEWNESS) ** 2, 1)
         cutoff = max(np.quantile(simulated, chisq.CUTOFF_LEVEL, method="higher") - center, spread)
-        unit = TIE_MARGIN * cutoff / (chisq.cutoff(dof) - dof)
+        unit = TIE_MARGIN * cutoff / (chisq.quantile(chisq.CUTOFF_LEVEL, dof) - dof)
         answered = (self.sample != SKIPPED).mean(axis=1)
         middle, width = _lower_half(simulated)
         seen_middle, seen_width = _lower_half(self.placed.surprise / np.sqrt(answered))
@@ -182,7 +182,7 @@ class LatentModel:
         places: dict[float, list[tuple[int, int]]] = {}
         for item, scale in enumerate(self.scales):
             for level in np.flatnonzero(scale.lowest == scale.highest):
-                places.setdefault(scale.lowest[level], []).append((item, level))
+                places.setdefault(scale.lowest[level], []).append((item, int(level)))
         common = [np.array(each) for each in places.values() if 2 * len(each) > len(self.scales)]
         return [(each[:, 0], each[:, 1]) for each in common]
 
