@@ -112,6 +112,12 @@ def test_screening_finds_the_careless(careless):
     assert after < before / 2
 
 
+def test_straight_lines_are_found_after_rescoring(careless):
+    x = careless[0].copy()
+    x.iloc[:, 2::3] = 6 - x.iloc[:, 2::3]
+    assert (CovPolychoric(x, screen=True).wt[50:100] == 0).all()
+
+
 def test_new_rows_are_judged_like_the_old(careless):
     x, _, fit = careless
     fit = pickle.loads(pickle.dumps(fit))

@@ -112,7 +112,7 @@ def fit_tables(
     start, cells = _start(shares), _levels_used(counts).prod(axis=0)
     pinned = np.zeros(len(counts), bool)
     if margins is not None and np.isinf(rule.c):
-        pinned = ~np.isclose(margins, start[:, 1:], rtol=1e-12, atol=0).all(axis=1)
+        pinned |= ~np.isclose(margins, start[:, 1:], rtol=1e-12, atol=0).all(axis=1)
         start[pinned, 1:] = margins[pinned]
     cap = np.full(counts.shape, min(1 + rule.c, LARGEST_CAP))
     sparse = (people < SPARSE * cells) | rule.cautious

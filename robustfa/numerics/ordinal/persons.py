@@ -5,6 +5,7 @@ variance of m over people. Then yⱼ = m/rⱼ is zⱼ plus an uncorrelated error
 y has about the covariance S = R + diag(1/r − 1). Both results below treat y as normal.
 """
 
+from collections import defaultdict
 from functools import cached_property
 
 import attrs
@@ -162,29 +163,54 @@ class LatentModel:
 
         The surprise misses them if their answer is a common one, such as the middle of the scale.
         """
-        result, lines = np.ones(len(levels)), self._lines
-        for items, line in lines:
-            given, simulated = levels[:, items], self._simulated[:, items] != line
-            answered, on_line = given != SKIPPED, (given == line).sum(axis=1)
-            people = np.flatnonzero((on_line >= STRAIGHT * answered.sum(axis=1)) & (on_line > 1))
+        result, lines = np.ones(len(levels)), _lines(self.scales)
+        for line in lines:
+            given = levels[:, line.items]
+            answered = given != SKIPPED
+            count, strays = answered.sum(axis=1), (answered & line.off(given)).sum(axis=1)
+            people = np.flatnonzero((count - strays >= line.share * count) & (count > 1))
+            if not len(people):
+                continue
+            simulated = line.off(self._simulated[:, line.items]).T.astype(np.float32)
             for some in blocks(len(people), SIMULATED, INDICATOR_CELLS):
                 who = people[some]
-                strays = answered[who].astype(np.float32) @ simulated.T.astype(np.float32)
-                allowed = answered[who].sum(axis=1) - on_line[who]
-                rate = ((strays <= allowed[:, None]).sum(axis=1) + PRIOR_COUNT) / SIMULATED
-                rare = rate <= RARE_LINE
-                result[who[rare]] = rate[rare] * len(lines)
+                as_straight = answered[who].astype(np.float32) @ simulated <= strays[who, None]
+                rate = (as_straight.sum(axis=1) + PRIOR_COUNT) / SIMULATED
+                chance = np.where(rate <= RARE_LINE, rate * len(lines), 1)
+                result[who] = np.minimum(result[who], chance)
         return result
 
-    @cached_property
-    def _lines(self) -> list[tuple[Array, Array]]:
-        """For each answer that most items have: those items, and its level in each."""
-        places: dict[float, list[tuple[int, int]]] = {}
-        for item, scale in enumerate(self.scales):
-            for level in np.flatnonzero(scale.lowest == scale.highest):
-                places.setdefault(scale.lowest[level], []).append((item, int(level)))
-        common = [np.array(each) for each in places.values() if 2 * len(each) > len(self.scales)]
-        return [(each[:, 0], each[:, 1]) for each in common]
+
+@attrs.frozen(eq=False)
+class _Line:
+    """Who answers this `share` of the `items` (k,) with one of their two `levels` (2, k) is on it."""
+
+    items: Array
+    levels: Array
+    share: float
+
+    def off(self, given: Array) -> Array:
+        return (given != self.levels[0]) & (given != self.levels[1])
+
+
+def _lines(scales: list[Scale]) -> list[_Line]:
+    """A line for each answer that most items have, and one for it together with its mirror image.
+
+    The second is what a straight line becomes once reverse-keyed items have been rescored.
+    """
+    places: dict[float, Array] = defaultdict(lambda: np.full(len(scales), SKIPPED))
+    for item, scale in enumerate(scales):
+        for level in np.flatnonzero(scale.lowest == scale.highest):
+            places[scale.lowest[level]][item] = level
+    answers = [places[a] for a in sorted(places) if (places[a] != SKIPPED).mean() > 0.5]
+    choices = [(np.array([each, each]), STRAIGHT) for each in answers]
+    if len(answers) > 2:
+        choices += [(np.array([answers[a], answers[-1 - a]]), 1) for a in range(len(answers) // 2)]
+    result = []
+    for levels, share in choices:
+        items = np.flatnonzero((levels != SKIPPED).any(axis=0))
+        result.append(_Line(items, levels[:, items], share))
+    return result
 
 
 def _lower_half(values: Array) -> tuple[float, float]:
