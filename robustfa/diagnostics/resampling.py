@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, generator
-from robustfa.cov.base import CovControl, takes_of
+from robustfa.cov.base import Cov, CovControl, fitted, takes_of
+from robustfa.cov.choice import fit_cov
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import MatrixFa, solved
@@ -18,6 +19,7 @@ from robustfa.fa.solved import Solved
 from robustfa.fa.source import Source
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
+from robustfa.numerics.linalg import moments
 from robustfa.progress import progress
 
 Result = TypeVar("Result")
@@ -105,6 +107,31 @@ def repeatable(source: Source) -> CovControl | None:
             "Register the estimator with restimate, and pass it as cov_control=."
         )
     return detached(source.control)
+
+
+def covariance_of(
+    rows: Array, control: CovControl | None, columns: pd.Index | None = None
+) -> Array:
+    """The covariance (p, p) of a sample (n, p), with NaN in any gaps, and nothing else of a fit.
+
+    The classical estimate may be singular. `columns` name the columns in errors, and for a user's
+    estimator.
+    """
+    if control is None and (rows != rows[0]).any(axis=0).all():
+        with np.errstate(over="ignore", invalid="ignore"):
+            _, cov = moments(rows)
+        if np.isfinite(cov).all() and np.diag(cov).min() > np.finfo(float).tiny:
+            return cov
+    return fitted(_fit_of(rows, control, columns)).scatter.cov
+
+
+def _fit_of(rows: Array, control: CovControl | None, columns: pd.Index | None) -> Cov:
+    takes = takes_of(control)
+    try:
+        table = usable_table(rows, takes=takes)
+    except RobustFaError:  # The same again, with names. A frame for every sample would be slow.
+        table = usable_table(pd.DataFrame(rows, columns=columns), takes=takes)
+    return fit_cov(table if columns is None else attrs.evolve(table, columns=columns), control)
 
 
 @attrs.frozen(eq=False)
