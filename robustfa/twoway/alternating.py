@@ -11,13 +11,14 @@ import numpy as np
 from robustfa.cov.budget import DEFAULT_STARTS
 from robustfa.cov.mcd import CovControlMcd, mcd
 from robustfa.cov.mve import raw_mve
-from robustfa.errors import RobustFaError
+from robustfa.errors import RobustFaError, RobustFaWarning, warn
 from robustfa.numerics import Array, blocks, chisq
 from robustfa.numerics.linalg import Degenerate, correlation, eigen, null_space
-from robustfa.numerics.scales.univariate import median_mad, standardize
+from robustfa.numerics.scales.univariate import MAD_CONSISTENCY, median_mad, standardize
 from robustfa.numerics.solvers.l1 import l1_regressions
 from robustfa.numerics.subsets.reweighting import reweight
 from robustfa.progress import progress
+from robustfa.remedies import Setting
 
 Method = Literal["wl1", "l1", "ls"]
 METHODS = ("wl1", "l1", "ls")
@@ -30,6 +31,17 @@ missing. Projection pursuit resists outlying rows, but here most rows may have a
 
 PATIENCE = 5
 """Rounds without a new low of the objective, after which the weights are taken to be cycling."""
+
+SUSPECT_SHARE = 0.7
+"""The column weights may have removed a factor if they leave it less than this `kept_share`."""
+
+CLEAR_GAIN = 0.15
+"""The communality that a loading of about 0.4 brings."""
+
+LEAST_GAIN, CHANCE_GAIN = 0.5, 1.7
+"""A factor adds at least the first number to the sum of the communalities, and two fits with the
+same factors differ by less than the second times √(p/n). Both are set by simulation; a factor with four
+loadings of 0.7 adds about 2."""
 
 LEAST_SQUARES_SHARPNESS = 1e-4
 """Squares are flat at their minimum and cheap, so their tolerance is smaller by this factor."""
@@ -71,6 +83,7 @@ class Run:
     objective: Array
     converged: bool
     cycled: bool
+    weakest_share: float = 1.0  # the lowest `kept_share` of any round
 
 
 class Regressions:
@@ -150,6 +163,63 @@ class Schedule:
 def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule) -> Run:
     """Step 2 on the table z (n, p), with additive effects if there are `row_effects` to start from.
 
+    Under simple structure the loadings of all factors but one lie in a hyperplane, so (2.7) can take
+    the last factor's columns for leverage points. Its scores are then fitted to noise. Where that
+    may have happened we fit again without column weights, and keep that fit if it finds a factor.
+    """
+    weighted = _iterate(z, scores, row_effects, plan, weigh_columns=True)
+    if weighted.weakest_share >= SUSPECT_SHARE:
+        return weighted
+    plain = _iterate(z, scores, row_effects, plan, weigh_columns=False)
+    baseline = z if row_effects is None else z - row_effects[:, None]
+    gains = explained(z, baseline, plain.terms) - explained(z, baseline, weighted.terms)
+    if not is_factor(gains, len(z)):
+        return weighted
+    warn(
+        RobustFaWarning(
+            "With ",
+            Setting(factors=scores.shape[1]),
+            ", the column weights would remove a factor: they take its variables for leverage "
+            "points, as they can when each variable loads on one factor. The fit is made without "
+            "column weights, so column_weights are all 1; the rows are still weighted.",
+        )
+    )
+    return plain
+
+
+def kept_share(loadings: Array, weights: Array, additive: bool) -> float:
+    """The least share of its squared loadings (p, k) that any factor keeps under the weights (p,).
+
+    The minimum is over all directions in the factor space, so it does not depend on the rotation.
+    """
+    if (weights == 1).all():
+        return 1.0
+    design = np.column_stack([np.ones(len(loadings)), loadings]) if additive else loadings
+    basis = np.linalg.qr(design)[0]
+    return float(np.linalg.eigvalsh(basis.T @ (weights[:, None] * basis))[0])
+
+
+def explained(z: Array, baseline: Array, terms: Terms) -> Array:
+    """Each column's own R² (p,) by (4.1), without its outlying cells: a robust communality."""
+    before = np.abs(baseline - np.nanmedian(baseline, axis=0))
+    limit = START_LIMIT * MAD_CONSISTENCY * np.nanmedian(before, axis=0)
+    regular = before <= limit
+    after = np.minimum(np.abs(z - terms.fitted()), limit)
+    total, left = (np.sum(size, axis=0, where=regular) for size in (before, after))
+    return 1 - np.divide(left, total, out=np.ones(len(total)), where=left < total) ** 2
+
+
+def is_factor(gains: Array, n: int) -> bool:
+    """Whether gains in communality (p,) are a factor's: clear in several columns, and large in sum."""
+    enough = max(LEAST_GAIN, CHANCE_GAIN * np.sqrt(len(gains) / n))
+    return bool((gains > CLEAR_GAIN).sum() >= 2 and gains.sum() >= enough)
+
+
+def _iterate(
+    z: Array, scores: Array, row_effects: Array | None, plan: Schedule, weigh_columns: bool
+) -> Run:
+    """The rounds of step 2.
+
     The weights follow the estimates, so the objective can cycle. When it does, we go back to its
     lowest point and hold the weights, after which it can only fall.
     """
@@ -158,13 +228,15 @@ def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule
     by_column, by_row = (Regressions(method, row_effects is not None) for _ in range(2))
     tol = plan.tol * (LEAST_SQUARES_SHARPNESS if method == "ls" else 1)
     transposed, exact = np.ascontiguousarray(z.T), 1e-13 * np.isfinite(z).sum()
+    shares: list[float] = []
 
     def weigh(points: Array, held: Array) -> Array:
         return leverage_weights(points, plan.seed) if adapting else held
 
     def one_round(old: Terms) -> Terms:
         b, loadings = by_column(transposed - old.row_effects, old.scores, old.row_weights)
-        column_weights = weigh(loadings, old.column_weights)
+        column_weights = weigh(loadings, old.column_weights) if weigh_columns else np.ones(p)
+        shares.append(kept_share(loadings, column_weights, row_effects is not None))
         a, scores = by_row(z - b, loadings, column_weights)
         return Terms(scores, loadings, a, b, weigh(scores, old.row_weights), column_weights)
 
@@ -183,17 +255,17 @@ def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule
         new = one_round(terms)
         value = new.loss(z - new.fitted(), method)
         if value > previous and not adapting:  # by rounding only
-            return Run(terms, np.array(path), True, cycled)
+            return Run(terms, np.array(path), True, cycled, min(shares))
         terms = new
         path.append(value)
         if abs(previous - value) <= tol * value or value < exact:
-            return Run(terms, np.array(path), True, cycled)
+            return Run(terms, np.array(path), True, cycled, min(shares))
         previous, since_lowest = value, 0 if value < lowest else since_lowest + 1
         if value < lowest:
             best, lowest = terms, value
         if since_lowest == PATIENCE:
             terms, previous, adapting, cycled = best, lowest, False, True
-    return Run(terms, np.array(path), False, cycled)
+    return Run(terms, np.array(path), False, cycled, min(shares))
 
 
 def orthogonalize(terms: Terms, method: str, seed: int) -> Terms:
