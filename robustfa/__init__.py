@@ -13,6 +13,7 @@ from robustfa.cov.mmest import CovControlMMest, CovMMest
 from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
 from robustfa.cov.mve import CovControlMve, CovMve
 from robustfa.cov.ogk import CovControlOgk, CovOgk
+from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sde import CovControlSde, CovSde
 from robustfa.cov.sest import CovControlSest, CovSest
@@ -109,6 +110,7 @@ __all__ = [
     "CovControlMrcd",
     "CovControlMve",
     "CovControlOgk",
+    "CovControlPolychoric",
     "CovControlSde",
     "CovControlSest",
     "CovEm",
@@ -118,6 +120,7 @@ __all__ = [
     "CovMrcd",
     "CovMve",
     "CovOgk",
+    "CovPolychoric",
     "CovRobust",
     "CovSde",
     "CovSest",

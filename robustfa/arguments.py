@@ -91,6 +91,8 @@ def brief(value: object) -> str:
     """An argument as it reads in a call."""
     if isinstance(value, np.ndarray) or hasattr(value, "iloc"):
         return f"<{' x '.join(map(str, np.shape(cast(Any, value))))} array>"
+    if isinstance(value, float) and value == math.inf:
+        return "float('inf')"
     if isinstance(value, np.random.Generator):
         return "<Generator>"
     if isinstance(value, list | tuple) and len(value) > 12:

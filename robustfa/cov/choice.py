@@ -17,6 +17,7 @@ from robustfa.cov.mmest import CovControlMMest
 from robustfa.cov.mrcd import CovControlMrcd
 from robustfa.cov.mve import CovControlMve
 from robustfa.cov.ogk import CovControlOgk
+from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.sde import CovControlSde
 from robustfa.cov.sest import CovControlSest
 from robustfa.errors import (
@@ -46,6 +47,7 @@ CONTROLS: dict[str, Callable[[], CovControl]] = {
     "mrcd": CovControlMrcd,
     "cellmcd": CovControlCellMcd,
     "em": CovControlEm,
+    "polychoric": CovControlPolychoric,
 }
 NAMES = ("auto", *CONTROLS)
 

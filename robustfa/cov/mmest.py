@@ -51,15 +51,16 @@ class CovControlMMest(CovControl):
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.sest, CovControlSest):
             raise ArgumentError(Setting(sest=self.sest), " is not allowed; use a CovControlSest.")
-        self._initial()
+        initial_control(self)
 
-    def _initial(self) -> CovControlSest:
-        """The settings of the initial S-estimator."""
-        return attrs.evolve(
-            self.sest,
-            seed=self.sest.seed if self.seed is None else self.seed,
-            bdp=self.sest.bdp if self.bdp == 0.5 else self.bdp,
-        )
+
+def initial_control(control: CovControlMMest) -> CovControlSest:
+    """The settings of the initial S-estimator."""
+    return attrs.evolve(
+        control.sest,
+        seed=control.sest.seed if control.seed is None else control.seed,
+        bdp=control.sest.bdp if control.bdp == 0.5 else control.bdp,
+    )
 
 
 class CovMMest(CovRobust, control=CovControlMMest):
@@ -90,7 +91,7 @@ class CovMMest(CovRobust, control=CovControlMMest):
 
 def mm_estimate(data: Standardized, control: CovControlMMest) -> Estimate:
     z, p = data.z, data.z.shape[1]
-    start = s_estimate(data, control._initial())
+    start = s_estimate(data, initial_control(control))
     fit = Ellipsoid.of(start.final.center, start.final.cov)
     variance = np.exp(fit.logdet / p)
     c = efficiency_constant(control.eff, p, control.eff_shape)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa import generics
 from robustfa.arguments import check_count
 from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.cov.choice import Estimator, as_control, fit_cov, takes_for
@@ -50,7 +51,7 @@ class Source:
 
     @property
     def is_robust(self) -> bool:
-        return isinstance(self.cov_fit, CovRobust)
+        return isinstance(self.cov_fit, CovRobust) and not generics.isClassic(self.cov_fit)
 
     @property
     def sd(self) -> Array:
