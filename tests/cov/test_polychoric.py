@@ -198,7 +198,9 @@ def test_a_pair_that_does_not_converge_is_named(monkeypatch):
 def test_a_pair_without_variation_is_named():
     x = pd.DataFrame({"a": [1, 1, 1, 2, 2], "b": [1, 2, 3, None, None]})
     with pytest.warns(ConvergenceWarning, match="taken as 0: a with b"):
-        assert CovPolychoric(x).cov.iloc[0, 1] == 0
+        fit = CovPolychoric(x)
+    assert fit.cov.iloc[0, 1] == 0
+    assert_allclose(fit.thresholds["t1"], scipy.special.ndtri([3 / 5, 1 / 3]))
 
 
 @pytest.mark.parametrize(

@@ -196,11 +196,20 @@ def _overfull(items: Array, counts: Array, fitted: Array, cap: Array) -> Discoun
 
 
 def _pooled(shares: Array, crossed: Crossed) -> Array:
-    """One set of thresholds for each item, from its levels' probabilities (p, p, K) in each pair."""
-    result = np.full((len(shares), shares.shape[2] - 1), np.nan)
-    for j, (size, margin) in enumerate(zip(crossed.sizes, crossed.margins)):
-        fitted = shares[j, ~np.isnan(shares[j, :, 0]), :size]
-        people = max(margin.sum(), 1)
-        found = np.maximum(fitted if len(fitted) else margin[None, :size], THINNEST / people)
-        result[j, : size - 1] = np.median(thresholds_of(found / found.sum(axis=1)[:, None]), axis=0)
-    return result
+    """One set of thresholds for each item, from its levels' probabilities (p, p, K) in each pair.
+
+    An item without a fitted pair has those of its margin. A level that no one kept gave stays thin.
+    """
+    items, margins = np.arange(len(shares)), crossed.margins
+    used = np.arange(margins.shape[1]) < crossed.sizes[:, None]
+    fitted = ~np.isnan(shares[:, :, 0])
+    fitted[items, items] = ~fitted.any(axis=1)
+    least = THINNEST / np.maximum(margins.sum(axis=1), 1)
+    found = np.fmax(shares, least[:, None, None])
+    found[items, items] = np.maximum(margins, least[:, None])
+    found *= used[:, None]
+    cuts = thresholds_of(found / found.sum(axis=2, keepdims=True))
+    cuts, count = np.sort(np.where(fitted[:, :, None], cuts, np.inf), axis=1), fitted.sum(axis=1)
+    return np.where(
+        used[:, 1:], (cuts[items, (count - 1) // 2] + cuts[items, count // 2]) / 2, np.nan
+    )
