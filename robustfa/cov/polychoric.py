@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa import generics
 from robustfa.arguments import flag_field, number_field
-from robustfa.cov.base import CovControl
+from robustfa.cov.base import CovControl, fitted
 from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
 from robustfa.cov.robust import CovRobust
 from robustfa.errors import ConvergenceWarning, RobustFaError, RobustFaWarning, listing, warn
@@ -133,6 +134,11 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
             }
         ).infer_objects()
         return frame.sort_values("residual", ascending=False, kind="stable", ignore_index=True)
+
+
+@generics.isClassic.register
+def _is_classic(obj: CovPolychoric) -> bool:
+    return fitted(obj).control == CovControlPolychoric(c=math.inf)
 
 
 @attrs.frozen(eq=False)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from robustfa import ConvergenceWarning, FaCov, RobustFaError, RobustFaWarning, data, predict
 from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
+from robustfa.generics import isClassic
 from robustfa.numerics.ordinal import descent
 from tests.support import ROOT, factor_data, recorded, tolerating
 
@@ -52,6 +53,12 @@ def test_lavaan(case):
     assert_allclose(thresholds[~np.isnan(thresholds)], case["thresholds"], atol=0.05)
     assert (fit.center == 0).all()
     assert fit.discounted.empty
+
+
+def test_only_plain_maximum_likelihood_is_classical():
+    x = people_of(ROBCAT[0]["counts"])
+    kinds = [{"c": np.inf}, {"c": np.inf, "screen": True}, {}]
+    assert [isClassic(CovPolychoric(x, **kind)) for kind in kinds] == [True, False, False]
 
 
 def test_the_planted_pattern_is_discounted_most():
