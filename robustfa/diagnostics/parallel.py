@@ -11,11 +11,11 @@ from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
 from robustfa.cov.base import CovControl
 from robustfa.cov.choice import Estimator
-from robustfa.diagnostics.resampling import repeatable, replicate
+from robustfa.diagnostics.noise import Noise
+from robustfa.diagnostics.resampling import replicate
 from robustfa.errors import ArgumentError
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, resolve
 from robustfa.frames.kinds import Data
-from robustfa.frames.table import usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
 
@@ -25,7 +25,9 @@ class ParallelAnalysis(generics.Printable):
     """Horn's (1965) parallel analysis: keep the eigenvalues that beat those of pure noise.
 
     The eigenvalues are those of the correlation matrix. The noise samples have the data's size and
-    go through the same estimator, because a robust estimate's eigenvalues spread more.
+    go through the same estimator, because a robust estimate's eigenvalues spread more. They have
+    the data's gaps, if the estimator takes those; for ratings, they are each item's own answers in
+    a random order. This rule misses correlated factors; `FactorCount` has others.
 
     Parameters
     ----------
@@ -80,7 +82,7 @@ class ParallelAnalysis(generics.Printable):
         source = resolve(x, data, covmat, n_obs, cov_control)
         if source.n_obs is None:
             raise ArgumentError("Parallel analysis of a matrix needs its sample size: pass n_obs=.")
-        task = partial(_noise_eigenvalues, repeatable(source), source.n_obs, len(source.cov))
+        task = partial(_noise_eigenvalues, Noise.of(source, source.n_obs))
         null = replicate(task, count, seed, executor, "Parallel analysis")
         observed = _eigenvalues(source.cov)
         self.__attrs_init__(
@@ -112,10 +114,8 @@ def _eigenvalues(cov: Array) -> Array:
     return np.linalg.eigvalsh(correlation(cov))[::-1]
 
 
-def _noise_eigenvalues(
-    control: CovControl | None, n: int, p: int, rng: np.random.Generator
-) -> Array:
-    return _eigenvalues(Source.from_data(usable_table(rng.standard_normal((n, p))), control).cov)
+def _noise_eigenvalues(noise: Noise, rng: np.random.Generator) -> Array:
+    return np.linalg.eigvalsh(noise(rng))[::-1]
 
 
 @generics.summary.register

@@ -1,6 +1,8 @@
 """Text, HTML and plots. Importing this registers them; matplotlib loads at the first plot."""
 
 from robustfa.display import (
+    count_plots,
+    count_texts,
     cov_plots,
     diagnostic_plots,
     diagnostic_texts,
@@ -11,6 +13,8 @@ from robustfa.display import (
 )
 
 __all__ = [
+    "count_plots",
+    "count_texts",
     "cov_plots",
     "diagnostic_plots",
     "diagnostic_texts",

@@ -1,0 +1,297 @@
+"""The rules for the number of factors, side by side, and a recommendation."""
+
+from concurrent.futures import Executor
+from functools import cached_property, partial
+
+import attrs
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
+from robustfa.cov.base import CovControl
+from robustfa.cov.choice import Estimator
+from robustfa.diagnostics import count_rules as rules
+from robustfa.diagnostics.noise import Noise
+from robustfa.diagnostics.thresholds import Null, simulate_null
+from robustfa.errors import RobustFaWarning, warn
+from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom, most_factors
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.frames.kinds import Data
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import SINGULAR, correlation
+
+COMPONENTS, FACTORS = "parallel components", "parallel factors"
+KAISER = "eigenvalues above 1"
+
+MAP_REACH = 20
+"""MAP is computed up to so many components, or as far as there are eigenvalues above 1."""
+
+MAP_COLUMNS = 20
+"""With fewer columns MAP tends to find too few factors; with more, Kaiser's rule too many."""
+
+FEWEST_COLUMNS = 3
+"""With fewer, neither MAP nor BIC has a value for one factor."""
+
+BIC_REACH, BIC_RISES = 10, 2
+"""BIC is computed this near to the recommendation, until it has failed so often to improve."""
+
+TOLERATED_FAILURES = 0.25
+
+
+@attrs.frozen(eq=False, repr=False, init=False, slots=False)
+class FactorCount(generics.Printable):
+    """How many factors? Five rules on one correlation matrix, and a recommendation.
+
+    The rules are parallel analysis of components (Horn, 1965) and of common factors, as in psych's
+    `fa.parallel`; Velicer's (1976) minimum average partial correlation and the BIC of maximum
+    likelihood fits, as in psych's `VSS`; and the empirical Kaiser criterion (Braeken and van Assen,
+    2017).
+
+    The recommendation is the larger of the two parallel analyses, because that of components misses
+    correlated factors, and that of common factors a weak first one. It is 0 if no component beats
+    noise. Without a sample size it is the number of eigenvalues above 1, or MAP from 20 variables on.
+
+    The noise has the data's gaps, for ratings their margins, and goes through the same estimator.
+    It also shows how many rows that estimator is worth, which is the n of EKC and BIC.
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p), formula or Cov
+        A `Cov` is not fitted again.
+    cov_control : CovControl, str or None
+        As in `FaCov`: MCD by default, and None for the classical estimate.
+    data, covmat, n_obs
+        As in `FaClassic`.
+    replicates : int, optional
+        The number of noise samples. By default, until the recommendation is settled; at most 100.
+    level : float
+        The quantile of the noise eigenvalues to beat.
+    seed : int or Generator
+    executor : concurrent.futures.Executor, optional
+        Where to fit the noise. The result does not depend on it.
+
+    Examples
+    --------
+    >>> from robustfa import data
+    >>> count = FactorCount(data("bfi").iloc[:, :25].dropna(), cov_control=None)
+    >>> count.factors, count.rule
+    (6, 'parallel analysis of common factors')
+    >>> count.counts.to_dict()
+    {'parallel components': 5, 'parallel factors': 6, 'MAP': 5, 'EKC': 6, 'BIC': 8}
+    """
+
+    _cor: Array
+    _observed: Array
+    _n: int | None
+    _control: CovControl | None
+    _level: float
+    _null: Null | None
+    _no_noise: str
+
+    @spell_checked
+    def __init__(
+        self,
+        x: Input | None = None,
+        cov_control: Estimator = DEFAULT_ESTIMATOR,
+        *,
+        data: Data | None = None,
+        covmat: Covmat | None = None,
+        n_obs: int | None = None,
+        replicates: int | None = None,
+        level: float = 0.95,
+        seed: Seed = 0,
+        executor: Executor | None = None,
+    ) -> None:
+        count = None if replicates is None else check_count("replicates", replicates)
+        check_number("level", level, 0, 1)
+        rng, source = generator(seed), resolve(x, data, covmat, n_obs, cov_control)
+        cor, null = correlation(source.cov), None
+        observed = rules.spectra(cor)
+        if not (reason := _obstacle(source)):
+            assert source.n_obs is not None
+            noise, decide = Noise.of(source, source.n_obs).capped(), partial(_recommended, observed)
+            null = simulate_null(noise, decide, level, count, rng, executor)
+            reason = _check_failures(null)
+        self.__attrs_init__(
+            cor, observed, source.n_obs, source.control, level, None if reason else null, reason
+        )
+
+    @cached_property
+    def factors(self) -> int:
+        """The recommended number of factors; it can be 0."""
+        if self._null is None:
+            return self._quick_counts[self._fallback]
+        return _recommended(self._observed, self._null.thresholds(self._level))
+
+    @property
+    def rule(self) -> str:
+        """How `factors` was chosen: a phrase that can follow "by"."""
+        if self._null is None:
+            phrases = {"MAP": "Velicer's MAP", "EKC": "the empirical Kaiser criterion"}
+            return phrases.get(self._fallback, f"the number of {KAISER}")
+        agree = [self._quick_counts[name] == self.factors for name in (COMPONENTS, FACTORS)]
+        if all(agree):
+            return "parallel analysis"
+        return f"parallel analysis of {'components' if agree[0] else 'common factors'}"
+
+    @property
+    def counts(self) -> pd.Series:
+        """Each rule's number of factors.
+
+        The rules are "parallel components", "parallel factors", "MAP", "EKC" and "BIC", less those
+        that are `omitted`. Without a sample size there is "eigenvalues above 1" as well.
+        """
+        counts = dict(self._quick_counts)
+        if "BIC" not in self.omitted:
+            counts["BIC"] = int(self._information.idxmin())
+        return pd.Series(counts, dtype=int)
+
+    @property
+    def omitted(self) -> dict[str, str]:
+        """The rules that cannot be computed, each with the reason."""
+        reasons = dict.fromkeys((COMPONENTS, FACTORS), self._no_noise) if self._no_noise else {}
+        if self._observed[0, -1] < SINGULAR:
+            reasons |= dict.fromkeys(("MAP", "BIC"), "the matrix is singular")
+        elif len(self._cor) < FEWEST_COLUMNS:
+            reasons |= dict.fromkeys(("MAP", "BIC"), f"there are under {FEWEST_COLUMNS} columns")
+        if self._n is None:
+            reasons |= dict.fromkeys(("EKC", "BIC"), self._no_noise)
+        elif self._rows <= len(self._cor):
+            reasons.setdefault("BIC", "there are too few rows for so many columns")
+        return reasons
+
+    @property
+    def criteria(self) -> pd.DataFrame:
+        """What the rules look at, by number of factors from 0 to p; NaN where it was not computed.
+
+        `eigenvalue` must exceed `noise` for parallel analysis and `EKC` for that rule;
+        `common eigenvalue` must exceed `common noise`; `MAP` and `BIC` must be least. The columns of
+        an omitted rule are absent.
+        """
+        places, omitted = pd.RangeIndex(1, len(self._cor) + 1), self.omitted
+        noise = [None, None] if self._null is None else self._null.thresholds(self._level)
+        curves = {
+            "eigenvalue": self._observed[0],
+            "noise": noise[0],
+            "common eigenvalue": None if self._null is None else self._observed[1],
+            "common noise": noise[1],
+            "EKC": None if "EKC" in omitted else self._references,
+        }
+        columns = {name: pd.Series(v, places) for name, v in curves.items() if v is not None}
+        if "MAP" not in omitted:
+            columns["MAP"] = pd.Series(self._partials)
+        if "BIC" not in omitted:
+            columns["BIC"] = self._information
+        return pd.DataFrame(columns, pd.RangeIndex(len(places) + 1, name="factors"), copy=True)
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """Those of the correlation matrix (p,)."""
+        return pd.Series(self._observed[0], pd.RangeIndex(1, len(self._cor) + 1), copy=True)
+
+    @property
+    def effective_n(self) -> int | None:
+        """The n of EKC and BIC: the rows, or fewer if the estimator's noise is clearly that of fewer."""
+        if self._n is None or self._null is None or self._control is None:
+            return self._n
+        return self._null.effective_rows(self._n)
+
+    @property
+    def replicates(self) -> int:
+        """The number of noise samples behind the thresholds."""
+        return 0 if self._null is None else len(self._null)
+
+    @property
+    def level(self) -> float:
+        """The quantile of the noise eigenvalues to beat."""
+        return self._level
+
+    @property
+    def cov_control(self) -> CovControl | None:
+        """The settings of the covariance estimator; None for the classical one, or a bare matrix."""
+        return self._control
+
+    @cached_property
+    def _quick_counts(self) -> dict[str, int]:
+        """All but BIC's, which takes a fit for each number of factors."""
+        counts: dict[str, int] = {}
+        eigenvalues = self._observed[0]
+        if self._null is not None:
+            both = rules.beating_noise(self._observed, self._null.thresholds(self._level))
+            counts[COMPONENTS], counts[FACTORS] = both
+        if "MAP" not in self.omitted:
+            counts["MAP"] = int(self._partials.argmin())
+        if self._n is None:
+            return counts | {KAISER: rules.above_one(eigenvalues)}
+        return counts | {"EKC": rules.leading(eigenvalues > self._references)}
+
+    @property
+    def _fallback(self) -> str:
+        """The rule to follow without parallel analysis."""
+        if self._n is not None:
+            return "EKC"
+        return "MAP" if len(self._cor) >= MAP_COLUMNS and "MAP" not in self.omitted else KAISER
+
+    @property
+    def _rows(self) -> int:
+        assert self.effective_n is not None
+        return self.effective_n
+
+    @property
+    def _references(self) -> Array:
+        return rules.kaiser_references(self._observed[0], self._rows)
+
+    @cached_property
+    def _partials(self) -> Array:
+        most = max(MAP_REACH, rules.above_one(self._observed[0]))
+        return rules.average_partials(self._cor, min(most, len(self._cor) - 2))
+
+    @cached_property
+    def _information(self) -> pd.Series:
+        n, p = self._rows, len(self._cor)
+        values = {0: rules.information(self._cor, 0, n)}
+        last = min(self.factors + BIC_REACH, most_factors(p))
+        for k in range(max(1, self.factors - BIC_REACH), last + 1):
+            best = min(values, key=values.__getitem__)
+            if (k > best + BIC_RISES and k > self.factors + 1) or bartlett_multiplier(n, p, k) <= 0:
+                break
+            values[k] = rules.information(self._cor, k, n)
+        return pd.Series(values)
+
+
+def _recommended(observed: Array, thresholds: Array) -> int:
+    """From the eigenvalues (2, p) of components and of common factors, and what they must exceed."""
+    components, factors = rules.beating_noise(observed, thresholds)
+    p = observed.shape[1]
+    testable = most_factors(p) - (degrees_of_freedom(p, most_factors(p)) == 0)
+    return components and max(components, min(factors, testable))
+
+
+def _obstacle(source: Source) -> str:
+    """Why there can be no noise to compare with, if so."""
+    if source.n_obs is None:
+        return "the sample size is not known"
+    if source.is_robust and source.control is None:
+        return "the estimate was computed elsewhere, so it cannot be repeated on noise"
+    return ""
+
+
+def _check_failures(null: Null) -> str:
+    """Warn if many noise samples failed. If none is left, that is a reason to do without."""
+    failed, total = len(null.failures), len(null.failures) + len(null)
+    if failed <= TOLERATED_FAILURES * total:
+        return ""
+    outcome = "may mislead" if len(null) else "is left out"
+    warn(
+        RobustFaWarning(
+            f"{failed} of {total} noise samples could not be fitted, so parallel analysis "
+            f"{outcome}. The first said: {null.failures[0]}"
+        )
+    )
+    return "" if len(null) else "the estimator fails on noise"
+
+
+@generics.summary.register
+def _summary(obj: FactorCount) -> generics.Summary:
+    table = obj.criteria.loc[: obj.counts.max() + BIC_RISES].dropna(how="all")
+    return generics.Summary(obj, table, "Criteria, by number of factors")

@@ -1,0 +1,160 @@
+"""How consistently do each factor's items measure it?"""
+
+import math
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.arguments import check_number, spell_checked
+from robustfa.diagnostics.resampling import require_matrix_fit
+from robustfa.errors import ArgumentError
+from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.minres import minimum_residual
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import correlation, null_space
+
+FEWEST_FOR_ALPHA, FEWEST_FOR_OMEGA = 2, 3
+
+
+@attrs.frozen
+class Scale:
+    """The reliability of a sum of items. `note` says why a value is NaN, or doubtful."""
+
+    alpha: float = math.nan
+    raw_alpha: float = math.nan
+    omega: float = math.nan
+    note: str = ""
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class Reliability(generics.Printable):
+    """Cronbach's α and McDonald's ω of each factor's items; psych's `alpha` and `omega`.
+
+    An item belongs to the factor of its largest standardised loading, and is reversed if that is
+    negative. For m items whose correlations sum to T, diagonal included, α = m/(m − 1) · (1 − m/T)
+    and ω = 1 − Σψ/T, where ψ are the uniquenesses of one minres factor of those items alone.
+
+    The correlations are the fit's own, so a robust fit gives robust reliabilities. Those of a
+    polychoric fit are the "ordinal" ones, of the latent variables, and exceed those of the answers.
+
+    Parameters
+    ----------
+    fit : FaClassic or FaCov
+    cutoff : float
+        An item with no loading of this size belongs to no factor.
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, data
+    >>> items = data("bfi").filter(regex="^[CN][1-5]").dropna()
+    >>> Reliability(FaClassic(items, factors=2)).alpha.round(2).tolist()
+    [0.82, 0.73]
+    """
+
+    _cutoff: float
+    _items: pd.DataFrame
+    _scales: tuple[Scale, ...]
+    _ordinal: bool
+
+    @spell_checked
+    def __init__(self, fit: Fa, cutoff: float = 0.3) -> None:
+        check_number("cutoff", cutoff, 0, 1, "[]")
+        if isinstance(fit, Fa) and not hasattr(fit, "correlation"):
+            raise ArgumentError(
+                f"Reliability needs a correlation matrix, and a {type(fit).__name__} has none. "
+                "Give it a fit by FaCov; cov_control='cellmcd' also takes bad and missing cells."
+            )
+        source = require_matrix_fit(fit, "Reliability").source
+        loadings = fit.standardized_loadings.to_numpy()
+        home = np.abs(loadings).argmax(axis=1)
+        largest = loadings[np.arange(len(home)), home]
+        kept, signs = np.abs(largest) >= cutoff, np.where(largest < 0, -1, 1)
+        keyed = source.cov * np.outer(signs, signs)
+        members = (kept & (home == j) for j in range(fit.factors))
+        scales = tuple(_scale(keyed[np.ix_(each, each)]) for each in members)
+        names = np.array(factor_names(fit.factors), object)[home]
+        items = pd.DataFrame({"factor": names, "sign": signs}, source.columns)[kept]
+        ordinal = source.table is not None and source.table.takes.ordinal
+        self.__attrs_init__(cutoff, items, scales, ordinal)
+
+    @property
+    def alpha(self) -> pd.Series:
+        """α (k,) of the standardised items, psych's `std.alpha`; NaN with fewer than 2 items."""
+        return self._by_factor("alpha")
+
+    @property
+    def omega(self) -> pd.Series:
+        """ω (k,), psych's `omega.tot`; NaN with fewer than 3 items, or a singular matrix."""
+        return self._by_factor("omega")
+
+    @property
+    def raw_alpha(self) -> pd.Series:
+        """α (k,) from the covariances, which is that of the items' plain sum."""
+        return self._by_factor("raw_alpha")
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """A row for each item that belongs to a `factor`, with its `sign`: −1 if it is reversed."""
+        return self._items.copy()
+
+    @property
+    def notes(self) -> pd.Series:
+        """For each factor whose α or ω is missing or doubtful, the reason."""
+        notes = self._by_factor("note")
+        return notes[notes != ""]
+
+    @property
+    def cutoff(self) -> float:
+        """The least loading of an item that belongs to a factor."""
+        return self._cutoff
+
+    @property
+    def ordinal(self) -> bool:
+        """Whether the correlations are polychoric."""
+        return self._ordinal
+
+    def _by_factor(self, name: str) -> pd.Series:
+        values = [getattr(scale, name) for scale in self._scales]
+        return pd.Series(values, factor_names(len(values)))
+
+
+def _scale(cov: Array) -> Scale:
+    """From the covariance (m, m) of a factor's items, the reversed ones turned round."""
+    m = len(cov)
+    if m < FEWEST_FOR_ALPHA:
+        return Scale(note=f"{'only 1 item' if m else 'no items'}; alpha needs 2, and omega 3")
+    cor = correlation(cov)
+    scale = Scale(cronbach(cor), cronbach(cov))
+    if m < FEWEST_FOR_OMEGA:
+        return attrs.evolve(scale, note="only 2 items; omega needs 3")
+    if null_space(cor).size:
+        return attrs.evolve(scale, note="linearly dependent items, so no omega")
+    single = minimum_residual(cor, 1)
+    doubtful = single.improper.any() or not single.converged
+    return attrs.evolve(
+        scale,
+        omega=float(1 - single.uniquenesses.sum() / cor.sum()),
+        note="an item with no unique variance, so its omega is doubtful" * bool(doubtful),
+    )
+
+
+def cronbach(cov: Array) -> float:
+    m = len(cov)
+    return float(m / (m - 1) * (1 - np.trace(cov) / cov.sum()))
+
+
+@generics.summary.register
+def _summary(obj: Reliability) -> generics.Summary:
+    items = obj.items
+    table = pd.DataFrame(
+        {
+            "items": items["factor"].value_counts(),
+            "reversed": items.loc[items["sign"] < 0, "factor"].value_counts(),
+        },
+        obj.alpha.index,
+    )
+    table = table.fillna(0).astype(int)
+    table = table.assign(alpha=obj.alpha, raw_alpha=obj.raw_alpha, omega=obj.omega)
+    return generics.Summary(obj, table, "By factor")
