@@ -1,12 +1,13 @@
 """What all plots share: axes, markers, and labels that keep out of each other's way."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from robustfa.arguments import check_count
+from robustfa.display.names import LONGEST_NAME, shortened, width
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 
@@ -27,18 +28,29 @@ MOST_POINTS = 10_000
 """Of each kind. More would only paint the same pixels again, slowly."""
 
 MOST_LABELS = 20
-LABEL_SIZE = 8
-LONGEST_NAME = 28
+LABEL_SIZE, SMALLEST_SIZE = 8, 5.5
+SIZE = (6, 4.5)
 
 
-def axes(ax: "Axes | None", xlabel: str = "", ylabel: str = "", title: str = "") -> Axes:
-    """The user's axes or new ones, labelled."""
+def axes(
+    ax: "Axes | None",
+    xlabel: object = "",
+    ylabel: object = "",
+    title: str = "",
+    size: tuple[float, float] = SIZE,
+) -> Axes:
+    """The user's axes or new ones of a size in inches, labelled."""
     if ax is None:
-        ax = grid(1, 1, (6, 4.5))[1][0, 0]
+        ax = grid(1, 1, size)[1][0, 0]
     ax.set_xlabel(literal(xlabel))
     ax.set_ylabel(literal(ylabel))
     ax.set_title(literal(title), fontsize="medium")
     return ax
+
+
+def room(ax: Axes) -> tuple[float, float]:
+    """The width and the height of the axes, in points."""
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
 def grid(rows: int, columns: int, cell: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
@@ -56,8 +68,7 @@ def literal(label: object) -> str:
 
 def short(label: object) -> str:
     """A name cut to a length that leaves room for the plot."""
-    text = str(label)
-    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 9] + "…" + text[-8:]
+    return shortened([label])[0]
 
 
 def whole_ticks(axis: "matplotlib.axis.Axis") -> None:
@@ -67,11 +78,22 @@ def whole_ticks(axis: "matplotlib.axis.Axis") -> None:
 
 
 def name_ticks(
-    axis: "matplotlib.axis.Axis", names: Sequence[object], most: int = 40, **style: Any
+    axis: "matplotlib.axis.Axis", names: Iterable[object], most: int | None = None, **style: Any
 ) -> None:
-    """Put names at 0, 1, 2, ..., skipping some if there are too many to read."""
-    places = range(0, len(names), -(-len(names) // most))
-    axis.set_ticks(places, [literal(short(names[i])) for i in places], fontsize=LABEL_SIZE, **style)
+    """Put names at 0, 1, 2, ..., as large as there is room for, and upright if they must be.
+
+    Some are skipped if there are more than `most`, or than can be read.
+    """
+    across = axis is axis.axes.xaxis
+    length, depth = room(axis.axes)[:: 1 if across else -1]
+    shown = shortened(names, int(np.clip(depth / 11, 12, LONGEST_NAME)))
+    most = max(int(length / (SMALLEST_SIZE + 0.5)), 1) if most is None else most
+    places = range(0, len(shown), -(-len(shown) // most))
+    pitch = length / len(places)
+    if across and "rotation" not in style:
+        style["rotation"] = 90 * (0.62 * LABEL_SIZE * (max(map(width, shown)) + 1) > pitch)
+    size = float(np.clip(pitch - 0.5, SMALLEST_SIZE, LABEL_SIZE))
+    axis.set_ticks(places, [literal(shown[i]) for i in places], fontsize=size, **style)
 
 
 def pair(choices: Choices, count: int, what: str) -> tuple[int, int]:

@@ -12,6 +12,7 @@ from robustfa.cov.base import Cov, fitted
 from robustfa.cov.classic import CovClassic
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
+from robustfa.display.cell_plots import cov_cells
 from robustfa.display.dispatch import DECORATIONS, Plot, decorated, register
 from robustfa.display.page import Block, Text, Vector, to_text
 from robustfa.errors import RobustFaError, SingularMatrixError, collected, listing
@@ -250,6 +251,7 @@ COV_PLOTS: dict[str, Plot] = {
     "tolEllipsePlot": tolerance_ellipse,
     "screeplot": scree,
     "pairs": pairs,
+    "cells": cov_cells,
 }
 register(Cov, dd=distance_distance, **COV_PLOTS)
 register(CovClassic, **COV_PLOTS, dd=distance_distance)

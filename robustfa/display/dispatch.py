@@ -95,8 +95,10 @@ def decorated(
 ) -> Any:
     """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`."""
     single = not hasattr(drawn, "suptitle")
-    if main is not None:
-        (drawn.set_title if single else drawn.suptitle)(canvas.literal(main), fontsize="medium")
+    if main is not None and single:
+        drawn.title.set_text(canvas.literal(main))
+    elif main is not None:
+        drawn.suptitle(canvas.literal(main), fontsize="medium")
     for ax in [drawn] if single else (ax for ax in drawn.axes if ax.get_label() != "<colorbar>"):
         for axis, label, limits in (("x", xlab, xlim), ("y", ylab, ylim)):
             if label is not None:

@@ -10,6 +10,7 @@ from robustfa import generics
 from robustfa.arguments import check_choice
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
+from robustfa.display.cell_plots import cov_cells
 from robustfa.display.cov_plots import distance_distance
 from robustfa.display.dispatch import Plot, register
 from robustfa.display.texts import arranged
@@ -156,12 +157,18 @@ def distances(
     return distance_distance(fit.cov_fit, cutoff=cutoff, id_n=id_n, ax=ax)
 
 
+def cells(fit: MatrixFa, ax: "Axes | None" = None) -> Axes:
+    if fit.cov_fit is None:
+        raise RobustFaError("A fit from a matrix alone has no cells; use which='loadings'.")
+    return cov_cells(fit.cov_fit, ax)
+
+
 def combinations_grid(
     fits: Combinations, choices: Choices = (0, 1), ellipse: Ellipse = "scores", id_n: int | None = 3
 ) -> Figure:
     """Each classical combination beside its robust counterpart."""
-    figure, cells = canvas.grid(2, 4, (3.2, 3.1))
-    for number, ax in zip((1, 5, 3, 7, 2, 6, 4, 8), cells.flat):
+    figure, panels = canvas.grid(2, 4, (3.2, 3.1))
+    for number, ax in zip((1, 5, 3, 7, 2, 6, 4, 8), panels.flat):
         factor_scores(fits[number], choices, ellipse, id_n, ax)
         ax.set_title(Combination(number).label, fontsize="medium")
     return figure
@@ -174,5 +181,5 @@ FA_PLOTS: dict[str, Plot] = {
     "loadings": heat_map,
 }
 register(Fa, **FA_PLOTS)
-register(MatrixFa, **FA_PLOTS, dd=distances)
+register(MatrixFa, **FA_PLOTS, dd=distances, cells=cells)
 register(Combinations, factorScore=combinations_grid)

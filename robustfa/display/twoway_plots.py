@@ -7,7 +7,8 @@ import pandas as pd
 
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
-from robustfa.display.dispatch import register
+from robustfa.display.cell_plots import draw_cells
+from robustfa.display.dispatch import Plot, register
 from robustfa.display.fa_plots import FA_PLOTS, draw_biplot
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
@@ -33,7 +34,7 @@ def _pooled(table: pd.DataFrame, rows: int, columns: int) -> pd.DataFrame:
     return table
 
 
-def cell_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
+def residual_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
     """Residuals in robust standard deviations of their column. Missing cells are grey."""
     ax = canvas.axes(ax, "Column", "Row", f"Residual cell map ({METHOD_NAMES[fit.method]})")
     ax.set_facecolor("#bdbdbd")
@@ -41,15 +42,19 @@ def cell_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
     return canvas.shades(ax, table, 1.5 * flag_cutoff(), "Residual / robust SD")
 
 
+def cells(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
+    return draw_cells(fit.Zres, fit.flagged, "Cells", ax)
+
+
 def surface(fit: FaRar | Fanova, ax: Any = None) -> Axes:
     """The residuals over the plane of rows and columns, as in the paper."""
     if ax is None:
         # The constrained layout of older matplotlib collapses on 3-D axes.
         margins = {"left": 0, "right": 0.95, "bottom": 0.1, "top": 0.93}
-        _, cells = canvas.grid(
+        _, panels = canvas.grid(
             1, 1, (6.5, 5), layout="none", subplot_kw={"projection": "3d"}, gridspec_kw=margins
         )
-        ax = cells[0, 0]
+        ax = panels[0, 0]
     elif ax.name != "3d":
         raise RobustFaError("This plot needs 3-D axes: fig.add_subplot(projection='3d').")
     table = _pooled(fit.residuals, MOST_SURFACE_SIDE, MOST_SURFACE_SIDE).fillna(0)
@@ -77,9 +82,9 @@ def surface(fit: FaRar | Fanova, ax: Any = None) -> Axes:
 
 
 def effects(fit: Fanova) -> Figure:
-    figure, cells = canvas.grid(1, 2, (5, 3.8), sharey=True)
+    figure, panels = canvas.grid(1, 2, (5, 3.8), sharey=True)
     for ax, name, values in zip(
-        cells.flat, ("Row", "Column"), (fit.row_effects, fit.column_effects)
+        panels.flat, ("Row", "Column"), (fit.row_effects, fit.column_effects)
     ):
         canvas.axes(ax, name, "Effect", f"{name} effects")
         canvas.cutoffs(ax, y=0)
@@ -123,8 +128,7 @@ def r2_scree(obj: R2Path, ax: "Axes | None" = None) -> Axes:
     return _by_factors(obj.gain, "Gain in R²", f"Scree R² plot ({obj.model.upper()})", ax)
 
 
-register(FaRar, **FA_PLOTS, residuals=cell_map, residuals3d=surface)
-register(
-    Fanova, effects=effects, biplot=interaction_biplot, residuals=cell_map, residuals3d=surface
-)
+CELL_PLOTS: dict[str, Plot] = {"residuals": residual_map, "residuals3d": surface, "cells": cells}
+register(FaRar, **FA_PLOTS, **CELL_PLOTS)
+register(Fanova, effects=effects, biplot=interaction_biplot, **CELL_PLOTS)
 register(R2Path, r2=r2_plot, screeplot=r2_scree)
