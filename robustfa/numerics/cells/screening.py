@@ -33,6 +33,8 @@ TRIMMED_PER_DOUBTFUL = 1 / 7
 LEVELS = (0.99, 0.9998)
 """A cutoff gives up one clean value for every seven doubtful ones, within these levels."""
 
+MOST_OPTIMISM = 2.0
+
 GROUP_DEVIATIONS = 4
 """Doubtful rows are a group if their count is this many deviations above a clean sample's."""
 
@@ -125,11 +127,13 @@ def _lost(level: float) -> float:
 def _judged(z: Array, state: _Round, normal: Normal, lowest: float) -> _Round:
     """The next round: judge every cell and row by `normal`, which was fitted to those of `state`."""
     n, p = z.shape
-    rows = z[state.kept]
-    predicted = predictions(normal, rows, state.used[state.kept])
+    rows, used = z[state.kept], state.used[state.kept]
+    predicted = predictions(normal, rows, used)
     squares = (rows - predicted.mean) ** 2 / predicted.variance
-    level = max(lowest, _level(squares[~np.isnan(rows)]))
-    rule = Rule(normal, prices(normal, level), len(rows))
+    optimism = _optimism(len(rows), p)
+    level = max(lowest, _level((squares / np.where(used, 1, optimism))[~np.isnan(rows)]))
+    price = prices(normal, level) + (optimism - 1) * chisq.quantile(level, 1)
+    rule = Rule(normal, price, len(rows))
     verdict = rule(z)
     kept = ~verdict.bad & (verdict.distances < _row_cutoffs(verdict, state.kept))
     axis = _common_axis(normal, verdict.measured, ~(kept & state.kept))
@@ -139,6 +143,11 @@ def _judged(z: Array, state: _Round, normal: Normal, lowest: float) -> _Round:
         distances = _on_all_columns(verdict.distances, verdict.reference.dof, p)
         kept |= smallest(np.where(kept, -np.inf, distances), h)
     return _Round(attrs.evolve(rule, axis=axis), level, kept, verdict.used)
+
+
+def _optimism(size: int, p: int) -> float:
+    """How much larger a squared residual is when its value is not among the `size` in the fit."""
+    return min((size / (size - p)) ** 2, MOST_OPTIMISM)
 
 
 def _row_cutoffs(verdict: Verdict, members: Array) -> Array:
@@ -164,11 +173,20 @@ def _common_axis(normal: Normal, centred: Array, rejected: Array) -> Axis | None
     """The main axis of the rejected rows' directions, if a group of doubtful rows lies along it."""
     root = np.linalg.cholesky(normal.precision)
     white = centred[rejected] @ root
-    lengths = np.linalg.norm(white, axis=1, keepdims=True)
-    signs = white / np.where(lengths > 0, lengths, 1)
-    weights = root @ np.linalg.eigh(signs.T @ signs)[1][:, -1]
+    signs = _directions(white)
+    values, vectors = np.linalg.eigh(signs.T @ signs)
+    weights = root @ vectors[:, -1]
     squares = (centred @ weights) ** 2
+    # A rejected row has drawn the axis to itself, so measure it along the others' axis.
+    others = values[-1] * vectors[:, -1] - signs * (signs @ vectors[:, -1:])
+    squares[rejected] = np.einsum("ij,ij->i", white, _directions(others)) ** 2
+    squares[rejected] /= _optimism(max(np.count_nonzero(~rejected), len(root) + 1), len(root))
     chance = np.sqrt(chisq.tail(DOUBTFUL[0], 1) / len(centred))
-    if not rejected.any() or _surplus(squares) < GROUP_DEVIATIONS * chance:
+    if len(white) < 2 or _surplus(squares) < GROUP_DEVIATIONS * chance:
         return None
     return Axis(weights, chisq.quantile(_level(squares), 1))
+
+
+def _directions(rows: Array) -> Array:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
