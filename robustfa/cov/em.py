@@ -17,7 +17,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.cells.em import expectation_maximization
 from robustfa.numerics.cells.wrapping import in_units, location_scale
-from robustfa.numerics.linalg import Degenerate, involved, null_space
+from robustfa.numerics.linalg import Degenerate, involved
 from robustfa.remedies import Remedy
 
 
@@ -72,7 +72,7 @@ class CovEm(Controlled, control=CovControlEm):
         try:
             found = expectation_maximization(in_units(table.x, location, scale), control.maxiter)
         except Degenerate as flat:
-            raise _collapse(table, involved(null_space(flat.cov))) from None
+            raise _collapse(table, flat.cov) from None
         if n <= 2 * p or (table.has_gaps and n < gaps.ROWS_PER_COLUMN * p):
             gaps.warn_of_few_rows(table, "CovEm")
         center, cov = found.normal.center, found.normal.cov
@@ -130,7 +130,9 @@ def _robust_remedies(table: Table) -> list[Remedy]:
     return [Remedy("which sets wild cells aside", estimator="cellmcd")] * bool(works)
 
 
-def _collapse(table: Table, columns: Array) -> SingularMatrixError:
+def _collapse(table: Table, cov: Array) -> SingularMatrixError:
+    """Say why the standardised covariance has turned singular."""
+    columns = involved(np.linalg.eigh(cov)[1][:, :1])
     gaps.check_independent(table, columns)
     together = np.count_nonzero(~np.isnan(table.x[:, columns]).any(axis=1))
     cause = (

@@ -180,7 +180,7 @@ def _common_axis(normal: Normal, centred: Array, rejected: Array) -> Axis | None
     # A rejected row has drawn the axis to itself, so measure it along the others' axis.
     others = values[-1] * vectors[:, -1] - signs * (signs @ vectors[:, -1:])
     squares[rejected] = np.einsum("ij,ij->i", white, _directions(others)) ** 2
-    squares[rejected] /= _optimism(max(np.count_nonzero(~rejected), len(root) + 1), len(root))
+    squares[rejected] /= _optimism(max(len(centred) - len(white), len(root) + 1), len(root))
     chance = np.sqrt(chisq.tail(DOUBTFUL[0], 1) / len(centred))
     if len(white) < 2 or _surplus(squares) < GROUP_DEVIATIONS * chance:
         return None

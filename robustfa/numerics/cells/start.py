@@ -6,54 +6,90 @@ This follows DDCW (Raymaekers and Rousseeuw, 2021), with the wrapped correlation
 import numpy as np
 
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.conditional import Normal
+from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT, choose_in_rows, prices
+from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.cells.wrapping import location_scale, wrap
 from robustfa.numerics.linalg import correlation, moments
 from robustfa.numerics.scales.univariate import median, pilot
 
-LEVEL = 0.99
+LEVEL, WIDE_LEVEL = 0.99, 0.998
 NEIGHBOURLY = 0.5
 """Columns help to predict each other from this absolute correlation."""
 
 CLIP = 2.0
 
+MOST_IMPUTED = 0.15
+"""Imputed cells lie on a hyperplane. If a column has more gaps than this share, that would show."""
+
+EM_RUNS, EM_STEPS = 3, 5
+EM_FLOOR = 0.1
+"""EM leaves a nearly singular matrix slowly, so it starts from eigenvalues of at least this."""
+
 
 def initial_normal(z: Array, floor: float) -> Normal:
     """Centre 0 and a robust correlation matrix for standardised z (n, p), with NaN in its gaps."""
-    p = z.shape[1]
-    rows = _imputed(pilot(z))
-    center, cov = _wrapped_along_axes(rows, moments(rows)[1], floor)
-    clipped = np.clip(rows - center, -CLIP, CLIP)
-    distances = np.einsum(
-        "ij,ij->i", clipped @ Normal.floored(center, cov, floor).precision, clipped
-    )
-    near = distances <= median(distances) * chisq.quantile(LEVEL, p) / chisq.quantile(0.5, p)
-    _, cov = _wrapped_along_axes(rows[near], cov, floor)
-    return Normal.floored(np.zeros(p), correlation(cov), floor)
+    z = pilot(z)
+    plain = np.abs(z) <= np.sqrt(chisq.quantile(LEVEL, 1))
+    pairwise = _pairwise_correlations(z, plain)
+    predicted, kept = _deviating_cells(z, plain, pairwise)
+    if np.isnan(z).mean(axis=0).max() > MOST_IMPUTED:
+        cov = _without_imputing(z, kept, pairwise, floor)
+    else:
+        rows, genuine = np.where(kept, z, predicted), 2 * kept.sum(axis=1) >= z.shape[1]
+        enough = genuine.sum() > max(len(z) / 2, z.shape[1])
+        cov = _wrapped_twice(rows[genuine] if enough else rows, floor)
+    return Normal.floored(np.zeros(len(cov)), correlation(cov), floor)
 
 
-def _imputed(z: Array) -> Array:
-    """Replace gaps and deviating cells by predictions from correlated columns.
+def _deviating_cells(z: Array, plain: Array, slopes: Array) -> tuple[Array, Array]:
+    """Predictions (n, p) from correlated columns, and a mask of the cells that agree with them.
 
-    This is DDC (Rousseeuw and Van den Bossche, 2018). Rows that would be mostly made up are left
-    out, if enough others remain.
+    This is DDC (Rousseeuw and Van den Bossche, 2018). Only `plain` cells take part.
     """
-    limit = np.sqrt(chisq.quantile(LEVEL, 1))
-    plain = np.abs(z) <= limit
     u = np.where(plain, z, 0)
-    slopes = _pairwise_correlations(z, plain)
     weights = np.where(np.abs(slopes) >= NEIGHBOURLY, np.abs(slopes), 0)
     predicted = _ratio(u @ (weights * slopes), plain @ weights)
     # An average of predictions is shrunk towards 0; regressing the column on it undoes that.
     predicted *= _ratio((u * predicted).sum(axis=0), (plain * predicted**2).sum(axis=0))
-    alone = np.count_nonzero(weights, axis=0) <= 1
-    predicted[:, alone] = 0
-    residuals = np.where(plain, z - predicted, np.nan)
-    residuals[:, ~plain.any(axis=0)] = 0
-    kept = plain & (alone | (np.abs(residuals) <= limit * location_scale(residuals)[1]))
-    genuine = 2 * kept.sum(axis=1) >= z.shape[1]
-    rows = np.where(kept, z, predicted)
-    return rows[genuine] if genuine.sum() > max(len(z) / 2, z.shape[1]) else rows
+    np.fill_diagonal(weights, 0)
+    testable = plain & (plain @ weights > 0)
+    residuals = np.where(testable, z - predicted, np.nan)
+    residuals[:, ~testable.any(axis=0)] = 0
+    limits = np.sqrt(chisq.quantile(LEVEL, 1)) * location_scale(residuals)[1]
+    return predicted, plain & ~(np.abs(residuals) > limits)
+
+
+def _wrapped_twice(rows: Array, floor: float) -> Array:
+    """A covariance of complete rows: wrap, drop the rows that are far, and wrap again."""
+    center, cov = _wrapped_along_axes(rows, moments(rows)[1], floor)
+    clipped = np.clip(rows - center, -CLIP, CLIP)
+    precision = Normal.floored(center, cov, floor).precision
+    near = _near(np.einsum("ij,ij->i", clipped @ precision, clipped), len(cov))
+    return _wrapped_along_axes(rows[near], cov, floor)[1]
+
+
+def _without_imputing(z: Array, kept: Array, pairwise: Array, floor: float) -> Array:
+    """A covariance by EM on the cells kept, and again without the rows that are far.
+
+    DDC flags too many cells where it has few rows, so between the runs they are judged afresh.
+    """
+    normal = Normal.floored(np.zeros(len(pairwise)), pairwise, max(floor, EM_FLOOR))
+    z, kept = z[kept.any(axis=1)], kept[kept.any(axis=1)]
+    near = np.ones(len(z), bool)
+    for run in range(EM_RUNS):
+        if run:
+            allowed = np.abs(z) <= MARGINAL_LIMIT
+            kept = choose_in_rows(normal, z, kept, prices(normal, WIDE_LEVEL), allowed)
+            near = _near(complete(normal, z, kept).distances, np.maximum(kept.sum(axis=1), 1))
+        for _ in range(EM_STEPS):
+            normal = Normal.floored(*complete(normal, z[near], kept[near]).moments(), floor)
+    return normal.cov
+
+
+def _near(distances: Array, dof: Array | int) -> Array:
+    """A mask (n,) of the squared distances within a cutoff that is scaled by their median."""
+    unit = median(distances / chisq.quantile(0.5, dof))
+    return distances <= unit * chisq.quantile(LEVEL, dof)
 
 
 def _pairwise_correlations(z: Array, plain: Array) -> Array:
