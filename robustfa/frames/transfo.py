@@ -30,12 +30,12 @@ class Transfo(generics.Printable):
     _table: Table
     _fits: list[PowerFit]
     _unfitted: Array
-    _standardize: bool
+    _maps: list[Power]
 
     @property
     def Y(self) -> pd.DataFrame:
         """The transformed data (n, p). A cell that was missing or infinite is missing."""
-        return self._transformed(self._table)
+        return _transformed(self._table, self._maps)
 
     @property
     def lambdahats(self) -> pd.Series:
@@ -68,30 +68,29 @@ class Transfo(generics.Printable):
     def _by_column(self, name: str) -> pd.Series:
         return self._table.by_column(np.array([getattr(fit.transform, name) for fit in self._fits]))
 
-    def _transformed(self, table: Table) -> pd.DataFrame:
-        maps = [fit.transform for fit in self._fits]
-        if not self._standardize:
-            maps = [attrs.evolve(each, mean=0.0, deviation=1.0) for each in maps]
-        return table.by_cell(np.column_stack([g(x) for g, x in zip(maps, table.values.T)]))
 
-    def _predict(self, newdata: Data | None = None, *, rawdata: Data | None = None) -> pd.DataFrame:
-        given = [each for each in (newdata, rawdata) if each is not None]
-        if len(given) > 1:
-            raise ArgumentError("For transfo, newdata and rawdata mean the same; pass one of them.")
-        if not given:
-            return self.Y
-        table = matched_rows(given[0], self._table.columns, self._table)
-        if (outside := (self.ttypes == "BC").to_numpy() & (table.values <= 0).any(axis=0)).any():
-            warn(
-                RobustFaWarning(
-                    f"The new rows have values of {listing(table.columns[outside])} that are not "
-                    "positive. Box-Cox has no value there, so its curve is continued straight."
-                )
+def _transformed(table: Table, maps: list[Power]) -> pd.DataFrame:
+    return table.by_cell(np.column_stack([g(x) for g, x in zip(maps, table.values.T)]))
+
+
+@generics.predict.register
+def _predict(
+    obj: Transfo, newdata: Data | None = None, *, rawdata: Data | None = None
+) -> pd.DataFrame:
+    given = [each for each in (newdata, rawdata) if each is not None]
+    if len(given) > 1:
+        raise ArgumentError("For transfo, newdata and rawdata mean the same; pass one of them.")
+    if not given:
+        return obj.Y
+    table = matched_rows(given[0], obj.ttypes.index)
+    if (outside := (obj.ttypes == "BC").to_numpy() & (table.values <= 0).any(axis=0)).any():
+        warn(
+            RobustFaWarning(
+                f"The new rows have values of {listing(table.columns[outside])} that are not "
+                "positive. Box-Cox has no value there, so its curve is continued straight."
             )
-        return self._transformed(table)
-
-
-generics.predict.register(Transfo, Transfo._predict)
+        )
+    return _transformed(table, obj._maps)  # noqa: SLF001 (a method in all but name)
 
 
 @spell_checked
@@ -145,7 +144,7 @@ def transfo(
     check_size(table, rows=2, columns=1)
     columns = [column[~np.isnan(column)] for column in table.values.T]
     unfitted = _shapeless(table, columns)
-    positive = ~(table.values <= 0).any(axis=0)
+    positive = np.array([(column > 0).all() for column in columns])
     if type == "BC" and (refused := ~positive & ~unfitted).any():
         raise RobustFaError(
             Setting(type="BC"),
@@ -159,7 +158,10 @@ def transfo(
         fits.append(
             min(tried, key=lambda fit: fit.misfit) if tried else _linear(column, standardize)
         )
-    return Transfo(table, fits, unfitted, standardize)
+    maps = [fit.transform for fit in fits]
+    if not standardize:
+        maps = [attrs.evolve(each, mean=0.0, deviation=1.0) for each in maps]
+    return Transfo(table, fits, unfitted, maps)
 
 
 def _shapeless(table: Table, columns: list[Array]) -> Array:

@@ -147,7 +147,7 @@ def _reweighted(
 
 
 def _swallowed_group(x: Array, fit: PowerFit) -> Array | None:
-    """A mask (n,) of a tail that lies beyond a gap, although the fit kept much of it.
+    """A mask (n,) of a tail that lies beyond a gap, although the fit kept some of it.
 
     Huber's scale gives way to a tenth to a fifth of outliers on one side. A power then draws them
     in, but the gap remains, as a spacing of the percentiles that is far too wide for a normal.
@@ -165,7 +165,7 @@ def _swallowed_group(x: Array, fit: PowerFit) -> Array | None:
         return None
     middle = ordered[widest : widest + 2].mean()
     group = y > middle if 2 * widest > count else y < middle
-    return group if fit.kept[group].mean() > 0.25 and median_mad(x[~group])[1] > 0 else None
+    return group if fit.kept[group].any() and median_mad(x[~group])[1] > 0 else None
 
 
 def _quantiles(u: Array, most: int) -> tuple[Array, Array]:
@@ -206,7 +206,7 @@ def _most_normal(family: Family, ordered: Array, scores: Array) -> float:
     low, high = POWERS
     for _ in range(GRID_ROUNDS):
         powers = np.linspace(low, high, GRID_POINTS)
-        best = _misfit(_rectified(family, ordered, powers[:, None], ordered), scores).argmin()
+        best = int(_misfit(_rectified(family, ordered, powers[:, None], ordered), scores).argmin())
         low, high = powers[max(best - 1, 0)], powers[min(best + 1, GRID_POINTS - 1)]
     return float(powers[best])
 
