@@ -24,6 +24,7 @@ FEWEST_ITEMS = 3
 FEWEST_FOR_A_SCALE = 100
 """So many answers that avoid the same inner rungs come from a scale that lacks them."""
 
+_LETTER = re.compile(r"[^\W\dNAeE]")  # but for NA and 1e5
 _NUMBERED = re.compile(
     r"\(?(-?\d+)(?:\s*[-–=:.)]\s*|\s+)\(?(\D+?)\)?|(\D+?)\s*[(\[=]\s*(-?\d+)[)\]]?"
 )
@@ -72,9 +73,13 @@ class Coding:
         )
 
 
-def coding(columns: Sequence[Column], numeric: int, source: Source, options: Options) -> Coding:
-    """Number the answers. `numeric` is the count of the table's columns of numbers."""
-    items = [item for column in columns if (item := _item(column, options))]
+def coding(
+    numeric: Sequence[Column], others: Sequence[Column], source: Source, options: Options
+) -> Coding:
+    """Number the answers. A column that is mostly `numeric` may have words at its scale's ends."""
+    columns = [*(c for c in numeric if any(map(_LETTER.search, c.pieces))), *others]
+    chosen = set(columns)
+    items = [item for c in source.columns if c in chosen and (item := _item(c, options))]
     result, groups = Coding(), defaultdict[Scale, list[Item]](list)
     given = ordered([level] for level in options.levels)
     declared = {item.column.order: ordered([w] for w in item.column.order) for item in items}
@@ -91,7 +96,7 @@ def coding(columns: Sequence[Column], numeric: int, source: Source, options: Opt
             *advice(columns, options),
         )
     for scale, group in groups.items():
-        incidental = scale is not given and len(group) < min(FEWEST_ITEMS, numeric)
+        incidental = scale is not given and len(group) < min(FEWEST_ITEMS, len(numeric))
         if incidental and (scale is YES_NO or scale not in USUAL):
             continue
         if incidental:
@@ -146,8 +151,7 @@ def _own_numbers(item: Item) -> dict[str, float] | None:
 def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], list[Item]]:
     """The items by their rungs: one file may have a scale of five answers and one of seven."""
     if scale not in USUAL:
-        ranks = (rank for word, rank in scale.ranks.items())
-        return {tuple(ranks): group}
+        return {tuple(scale.ranks.values()): group}
     own = [scale.rungs([plain(word) for word in item.counts]) for item in group]
     pooled, result = frozenset[int]().union(*own), defaultdict(list)
     for item, rungs in zip(group, own):

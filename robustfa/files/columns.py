@@ -53,7 +53,7 @@ class Roles:
 
 
 def assembled(source: Source, options: Options) -> Reading:
-    if not source.n:
+    if not (source.n and source.columns):
         raise RobustFaError("There is a header but no rows of numbers.")
     roles = _roles(source, options)
     names, notes = _names(source, roles.label)
@@ -64,7 +64,7 @@ def assembled(source: Source, options: Options) -> Reading:
         [named[c] for c in group if names[c] not in options.exclude]
         for group in (roles.numeric, roles.others)
     )
-    coding = answers.coding([*numeric, *others], len(numeric), source, options)
+    coding = answers.coding(numeric, others, source, options)
     wanted = {*numeric, *(column for column in others if column.name in coding.numbers)}
     kept = [column for column in source.columns if column in wanted]
     unused = [column for column in others if column not in wanted]
@@ -83,53 +83,53 @@ def assembled(source: Source, options: Options) -> Reading:
 
 
 def _roles(source: Source, options: Options) -> Roles:
-    columns = [column for column in source.columns if column.name not in options.exclude]
-    numeric = {column for column in source.columns if _is_numeric(column, options)}
-    row_names = source.row_names or _corner(source)
-    labelling = [c for c in source.columns if c not in numeric or c is source.columns[0]]
+    columns = source.columns
+    numeric = {column for column in columns if _is_numeric(column, options)}
+    labelling = [column for column in columns if column not in numeric or column is columns[0]]
     suspects = summaries.suspects([*filter(None, [source.row_names]), *labelling], source.n)
-    identifiers = (
-        [] if options.labels is False else [c for c in columns if is_identifier(c, suspects)]
-    )
-    own = records([column.name for column in source.columns])
-    if isinstance(options.labels, str):
-        names = [column.name for column in source.columns]
-        check_known([options.labels], names)
-        label = source.columns[names.index(options.labels)]
-    elif options.labels is False:
-        label = None
-    else:
-        words = [
-            c
-            for c in columns
-            if c not in numeric and c.pieces and (c.name not in own or c in identifiers)
-        ]
-        words = [column for column in words if not answers.are_answers(column, options)]
-        label = Candidates(row_names, words, identifiers, suspects).best()
-    rest = [column for column in columns if column is not label]
-    if label in identifiers and options.labels is None:  # It has replaced any row numbers.
-        rest = [column for column in rest if column is not row_names]
+    if columns[0] not in numeric and "".join(columns[0].pieces[-1:]).endswith("\n"):
+        suspects.setdefault(source.n - 1, "")  # Totals may have no label.
+    row_names = source.row_names or _corner(source, suspects)
+    own = records([column.name for column in columns])
+    offered = [column for column in columns if column.name not in options.exclude]
+    identifiers = [c for c in offered if options.labels is not False and is_identifier(c, suspects)]
+    words = [
+        column
+        for column in offered
+        if column not in numeric
+        and column.name not in own
+        and not answers.are_answers(column, options)
+    ]
+    label = _label(Candidates(row_names, words, identifiers, suspects), source, options)
+    replaced = row_names if not isinstance(options.labels, str) and label is not None else None
+    rest = [column for column in columns if column not in (label, replaced)]
     service = [column.name for column in rest if column.name in own]
-    spare = [c for c in rest if c in identifiers and c in numeric and c.name not in own]
+    spare = [c for c in identifiers if c in rest and c in numeric and c.name not in own]
+    rest = [column for column in rest if column.name not in own and column not in spare]
+    others = [column for column in rest if column not in numeric]
+    return Roles(
+        label, [c for c in rest if c in numeric], others, suspects, _set_aside(spare, service)
+    )
+
+
+def _label(candidates: Candidates, source: Source, options: Options) -> Column | None:
+    if not isinstance(options.labels, str):
+        return None if options.labels is False else candidates.best()
+    columns = [*source.columns, *filter(None, [source.row_names])]
+    check_known([options.labels], [column.name for column in columns if column.name])
+    return next(column for column in columns if column.name == options.labels)
+
+
+def _set_aside(identifiers: list[Column], service: list[str]) -> list[FileWarning]:
     notes = [
         FileWarning(
-            left_out(c.name, "it is an identifier"),
-            Remedy("to label the rows with it", labels=c.name),
+            left_out(column.name, "it is an identifier"),
+            Remedy("to label the rows with it", labels=column.name),
         )
-        for c in spare
+        for column in identifiers
     ]
-    if service:
-        notes.append(
-            FileWarning(f"The survey service's own columns are left out: {listing(service, 20)}.")
-        )
-    rest = [column for column in rest if column.name not in own and column not in spare]
-    return Roles(
-        label,
-        [c for c in rest if c in numeric],
-        [c for c in rest if c not in numeric],
-        suspects,
-        notes,
-    )
+    own = FileWarning(f"The survey service's own columns are left out: {listing(service, 20)}.")
+    return [*notes, own] if service else notes
 
 
 def _is_numeric(column: Column, options: Options) -> bool:
@@ -138,11 +138,12 @@ def _is_numeric(column: Column, options: Options) -> bool:
     return not column.holds and mostly_numbers(column.sample(options.na), options)
 
 
-def _corner(source: Source) -> Column | None:
+def _corner(source: Source, suspects: Mapping[int, str]) -> Column | None:
     """A full first column without a name."""
     if not source.has_header or len(source.columns) < 2 or source.columns[0].name:
         return None
-    return source.columns[0] if all(source.columns[0].cells()) else None
+    full = all(cell or i in suspects for i, cell in enumerate(source.columns[0].cells()))
+    return source.columns[0] if full else None
 
 
 def _names(source: Source, label: Column | None) -> tuple[dict[Column, str], list[FileWarning]]:

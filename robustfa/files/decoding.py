@@ -9,7 +9,6 @@ from itertools import islice
 import attrs
 
 from robustfa.errors import RobustFaError
-from robustfa.files import alphabets
 from robustfa.files.messages import FileWarning
 from robustfa.frames.datasets import optional
 from robustfa.remedies import Remedy, Setting
@@ -23,14 +22,7 @@ MARKS = (
 )
 SAMPLE = 2**16
 SAMPLE_WORDS = 2000
-LATIN_PAGES = (
-    ("cp1250", alphabets.CENTRAL),
-    ("cp1254", alphabets.TURKISH),
-    ("mac_roman", alphabets.WESTERN),
-    ("cp850", alphabets.WESTERN),
-)
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][\x40-\xff]*")
-_SPOILT_UTF8 = re.compile("[ÂÃ][\xa1-\xbf]")  # Ã© and its like, with a stray byte elsewhere
 
 
 @attrs.frozen
@@ -104,12 +96,13 @@ def _guessed(raw: bytes) -> Decoded:
 
     A table has too few letters for a statistical detector to be trusted, so that only advises.
     """
+    from robustfa.files import alphabets
+
     words = b" ".join(
         dict.fromkeys(m[0] for m in islice(_FOREIGN_WORD.finditer(raw), SAMPLE_WORDS))
     )
-    pages = ["cp1252", "gbk", "cp949", *(page for page, _ in LATIN_PAGES)]
-    texts = {page: words.decode(page) for page in pages if _is_valid(words, page)}
-    encoding, sure = _likeliest(texts)
+    texts = {page: words.decode(page) for page in alphabets.PAGES if _is_valid(words, page)}
+    encoding, sure = alphabets.likeliest(texts)
     if encoding is None or not _is_valid(raw, encoding):
         position = re.search(rb"[\x80-\xff]", raw)
         line = raw.count(b"\n", 0, position.start() if position else 0) + 1
@@ -125,27 +118,6 @@ def _guessed(raw: bytes) -> Decoded:
         "another encoding.",
     )
     return Decoded(raw, encoding, [] if sure else [note])
-
-
-def _likeliest(texts: dict[str, str]) -> tuple[str | None, bool]:
-    """A code page, given the words under each, and whether there is no doubt about it."""
-    if _SPOILT_UTF8.search(texts.get("cp1252", "")):
-        texts = {page: texts[page] for page in ("gbk", "cp949") if page in texts}
-    latin = "cp1252" in texts and alphabets.is_latin(texts["cp1252"])
-    chinese = alphabets.chinese_share(texts["gbk"]) if "gbk" in texts else 0
-    if latin and not chinese and alphabets.is_western(texts["cp1252"]):
-        return "cp1252", True
-    if not latin:
-        korean = alphabets.korean_share(texts.get("cp949", ""))
-        several = len({char for char in texts.get("cp949", "") if not char.isascii()}) > 2
-        if korean > 0.7 and several:
-            return "cp949", False
-        if chinese >= 0.5:
-            return "gbk", chinese > 0.8 and korean <= 0.5
-    for page, languages in LATIN_PAGES:
-        if page in texts and alphabets.is_one_language(texts[page], languages):
-            return page, False
-    return "cp1252" if latin and not chinese else None, False
 
 
 def _suggestion(raw: bytes) -> list[Remedy]:

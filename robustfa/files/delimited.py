@@ -72,11 +72,11 @@ def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
 
 def _one_line(cell: str, line: int, sep: str) -> str:
     """A quoted cell may hold line breaks, but one that holds rows of the table was never closed."""
-    for part in cell.split("\n")[1:]:
-        words = part.split(sep)
-        tight = sep != " " and len(words) > 3 and f"{sep} " not in part  # unlike any prose
-        if tight or sum(map(is_number, words)) > 1:
-            raise _open_quote(line)
+    parts = cell.split("\n")[1:]
+    numbers = any(sum(map(is_number, part.split(sep))) > 1 for part in parts)
+    words = sum(part.count(sep) > 2 and f"{sep} " not in part for part in parts)  # unlike prose
+    if numbers or (words > 2 and sep != " "):
+        raise _open_quote(line)
     return " ".join(cell.split())
 
 
@@ -91,6 +91,8 @@ def _separator(sample: list[str]) -> str:
     for sep in SEPARATORS:
         if sep == " " and (even := _between_words(sample)):
             return even
+        if not any(sep in line for line in sample) and sep != " ":
+            continue
         rows = [row for row in _trial(sample, sep) if len(row) > 1 and any(map(_is_entry, row))]
         if not rows or len(rows) < min(len(sample) / 3, len(sample) - 1):
             continue
@@ -117,8 +119,9 @@ def _between_words(sample: list[str]) -> str | None:
     for sep in SEPARATORS.strip(" "):
         rows = _trial(sample, sep)
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
-        # Aligned text with a comma in each label gives two cells, and the last ends in numbers.
+        # Aligned text with a comma in each label gives few cells, and the last ends in numbers.
         ends = sum(" " in row[-1] and _is_entry(row[-1].split()[-1]) for row in rows)
-        if width > 1 and count >= 0.8 * len(rows) > 2 * ends and not _garbled(rows):
+        spaced = width < 4 and 2 * ends > len(rows)
+        if width > 1 and count >= 0.8 * len(rows) and not spaced and not _garbled(rows):
             return sep
     return None

@@ -1,27 +1,39 @@
-"""Tell a file's format from its content, and hand it to that format's reader."""
+"""Tell a file's format from its content, and hand it to that format's reader.
 
+A reader is imported when it is needed, so that a plain CSV does not wait for the others.
+"""
+
+import re
 from pathlib import Path
 
 import attrs
 
 from robustfa.errors import RobustFaError
-from robustfa.files import archive, rfiles, typed
 from robustfa.files.aligned import aligned
 from robustfa.files.columns import Reading, assembled
 from robustfa.files.decoding import decode
 from robustfa.files.delimited import delimited
 from robustfa.files.layout import layout
 from robustfa.files.options import Options
-from robustfa.files.printed import matrix_in_columns, matrix_in_rows
 from robustfa.files.rows import Rows
 from robustfa.files.source import Source
 from robustfa.files.unpack import content, pick
-from robustfa.files.workbook import workbook_rows
 from robustfa.remedies import Remedy
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1\x15"
+R_DATA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
+R_TEXT = (b"A\n2\n", b"A\n3\n")
+"""These could also begin a column of text."""
+
+STATISTICAL = {
+    "SPSS": rb"\$FL[23]",
+    "SPSS portable": rb"(?s).{40}ASCII SPSS PORT FILE",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+}
 
 
 def read_file(path: Path, options: Options) -> Reading:
@@ -33,40 +45,57 @@ def read_file(path: Path, options: Options) -> Reading:
 def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Source | Reading:
     """A matrix, which is read at once, or else the file's columns."""
     if raw.startswith(ZIP):
+        from robustfa.files import archive
+
         names = archive.names_in(raw)
         if form := archive.workbook_format(names):
-            return _in_sheet(workbook_rows(raw, form, options), options)
+            return _in_workbook(raw, form, options)
         if zipped:
             raise RobustFaError("It is an archive within an archive; unpack it first.")
         return _in_archive(raw, names, options)
     if raw.startswith(OLD_OFFICE):
-        return _in_sheet(workbook_rows(raw, "xls", options), options)
+        return _in_workbook(raw, "xls", options)
     source = _typed(raw, name, options)
     if source is None:
         return _in_text(raw, options)
+    from robustfa.files.printed import matrix_in_columns
+
     return matrix_in_columns(source, options) or source
 
 
 def _typed(raw: bytes, name: str, options: Options) -> Source | None:
-    if raw.startswith(rfiles.SIGNATURES) or (
-        raw.startswith(rfiles.TEXT_SIGNATURES) and name.lower().endswith(".rds")
-    ):
-        return rfiles.read_r(raw, options)
-    if raw.startswith(PARQUET):
-        return typed.read_parquet(raw)
-    form = typed.format_of(raw)
-    return None if form is None else typed.read_statistical(raw, form, options)
+    if raw.startswith(R_DATA) or (raw.startswith(R_TEXT) and name.lower().endswith(".rds")):
+        from robustfa.files.rfiles import read_r
+
+        return read_r(raw, options)
+    form = next((form for form, start in STATISTICAL.items() if re.match(start, raw)), None)
+    if form is None and not raw.startswith(PARQUET):
+        return None
+    from robustfa.files.typed import read_parquet, read_statistical
+
+    return read_parquet(raw) if form is None else read_statistical(raw, form, options)
 
 
-def _in_sheet(rows: Rows, options: Options) -> Source | Reading:
-    return matrix_in_rows(rows, options, spaced=False) or layout(rows, options, sep="")
+def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | None:
+    if not rows.may_be_square():
+        return None
+    from robustfa.files.printed import matrix_in_rows
+
+    return matrix_in_rows(rows, options, spaced)
+
+
+def _in_workbook(raw: bytes, form: str, options: Options) -> Source | Reading:
+    from robustfa.files.workbook import workbook_rows
+
+    rows = workbook_rows(raw, form, options)
+    return _matrix(rows, options) or layout(rows, options, sep="")
 
 
 def _in_text(raw: bytes, options: Options) -> Source | Reading:
     decoded = decode(raw, options.encoding)
     text = delimited(decoded.lines, options)
     rows, spaced = Rows(text.rows()), text.sep == " "
-    found = matrix_in_rows(rows, options, spaced) or layout(
+    found = _matrix(rows, options, spaced) or layout(
         aligned(text, rows, options) if spaced else rows, options, text.sep
     )
     return attrs.evolve(found, notes=[*decoded.notes, *found.notes])
@@ -74,6 +103,8 @@ def _in_text(raw: bytes, options: Options) -> Source | Reading:
 
 def _in_archive(raw: bytes, names: list[str], options: Options) -> Source | Reading:
     """`table` names a file, a sheet of the only file, or both as "file:sheet"."""
+    from robustfa.files import archive
+
     tables = archive.tables_among(names)
     given, _, inner = (options.table or "").partition(":")
     if given in names:

@@ -1,6 +1,7 @@
 """Headers that are not one row of words: numbers such as years, and two rows that share the work."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 
 import attrs
@@ -15,6 +16,7 @@ from robustfa.files.rows import Row
 from robustfa.remedies import Remedy
 
 YEARS = (1700, 2100)
+FAR = 5
 FEWEST_TO_DECIDE = 5
 """With fewer rows under it, we ask about a row that looks like a header."""
 
@@ -30,12 +32,12 @@ class Header:
     labels: list[str] | None = None
 
 
-def stacked(above: list[Row], width: int, numeric: list[int]) -> Header | None:
-    """The header, if a column of numbers has its name in the upper of two rows and not the lower."""
+def stacked(above: list[Row], width: int, measured: list[int]) -> Header | None:
+    """The header, if a column of values has its name in the upper of two rows and not the lower."""
     if len(above) < 2 or any(len(row.cells) != width or row.filled < 2 for row in above[-2:]):
         return None
     upper, lower = above[-2].cells, above[-1].cells
-    alone = [j for j in numeric if upper[j] and not lower[j] and (j or is_heading(upper[j]))]
+    alone = [j for j in [*measured, *[0] * is_heading(upper[0])] if upper[j] and not lower[j]]
     return merged(upper, lower, len(above)) if alone and not any(map(is_number, upper)) else None
 
 
@@ -75,7 +77,7 @@ def numbers_as_names(rows: list[Row], numeric: list[int]) -> bool:
             f"Line {rows[0].line} ({shown(', '.join(rows[0].cells[:4]))}, ...) could be column "
             "names or data.",
             Remedy(header=True),
-            *([] if short or signs.headed else [Remedy(header=False)]),
+            *([] if short or signs.misplaced else [Remedy(header=False)]),
         )
     return False
 
@@ -96,69 +98,85 @@ class Signs:
     """Each is far outside its column."""
     rounder: bool
     """They are whole, and the cells below are not."""
-    headed: bool
-    """A word beside them is one such as "name", or stands over numbers."""
+    heading: bool
+    """A word beside them is one such as "name"."""
+    misplaced: bool
+    """A word beside them stands over numbers."""
     odd_label: bool
     """A word beside them lacks a form that all those below it share."""
 
     @classmethod
     def of(cls, table: NDArray[np.float64], words: list[tuple[str, list[str]]]) -> "Signs":
+        """`words` has the first row's other cells, each with those below it."""
         table = np.where(np.isfinite(table), table, np.nan)
-        first, body = table[0], np.ma.masked_invalid(table[1:])
-        steps, cells = np.diff(first), body.compressed()
+        first, body = table[0], table[1:]
+        steps, below, cells = np.diff(first), np.diff(body, axis=1), body[np.isfinite(body)]
         whole, monotone = bool((first % 1 == 0).all()), bool((steps > 0).all() or (steps < 0).all())
-        even = bool(np.ptp(steps) < 0.01 * abs(steps[0]))
-        below = np.diff(table[1:], axis=1)
-        alike = (below == steps) if even else (np.sign(below) == np.sign(steps))
-        ordered = monotone and bool(alike.all(axis=1).mean() < 0.25)
-        low, high = body.min(axis=0), body.max(axis=0)
-        gaps = np.ma.maximum(low - first, first - high) - (high - low)
+        ordered = monotone and _is_rare(np.sign(below) == np.sign(steps))
         is_year = (YEARS[0] <= table) & (table <= YEARS[1]) & (table % 1 == 0)
-        words = [
-            (word, below) for word, below in words if word not in MISSING and word not in below
-        ]
+        words = [(word, rest) for word, rest in words if word not in MISSING and word not in rest]
         return cls(
             p=len(first),
             whole=whole,
             ordered=ordered,
-            even=even and ordered,
-            counting=ordered and first[0] in (0, 1) and bool((steps == 1).all()),
+            even=ordered and bool(np.ptp(steps) < 0.01 * abs(steps[0])),
+            counting=first[0] in (0, 1) and bool((steps == 1).all()) and _is_rare(below == 1),
             years=bool(is_year[0].all() and is_year[1:].mean() < 0.5),
-            apart=bool(np.ma.filled(gaps > 0, True).mean() > 0.75 and len(cells) > 0),
+            apart=bool(np.mean([_is_far(*each) for each in zip(first, body.T)]) > 0.6),
             rounder=whole and len(cells) > 0 and bool(np.mean(cells % 1 != 0) > 0.75),
-            headed=any(is_heading(word) or all(map(is_number, below)) for word, below in words),
-            odd_label=any(_is_odd(word, below) for word, below in words),
+            heading=any(is_heading(word) for word, _ in words),
+            misplaced=any(is_number(rest[0]) and is_number(rest[1]) for _, rest in words),
+            odd_label=any(_is_odd(word, rest) for word, rest in words),
         )
 
     @property
     def certain(self) -> bool:
-        if self.years and (self.apart or self.rounder or self.headed or self.odd_label):
-            return self.p > 2 or self.headed or self.odd_label
+        worded = self.heading or self.misplaced or self.odd_label
+        unlike = self.apart or self.rounder
+        if self.years and (worded or unlike):
+            return self.p > 2 or worded
         if self.p < 3:
             return False
-        if self.headed or self.odd_label:
-            unlike = self.apart or self.rounder
-            return self.counting or (self.ordered and unlike) or (self.headed and unlike)
-        return (self.counting and (self.rounder or self.p > 7)) or (
-            self.even and self.apart and self.p > 3
-        )
+        if self.heading and (unlike or self.even):
+            return True
+        if worded:
+            return self.counting or (self.ordered and unlike)
+        if self.counting:
+            return self.rounder or self.p > 7
+        return self.even and self.apart and self.p > 3
 
     @property
     def possible(self) -> bool:
-        if self.years and (self.ordered or self.apart):
+        unlike = self.apart or self.rounder
+        if (self.years and self.ordered) or (self.heading and (self.whole or self.ordered)):
             return True
-        if self.headed or self.odd_label:
-            return self.rounder or (self.ordered and (self.p > 4 or self.headed))
-        if self.even and (self.p > 3 or (self.p > 2 and (self.apart or self.rounder))):
+        if self.odd_label and (self.rounder or (self.ordered and self.p > 4)):
+            return True
+        if self.even and (self.p > 4 or (unlike and (self.p > 2 or (self.whole and self.apart)))):
             return True
         if self.ordered and (self.p > 7 or (self.p > 2 and self.whole and self.apart)):
             return True
-        return self.rounder and self.p > 3
+        return (self.counting or self.rounder) and self.p > 3
+
+
+def _is_rare(likeness: NDArray[np.bool_]) -> bool:
+    """Whether few rows are like the first in every step."""
+    return bool(likeness.all(axis=1).mean() < 0.25)
+
+
+def _is_far(value: float, column: NDArray[np.float64]) -> bool:
+    """By the quartiles, which totals and codes for missing values do not move."""
+    cells = np.sort(column[np.isfinite(column)])
+    if not len(cells):
+        return True
+    low, high = cells[len(cells) // 4], cells[-1 - len(cells) // 4]
+    return bool(max(low - value, value - high) > FAR * (high - low) + 0.1 * abs(value))
 
 
 def _is_odd(word: str, below: list[str]) -> bool:
-    forms = {re.sub(r"\d+", "0", label) for label in below}
-    return len(forms) == 1 and len(set(below)) > 1 and not any(map(str.isdigit, word))
+    _, count = Counter(re.sub(r"\d+", "0", label) for label in below).most_common(1)[0]
+    shared = count >= 0.8 * len(below) and 2 * len(set(below)) > len(below)
+    return shared and not any(map(str.isdigit, word))
 
 
 def _labels_below(cells: list[str]) -> bool:

@@ -42,8 +42,7 @@ def is_heading(word: str) -> bool:
 
 def _counted(column: Column, ignored: Collection[int]) -> tuple[int, int]:
     """How many different cells there are, and how many rows. An empty cell is not counted."""
-    cells = (cell for i, cell in enumerate(column.cells()) if i not in ignored)
-    hashes = np.fromiter(map(hash, cells), np.int64)
+    hashes = np.delete(np.fromiter(map(hash, column.cells()), np.int64), list(ignored))
     hashes.sort()
     different = 1 + np.count_nonzero(hashes[1:] != hashes[:-1]) - (hash("") in hashes)
     return int(different), len(hashes)

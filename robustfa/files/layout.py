@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from operator import itemgetter
 
 import attrs
 
@@ -40,8 +41,8 @@ class Body:
         """Answers in words come again in their columns, and names do not."""
         words = {j: cell for j, cell in enumerate(row.cells[: self.width]) if _is_word(cell, self)}
         others = [other.cells for other in self.sample if other.cells != row.cells]
-        again = sum(any(cells[j] == word for cells in others) for j, word in words.items())
-        return again >= max(2, len(words) / 2)
+        again = sum(word in map(itemgetter(j), others) for j, word in words.items())
+        return again >= max(2, len(words) / 2) or (again == len(words) == 1 and self.width > 2)
 
     def ends_before(self, row: Row) -> bool:
         """Whether the row is a note such as "Source: ...", and cannot be one of missing values."""
@@ -124,8 +125,8 @@ def _first_data_row(rows: Rows, body: Body) -> int:
         if row.filled > 2 or row.filled == body.width:
             start = 0 if body.has(row) else i
             break
-    if not body.numeric and not body.has(rows[start]):  # Among words, one row is the header.
-        return start + 1
+    if not body.numeric and not any(map(body.has, rows.part(start, start + 3))):
+        return start + 1  # Among words that do not recur, the first row is the header.
     return next((i for i in range(start, len(rows)) if body.has(rows[i])), len(rows))
 
 
@@ -142,7 +143,7 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
     full = [i for i in wide if len(above[i].cells) >= width and above[i].filled >= numeric]
     if options.header is False:
         return Header([""] * width, full[0] if full else first)
-    if not spaced and (merged := stacked(above, width, body.numeric)):
+    if not spaced and (merged := stacked(above, width, _measured(body))):
         return merged
     if len(full) > 1 and not spaced:
         one, two = (rows.lines[i] for i in full[:2])
@@ -156,15 +157,26 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
         position = full[-1] if full and not spaced else wide[-1]
     elif top and (options.header or numbers_as_names(top, body.numeric)):
         position = first
-    elif above and len(above[-1].cells) == width and _has_some_names(above[-1], body):
+    elif above and not spaced and _has_some_names(above[-1], body):
         position = first - 1
     else:
         return Header([""] * width, first)
     return Header(_names(rows[position], width), position + 1)
 
 
+def _measured(body: Body) -> list[int]:
+    """The columns of values. A first one whose cells all differ may number the rows."""
+    numbering = len({row.cells[0] for row in body.sample}) == len(body.sample)
+    return [j for j in body.numeric or range(body.width) if j or not numbering]
+
+
 def _has_some_names(row: Row, body: Body) -> bool:
-    return row.filled > 1 and all(_is_word(cell, body) for cell in row.cells if cell)
+    """Whether a row with gaps, or a short one, is more like a header than a title with commas."""
+    if not all(_is_word(cell, body) for cell in row.cells if cell):
+        return False
+    if len(row.cells) == body.width:
+        return row.filled > 1
+    return row.filled >= max(3, body.width / 2) and not any(" " in cell for cell in row.cells)
 
 
 def _names(header: Row, width: int) -> list[str]:

@@ -30,23 +30,25 @@ def has_correlations(square: NDArray[np.float64]) -> bool:
     return bool((np.isnan(diagonal) | (diagonal == 1)).all() and not (abs(square) > 1 + 1e-6).any())
 
 
+def is_promising(corner: NDArray[np.float64]) -> bool:
+    """A quick test, which the corner of every matrix passes."""
+    close = ~(abs(corner - corner.T) > 0.1 * abs(corner) + ROUNDING)
+    return bool(close.all()) or is_triangle(corner) or has_correlations(corner)
+
+
 def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] | None:
     """The symmetric matrix, or None for ordinary data. If the rows are `named` like the columns,
     less proof is needed."""
-    square = square.copy()
-    if not named and (len(square) < 3 or (not (square % 1 > 0).any() and not _is_evident(square))):
+    if not (named or _could_prove_itself(square)):
         return None
+    square = square.copy()
     if has_correlations(square):
         np.fill_diagonal(square, 1)
     if not (np.diag(square) > 0).all():
         return None
     if is_triangle(square):
-        lower, _ = _sides(square)
-        square = np.where(
-            np.tri(len(square), dtype=bool) == (np.isfinite(lower).all() and lower.any()),
-            square,
-            square.T,
-        )
+        half = np.nan_to_num(square)
+        square = half + half.T - np.diag(np.diag(half))
     elif named:
         square = np.where(np.isnan(square), square.T, square)
     scales = np.sqrt(np.diag(square))
@@ -61,9 +63,25 @@ def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] |
     return (square + square.T) / 2
 
 
-def _is_evident(square: NDArray[np.float64]) -> bool:
+def _could_prove_itself(square: NDArray[np.float64]) -> bool:
     """Whole numbers, such as answers, are symmetric by chance unless they are many and varied."""
-    return len(square) > 3 and len(np.unique(square)) > len(square) + 2
+    varied = len(square) > 3 and len(np.unique(square)) > len(square) + 2
+    return len(square) > 2 and bool(varied or (square % 1 > 0).any())
+
+
+def may_lack_diagonal(square: NDArray[np.float64]) -> bool:
+    """Whether it is a triangle that could hold nothing but correlations of different variables."""
+    gaps = np.isnan(square).sum() == len(square) * (len(square) - 1) // 2
+    bounded = not (abs(square) > 1).any() and not has_correlations(square)
+    return bool(gaps) and bounded and is_triangle(square)
+
+
+def is_faulty(square: NDArray[np.float64], headed: bool) -> bool:
+    """Whether what `completed` refuses has, all the same, the look of correlations."""
+    diagonal, fractions = np.diag(square), np.count_nonzero(square % 1 > 0)
+    unit = (diagonal == 1).all() or (headed and np.isnan(diagonal).all())
+    bounded = np.count_nonzero(abs(square) > 1) <= min(2, fractions / 2)
+    return bool(unit and fractions and bounded and len(square) > (2 if headed else 4))
 
 
 def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,7 +1,7 @@
 """From cells to numbers, with a decimal point or a decimal comma."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,9 +54,9 @@ def shown(text: str) -> str:
     return text.replace(POINT, ".")
 
 
-def blanked(joined: str, missing: Collection[str]) -> str:
+def blanked(cells: Iterable[str], missing: Collection[str]) -> str:
     """Cells, joined by newlines, with the missing ones made empty."""
-    return "\n".join(["" if cell in missing else cell for cell in joined.split("\n")])
+    return "\n".join(["" if cell in missing else cell for cell in cells])
 
 
 def first_misfit(joined: str, decimal: str) -> int | None:
@@ -77,6 +77,18 @@ def as_numbers(joined: str, decimal: str) -> NDArray[np.float64] | None:
         return np.array([cell or "nan" for cell in bare.split("\n")], dtype=float)
     except ValueError:
         return None
+
+
+def parsed(cells: list[str], missing: Collection[str], decimal: str) -> NDArray[np.float64] | None:
+    """Like `as_numbers`; but a few cells that recur, such as answers, are parsed only once."""
+    if 4 * len(set(cells[:64])) > min(64, len(cells)):
+        return as_numbers(blanked(cells, missing), decimal)
+    different = list(set(cells))
+    values = as_numbers(blanked(different, missing), decimal)
+    if values is None:
+        return None
+    lookup = dict(zip(different, values.tolist()))
+    return np.fromiter(map(lookup.__getitem__, cells), float, len(cells))
 
 
 def value_of(cell: str) -> float:

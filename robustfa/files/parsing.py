@@ -14,6 +14,7 @@ from robustfa.files.numbers import (
     blanked,
     first_misfit,
     is_number,
+    parsed,
     value_of,
 )
 from robustfa.files.options import Options
@@ -34,9 +35,11 @@ class Parser:
     options: Options
     headings: Collection[str]
 
+    def _missing(self, column: Column) -> frozenset[str]:
+        return self.options.na.union(self.headings if column is self.source.columns[0] else ())
+
     def _texts(self, column: Column) -> Iterator[str]:
-        missing = self.options.na | set(self.headings if column is self.source.columns[0] else ())
-        return (blanked(piece, missing) for piece in column.pieces)
+        return (blanked(piece.split("\n"), self._missing(column)) for piece in column.pieces)
 
     def _misfits(self, column: Column, decimal: str) -> bool:
         return any(first_misfit(text, decimal) is not None for text in self._texts(column))
@@ -82,8 +85,8 @@ class Parser:
     def fill(self, target: NDArray[np.float64], column: Column, decimal: str) -> bool:
         """Write the column's values to `target`, and say whether every cell was a number."""
         start = 0
-        for text in self._texts(column):
-            values = as_numbers(text, decimal)
+        for piece in column.pieces:
+            values = parsed(piece.split("\n"), self._missing(column), decimal)
             if values is None:
                 return False
             target[start : start + len(values)] = values

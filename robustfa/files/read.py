@@ -8,9 +8,7 @@ import pandas as pd
 
 from robustfa.arguments import spell_checked
 from robustfa.errors import RobustFaError, warn
-from robustfa.files.formats import read_file
 from robustfa.files.messages import FileError
-from robustfa.files.options import Options
 
 
 @spell_checked
@@ -80,6 +78,10 @@ def read_table(
     Ayr   1.5  1200.0
     Ely   2.5     NaN
     """
+    # Imported here, so that `import robustfa` does not wait for the readers.
+    from robustfa.files.formats import read_file
+    from robustfa.files.options import Options
+
     options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
     try:
         reading = read_file(Path(path), options)

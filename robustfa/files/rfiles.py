@@ -15,10 +15,6 @@ from robustfa.files.source import DATES, Column, Source, text_column
 from robustfa.files.unpack import MOST_BYTES, pick, too_large
 from robustfa.frames.datasets import optional
 
-SIGNATURES = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
-TEXT_SIGNATURES = (b"A\n2\n", b"A\n3\n")
-"""These could also begin a column of text."""
-
 NUMBERS = ("LGL", "INT", "REAL")
 TIME_UNITS = {"Date": 86400, "POSIXct": 1}
 

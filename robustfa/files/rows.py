@@ -2,22 +2,23 @@
 
 from array import array
 from collections.abc import Iterable, Iterator
-
-import attrs
+from typing import NamedTuple
 
 from robustfa.files.unpack import MOST_BYTES, too_large
 
 SAMPLE_ROWS = 200
+MARGIN = 8
+"""The most rows of titles or notes, and the most columns of labels and means, beside a matrix."""
+
 PIECE_ROWS = 2048
-PIECE_CELLS = 2**14
+PIECE_CELLS = 2**13
 """So many cells at a time become Python strings, each of which takes some 60 bytes."""
 
 MOST_TEXT = 3 * MOST_BYTES
 """In UTF-8, which needs up to three bytes for one of a code page."""
 
 
-@attrs.frozen
-class Row:
+class Row(NamedTuple):
     """The stripped cells of the record that starts on a line of the file, counted from 1."""
 
     line: int
@@ -59,12 +60,21 @@ class Rows:
         """Rows at even steps, from the first."""
         return [self[i] for i in range(0, len(self), 1 + len(self) // SAMPLE_ROWS)]
 
+    def may_be_square(self) -> bool:
+        ends = self.part(0, MARGIN) + self.part(max(0, len(self) - MARGIN), len(self))
+        return may_be_square(len(self), max((len(row.cells) for row in ends), default=0))
+
     def flat(self, span: range, width: int) -> list[str] | None:
         """The cells of these rows in one list, if each row has `width` of them."""
         text = self._joined(span.start, span.stop)
         if any(line.count("\0") != width - 1 for line in text.split("\n")):
             return None
         return text.replace("\n", "\0").split("\0")
+
+
+def may_be_square(n: int, width: int) -> bool:
+    """Whether so many rows could hold a matrix. SPSS has up to three rows for a variable."""
+    return n > 1 and width - 2 * MARGIN <= n <= 3 * width + 2 * MARGIN
 
 
 def spans(start: int, stop: int, width: int = 1) -> Iterator[range]:

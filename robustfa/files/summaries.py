@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import attrs
 import numpy as np
@@ -24,7 +25,7 @@ _SUMMARY = re.compile(
     "(?im)^(?:" + "|".join(f"(?P<{kind}>{words})" for kind, words in WORDS.items()) + r")[.:]?$"
 )
 _PLAIN = re.compile(r"(?i)(grand )?total[es]?:?|means?:?|average:?|(ins)?gesamt|合计|总计")
-Statistic = Callable[[NDArray[np.float64]], float | np.floating]
+Statistic = Callable[[NDArray[np.float64]], Any]
 STATISTICS: dict[str, list[Statistic]] = {
     "total": [np.sum, np.mean],  # A row of totals has the averages of rates.
     "mean": [np.mean],
@@ -32,6 +33,7 @@ STATISTICS: dict[str, list[Statistic]] = {
     "sd": [np.std, partial(np.std, ddof=1)],
     "other": [],
 }
+OTHER_STATISTICS: list[Statistic] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
 FEWEST_ROWS = 3
 MOST_ROWS = 200
 TOLERANCE = 0.01
@@ -83,15 +85,18 @@ class Summaries:
                 or (self._kind(row) == "total" and self._agrees(row, [np.sum], since, data))
             ]
             if proofs:  # Next to a summary, Max and SD may still be a person and a state.
-                result += [row for row in run if row >= proofs[0] or self._is_statistic(row, data)]
+                closing = proofs[0] if run[-1] == n - 1 else n
+                result += [
+                    row for row in run if row in proofs or row > closing or self._fits(row, data)
+                ]
             start = run[-1] + 1
         return result
 
     def _kind(self, row: int) -> str:
         return kind_of(self.labels[row]) or "other"
 
-    def _is_statistic(self, row: int, data: NDArray[np.bool_]) -> bool:
-        statistics: list[Statistic] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
+    def _fits(self, row: int, data: NDArray[np.bool_]) -> bool:
+        statistics = STATISTICS[self._kind(row)] or OTHER_STATISTICS
         return bool(_PLAIN.fullmatch(self.labels[row])) or self._agrees(row, statistics, data)
 
     def _agrees(
@@ -125,14 +130,12 @@ def _is_one_of(
 def ends_with_totals(table: NDArray[np.float64]) -> bool:
     """Whether the last row, whatever its label, has the sum of every column."""
     present = [column for column in table if np.isfinite(column[-1])]
-    if len(present) < 2 or table.shape[1] <= 2 * FEWEST_ROWS:
-        return False
     with np.errstate(all="ignore"):
-        sums = all(np.isclose(np.nansum(c[:-1]), c[-1], rtol=1e-3, atol=0) for c in present)
-    return (
-        sums
-        and sum(np.count_nonzero(column[:-1]) > 2 and column[-1] != 0 for column in present) > 1
-    )
+        if not all(np.isclose(np.nansum(c[:-1]), c[-1], rtol=1e-3, atol=0) for c in present):
+            return False
+    # A sum of one or two cells, or of zero, can be chance.
+    telling = [c for c in present if c[-1] and np.count_nonzero(c[:-1]) > FEWEST_ROWS]
+    return len(telling) > 1
 
 
 def notes(

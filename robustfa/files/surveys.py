@@ -45,7 +45,8 @@ def survey_header(top: list[Row]) -> Header | None:
         old = names.cells[0] == "V1" and bool(records(second.cells))
         own = records(names.cells)
         under = [cell for name, cell in zip(names.cells, second.cells) if name in own]
-        if own and not any(under):
+        generic = any(cell.lower().endswith("response") for cell in second.cells)
+        if own and not any(under) and (generic or not all(names.cells)):
             return merged(names.cells, second.cells, i + 2)
         if imported or old or (own and _repeats(own, under)):
             kept = [

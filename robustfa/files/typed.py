@@ -1,7 +1,6 @@
 """Formats whose columns have types: SPSS, Stata and SAS through pyreadstat, and Parquet."""
 
 import io
-import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -16,38 +15,24 @@ from robustfa.files.unpack import MOST_BYTES, MOST_CELLS, check_cells, too_large
 from robustfa.frames.datasets import optional
 from robustfa.remedies import Remedy
 
-
-@attrs.frozen
-class Format:
-    """A statistical package's format: how its files begin, and pyreadstat's function for it."""
-
-    name: str
-    start: bytes
-    reader: str
-
-
-FORMATS = (
-    Format("SPSS", rb"\$FL[23]", "read_sav"),
-    Format("SPSS portable", rb"(?s).{40}ASCII SPSS PORT FILE", "read_por"),
-    Format("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]", "read_dta"),
-    Format("SAS", rb"\x00{12}\xc2\xea\x81\x60", "read_sas7bdat"),
-    Format("SAS transport", rb"HEADER RECORD\*{7}LIB", "read_xport"),
-)
+READERS = {
+    "SPSS": "read_sav",
+    "SPSS portable": "read_por",
+    "Stata": "read_dta",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
 
 
-def format_of(raw: bytes) -> Format | None:
-    return next((each for each in FORMATS if re.match(each.start, raw[:100])), None)
-
-
-def read_statistical(raw: bytes, form: Format, options: Options) -> Source:
+def read_statistical(raw: bytes, form: str, options: Options) -> Source:
     """Declared missing codes become NaN, and labelled answers keep their numbers."""
-    pyreadstat = optional("pyreadstat", f"Reading {form.name} files")
-    given = {"encoding": options.encoding} if options.encoding and form.reader != "read_por" else {}
+    pyreadstat = optional("pyreadstat", f"Reading {form} files")
+    given = {"encoding": options.encoding} if options.encoding and form != "SPSS portable" else {}
 
     def read(**settings: object) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about repeated names, which it numbers
-            return getattr(pyreadstat, form.reader)(io.BytesIO(raw), **given, **settings)
+            return getattr(pyreadstat, READERS[form])(io.BytesIO(raw), **given, **settings)
 
     try:
         frame, about = _within_limits(read, zipped=raw.startswith(b"$FL3"))
@@ -56,10 +41,10 @@ def read_statistical(raw: bytes, form: Format, options: Options) -> Source:
     except Exception as error:  # Damage shows as errors of many classes.
         if not given and (isinstance(error, UnicodeError) or "encoding" in str(error)):
             raise RobustFaError(
-                f"The text in this {form.name} file is not in the encoding that it declares.",
+                f"The text in this {form} file is not in the encoding that it declares.",
                 Remedy("or whichever it is", encoding="latin1"),
             ) from error
-        raise _unreadable(form.name, error) from error
+        raise _unreadable(form, error) from error
     columns = [
         attrs.evolve(
             typed_column(name, series),

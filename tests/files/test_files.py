@@ -1,68 +1,18 @@
 """Files as people save them."""
 
 import bz2
-import csv
 import gzip
-import io
 import lzma
 import sys
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from pandas.testing import assert_frame_equal
 
 import robustfa as rf
 from robustfa.files import unpack
-from tests.support import ROOT
+from tests.files.tables import CLEAN, GERMAN, PEOPLE, ROWS, SAMPLES, assert_table, workbook, zipped
 
-SAMPLES = ROOT / "tests" / "files" / "samples"
-PEOPLE = pd.DataFrame(
-    {
-        "height": [1.5, 1.75, np.nan, 1.625],
-        "weight": [60, 72, 81, np.nan],
-        "score": [-1250.5, 0.25, 3, 12000],
-    },
-    index=["ann", "béa", "cy", "di"],
-)
-CLEAN = (
-    "name,height,weight,score\nann,1.5,60,-1250.5\nbéa,1.75,72,0.25\ncy,,81,3\ndi,1.625,,12000\n"
-)
-GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def written(content, name="table.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return rf.read_table(tmp_path / name, **options)
-
-    return written
-
-
-def assert_table(frame, expected=PEOPLE):
-    assert_frame_equal(frame, expected, check_names=False, check_index_type=False, check_exact=True)
-
-
-def workbook(*sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet(f"S{len(book.worksheets) + 1}")
-        for row in rows:
-            sheet.append(row)
-    book.save(stream)
-    return stream.getvalue()
-
-
-ROWS = [
-    ["name", *PEOPLE.columns],
-    *([None if pd.isna(v) else v for v in row] for row in PEOPLE.itertuples()),
-]
 FORMS = {
     "clean": CLEAN,
     **{
@@ -253,15 +203,10 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         rf.read_table(tmp_path / "huge.csv")
 
 
-def zipped(data):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", data)
-    return stream.getvalue()
-
-
 @pytest.mark.parametrize(
-    "compress", [gzip.compress, bz2.compress, lzma.compress, zipped], ids=["gz", "bz2", "xz", "zip"]
+    "compress",
+    [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"x.csv": data})],
+    ids=["gz", "bz2", "xz", "zip"],
 )
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch, compress):
     monkeypatch.setattr(unpack, "MOST_BYTES", 2**20)
@@ -274,56 +219,3 @@ def test_a_missing_library_says_how_to_install_it(read, monkeypatch, module, for
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(rf.RobustFaError, match=r"pip install.*\[files\]"):
         read(FORMS[form])
-
-
-@settings(max_examples=400)
-@given(
-    seed=st.integers(0, 10**6),
-    sep=st.sampled_from(",;\t| "),
-    decimal=st.sampled_from(".,"),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252", "gbk"]),
-    na=st.sampled_from(["NA", "N/A", "#N/A", ".", ""]),
-    traits=st.sets(
-        st.sampled_from(
-            ["labels", "title", "thousands", "quotes", "blank", "headless", "crlf", "sep"]
-        )
-    ),
-)
-def test_random_tables_in_random_dialects(
-    tmp_path_factory, seed, sep, decimal, encoding, na, traits
-):
-    rng = np.random.default_rng(seed)
-    n, p = rng.integers(4, 12), rng.integers(2, 6)
-    values = (rng.standard_normal((n, p)) * 10.0 ** rng.integers(0, 7, p)).round(2)
-    values[np.arange(0, n, 3), rng.integers(p, size=len(range(0, n, 3)))] = np.nan
-    stem = {"gbk": "变量", "cp1252": "Durée ", "utf-16": "Ω, "}.get(encoding, "v")
-    expected = pd.DataFrame(
-        values,
-        range(1, n + 1),
-        [f"{'X' if 'headless' in traits else stem}{j + 1}" for j in range(p)],
-    )
-
-    def cell(value):
-        text = f"{value:{',' if 'thousands' in traits else ''}.2f}"
-        return (
-            na
-            if np.isnan(value)
-            else text.translate(str.maketrans(",.", ".,") if decimal == "," else {})
-        )
-
-    rows = [list(expected.columns), *([cell(value) for value in row] for row in values)]
-    if "labels" in traits:
-        expected.index = [f"row {chr(97 + i)}" for i in range(n)]
-        rows = [[label, *row] for label, row in zip(["name", *expected.index], rows)]
-    rows = rows[1:] if "headless" in traits else rows
-    rows = [["A title"], [], *rows] if "title" in traits else rows
-    rows = [each for row in rows for each in (row, [])] if "blank" in traits else rows
-    stream = io.StringIO()
-    stream.write(f"sep={sep}\n" if "sep" in traits else "")
-    quoting = csv.QUOTE_ALL if "quotes" in traits or (sep, na) == (" ", "") else csv.QUOTE_MINIMAL
-    csv.writer(
-        stream, delimiter=sep, quoting=quoting, lineterminator="\r\n" if "crlf" in traits else "\n"
-    ).writerows(rows)
-    path = tmp_path_factory.getbasetemp() / "random.txt"
-    path.write_bytes(stream.getvalue().encode(encoding))
-    assert_table(rf.read_table(path), expected)
