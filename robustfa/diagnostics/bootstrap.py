@@ -10,16 +10,20 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
 from robustfa.cov.mrcd import CovMrcd
+from robustfa.diagnostics.null_samples import Sampler, null_sampler
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows
-from robustfa.diagnostics.simulation import draw
-from robustfa.errors import RobustFaError
+from robustfa.errors import ArgumentError, RobustFaError
 from robustfa.fa.base import factor_names
-from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import MatrixFa, solved
-from robustfa.fa.model import solve
+from robustfa.fa.likelihood import FaControlMle, refit, usual_start
+from robustfa.fa.model import extract, solve
+from robustfa.fa.solved import Solved
+from robustfa.fa.source import Source
+from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, matrix_root
 from robustfa.numerics.loadings.alignment import matching
+from robustfa.remedies import Remedy, Setting
 
 SMOOTHING = 2.5
 """Chosen so that the MCD's standard errors match its spread in normal samples of 100 × 6."""
@@ -30,8 +34,16 @@ class Bootstrap(generics.Printable):
     """Percentile intervals for loadings and uniquenesses, and a calibrated test of the model.
 
     Each replicate resamples the rows, repeats the whole fit with its estimator and rotation, and
-    takes the fit's order and signs of the factors. For an mle fit, as many samples again are drawn
-    from the fitted normal model, to see how large its test statistic is when the model is true.
+    takes the fit's order and signs of the factors. A row keeps its gaps.
+
+    For an mle fit, as many samples again show how large its test statistic is when the model is
+    true. As in Bollen and Stine (1992), they are the data's own rows, rotated to fit the model, so
+    they have the data's tails. But they are not drawn with replacement, because a robust estimator
+    is drawn to repeated rows, and the test would then hardly ever reject. Instead each row is used
+    once, and the rotation is random: the row is whitened by the fitted model, each of its cells
+    gets a random sign, and it is coloured by the model again. Gaps and wild cells stay in place.
+    Ratings cannot be rotated, so for `CovPolychoric` the samples are drawn from the latent normal
+    model, and cut at the items' thresholds.
 
     Parameters
     ----------
@@ -42,7 +54,8 @@ class Bootstrap(generics.Printable):
         Normal noise of this many standard deviations, in the shape of the fit's covariance, is
         added to each resampled row, and the sum is shrunk to keep that covariance. A robust
         estimator is drawn to repeated rows, so without it the intervals are far too wide. The
-        default is 2.5·√(p/n), at most 1; and 0, the plain bootstrap, for classical and MRCD fits.
+        default is 2.5·√(p/n), at most 1; and 0, the plain bootstrap, for classical, EM, MRCD and
+        polychoric fits. Ratings take no noise.
     seed : int or Generator
     executor : concurrent.futures.Executor, optional
         Where to run the replicates. The result does not depend on it.
@@ -85,21 +98,16 @@ class Bootstrap(generics.Printable):
         table, parts = require_rows(fit, "Bootstrap"), solved(fit)
         count = check_count("replicates", replicates, 2)
         check_number("level", level, 0, 1)
-        smoothing = _default_smoothing(fit) if smoothing is None else smoothing
-        check_number("smoothing", smoothing, 0, ends="[)")
-        recipe, rng, truth = Recipe.of(parts), generator(seed), parts.solution.extraction
-        task = partial(
-            _resampled,
-            recipe,
-            _Rows.of(fit, table.x, smoothing),
-            fit.standardized_loadings.to_numpy(),
-        )
+        smoothing = _smoothing(fit, table, smoothing)
+        recipe, rng = _recipe(parts), generator(seed)
+        rows = _Rows.of(parts.source, table.x, smoothing)
+        task = partial(_resampled, recipe, rows, fit.standardized_loadings.to_numpy())
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
         if fit.STATISTIC is not None:
-            statistic = partial(_null_objective, recipe, truth, len(table.x))
+            statistic = partial(_null_objective, recipe, null_sampler(parts))
             null = replicate(statistic, count, rng, executor, "Model test")
-            beyond = sum(objective >= truth.objective for objective in null.results)
+            beyond = sum(each >= parts.solution.extraction.objective for each in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
         self.__attrs_init__(
             fit, count, level, smoothing, p_value, np.array(resampled.results), tuple(failures)
@@ -149,10 +157,28 @@ class Bootstrap(generics.Printable):
         return pd.DataFrame(columns, index=draws.columns)
 
 
-def _default_smoothing(fit: MatrixFa) -> float:
-    if generics.isClassic(fit) or isinstance(fit.cov_fit, CovMrcd) or fit.n_obs is None:
+def _smoothing(fit: MatrixFa, table: Table, given: float | None) -> float:
+    if given is not None:
+        check_number("smoothing", given, 0, ends="[)")
+        if given and table.takes.ordinal:
+            raise ArgumentError(
+                Setting(smoothing=given),
+                " would add noise to ratings, which then have no levels.",
+                Remedy(smoothing=0),
+            )
+        return given
+    plain = generics.isClassic(fit) or isinstance(fit.cov_fit, CovMrcd) or table.takes.ordinal
+    if plain or fit.n_obs is None:
         return 0.0
-    return min(1.0, SMOOTHING * (len(fit.loadings) / fit.n_obs) ** 0.5)
+    return min(1.0, SMOOTHING * (len(table.columns) / fit.n_obs) ** 0.5)
+
+
+def _recipe(fit: Solved) -> Recipe:
+    """If a correlation matrix was given for rows in other units, each sample gives its own."""
+    recipe = Recipe.of(fit)
+    if np.allclose(fit.source.unit, 1):
+        return recipe
+    return attrs.evolve(recipe, model=attrs.evolve(recipe.model, cor=True))
 
 
 @attrs.frozen(eq=False)
@@ -163,12 +189,12 @@ class _Rows:
     noise: Array | None
 
     @classmethod
-    def of(cls, fit: MatrixFa, x: Array, smoothing: float) -> "_Rows":
+    def of(cls, source: Source, x: Array, smoothing: float) -> "_Rows":
         if not smoothing:
             return cls(x, None)
-        cov, shrink = solved(fit).source.cov, (1 + smoothing**2) ** -0.5
+        cov, shrink = source.row_cov, (1 + smoothing**2) ** -0.5
         root = matrix_root(correlation(cov)).T * np.sqrt(np.diag(cov))
-        return cls(shrink * (x - np.asarray(fit.center)), shrink * smoothing * root)
+        return cls(shrink * (x - source.center), shrink * smoothing * root)
 
     def sample(self, rng: np.random.Generator) -> Array:
         rows = self.x[rng.integers(len(self.x), size=len(self.x))]
@@ -177,18 +203,26 @@ class _Rows:
 
 def _resampled(recipe: Recipe, rows: _Rows, target: Array, rng: np.random.Generator) -> Array:
     """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
-    source, extraction = recipe.follow(rows.sample(rng))
+    cov = recipe.covariance(rows.sample(rng))
+    extraction = extract(cov, recipe.model, recipe.columns)
     solution = solve(extraction, recipe.model)
     # pfa's limit on rounds is part of its definition, as in R.
     if not solution.rotated.converged or not (extraction.converged or recipe.model.method == "pfa"):
         raise RobustFaError("The extraction or the rotation did not converge.")
-    sd = np.sqrt(np.diag(recipe.model.matrix(source.cov)))
+    sd = np.sqrt(np.diag(recipe.model.matrix(cov)))
     aligned = solution.loadings @ matching(solution.loadings / sd[:, None], target)
     return np.column_stack([aligned, extraction.uniquenesses])
 
 
-def _null_objective(recipe: Recipe, truth: Extraction, n: int, rng: np.random.Generator) -> float:
-    _, extraction = recipe.follow(draw(truth.loadings, truth.uniquenesses, n, rng))
+def _null_objective(recipe: Recipe, null: Sampler, rng: np.random.Generator) -> float:
+    cov, model = recipe.covariance(null.sample(rng)), recipe.model
+    if model.control is None and model.start is None:
+        # Newton's method alone is much quicker. The whole search is for awkward samples.
+        cor = correlation(cov)
+        quick = refit(cor, model.factors, usual_start(cor, model.factors), FaControlMle().lower)
+        if quick.converged and not quick.improper.any():
+            return quick.objective
+    extraction = extract(cov, model, recipe.columns)
     if not extraction.converged:
         raise RobustFaError("The extraction did not converge.")
     return extraction.objective

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, generator
-from robustfa.cov.base import Cov, CovControl, fitted, takes_of
+from robustfa.cov.base import CovControl, fitted, takes_of
 from robustfa.cov.choice import fit_cov
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
 from robustfa.fa.extraction import Extraction
@@ -19,7 +19,7 @@ from robustfa.fa.solved import Solved
 from robustfa.fa.source import Source
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import moments
+from robustfa.numerics.linalg import moments, null_space
 from robustfa.progress import progress
 
 Result = TypeVar("Result")
@@ -62,9 +62,10 @@ def replicate(
             for future in futures:
                 future.cancel()
             raise
-    failures = [str(each) for each in outcomes if isinstance(each, RobustFaError)]
+    failures = [each for each in outcomes if isinstance(each, RobustFaError)]
     _report(failures, count, label)
-    return Replicates([each for each in outcomes if not isinstance(each, RobustFaError)], failures)
+    results = [each for each in outcomes if not isinstance(each, RobustFaError)]
+    return Replicates(results, [str(each) for each in failures])
 
 
 def _run(
@@ -75,18 +76,20 @@ def _run(
         try:
             with collected():  # A replicate's warnings would only repeat the fit's.
                 outcomes.append(task(np.random.default_rng(seed)))
-        except ValueError as error:  # ours, or numpy's LinAlgError in a user's estimator
+        except RobustFaError as error:
+            outcomes.append(RobustFaError(*error.args))  # Its traceback would hold the sample.
+        except ValueError as error:  # numpy's LinAlgError in a user's estimator
             outcomes.append(RobustFaError(str(error)))
     return outcomes
 
 
-def _report(failures: list[str], count: int, label: str) -> None:
+def _report(failures: list[RobustFaError], count: int, label: str) -> None:
     if len(failures) <= TOLERATED_FAILURES * count:
         return
     text = f"{label}: {len(failures)} of {count} replicates failed"
     if count - len(failures) < 2:
-        raise RobustFaError(f"{text}. The first said: {failures[0]}")
-    warn(RobustFaWarning(f"{text}, so the rest may mislead. The first said: {failures[0]}"))
+        raise RobustFaError(f"{text}. The first said: ", *failures[0].args)
+    warn(RobustFaWarning(f"{text}, so the rest may mislead. The first said: ", *failures[0].args))
 
 
 def detached(settings: Any) -> Any:
@@ -122,16 +125,16 @@ def covariance_of(
             _, cov = moments(rows)
         if np.isfinite(cov).all() and np.diag(cov).min() > np.finfo(float).tiny:
             return cov
-    return fitted(_fit_of(rows, control, columns)).scatter.cov
+    return fitted(fit_cov(_table_of(rows, control, columns), control)).scatter.cov
 
 
-def _fit_of(rows: Array, control: CovControl | None, columns: pd.Index | None) -> Cov:
+def _table_of(rows: Array, control: CovControl | None, columns: pd.Index | None) -> Table:
     takes = takes_of(control)
     try:
         table = usable_table(rows, takes=takes)
     except RobustFaError:  # The same again, with names. A frame for every sample would be slow.
         table = usable_table(pd.DataFrame(rows, columns=columns), takes=takes)
-    return fit_cov(table if columns is None else attrs.evolve(table, columns=columns), control)
+    return table if columns is None else attrs.evolve(table, columns=columns)
 
 
 @attrs.frozen(eq=False)
@@ -146,13 +149,23 @@ class Recipe:
     def of(cls, fit: Solved) -> "Recipe":
         return cls(repeatable(fit.source), detached(fit.model), fit.columns)
 
+    def covariance(self, rows: Array) -> Array:
+        """A covariance (p, p) of the rows (n, p) that the model can be fitted to."""
+        cov = covariance_of(rows, self.control, self.columns)
+        if self.model.method != "pca" and null_space(cov).size:
+            return self._source(rows).cov  # The whole fit can say which columns are to blame.
+        return cov
+
     def follow(self, rows: Array) -> tuple[Source, Extraction]:
-        frame = pd.DataFrame(rows, columns=self.columns, copy=False)
-        table = usable_table(frame, takes=takes_of(self.control))
-        source = Source.from_data(table, self.control)
+        """The fit with its rows, for those who need more than the `covariance`."""
+        source = self._source(rows)
+        return source, extract(source.cov, self.model, self.columns)
+
+    def _source(self, rows: Array) -> Source:
+        source = Source.from_data(_table_of(rows, self.control, self.columns), self.control)
         if self.model.method != "pca":
             source.require_inverse()
-        return source, extract(source.cov, self.model, self.columns)
+        return source
 
 
 def require_matrix_fit(fit: object, name: str) -> Solved:
