@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The submodules are not part of it.
 """
 
+from robustfa.analysis.result import Analysis
 from robustfa.cov.base import Cov, CovControl, SummaryCov
 from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
 from robustfa.cov.classic import CovClassic
@@ -21,10 +22,12 @@ from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
+from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import InfluenceFunction
 from robustfa.diagnostics.parallel import ParallelAnalysis
+from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate
 from robustfa.diagnostics.standard_errors import standard_errors
 from robustfa.display.cov_plots import myplotDD
@@ -52,6 +55,7 @@ from robustfa.fa.refit import rotate
 from robustfa.fa.scores import fsOrder
 from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
+from robustfa.frames.transfo import transfo
 from robustfa.frames.transforms import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.generics import (
     biplot,
@@ -91,6 +95,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Adequacy",
+    "Analysis",
     "ArgumentError",
     "Bootstrap",
     "Combination",
@@ -133,6 +138,7 @@ __all__ = [
     "FaCov",
     "FaRar",
     "FaRobust",
+    "FactorCount",
     "Fanova",
     "ForwardSearch",
     "HeywoodWarning",
@@ -140,6 +146,7 @@ __all__ = [
     "MissingValueWarning",
     "ParallelAnalysis",
     "R2Path",
+    "Reliability",
     "RobustFaError",
     "RobustFaWarning",
     "SingularMatrixError",
@@ -192,5 +199,6 @@ __all__ = [
     "simulate",
     "standard_errors",
     "summary",
+    "transfo",
     "update",
 ]

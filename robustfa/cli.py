@@ -1,263 +1,133 @@
-"""The command `robustfa`."""
+"""The command `robustfa`: flags in, `Analysis`, text out."""
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
 
 import attrs
-import numpy as np
 import pandas as pd
 
-from robustfa import __version__, defaults
-from robustfa.cov.choice import CONTROLS
-from robustfa.diagnostics.comparison import Comparison
-from robustfa.display.page import Block, Grid, Text, blocks, to_text
-from robustfa.display.report import counterpart, page
-from robustfa.display.texts import factor_correlations
+from robustfa.analysis.request import configured
+from robustfa.analysis.result import Analysis, outcome_of
+from robustfa.cov.base import CovControl
+from robustfa.display.analysis_texts import analysis_blocks, distance_table
+from robustfa.display.findings import View
+from robustfa.display.page import to_text
+from robustfa.display.report import page
 from robustfa.errors import RobustFaError, collected
-from robustfa.fa.fits import FaCov
-from robustfa.fa.model import CONTROL_CLASSES
-from robustfa.fa.rotation import ROTATIONS
-from robustfa.files.columns import check_known, left_out
-from robustfa.files.output import check_target, csv_text, write_whole
+from robustfa.files.columns import check_known
+from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.files.read import read_table
-from robustfa.frames.conversion import is_number_column
+from robustfa.flags import READING, harmless, in_flags, one_line, parser, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
-from robustfa.twoway.rar import FaRar
+from robustfa.remedies import Message, Remedy, Setting
 
-READING = ("labels", "na", "sep", "decimal", "encoding", "header", "skip", "table", "exclude")
-RAR_METHODS = ("wl1", "l1")
-
-# The library's remedies are in Python; these put them in the command's terms.
-REWRITES = (
-    (r"\w+=(?:\[[^\]]*\]|'[^']*'|\w+) \((--[^)]*)\)", r"\1"),
-    (r"cov_control=CovControlMcd\(alpha=([\d.]+)\)", r"--estimator mcd --alpha \1"),
-    (r"(the regularised )?cov_control=CovControlMrcd\(\)", "--estimator mrcd"),
-    (r"(; so does|, or use) the classical cov_control=None", ""),
-    (r"with x\.drop\(columns=.*?\]\)", "with --exclude"),
-    (r" To go on, pass control=FaControlPfa\(.*?\)\.", " --method minres runs to the end."),
-    (r"\b(method|rotation|factors|alpha|seed)='?([-\w.]*\w)'?", r"--\1 \2"),
-    (r"\b(or|use) FaRar\b", r"\1 --estimator rar"),
-)
-
-
-class Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"robustfa: {_one_line(message)} (see robustfa --help)\n")
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
-
-
-def _factors(text: str) -> int | None:
-    if text != "auto" and not (text.isdecimal() and int(text) > 0):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not allowed; use a whole number from 1, or auto"
-        )
-    return None if text == "auto" else int(text)
-
-
-def parser() -> Parser:
-    result = Parser(
-        prog="robustfa",
-        description="Compare a classical and a robust factor analysis of a table, and name its outliers.",
-        allow_abbrev=False,
-    )
-    add: Any = result.add_argument
-    sets = ", ".join([*SHIPPED, *REMOTE])
-    add(
-        "source",
-        metavar="FILE_OR_DATASET",
-        help=f"a CSV, TSV, text, xlsx or R file; or one of {sets}",
-    )
-    add("--version", action="version", version=f"robustfa {__version__}")
-    names = {"type": _names, "action": "extend", "metavar": "A,B"}
-    add = result.add_argument_group("columns").add_argument
-    add("--columns", **names, help="the columns to use (default: all that hold measurements)")
-    add("--exclude", **names, help="columns to leave out")
-    add(
-        "--labels",
-        metavar="COLUMN",
-        help="the column of row labels (default: the first of distinct words)",
-    )
-    add = result.add_argument_group("model").add_argument
-    add(
-        "--factors",
-        type=_factors,
-        metavar="N",
-        help="a number, or auto for parallel analysis (default)",
-    )
-    add(
-        "--estimator",
-        choices=[*CONTROLS, "rar"],
-        metavar="NAME",
-        help=f"{', '.join(CONTROLS)} or rar (default: mcd; mrcd for few rows, rar for many gaps)",
-    )
-    add("--alpha", type=float, help="the share of rows that mcd, mve or mrcd keep, from 0.5 to 1")
-    add("--method", choices=[*CONTROL_CLASSES, *RAR_METHODS], help="default: pca, or wl1 with rar")
-    add("--rotation", choices=ROTATIONS, default="varimax", help="default: varimax")
-    add("--cor", action="store_true", default=True, help="run on the correlation matrix (default)")
-    add("--cov", action="store_false", dest="cor", help="run on the covariance matrix")
-    add("--seed", type=int, default=0, help="default: 0")
-    add = result.add_argument_group("output").add_argument
-    add(
-        "--scores",
-        type=Path,
-        metavar="OUT.csv",
-        help="write scores, distances and flags for every row",
-    )
-    add("--report", type=Path, metavar="OUT.html", help="write a self-contained web page")
-    add = result.add_argument_group(
-        "reading (needed only when a message asks for one)"
-    ).add_argument
-    add("--na", action="append", metavar="WORD", help="a word that means missing; can be repeated")
-    add(
-        "--sep",
-        type=lambda text: {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text),
-        help="a character, tab or space",
-    )
-    add("--decimal", metavar="MARK", help="a point or a comma")
-    add("--encoding", help="such as utf-8, cp1252 or gbk")
-    add(
-        "--header",
-        action=argparse.BooleanOptionalAction,
-        help="whether the first row holds the names",
-    )
-    add(
-        "--skip",
-        type=int,
-        action="append",
-        metavar="LINE",
-        help="a line to ignore; can be repeated",
-    )
-    add("--table", metavar="NAME", help="the sheet of a workbook, or the object of an R file")
-    return result
+WITH_ALPHA = ("mcd", "mve", "mrcd", "cellmcd")
+OWN_ORDER = (None, "classical", "em", "cellmcd", "polychoric")
+"""With any other --estimator, the robust factors take the order and signs of the classical ones."""
 
 
 @attrs.frozen(eq=False)
 class Input:
-    """The table, and the lines of Python that make it."""
+    """The table, the line of Python that makes it, and what the reader had to say."""
 
     x: pd.DataFrame
-    code: list[str]
+    code: str
+    notes: Sequence[Message] = ()
 
 
-def load(args: argparse.Namespace, notes: list[str]) -> Input:
+def load(args: argparse.Namespace) -> Input:
     given = {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
     if args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file():
-        x, code = _dataset(args, set(given), notes)
-    else:
-        with collected() as pending:
-            x = read_table(args.source, **given)
-        notes += map(str, pending)
-        arguments = [repr(args.source), *(f"{name}={value!r}" for name, value in given.items())]
-        code = [f"x = read_table({', '.join(arguments)})"]
-    if args.columns:
-        check_known(args.columns, list(x.columns))
-        x = x[list(dict.fromkeys(args.columns))]
-    else:
-        x = defaults.useful_columns(x, notes)
-    if x.shape[1] < 2 or len(x) < 4:
-        raise RobustFaError(
-            f"A factor analysis needs at least 2 columns and 4 rows of numbers, and there are "
-            f"{x.shape[1]} and {len(x)}. {' '.join(notes[:3])}"
-        )
-    return Input(x, [*code, f"x = x[{x.columns.tolist()!r}]"])
+        return _dataset(args, set(given))
+    if not args.exclude:
+        return _file(args.source, given)
+    try:
+        return _file(args.source, given | {"exclude": split_names(args.exclude)})
+    except RobustFaError as error:
+        try:  # Each argument may be one name with commas in it.
+            return _file(args.source, given | {"exclude": args.exclude})
+        except RobustFaError:
+            raise error from None
 
 
-def _dataset(
-    args: argparse.Namespace, given: set[str], notes: list[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    if misplaced := sorted(given - {"labels", "exclude"}):
+def _file(path: str, options: dict[str, object]) -> Input:
+    with collected() as notes:
+        x = read_table(path, **options)  # type: ignore[arg-type]
+    arguments = [repr(path), *(f"{name}={value!r}" for name, value in options.items())]
+    return Input(x, f"x = read_table({', '.join(arguments)})", notes)
+
+
+def _dataset(args: argparse.Namespace, given: set[str]) -> Input:
+    if misplaced := sorted(given - {"labels"}):
         raise RobustFaError(f"--{misplaced[0]} is for files, and {args.source} is a data set.")
-    x, code = data(args.source), f"x = data({args.source!r})"
-    check_known([*(args.exclude or []), *filter(None, [args.labels])], list(x.columns))
-    x = x.drop(columns=args.exclude or [])
+    x, code, gone = data(args.source), f"x = data({args.source!r})", split_names(args.exclude or [])
+    check_known([*gone, *filter(None, [args.labels])], list(x.columns))
+    if gone:
+        x, code = x.drop(columns=gone), f"{code}.drop(columns={gone!r})"
     if args.labels:
         x, code = x.set_index(args.labels), f"{code}.set_index({args.labels!r})"
-    words = [name for name, column in x.items() if not is_number_column(column)]
-    notes += [left_out(name, "it holds text or categories") for name in words]
-    return x.drop(columns=words).astype(float), [code]
+    return Input(x, code)
 
 
-def fit(x: pd.DataFrame, args: argparse.Namespace, notes: list[str]) -> FaCov | FaRar:
-    """The robust fit. By default it is Zhang's (8), which equals (6), and its counterpart is (4)."""
-    name = args.estimator or (
-        "rar" if args.method in RAR_METHODS else "mcd" if args.alpha or args.method else None
-    )
-    name = name or defaults.estimator_name(x, notes)
-    method = args.method or ("wl1" if name == "rar" else "pca")
-    if (name == "rar") != (method in RAR_METHODS) or (
-        name == "rar" and (args.alpha or not args.cor)
-    ):
+def estimator(args: argparse.Namespace) -> CovControl | str | None:
+    """--alpha is a setting of the estimator; by itself, of the MCD."""
+    if args.alpha is None:
+        return args.estimator
+    name = args.estimator or "mcd"
+    if name not in WITH_ALPHA:
         raise RobustFaError(
-            "--estimator rar goes with --method wl1 or l1, and not with --alpha or --cov; the other "
-            f"estimators go with --method {', '.join(CONTROL_CLASSES)}."
+            Setting(alpha=args.alpha),
+            f" goes with the estimators {', '.join(WITH_ALPHA)}, not with {name}; leave it out.",
         )
-    control = None if name == "rar" else defaults.control_for(name, x, args.alpha, args.seed)
-    if name == "mcd" and args.estimator is None and args.alpha is None:
-        control = defaults.untied(control, x, notes)  # type: ignore[arg-type]
-    factors = args.factors or defaults.factor_count(x, control, method, args.seed, notes)
-    if control is None:
-        return FaRar(x, factors, method, rotation=args.rotation, seed=args.seed)  # type: ignore[arg-type]
-    return FaCov(x, factors, args.cor, control, method, "regression", rotation=args.rotation)  # type: ignore[arg-type]
+    return configured(name, alpha=args.alpha, seed=args.seed or None)
 
 
-def scores_table(comparison: Comparison) -> pd.DataFrame:
+def analysed(args: argparse.Namespace, table: Input) -> View:
+    columns = args.columns and split_names(args.columns, [str(name) for name in table.x.columns])
+    gone = split_names(args.exclude or [])
+    with collected():  # The printout has them.
+        analysis = Analysis(
+            table.x,
+            args.factors,
+            n_obs=args.n_obs,
+            estimator=estimator(args),
+            method=args.method or "pca",
+            rotation=args.rotation,
+            transform=args.transform,
+            seed=args.seed,
+            columns=columns and [name for name in columns if name not in gone],
+            cor=args.cor,
+        )
+    outcome = outcome_of(analysis)
+    outcome = attrs.evolve(outcome, notes=[*table.notes, *outcome.notes])
+    return View(outcome, in_flags, matched=args.estimator not in OWN_ORDER)
+
+
+def scores_table(view: View) -> pd.DataFrame:
     """One row for each input row. The factors are in the printed order and signs."""
-    distances = comparison.distances
-    scores = comparison.robust.scores
-    assert scores is not None
-    table = pd.DataFrame(
-        scores.to_numpy() @ comparison.matching.to_numpy(), scores.index, scores.columns
-    )
-    outlier = pd.array(np.where(distances["robust"].isna(), None, distances["outlier"]), "boolean")
-    return table.assign(
-        robust_distance=distances["robust"].to_numpy(),
-        classical_distance=distances["classical"].to_numpy(),
-        outlier=outlier,
-    )
-
-
-def printout(comparison: Comparison, notes: list[str], warnings: list[str]) -> str:
-    classical, robust = comparison.classical, comparison.robust
-    loadings, congruence, rows = blocks(comparison)
-    parts: list[Block] = [Text("\n".join(notes), "Notes")] if notes else []
-    parts += [
-        Text(f"classical: {classical.call}\nrobust: {robust.call}", "Fits", literal=True),
-        loadings,
-        congruence,
-    ]
-    parts += factor_correlations(robust, comparison.matching)
-    parts.append(
-        attrs.evolve(
-            rows,
-            title=f"Outliers, farthest first ({len(comparison.rows)} of {len(comparison.distances)} rows)",
+    scores = view.outcome.robust.scores
+    if view.outcome.table is None:
+        raise RobustFaError("A matrix has no rows to score; leave out --scores.")
+    if scores is None:
+        raise RobustFaError(
+            "There are no scores, because the covariance is singular.", Remedy(estimator="mrcd")
         )
-    )
-    if isinstance(robust, FaRar):
-        parts.append(
-            Grid(robust.cells.set_index("row").head(20), "The most outlying cells", digits=4)
-        )
-    parts += [Text("\n".join(warnings), "Warnings")] if warnings else []
-    return to_text(parts)
+    columns = {name: column.array for name, column in distance_table(view).items()}
+    return (scores @ view.order).assign(**columns)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
+    if args.scores:
+        check_table_target(args.scores)
     taken = [Path(args.source)]
     for path in filter(None, (args.scores, args.report)):
         check_target(path)
         for other in taken:
-            if (
-                path.samefile(other)
-                if path.exists() and other.exists()
-                else path.resolve() == other.resolve()
-            ):
+            both = path.exists() and other.exists()
+            if path.samefile(other) if both else path.resolve() == other.resolve():
                 raise RobustFaError(
                     f"{path} is the input or the other output; choose another name."
                 )
@@ -266,49 +136,30 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> str:
     _check_outputs(args)
-    notes: list[str] = []
-    table = load(args, notes)
-    with collected() as of_robust:
-        robust = fit(table.x, args, notes)
-    with collected() as of_classical:
-        comparison = Comparison(counterpart(robust), robust)
-    found = (("Robust fit", of_robust), ("Classical fit", of_classical))
-    warnings = [f"{kind}: {_plain(str(warning))}" for kind, each in found for warning in each]
-    files = {}
+    table = load(args)
+    view = analysed(args, table)
+    files: dict[Path, str | bytes] = {}
     if args.scores:
-        files[args.scores] = csv_text(scores_table(comparison))
+        files[args.scores] = table_bytes(scores_table(view), args.scores)
     if args.report:
-        title = f"Robust factor analysis of {Path(args.source).name}"
-        files[args.report] = page(comparison, title, table.code, notes + warnings)
+        title = f"Factor analysis of {Path(args.source).name}"
+        files[args.report] = page(view, title, [table.code])
+    text = to_text(analysis_blocks(view))
     write_whole(files)
-    return printout(comparison, notes, warnings) + "".join(f"\n\nWrote {path}." for path in files)
-
-
-def _plain(message: str) -> str:
-    for pattern, replacement in REWRITES:
-        message = re.sub(pattern, replacement, message)
-    return message
-
-
-def _harmless(text: str) -> str:
-    """Without the control characters by which a name in a file could steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def _one_line(text: str) -> str:
-    return _harmless(" ".join(text.split()))
+    return text + "".join(f"\n\nWrote {path}." for path in files)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
     try:
-        text = _harmless(run(args))
+        text = harmless(run(args))
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except BrokenPipeError:  # as under `| head`; keep Python from complaining at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (RobustFaError, OSError) as error:
-        print(f"robustfa: {_one_line(_plain(str(error)))}", file=sys.stderr)
+        text = error.spelt(in_flags) if isinstance(error, RobustFaError) else str(error)
+        print(f"robustfa: {one_line(text)}", file=sys.stderr)
         return 1
     except MemoryError:
         print("robustfa: There is not enough memory; use fewer rows or columns.", file=sys.stderr)

@@ -4,7 +4,8 @@ A message is a sequence of prose, `Setting`s that it mentions, and `Remedy`s tha
 interface spells the last two in its own way, and drops a remedy that it cannot follow.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Self
 
 CONTROL_NAMES = {
     "mcd": "CovControlMcd",
@@ -67,18 +68,29 @@ class Message(Exception):
 
     def __init__(self, *parts: Part) -> None:
         super().__init__(*parts)
+        self.spelling: Spelling = in_python
+
+    @property
+    def cause(self) -> list[Part]:
+        """The parts that say what is wrong."""
+        return [part for part in self.args if not isinstance(part, Remedy)]
 
     @property
     def remedies(self) -> list[Remedy]:
         """The changes that the message offers, the best first."""
         return [part for part in self.args if isinstance(part, Remedy)]
 
+    def offering(self, remedies: Iterable[Remedy], spelling: Spelling) -> Self:
+        """The same cause with other remedies, which prints in the terms of another interface."""
+        result = type(self)(*self.cause, *remedies)
+        result.spelling = spelling
+        return result
+
     def spelt(self, spelling: Spelling) -> str:
         """The text, with its settings in the terms of one interface."""
         cause = "".join(
             spelling(part.values) or in_python(part.values) if isinstance(part, Setting) else part
-            for part in self.args
-            if not isinstance(part, Remedy)
+            for part in self.cause
         )
         offers = [
             f"{text}, {remedy.note}" if remedy.note else text
@@ -88,4 +100,4 @@ class Message(Exception):
         return f"{cause} Use {'; or '.join(offers)}." if offers else cause
 
     def __str__(self) -> str:
-        return self.spelt(in_python)
+        return self.spelt(self.spelling)

@@ -1,12 +1,13 @@
 """`FaClassic` and `FaCov`: factor analysis of a classical or a robust covariance matrix."""
 
-from typing import TypeAlias
+from collections.abc import Mapping
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from robustfa.arguments import call_text, first_argument, spell_checked
-from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.cov.choice import Estimator
 from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, FaRobust, factors_of
@@ -15,13 +16,14 @@ from robustfa.fa.likelihood import degrees_of_freedom
 from robustfa.fa.model import FaControl, Method, Model, ScoresMethod, extract, report
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.solved import Solved
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, resolve
+from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.frames.conversion import as_frame
 from robustfa.frames.kinds import Data, Labels, Matrix
 from robustfa.frames.subset import row_mask
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen
 
+Kind = TypeVar("Kind", bound="MatrixFa")
 Subset: TypeAlias = Labels | pd.Series | str | None
 
 
@@ -45,14 +47,9 @@ class MatrixFa(Fa):
         if subset is not None:
             x, data = _restricted(x, data, subset)
         source = resolve(x, data, covmat, n_obs, estimator.get("cov_control"), model.check_size)
-        if model.needs_inverse or source.is_robust:
-            source.require_inverse()
         finished = covmat is not None or isinstance(x, Cov)
         given = {"formula": x if isinstance(x, str) else None, "finished": finished, **estimator}
-        Fa.__init__(
-            self, call, Solved.of(source, model, extract(source.cov, model, source.columns), given)
-        )
-        report(self._factors.solution, model, source.columns)
+        _finished(self, call, source, model, given)
 
     @property
     def cor(self) -> bool:
@@ -313,3 +310,25 @@ class FaCov(MatrixFa, FaRobust):
     ) -> None:
         model = Model(factors, cor, method, scoresMethod, Rotation(rotation), control, start)
         self._fit(x, data, subset, covmat, n_obs, model, cov_control=cov_control)
+
+
+def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
+    """The fit that `FaCov` would make of an estimate's rows with its control, without estimating again."""
+    source, control = Source.from_fit(estimate), fitted(estimate).control
+    model.check_size(len(source.columns))
+    fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
+    given = {} if control is None else {"cov_control": control}
+    call = call_text(fit, "x", **model.arguments(), **given)
+    return _finished(fit, call, source, model, {"formula": None, "finished": False, **given})
+
+
+def _finished(
+    fit: Kind, call: str, source: Source, model: Model, given: Mapping[str, object]
+) -> Kind:
+    if model.needs_inverse or source.is_robust:
+        source.require_inverse()
+    Fa.__init__(
+        fit, call, Solved.of(source, model, extract(source.cov, model, source.columns), given)
+    )
+    report(solved(fit).solution, model, source.columns)
+    return fit

@@ -172,10 +172,15 @@ def check_size(table: Table, rows: int, columns: int = 2) -> None:
 def usable_table(
     x: Data | Table | str, data: Data | None = None, takes: Takes = COMPLETE, columns: int = 1
 ) -> Table:
-    """A table fit to estimate a covariance from, with one warning for the rows left out."""
+    """A table fit to estimate a covariance from. One that was found so before is not checked again."""
     if isinstance(x, Table) and x.takes == takes:
         return x
-    table = as_table(x, data, takes)
+    return checked(as_table(x, data, takes), columns)
+
+
+def checked(table: Table, columns: int = 1) -> Table:
+    """Refuse a table that gives no covariance, and warn once of the rows left out."""
+    takes = table.takes
     check_size(table, rows=2, columns=columns)
     n, total, gaps = len(table.x), len(table.index), np.zeros(1, int)
     if not table.complete.all():

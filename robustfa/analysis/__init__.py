@@ -1,0 +1,1 @@
+"""`Analysis`: it looks at a table, chooses, fits, and explains each choice."""

@@ -1,0 +1,119 @@
+"""Which estimator suits a table."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.analysis.columns import is_rating
+from robustfa.analysis.suspects import outlying_in_mrcd
+from robustfa.cov.base import CovControl
+from robustfa.cov.cellmcd import CovControlCellMcd
+from robustfa.cov.em import CovControlEm
+from robustfa.cov.mmest import CovControlMMest
+from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
+from robustfa.cov.polychoric import CovControlPolychoric
+from robustfa.errors import RobustFaError, collected, listing
+
+FEW_VALUES, TIED_SHARE = 5, 0.35
+"""A column is tied if it has at most so many values, or if one of them is this common."""
+
+WIDE, ROOMY = 2, 5
+"""Rows for each column: up to the first a covariance needs regularising; from the second, cells can
+be judged one by one."""
+
+CONDITION_PER_COLUMN = 25
+"""No eigenvalue of p correlations exceeds p, so this many times p keeps MRCD's ρ below about 4%."""
+
+FEWEST_FOR_LEVELS = 60
+"""With fewer rows the two-way tables of measurements, cut at their deciles, are nearly empty."""
+
+
+@attrs.frozen(eq=False)
+class Candidate:
+    """An estimator, or "rar", or None for the classical one; and the sentence that explains it."""
+
+    control: CovControl | str | None
+    reason: str
+
+
+def tied_columns(x: pd.DataFrame) -> pd.Index:
+    def tied(column: pd.Series) -> bool:
+        counts = column.value_counts().to_numpy()
+        few = len(counts) <= min(FEW_VALUES, counts.sum() / 2)
+        return bool(few or (counts[0] > 2 and counts[0] >= TIED_SHARE * counts.sum()))
+
+    return x.columns[[tied(column) for _, column in x.items()]]
+
+
+def ordinal_reason(x: pd.DataFrame) -> str | None:
+    """Why a table calls for polychoric correlations, if it does."""
+    (n, p), ratings = x.shape, sum(is_rating(column) for _, column in x.items())
+    if 2 * ratings > p and (n > WIDE * p or x.isna().any(axis=None)):
+        return (
+            f"{'The' if ratings == p else f'{ratings} of the {p}'} columns are ratings, so the "
+            "correlations are robust polychoric ones, which use every answer given, and respondents "
+            "who contradict them are screened out."
+        )
+    if n >= max(FEWEST_FOR_LEVELS, WIDE * p + 1) and len(tied := tied_columns(x)):
+        return (
+            f"Many values are tied in {listing(tied)}, and an estimator for measurements would take "
+            "the others for outliers. So the correlations are robust polychoric ones, with "
+            "measurements cut at their deciles."
+        )
+    return None
+
+
+def candidates(x: pd.DataFrame, seed: int) -> Iterator[Candidate]:
+    """The estimators to try on a table of numbers, the best first."""
+    if reason := ordinal_reason(x):
+        yield Candidate(CovControlPolychoric(screen=True), reason)
+    (n, p), tied = x.shape, tied_columns(x)
+    gaps, complete = int(x.isna().to_numpy().sum()), int(x.notna().all(axis=1).sum())
+    if n >= (WIDE * p + 1 if gaps else ROOMY * p) and not len(tied):
+        troubles = f"uses the rows with gaps ({gaps} cells are missing), and " * bool(gaps)
+        yield Candidate(
+            CovControlCellMcd(screen=True),
+            f"The columns are measurements, so the estimator is the screened cellwise MCD, which "
+            f"{troubles}sets aside single bad cells as well as bad rows.",
+        )
+    if complete > WIDE * p and complete >= 0.75 * n and not len(tied):
+        yield Candidate(
+            CovControlMMest(seed=seed or None),
+            f"{n} rows are too few to judge single cells of {p} columns, so the estimator is MM, "
+            "which judges whole rows and loses little on a small sample.",
+        )
+    if complete >= 0.75 * n:
+        cause = f"Many values are tied in {listing(tied)}, and " if len(tied) else ""
+        yield Candidate(
+            _regularised(x),
+            f"{cause}{complete} rows are few for {p} columns, so the estimator is mrcd, the "
+            "regularised MCD, with a subset that holds all but the suspect rows.",
+        )
+    yield Candidate(
+        "rar",
+        f"Only {complete} of {n} rows are complete, and they are few for {p} columns, so the "
+        "estimator is rar, which uses all cells and needs no covariance matrix.",
+    )
+    yield Candidate(
+        CovControlEm() if gaps and n > p else None,
+        "No robust estimator can fit this table, so the analysis is classical.",
+    )
+
+
+def _regularised(x: pd.DataFrame) -> CovControlMrcd:
+    """An MRCD that wastes no clean row, since there are few, and shrinks the correlations little."""
+    first = CovControlMrcd(alpha=0.75, maxcond=CONDITION_PER_COLUMN * x.shape[1])
+    try:
+        with collected():
+            fit = CovMrcd(x, first)
+    except RobustFaError:
+        return first
+    h = fit.n_obs - int(outlying_in_mrcd(fit).sum())
+    return attrs.evolve(first, alpha=0.5, h=h)
+
+
+def as_seed(seed: int | np.random.Generator | None) -> int:
+    """One number for all the random steps, so that the lines of code can repeat them."""
+    return int(seed.integers(2**31)) if isinstance(seed, np.random.Generator) else int(seed or 0)

@@ -1,0 +1,142 @@
+"""A finished analysis, and the classical or robust counterpart of any fit."""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.analysis.counting import Count
+from robustfa.analysis.suspects import Suspects, listed, suspects_of
+from robustfa.arguments import changed_settings
+from robustfa.cov.base import takes_of
+from robustfa.cov.cellmcd import CovControlCellMcd
+from robustfa.cov.choice import fit_cov
+from robustfa.cov.counterpart import classical_control
+from robustfa.cov.polychoric import CovControlPolychoric
+from robustfa.diagnostics.comparison import Comparison
+from robustfa.errors import RobustFaError, RobustFaWarning, SingularMatrixError, collected
+from robustfa.fa.base import factors_of
+from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate, solved
+from robustfa.fa.model import report
+from robustfa.fa.refit import rotate
+from robustfa.fa.rotation import Rotation
+from robustfa.fa.source import DEFAULT_ESTIMATOR
+from robustfa.frames.table import Table, usable_table
+from robustfa.frames.transfo import Transfo
+from robustfa.remedies import Message
+from robustfa.twoway.rar import FaRar
+
+AnyFit = FaClassic | FaCov | FaRar
+
+
+@attrs.frozen(eq=False, slots=False)
+class Outcome:
+    """What an `Analysis` or a report is made of.
+
+    `table` has the raw columns in use, and is None for a matrix. `classical` is `robust` itself if
+    that is classical, and None if it could not be fitted. `setup` is the code that prepares x.
+    """
+
+    table: Table | None
+    robust: AnyFit
+    classical: AnyFit | None
+    count: Count
+    notes: list[Message]
+    warnings: list[Message]
+    setup: list[str] = attrs.field(factory=list)
+    transformation: Transfo | None = None
+    labels: Mapping[Hashable, str] = attrs.field(factory=dict)
+    automatic: bool = False
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        if self.classical is None or self.classical is self.robust:
+            return None
+        return Comparison(self.classical, self.robust)
+
+    @cached_property
+    def suspects(self) -> Suspects | None:
+        """None without rows, or without distances because the covariance is singular."""
+        try:
+            return None if self.table is None else suspects_of(self.robust, self.automatic)
+        except SingularMatrixError:
+            return None
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        fitted_table = factors_of(self.robust).table
+        if self.suspects is None or self.table is None or fitted_table is None:
+            return pd.DataFrame(columns=["row", "column", "value", "prediction", "residual"])
+        return listed(
+            self.suspects, fitted_table if self.transformation is None else self.table, fitted_table
+        )
+
+    @property
+    def outliers(self) -> pd.Index:
+        if self.table is None:
+            return pd.Index([])
+        return self.table.index[[] if self.suspects is None else np.flatnonzero(self.suspects.rows)]
+
+    @property
+    def code(self) -> list[str]:
+        """The plain lines that give both fits."""
+        fits = [f"robust = {self.robust.call}"]
+        if self.classical is not None:
+            fits.append(
+                f"classical = {'robust' if self.comparison is None else self.classical.call}"
+            )
+        return [*self.setup, *fits]
+
+
+def counterpart(fit: AnyFit) -> AnyFit:
+    """The same model of the same cells, robust if the fit is classical and classical if not."""
+    table, classical = factors_of(fit).table, generics.isClassic(fit)
+    assert table is not None
+    if not isinstance(fit, MatrixFa):
+        return FaRar(table, fit.factors, "wl1" if classical else "ls", rotation=fit.rotation)
+    if not classical:
+        control = classical_control(table, fit.cov_control)
+    elif table.takes.ordinal:
+        control = CovControlPolychoric(screen=True)
+    else:
+        control = CovControlCellMcd(screen=True) if table.has_gaps else DEFAULT_ESTIMATOR
+    estimate = fit_cov(usable_table(table, takes=takes_of(control)), control)
+    scored = estimate.singularity is None and fit.scoresMethod != "none"
+    model = attrs.evolve(solved(fit).model, scoresMethod="regression" if scored else "none")
+    options = attrs.asdict(model.rotation, recurse=False)
+    if len(changed_settings(model.rotation)) == 1:
+        return of_estimate(estimate, model)
+    unrotated = of_estimate(estimate, attrs.evolve(model, rotation=Rotation("none")))
+    return rotate(unrotated, options.pop("name"), **options)
+
+
+def of_fit(fit: AnyFit) -> Outcome:
+    """A user's own fit, beside its counterpart if it has rows and one can be fitted."""
+    table, notes = factors_of(fit).table, list[Message]()
+    with collected() as warnings:
+        if isinstance(fit, MatrixFa):
+            report(solved(fit).solution, solved(fit).model, solved(fit).columns)
+    other = None if table is None else optional_counterpart(fit, notes, warnings)
+    robust, classical = (other or fit, fit) if generics.isClassic(fit) else (fit, other)
+    return Outcome(table, robust, classical, Count(fit.factors), notes, [*warnings])
+
+
+def optional_counterpart(
+    fit: AnyFit, notes: list[Message], warnings: list[RobustFaWarning]
+) -> AnyFit | None:
+    """The counterpart, with its warnings added; or None, with a note that says why."""
+    kind = "robust" if generics.isClassic(fit) else "classical"
+    try:
+        with collected() as found:
+            other = counterpart(fit)
+    except RobustFaError as error:
+        notes.append(Message(f"There is no {kind} fit to compare with. ", *error.cause))
+        return None
+    known = {str(each) for each in warnings}
+    warnings += [
+        type(each)(f"The {kind} fit: ", *each.cause) for each in found if str(each) not in known
+    ]
+    return other

@@ -1,0 +1,132 @@
+"""What the user has asked of `Analysis`, and how a remedy changes that."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
+from robustfa.cov.base import CovControl
+from robustfa.cov.choice import CONTROLS, NAMES, as_control
+from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.fa.model import CONTROL_CLASSES
+from robustfa.fa.rotation import Rotation
+from robustfa.fa.source import Covmat
+from robustfa.remedies import CONTROL_NAMES, Remedy, Setting, in_python, keywords
+
+ESTIMATORS = (*CONTROLS, "rar", "classical")
+RAR_METHODS = ("wl1", "l1")
+METHODS = (*CONTROL_CLASSES, *RAR_METHODS)
+PLAIN = ("factors", "method", "rotation", "transform", "n_obs", "columns", "cor")
+"""The arguments that a remedy can set as they are."""
+
+
+@attrs.frozen(eq=False)
+class Request:
+    """The arguments of `Analysis`, checked. None means that it is to choose."""
+
+    x: pd.DataFrame | None
+    factors: int | None
+    covmat: Covmat | None
+    n_obs: int | None
+    estimator: CovControl | str | None
+    method: str
+    rotation: str
+    transform: bool | None
+    seed: Seed
+    columns: list[Hashable] | None
+    cor: bool
+
+    def __attrs_post_init__(self) -> None:
+        if self.factors is not None:
+            check_count("factors", self.factors)
+        if self.transform is not None:
+            check_flag("transform", self.transform)
+        if isinstance(self.estimator, str):
+            check_choice("estimator", self.estimator, dict.fromkeys([*ESTIMATORS, *NAMES]))
+        elif not isinstance(self.estimator, CovControl | None):
+            raise ArgumentError(
+                f"estimator={self.estimator!r} is not allowed; use a name such as 'mcd', a control "
+                "such as CovControlMcd(alpha=0.75), or None to have one chosen."
+            )
+        check_choice("method", self.method, METHODS)
+        check_flag("cor", self.cor)
+        Rotation(self.rotation)
+        generator(self.seed)
+        self._check_rar()
+
+    def _check_rar(self) -> None:
+        if self.method in RAR_METHODS and not self.alternates:
+            raise RobustFaError(
+                Setting(method=self.method),
+                " is for alternating regressions.",
+                Remedy(estimator="rar"),
+            )
+        if self.alternates and (self.method not in ("pca", *RAR_METHODS) or not self.cor):
+            raise RobustFaError(
+                "Alternating regressions fit the standardised table itself, by weighted or plain L1.",
+                Remedy(method="wl1", cor=True),
+            )
+
+    @property
+    def alternates(self) -> bool:
+        """Whether the fit is to be `FaRar`."""
+        return self.estimator == "rar" or (self.estimator is None and self.method in RAR_METHODS)
+
+    @property
+    def automatic(self) -> bool:
+        return self.estimator is None and not self.alternates
+
+    def following(self, remedy: Remedy) -> "Request | None":
+        """The request with a remedy applied; None if it is not about these arguments, or is in use."""
+        values: dict[str, Any] = dict(remedy.values)
+        values.pop("scoresMethod", None)
+        if "estimator" in values:
+            name = values.pop("estimator")
+            values = {"estimator": configured(name, **values) if values else name}
+            if name == "rar":
+                values |= {
+                    "method": self.method if self.method in RAR_METHODS else "pca",
+                    "cor": True,
+                }
+            elif self.method in RAR_METHODS:
+                values["method"] = "pca"
+            if _resolved(values["estimator"]) == _resolved(self.estimator):
+                return None
+        elif "exclude" in values and self.x is not None:
+            gone = values["exclude"]
+            kept = self.columns and [name for name in self.columns if name not in gone]
+            return attrs.evolve(self, x=self.x.drop(columns=gone), columns=kept)
+        elif (
+            not values
+            or not set(values) <= set(PLAIN)
+            or values.get("method") == "ls"
+            or all(getattr(self, name) == value for name, value in values.items())
+        ):
+            return None
+        return attrs.evolve(self, **values)
+
+
+def configured(name: str, shape: tuple[int, ...] = (0, 0), **settings: object) -> CovControl:
+    """The control that a name stands for, with those of the settings that it has, unless None."""
+    control: Any = as_control(name, *shape)
+    given = {key: value for key, value in settings.items() if value is not None}
+    return attrs.evolve(control, **{key: given[key] for key in given if hasattr(control, key)})
+
+
+def _resolved(estimator: CovControl | str | None) -> object:
+    return (
+        configured(estimator) if isinstance(estimator, str) and estimator in CONTROLS else estimator
+    )
+
+
+def in_analysis(values: Mapping[str, object]) -> str:
+    """A setting as it is written in a call of `Analysis`."""
+    rest = {name: value for name, value in values.items() if name != "scoresMethod"}
+    name = rest.pop("estimator", None)
+    if name is None:
+        return in_python(rest)
+    return (
+        f"estimator={CONTROL_NAMES[str(name)]}({keywords(rest)})" if rest else f"estimator={name!r}"
+    )

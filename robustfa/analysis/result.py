@@ -1,0 +1,259 @@
+"""`Analysis`, the one call."""
+
+import re
+from collections.abc import Hashable, Iterable
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.analysis.outcome import AnyFit, Outcome
+from robustfa.analysis.request import Request, in_analysis
+from robustfa.analysis.steps import EVERYTHING, analyse, transformed
+from robustfa.arguments import Seed, spell_checked
+from robustfa.cov.base import Cov, CovControl, fitted
+from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, collected, warn
+from robustfa.fa.source import Covmat, Input
+from robustfa.frames.conversion import as_frame, is_labelled
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import Table, as_table, matched_rows
+from robustfa.remedies import Message, Remedy
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class Analysis(generics.Printable):
+    """A robust factor analysis of any table, with the choices made and explained.
+
+    It looks at the table, and chooses the columns, any transformation, the estimator and the number
+    of factors. It fits that and the fair classical counterpart. Printing it gives the findings, and
+    `summary`, `plot`, `predict` and `report` take it. docs/analysis.md has the rules.
+
+    Parameters
+    ----------
+    x : DataFrame, array (n, p) or formula
+        Cells may be missing, and columns may be ordered categories. A symmetric frame with the same
+        names on both sides is taken for `covmat`. A formula needs `data`.
+    factors : int, optional
+    data, covmat, n_obs
+        As in `FaClassic`.
+    estimator : str or CovControl, optional
+        A name that `FaCov` takes, "rar" or "classical". If it is given, nothing is transformed unless
+        `transform` says so.
+    method : {"pca", "mle", "pfa", "minres", "wl1", "l1"}
+        The last two are `FaRar`'s.
+    rotation : str
+    transform : bool, optional
+        Whether to transform the measurements with `transfo`; by default, those that are skewed.
+    seed : int or Generator
+    columns : list, optional
+        Use exactly these columns. Those that a formula names are also taken as they are.
+    cor : bool
+        False runs on the covariance matrix.
+
+    Examples
+    --------
+    >>> from robustfa import Analysis, data
+    >>> result = Analysis(data("hbk").iloc[:, :3])
+    >>> result.outliers.tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+    """
+
+    _outcome: Outcome
+
+    @spell_checked
+    def __init__(
+        self,
+        x: Input | None = None,
+        factors: int | None = None,
+        *,
+        data: Data | None = None,
+        covmat: Covmat | None = None,
+        n_obs: int | None = None,
+        estimator: CovControl | str | None = None,
+        method: str = "pca",
+        rotation: str = "varimax",
+        transform: bool | None = None,
+        seed: Seed = 0,
+        columns: Iterable[Hashable] | None = None,
+        cor: bool = True,
+    ) -> None:
+        chosen: list[Hashable] | None = (
+            None if columns is None else [columns] if isinstance(columns, str) else list(columns)
+        )
+        if isinstance(covmat, Cov) and x is None:
+            x, covmat = covmat, None
+        if isinstance(x, Cov):
+            estimator, chosen = estimator or fitted(x).control or "classical", list(x.center.index)
+        frame, recipe, setup = _rows(x, data)
+        if (
+            recipe is not None
+            and isinstance(x, str)
+            and not re.search(r"(?<![\w.`])\.(?![\w.])", x)
+        ):
+            chosen = chosen or recipe.columns.tolist()
+        if covmat is None and frame is not None and _is_matrix(frame):
+            n_obs = n_obs or frame.attrs.get("n_obs")
+            frame, covmat = None, frame
+            setup.append("S = x")
+        if frame is None and covmat is None:
+            raise ArgumentError("There is nothing to analyse: pass a table as x, or covmat=.")
+        try:
+            request = Request(
+                frame,
+                factors,
+                covmat,
+                n_obs,
+                estimator,
+                method,
+                rotation,
+                transform,
+                seed,
+                chosen,
+                cor,
+            )
+        except RobustFaError as error:
+            raise error.offering(error.remedies, in_analysis) from None
+        outcome = _advised(request)
+        table = outcome.table and attrs.evolve(outcome.table, spec=recipe and recipe.spec)
+        self.__attrs_init__(attrs.evolve(outcome, table=table, setup=setup + outcome.setup))
+        for warning in outcome.warnings:
+            if isinstance(warning, ConvergenceWarning):
+                warn(warning)
+
+    @property
+    def robust(self) -> AnyFit:
+        """The chosen fit. For a matrix, or with ``estimator="classical"``, it is the classical one."""
+        return self._outcome.robust
+
+    @property
+    def classical(self) -> AnyFit | None:
+        """The classical fit of the same cells and model; None, with a note, if there can be none."""
+        return self._outcome.classical
+
+    @property
+    def X(self) -> pd.DataFrame | None:
+        """The columns in use (n, p), as numbers and before any transformation; None for a matrix."""
+        return None if self._outcome.table is None else self._outcome.table.frame()
+
+    @property
+    def factors(self) -> int:
+        """The number of factors."""
+        return self.robust.factors
+
+    @property
+    def scores(self) -> pd.DataFrame | None:
+        """The robust fit's regression scores (n, k); None for a matrix."""
+        return self.robust.scores
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The labels of the suspect rows."""
+        return self._outcome.outliers
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The suspect cells, worst first: "row", "column", "value", "prediction" and "residual".
+
+        Values and predictions are in the data's own units. If the estimator judges whole rows, these
+        are the cells that stand out in the suspect ones.
+        """
+        return self._outcome.cells.copy()
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence or two on each choice, and then the fits' warnings."""
+        return [str(each) for each in (*self._outcome.notes, *self._outcome.warnings)]
+
+    @property
+    def code(self) -> str:
+        """The plain lines that make `robust` and `classical` from x, after ``from robustfa import *``."""
+        return "\n".join(self._outcome.code)
+
+
+def outcome_of(analysis: Analysis) -> Outcome:
+    """The parts of an analysis."""
+    return analysis._outcome  # noqa: SLF001
+
+
+def _rows(
+    x: Input | None, data: Data | None
+) -> tuple[pd.DataFrame | None, Table | None, list[str]]:
+    """The user's table as a frame, a formula's table, and the code that makes such a frame."""
+    if x is None:
+        return None, None, []
+    if isinstance(x, Cov):
+        return x.X, None, ["x = x.X"]
+    if isinstance(x, str) or data is not None:
+        table = as_table(x, data, EVERYTHING)
+        return table.frame(), table, [f"x = Analysis({x!r}, data=data).X"]
+    frame = as_frame(x)
+    if frame.columns.has_duplicates:
+        as_table(frame)  # which refuses them by name
+    if isinstance(x, pd.DataFrame):
+        return frame, None, []
+    names = "" if is_labelled(x) else f", columns={frame.columns.tolist()!r}"
+    return frame, None, ["import pandas as pd", f"x = pd.DataFrame(x{names})"]
+
+
+def _is_matrix(frame: pd.DataFrame) -> bool:
+    """Whether a frame holds covariances and not rows: it is symmetric, and could be such a matrix."""
+    p = frame.shape[1]
+    if len(frame) != p or p < 2 or not all(dtype.kind in "fiu" for dtype in frame.dtypes):
+        return False
+    values = frame.to_numpy(float, na_value=np.nan)
+    if not (np.diag(values) > 0).all():
+        return False
+    sd = np.sqrt(np.diag(values))
+    scaled = values / sd / sd[:, None]
+    return bool(np.abs(scaled - scaled.T).max() < 1e-8 and np.abs(scaled).max() <= 1 + 1e-8)
+
+
+def _advised(request: Request) -> Outcome:
+    """The outcome, with only those remedies that apply. An error's are tried before they are named."""
+
+    def applicable(message: Message) -> Message:
+        remedies = [each for each in message.remedies if _following(request, each) is not None]
+        return message.offering(remedies, in_analysis)
+
+    try:
+        outcome = analyse(request)
+    except RobustFaError as error:
+        working = [each for each in error.remedies if _works(_following(request, each))]
+        raise error.offering(working, in_analysis) from None
+    notes, warnings = (list(map(applicable, each)) for each in (outcome.notes, outcome.warnings))
+    return attrs.evolve(outcome, notes=notes, warnings=warnings)
+
+
+def _following(request: Request, remedy: Remedy) -> Request | None:
+    try:
+        return request.following(remedy)
+    except RobustFaError:
+        return None
+
+
+def _works(request: Request | None) -> bool:
+    try:
+        with collected():
+            return request is not None and analyse(request) is not None
+    except RobustFaError:
+        return False
+
+
+@generics.predict.register
+def _predict(
+    obj: Analysis, newdata: Data | None = None, *, rawdata: Data | None = None
+) -> pd.DataFrame:
+    if newdata is not None and rawdata is not None:
+        raise ArgumentError("For an Analysis, newdata and rawdata mean the same; pass one of them.")
+    rows = rawdata if newdata is None else newdata
+    outcome = outcome_of(obj)
+    if rows is None or outcome.table is None:
+        return generics.predict(obj.robust, newdata, rawdata=rawdata)
+    table = matched_rows(rows, outcome.table.columns, outcome.table)
+    return generics.predict(obj.robust, rawdata=transformed(table, outcome.transformation).frame())
+
+
+generics.getLoadings.register(Analysis, lambda obj: obj.robust.loadings)
+generics.getScores.register(Analysis, lambda obj: obj.scores)
+generics.summary.register(Analysis, lambda obj: generics.Summary(obj, obj.cells, "Suspect cells"))

@@ -1,0 +1,136 @@
+"""The rows and cells that a fit distrusts, and how many chance alone would give."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.cov.base import fitted
+from robustfa.cov.cellmcd import CellJudge, CovCellMcd
+from robustfa.cov.mrcd import CovMrcd
+from robustfa.fa.base import Fa, factors_of
+from robustfa.fa.fits import MatrixFa, solved
+from robustfa.frames.table import Table
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.cells.cellmcd import prices
+from robustfa.numerics.linalg import correlation
+from robustfa.numerics.scales.univariate import median_mad
+from robustfa.twoway.cells import FLAG_LEVEL
+from robustfa.twoway.rar import FaRar
+
+CELL_LEVEL = 0.99
+"""In a suspect row, a cell beyond this level of its conditional distribution is named as a cause."""
+
+LOG_DEVIATIONS = 2.5
+
+
+@attrs.frozen(eq=False)
+class Suspects:
+    """For all rows of a table: a mask (n,) of the suspect `rows`, and one (n, p) of the `cells`.
+
+    `residuals` (n, p) are standardised, and `predictions` are on the scale that was fitted.
+    `cell_chance` is the share of clean cells that would be flagged, if the estimator judges cells.
+    """
+
+    rows: Array
+    cells: Array
+    residuals: Array
+    predictions: Array
+    cell_chance: float | None
+
+
+def suspects_of(fit: Fa, recalibrate: bool = False) -> Suspects:
+    """With `recalibrate`, an MRCD's rows are judged by a rule that holds on a wide table."""
+    table, cov_fit = factors_of(fit).table, fit.cov_fit if isinstance(fit, MatrixFa) else None
+    assert table is not None
+    rows = np.zeros(len(table.index), bool)
+    rows[table.used] = ~factors_of(fit).rows.regular()
+    if recalibrate and isinstance(cov_fit, CovMrcd):
+        rows[table.used] = outlying_in_mrcd(cov_fit)
+    if isinstance(fit, FaRar):
+        cells, residuals = fit.flagged.to_numpy(), fit.Zres.to_numpy()
+        return Suspects(rows, cells, residuals, fit.fitted.to_numpy(), 1 - FLAG_LEVEL)
+    if isinstance(cov_fit, CovCellMcd) and fitted(cov_fit).table is table:
+        residuals = cov_fit.Zres.to_numpy()
+        cells = (cov_fit.W.to_numpy() == 0) & ~np.isnan(residuals)
+        return Suspects(rows, cells, residuals, cov_fit.preds.to_numpy(), _cell_chance(cov_fit))
+    assert isinstance(fit, MatrixFa)
+    return _explained(fit, table, rows)
+
+
+def _cell_chance(fit: CovCellMcd) -> float:
+    """A cell's price is its cutoff plus a constant of its column."""
+    judge = fitted(fit).scatter.judge
+    assert isinstance(judge, CellJudge)
+    cutoffs = judge.rule.price - prices(judge.rule.normal, 0.5) + chisq.quantile(0.5, 1)
+    return float(chisq.tail(np.maximum(cutoffs, 0), 1).mean())
+
+
+def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
+    """For an estimator that judges whole rows: the cells that stand out in the suspect ones.
+
+    A cell stands out if it is far from what the rest of its row predicts, or from its column.
+    """
+    source = solved(fit).source
+    assert source.center is not None
+    precision = np.linalg.inv(correlation(source.cov))
+    z = np.full(table.values.shape, np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        z[table.used] = np.clip((source.completed - source.center) / source.sd, -1e100, 1e100)
+    given_the_rest = z @ precision / np.sqrt(np.diag(precision))
+    marginal = np.abs(z) > np.abs(given_the_rest)
+    residuals = np.where(np.isnan(table.values), np.nan, np.where(marginal, z, given_the_rest))
+    expected = np.where(marginal, 0, z - given_the_rest / np.sqrt(np.diag(precision)))
+    cells = rows[:, None] & (residuals**2 > chisq.quantile(CELL_LEVEL, 1))
+    # Among answers on a short scale none is that far out, so name at least the worst of each row.
+    worst = np.nan_to_num(np.abs(residuals[rows])).argmax(axis=1)
+    cells[np.flatnonzero(rows), worst] = True
+    if table.takes.ordinal:
+        return Suspects(rows, cells, residuals, _as_answers(expected, table), None)
+    return Suspects(rows, cells, residuals, source.center + source.sd * expected, None)
+
+
+def _as_answers(latent: Array, table: Table) -> Array:
+    """The answer at the same quantile of its column as each standard normal value."""
+    shares = 0.5 + np.sign(latent) * chisq.cdf(latent**2, 1) / 2
+    answers = np.empty(latent.shape)
+    for j, column in enumerate(table.values.T):
+        ordered = np.sort(column[~np.isnan(column)])
+        answers[:, j] = ordered[(np.nan_to_num(shares[:, j]) * (len(ordered) - 1)).astype(int)]
+    return answers
+
+
+def outlying_in_mrcd(fit: CovMrcd) -> Array:
+    """A mask of the rows whose leave-one-out distance stands out, on the log scale.
+
+    With few rows for each column, a row in the subset is near only because it is in it, and χ² holds
+    for none of them. Taking a row's own share out of the covariance puts all on one footing.
+    """
+    estimate, distances = fitted(fit).estimate, fitted(fit).rows.distances
+    assert estimate.wt is not None and estimate.cnp2 and estimate.rho is not None
+    h = estimate.wt.sum()
+    share = (1 - estimate.rho) * estimate.cnp2[0] * h / (h - 1) ** 2
+    without = distances * (h / (h - 1)) ** 2 / np.maximum(1 - share * distances, 1e-12)
+    logs = np.log(np.maximum(np.where(estimate.wt, without, distances), np.finfo(float).tiny))
+    center, spread = median_mad(logs)
+    return (logs > center + LOG_DEVIATIONS * spread) & (estimate.wt == 0)
+
+
+def listed(suspects: Suspects, table: Table, fitted_table: Table) -> pd.DataFrame:
+    """A line for each suspect cell, the largest residual first, in the units of the raw `table`."""
+    i, j = np.nonzero(suspects.cells)
+    order = np.argsort(-np.abs(suspects.residuals[i, j]), kind="stable")
+    i, j = i[order], j[order]
+    predictions = suspects.predictions[i, j]
+    for column in np.unique(j) if fitted_table is not table else ():
+        # A transformation is increasing, so the column's own pairs of values trace its inverse.
+        raw, new = (np.sort(each.values[:, column]) for each in (table, fitted_table))
+        seen, here = ~np.isnan(new), j == column
+        predictions[here] = np.interp(predictions[here], new[seen], raw[: seen.sum()])
+    columns = {
+        "row": table.index.to_flat_index()[i],
+        "column": table.columns.to_flat_index()[j],
+        "value": table.values[i, j],
+        "prediction": predictions,
+        "residual": suspects.residuals[i, j],
+    }
+    return pd.DataFrame(columns)

@@ -1,0 +1,70 @@
+"""Plots of an analysis: those of its robust fit, and the evidence behind its choices."""
+
+import functools
+from typing import Any
+
+from robustfa import generics
+from robustfa.analysis.outcome import Outcome
+from robustfa.analysis.result import Analysis, outcome_of
+from robustfa.display import fa_plots
+from robustfa.display.canvas import Axes
+from robustfa.display.cell_plots import draw_cells
+from robustfa.display.dispatch import Plot, register
+from robustfa.errors import RobustFaError
+from robustfa.fa.fits import MatrixFa
+
+
+def loadings(
+    outcome: Outcome, sort: bool = True, cutoff: float = 0, ax: "Axes | None" = None
+) -> Axes:
+    return fa_plots.heat_map(outcome.robust, sort, cutoff, ax)
+
+
+def scree(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
+    """With the thresholds of parallel analysis, if that chose the number of factors."""
+    return generics.plot(outcome.count.evidence or outcome.robust, "screeplot", ax=ax)
+
+
+def cells(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
+    suspects, table = outcome.suspects, outcome.table
+    if suspects is None or table is None:
+        raise RobustFaError("There is no cell map without rows, or with a singular covariance.")
+    return draw_cells(table.by_cell(suspects.residuals), suspects.cells, ax=ax)
+
+
+def comparison(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
+    if outcome.comparison is None:
+        raise RobustFaError("This analysis has one fit only, so there is nothing to compare.")
+    return generics.plot(outcome.comparison, ax=ax)
+
+
+def distances(
+    outcome: Outcome, cutoff: float | None = None, id_n: int | None = None, ax: "Axes | None" = None
+) -> Axes:
+    if not isinstance(outcome.robust, MatrixFa):
+        raise RobustFaError("Alternating regressions have no distance plot; use which='cells'.")
+    return generics.plot(outcome.robust, "dd", cutoff=cutoff, id_n=id_n, ax=ax)
+
+
+def _of_the_fit(plot: Plot) -> Plot:
+    return functools.wraps(plot)(lambda outcome, **options: plot(outcome.robust, **options))
+
+
+def _of_the_analysis(plot: Plot) -> Plot:
+    @functools.wraps(plot)
+    def method(analysis: Analysis, **options: Any) -> Any:
+        return plot(outcome_of(analysis), **options)
+
+    return method
+
+
+PLOTS: dict[str, Plot] = {
+    "loadings": loadings,
+    "screeplot": scree,
+    "cells": cells,
+    "factorScore": _of_the_fit(fa_plots.factor_scores),
+    "biplot": _of_the_fit(fa_plots.biplot),
+    "dd": distances,
+    "comparison": comparison,
+}
+register(Analysis, **{name: _of_the_analysis(plot) for name, plot in PLOTS.items()})

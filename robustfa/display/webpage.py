@@ -1,0 +1,94 @@
+"""The parts of a self-contained web page."""
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from robustfa.display.canvas import Axes
+from robustfa.display.page import Block, Grid, to_html
+from robustfa.errors import RobustFaError, collected
+
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 64rem; margin: 0 auto;
+       padding: 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; } h2 { font-size: 1.25rem; margin-top: 2rem; border-bottom: 1px solid #ccc; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #eee; }
+td { white-space: nowrap; } tbody th { text-align: left; }
+pre { background: #f5f5f5; padding: .6rem; font-size: .85rem; white-space: pre-wrap; }
+.plots { display: grid; align-items: start; gap: .5rem; margin-top: 1rem;
+         grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); }
+img { width: 100%; max-width: 38rem; }
+summary { cursor: pointer; font-weight: 600; margin: .8rem 0; }
+.findings { background: #f3f7fb; border-left: 4px solid #1f6fb2; padding: .6rem 1rem .6rem 1.8rem; }
+.findings li { margin: .35rem 0; }
+.wordy td:last-child { text-align: left; white-space: normal; min-width: 11rem; }
+@media (max-width: 30rem) { table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
+"""
+
+LONG = 12
+"""A table with more rows is folded away."""
+
+PANEL = (5.2, 4.2)
+MOST_VECTOR_POINTS = 500
+
+
+def document(title: str, sections: Mapping[str, str]) -> str:
+    body = "".join(f"<h2>{name}</h2>\n{content}\n" for name, content in sections.items() if content)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{html.escape(title)}</title><style>{STYLE}</style></head>\n"
+        f"<body><h1>{html.escape(title)}</h1>\n{body}</body></html>\n"
+    )
+
+
+def bullets(lines: list[str], kind: str = "") -> str:
+    items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+    return f'<ul class="{kind}">{items}</ul>' if lines else ""
+
+
+def folded(parts: list[Block], most: int = LONG) -> str:
+    """Blocks, with each long table behind its title."""
+
+    def one(part: Block) -> str:
+        if not isinstance(part, Grid) or len(part.frame) <= most:
+            return to_html([part])
+        title = f"{html.escape(part.title)} ({len(part.frame):,} lines)"
+        return f"<details><summary>{title}</summary>{part.html()}</details>"
+
+    return "\n".join(map(one, parts))
+
+
+def plots(*images: str) -> str:
+    return f'<div class="plots">{"".join(images)}</div>' if any(images) else ""
+
+
+def image(draw: Callable[..., Any], lines: int = 0) -> str:
+    """A plot as SVG whose text the browser sets, so that names in any script are legible.
+
+    It is tall enough for so many `lines` of names. A plot that does not apply is left out.
+    """
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    size = (PANEL[0], min(max(PANEL[1], 1.4 + 0.17 * lines), 12))
+    figure, stream = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "robustfa", "text.usetex": False}
+    try:
+        with matplotlib.rc_context(settings), warnings.catch_warnings(), collected():
+            warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
+            ax: Axes = draw(ax=figure.add_subplot())
+            for points in ax.collections:
+                points.set_rasterized(np.size(points.get_offsets()) // 2 > MOST_VECTOR_POINTS)
+            blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+            figure.savefig(stream, format="svg", dpi=150, metadata=blank)
+    except RobustFaError:
+        return ""
+    source = base64.b64encode(stream.getvalue()).decode()
+    return f'<img alt="{html.escape(ax.get_title())}" src="data:image/svg+xml;base64,{source}">'

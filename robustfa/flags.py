@@ -1,0 +1,190 @@
+"""The command's flags, and how a setting of the library reads as flags."""
+
+import argparse
+import csv
+import io
+import re
+import shlex
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+from robustfa import __version__
+from robustfa.analysis.request import ESTIMATORS, METHODS
+from robustfa.fa.rotation import ROTATIONS as PLAIN_ROTATIONS
+from robustfa.frames.datasets import REMOTE, SHIPPED
+
+READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "skip", "table")
+"""The flags that go to `read_table` as they are."""
+
+VALUED = ("factors", "estimator", "alpha", "method", "rotation", "n_obs", "seed", *READING)
+LISTS = ("columns", "exclude", "levels")
+SWITCHES = {
+    "header": ("--no-header", "--header"),
+    "transform": ("--no-transform", "--transform"),
+    "cor": ("--cov", "--cor"),
+}
+SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def in_flags(values: Mapping[str, Any]) -> str | None:
+    """A setting as it is typed after the command; None if the command has no such flag."""
+    words = []
+    for name, value in values.items():
+        if name in SWITCHES:
+            words.append(SWITCHES[name][bool(value)])
+        elif name in LISTS:
+            words.append(_flag(name, _joined(value)))
+        elif name == "method" and value not in METHODS:
+            return None
+        elif name in VALUED and not isinstance(value, bool):
+            words += [_flag(name, each) for each in (value if isinstance(value, list) else [value])]
+        elif name != "scoresMethod":
+            return None
+    return " ".join(words) or None
+
+
+def _flag(name: str, value: object) -> str:
+    text = "tab" if value == "\t" else str(value)
+    return f"--{name.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def _joined(names: list[object]) -> str:
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="").writerow(names)
+    return stream.getvalue()
+
+
+def split_names(arguments: list[str], known: Collection[str] = ()) -> list[str]:
+    """The names in lists such as A,B. One with a comma is quoted, or is found among the `known`."""
+    plain = {re.sub(r"\s*,\s*", ",", name): name for name in known}
+    names = []
+    for text in arguments:
+        pieces = [piece.strip() for piece in next(csv.reader([text], skipinitialspace=True), [])]
+        while pieces:
+            runs = (k for k in range(len(pieces), 1, -1) if ",".join(pieces[:k]) in plain)
+            length = next(runs, 1)
+            name = ",".join(pieces[:length])
+            names.append(plain.get(name, name))
+            del pieces[:length]
+    return names
+
+
+def harmless(text: str) -> str:
+    """Without the control characters by which a name in a file could steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def one_line(text: str) -> str:
+    return harmless(" ".join(text.split()))
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"robustfa: {one_line(message)} (see robustfa --help)\n")
+
+
+def _factors(text: str) -> int | None:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not allowed; use a whole number from 1, or auto"
+        )
+    return None if text == "auto" else int(text)
+
+
+def parser() -> Parser:
+    result = Parser(
+        prog="robustfa",
+        description="A robust factor analysis of a table, beside the classical one.",
+        allow_abbrev=False,
+    )
+    add: Any = result.add_argument
+    sets = ", ".join([*SHIPPED, *REMOTE])
+    add(
+        "source",
+        metavar="FILE_OR_DATASET",
+        help=f"a text, spreadsheet, SPSS, Stata, SAS, parquet or R file; or one of {sets}",
+    )
+    add("--version", action="version", version=f"robustfa {__version__}")
+    names = {"action": "append", "metavar": "A,B"}
+    add = result.add_argument_group("columns").add_argument
+    add("--columns", **names, help="the columns to use (default: the measurements or items)")
+    add("--exclude", **names, help="columns to leave out")
+    add(
+        "--labels",
+        metavar="COLUMN",
+        help="the column of row labels (default: the first of distinct words)",
+    )
+    add = result.add_argument_group("model").add_argument
+    add(
+        "--factors",
+        type=_factors,
+        metavar="N",
+        help="a number, or auto to have it chosen (default)",
+    )
+    add(
+        "--estimator",
+        choices=ESTIMATORS,
+        metavar="NAME",
+        help=f"{', '.join(ESTIMATORS)} (default: the one that suits the table)",
+    )
+    add(
+        "--alpha",
+        type=float,
+        help="the share of rows that mcd, mve, mrcd or cellmcd keep, from 0.5 to 1",
+    )
+    add("--method", choices=METHODS, help="default: pca, or wl1 with rar")
+    add("--rotation", choices=PLAIN_ROTATIONS, default="varimax", help="default: varimax")
+    add("--cor", action="store_true", default=True, help="run on the correlation matrix (default)")
+    add("--cov", action="store_false", dest="cor", help="run on the covariance matrix")
+    add(
+        "--transform",
+        action=argparse.BooleanOptionalAction,
+        help="whether to take the skew out of measurements (default: of the skewed ones)",
+    )
+    add("--n-obs", type=int, metavar="N", help="the sample size, if the file holds a matrix")
+    add("--seed", type=int, default=0, help="default: 0")
+    add = result.add_argument_group("output").add_argument
+    add(
+        "--scores",
+        type=Path,
+        metavar="OUT.csv",
+        help="write scores, distances and flags for every row, as CSV or xlsx",
+    )
+    add("--report", type=Path, metavar="OUT.html", help="write a self-contained web page")
+    add = result.add_argument_group(
+        "reading (needed only when a message asks for one)"
+    ).add_argument
+    add(
+        "--na",
+        action="append",
+        metavar="WORD",
+        help="a word or code that means missing; can be repeated",
+    )
+    add(
+        "--sep",
+        type=lambda text: SEPARATORS.get(text, text),
+        help="a character, tab or space",
+    )
+    add(
+        "--levels",
+        type=lambda text: split_names([text]),
+        metavar="A,B",
+        help="the answers' words, in order",
+    )
+    add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--encoding", help="such as utf-8, cp1252 or gbk")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row holds the names",
+    )
+    add(
+        "--skip",
+        type=int,
+        action="append",
+        metavar="LINE",
+        help="a line to ignore; can be repeated",
+    )
+    add("--table", metavar="NAME", help="the sheet of a workbook, or the object of an R file")
+    return result
