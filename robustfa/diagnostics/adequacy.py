@@ -6,7 +6,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import spell_checked
-from robustfa.cov.base import Cov
+from robustfa.cov.base import Cov, fitted
 from robustfa.cov.choice import Estimator
 from robustfa.cov.robust import CovRobust
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
@@ -88,17 +88,30 @@ class Adequacy(generics.Printable):
 
     @property
     def statistic(self) -> float | None:
-        """−(n − 1 − (2p + 5)/6) log det R, if the sample size is known."""
+        """−(n − 1 − (2p + 5)/6) log det R, if the sample size is known.
+
+        With gaps, n is the harmonic mean of the numbers of rows that have each pair of variables.
+        """
         n, cor = self._source.n_obs, correlation(self._source.cov)
+        if n is not None and self.cov_fit is not None and fitted(self.cov_fit).table.has_gaps:
+            n = round(n * _pair_share(fitted(self.cov_fit).table.x))
         multiplier = 0 if n is None else bartlett_multiplier(n, len(cor), 0)
         return float(-multiplier * np.linalg.slogdet(cor)[1]) if multiplier > 0 else None
 
     @property
     def p_value(self) -> float | None:
-        """From χ². It is too small for a robust estimate; `ParallelAnalysis` is a calibrated check."""
+        """From χ². It is too small for a robust or polychoric estimate;
+        `ParallelAnalysis` is a calibrated check."""
         return (
             None if self.statistic is None else float(chisq.tail(max(self.statistic, 0), self.dof))
         )
+
+
+def _pair_share(x: Array) -> float:
+    """The harmonic mean, over the pairs of columns, of the share of the rows that have both."""
+    seen = (~np.isnan(x)).astype(float)
+    together = (seen.T @ seen)[np.triu_indices(x.shape[1], 1)]
+    return float(1 / (len(x) / together).mean())
 
 
 generics.isClassic.register(Adequacy, lambda obj: not isinstance(obj.cov_fit, CovRobust))

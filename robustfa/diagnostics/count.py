@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
-from robustfa.cov.base import CovControl
+from robustfa.cov.base import Cov, CovControl
 from robustfa.cov.choice import Estimator
 from robustfa.diagnostics import count_rules as rules
 from robustfa.diagnostics.noise import Noise
@@ -82,8 +82,7 @@ class FactorCount(generics.Printable):
 
     _cor: Array
     _observed: Array
-    _n: int | None
-    _control: CovControl | None
+    _source: Source
     _level: float
     _null: Null | None
     _no_noise: str
@@ -112,9 +111,7 @@ class FactorCount(generics.Printable):
             noise, decide = Noise.of(source, source.n_obs).capped(), partial(_recommended, observed)
             null = simulate_null(noise, decide, level, count, rng, executor)
             reason = _check_failures(null)
-        self.__attrs_init__(
-            cor, observed, source.n_obs, source.control, level, None if reason else null, reason
-        )
+        self.__attrs_init__(cor, observed, source, level, None if reason else null, reason)
 
     @cached_property
     def factors(self) -> int:
@@ -154,7 +151,7 @@ class FactorCount(generics.Printable):
             reasons |= dict.fromkeys(("MAP", "BIC"), "the matrix is singular")
         elif len(self._cor) < FEWEST_COLUMNS:
             reasons |= dict.fromkeys(("MAP", "BIC"), f"there are under {FEWEST_COLUMNS} columns")
-        if self._n is None:
+        if self._source.n_obs is None:
             reasons |= dict.fromkeys(("EKC", "BIC"), self._no_noise)
         elif self._rows <= len(self._cor):
             reasons.setdefault("BIC", "there are too few rows for so many columns")
@@ -192,9 +189,9 @@ class FactorCount(generics.Printable):
     @property
     def effective_n(self) -> int | None:
         """The n of EKC and BIC: the rows, or fewer if the estimator's noise is clearly that of fewer."""
-        if self._n is None or self._null is None or self._control is None:
-            return self._n
-        return self._null.effective_rows(self._n)
+        if self._source.n_obs is None or self._null is None or self._source.control is None:
+            return self._source.n_obs
+        return self._null.effective_rows(self._source.n_obs)
 
     @property
     def replicates(self) -> int:
@@ -209,7 +206,12 @@ class FactorCount(generics.Printable):
     @property
     def cov_control(self) -> CovControl | None:
         """The settings of the covariance estimator; None for the classical one, or a bare matrix."""
-        return self._control
+        return self._source.control
+
+    @property
+    def cov_fit(self) -> Cov | None:
+        """The covariance estimate that is judged; None for a bare matrix."""
+        return self._source.cov_fit
 
     @cached_property
     def _quick_counts(self) -> dict[str, int]:
@@ -221,14 +223,14 @@ class FactorCount(generics.Printable):
             counts[COMPONENTS], counts[FACTORS] = both
         if "MAP" not in self.omitted:
             counts["MAP"] = int(self._partials.argmin())
-        if self._n is None:
+        if self._source.n_obs is None:
             return counts | {KAISER: rules.above_one(eigenvalues)}
         return counts | {"EKC": rules.leading(eigenvalues > self._references)}
 
     @property
     def _fallback(self) -> str:
         """The rule to follow without parallel analysis."""
-        if self._n is not None:
+        if self._source.n_obs is not None:
             return "EKC"
         return "MAP" if len(self._cor) >= MAP_COLUMNS and "MAP" not in self.omitted else KAISER
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
-from robustfa.cov.base import CovControl
+from robustfa.cov.base import Cov, CovControl
 from robustfa.cov.choice import Estimator
 from robustfa.diagnostics.noise import Noise
 from robustfa.diagnostics.resampling import replicate
@@ -47,6 +47,8 @@ class ParallelAnalysis(generics.Printable):
     ----------
     level : float
     cov_control : CovControl or None
+    cov_fit : Cov or None
+        The estimate that is judged; None for a bare matrix.
     failed : int
 
     Examples
@@ -60,6 +62,7 @@ class ParallelAnalysis(generics.Printable):
     level: float
     failed: int
     cov_control: CovControl | None
+    cov_fit: Cov | None
     _observed: Array
     _null: Array
 
@@ -86,7 +89,12 @@ class ParallelAnalysis(generics.Printable):
         null = replicate(task, count, seed, executor, "Parallel analysis")
         observed = _eigenvalues(source.cov)
         self.__attrs_init__(
-            level, len(null.failures), source.control, observed, np.array(null.results)
+            level,
+            len(null.failures),
+            source.control,
+            source.cov_fit,
+            observed,
+            np.array(null.results),
         )
 
     @property

@@ -11,6 +11,7 @@ from robustfa.arguments import check_number, spell_checked
 from robustfa.diagnostics.resampling import require_matrix_fit
 from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.fits import MatrixFa
 from robustfa.fa.minres import minimum_residual
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, null_space
@@ -61,9 +62,9 @@ class Reliability(generics.Printable):
     @spell_checked
     def __init__(self, fit: Fa, cutoff: float = 0.3) -> None:
         check_number("cutoff", cutoff, 0, 1, "[]")
-        if isinstance(fit, Fa) and not hasattr(fit, "correlation"):
+        if isinstance(fit, Fa) and not isinstance(fit, MatrixFa):
             raise ArgumentError(
-                f"Reliability needs a correlation matrix, and a {type(fit).__name__} has none. "
+                f"Reliability needs an estimated covariance, and a {type(fit).__name__} has none. "
                 "Give it a fit by FaCov; cov_control='cellmcd' also takes bad and missing cells."
             )
         source = require_matrix_fit(fit, "Reliability").source

@@ -12,7 +12,6 @@ import scipy
 from robustfa.diagnostics.count_rules import spectra
 from robustfa.diagnostics.noise import Noise, classical_noise
 from robustfa.diagnostics.resampling import replicate
-from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 
 FEWEST, MOST = 4, 100
@@ -135,5 +134,5 @@ def _attempt(noise: Noise, rng: np.random.Generator) -> Array | str:
     """A sample's correlations or its error. Failures are judged over all rounds, not in each."""
     try:
         return noise(rng)
-    except (RobustFaError, np.linalg.LinAlgError) as error:
+    except ValueError as error:  # ours, or numpy's LinAlgError in a user's estimator
         return str(error)

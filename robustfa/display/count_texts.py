@@ -16,8 +16,8 @@ def _count(obj: FactorCount) -> list[Block]:
             f"Eigenvalues must exceed the {100 * obj.level:g}% limit from {obj.replicates} noise "
             f"samples, under {obj.cov_control or 'the classical estimator'}."
         )
-    if obj.replicates and obj.cov_control is not None:
-        lines[-1] += f" By their spread, EKC and BIC count on {obj.effective_n} rows."
+    if obj.cov_fit is not None and obj.replicates and obj.effective_n != obj.cov_fit.n_obs:
+        lines.append(f"The estimate is worth about {obj.effective_n:,} rows, the n of EKC and BIC.")
     omitted = obj.omitted
     for reason in dict.fromkeys(omitted.values()):
         names = ", ".join(name for name in omitted if omitted[name] == reason)

@@ -28,7 +28,7 @@ from robustfa.numerics.linalg import correlation
 from robustfa.remedies import Part, Remedy, Setting
 
 Method = Literal["mle", "pca", "pfa", "minres"]
-ScoresMethod = Literal["none", "regression", "Bartlett"]
+ScoresMethod = Literal["none", "regression", "Bartlett", "Anderson-Rubin", "Anderson"]
 FaControl = FaControlMle | FaControlPfa | None
 
 CONTROL_CLASSES: dict[str, type | None] = {
@@ -37,7 +37,8 @@ CONTROL_CLASSES: dict[str, type | None] = {
     "pfa": FaControlPfa,
     "minres": None,
 }
-SCORES_METHODS = ("none", "regression", "Bartlett")
+SCORES_METHODS = ("none", "regression", "Bartlett", "Anderson-Rubin", "Anderson")
+"""The last is psych's name for the one before."""
 
 
 def _factors(value: object) -> int:
@@ -87,8 +88,9 @@ class Model:
         return self.method != "pca" or self.scoresMethod != "none"
 
     def arguments(self) -> dict[str, object]:
-        """The model as the arguments of a call."""
-        return attrs.asdict(self, recurse=False) | {"rotation": self.rotation.name}
+        """The model as the arguments of a call. A rotation's options and target are for `rotate`."""
+        name = self.rotation.name if self.rotation.target is None else "none"
+        return attrs.asdict(self, recurse=False) | {"rotation": name}
 
     def matrix(self, cov: Array) -> Array:
         """The matrix that the loadings reproduce."""

@@ -6,11 +6,14 @@ import attrs
 
 from robustfa import generics
 from robustfa.arguments import Seed, brief, changed_settings, spell_checked
-from robustfa.errors import ArgumentError
-from robustfa.fa.base import Fa, Fit, assembled, factors_of
+from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.fa.base import Fa, Fit, assembled, factor_names, factors_of
 from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.source import Input
+from robustfa.fa.target import as_target
+from robustfa.frames.kinds import Matrix
+from robustfa.remedies import Remedy
 
 
 @spell_checked
@@ -21,15 +24,18 @@ def rotate(
     normalize: bool | None = None,
     random_starts: int = 0,
     seed: Seed = 0,
+    target: Matrix | None = None,
+    oblique: bool = False,
 ) -> Fit:
     """The same fit under another rotation of its unrotated loadings. Nothing is estimated again.
 
     Parameters
     ----------
     fit : Fa
-    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "geomin"}
-        varimax and promax are those of R's stats; the others are GPArotation's `oblimin`,
-        `quartimax` and `geominQ`. promax, oblimin and geomin let the factors correlate.
+    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax", "target"}
+        varimax and promax are those of R's stats, and equamax is psych's; the others are
+        GPArotation's `oblimin`, `quartimax`, `geominQ` and `targetT` or `pstT`.
+        promax, oblimin and geomin let the factors correlate.
     normalize : bool, optional
         Kaiser's normalisation. By default as in R: on for varimax and for the varimax step of
         promax, off for the rest.
@@ -37,6 +43,12 @@ def rotate(
         Starts to try besides the identity; geomin, above all, has local minima. With any, varimax
         also runs to its optimum, where R's iteration stops short.
     seed : int or Generator
+    target : DataFrame or array (p, k), optional
+        For "target", the loadings to come nearest to in least squares, with NaN for those that are
+        free; often it has only 0 and NaN. Labelled rows are matched by name. The factors keep the
+        target's order and signs.
+    oblique : bool
+        For "target", let the factors correlate, as in `targetQ` and `pstQ`.
 
     Examples
     --------
@@ -44,10 +56,16 @@ def rotate(
     >>> fit = rotate(FaClassic(data("attitude")), "oblimin")
     >>> round(float(fit.Phi.iloc[0, 1]), 2)
     0.33
+    >>> free = float("nan")
+    >>> wanted = [[free, 0], [free, 0], [free, free], [free, free], [free, free], [0, 0], [0, free]]
+    >>> rotate(fit, "target", target=wanted).loadings.loc["advance"].round(2).tolist()
+    [0.13, 0.97]
     """
     if not isinstance(fit, Fa):
         raise ArgumentError(f"rotate takes a factor analysis, not a {type(fit).__name__}.")
-    settings = Rotation(rotation, normalize, random_starts, seed)
+    if target is not None:
+        target = as_target(target, factors_of(fit).columns, factor_names(fit.factors))
+    settings = Rotation(rotation, normalize, random_starts, seed, target, oblique)
     options = [repr(rotation), *changed_settings(settings)[1:]]
     call = f"rotate({fit.call}, {', '.join(options)})"
     return assembled(type(fit), call, factors_of(fit).under(settings))
@@ -62,12 +80,26 @@ def _update(obj: MatrixFa, x: Input | None = None, **changes: Any) -> MatrixFa:
     fit = type(obj)(**arguments)
     factors = solved(fit)
     if "rotation" not in changes and factors.rotation != parts.rotation:
-        factors = factors.under(parts.rotation)
+        factors = factors.under(carried_over(parts.rotation, fit))
     shown = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
     shown += [f"{name}={brief(value)}" for name, value in changes.items()]
     given = {**factors.given, "formula": factors.given["formula"] or parts.given["formula"]}
     call = f"update({', '.join([obj.call, *shown])})"
     return assembled(type(obj), call, attrs.evolve(factors, given=given))
+
+
+def carried_over(rotation: Rotation, fit: Fa) -> Rotation:
+    """One fit's rotation for another, whose variables may be fewer or in another order."""
+    if rotation.target is None:
+        return rotation
+    columns = factors_of(fit).columns
+    if fit.factors != rotation.target.shape[1] or not columns.isin(rotation.target.index).all():
+        raise RobustFaError(
+            "The fit was rotated to a target, which does not cover the new variables and factors. "
+            "Name another rotation here, and give rotate a new target afterwards.",
+            Remedy(rotation="varimax"),
+        )
+    return attrs.evolve(rotation, target=rotation.target.loc[columns])
 
 
 def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dict[str, Any]:

@@ -4,16 +4,22 @@ from functools import partial
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_flag, count_field, generator, seed_field
-from robustfa.errors import ConvergenceWarning, RobustFaError, warn
+from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, warn
+from robustfa.fa.target import check_determining
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import largest_signs
 from robustfa.numerics.loadings import projection
+from robustfa.numerics.loadings.alignment import nearest_arrangement
 from robustfa.numerics.loadings.projection import Criterion, gradient_projection, nearest_orthogonal
 from robustfa.remedies import Remedy, Setting
 
-ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin")
+PLAIN_ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax")
+"""Those that need no target."""
+
+ROTATIONS = (*PLAIN_ROTATIONS, "target")
 OBLIQUE = ("promax", "oblimin", "geomin")
 
 VARIMAX_GROWTH, VARIMAX_STEPS = 1e-5, 1000
@@ -30,17 +36,38 @@ DIFFERENCE_STEP = 1e-3
 
 @attrs.frozen
 class Rotation:
-    """A rotation and its options; see `rotate`."""
+    """A rotation and its options; see `rotate`. `target` (p, k) is in the order of the loadings."""
 
     name: str
     normalize: bool | None = None
     random_starts: int = count_field(0, least=0)
     seed: Seed = seed_field()
+    target: pd.DataFrame | None = attrs.field(
+        default=None, eq=lambda frame: frame if frame is None else frame.to_numpy().tobytes()
+    )
+    oblique: bool = False
 
     def __attrs_post_init__(self) -> None:
         check_choice("rotation", self.name, ROTATIONS)
         if self.normalize is not None:
             check_flag("normalize", self.normalize)
+        check_flag("oblique", self.oblique)
+        if self.name != "target" and (self.target is not None or self.oblique):
+            raise ArgumentError(
+                f"target= and oblique= go with rotation='target', not with {self.name!r}. Without "
+                f"a target, the oblique rotations are {', '.join(map(repr, OBLIQUE))}."
+            )
+        if self.target is not None:
+            check_determining(self.target.to_numpy(), self.oblique)
+        elif self.name == "target":
+            raise ArgumentError(
+                "rotation='target' needs a target. Fit with another rotation, and then call "
+                "rotate(fit, 'target', target=T), where T has the loadings to aim at."
+            )
+
+    @property
+    def is_oblique(self) -> bool:
+        return self.oblique or self.name in OBLIQUE
 
 
 @attrs.frozen(eq=False)
@@ -66,7 +93,7 @@ class Rotated:
 
 
 def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated:
-    """Rotate, then put the factors in the order and signs that R has for the method."""
+    """Rotate, then put the factors in the order and signs of the target, or R's for the method."""
     rotated = _rotated(loadings, rotation)
     if not rotated.converged:
         warn(
@@ -76,7 +103,11 @@ def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated
                 Remedy(rotation="varimax"),
             )
         )
-    arrangement = _arrangement(loadings @ rotated.transform, rotated.phi, method)
+    turned = loadings @ rotated.transform
+    if rotation.target is None:
+        arrangement = _arrangement(turned, rotated.phi, method)
+    else:
+        arrangement = _target_signs(turned, rotation.target.to_numpy())
     return attrs.evolve(rotated, transform=rotated.transform @ arrangement)
 
 
@@ -93,12 +124,20 @@ def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
     return np.diag(signs)[:, np.argsort(-size, kind="stable")]
 
 
+def _target_signs(loadings: Array, target: Array) -> Array:
+    """Signs (k, k) that follow the target; where it has only zeros, they give a positive sum."""
+    agreement = np.nansum(loadings * target, axis=0)
+    return np.diag(
+        np.where(np.where(agreement == 0, loadings.sum(axis=0), agreement) < 0, -1.0, 1.0)
+    )
+
+
 def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> Rotated:
     """Rotate from R's start or, tightly, from the transform `near`."""
     name, factors = rotation.name, loadings.shape[1]
     if name == "none" or factors == 1:
         return Rotated(np.eye(factors))
-    if name in OBLIQUE and not loadings.any(axis=0).all():
+    if rotation.is_oblique and not loadings.any(axis=0).all():
         raise RobustFaError(
             Setting(rotation=name), " needs loadings on every factor.", Remedy(rotation="varimax")
         )
@@ -147,18 +186,23 @@ def _promax(unrotated: Array, first: Rotated) -> Rotated:
 
 
 def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotated:
-    factors, oblique = loadings.shape[1], rotation.name in OBLIQUE
+    factors, oblique = loadings.shape[1], rotation.is_oblique
     unit = np.sqrt((loadings**2).sum(axis=1).mean())
     unit = 1.0 if ORDINARY_LENGTHS[0] < unit < ORDINARY_LENGTHS[1] or unit == 0 else unit
     criteria: dict[str, Criterion] = {
         "varimax": projection.varimax,
         "quartimax": projection.quartimax,
+        "equamax": projection.equamax,
         "oblimin": projection.oblimin,
         "geomin": partial(projection.geomin, delta=GEOMIN_DELTA / max(unit, 1) ** 2),
     }
+    target = None if rotation.target is None else rotation.target.to_numpy() / unit
+    if target is not None:
+        criteria["target"] = partial(projection.towards, target=target)
     if near is None:
         noise = generator(rotation.seed).standard_normal((rotation.random_starts, factors, factors))
         starts, tol = [np.eye(factors), *map(nearest_orthogonal, noise)], GRADIENT_TOLERANCE
+        starts += [] if target is None else _target_starts(loadings / unit, target)
     else:
         starts = [np.linalg.inv(near).T if oblique else nearest_orthogonal(near)]
         tol = TIGHT_TOLERANCE
@@ -169,6 +213,18 @@ def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotat
     lowest = min(optimum.value for optimum in found)
     best = next(optimum for optimum in found if optimum.value < lowest + 1e-7)
     return Rotated(best.transform, oblique, best.converged)
+
+
+def _target_starts(loadings: Array, target: Array) -> list[Array]:
+    """Procrustes' solution, and varimax in the target's order.
+
+    From the identity alone, the search can end with two factors exchanged or one reversed.
+    """
+    simple = varimax(kaiser_normalized(loadings)).transform
+    return [
+        nearest_orthogonal(loadings.T @ np.nan_to_num(target)),
+        simple @ nearest_arrangement(loadings @ simple, target),
+    ]
 
 
 def rotation_jacobian(loadings: Array, rotation: Rotation, transform: Array) -> Array:

@@ -7,7 +7,7 @@ from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, listi
 from robustfa.frames.conversion import as_frame
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, blocks, chisq
-from robustfa.numerics.linalg import solve_covariance
+from robustfa.numerics.linalg import correlation, matrix_root, solve_covariance
 from robustfa.remedies import Remedy
 
 PLAINLY = 1 - 1e-6
@@ -18,7 +18,8 @@ def scoring_coefficients(
 ) -> Array:
     """The matrix (k, p) that turns a centred row, on the scale of `matrix`, into its scores.
 
-    Regression scores use ΦLᵀS⁻¹; Bartlett's use (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹.
+    Regression scores use ΦLᵀS⁻¹; Bartlett's use (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹; Anderson and Rubin's use
+    (LᵀΨ⁻¹SΨ⁻¹L)^-½ LᵀΨ⁻¹, and have the covariance I even if the factors correlate.
     """
     if method == "regression":
         return solve_covariance(matrix, loadings @ phi).T
@@ -29,9 +30,12 @@ def scoring_coefficients(
             else "a factor has no loadings"
         )
         raise RobustFaError(
-            f"Bartlett's scores are undefined because {cause}.",
+            f"{'Bartlett' if method == 'Bartlett' else 'Anderson and Rubin'}'s scores are undefined "
+            f"because {cause}.",
             Remedy(scoresMethod="regression"),
         )
+    if method != "Bartlett":
+        return _uncorrelated(loadings.T / uniquenesses, matrix)
     if uniquenesses.min() < 0:
         weighted = loadings.T / uniquenesses
         return np.linalg.solve(weighted @ loadings, weighted)
@@ -39,6 +43,13 @@ def scoring_coefficients(
     sd = np.sqrt(uniquenesses)
     q, r = np.linalg.qr(loadings / sd[:, None])
     return np.linalg.solve(r, q.T) / sd
+
+
+def _uncorrelated(weights: Array, matrix: Array) -> Array:
+    """(WSWᵀ)^-½ W for weights W (k, p), from a root of S so as not to square the condition number."""
+    root = np.sqrt(np.diag(matrix))[:, None] * matrix_root(correlation(matrix))
+    axes, spreads, _ = np.linalg.svd(weights @ root, full_matrices=False)
+    return axes / spreads @ axes.T @ weights
 
 
 def score_rows(x: Array, center: Array, coefficients: Array) -> Array:

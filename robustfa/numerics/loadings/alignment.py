@@ -25,3 +25,13 @@ def matching(loadings: Array, target: Array) -> Array:
 def procrustes(loadings: Array, target: Array) -> Array:
     """The loadings, rotated orthogonally to lie nearest to the target."""
     return loadings @ nearest_orthogonal(loadings.T @ target)
+
+
+def nearest_arrangement(loadings: Array, target: Array) -> Array:
+    """The signed permutation (k, k) that brings the loadings nearest to a target with NaN in it."""
+    given, wanted = ~np.isnan(target), np.nan_to_num(target)
+    products = loadings.T @ wanted
+    own, theirs = scipy.optimize.linear_sum_assignment(loadings.T**2 @ given - 2 * np.abs(products))
+    result = np.zeros_like(products)
+    result[own, theirs] = np.where(products[own, theirs] < 0, -1, 1)
+    return result

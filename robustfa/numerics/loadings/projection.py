@@ -23,6 +23,21 @@ def varimax(loadings: Array) -> tuple[float, Array]:
     return -(centred**2).sum() / 4, -loadings * centred
 
 
+def equamax(loadings: Array) -> tuple[float, Array]:
+    """Crawford and Ferguson's (1970) mix of the complexities of rows and columns, at κ = k/2p."""
+    squares, kappa = loadings**2, loadings.shape[1] / (2 * len(loadings))
+    in_rows = squares.sum(axis=1, keepdims=True) - squares
+    in_columns = squares.sum(axis=0) - squares
+    others = (1 - kappa) * in_rows + kappa * in_columns
+    return (squares * others).sum() / 4, loadings * others
+
+
+def towards(loadings: Array, target: Array) -> tuple[float, Array]:
+    """The squared distance from a target (p, k), over its entries that are not NaN (Browne, 1972)."""
+    misfit = np.nan_to_num(loadings - target)
+    return (misfit**2).sum(), 2 * misfit
+
+
 def oblimin(loadings: Array) -> tuple[float, Array]:
     """Direct oblimin with γ = 0: the products of each variable's squared loadings."""
     others = (loadings**2).sum(axis=1, keepdims=True) - loadings**2
