@@ -60,6 +60,7 @@ def diagnose(robust, top):
     plot(robust, "dd", ax=cells[0])
     plot(eif, "index", ax=cells[1])
     plot(eif, "distance", ax=cells[2])
+    return eif
 
 
 # %% [markdown]
@@ -120,8 +121,11 @@ diagnose(robust, top=5)
 # ## Counterfeit bank notes
 #
 # Table 3 and Figures 10 to 12. The paper flags 19 notes, and R's MCD and ours 18. The 14 most influential
-# are the paper's, whose cutoff is 5.99. Note 16 lies far out but has little influence, like a good leverage
-# point in regression.
+# are the paper's, whose cutoff is 5.99. Three more notes exceed our cutoff narrowly: 13, 16 and 79.
+#
+# The paper likens note 16 to a good leverage point in regression: far out, yet with a small influence. Here
+# it lies as far out as notes 38 and 87 and has about a quarter of their influence, but that is still just
+# above the cutoff, ours or the paper's.
 
 # %%
 notes = data("banknote").query("Status == 'counterfeit'").drop(columns="Status")
@@ -136,7 +140,9 @@ classical, robust = analyse(
         [0.302, no, 0.167, 0.557],
     ],
 )
-diagnose(robust, top=14)
+eif = diagnose(robust, top=14)
+sizes = pd.DataFrame({"distance": np.sqrt(robust.cov_fit.mah), "influence": eif.norm})
+print(sizes.loc[[13, 16, 79, 38, 87]].round(1).T)
 
 # %% [markdown]
 # The influence function also gives standard errors of the loadings (section 6).
