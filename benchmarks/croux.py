@@ -1,16 +1,19 @@
 """The simulations of Croux et al. (2003) and of Croux and Filzmoser (1998). Writes docs/simulations.md.
 
+Name "rar" or "fanova" to run only that study.
+
 The papers write N(0, 20) and the like; the second number is taken as the variance.
 """
 
 import itertools
+import sys
 
 import numpy as np
 from common import at_levels, averaged, curves, publish, simulated
 
 import robustfa as rf
 
-RAR_REPLICATES, FANOVA_REPLICATES = 500, 150
+RAR_REPLICATES, FANOVA_REPLICATES = 300, 150
 NAMES = {"wl1": "RAR", "l1": "L1", "ls": "LS"}
 PFA = {"classical PFA": None, "MCD75 PFA": rf.CovControlMcd(alpha=0.75)}
 
@@ -49,11 +52,15 @@ def rar_replicate(percent: float, seed: int) -> list[dict]:
         except rf.RobustFaError:
             continue
         squares = (fitted.to_numpy() - truth) ** 2
+        # The truth is on the correlation scale, and RAR's loadings are in MADs: give each
+        # variable of every fit the variance 1.
+        total = (fit.communality + fit.uniquenesses).to_numpy()
+        standardized = fit.loadings.to_numpy() / np.sqrt(total)[:, None]
         records[-1] |= {
             "mean": squares.mean(),
             "median": np.median(squares),
-            "A": np.mean(((fit.loadings @ fit.loadings.T).to_numpy() - common) ** 2),
-            "P": np.mean((fit.uniquenesses - psi / variances) ** 2),
+            "A": np.mean((standardized @ standardized.T - common) ** 2),
+            "P": np.mean((fit.uniquenesses / total - psi / variances) ** 2),
         }
     return records
 
@@ -84,7 +91,7 @@ def fanova_replicate(percent: int, seed: int) -> list[dict]:
     ]
 
 
-if __name__ == "__main__":
+def rar_study() -> None:
     records = simulated(
         rar_replicate, itertools.product([0, 2.5, 5, 7.5, 10, 12.5, 15], range(RAR_REPLICATES))
     )
@@ -99,9 +106,11 @@ if __name__ == "__main__":
     publish(
         "simulations.md",
         "rar",
-        at_levels(means, records, {"mean": "Fit", "A": "LLᵀ", "P": "Ψ"}, [0, 15]),
+        at_levels(means, records, {"mean": "Fit", "A": "LLᵀ", "P": "Ψ"}, [0, 10, 15]),
     )
 
+
+def fanova_study() -> None:
     records = simulated(
         fanova_replicate, itertools.product([1, 5, 10, 15, 20, 27], range(FANOVA_REPLICATES))
     )
@@ -118,3 +127,9 @@ if __name__ == "__main__":
         "fanova",
         at_levels(means, records, {"fit": "Fit", "a": "Row effects"}, [1, 10, 27]),
     )
+
+
+if __name__ == "__main__":
+    studies = {"rar": rar_study, "fanova": fanova_study}
+    for name in sys.argv[1:] or studies:
+        studies[name]()
