@@ -1,18 +1,166 @@
-"""When there are too few rows for an estimator's flags."""
+"""When there are too few rows for an estimator's flags.
+
+The share of clean normal rows that each estimator flags is interpolated in false_flags.csv, which
+benchmarks/false_flags.py simulates.
+"""
+
+import csv
+import math
+from bisect import bisect
+from collections.abc import Sequence
+from functools import cache
+from importlib import resources
+
+import attrs
 
 from robustfa.cov.base import CovControl
 from robustfa.errors import SmallSampleWarning
+from robustfa.numerics import chisq
 from robustfa.remedies import Remedy
 
+TOO_MANY = 0.1
+"""A share of clean rows flagged that calls for a warning."""
+
+FEW = 0.06
+"""A remedy flags no more than this share."""
+
+NOMINAL = 1 - chisq.CUTOFF_LEVEL
+
 ROWS_PER_COLUMN = 5
+"""Below this, an estimate that is not regularised is unstable."""
+
+COLUMNS = (1, 2, 3, 5, 8, 13, 22, 50)
+RATIOS = (1, 1.5, 2, 3, 4.5, 7, 10, 15, 25, 100)
+"""The table has the sizes p in `COLUMNS` and n = ratio · p + 2, from the least n that can be fitted."""
+
+TABLE = "false_flags.csv"
+
+
+@attrs.frozen
+class Variant:
+    """An estimator as the table knows it.
+
+    `tuning` is the value of its one setting that matters most. `plain` is the value at which it
+    flags no more than the nominal share, if there is one.
+    """
+
+    name: str
+    tuning: float = 0
+    plain: float | None = None
+
+
+def variant_of(control: CovControl, n: int) -> Variant | None:
+    """The entry for a control, if it is one of the library's that weigh whole rows."""
+    # The estimators import this module, so it knows their controls by name.
+    kinds = {cls.__name__.removeprefix("CovControl") for cls in type(control).__mro__}
+    settings = attrs.asdict(control, recurse=False)
+    if "Mcd" in kinds:
+        return Variant(_mcd_name(settings), settings["alpha"], plain=1)
+    if "Mve" in kinds:
+        return Variant("mve", settings["alpha"], plain=1)
+    if "Mrcd" in kinds:
+        return Variant("mrcd", settings["h"] / n if settings["h"] else settings["alpha"], plain=1)
+    if "Sest" in kinds:
+        # SURREAL is another search for the estimate of FAST-S.
+        return Variant(settings["method"].replace("surreal", "sfast"), settings["bdp"], plain=0.25)
+    if "MMest" in kinds:
+        return Variant("mm", min(settings["bdp"], settings["sest"].bdp), plain=0.25)
+    if "Ogk" in kinds:
+        return Variant("ogk", settings["beta"])
+    return Variant("m") if "Mest" in kinds else Variant("sde") if "Sde" in kinds else None
+
+
+def _mcd_name(settings: dict[str, object]) -> str:
+    if settings["reweighting"] == "cerioli":
+        words = {"cerioli": True, "raw": settings["raw_only"]}
+    else:
+        words = {
+            "deterministic": settings["nsamp"] == "deterministic",
+            "raw": settings["raw_only"],
+            "legacy": settings["consistency"] == "legacy" and not settings["raw_only"],
+        }
+    words["uncorrected"] = not settings["use_correction"]
+    return " ".join(["mcd", *(word for word, applies in words.items() if applies)])
+
+
+def expected_share(variant: Variant, n: int, p: int) -> float:
+    """The share of the rows of a normal sample that get flagged. Past the table, that at its edge."""
+    by_tuning = {
+        tuning: _interpolated(grid, n, p) for tuning, grid in _table()[variant.name].items()
+    }
+    if variant.plain is not None:
+        by_tuning.setdefault(variant.plain, NOMINAL)
+    knots = sorted(by_tuning)
+    return sum(weight * by_tuning[knots[i]] for i, weight in _neighbours(knots, variant.tuning))
 
 
 def small_sample_warning(control: CovControl, n: int, p: int) -> SmallSampleWarning | None:
-    if n >= ROWS_PER_COLUMN * p or type(control).__name__ == "CovControlMrcd":
+    """What to tell the user of an estimator on n × p data, if anything."""
+    variant = variant_of(control, n)
+    if variant is None:
         return None
-    return SmallSampleWarning(
-        f"{n} rows are few for {p} columns: with fewer than {ROWS_PER_COLUMN} rows for each column "
-        "the estimate is unstable, and its flags overcount the outliers.",
-        Remedy(estimator="mrcd"),
-        Remedy(estimator="rar"),
+    share = expected_share(variant, n, p)
+    unstable = n < ROWS_PER_COLUMN * p and variant.name != "mrcd"
+    opening = (
+        f"{n} rows are few for {p} column{'s' * (p > 1)}: with fewer than {ROWS_PER_COLUMN} rows "
+        "for each column the estimate is unstable"
     )
+    if share <= TOO_MANY:
+        return SmallSampleWarning(f"{opening}, and may miss outliers.") if unstable else None
+    excess = f"about {share:.0%} of clean normal rows, so its flags overcount the outliers."
+    cause = (
+        f"{opening}. It flags {excess}"
+        if unstable
+        else f"With {n} rows and {p} column{'s' * (p > 1)} this estimator flags {excess}"
+    )
+    if n < p + 2:
+        return SmallSampleWarning(
+            f"{cause} No estimator that flags fewer can be fitted to under {p + 2} rows; go by the "
+            "order of the distances, or use fewer columns."
+        )
+    return SmallSampleWarning(cause, *_remedies(n, p))
+
+
+def _remedies(n: int, p: int) -> list[Remedy]:
+    offers = {
+        Variant("mcd cerioli", 0.5): {"estimator": "mcd", "reweighting": "cerioli"},
+        Variant("mm", 0.5): {"estimator": "mm"},
+    }
+    return [
+        Remedy(f"which flags about {max(share, 0.01):.0%}", **values)
+        for variant, values in offers.items()
+        if (share := expected_share(variant, n, p)) <= FEW
+    ]
+
+
+Grid = list[list[float]]
+_LOG_COLUMNS = [math.log(p) for p in COLUMNS]
+_LOG_RATIOS = [math.log(ratio) for ratio in RATIOS]
+
+
+@cache
+def _table() -> dict[str, dict[float, Grid]]:
+    """Shares by estimator, tuning, position in `COLUMNS` and position in `RATIOS`."""
+    lines = resources.files("robustfa.cov").joinpath(TABLE).read_text("utf-8").splitlines()
+    table: dict[str, dict[float, Grid]] = {}
+    for name, tuning, _, *percentages in csv.reader(lines[1:]):
+        grid = table.setdefault(name, {}).setdefault(float(tuning), [])
+        grid.append([float(percentage) / 100 for percentage in percentages])
+    return table
+
+
+def _interpolated(grid: Grid, n: int, p: int) -> float:
+    return sum(
+        u * v * grid[i][j]
+        for i, u in _neighbours(_LOG_COLUMNS, math.log(p))
+        for j, v in _neighbours(_LOG_RATIOS, math.log(max(n - 2, p) / p))
+    )
+
+
+def _neighbours(knots: Sequence[float], x: float) -> list[tuple[int, float]]:
+    """The positions and weights of the knots that interpolate linearly at x."""
+    right = bisect(knots, x)
+    if right in (0, len(knots)):
+        return [(max(right - 1, 0), 1.0)]
+    weight = (x - knots[right - 1]) / (knots[right] - knots[right - 1])
+    return [(right - 1, 1 - weight), (right, weight)]
