@@ -10,7 +10,9 @@ from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import InfluenceFunction
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display.page import Block, Grid, Text, blocks, named
-from robustfa.display.texts import call_block, labels_block
+from robustfa.display.texts import call_block, estimate_of, labels_block
+from robustfa.display.usage import caveat, is_as_in_r, usage
+from robustfa.fa.base import factors_of
 
 
 @blocks.register
@@ -59,9 +61,14 @@ def _adequacy(obj: Adequacy) -> list[Block]:
             f"\nBartlett's sphericity statistic is {obj.statistic:.2f} on {obj.dof} degrees of "
             f"freedom, and the p-value is {obj.p_value:.3g}."
         )
-        if not generics.isClassic(obj):
+        if not is_as_in_r(obj.cov_fit) and (reason := caveat(obj.cov_fit)):
+            text += (
+                f"\nNormal-theory tests such as this one {reason}. ParallelAnalysis is a calibrated "
+                "check for any factor at all, and Bootstrap(fit).p_value for a model."
+            )
+        elif not generics.isClassic(obj):
             text += "\nThe test is not calibrated for a robust covariance: it rejects too often."
-    return [Text(text, "Sampling adequacy")]
+    return [Text(text, "Sampling adequacy"), *usage(obj.cov_fit)]
 
 
 @blocks.register
@@ -70,7 +77,7 @@ def _parallel(obj: ParallelAnalysis) -> list[Block]:
         f"{obj.factors} factor(s): so many eigenvalues exceed the {100 * obj.level:g}% quantile in "
         f"{len(obj.null)} noise samples, under {obj.cov_control or 'the classical estimator'}."
     )
-    return [Text(text + _failed(obj.failed), "Parallel analysis")]
+    return [Text(text + _failed(obj.failed), "Parallel analysis"), *usage(obj.cov_fit)]
 
 
 @blocks.register
@@ -82,6 +89,7 @@ def _bootstrap(obj: Bootstrap) -> list[Block]:
     causes = "\n".join(f"{count} × {cause}" for cause, count in obj.failures.head(5).items())
     return [
         call_block(obj.fit),
+        *usage(obj.fit.cov_fit),
         Text(text, "Bootstrap"),
         *([Text(causes, "Failures")] if causes else []),
     ]
@@ -89,8 +97,13 @@ def _bootstrap(obj: Bootstrap) -> list[Block]:
 
 @blocks.register
 def _comparison(obj: Comparison) -> list[Block]:
+    table = factors_of(obj.robust).table
+    # An estimator that takes gaps may flag a row, and still use some of its cells.
+    partly = table is not None and table.takes.gaps and estimate_of(obj.robust) is not None
+    rows = "the robust fit flags" if partly else "only the classical fit uses"
     return [
         Grid(obj.loadings, "Loadings, with the factors matched", decimals=3),
         named(obj.congruence, "Tucker's congruence", decimals=3),
-        labels_block(obj.rows.index, "Rows that only the classical fit uses, farthest first"),
+        labels_block(obj.rows.index, f"Rows that {rows}, farthest first"),
+        *usage(estimate_of(obj.classical), estimate_of(obj.robust)),
     ]

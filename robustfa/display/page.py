@@ -4,7 +4,6 @@ import html
 import textwrap
 from collections.abc import Iterable
 from functools import singledispatch
-from typing import Any
 
 import attrs
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa import generics
+from robustfa.display.names import one_line, width
 from robustfa.numerics import Array
 
 WIDTH = 80
@@ -43,7 +43,9 @@ class Text:
 
     def text(self) -> str:
         lines = self.body.splitlines()
-        return "\n".join(line if self.literal else textwrap.fill(line, WIDTH) for line in lines)
+        # A flag or a name stays whole, so that it can be pasted.
+        wrapper = textwrap.TextWrapper(WIDTH, break_long_words=False, break_on_hyphens=False)
+        return "\n".join(line if self.literal else wrapper.fill(line) for line in lines)
 
     def html(self) -> str:
         body = html.escape(self.body)
@@ -64,10 +66,10 @@ class Vector:
 
     def text(self) -> str:
         cells = format_numbers(self.values[:MOST_ROWS], self.digits)
-        width, margin = max(map(len, cells), default=0), len(str(len(cells))) + 2
-        each = max(1, (WIDTH - margin) // (width + 1))
+        size, margin = max(map(len, cells), default=0), len(str(len(cells))) + 2
+        each = max(1, (WIDTH - margin) // (size + 1))
         lines = [
-            " ".join([f"[{i + 1}]".rjust(margin), *(c.rjust(width) for c in cells[i : i + each])])
+            " ".join([f"[{i + 1}]".rjust(margin), *(c.rjust(size) for c in cells[i : i + each])])
             for i in range(0, len(cells), each)
         ]
         return "\n".join(lines + _omitted(len(self.values)))
@@ -109,21 +111,24 @@ class Grid:
         if self.frame.empty:
             return "None."
         cells = self._cells()
-        labels = ["", *map(_label, cells.index)]
-        margin = [label.ljust(max(map(len, labels))) for label in labels]
+        labels = ["", *map(one_line, cells.index)]
+        widest = max(map(width, labels))
+        margin = [label + _space(label, widest) for label in labels]
         panels = [margin]
         for name, column in cells.items():
-            entries = [_label(name), *column]
-            width = max(map(len, entries)) + 1
-            if len(panels[-1][0]) + width > WIDTH and panels[-1] is not margin:
+            entries = [one_line(name), *column]
+            size = max(map(width, entries)) + 1
+            if width(panels[-1][0]) + size > WIDTH and panels[-1] is not margin:
                 panels.append(margin)
-            panels[-1] = [line + entry.rjust(width) for line, entry in zip(panels[-1], entries)]
+            panels[-1] = [
+                line + _space(entry, size) + entry for line, entry in zip(panels[-1], entries)
+            ]
         return "\n".join([line.rstrip() for panel in panels for line in panel] + self._cuts())
 
     def html(self) -> str:
         def row(label: object, entries: Iterable[object], tag: str) -> str:
-            inner = "".join(f"<{tag}>{html.escape(_label(entry))}</{tag}>" for entry in entries)
-            return f"<tr><th>{html.escape(_label(label))}</th>{inner}</tr>"
+            inner = "".join(f"<{tag}>{html.escape(one_line(entry))}</{tag}>" for entry in entries)
+            return f"<tr><th>{html.escape(one_line(label))}</th>{inner}</tr>"
 
         if self.frame.empty:
             return "<p>None.</p>"
@@ -135,13 +140,16 @@ class Grid:
         )
 
 
-def _label(label: object) -> str:
-    return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+def _space(text: str, columns: int) -> str:
+    """What fills a text up to so many columns of a terminal."""
+    return " " * (columns - width(text))
 
 
-def named(values: pd.Series, title: str, **style: Any) -> Grid:
+def named(
+    values: pd.Series, title: str, digits: int = 7, decimals: int | None = None, missing: str = "NA"
+) -> Grid:
     """A named vector, in one row under its names."""
-    return Grid(values.to_frame("").T, title, **style)
+    return Grid(values.to_frame("").T, title, digits, decimals, missing)
 
 
 def _omitted(count: int, what: str = "entries") -> list[str]:

@@ -6,7 +6,10 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_count, check_flag, check_number, spell_checked
 from robustfa.cov.base import Cov, SummaryCov, fitted
+from robustfa.cov.cellmcd import CovCellMcd
+from robustfa.cov.polychoric import CovPolychoric
 from robustfa.display.page import Block, Grid, Text, Vector, blocks, format_numbers, named, to_text
+from robustfa.display.usage import caveat, is_as_in_r, usage
 from robustfa.errors import listing
 from robustfa.fa.base import Fa, SummaryFa, factors_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
@@ -36,8 +39,11 @@ def labels_block(labels: pd.Index, title: str) -> Text:
 @blocks.register
 def _cov(obj: Cov) -> list[Block]:
     kind = "" if generics.isClassic(obj) else "Robust "
+    head = [Text(f"{obj.call}\n-> Method:  {obj.method}", "Call", literal=True), *usage(obj)]
+    if isinstance(obj, CovPolychoric):
+        return [*head, Grid(obj.cov, f"{kind}Estimate of Correlation", decimals=3)]
     return [
-        Text(f"{obj.call}\n-> Method:  {obj.method}", "Call", literal=True),
+        *head,
         named(obj.center, f"{kind}Estimate of Location", digits=4),
         Grid(obj.cov, f"{kind}Estimate of Covariance", digits=4),
         *([] if obj.singularity is None else [Text(str(obj.singularity), "Singularity")]),
@@ -52,7 +58,29 @@ def _cov_summary(obj: SummaryCov) -> list[Block]:
         return parts
     kind = "Mahalanobis" if generics.isClassic(fit) else "Robust"
     distances = Vector(fit.mah.to_numpy(), f"{kind} Distances (squared)", digits=4)
-    return [*parts, distances, labels_block(fit.outliers, "Outliers")]
+    return [*parts, distances, labels_block(fit.outliers, "Outliers"), *_details(fit)]
+
+
+def _details(fit: Cov) -> list[Block]:
+    """What an estimator finds in single cells or in pairs of answers."""
+    if isinstance(fit, CovCellMcd):
+        return [_worst_cells(fit)]
+    if not isinstance(fit, CovPolychoric):
+        return []
+    thresholds = Grid(fit.thresholds, "Thresholds", decimals=3, missing="")
+    if generics.isClassic(fit):
+        return [thresholds]
+    patterns = fit.discounted
+    title = f"The most discounted pairs of answers (of {len(patterns):,})"
+    return [thresholds, Grid(patterns.head(MOST_CELLS).rename(lambda i: i + 1), title, decimals=2)]
+
+
+def _worst_cells(fit: CovCellMcd | FaRar) -> Grid:
+    return Grid(fit.cells.set_index("row").head(MOST_CELLS), "The most outlying cells", digits=4)
+
+
+def estimate_of(fit: Fa) -> Cov | None:
+    return fit.cov_fit if isinstance(fit, MatrixFa) else None
 
 
 @blocks.register
@@ -95,12 +123,9 @@ def show(obj: Fa, sort: bool = False, cutoff: float = 0, digits: int | None = No
 def _fa_summary(obj: SummaryFa) -> list[Block]:
     fit = obj.faobj
     importance = Grid(obj.importance, "Importance of components", decimals=3)
-    parts = [call_block(fit), importance, *factor_correlations(fit)]
+    parts = [call_block(fit), *usage(estimate_of(fit)), importance, *factor_correlations(fit)]
     if isinstance(fit, FaRar):
-        parts += [
-            _cell_fit(fit),
-            Grid(fit.cells.set_index("row").head(MOST_CELLS), "The most outlying cells", digits=4),
-        ]
+        parts += [_cell_fit(fit), _worst_cells(fit)]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
         parts.append(Text(_goodness(fit), "Fit"))
     if factors_of(fit).rotated.stalled:
@@ -116,7 +141,12 @@ def _goodness(fit: MatrixFa) -> str:
         f"\nThe chi-square statistic is {fit.STATISTIC:.2f} on {fit.dof} degrees of freedom, and "
         f"the p-value is {fit.PVAL:.3g}.\nRMSEA {fit.RMSEA:.3f}, TLI {fit.TLI:.3f}, BIC {fit.BIC:.2f}."
     )
-    if not generics.isClassic(fit):
+    if not is_as_in_r(fit.cov_fit) and (reason := caveat(fit.cov_fit)):
+        text += (
+            f"\nThis normal-theory test and these indices {reason}: they tend to make the model "
+            "look worse than it is. Bootstrap(fit).p_value is a calibrated test."
+        )
+    elif not generics.isClassic(fit):
         text += (
             "\nThe test is not calibrated for a robust covariance: it rejects too often, and the "
             "indices are too harsh. Bootstrap(fit).p_value is calibrated."
