@@ -1,13 +1,17 @@
-"""What all plots share: axes, markers, and labels that keep out of each other's way."""
+"""What all plots share: axes, ticks, points, lines and shades."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from robustfa.arguments import check_count
+from robustfa.display.labels import LABEL_SIZE as LABEL_SIZE
+from robustfa.display.labels import label_points
 from robustfa.display.names import LONGEST_NAME, shortened, width
+from robustfa.display.names import literal as literal
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 
@@ -22,14 +26,21 @@ Choices: TypeAlias = Iterable[int]
 
 INK, ACCENT, SECOND, FAINT = "#333333", "#c0392b", "#1f6fb2", "#8c8c8c"
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
-MARKERS = "os^Dv"
+MARKERS = "os^DvP<X>*"
+COLOURS = (INK, SECOND, ACCENT, FAINT, "#1b8a5a", "#d98200", "#7d4fa3")
 
 MOST_POINTS = 10_000
 """Of each kind. More would only paint the same pixels again, slowly."""
 
 MOST_LABELS = 20
-LABEL_SIZE, SMALLEST_SIZE = 8, 5.5
-SIZE = (6, 4.5)
+SMALLEST_SIZE = 5.5
+"""Of text, in points."""
+
+SIZE, TALLEST, PER_LINE = (6, 4.5), 30, 0.17
+"""A figure of our own, in inches: its usual size, its greatest height, and a line with a name."""
+
+CROWD, CROWD_GRID = 500, 40
+"""More points than the first are shaded by how many share their square in a grid of the second."""
 
 
 def axes(
@@ -48,27 +59,25 @@ def axes(
     return ax
 
 
+def tall(lines: int) -> tuple[float, float]:
+    """The size of a figure with so many names down its side."""
+    return SIZE[0], float(np.clip(1.2 + PER_LINE * lines, SIZE[1], TALLEST))
+
+
 def room(ax: Axes) -> tuple[float, float]:
     """The width and the height of the axes, in points."""
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
-def grid(rows: int, columns: int, cell: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+def grid(
+    rows: int, columns: int, cell: tuple[float, float], **options: Any
+) -> tuple[Figure, Array]:
+    """A new figure, and its axes (rows, columns)."""
     import matplotlib.pyplot as plt
 
     size = (cell[0] * columns, cell[1] * rows)
     options.setdefault("layout", "constrained")
     return plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
-
-
-def literal(label: object) -> str:
-    """A user's name as matplotlib text: dollar signs would start a formula."""
-    return "".join(char if char.isprintable() else " " for char in str(label)).replace("$", r"\$")
-
-
-def short(label: object) -> str:
-    """A name cut to a length that leaves room for the plot."""
-    return shortened([label])[0]
 
 
 def whole_ticks(axis: "matplotlib.axis.Axis") -> None:
@@ -87,12 +96,15 @@ def name_ticks(
     across = axis is axis.axes.xaxis
     length, depth = room(axis.axes)[:: 1 if across else -1]
     shown = shortened(names, int(np.clip(depth / 11, 12, LONGEST_NAME)))
-    most = max(int(length / (SMALLEST_SIZE + 0.5)), 1) if most is None else most
+    if most is None:
+        legible = len(shown) * (SMALLEST_SIZE + 0.5) <= length
+        most = len(shown) if legible else max(int(length / (LABEL_SIZE + 2)), 1)
     places = range(0, len(shown), -(-len(shown) // most))
     pitch = length / len(places)
-    if across and "rotation" not in style:
-        style["rotation"] = 90 * (0.62 * LABEL_SIZE * (max(map(width, shown)) + 1) > pitch)
     size = float(np.clip(pitch - 0.5, SMALLEST_SIZE, LABEL_SIZE))
+    if across and "rotation" not in style:
+        level = pitch / (0.62 * (max(map(width, shown)) + 1))
+        size, style["rotation"] = (min(size, level), 0) if level >= LABEL_SIZE - 1 else (size, 90)
     axis.set_ticks(places, [literal(shown[i]) for i in places], fontsize=size, **style)
 
 
@@ -120,17 +132,58 @@ def thinned(x: Array, y: Array, most: int = MOST_POINTS) -> Array:
 
 
 def points(
-    ax: Axes, x: Array, y: Array, flagged: Array | None = None, most: int = MOST_POINTS
+    ax: Axes,
+    x: Array,
+    y: Array,
+    flagged: Array | None = None,
+    most: int = MOST_POINTS,
+    pale: bool = False,
 ) -> None:
-    """Regular rows as circles and flagged ones as triangles."""
+    """Regular rows as circles and flagged ones as triangles.
+
+    In a crowd the circles become dots, and all are the fainter the more neighbours they have, so
+    that a lone row stands out and the thick of the cloud is grey. It is `pale` as a background.
+    """
     flagged = np.zeros(len(x), bool) if flagged is None else flagged
-    size = 18 if len(x) <= 1000 else 4
     for rows, marker, colour in ((~flagged, "o", INK), (flagged, "^", ACCENT)):
-        if rows.any():
-            xs, ys = x[rows], y[rows]
-            drawn = thinned(xs, ys, most)
-            style: dict[str, Any] = {"facecolors": "none", "edgecolors": colour, "linewidths": 0.7}
-            ax.scatter(xs[drawn], ys[drawn], size, marker=marker, **style)
+        if not rows.any():
+            continue
+        drawn = np.flatnonzero(rows)[thinned(x[rows], y[rows], most)]
+        xs, ys = x[drawn], y[drawn]
+        if len(x) <= CROWD:
+            edge = FAINT if pale else colour
+            ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, linewidths=0.7)
+            continue
+        crowding = 1 - _neighbours(_spread(x)[drawn], _spread(y)[drawn]) ** -0.5
+        if marker == "o":
+            shade = _faded(FAINT if pale else INK, 0.55 * crowding, 1 - 0.8 * crowding)
+            ax.scatter(xs, ys, 6, shade, marker=marker, linewidths=0)
+        else:
+            shade = _faded(colour, 0.3 * crowding, 1 - 0.6 * crowding)
+            ax.scatter(xs, ys, 11, "none", marker=marker, edgecolors=shade.tolist(), linewidths=0.6)
+
+
+def _spread(values: Array) -> Array:
+    """From 0 to 1. Halved first, because the range of wild values can overflow."""
+    finite = np.where(np.isfinite(values), values / 2, 0)
+    return (finite - finite.min()) / (np.ptp(finite) or 1)
+
+
+def _neighbours(x: Array, y: Array) -> Array:
+    """How many points (n,) share each one's square, on average over shifted grids."""
+    counts = []
+    for shift in np.arange(4) / 4:
+        column, row = ((each * CROWD_GRID + shift).astype(int) for each in (x, y))
+        square = column * (CROWD_GRID + 1) + row
+        counts.append(np.bincount(square)[square])
+    return np.mean(counts, axis=0)
+
+
+def _faded(colour: str, white: Array, alpha: Array) -> Array:
+    """Colours (n, 4): one colour, with a share of white mixed in, and an opacity."""
+    from matplotlib.colors import to_rgb
+
+    return np.column_stack([1 - np.outer(1 - white, 1 - np.array(to_rgb(colour))), alpha])
 
 
 def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
@@ -138,54 +191,8 @@ def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
     count = None if count is None else check_count("id_n", count, 0)
     candidates = np.flatnonzero(flagged) if count is None else np.arange(len(size))
     order = np.argsort(-size[candidates], kind="stable")
-    return candidates[order[: MOST_LABELS if count is None else count]]
-
-
-def label_points(ax: Axes, x: Array, y: Array, labels: Iterable[object], **style: Any) -> None:
-    """Label points in order of priority. A label with no free spot near its point is dropped."""
-    from matplotlib.patheffects import withStroke
-
-    ax.autoscale_view()
-    ax.apply_aspect()
-    per_pixel = 72 / ax.figure.dpi
-    spots = ax.transData.transform(np.column_stack([x, y])) * per_pixel
-    frame = np.array(ax.bbox.extents) * per_pixel
-    taken = vars(ax).setdefault("_robustfa_labels", [])
-    taken += [np.concatenate([spot - 2, spot + 2]) for spot in spots]
-    halo = [withStroke(linewidth=2, foreground="white")]
-    for label, where, spot in zip(map(short, labels), zip(x, y), spots):
-        if not (np.all(spot >= frame[:2]) and np.all(spot <= frame[2:])):
-            continue
-        half = np.array([0.33 * len(str(label)) + 0.15, 0.62]) * LABEL_SIZE
-        for offset in _offsets(half):
-            box = np.concatenate([spot + offset - half, spot + offset + half])
-            inside = np.all(box[:2] >= frame[:2]) and np.all(box[2:] <= frame[2:])
-            if inside and not any(_overlap(box, other) for other in taken):
-                taken.append(box)
-                far = np.any(np.abs(offset) > half + 6)
-                leader = {"arrowstyle": "-", "color": FAINT, "lw": 0.4, "shrinkA": 0}
-                ax.annotate(
-                    literal(label),
-                    where,
-                    tuple(offset),
-                    textcoords="offset points",
-                    ha="center",
-                    va="center",
-                    fontsize=LABEL_SIZE,
-                    path_effects=halo,
-                    arrowprops=leader if far else None,
-                    **style,
-                ).set_in_layout(False)
-                break
-
-
-def _offsets(half: Array) -> Iterable[Array]:
-    directions = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
-    return (np.array(d) * (half + gap) for gap in (3, 13, 24) for d in directions)
-
-
-def _overlap(a: Array, b: Array) -> bool:
-    return bool(np.all(a[:2] < b[2:]) and np.all(b[:2] < a[2:]))
+    usual = MOST_LABELS if len(size) <= CROWD else MOST_LABELS // 2
+    return candidates[order[: usual if count is None else count]]
 
 
 def cutoffs(ax: Axes, x: float | None = None, y: float | None = None) -> None:
@@ -204,12 +211,11 @@ def scree(ax: "Axes | None", title: str, **curves: Array) -> Axes:
 
 def lines(ax: Axes, curves: dict[str, tuple[Array, Array]]) -> None:
     """Curves over whole numbers that differ in dash and marker as well as in colour."""
-    colours = (INK, SECOND, ACCENT, FAINT)
     for i, (name, (x, y)) in enumerate(curves.items()):
         ax.plot(
             x,
             y,
-            color=colours[i % len(colours)],
+            color=COLOURS[i % len(COLOURS)],
             linestyle=DASHES[i % len(DASHES)],
             marker=MARKERS[i % len(MARKERS)] if len(x) <= 50 else None,
             markerfacecolor="white",
@@ -227,14 +233,26 @@ def shades(ax: Axes, table: pd.DataFrame, limit: float, legend: str) -> Axes:
         values, "RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
     )
     ax.figure.colorbar(image, ax=ax, label=legend)
-    name_ticks(ax.xaxis, table.columns, most=30, rotation=90 if values.shape[1] > 5 else 0)
-    name_ticks(ax.yaxis, table.index, most=25)
-    if values.shape[0] <= 25 and values.shape[1] <= 10:
+    name_ticks(ax.xaxis, table.columns)
+    name_ticks(ax.yaxis, table.index)
+    across, down = np.divide(room(ax), values.shape[::-1])
+    size = min(7, down - 0.5, across / 3.1)
+    if size >= SMALLEST_SIZE:
         for (i, j), value in np.ndenumerate(values):
             if not np.isnan(value):
                 text = f"{value:z.{2 if limit < 2 else 1}f}" if abs(value) < 1e3 else f"{value:.0e}"
                 colour = "white" if abs(value) > 0.6 * limit else "black"
-                ax.text(j, i, text, ha="center", va="center", fontsize=7, color=colour)
+                ax.text(
+                    j,
+                    i,
+                    text,
+                    ha="center",
+                    va="center_baseline",
+                    fontsize=size,
+                    color=colour,
+                    clip_on=True,
+                    in_layout=False,
+                )
     elif values.size <= 5000:
         i, j = np.nonzero(values < -0.6 * limit)
         ax.scatter(j, i, 12, "white", marker="_", linewidths=0.8)
@@ -242,7 +260,12 @@ def shades(ax: Axes, table: pd.DataFrame, limit: float, legend: str) -> Axes:
 
 
 def marked(
-    ax: Axes, x: Array | None, y: Array, size: pd.Series, flagged: Array | None, id_n: int | None
+    ax: Axes,
+    x: ArrayLike | None,
+    y: ArrayLike,
+    size: pd.Series,
+    flagged: ArrayLike | None,
+    id_n: int | None,
 ) -> Axes:
     """A point for each row that has a `size`, the flagged ones marked and the largest labelled.
 

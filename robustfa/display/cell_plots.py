@@ -255,18 +255,25 @@ def _legend(ax: Axes, flags: bool, full: float | None) -> None:
 
 
 def cov_cells(fit: Cov, ax: "Axes | None" = None) -> Axes:
-    """The cells that the estimator flags. One that only takes gaps gets a map of those."""
+    return estimator_cells(fit, ax, "distance")
+
+
+def estimator_cells(fit: Cov, ax: "Axes | None", instead: str) -> Axes:
+    """The cells that the estimator flags. One that only takes gaps gets a map of those.
+
+    A refusal names the plot `instead`.
+    """
     if isinstance(fit, CovCellMcd):
         return draw_cells(fit.Zres, fit.W == 0, "Cells", ax)
     if not takes_of(fitted(fit).control).gaps:
         raise RobustFaError(
-            "This estimator judges whole rows, so it flags no cells; which='distance' shows the "
+            f"This estimator judges whole rows, so it flags no cells; which={instead!r} shows the "
             "rows. A cell map needs another fit.",
             Remedy("which judges each cell", estimator="cellmcd"),
         )
     if fit.X.notna().all(axis=None):
         raise RobustFaError(
             "This estimator flags no cells, and none is missing, so there is nothing to map; "
-            "which='distance' shows the rows that it flags."
+            f"which={instead!r} shows the rows."
         )
     return draw_cells(fit.X, np.zeros(fit.X.shape, bool), "Cells", ax)

@@ -2,32 +2,56 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
+import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from robustfa import generics
 from robustfa.arguments import check_keywords, check_number
-from robustfa.cov.base import Cov, fitted
+from robustfa.cov.base import Cov, fitted, takes_of
 from robustfa.cov.classic import CovClassic
+from robustfa.cov.counterpart import classical_control
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
 from robustfa.display.cell_plots import cov_cells
 from robustfa.display.dispatch import DECORATIONS, Plot, decorated, register
+from robustfa.display.distances import draw_cutoffs, expected_distances, is_chi_square, row_cutoffs
+from robustfa.display.labels import label_points
+from robustfa.display.names import shortened
 from robustfa.display.page import Block, Text, Vector, to_text
 from robustfa.errors import RobustFaError, SingularMatrixError, collected, listing
 from robustfa.frames.transforms import getEllipse
-from robustfa.numerics import Array, chisq
+from robustfa.numerics import Array
+from robustfa.numerics.linalg import Ellipsoid
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | None"
 
 MOST_PAIRS_COLUMNS = 10
 
 
+_COUNTERPARTS: WeakKeyDictionary[Cov, Cov] = WeakKeyDictionary()
+"""Those that take time to fit are kept as long as their robust fit is, for its other plots."""
+
+
 def _classical(fit: Cov) -> Cov:
-    """The classical estimate of the same rows."""
+    """The classical estimate of the same cells."""
+    table = fitted(fit).table
+    control = classical_control(table, fitted(fit).control)
     with collected():  # Whatever there is to say of these data, the fit has said.
-        return CovClassic(fit.X)
+        if control is None:
+            return CovClassic(fit.X)
+        if fit not in _COUNTERPARTS:
+            try:
+                _COUNTERPARTS[fit] = generics.restimate(control, table)
+            except RobustFaError as error:
+                raise RobustFaError(
+                    "These data have no classical fit to compare with, as wild cells can bring "
+                    "about; which='cells' needs none."
+                ) from error
+    return _COUNTERPARTS[fit]
 
 
 def _name(fit: Cov) -> str:
@@ -40,12 +64,16 @@ def _distances(fit: Cov) -> pd.Series:
     return np.sqrt(fit.mah)
 
 
-def _cutoff(fit: Cov, cutoff: float | None) -> float:
-    """The user's cutoff, or the fit's. Where each row has its own, that of the typical row."""
+def _cutoffs(fit: Cov, cutoff: float | None) -> Array:
+    """The user's cutoff (1,), or that of each row (n,)."""
     if cutoff is None:
-        return float(np.sqrt(np.median(fitted(fit).rows.reference.cutoffs(chisq.CUTOFF_LEVEL))))
+        return row_cutoffs(fitted(fit).rows)
     check_number("cutoff", cutoff)
-    return cutoff
+    return np.array([cutoff])
+
+
+def _cutoff(fit: Cov, cutoff: float | None) -> float:
+    return float(np.median(_cutoffs(fit, cutoff)))
 
 
 def _flagged(fit: Cov, cutoff: float | None) -> Array:
@@ -54,7 +82,7 @@ def _flagged(fit: Cov, cutoff: float | None) -> Array:
 
 
 def _scatter(
-    ax: Axes, fit: Cov, x: Array | None, y: Array, cutoff: float | None, id_n: int | None
+    ax: Axes, fit: Cov, x: ArrayLike | None, y: ArrayLike, cutoff: float | None, id_n: int | None
 ) -> Axes:
     """A point for each row, with the outliers marked and the farthest rows labelled."""
     return canvas.marked(ax, x, y, _distances(fit), _flagged(fit, cutoff), id_n)
@@ -73,22 +101,26 @@ def distance_distance(
             "A distance-distance plot needs a robust fit, such as CovMcd(x); for a classical one "
             "use which='distance'."
         )
-    robust, classical, limit = _distances(fit), _distances(_classical(fit)), _cutoff(fit, cutoff)
+    robust, other = _distances(fit), _classical(fit)
+    classical = _distances(other)
     ax = canvas.axes(ax, "Mahalanobis distance", "Robust distance", "Distance-distance plot")
-    canvas.cutoffs(ax, limit, limit)
+    draw_cutoffs(ax, _cutoffs(other, cutoff), _cutoffs(fit, cutoff))
     ax.axline((0, 0), slope=1, color=canvas.FAINT, linestyle=":", linewidth=0.9)
     return _scatter(ax, fit, classical, robust, cutoff, id_n)
 
 
-def _beside(draw: Callable[[Cov, Any], Axes], fit: Cov, classic: bool, ax: Any) -> Any:
+def _beside(
+    draw: Callable[[Cov, "Axes | None"], Axes], fit: Cov, classic: bool, ax: Panels
+) -> "Axes | Figure":
+    given = np.ravel(np.array(ax, object))
     if not classic or generics.isClassic(fit):
-        return draw(fit, ax)
-    if ax is not None and np.shape(ax) != (2,):
+        return draw(fit, given[0])
+    if ax is not None and len(given) != 2:
         raise RobustFaError("classic=True draws two panels; pass two Axes as ax=, or none.")
     classical = _classical(fit)
-    left, right = canvas.grid(1, 2, (5, 4))[1][0] if ax is None else ax
+    left, right = canvas.grid(1, 2, (5, 4))[1][0] if ax is None else given
     draw(fit, left)
-    return draw(classical, right).figure
+    return draw(classical, right).figure.figure
 
 
 def index_plot(
@@ -101,7 +133,7 @@ def index_plot(
     def draw(each: Cov, ax: "Axes | None") -> Axes:
         distances = _distances(each)
         ax = canvas.axes(ax, "Index", _name(each), "Distance plot")
-        canvas.cutoffs(ax, y=_cutoff(each, cutoff))
+        draw_cutoffs(ax, y=_cutoffs(each, cutoff))
         return _scatter(ax, each, None, distances, cutoff, id_n)
 
     return _beside(draw, fit, classic, ax)
@@ -114,17 +146,14 @@ def qq_plot(
     id_n: int | None = None,
     ax: Panels = None,
 ) -> "Axes | Figure":
-    n, p = fit.n_obs, len(fit.center)
-    # The quantile function is slow and smooth, so a long one is interpolated, on the logit scale.
-    levels = (np.arange(n) + 0.5) / n
-    logits = np.log(levels / (1 - levels))
-    knots = logits if n <= 2000 else np.linspace(logits[0], logits[-1], 2000)
-    quantiles = np.interp(logits, knots, np.sqrt(chisq.quantile(1 / (1 + np.exp(-knots)), p)))
-
     def draw(each: Cov, ax: "Axes | None") -> Axes:
-        distances, expected = _distances(each).to_numpy(), np.full(len(each.mah), np.nan)
-        expected[np.argsort(distances)[:n]] = quantiles
-        ax = canvas.axes(ax, "Square root of the χ² quantile", _name(each), "χ² QQ plot")
+        distances, rows = _distances(each).to_numpy(), fitted(each).rows
+        expected = np.full(len(distances), np.nan)
+        expected[np.argsort(distances)[: each.n_obs]] = expected_distances(rows)
+        if is_chi_square(rows):
+            ax = canvas.axes(ax, "Square root of the χ² quantile", _name(each), "χ² QQ plot")
+        else:
+            ax = canvas.axes(ax, "Quantile expected of regular rows", _name(each), "QQ plot")
         ax.axline((0, 0), slope=1, color=canvas.FAINT, linestyle=":", linewidth=0.9)
         return _scatter(ax, each, expected, distances, cutoff, id_n)
 
@@ -147,6 +176,48 @@ def _ellipses(ax: Axes, fits: dict[str, Cov], columns: list[int]) -> None:
         ax.plot(*curve.T, color=canvas.SECOND, linestyle=dashes, linewidth=1, label=name)
 
 
+@attrs.frozen(eq=False)
+class Places:
+    """Where the rows in use stand (n, p) on the scale of the covariance, under the columns' `names`.
+
+    A cell that is `missing` (n, p) stands at its expectation. So does a rating, on its latent scale.
+    `flagged` (n, p) has the cells that the fit flags, and all those of a row that it flags.
+    """
+
+    values: Array
+    missing: Array
+    flagged: Array
+    names: list[str]
+
+    @classmethod
+    def of(cls, fit: Cov, cutoff: float | None) -> "Places":
+        used = _distances(fit).notna().to_numpy()
+        x, rows, names = fit.X.to_numpy()[used], fitted(fit).rows, shortened(fit.center.index, 40)
+        missing = np.isnan(x)
+        flagged = np.broadcast_to(_flagged(fit, cutoff)[used, None], x.shape)
+        if rows.trusted is not None and cutoff is None:
+            flagged = flagged | ~(rows.trusted | missing)
+        if takes_of(fitted(fit).control).ordinal:
+            return cls(rows.completed, missing, flagged, [f"{name} (latent)" for name in names])
+        return cls(np.where(missing, rows.completed, x), missing, flagged, names)
+
+    def draw(self, ax: Axes, columns: list[int], most: int = canvas.MOST_POINTS) -> Array:
+        """Draw two columns, and return a mask (n,) of the rows that are marked as flagged."""
+        x, y = self.values[:, columns].T
+        flagged, gaps = (
+            np.asarray(each[:, columns].any(axis=1)) for each in (self.flagged, self.missing)
+        )
+        gaps &= ~flagged
+        canvas.points(ax, x[~gaps], y[~gaps], flagged[~gaps], most)
+        if gaps.any():
+            drawn = np.flatnonzero(gaps)[canvas.thinned(x[gaps], y[gaps], most)]
+            size, label = 18 if len(x) <= canvas.CROWD else 7, "missing, at its expectation"
+            ax.scatter(
+                x[drawn], y[drawn], size, canvas.SECOND, marker="x", linewidths=0.5, label=label
+            )
+        return flagged
+
+
 def tolerance_ellipse(
     fit: Cov,
     classic: bool = False,
@@ -156,12 +227,24 @@ def tolerance_ellipse(
     ax: "Axes | None" = None,
 ) -> Axes:
     """Two columns with their 97.5% tolerance ellipse."""
-    table = fit.X
-    j, k = canvas.pair(choices, len(table.columns), "columns")
-    ax = canvas.axes(ax, table.columns[j], table.columns[k], "Tolerance ellipse (97.5%)")
-    _ellipses(ax, _compared(fit, classic), [j, k])
-    ax.legend(fontsize="small", loc="upper left")
-    return _scatter(ax, fit, table.iloc[:, j], table.iloc[:, k], cutoff, id_n)
+    j, k = canvas.pair(choices, len(fit.center), "columns")
+    places, fits, distances = (
+        Places.of(fit, cutoff),
+        _compared(fit, classic),
+        _distances(fit).dropna(),
+    )
+    ax = canvas.axes(ax, places.names[j], places.names[k], "Tolerance ellipse (97.5%)")
+    _ellipses(ax, fits, [j, k])
+    size = distances.to_numpy()
+    if fitted(fit).rows.trusted is not None:
+        # Such a distance leaves out the very cells that stand out here.
+        center, cov = fit.center.iloc[[j, k]], fit.cov.iloc[[j, k], [j, k]]
+        plane = Ellipsoid.of(center.to_numpy(), cov.to_numpy(), floor=0)
+        size = plane.distances(places.values[:, [j, k]])
+    shown = canvas.leading(size, places.draw(ax, [j, k]), id_n)
+    ax.legend(fontsize="small", loc="best")
+    label_points(ax, places.values[shown, j], places.values[shown, k], distances.index[shown])
+    return ax
 
 
 def scree(fit: Cov, classic: bool = False, ax: "Axes | None" = None) -> Axes:
@@ -171,15 +254,14 @@ def scree(fit: Cov, classic: bool = False, ax: "Axes | None" = None) -> Axes:
 
 def pairs(fit: Cov, classic: bool = False, choices: Choices | None = None) -> Figure:
     """Scatter plots with ellipses below the diagonal, histograms on it, correlations above."""
-    table, fits = fitted(fit).table, _compared(fit, classic)
-    p = len(table.columns)
+    p = len(fit.center)
     chosen = list(range(p) if choices is None else choices)
     if not 2 <= len(chosen) <= MOST_PAIRS_COLUMNS or any(j not in range(p) for j in chosen):
         raise RobustFaError(
             f"A pairs plot shows 2 to {MOST_PAIRS_COLUMNS} columns; pick them with choices=, as "
             f"positions from 0 to {p - 1}."
         )
-    flagged = _flagged(fit, None)[_distances(fit).notna()]
+    places, fits = Places.of(fit, None), _compared(fit, classic)
     correlations = {name: generics.getCorr(each).to_numpy() for name, each in fits.items()}
     side = float(np.clip(9 / len(chosen), 1.3, 2.2))
     figure, cells = canvas.grid(len(chosen), len(chosen), (side, side))
@@ -187,20 +269,22 @@ def pairs(fit: Cov, classic: bool = False, choices: Choices | None = None) -> Fi
         j, k = chosen[column], chosen[row]
         ax.tick_params(labelsize=7, labelbottom=row == len(chosen) - 1, labelleft=column == 0 < row)
         if row > column:
-            canvas.points(ax, table.x[:, j], table.x[:, k], flagged, most=1000)
+            places.draw(ax, [j, k], most=1000)
             _ellipses(ax, fits, [j, k])
             ax.sharex(cells[column, column])
         elif row == column:
-            ax.hist(table.x[:, j], bins=20, color="#cccccc")
+            ax.hist(places.values[~places.missing[:, j], j], bins=20, color="#cccccc")
             ax.set_yticks([])
         else:
             text = "\n".join(f"{name} {matrix[j, k]:.2f}" for name, matrix in correlations.items())
             ax.text(0.5, 0.5, text, ha="center", va="center", fontsize=9)
             ax.set_axis_off()
-    for position, j in enumerate(chosen):
-        cells[-1, position].set_xlabel(canvas.literal(table.columns[j]))
-        cells[position, 0].set_ylabel(canvas.literal(table.columns[j]))
-    figure.legend(*cells[1, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    names = shortened([places.names[j] for j in chosen], int(11 * side))
+    for position, name in enumerate(map(canvas.literal, names)):
+        cells[-1, position].set_xlabel(name)
+        cells[position, 0].set_ylabel(name)
+    keys = {name: key for ax in cells.flat for key, name in zip(*ax.get_legend_handles_labels())}
+    figure.legend(keys.values(), keys, loc="outside upper right", ncols=3, fontsize="small")
     return figure
 
 
@@ -218,7 +302,7 @@ def myplotDD(
     ----------
     x : CovRobust
     cutoff : float, optional
-        By default the root of χ²ₚ,₀.₉₇₅.
+        By default the fit's own, which for most estimators is the root of χ²ₚ,₀.₉₇₅.
     id_n : int, optional
         How many of the farthest rows to list; by default all beyond the cutoff.
     **decorations
@@ -253,5 +337,9 @@ COV_PLOTS: dict[str, Plot] = {
     "pairs": pairs,
     "cells": cov_cells,
 }
-register(Cov, dd=distance_distance, **COV_PLOTS)
-register(CovClassic, **COV_PLOTS, dd=distance_distance)
+register(
+    Cov,
+    lambda fit: "distance" if generics.isClassic(fit) else "dd",
+    dd=distance_distance,
+    **COV_PLOTS,
+)

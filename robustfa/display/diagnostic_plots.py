@@ -13,8 +13,11 @@ from robustfa.diagnostics.influence import InfluenceFunction
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
 from robustfa.display.dispatch import register
+from robustfa.display.distances import draw_cutoffs, row_cutoffs
+from robustfa.display.labels import label_points
 from robustfa.errors import RobustFaError
-from robustfa.numerics import Array, chisq
+from robustfa.fa.base import factors_of
+from robustfa.numerics import Array
 
 NORM = "Norm of the influence on the uniquenesses"
 COOK = "Cook's distance"
@@ -43,9 +46,11 @@ def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) ->
     """Rows at the lower right are outlying but harmless, like good leverage points."""
     name = "Mahalanobis distance" if generics.isClassic(obj.fit) else "Robust distance"
     ax = canvas.axes(ax, name, NORM, "Influence against distance")
-    distances, limit = np.array(obj.fit.distances), np.sqrt(chisq.cutoff(len(obj.fit.loadings)))
-    canvas.cutoffs(ax, limit, obj.cutoff)
-    excess = np.maximum(obj.norm / max(obj.cutoff, np.finfo(float).tiny), distances / limit)
+    distances, limits = np.array(obj.fit.distances), row_cutoffs(factors_of(obj.fit).rows)
+    draw_cutoffs(ax, limits, np.array([obj.cutoff]))
+    relative = distances.copy()
+    relative[~np.isnan(distances)] /= limits
+    excess = np.maximum(obj.norm / max(obj.cutoff, np.finfo(float).tiny), relative)
     return canvas.marked(ax, distances, obj.norm, excess, excess > 1, id_n)
 
 
@@ -85,9 +90,7 @@ def forward(
     outside = np.maximum(np.searchsorted(sizes, entry.to_numpy()[named]), 1)
     places = (outside * (np.arange(len(named)) * 0.382 % 1)).astype(int)
     ax.scatter(sizes[places], cook[places, named], 8, canvas.ACCENT, zorder=3)
-    canvas.label_points(
-        ax, sizes[places], cook[places, named], entry.index[named], color=canvas.ACCENT
-    )
+    label_points(ax, sizes[places], cook[places, named], entry.index[named], canvas.ACCENT)
     return ax
 
 
@@ -125,9 +128,7 @@ def _paths(table: pd.DataFrame, labels: Iterable[object], ylabel: str, ax: "Axes
             linewidth=1,
         )
     ax.set_xlim(right=table.index[-1] + 0.3 * (table.index[-1] - table.index[0]))
-    canvas.label_points(
-        ax, np.full(table.shape[1], table.index[-1]), table.iloc[-1].to_numpy(), labels
-    )
+    label_points(ax, np.full(table.shape[1], table.index[-1]), table.iloc[-1].to_numpy(), labels)
     return ax
 
 

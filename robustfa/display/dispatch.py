@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,19 +10,23 @@ from robustfa import generics
 from robustfa.arguments import check_choice, check_keywords
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Figure
-from robustfa.errors import RobustFaError
+from robustfa.display.fonts import Lettering
+from robustfa.display.labels import labels_of, place_labels
+from robustfa.errors import RobustFaError, collected
 
 Plot = Callable[..., "Axes | Figure"]
+Drawn = TypeVar("Drawn", bound="Axes | Figure")
 
 DECORATIONS = ("main", "xlab", "ylab", "xlim", "ylim")
 OWN_FIGURE = ("residuals3d",)
 """Besides the grids, these cannot share a figure with the others."""
 
 
-def register(cls: type, **plots: Plot) -> None:
-    """Give a class its plots, by name. The first is the default."""
+def register(cls: type, default: Callable[[object], str] | None = None, /, **plots: Plot) -> None:
+    """Give a class its plots, by name. The first is the default, unless a function names that."""
 
     def method(obj: object, /, which: str | None = None, **options: Any) -> "Axes | Figure":
+        which = default(obj) if which is None and default else which
         name = next(iter(plots)) if which is None else _completed(which, [*plots, "all"])
         chosen = plots if name == "all" else {name: plots[name]}
         allowed = dict.fromkeys(option for plot in chosen.values() for option in _options(plot))
@@ -52,7 +56,7 @@ def _completed(which: str, names: list[str]) -> str:
     return name
 
 
-def _all(obj: object, plots: Mapping[str, Plot], options: dict[str, Any]) -> "Axes | Figure":
+def _all(obj: object, plots: Mapping[str, Plot], options: Mapping[str, object]) -> "Axes | Figure":
     """Every single plot that the object allows, in one figure."""
     from matplotlib.figure import Figure as Scratch
 
@@ -66,7 +70,8 @@ def _all(obj: object, plots: Mapping[str, Plot], options: dict[str, Any]) -> "Ax
             doubled = options.get("classic") and name in ("distance", "qqchi2")
             width = 2 if doubled and not generics.isClassic(obj) else 1
             try:
-                draw(plot, list(Scratch().subplots(1, width, squeeze=False)[0]))
+                with collected():
+                    draw(plot, list(Scratch().subplots(1, width, squeeze=False)[0]))
                 widths[plot] = width
             except RobustFaError as error:
                 refusal = refusal or error
@@ -86,26 +91,48 @@ def _all(obj: object, plots: Mapping[str, Plot], options: dict[str, Any]) -> "Ax
 
 
 def decorated(
-    drawn: Any,
+    drawn: Drawn,
     main: str | None = None,
     xlab: str | None = None,
     ylab: str | None = None,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
-) -> Any:
-    """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`."""
-    single = not hasattr(drawn, "suptitle")
-    if main is not None and single:
-        drawn.title.set_text(canvas.literal(main))
-    elif main is not None:
-        drawn.suptitle(canvas.literal(main), fontsize="medium")
-    for ax in [drawn] if single else (ax for ax in drawn.axes if ax.get_label() != "<colorbar>"):
+) -> Drawn:
+    """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`, and finish it."""
+    import matplotlib.figure
+
+    lettering = Lettering()
+    if isinstance(drawn, matplotlib.figure.Figure | matplotlib.figure.SubFigure):
+        panels = [ax for ax in drawn.get_axes() if ax.get_label() != "<colorbar>"]
+        if main is not None:
+            lettering.mend([drawn.suptitle(canvas.literal(main), fontsize="medium")])
+    else:
+        panels = [drawn]
+        if main is not None:
+            drawn.title.set_text(canvas.literal(main))
+    for ax in panels:
         for axis, label, limits in (("x", xlab, xlim), ("y", ylab, ylim)):
             if label is not None:
                 ax.set(**{f"{axis}label": canvas.literal(label)})
             if limits is not None:
                 ax.set(adjustable="box", **{f"{axis}lim": _limits(f"{axis}lim", limits)})
+        lettering.mend_axes(ax)
+    _label([ax for ax in panels if labels_of(ax).wanted], lettering)
+    lettering.report()
     return drawn
+
+
+def _label(panels: list[Axes], lettering: Lettering) -> None:
+    """Place the points' labels, once the panels have the size that they will be drawn at."""
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    if panels:
+        figure = panels[0].figure.figure
+        if isinstance(engine := figure.get_layout_engine(), ConstrainedLayoutEngine):
+            engine.execute(figure)
+    for ax in panels:
+        place_labels(ax)
+        lettering.mend(labels_of(ax).placed)
 
 
 def _limits(name: str, limits: object) -> tuple[float, float]:

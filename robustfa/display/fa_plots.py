@@ -1,6 +1,6 @@
 """Plots of a factor analysis."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -10,9 +10,10 @@ from robustfa import generics
 from robustfa.arguments import check_choice
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
-from robustfa.display.cell_plots import cov_cells
+from robustfa.display.cell_plots import estimator_cells
 from robustfa.display.cov_plots import distance_distance
 from robustfa.display.dispatch import Plot, register
+from robustfa.display.labels import label_points
 from robustfa.display.texts import arranged
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa, factor_names, factors_of
@@ -23,6 +24,9 @@ from robustfa.frames.transforms import getEllipse
 from robustfa.numerics import Array, chisq
 
 Ellipse = Literal["scores", "eigenvalues"] | None
+
+FEW_ARROWS, SHORT_ARROW = 12, 0.35
+"""With more variables than the first, arrows below this share of the longest are faint and unnamed."""
 
 
 @attrs.frozen(eq=False)
@@ -80,7 +84,7 @@ def factor_scores(
     if ellipse is not None:
         ax.plot(*getEllipse(cov=cov).T, color=canvas.SECOND, linewidth=1)
     shown = canvas.leading(distances, outside, id_n)
-    canvas.label_points(ax, xy[shown, 0], xy[shown, 1], scores.labels[shown])
+    label_points(ax, xy[shown, 0], xy[shown, 1], scores.labels[shown])
     return ax
 
 
@@ -92,7 +96,7 @@ def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None")
     canvas.cutoffs(ax, y=limit)
     canvas.cutoffs(ax, y=-limit)
     shown = canvas.leading(np.abs(values), np.abs(values) > limit, id_n)
-    canvas.label_points(ax, position[shown], values[shown], scores.labels[shown])
+    label_points(ax, position[shown], values[shown], scores.labels[shown])
     return ax
 
 
@@ -117,11 +121,24 @@ def draw_biplot(
     ax: Axes, xy: Array, rows: pd.Index, loadings: Array, columns: pd.Index, id_n: int | None
 ) -> Axes:
     radius, lengths = np.hypot(*xy.T), np.hypot(*loadings.T)
-    stretch = max(np.quantile(radius, 0.9), 0.4 * radius.max()) / lengths.max()
+    many = len(xy) > canvas.CROWD
+    stretch = max(np.quantile(radius, 0.995 if many else 0.9), 0.4 * radius.max()) / lengths.max()
     tips = loadings * stretch
-    canvas.points(ax, xy[:, 0], xy[:, 1])
-    arrows: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
-    ax.quiver(*np.zeros_like(tips.T), *tips.T, color=canvas.SECOND, **arrows)
+    named = (lengths >= SHORT_ARROW * lengths.max()) | (len(lengths) <= FEW_ARROWS)
+    canvas.points(ax, xy[:, 0], xy[:, 1], pale=many or len(lengths) > FEW_ARROWS)
+    for chosen, alpha in ((~named, 0.35), (named, 1)):
+        if chosen.any():
+            ax.quiver(
+                *np.zeros_like(tips[chosen].T),
+                *tips[chosen].T,
+                color=canvas.SECOND,
+                alpha=alpha,
+                angles="xy",
+                scale_units="xy",
+                scale=1,
+                width=0.003,
+                zorder=3,
+            )
     ax.update_datalim(np.vstack([tips * [1.45, 1.15], [0, 0]]))
     ax.set_aspect("equal", adjustable="datalim")
     functions = (lambda score: score / stretch, lambda loading: loading * stretch)
@@ -131,22 +148,26 @@ def draw_biplot(
     ):
         other.tick_params(colors=canvas.SECOND, labelsize=canvas.LABEL_SIZE)
     other.set_ylabel("Loadings", color=canvas.SECOND)
-    longest = np.argsort(-lengths)[: 2 * canvas.MOST_LABELS]
-    style = {"color": canvas.SECOND, "fontweight": "bold"}
-    canvas.label_points(ax, tips[longest, 0], tips[longest, 1], columns[longest], **style)
-    count = (len(xy) if len(xy) <= 30 else 10) if id_n is None else id_n
+    longest = np.argsort(-lengths)[: min(named.sum(), 2 * canvas.MOST_LABELS)]
+    label_points(ax, tips[longest, 0], tips[longest, 1], columns[longest], canvas.SECOND, True)
+    count = (len(xy) if len(xy) <= 30 else 5 if many else 10) if id_n is None else id_n
     shown = canvas.leading(radius, radius > 0, count)
-    canvas.label_points(ax, xy[shown, 0], xy[shown, 1], rows[shown])
+    label_points(ax, xy[shown, 0], xy[shown, 1], rows[shown])
     return ax
 
 
 def heat_map(fit: Fa, sort: bool = False, cutoff: float = 0, ax: "Axes | None" = None) -> Axes:
     """The loadings of standardised variables, as shades with their numbers."""
     table = arranged(fit.standardized_loadings, sort, cutoff)
-    ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings")
+    ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings", _wide(*table.shape))
     return canvas.shades(
         ax, table, max(1, fit.standardized_loadings.abs().max(axis=None)), "Loading"
     )
+
+
+def _wide(variables: int, factors: int) -> tuple[float, float]:
+    across, down = canvas.tall(variables)
+    return float(np.clip(2.5 + 0.45 * factors, across, canvas.TALLEST)), down
 
 
 def distances(
@@ -154,13 +175,18 @@ def distances(
 ) -> Axes:
     if fit.cov_fit is None:
         raise RobustFaError("A fit from a matrix alone has no distances; fit it to the data.")
+    if generics.isClassic(fit):
+        raise RobustFaError(
+            "A distance-distance plot needs a robust fit, such as FaCov(x); for a classical one "
+            "use which='factorScore', or plot(fit.cov_fit)."
+        )
     return distance_distance(fit.cov_fit, cutoff=cutoff, id_n=id_n, ax=ax)
 
 
 def cells(fit: MatrixFa, ax: "Axes | None" = None) -> Axes:
     if fit.cov_fit is None:
         raise RobustFaError("A fit from a matrix alone has no cells; use which='loadings'.")
-    return cov_cells(fit.cov_fit, ax)
+    return estimator_cells(fit.cov_fit, ax, "factorScore" if generics.isClassic(fit) else "dd")
 
 
 def combinations_grid(

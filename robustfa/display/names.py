@@ -27,6 +27,12 @@ def one_line(label: object) -> str:
     return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def literal(label: object) -> str:
+    """A user's name as matplotlib text: dollar signs would start a formula."""
+    text = one_line(label)
+    return "".join(char if char.isprintable() else " " for char in text).replace("$", r"\$")
+
+
 def shortened(labels: Iterable[object], most: int = LONGEST_NAME) -> list[str]:
     """Names of at most `most` columns, which differ wherever the labels do.
 

@@ -1,6 +1,6 @@
 """Plots of RAR and FANOVA fits."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from robustfa.twoway.cells import flag_cutoff
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
 from robustfa.twoway.rar import FaRar
+
+if TYPE_CHECKING:
+    from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 
 METHOD_NAMES = {"wl1": "weighted L1", "l1": "L1", "ls": "least squares"}
 MOST_MAP_ROWS, MOST_SURFACE_SIDE = 300, 100
@@ -46,7 +49,7 @@ def cells(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
     return draw_cells(fit.Zres, fit.flagged, "Cells", ax)
 
 
-def surface(fit: FaRar | Fanova, ax: Any = None) -> Axes:
+def surface(fit: FaRar | Fanova, ax: "Axes3D | None" = None) -> Axes:
     """The residuals over the plane of rows and columns, as in the paper."""
     if ax is None:
         # The constrained layout of older matplotlib collapses on 3-D axes.

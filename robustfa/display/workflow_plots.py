@@ -1,7 +1,9 @@
 """Plots of adequacy, parallel analysis, bootstrap intervals and comparisons."""
 
+import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
@@ -10,29 +12,97 @@ from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes
 from robustfa.display.dispatch import register
+from robustfa.fa.base import factors_of
+from robustfa.numerics import Array
 
 POOR_KMO = 0.5
-COLOURS = (canvas.INK, canvas.SECOND, canvas.ACCENT, canvas.FAINT)
+SALIENT, CHANGED = 0.3, 0.15
+"""In a crowded plot, a loading is drawn if it is as large as the first, or moves by the second."""
+
+MARK = 5
+"""The height in points that a marker needs."""
 
 
 def _down_the_side(ax: Axes, names: pd.Index) -> None:
-    canvas.name_ticks(ax.yaxis, names, most=30)
+    canvas.name_ticks(ax.yaxis, names)
     ax.set_ylim(len(names) - 0.5, -0.5)
 
 
-def _legend_below(ax: Axes, entries: int) -> None:
-    ax.legend(
-        fontsize="small",
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.14),
-        ncols=min(4, entries),
-        frameon=False,
-    )
+@attrs.frozen(eq=False)
+class Lanes:
+    """Where the entries of a table (p, k) stand: `y` (p, k) is NaN for one that is left out.
+
+    If there is no room for all, the plot is `crowded`: it keeps each variable's largest loading and
+    those that matter, and groups the variables by factor. `order` (p,) has them from the top.
+    """
+
+    y: Array
+    order: Array
+    crowded: bool
+    marker_area: float
+
+    @classmethod
+    def of(cls, ax: Axes, size: Array, matters: Array) -> "Lanes":
+        (p, k), strongest = size.shape, size.argmax(axis=1)
+        pitch = canvas.room(ax)[1] / p
+        crowded = k > 1 and pitch < MARK * k
+        shown = matters | (np.arange(k) == strongest[:, None]) | (not crowded)
+        order = np.lexsort((-size.max(axis=1), strongest)) if crowded else np.arange(p)
+        within = (shown.cumsum(axis=1) - 0.5) / shown.sum(axis=1, keepdims=True) - 0.5
+        y = np.where(shown, np.argsort(order)[:, None] + 0.6 * within, np.nan)
+        return cls(y, order, crowded, float(np.clip(0.6 * pitch, 3, MARK)) ** 2)
+
+    def finish(self, ax: Axes, names: pd.Index) -> None:
+        canvas.cutoffs(ax, x=0)
+        _down_the_side(ax, names[self.order])
+        if self.crowded:
+            ax.grid(axis="y", color="#ececec", linewidth=0.5)
+            ax.set_axisbelow(True)
+        if np.isnan(self.y).any():
+            ax.set_xlabel(f"{ax.get_xlabel()} (small ones are left out)")
+
+    def legend(self, ax: Axes, columns: int, title: str | None = None) -> None:
+        """Beside a crowded plot, which needs its height, and else beneath it."""
+        from matplotlib.transforms import offset_copy
+
+        if self.crowded:
+            ax.legend(
+                loc="upper left",
+                bbox_to_anchor=(1, 1),
+                title=title,
+                frameon=False,
+                fontsize=canvas.LABEL_SIZE,
+                title_fontsize=canvas.LABEL_SIZE,
+                handletextpad=0.1,
+                borderaxespad=0,
+            )
+            return
+        ax.legend(
+            loc="upper right",
+            bbox_to_anchor=(1, 0),
+            bbox_transform=offset_copy(ax.transAxes, ax.figure.figure, y=-32, units="points"),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+
+
+def _style(factor: int) -> tuple[str, str]:
+    """A colour and a marker. Their pairs repeat only after 70 factors."""
+    return canvas.COLOURS[factor % len(canvas.COLOURS)], canvas.MARKERS[
+        factor % len(canvas.MARKERS)
+    ]
 
 
 def kmo(obj: Adequacy, ax: "Axes | None" = None) -> Axes:
     values = obj.kmo_by_variable
-    ax = canvas.axes(ax, "Kaiser-Meyer-Olkin measure", "Variable", f"Overall KMO {obj.kmo:.2f}")
+    ax = canvas.axes(
+        ax,
+        "Kaiser-Meyer-Olkin measure",
+        "Variable",
+        f"Overall KMO {obj.kmo:.2f}",
+        canvas.tall(len(values)),
+    )
     ax.barh(np.arange(len(values)), values.to_numpy(), color="#bbbbbb")
     canvas.cutoffs(ax, x=POOR_KMO)
     ax.set_xlim(0, 1)
@@ -49,25 +119,33 @@ def parallel(obj: ParallelAnalysis, ax: "Axes | None" = None) -> Axes:
 
 
 def _intervals(
-    tables: dict[str, pd.DataFrame], xlabel: str, level: float, ax: "Axes | None"
+    tables: dict[str, pd.DataFrame],
+    xlabel: str,
+    level: float,
+    ax: "Axes | None",
+    unit: ArrayLike = 1,
 ) -> Axes:
-    ax = canvas.axes(ax, xlabel, "Variable", f"{100 * level:g}% bootstrap intervals")
+    """`unit` (p,) is the size of a loading that is 1 when standardised."""
+    names = next(iter(tables.values())).index
+    title = f"{100 * level:g}% bootstrap intervals"
+    ax = canvas.axes(ax, xlabel, "Variable", title, canvas.tall(len(names)))
+    size = np.abs([table["estimate"] / unit for table in tables.values()]).T
+    lanes = Lanes.of(ax, size, size >= SALIENT)
     for i, (name, table) in enumerate(tables.items()):
-        y = np.arange(len(table)) + 0.6 * ((i + 0.5) / len(tables) - 0.5)
-        colour, marker = COLOURS[i % len(COLOURS)], canvas.MARKERS[i % len(canvas.MARKERS)]
-        ax.hlines(y, table["lower"], table["upper"], color=colour, linewidth=1)
-        ax.scatter(table["estimate"], y, 22, colour, marker=marker, label=name)
-    canvas.cutoffs(ax, x=0)
-    _down_the_side(ax, table.index)
+        (colour, marker), shown = _style(i), ~np.isnan(lanes.y[:, i])
+        y, kept = lanes.y[shown, i], table[shown]
+        ax.hlines(y, kept["lower"], kept["upper"], color=colour, linewidth=1)
+        ax.scatter(kept["estimate"], y, 0.85 * lanes.marker_area, colour, marker=marker, label=name)
+    lanes.finish(ax, names)
     if len(tables) > 1:
-        _legend_below(ax, len(tables))
+        lanes.legend(ax, min(len(tables), 4))
     return ax
 
 
 def loading_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
     intervals = obj.loadings
     tables = {name: intervals.xs(name, level=1) for name in obj.fit.loadings.columns}
-    return _intervals(tables, "Loading", obj.level, ax)
+    return _intervals(tables, "Loading", obj.level, ax, np.sqrt(factors_of(obj.fit).variances))
 
 
 def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
@@ -76,20 +154,22 @@ def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
 
 def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
     """Each loading moves from its classical value (hollow) to its robust one (filled)."""
-    ax = canvas.axes(ax, "Loading", "Variable", "Classical (hollow) and robust (filled) loadings")
-    table, k = obj.loadings, obj.robust.factors
+    table, title = obj.loadings, "Classical (hollow) and robust (filled) loadings"
+    ax = canvas.axes(ax, "Loading", "Variable", title, canvas.tall(len(table)))
+    classical, robust = table["classical"].to_numpy(), table["robust"].to_numpy()
+    large = np.maximum(np.abs(classical), np.abs(robust)) >= SALIENT
+    lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= CHANGED))
     for i, (name, congruence) in enumerate(obj.congruence.items()):
-        y = np.arange(len(table)) + 0.6 * ((i + 0.5) / k - 0.5)
-        colour, marker = COLOURS[i % len(COLOURS)], canvas.MARKERS[i % len(canvas.MARKERS)]
-        before, after = table["classical", name], table["robust", name]
+        (colour, marker), shown = _style(i), ~np.isnan(lanes.y[:, i])
+        y, before, after = lanes.y[shown, i], classical[shown, i], robust[shown, i]
+        label = f"{name} ({'' if lanes.crowded else 'congruence '}{congruence:.2f})"
         ax.hlines(y, before, after, color=colour, linewidth=0.8, zorder=1)
-        ax.scatter(before, y, 26, "white", marker=marker, edgecolors=colour)
         ax.scatter(
-            after, y, 26, colour, marker=marker, label=f"{name} (congruence {congruence:.2f})"
+            before, y, lanes.marker_area, "white", marker=marker, edgecolors=colour, linewidths=0.8
         )
-    canvas.cutoffs(ax, x=0)
-    _down_the_side(ax, table.index)
-    _legend_below(ax, min(k, 2))
+        ax.scatter(after, y, lanes.marker_area, colour, marker=marker, linewidths=0.8, label=label)
+    lanes.finish(ax, table.index)
+    lanes.legend(ax, min(obj.robust.factors, 2), "Congruence")
     return ax
 
 
