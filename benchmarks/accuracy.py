@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 
+import accuracy_ratings
 import numpy as np
 import pandas as pd
 from common import markdown, publish, simulated
@@ -131,3 +132,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    accuracy_ratings.main()

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from robustfa.numerics import Array, chisq
+from robustfa.numerics import BLOCK_CELLS, Array, chisq
 from robustfa.numerics.cells.conditional import Normal, complete, deviance, predictions
 from robustfa.numerics.subsets.search import smallest
 from robustfa.progress import progress
@@ -65,6 +65,8 @@ def path(z: Array, start: Normal, price: Array, alpha: float, floor: float) -> I
     Each column of z (n, p) keeps in use the share `alpha` of the cells that it has, or all that
     are within the marginal limit if those are fewer. Eigenvalues stay at `floor` or above.
     """
+    # Once glibc has freed a large block, it stops paying for fresh pages at every step.
+    np.empty(16 * BLOCK_CELLS)
     used = np.abs(z) <= MARGINAL_LIMIT
     present = np.count_nonzero(~np.isnan(z), axis=0)
     fewest = np.minimum(np.ceil(alpha * present - 1e-9), used.sum(axis=0)).astype(int)
@@ -77,9 +79,13 @@ def path(z: Array, start: Normal, price: Array, alpha: float, floor: float) -> I
 
 def _choose_cells(normal: Normal, z: Array, used: Array, price: Array, fewest: Array) -> Array:
     """The best cells of each column in turn, the column with the fewest in use first."""
-    used = used.copy()
+    order = np.argsort(used.sum(axis=0), kind="stable")
     delta = excess(normal, z, used, price)
-    for j in np.argsort(used.sum(axis=0), kind="stable"):
+    free = _sweep_rows(normal, z, used.copy(), price, delta, order)
+    if (free.sum(axis=0) >= fewest).all():
+        return free
+    used = used.copy()
+    for j in order:
         wanted = delta[:, j] <= 0
         if np.count_nonzero(wanted) < fewest[j]:
             wanted = smallest(delta[:, j], fewest[j])
@@ -87,6 +93,23 @@ def _choose_cells(normal: Normal, z: Array, used: Array, price: Array, fewest: A
         if len(changed):
             used[:, j] = wanted
             delta[changed] = excess(normal, z[changed], used[changed], price)
+    return used
+
+
+def _sweep_rows(
+    normal: Normal, z: Array, used: Array, price: Array, delta: Array, order: Array
+) -> Array:
+    """The same sweep if no column runs short of cells; `used` is overwritten.
+
+    Rows then don't interact, so each skips ahead to its next change, and few passes do for all.
+    """
+    rows, turns = np.arange(len(z)), np.arange(len(order))
+    due = ((delta <= 0) != used)[:, order]
+    while (moving := due.any(axis=1)).any():
+        rows, turn = rows[moving], due[moving].argmax(axis=1)
+        used[rows, order[turn]] ^= True
+        wrong = (excess(normal, z[rows], used[rows], price) <= 0) != used[rows]
+        due = wrong[:, order] & (turns > turn[:, None])
     return used
 
 

@@ -17,7 +17,9 @@ import numpy as np
 from robustfa.numerics import BLOCK_CELLS, Array
 from robustfa.numerics.linalg import Ellipsoid
 
-PADDING_CELLS = 1500
+TINY_MATRIX = 8
+
+PADDING_CELLS = 5000
 """Up to this many cells of small matrices, padding costs less than starting another batch."""
 
 
@@ -55,26 +57,22 @@ class Normal:
         return padded
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class _Gaps:
-    """A batch of `rows` (b,), the `columns` (b, m) that they leave out, and Θₘₘ (b, m, m).
+    """A batch of `rows` (b,), the `columns` (b, m) that they leave out, and their C (b, m, m).
 
     A row with fewer than m gaps has columns from p up, which are the padding.
     """
 
     rows: Array
     columns: Array
-    precision: Array
-
-    @cached_property
-    def cov(self) -> Array:
-        return 1 / self.precision if self.columns.shape[1] == 1 else np.linalg.inv(self.precision)
+    cov: Array
 
 
 def _gaps(normal: Normal, used: Array) -> Iterator[_Gaps]:
     """The rows that leave cells out, in batches with about equally many gaps."""
-    p = used.shape[1]
-    counts = p - np.count_nonzero(used, axis=1)
+    p, unused = used.shape[1], ~used
+    counts = unused.sum(axis=1)
     order = np.argsort(counts, kind="stable")
     counts = counts[order]
     first, stop = counts.searchsorted(1), len(order)
@@ -83,10 +81,34 @@ def _gaps(normal: Normal, used: Array) -> Iterator[_Gaps]:
         start = min(counts.searchsorted(m), stop - PADDING_CELLS // m**2)
         start = max(start, first, stop - 1 - BLOCK_CELLS // (m * p))
         rows, slots = order[start:stop], np.arange(m)
-        columns = np.tile(p + slots, (len(rows), 1))
-        columns[slots < counts[start:stop, None]] = np.flatnonzero(~used[rows]) % p
-        yield _Gaps(rows, columns, normal.padded[columns[:, :, None], columns[:, None, :]])
+        columns = np.empty((len(rows), m), np.intp)
+        columns[:] = p + slots
+        columns[slots < counts[start:stop, None]] = unused.take(rows, axis=0).nonzero()[1]
+        inner = normal.padded.take(_places(columns, p))
+        yield _Gaps(rows, columns, _inverses(inner))
         stop = start
+
+
+def _places(columns: Array, p: int) -> Array:
+    """Where each block (b, m, m) lies in a flattened padded matrix."""
+    return 2 * p * columns[:, :, None] + columns[:, None, :]
+
+
+def _inverses(matrices: Array) -> Array:
+    """Invert positive definite matrices (b, m, m).
+
+    For many tiny ones LAPACK is all overhead, and Gauss-Jordan along the batch is quicker.
+    """
+    count, m, _ = matrices.shape
+    if m > TINY_MATRIX or count < 8 * m:
+        return np.linalg.inv(matrices)
+    work = matrices.transpose(1, 2, 0).copy()
+    for j in range(m):
+        pivot, column = 1 / work[j, j], work[:, j].copy()
+        work[:, j], work[j, j], column[j] = 0, 1, 0
+        work[j] *= pivot
+        work -= column[:, None] * work[j]
+    return np.ascontiguousarray(work.transpose(2, 0, 1))
 
 
 def _centred(normal: Normal, z: Array, used: Array) -> tuple[Array, Array]:
@@ -129,8 +151,7 @@ def complete(normal: Normal, z: Array, used: Array) -> Completion:
     spread = np.zeros(4 * p * p)
     for gaps in _gaps(normal, used):
         _fill(centred, pull, gaps)
-        places = 2 * p * gaps.columns[:, :, None] + gaps.columns[:, None, :]
-        spread += np.bincount(places.ravel(), gaps.cov.ravel(), len(spread))
+        spread += np.bincount(_places(gaps.columns, p).ravel(), gaps.cov.ravel(), len(spread))
     centred = centred[:, :p]
     distances = np.einsum("ij,ij->i", centred @ normal.precision, centred)
     return Completion(centred + normal.center, spread.reshape(2 * p, -1)[:p, :p], distances)
@@ -138,7 +159,7 @@ def complete(normal: Normal, z: Array, used: Array) -> Completion:
 
 def deviance(normal: Normal, z: Array, used: Array) -> float:
     """−2 times the log likelihood of the cells in use."""
-    logdets = sum(np.linalg.slogdet(gaps.precision)[1].sum() for gaps in _gaps(normal, used))
+    logdets = -sum(np.linalg.slogdet(gaps.cov)[1].sum() for gaps in _gaps(normal, used))
     constant = len(z) * normal.logdet + np.count_nonzero(used) * np.log(2 * np.pi)
     return float(constant + logdets + complete(normal, z, used).distances.sum())
 
@@ -156,7 +177,8 @@ def predictions(normal: Normal, z: Array, used: Array) -> Predictions:
     n, p = z.shape
     centred, pull = _centred(normal, z, used)
     # For a cell in use, the diagonal of Σₒₒ⁻¹; for a gap, the reciprocal of its variance.
-    sharpness = np.tile(np.diag(normal.padded), (n, 1))
+    sharpness = np.empty((n, 2 * p))
+    sharpness[:] = normal.padded.diagonal()
     for gaps in _gaps(normal, used):
         _fill(centred, pull, gaps)
         across = normal.padded[gaps.columns, :p]

@@ -7,7 +7,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.progress import progress
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
 """EM has converged when a step moves nothing by more than this, on the correlation scale."""
 
 
