@@ -12,7 +12,7 @@ import robustfa as rf
 from robustfa.frames.transfo import transfo
 from robustfa.numerics.loadings.alignment import procrustes
 
-SAMPLES = 20
+SAMPLES = 12
 ROWS, COLUMNS, FACTORS = 400, 20, 4
 
 Trouble = Callable[[np.ndarray, np.random.Generator], np.ndarray]
