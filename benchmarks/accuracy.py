@@ -9,7 +9,6 @@ import pandas as pd
 from common import markdown, publish, simulated
 
 import robustfa as rf
-from robustfa.frames.transfo import transfo
 from robustfa.numerics.loadings.alignment import procrustes
 
 SAMPLES = 12
@@ -75,7 +74,7 @@ def fitted_by(control: object) -> Contender:
 
 
 def after_transfo(contender: Contender) -> Contender:
-    return lambda x: contender(transfo(x).Y)
+    return lambda x: contender(rf.transfo(x).Y)
 
 
 SCREENED = fitted_by(rf.CovControlCellMcd(screen=True))

@@ -7,9 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-import robustfa.display.transfo_texts  # noqa: F401
-from robustfa import RobustFaError, RobustFaWarning, predict
-from robustfa.frames.transfo import transfo
+from robustfa import RobustFaError, RobustFaWarning, predict, transfo
 from tests.support import ROOT, factor_data
 
 CASES = json.loads((ROOT / "tests" / "reference" / "cells.json").read_text())["transfo"]
