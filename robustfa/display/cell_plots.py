@@ -30,7 +30,7 @@ NAME_WIDTH = 18
 FULL_TINT = 10
 """The size of a standardised residual at which a cell's colour is strongest."""
 
-LEAST_FULL_SHARE = 0.1
+LEAST_FULL_SHARE = 0.25
 """A band's mark is full-sized at the largest share in any band, but not at a share below this."""
 
 SMALLEST = 0.25
@@ -213,7 +213,10 @@ def _name_rows(ax: Axes, index: pd.Index, named: Array, starts: Array, top: int)
         if bands and len(lines):
             where = ("axes fraction", "data")
             style = {"rotation": 270, "va": "center", "fontsize": canvas.LABEL_SIZE}
-            ax.annotate(text, (1, lines.mean()), (3, 0), where, "offset points").update(style)
+            spot = (1, lines.mean())
+            ax.annotate(text, spot, (3, 0), where, "offset points", annotation_clip=True).update(
+                style
+            )
 
 
 def _name_columns(ax: Axes, columns: pd.Index, starts: Array) -> None:

@@ -26,7 +26,12 @@ def draw_cutoffs(ax: Axes, x: Array | None = None, y: Array | None = None) -> No
             if np.ptp(limits) > 0:
                 bands.append(span(limits.min(), limits.max(), color="#ececec", lw=0, zorder=0))
     if bands:
-        ax.legend(bands[:1], ["range of the rows' cutoffs"], fontsize="small", loc="best")
+        ax.legend(
+            [(bands[0], ax.lines[-1])],
+            ["the rows' cutoffs: median and range"],
+            fontsize="small",
+            loc="best",
+        )
 
 
 def is_chi_square(rows: Judged) -> bool:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import robustfa as rf
 from robustfa.display.cell_plots import draw_cells
+from robustfa.display.dispatch import decorated
 from tests.support import factor_data
 
 
@@ -66,6 +67,13 @@ def test_scattered_flags_make_no_blot(share):
     left, bottom, right, top = ax.bbox.extents.astype(int)
     grey = np.asarray(paper.buffer_rgba())[::-1][bottom:top, left:right, :3].mean(axis=2)
     assert 0.005 < (grey < 150).mean() < 0.1
+
+
+def test_limits_may_leave_out_a_part():
+    z = pd.DataFrame(9 * np.eye(200, 4))
+    ax = decorated(draw_cells(z, z != 0, ax=panel()), main="T", ylim=(3, 0))
+    FigureCanvasAgg(ax.figure).draw()  # A heading beyond the limits would collapse the layout.
+    assert ax.get_title() == "T" and ax.bbox.height > 0.5 * ax.figure.bbox.height
 
 
 def test_estimators_without_cell_flags():
