@@ -36,15 +36,12 @@ class Item:
 
     column: Column
     counts: Mapping[str, int]
-
-    @property
-    def answers(self) -> dict[str, int]:
-        return {word: n for word, n in self.counts.items() if not NO_ANSWER.fullmatch(plain(word))}
+    answers: Mapping[str, int]
+    """The same, without refusals to answer."""
 
     def share(self, scale: Scale) -> float:
-        answers = self.answers
-        known = sum(n for word, n in answers.items() if plain(word) in scale.ranks)
-        return known / max(1, sum(answers.values()))
+        known = sum(n for word, n in self.answers.items() if plain(word) in scale.ranks)
+        return known / max(1, sum(self.answers.values()))
 
 
 @attrs.frozen
@@ -96,7 +93,7 @@ def coding(
             *advice(columns, options),
         )
     for scale, group in groups.items():
-        incidental = scale is not given and len(group) < min(FEWEST_ITEMS, len(numeric))
+        incidental = scale is not given and len(group) < FEWEST_ITEMS and bool(numeric)
         if incidental and (scale is YES_NO or scale not in USUAL):
             continue
         if incidental:
@@ -115,8 +112,12 @@ def _item(column: Column, options: Options) -> Item | None:
     if not column.order and all(word in options.na or is_number(word) for word in words):
         return None
     levels = set(map(plain, options.levels)) - {""}
-    counts = Counter(column.cells()).items()
-    return Item(column, {w: n for w, n in counts if w not in options.na or plain(w) in levels})
+    cells = Counter(column.cells()).items()
+    counts = {w: n for w, n in cells if w not in options.na or plain(w) in levels}
+    answers = {
+        w: n for w, n in counts.items() if plain(w) in levels or not NO_ANSWER.fullmatch(plain(w))
+    }
+    return Item(column, counts, answers)
 
 
 def _has_levels(item: Item, given: Scale) -> bool:
@@ -129,7 +130,8 @@ def _scale(item: Item, given: Scale, declared: Scale) -> Scale | None:
     usual = max(USUAL, key=item.share)
     if item.share(usual) < 1 and declared.ranks:
         return declared
-    return usual if item.share(usual) > 0.5 else None
+    # N and Y are also the initials of other things.
+    return usual if item.share(usual) > (0.8 if usual is YES_NO else 0.5) else None
 
 
 def _own_numbers(item: Item) -> dict[str, float] | None:
@@ -154,10 +156,12 @@ def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], li
         return {tuple(scale.ranks.values()): group}
     own = [scale.rungs([plain(word) for word in item.counts]) for item in group]
     pooled, result = frozenset[int]().union(*own), defaultdict(list)
+    items, answers = Counter(own), Counter[frozenset[int]]()
     for item, rungs in zip(group, own):
-        alike = [other for other, theirs in zip(group, own) if theirs == rungs]
-        answers = sum(sum(other.counts.values()) for other in alike)
-        apart = len(alike) > 1 and answers >= FEWEST_FOR_A_SCALE and max(rungs) == max(pooled)
+        answers[rungs] += sum(item.counts.values())
+    for item, rungs in zip(group, own):
+        many = items[rungs] > 1 and answers[rungs] >= FEWEST_FOR_A_SCALE
+        apart = many and max(rungs) == max(pooled)
         result[tuple(sorted(rungs if apart else pooled))].append(item)
     return result
 
@@ -188,10 +192,8 @@ def advice(columns: Sequence[Column], options: Options, fewest: int = 1) -> list
     """If at least `fewest` of these columns share a few words, how to have them numbered."""
     items = [item for column in columns if (item := _item(column, options))]
     items = [i for i in items if 1 < len(i.answers) <= min(MOST_LEVELS, sum(i.counts.values()) - 1)]
-    groups = (
-        [b for b in items if 2 * len(b.answers.keys() & a.answers) > len(b.answers)] for a in items
-    )
-    group = max(groups, key=len, default=[])
+    usual = Counter(frozenset(item.answers) for item in items).most_common(1)
+    group = [i for i in items if 2 * len(usual[0][0] & i.answers.keys()) > len(i.answers)]
     if len(group) < fewest:
         return []
     words = {plain(word): word for item in group for word in item.answers}

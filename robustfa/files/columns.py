@@ -213,7 +213,7 @@ def _table(
             values[np.isin(values, missing)] = np.nan
         parser.check_percents(column, values)
     if faulty:
-        raise parser.refusal(faulty, decimal)
+        raise parser.refusal(faulty, decimal, good=len(columns) - len(faulty))
     return table
 
 

@@ -38,7 +38,10 @@ def stacked(above: list[Row], width: int, measured: list[int]) -> Header | None:
         return None
     upper, lower = above[-2].cells, above[-1].cells
     alone = [j for j in [*measured, *[0] * is_heading(upper[0])] if upper[j] and not lower[j]]
-    return merged(upper, lower, len(above)) if alone and not any(map(is_number, upper)) else None
+    spanning = any(item and not top for top, item in zip(upper[1:], lower[1:]))
+    if not (alone and spanning) or any(map(is_number, upper + lower)):
+        return None
+    return merged(upper, lower, len(above))
 
 
 def merged(upper: list[str], lower: list[str], end: int) -> Header:
@@ -125,7 +128,7 @@ class Signs:
             apart=bool(np.mean([_is_far(*each) for each in zip(first, body.T)]) > 0.6),
             rounder=whole and len(cells) > 0 and bool(np.mean(cells % 1 != 0) > 0.75),
             heading=any(is_heading(word) for word, _ in words),
-            misplaced=any(is_number(rest[0]) and is_number(rest[1]) for _, rest in words),
+            misplaced=any(all(map(is_number, rest[:2])) for _, rest in words),
             odd_label=any(_is_odd(word, rest) for word, rest in words),
         )
 

@@ -106,8 +106,10 @@ def _is_whole(column: Column) -> bool:
 def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
     """Labels that are all plain whole numbers, like R's default row names, become integers."""
     pieces, start = [], 0
+    # A column with a gap makes pandas write 43 as 43.0.
+    zeros = r"(?m)(?<=\d)[.,]0{1,2}$" if _IDENTIFIER.fullmatch(_spaced(column.name)) else r"\Z"
     for text in column.texts():
-        cells = shown(text).split("\n")
+        cells = re.sub(zeros, "", shown(text)).split("\n")
         kept = [cell for i, cell in enumerate(cells, start) if i not in dropped]
         pieces += ["\n".join(kept)] if kept else []
         start += len(cells)

@@ -60,6 +60,8 @@ def _is_word(cell: str, body: Body) -> bool:
 
 def layout(rows: Rows, options: Options, sep: str) -> Source:
     """The table in rows whose cells `sep` separated ("" in a sheet)."""
+    if not rows:
+        raise RobustFaError("It is empty.")
     header = survey_header(rows.part(0, MOST_TITLES)) if options.header is not False else None
     stop, notes = len(rows), []
     if header is None:
@@ -74,8 +76,8 @@ def layout(rows: Rows, options: Options, sep: str) -> Source:
     pieces = _transposed(rows, range(header.end, stop), len(header.names), options)
     labels = header.labels or [""] * len(pieces)
     columns = [
-        Column(shown(name), each, label=label)
-        for name, each, label in zip(header.names, pieces, labels)
+        Column(shown(name), each, label=label, position=j)
+        for j, (name, each, label) in enumerate(zip(header.names, pieces, labels), start=1)
         if name or any(piece.strip("\n") for piece in each)
     ]
     lines, named = rows.lines[header.end : stop], any(header.names)

@@ -65,6 +65,8 @@ def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] |
 
 def _could_prove_itself(square: NDArray[np.float64]) -> bool:
     """Whole numbers, such as answers, are symmetric by chance unless they are many and varied."""
+    if np.isnan(np.diag(square)).any() and (square == 1).any():  # The diagonal is elsewhere.
+        return False
     varied = len(square) > 3 and len(np.unique(square)) > len(square) + 2
     return len(square) > 2 and bool(varied or (square % 1 > 0).any())
 

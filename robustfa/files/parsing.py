@@ -93,8 +93,9 @@ class Parser:
             start += len(values)
         return True
 
-    def refusal(self, columns: Sequence[Column], decimal: str) -> RobustFaError:
-        """The error for the first misfit in these columns, with remedies for all of them."""
+    def refusal(self, columns: Sequence[Column], decimal: str, good: int) -> RobustFaError:
+        """The error for the first misfit in these columns, with remedies for all of them. `good` is
+        the number of columns that have none."""
         found = [(c, row, cell) for c in columns for row, cell in self._first_misfits(c, decimal)]
         column, row, cell = found[0]
         lines = {self.source.lines[row] for _, row, _ in found}
@@ -104,10 +105,10 @@ class Parser:
             else []
         )
         excluding = self.options.excluding(*(each.name for each in columns))
-        others = [excluding] if len(columns) < len(self.source.columns) - 1 else []
+        others = [excluding] if good > 1 else []
         if cell == UNCOMPUTED:
             return RobustFaError(
-                f"Row {self.source.lines[row]}, column {self.source.columns.index(column) + 1} holds "
+                f"Row {self.source.lines[row]}, column {column.position} holds "
                 "a formula without a stored value. Open the file in a spreadsheet program, have it "
                 "recalculate, and save it again.",
                 *others,

@@ -115,12 +115,15 @@ def _draft(square: Square, options: Options) -> Draft | None:
         return None
     rows, columns = square.row_names(), square.column_names()
     named, shifted = _agree(rows, columns), _shifted(rows, columns)
-    if not (named or shifted or matrices.is_promising(corner)):
+    shuffled = rows != columns and sorted(rows) == sorted(columns) and all(map(is_word, rows))
+    if not (named or shifted or shuffled or matrices.is_promising(corner)):
         return None
     values = square.values(square.p, options.decimal)
     if values is None or not _stands_alone(square, values, named):
         return None
-    by_rows = all(rows) and (square.is_numbered or not all(columns))
+    if shuffled:
+        return Draft(values[:, [columns.index(name) for name in rows]], rows, named=True)
+    by_rows = all(rows) and (square.is_numbered or not all(map(is_word, columns)))
     if not named and matrices.may_lack_diagonal(values):
         if shifted:
             return Draft(matrices.with_diagonal(values), shifted, named=True)

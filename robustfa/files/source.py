@@ -30,6 +30,8 @@ class Column:
     label: str = ""
     order: tuple[str, ...] = ()
     """The categories, if the file declares them ordered."""
+    position: int = 0
+    """Its number in a sheet, from 1."""
     meanings: Mapping[float, str] = attrs.field(factory=dict)
     """The labels of single values."""
 
@@ -86,7 +88,8 @@ class Source:
 
 def one_line(value: object) -> str:
     """Any value as the text of a cell."""
-    return " ".join(str(value).replace("\0", " ").splitlines()).strip()
+    text = " ".join(str(value).replace("\0", " ").splitlines())
+    return "" if text.isspace() else text
 
 
 def text_column(name: str, cells: Sequence[object], holds: str = TEXT) -> Column:

@@ -71,15 +71,18 @@ class Square:
         rows, texts = [row[self.left :] for row in self.rows[:size]], []
         if all(len(a) == len(b) + 1 for a, b in pairwise(rows)):  # an upper triangle, unindented
             rows = [[""] * (self.p - len(row)) + row for row in rows]
-        for cell in (cell for row in rows for cell in (row + [""] * size)[:size]):
+        for k, cell in enumerate(cell for row in rows for cell in (row + [""] * size)[:size]):
             if found := _ENTRY.fullmatch(cell):
                 texts.append("-" * bool(found[1]) + found[2])
+            elif k % (size + 1) and cell.startswith("(") and is_number(cell):  # off the diagonal
+                texts.append(cell)
             elif not cell or _NOTHING.fullmatch(cell):
                 texts.append("")
             else:
                 return None
         readings = (as_numbers("\n".join(texts), mark) for mark in decimal or ".,")
         fitting = [values.reshape(size, size) for values in readings if values is not None]
+        fitting = [values for values in fitting if not np.isinf(values).any()]
         # 1,000 on the diagonal is a one; under the other mark it would be a thousand.
         return next(filter(has_correlations, fitting), fitting[0] if fitting else None)
 

@@ -76,7 +76,7 @@ def _text(value: object) -> str:
         return stored(value)
     if type(value) is datetime.date:  # One library gives a day with its midnight, and one without.
         value = datetime.datetime.combine(value, datetime.time())
-    return "" if value is None else one_line(value)
+    return "" if value is None else one_line(value).strip()
 
 
 def _rows(sheet: Sheet, options: Options) -> Rows:

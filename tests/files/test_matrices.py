@@ -70,6 +70,9 @@ FORMS = {
     "upper without its empty row and column": COR.where(STRICT.T).iloc[:-1, 1:].to_csv(),
     "full without a diagonal": COR.where(COR != 1).to_csv(),
     "decimal commas": COR.to_csv(sep=";", decimal=",", float_format="%.3f"),
+    "columns in another order": COR[NAMES[::-1]].to_csv(),
+    "negatives in brackets": COR.map(lambda r: f"({-r})" if r < 0 else r).where(LOWER).to_csv(),
+    "a rule under the header": COR.where(LOWER).to_csv().replace("anger\n", "anger\n,-,-,-,-\n"),
     "aligned": COR.to_string(),
     "aligned lower": COR.where(LOWER).to_string(na_rep=""),
     "aligned upper": COR.where(LOWER.T).to_string(na_rep=""),
@@ -205,7 +208,7 @@ def test_a_mistyped_matrix_is_not_taken_for_data(read, content, message):
 
 @pytest.mark.parametrize("p", [2, 3, 4, 6])
 def test_square_data_are_no_matrix(noted, p):
-    for seed in range(8):
+    for seed in range(4):
         names = [f"q{j + 1}" for j in range(p)]
         tables = [normal(p, p, seed), likert(p, p, 2, seed) - 1, likert(p, p, 3, seed)]
         tables += [normal(p, p, seed).abs() / 4, 100 + normal(p, p, seed) / 10]

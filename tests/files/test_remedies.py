@@ -30,6 +30,9 @@ REFUSED = {
     "unaligned": "a b\n1 2\n30 4\n5\n1.5 77\n",
     "too few names": "a,b,c\n" + csv_of(normal(p=5), header=False),
     "two headers": CLEAN.replace("score\n", "score\nunit,m,kg,points\n"),
+    "units under an identifier": csv_of(normal(), index=True, index_label="id").replace(
+        "q4\n", "q4\n,m,m,s,s\n"
+    ),
     "three headers": CLEAN.replace("score\n", "score\nunit,m,kg,points\nw,x,y,z\n"),
     "two headers over words": OFTEN.replace("q4\n", "q4\nWho,What,Why,How\n"),
     "years or data": "land,2019,2020\nA,1.5,2\nB,3,4\nC,2,2\n",
@@ -57,9 +60,9 @@ def test_each_remedy_works(noted, case):
 
 
 def test_a_remedy_keeps_what_the_user_gave(read):
-    content = CLEAN.replace("72", "?").replace("0.25", "-")
-    with pytest.raises(rf.RobustFaError, match=r"na=\['\?', '-'\].*exclude=\['height', 'score'\]"):
-        read(content, na=["?"], exclude=["height"])
+    content = csv_of(normal()) + "1,?,-,1\n"
+    with pytest.raises(rf.RobustFaError, match=r"na=\['\?', '-'\].*exclude=\['q1', 'q3'\]"):
+        read(content, na=["?"], exclude=["q1"])
 
 
 def test_the_separator_can_be_named(read):

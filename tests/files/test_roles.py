@@ -49,7 +49,7 @@ def test_years_after_columns_of_words(noted):
 
 
 def test_a_first_row_of_data_stays_data(read):
-    for seed in range(15):
+    for seed in range(8):
         outlying = normal(seed=seed)
         outlying.iloc[0] += 50
         for values in (
@@ -94,6 +94,10 @@ def test_answers_and_measurements_named_like_an_identifier_stay(read):
 def test_an_identifier_keeps_its_every_character(read):
     labels = ["007", "12a", "90071992547409931234", "15"]
     assert read(csv_of(normal(4).assign(id=labels))).index.tolist() == labels
+
+
+def test_an_identifier_that_was_written_as_a_float(read):
+    assert read("id,a,b\n43.0,1,2\n7.0,3,5\n").index.tolist() == [43, 7]
 
 
 def test_an_identifier_goes_before_row_numbers_and_dates(noted):

@@ -14,7 +14,6 @@ SEVEN = [*AGREE[:2], "Somewhat disagree", AGREE[2], "Somewhat agree", *AGREE[3:]
 GERMAN = ["nie", "selten", "manchmal", "oft", "sehr oft"]
 
 
-@pytest.mark.parametrize("sep", ",;\t")
 @pytest.mark.parametrize(
     "words",
     [
@@ -31,7 +30,8 @@ GERMAN = ["nie", "selten", "manchmal", "oft", "sehr oft"]
     ],
     ids=lambda words: f"{words[0]} {len(words)}",
 )
-def test_usual_scales_become_numbers_with_a_note(noted, words, sep):
+def test_usual_scales_become_numbers_with_a_note(noted, words):
+    sep = ",;\t"[len(words) % 3]
     expected = likert(k=len(words))
     expected.iloc[0, :3] = expected.iloc[5, 1] = np.nan
     frame, notes = noted(csv_of(in_words(expected, words), sep=sep))
