@@ -16,8 +16,9 @@ from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.errors import RobustFaError, collected, listing
 
-FEW_VALUES, TIED_SHARE = 5, 0.35
-"""A column is tied if it has at most so many values, or if one of them is this common."""
+FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
+"""A column is tied if it has at most so many values, or if one of them is this common; or, for its
+lowest or highest value, that common."""
 
 WIDE, ROOMY = 2, 5
 """Rows for each column: up to the first a covariance needs regularising; from the second, cells can
@@ -40,9 +41,10 @@ class Candidate:
 
 def tied_columns(x: pd.DataFrame) -> pd.Index:
     def tied(column: pd.Series) -> bool:
-        counts = column.value_counts().to_numpy()
-        few = len(counts) <= min(FEW_VALUES, counts.sum() / 2)
-        return bool(few or (counts[0] > 2 and counts[0] >= TIED_SHARE * counts.sum()))
+        counts = column.value_counts().sort_index().to_numpy()
+        n, at_an_end = counts.sum(), max(counts[0], counts[-1])
+        piled = counts.max() >= TIED_SHARE * n or at_an_end >= FLOOR_SHARE * n
+        return bool(len(counts) <= min(FEW_VALUES, n / 2) or (piled and counts.max() > 2))
 
     return x.columns[[tied(column) for _, column in x.items()]]
 

@@ -38,4 +38,4 @@ def skewed_columns(x: Array) -> Array:
     # The median of p absolute normals is 0.67, with a standard error of 0.79/√p.
     if np.median(skewness) > max(WHOLE_TABLE, np.median(noise) * (0.67 + 2.4 / np.sqrt(p))):
         return np.ones(p, bool)
-    return skewness > np.maximum(ONE_COLUMN, 3.3 * noise)
+    return skewness > np.maximum(ONE_COLUMN, 3.1 * noise)
