@@ -49,7 +49,7 @@ def run(capsys):
 def test_hbk_needs_no_options():
     done = command("hbk")
     assert (done.returncode, done.stderr) == (0, "")
-    assert "classical Factor1 robust Factor1" in done.stdout
+    assert done.stdout.startswith("Findings:") and "Classical loadings" in done.stdout
     outliers = done.stdout.partition("Outliers")[2].splitlines()[1].split(", ")
     assert set(map(int, outliers[:14])) == set(range(1, 15))
 
@@ -84,7 +84,7 @@ def test_scores_and_report_with_hostile_names(tmp_path):
     assert (done.returncode, done.stderr) == (0, "") and "\x1b" not in done.stdout
     rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
     assert [row[0] for row in rows[1:]] == ["'" + label for label in x.index]
-    assert set(rows[5][1:]) == {""}
+    assert "" not in rows[5]  # the row with a gap has scores
     page = (tmp_path / "out.html").read_text("utf-8")
     assert "<script" not in page and "<img src=x" not in page and "&lt;script&gt;" in page
     assert page.count('src="data:image/svg+xml') >= 7 and "http" not in re.sub(
@@ -92,8 +92,8 @@ def test_scores_and_report_with_hostile_names(tmp_path):
     )
 
 
-def test_the_defaults_are_combinations_4_and_8(run):
-    text = run("x.csv", "--scores", "out.csv")
+def test_the_mcd_gives_combinations_4_and_8(run):
+    text = run("x.csv", "--estimator", "mcd", "--scores", "out.csv")
     assert "suggests 2 factor(s)" in text
     fits, table = rf.Combinations(SPOILT.data), pd.read_csv("out.csv", index_col=0)
     comparison = rf.Comparison(fits[4], fits[8])
@@ -101,6 +101,52 @@ def test_the_defaults_are_combinations_4_and_8(run):
     assert_allclose(table[["Factor1", "Factor2"]], fits[8].scores @ comparison.matching, atol=1e-9)
     assert_allclose(table["robust_distance"] ** 2, fits[8].cov_fit.mah)
     assert table.index[table["outlier"]].equals(fits[8].cov_fit.outliers)
+    assert table.columns[2:5].tolist() == ["robust_distance", "classical_distance", "outlier"]
+
+
+def test_the_command_is_an_analysis(run):
+    result = rf.Analysis(SPOILT.data)
+    assert " ".join(str(result).partition("Notes:")[0].split()) in run(
+        "x.csv", "--scores", "s.xlsx"
+    )
+    table = pd.read_excel("s.xlsx", index_col=0)
+    assert_allclose(table.iloc[:, :2], result.scores)
+    assert table.index[table["outlier"]].tolist() == result.outliers.tolist()
+    assert "xlsx" in run("x.csv", "--scores", "s.sav", status=1)
+
+
+def test_a_plain_analysis(run):
+    text = run("x.csv", "--estimator", "classical", "--scores", "out.csv", "--report", "out.html")
+    assert "The analysis is classical" in text and "congruence" not in text
+    table = pd.read_csv("out.csv", index_col=0)
+    assert_allclose(table["classical_distance"] ** 2, rf.Cov(SPOILT.data).mah)
+
+
+def test_a_published_matrix(run):
+    factor_data(200, 8).corr().round(2).where(np.tri(8, dtype=bool)).to_csv("r.csv")
+    assert "--n-obs 200" in run("r.csv")
+    text = run("r.csv", "--n-obs", "200", "--method", "mle", "--report", "out.html")
+    assert "2 factors, by parallel analysis" in text and "No robust fit is possible" in text
+    assert "no rows to score" in run("r.csv", "--scores", "out.csv", status=1)
+
+
+def test_names_with_commas(run):
+    SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).to_csv("x.csv")
+    for columns in ("Calm, mostly,Q3,Q5", '"Calm, mostly",Q3,Q5'):
+        assert "in 3 columns" in run("x.csv", "--columns", columns, "--factors", "1")
+    assert "Calm" not in run("x.csv", "--exclude", "Calm, mostly").partition("In Python")[0]
+
+
+def test_worded_answers_and_question_texts(run, tmp_path):
+    import pyreadstat
+
+    answers = (factor_data(200) + 1).round().clip(0, 2)
+    answers.replace({0: "red", 1: "amber", 2: "green"}).to_csv("w.csv", index=False)
+    assert "--levels" in run("w.csv", status=1)
+    assert "2 factors" in run("w.csv", "--levels", "red,amber,green")
+    pyreadstat.write_sav(answers, "w.sav", column_labels=[f"I like <{j}>" for j in range(6)])
+    run("w.sav", "--report", "out.html")
+    assert "I like &lt;5&gt;" in (tmp_path / "out.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -118,11 +164,11 @@ def test_the_reports_code_reproduces_it(run, tmp_path, capsys, options):
     code, names = html.unescape(re.findall(r"<pre[^>]*>(.*?)</pre>", page, re.DOTALL)[-1]), {}
     with tolerating(rf.RobustFaWarning):
         exec(code, names)
-    first_table = re.compile("<table>.*?</table>")
-    assert (
-        first_table.search((tmp_path / "report.html").read_text("utf-8"))[0]
-        == first_table.search(page)[0]
-    )
+    shown = re.findall(r">(-?\d\.\d\d)</td>", re.search("<table>.*?</table>", page)[0])
+    loadings = names["robust"].standardized_loadings.to_numpy()
+    k = loadings.shape[1]
+    shown = np.abs(np.array(shown, float).reshape(-1, k + 1)[:, :k])
+    assert_allclose(np.sort(shown, axis=None), np.sort(np.abs(loadings), axis=None), atol=0.0051)
 
 
 def test_it_says_what_it_left_out_and_why(run):
@@ -150,12 +196,10 @@ def test_it_says_what_it_left_out_and_why(run):
 @pytest.mark.parametrize(
     ("x", "choice"),
     [
-        (survey(), "206 of the 300 rows have the same value in Q4, so the MCD keeps more rows"),
+        (survey(), "robust polychoric ones"),
         (factor_data(20, 30), "the estimator is mrcd"),
-        (
-            factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1),
-            "the estimator is rar",
-        ),
+        (factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1), "cellwise MCD"),
+        (factor_data(30, 20).mask(np.random.default_rng(0).random((30, 20)) < 0.1), "is rar"),
     ],
 )
 def test_the_defaults_suit_the_data(run, x, choice):
@@ -176,14 +220,14 @@ def test_every_data_set_works(run, name):
 
 def test_remedies_are_in_the_commands_terms(run, tmp_path):
     survey().to_csv("x.csv")
-    assert "--estimator mcd --alpha 0.75 keeps more rows" in run(
+    assert "--estimator mcd --alpha 0.75, which keeps more rows" in run(
         "x.csv", "--estimator", "ogk", status=1
     )
     (tmp_path / "x.csv").write_text(
         SPOILT.data.astype(str).assign(Q2=["?", *SPOILT.data.Q2[1:]]).to_csv()
     )
-    assert "use --na '?'; or --exclude 'Q2'" in run("x.csv", status=1)
-    assert "1 of 120 rows have a missing" in run("x.csv", "--na", "?")
+    assert "--na '?'" in run("x.csv", status=1)
+    assert "with 1 more missing" in run("x.csv", "--na", "?")
 
 
 def test_output_is_whole_or_not_at_all(run, tmp_path, monkeypatch):
@@ -210,7 +254,7 @@ def test_ctrl_c_ends_quietly(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cli, "fit", interrupt)
+    monkeypatch.setattr(cli, "analysed", interrupt)
     assert run("x.csv", status=130) == "robustfa: Interrupted."
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from robustfa.analysis.columns import is_rating
@@ -11,7 +10,6 @@ from robustfa.analysis.suspects import outlying_in_mrcd
 from robustfa.cov.base import CovControl
 from robustfa.cov.cellmcd import CovControlCellMcd
 from robustfa.cov.em import CovControlEm
-from robustfa.cov.mmest import CovControlMMest
 from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.errors import RobustFaError, collected, listing
@@ -21,9 +19,10 @@ FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
 lowest or highest value, that common."""
 
 WIDE, ROOMY = 2, 5
-"""Rows for each column: up to the first a covariance needs regularising; from the second, cells can
-be judged one by one."""
+"""Rows for each column: up to the first, only a regularised covariance will do. From the second, or
+from the first if there are gaps, cells can be judged one by one."""
 
+SUREST_SHARE = 0.65
 CONDITION_PER_COLUMN = 25
 """No eigenvalue of p correlations exceeds p, so this many times p keeps MRCD's ρ below about 4%."""
 
@@ -67,7 +66,7 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
     return None
 
 
-def candidates(x: pd.DataFrame, seed: int) -> Iterator[Candidate]:
+def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
     """The estimators to try on a table of numbers, the best first."""
     if reason := ordinal_reason(x):
         yield Candidate(CovControlPolychoric(screen=True), reason)
@@ -79,12 +78,6 @@ def candidates(x: pd.DataFrame, seed: int) -> Iterator[Candidate]:
             CovControlCellMcd(screen=True),
             f"The columns are measurements, so the estimator is the screened cellwise MCD, which "
             f"{troubles}sets aside single bad cells as well as bad rows.",
-        )
-    if complete > WIDE * p and complete >= 0.75 * n and not len(tied):
-        yield Candidate(
-            CovControlMMest(seed=seed or None),
-            f"{n} rows are too few to judge single cells of {p} columns, so the estimator is MM, "
-            "which judges whole rows and loses little on a small sample.",
         )
     if complete >= 0.75 * n:
         cause = f"Many values are tied in {listing(tied)}, and " if len(tied) else ""
@@ -106,7 +99,7 @@ def candidates(x: pd.DataFrame, seed: int) -> Iterator[Candidate]:
 
 def _regularised(x: pd.DataFrame) -> CovControlMrcd:
     """An MRCD that wastes no clean row, since there are few, and shrinks the correlations little."""
-    first = CovControlMrcd(alpha=0.75, maxcond=CONDITION_PER_COLUMN * x.shape[1])
+    first = CovControlMrcd(alpha=SUREST_SHARE, maxcond=CONDITION_PER_COLUMN * x.shape[1])
     try:
         with collected():
             fit = CovMrcd(x, first)
@@ -114,8 +107,3 @@ def _regularised(x: pd.DataFrame) -> CovControlMrcd:
         return first
     h = fit.n_obs - int(outlying_in_mrcd(fit).sum())
     return attrs.evolve(first, alpha=0.5, h=h)
-
-
-def as_seed(seed: int | np.random.Generator | None) -> int:
-    """One number for all the random steps, so that the lines of code can repeat them."""
-    return int(seed.integers(2**31)) if isinstance(seed, np.random.Generator) else int(seed or 0)

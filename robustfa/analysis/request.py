@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
@@ -130,3 +131,8 @@ def in_analysis(values: Mapping[str, object]) -> str:
     return (
         f"estimator={CONTROL_NAMES[str(name)]}({keywords(rest)})" if rest else f"estimator={name!r}"
     )
+
+
+def as_seed(seed: Seed) -> int:
+    """One number for all the random steps, so that the lines of code can repeat them."""
+    return int(seed.integers(2**31)) if isinstance(seed, np.random.Generator) else int(seed or 0)

@@ -6,8 +6,9 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.scales.univariate import pilot
 
-FAR = 5.0
-"""Cells beyond this many robust deviations say nothing about the shape of the rest."""
+FAR, APART = 5.0, 2.5
+"""Cells beyond the first number of robust deviations say nothing about the shape of the rest. Nor
+do rows with most of their cells beyond the second."""
 
 ONE_COLUMN, WHOLE_TABLE = 0.25, 0.16
 """The octile skewness from which a column is transformed; and the median one from which all are."""
@@ -22,6 +23,7 @@ def octile_skewness(x: Array) -> Array:
     """((Q₈₇.₅ − Q₅₀) − (Q₅₀ − Q₁₂.₅))/(Q₈₇.₅ − Q₁₂.₅) of each column (Hinkley, 1975), less far cells."""
     location, scale = location_scale(x)
     z = in_units(x, location, np.where(scale > 0, scale, np.inf))
+    z = z[2 * (np.abs(z) > APART).sum(axis=1) <= max(z.shape[1], 4)]
     low, middle, high = np.nanquantile(
         np.where(np.abs(z) <= FAR, z, np.nan), [1 / 8, 0.5, 7 / 8], axis=0
     )

@@ -12,18 +12,18 @@ from robustfa.analysis.columns import indicators, is_rating, usable_columns
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import (
     Candidate,
-    as_seed,
     candidates,
     ordinal_reason,
     tied_columns,
 )
 from robustfa.analysis.outcome import AnyFit, Outcome, optional_counterpart
-from robustfa.analysis.request import Request, configured
+from robustfa.analysis.request import Request, as_seed, configured
 from robustfa.analysis.skew import skewed_columns
 from robustfa.cov.base import CovControl, takes_of
 from robustfa.cov.choice import fit_cov
 from robustfa.cov.em import CovControlEm
-from robustfa.errors import RobustFaError, collected, listing, warn
+from robustfa.cov.mrcd import CovControlMrcd
+from robustfa.errors import RobustFaError, SmallSampleWarning, collected, listing, warn
 from robustfa.fa.fits import FaClassic, of_estimate
 from robustfa.fa.model import Model
 from robustfa.fa.rotation import Rotation
@@ -133,9 +133,7 @@ def transformed(table: Table, transformation: Transfo | None) -> Table:
 def _robust_fit(request: Request, table: Table, notes: list[Message]) -> tuple[AnyFit, Count]:
     """With the first estimator that can fit the table."""
     seed = as_seed(request.seed)
-    choices = (
-        candidates(table.frame(), seed) if request.automatic else [_named(request, table, seed)]
-    )
+    choices = candidates(table.frame()) if request.automatic else [_named(request, table, seed)]
     errors: list[RobustFaError] = []
     for choice in choices:
         own = [Message(choice.reason)] * bool(choice.reason)
@@ -156,8 +154,11 @@ def _robust_fit(request: Request, table: Table, notes: list[Message]) -> tuple[A
         Message("The first choice of estimator fails. ", *error.cause) for error in errors[:1]
     ]
     notes += own
+    # The chosen MRCD's rows are judged by a rule that allows for their small number.
+    regularised = request.automatic and isinstance(choice.control, CovControlMrcd)
     for warning in warnings:
-        warn(warning)
+        if not (regularised and isinstance(warning, SmallSampleWarning)):
+            warn(warning)
     return result
 
 
