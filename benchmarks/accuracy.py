@@ -90,6 +90,7 @@ CONTENDERS: dict[str, Contender] = {
     "cellmcd": fitted_by("cellmcd"),
     "cellmcd, screen": SCREENED,
     "transfo, then cellmcd, screen": after_transfo(SCREENED),
+    "`Analysis`": lambda x: np.asarray(rf.Analysis(x, FACTORS, method="minres").robust.loadings),
 }
 
 

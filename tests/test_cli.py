@@ -109,7 +109,7 @@ def test_the_command_is_an_analysis(run):
     assert " ".join(str(result).partition("Notes:")[0].split()) in run(
         "x.csv", "--scores", "s.xlsx"
     )
-    table = pd.read_excel("s.xlsx", index_col=0)
+    table = pd.read_excel("s.xlsx", index_col=0, engine="openpyxl")
     assert_allclose(table.iloc[:, :2], result.scores)
     assert table.index[table["outlier"]].tolist() == result.outliers.tolist()
     assert "xlsx" in run("x.csv", "--scores", "s.sav", status=1)
@@ -175,12 +175,12 @@ def test_it_says_what_it_left_out_and_why(run):
     x = SPOILT.data
     extra = {
         "n": range(120),
-        "ID": np.arange(120)[::-1] * 7,
+        "code": np.arange(120)[::-1] * 7,
         "k": 1,
         "total": x.Q1 + x.Q2,
         "sex": ["f", "m"] * 60,
     }
-    x.assign(**extra).to_csv("x.csv", index=False)
+    x.assign(**extra).to_csv("x.csv")
     text = run("x.csv")
     reasons = [
         "only counts the rows",

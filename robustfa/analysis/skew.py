@@ -6,9 +6,9 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.scales.univariate import pilot
 
-FAR, APART = 5.0, 2.5
+FAR, APART = 5.0, 1.5
 """Cells beyond the first number of robust deviations say nothing about the shape of the rest. Nor
-do rows with most of their cells beyond the second."""
+do rows with most of their cells beyond the second: a shifted group looks like skew in each column."""
 
 ONE_COLUMN, WHOLE_TABLE = 0.25, 0.16
 """The octile skewness from which a column is transformed; and the median one from which all are."""

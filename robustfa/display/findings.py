@@ -236,7 +236,7 @@ def _robustness(view: View) -> str:
     appear = ((old.max(axis=1) >= SALIENT) != (new.max(axis=1) >= SALIENT))[names].any()
     what = (
         "the conclusion"
-        if len(moved) or len(differing) or appear
+        if len(moved) or len(differing) or appear or largest >= SALIENT
         else "some loadings, but not the pattern"
     )
     text = f"Robustness changed {what}: the classical loadings differ by up to {largest:.2f} for "

@@ -190,3 +190,9 @@ class CellSlots:
 
 def flag_cutoff() -> float:
     return float(np.sqrt(chisq.quantile(FLAG_LEVEL, 1)))
+
+
+def cell_table(fit: CellSlots) -> pd.DataFrame:
+    """`cells` as summaries list them: by row, with the "fitted" value and the "z" score."""
+    table = fit.cells.set_index("row").rename_axis(fit.fitted.index.name)
+    return table.rename(columns={"prediction": "fitted", "residual": "z"})

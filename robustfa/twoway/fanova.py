@@ -22,7 +22,7 @@ from robustfa.twoway.alternating import (
     first_scores,
     orthogonalize,
 )
-from robustfa.twoway.cells import CellFit, CellSlots, check_table, report, schedule
+from robustfa.twoway.cells import CellFit, CellSlots, cell_table, check_table, report, schedule
 
 POLISH_TOLERANCE = 0.01
 """R's: median polish ends when the sum of absolute residuals changes by less than this share."""
@@ -190,7 +190,7 @@ def _median_centred(terms: Terms) -> Terms:
 
 
 generics.summary.register(
-    Fanova, lambda obj: generics.Summary(obj, obj.cells.set_index("row"), "Flagged cells")
+    Fanova, lambda obj: generics.Summary(obj, cell_table(obj), "Flagged cells")
 )
 generics.getLoadings.register(Fanova, lambda obj: obj.loadings)
 generics.getScores.register(Fanova, lambda obj: obj.scores)

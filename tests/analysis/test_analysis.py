@@ -117,7 +117,8 @@ def test_a_bad_cell_is_named_in_the_datas_units():
     x.loc["r5", "Q4"] = 1e4
     row, column, value, prediction, residual = rf.Analysis(x, 3).cells.iloc[0]
     assert (row, column, value) == ("r5", "Q4", 1e4) and residual > 4
-    assert 0.2 < prediction / np.exp(X.loc[5, "Q4"]) < 5
+    # Given two other items of its factor, a cell's mean is 0.64/1.64 times their sum.
+    assert np.log(prediction) == pytest.approx(0.39 * X.loc[5, ["Q1", "Q7"]].sum(), abs=0.3)
 
 
 def test_columns_that_are_not_items():
