@@ -1,6 +1,6 @@
 """How often loading ± 1.96 standard errors covers the truth. Writes docs/small-samples.md.
 
-It uses one core, for about two minutes.
+It uses one core, for about a minute.
 """
 
 import math
@@ -13,14 +13,12 @@ import robustfa as rf
 from robustfa.errors import collected
 from robustfa.numerics.loadings.alignment import matching
 
-MAIN_SIZES = [(100, 6), (100, 15)]
-SIZES = [(60, 6), (100, 6), (50, 15), (100, 15), (300, 15)]
+SIZES = [(100, 6), (100, 15)]
 ESTIMATORS = {
     "MCD": (rf.CovControlMcd(), SIZES),
     'MCD, `reweighting="cerioli"`': (rf.CovControlMcd(reweighting="cerioli"), SIZES),
-    "MCD, `alpha=0.75`": (rf.CovControlMcd(alpha=0.75), MAIN_SIZES),
-    "MCD, deterministic": (rf.CovControlMcd(nsamp="deterministic"), MAIN_SIZES),
-    "MCD, raw": (rf.CovControlMcd(raw_only=True), MAIN_SIZES),
+    "MCD, `alpha=0.75`": (rf.CovControlMcd(alpha=0.75), SIZES[:1]),
+    "MCD, deterministic": (rf.CovControlMcd(nsamp="deterministic"), SIZES[:1]),
 }
 INTERVALS = 720
 """Each cell has enough samples for this many loadings."""
