@@ -15,6 +15,9 @@ COLLAPSED = 1e-20
 GRADED = 1e6
 """Variances that differ by more than this ratio call for Jacobi's eigenvalue method."""
 
+ROW_CELLS = 2**15
+"""The size of a block of rows. With its centred and whitened copies it stays in the cache."""
+
 
 class Degenerate(Exception):
     """The rows that an estimator kept lie on a hyperplane; this is their centre and covariance."""
@@ -34,15 +37,21 @@ def moments(x: Array, weights: Array | None = None, ddof: int = 1) -> tuple[Arra
     total = weights.sum()
     center = weights @ x / total
     scatter = np.zeros((x.shape[1],) * 2)
-    for rows in blocks(*x.shape):
+    centers = _repeated(center, len(x))
+    for rows in blocks(len(x), x.shape[1], ROW_CELLS):
         if weights.dtype == bool:
             centred = x[rows].compress(weights[rows], axis=0)
-            centred -= center
+            centred -= centers[: len(centred)]
         else:
-            centred = x[rows] - center
+            centred = x[rows] - centers[: rows.stop - rows.start]
             centred *= np.sqrt(weights[rows, None])
         scatter += centred.T @ centred
     return center, scatter / (total - ddof)
+
+
+def _repeated(center: Array, n: int) -> Array:
+    """A block's worth of copies of a centre, which subtract much faster than one broadcast row."""
+    return center[None].repeat(min(n, max(1, ROW_CELLS // max(1, len(center)))), axis=0)
 
 
 def correlation(cov: Array) -> Array:
@@ -129,11 +138,11 @@ class Ellipsoid:
 
     def distances(self, x: Array) -> Array:
         """Squared Mahalanobis distances (n,) of the rows of x."""
-        result = np.empty(len(x))
+        result, centers = np.empty(len(x)), _repeated(self.center, len(x))
         with np.errstate(over="ignore"):
-            for rows in blocks(*x.shape):
-                white = (x[rows] - self.center) @ self.whitener
-                result[rows] = np.einsum("ij,ij->i", white, white)
+            for rows in blocks(len(x), x.shape[1], ROW_CELLS):
+                white = self.whitener.T @ (x[rows] - centers[: rows.stop - rows.start]).T
+                np.einsum("ji,ji->i", white, white, out=result[rows])
         return result
 
     def inflated(self, factor: float) -> "Ellipsoid":

@@ -37,7 +37,8 @@ def check_equivariance(name, n, p, seed):
     if name not in NOT_AFFINE:
         matrix = (np.linalg.qr(rng.standard_normal((p, p)))[0] * rng.uniform(1, 4, p)) @ matrix
     shift = 10 * rng.standard_normal(p) @ matrix
-    plain, moved = (rf.CovRobust(rows, ESTIMATORS[name]) for rows in (x, x @ matrix + shift))
+    with tolerating(rf.SmallSampleWarning):
+        plain, moved = (rf.CovRobust(rows, ESTIMATORS[name]) for rows in (x, x @ matrix + shift))
     assert_same_matrix(moved.cov, matrix.T @ plain.cov.to_numpy() @ matrix, 1e-5)
     assert_allclose((moved.center - shift) @ np.linalg.inv(matrix), plain.center, atol=1e-5)
     assert_allclose(moved.mah, plain.mah, rtol=1e-4, atol=1e-6)
@@ -115,7 +116,8 @@ def test_exhaustive_mcd_finds_the_true_minimum(nsamp):
         np.linalg.slogdet(np.cov(x[list(rows)].T))[1]
         for rows in itertools.combinations(range(13), 8)
     )
-    fit = rf.CovMcd(x, nsamp=nsamp)
+    with tolerating(rf.SmallSampleWarning):
+        fit = rf.CovMcd(x, nsamp=nsamp)
     assert fit.crit == pytest.approx(lowest) and fit.iter == math.comb(13, 3)
 
 
@@ -134,7 +136,7 @@ def test_auto_chooses_as_r_does(shape, method):
 
 def test_mrcd_lets_facov_work_on_wide_data():
     x = factor_data(30, 60, loading=0.9)
-    with tolerating(rf.ConvergenceWarning):
+    with tolerating(rf.ConvergenceWarning, rf.SmallSampleWarning):
         fit = rf.FaCov(x, cor=True, cov_control=rf.CovControlMrcd(), scoresMethod="regression")
     strongest = fit.loadings.abs().to_numpy().argmax(axis=1)
     assert (strongest[::2] != strongest[1::2]).mean() > 0.9

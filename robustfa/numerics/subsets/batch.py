@@ -12,6 +12,7 @@ from functools import cache, cached_property
 
 import attrs
 import numpy as np
+import scipy
 
 from robustfa.numerics import Array, blocks
 from robustfa.numerics.linalg import Ellipsoid
@@ -27,10 +28,22 @@ search handles like any other, so one such subset does not stop the batch."""
 PRODUCT_CELLS = 2**22
 """The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
 
-TINY_MATRIX = 8
+FEW_CANDIDATES = 5
+"""So few are computed from the rows, unless Z is small: reading it would take longer."""
+
+SMALL_MATRIX, MANY_MATRICES = 24, 48
+"""Up to this size, and from this number, matrices are factored side by side."""
+
+LEAST_PIVOT = 1e-3
+"""Single precision serves while every column keeps this share of its mean square, given the columns
+before it. Then distances have about four correct digits."""
 
 BATCH_CELLS = 2**18
 """The size of a block of candidates × rows."""
+
+
+class Imprecise(np.linalg.LinAlgError):
+    """A subset is too thin, or too far out, for the precision in use."""
 
 
 @attrs.frozen(eq=False)
@@ -66,43 +79,45 @@ class Ellipsoids:
 
     @classmethod
     def from_moments(cls, moments: Array) -> "Ellipsoids":
-        """Factor moment matrices (B, p + 1, p + 1), which are overwritten."""
-        diagonal = np.einsum("bii->bi", moments)[:, 1:]
-        diagonal += RIDGE * (diagonal + 1)
-        if moments.shape[1] <= TINY_MATRIX and len(moments) >= 8 * moments.shape[1]:
-            return cls(*_eliminate(moments))
-        lower = np.linalg.cholesky(moments)
-        pivots = np.einsum("bii->bi", lower)
-        return cls(_invert_lower(lower, pivots)[:, 1:], 2 * np.log(pivots[:, 1:]).sum(axis=1))
+        """Factor contiguous moment matrices (B, p + 1, p + 1), which are overwritten."""
+        count, size, _ = moments.shape
+        diagonal = moments.reshape(count, -1)[:, size + 1 :: size + 1]
+        mean_squares = diagonal * (1 + RIDGE) + RIDGE
+        diagonal[:] = mean_squares
+        side_by_side = size <= SMALL_MATRIX and count >= MANY_MATRICES
+        transform = _eliminate(moments) if side_by_side else _factor_each(moments)
+        pivots = 1 / transform.diagonal(1, 1, 2) ** 2  # each column's variance, given those before
+        least = LEAST_PIVOT * mean_squares if moments.dtype == np.float32 else 0
+        if not (pivots > least).all():
+            raise Imprecise
+        return cls(transform, np.log(pivots).sum(axis=1))
 
 
-def _eliminate(moments: Array) -> tuple[Array, Array]:
-    """Transforms and log determinants of many tiny matrices, where LAPACK is all overhead.
+def _factor_each(moments: Array) -> Array:
+    """L⁻¹ without its first row, where M = LLᵀ; NaN where M is not positive definite."""
+    factor, invert = scipy.linalg.get_lapack_funcs(("potrf", "trtri"), dtype=moments.dtype)
+    # The flags say: upper triangle, overwrite. In Fortran's order LAPACK then copies nothing.
+    for matrix in moments.transpose(0, 2, 1):
+        upper, failed = factor(matrix, False, True, True)
+        matrix[...] = np.nan if failed else invert(upper, False, False, True)[0]
+    return moments[:, 1:]
+
+
+def _eliminate(moments: Array) -> Array:
+    """The same for many small matrices, where LAPACK is all overhead.
 
     Symmetric elimination turns [M | I] into [Lᵀ | L⁻¹], with the batch along the last axis.
     """
     count, size, _ = moments.shape
-    work = np.zeros((size, 2 * size, count))
+    work = np.zeros((size, 2 * size, count), moments.dtype)
     work[:, :size] = moments.transpose(1, 2, 0)
-    work[range(size), range(size, 2 * size)] = 1
-    for j in range(size):
-        row = work[j, j : size + j + 1]
-        row /= np.sqrt(row[0])
-        work[j + 1 :, j : size + j + 1] -= row[1 : size - j, None] * row
-    pivots = work[range(1, size), range(1, size)]
-    return np.ascontiguousarray(work[1:, size:].transpose(2, 0, 1)), 2 * np.log(pivots).sum(axis=0)
-
-
-def _invert_lower(lower: Array, pivots: Array) -> Array:
-    """Forward substitution, a row at a time for the whole batch. NumPy has no batched form."""
-    if (len(lower) < 32 and lower.shape[1] < 32) or len(lower) < 3:
-        return np.linalg.inv(lower)
-    inverse = np.zeros_like(lower)
-    np.einsum("bii->bi", inverse)[:] = 1 / pivots
-    scaled = lower / -pivots[:, :, None]
-    for j in range(1, lower.shape[1]):
-        np.matmul(scaled[:, j : j + 1, :j], inverse[:, :j, :j], out=inverse[:, j : j + 1, :j])
-    return inverse
+    np.einsum("iib->ib", work[:, size:])[:] = 1
+    with np.errstate(all="ignore"):
+        for j in range(size):
+            row, above = work[j, j : size + j + 1], work[:j, j : size + j + 1]
+            row -= np.einsum("kb,kib->ib", above[:, 0], above)
+            row /= np.sqrt(row[0])
+    return np.ascontiguousarray(work[1:, size:].transpose(2, 0, 1))
 
 
 @attrs.frozen(eq=False)
@@ -119,7 +134,7 @@ def _packing(size: int) -> _Packing:
     row, column = np.triu_indices(size)
     unpack = np.empty((size, size), np.intp)
     unpack[row, column] = unpack[column, row] = np.arange(len(row))
-    return _Packing(row * size + column, unpack.ravel(), np.where(row == column, 1.0, 2.0))
+    return _Packing(row * size + column, unpack.ravel(), np.float32(2) - (row == column))
 
 
 class Cloud:
@@ -130,8 +145,9 @@ class Cloud:
 
     def __init__(self, z: Array, core: Array | None = None) -> None:
         self.core = core
+        self.core_rows = 0 if core is None else round(core[0, 0])
         self.n, self.p = z.shape
-        self.rows = np.empty((self.n, self.p + 1))
+        self.rows = np.empty((self.n, self.p + 1), z.dtype)
         self.rows[:, 0] = 1
         self.rows[:, 1:] = z
         norms = np.sqrt(np.einsum("ij,ij->i", z, z))
@@ -139,18 +155,28 @@ class Cloud:
         self.rows[far, 1:] *= RADIUS / norms[far, None]
 
     @cached_property
+    def rough(self) -> "Cloud":
+        """The rows in single precision: twice as fast, but a fit may raise `Imprecise`."""
+        return Cloud(self.rows[:, 1:].astype(np.float32), self.core)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.ascontiguousarray(self.rows.T)
+
+    @cached_property
     def _products(self) -> Array:
         """Zᵀ, of shape (pairs, n)."""
-        columns = np.ascontiguousarray(self.rows.T)
-        products, start = np.empty((len(_packing(self.p + 1).pack), self.n)), 0
+        columns, start = self._columns, 0
+        products = np.empty((len(_packing(self.p + 1).pack), self.n), columns.dtype)
         for j, column in enumerate(columns):
             np.multiply(column, columns[j:], out=products[start : start + len(columns) - j])
             start += len(columns) - j
         return products
 
     def _worth_products(self, candidates: int) -> bool:
-        fits_in_memory = self.n * (self.p + 1) * (self.p + 2) / 2 <= PRODUCT_CELLS
-        return fits_in_memory and (candidates > self.p / 8 or self.n * self.p**2 < BATCH_CELLS)
+        cells = self.n * (self.p + 1) * (self.p + 2) // 2
+        many = candidates > max(FEW_CANDIDATES, self.p / 4)
+        return cells <= PRODUCT_CELLS and (many or 2 * cells < BATCH_CELLS)
 
     def batches(self, candidates: int) -> list[slice]:
         """Blocks of candidates whose distances and matrices take little memory."""
@@ -167,9 +193,9 @@ class Cloud:
     def _sums(self, weights: Array) -> Array:
         size = self.p + 1
         if self._worth_products(len(weights)):
-            packed = weights.astype(float, copy=False) @ self._products.T
+            packed = weights.astype(self.rows.dtype, copy=False) @ self._products.T
             return packed.take(_packing(size).unpack, axis=1).reshape(-1, size, size)
-        sums = np.zeros((len(weights), size, size))
+        sums = np.zeros((len(weights), size, size), self.rows.dtype)
         for rows in blocks(self.n, size):
             for total, w in zip(sums, weights[:, rows]):
                 if w.dtype == bool:
@@ -181,20 +207,22 @@ class Cloud:
 
     def fit_subsets(self, subsets: Array) -> Ellipsoids:
         """`fit` for small subsets, given as positions (B, m)."""
-        rows = self.rows[subsets]
-        return Ellipsoids.from_moments(rows.transpose(0, 2, 1) @ rows / subsets.shape[1])
+        rows = self.rows.take(subsets, axis=0)
+        return Ellipsoids.from_moments(rows.transpose(0, 2, 1) @ (rows / subsets.shape[1]))
 
     def distances(self, fits: Ellipsoids) -> Array:
         """Squared distances (B, n) of every row under every candidate."""
+        transform = fits.transform.astype(self.rows.dtype, copy=False)
         if self._worth_products(len(fits)):
             packing = _packing(self.p + 1)
-            form = fits.transform.transpose(0, 2, 1) @ fits.transform
+            # Given one array twice, NumPy takes a symmetric product, which is slow on small ones.
+            form = transform.transpose(0, 2, 1) @ transform.copy()
             coefficients = form.reshape(len(fits), -1).take(packing.pack, axis=1)
             coefficients *= packing.multiplicity
             return coefficients @ self._products
-        result = np.empty((len(fits), self.n))
+        result = np.empty((len(fits), self.n), self.rows.dtype)
         for rows in blocks(self.n, self.p):
-            for distances, transform in zip(result, fits.transform):
-                white = self.rows[rows] @ transform.T
-                distances[rows] = np.einsum("ij,ij->i", white, white)
+            for distances, each in zip(result, transform):
+                white = each @ self._columns[:, rows]
+                np.einsum("ji,ji->i", white, white, out=distances[rows])
         return result

@@ -12,7 +12,7 @@ import numpy as np
 
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
+from robustfa.numerics.subsets.batch import Cloud, Ellipsoids, Imprecise
 from robustfa.numerics.subsets.search import LARGE, Candidates, coverage, sampled, search, smallest
 from robustfa.progress import progress
 
@@ -38,6 +38,9 @@ HUGE_CELLS = 10**6
 
 IMPROVEMENT = 1e-10
 
+MERGED = 1e-9
+"""Candidates whose log determinants agree to this are one."""
+
 
 @attrs.frozen(eq=False)
 class Subset:
@@ -57,10 +60,10 @@ def minimum_determinant(
     if p == 1 and h < n:
         return _tightest_window(z, h)
     count = int(np.clip(FINALIST_ROWS // n, FEWEST_FINALISTS, MOST_FINALISTS))
-    finalists = search(z, partial(c_steps, share=h / n), nsamp, rng, count).fits
+    finalists = search(z, partial(c_steps, share=h / n, keep=count), nsamp, rng, count).fits
     if n <= LARGE:
         return settle(z, _descend(Cloud(z), finalists, h, max_steps), max_steps)
-    finalists = c_steps(Cloud(sampled(z, rng)), finalists, h / n).best(count).fits
+    finalists = c_steps(Cloud(sampled(z, rng)), finalists, h / n, count).best(count).fits
     subset = settle(z, smallest(finalists.first().distances(z), h), max_steps)
     if z.size > HUGE_CELLS:
         return subset
@@ -93,12 +96,31 @@ def _tightest_window(z: Array, h: int) -> Subset:
     return Subset(rows, fit, fit.distances(z), True)
 
 
-def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, steps: int = FIRST_STEPS) -> Candidates:
-    """Take the rows nearest to each candidate, then `steps` C-steps."""
+def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, keep: int) -> Candidates:
+    """Take the rows nearest to each candidate, then the first C-steps; fit the `keep` best.
+
+    The steps only choose rows, and for that single precision usually does.
+    """
     h = coverage(share, cloud.n)
-    for _ in range(1 + steps):
-        fits = cloud.fit(smallest(cloud.distances(fits), h))
+    try:
+        subsets = _most_promising(cloud.rough, fits, h, keep)
+    except Imprecise:
+        subsets = _most_promising(cloud, fits, h, keep)
+    fits = cloud.fit(subsets)
     return Candidates(fits, fits.logdet)
+
+
+def _most_promising(cloud: Cloud, fits: Ellipsoids, h: int, keep: int) -> Array:
+    """Masks (keep, n) of the best distinct subsets after the first C-steps."""
+    for _ in range(1 + FIRST_STEPS):
+        subsets = smallest(cloud.distances(fits), h)
+        fits = cloud.fit(subsets)
+    distinct: dict[bytes, int] = {}
+    for candidate in fits.logdet.argsort(kind="stable"):
+        distinct.setdefault(subsets[candidate].tobytes(), candidate)
+        if len(distinct) == keep:
+            break
+    return subsets[list(distinct.values())]
 
 
 def _descend(
@@ -107,50 +129,62 @@ def _descend(
     """Run the candidates down to where neither C-steps nor exchanges help; return the best mask."""
     subsets = smallest(cloud.distances(fits), h)
     best, lowest = subsets[0], np.inf
-    previous = np.full(len(fits), np.inf)
+    previous = [np.inf] * len(fits)
     trial = TRIAL_STEPS if cloud.core is None else BAND_TRIAL_STEPS
     survivors = max(FEWEST_SURVIVORS, SURVIVOR_CELLS // (cloud.n * cloud.p))
     for step in progress(range(max_steps), "C-steps"):
         fits = cloud.fit(subsets)
-        if fits.logdet.min() < lowest:
-            best, lowest = subsets[fits.logdet.argmin()], fits.logdet.min()
-        # Of candidates that have merged, one goes on. They come out best first.
-        _, first = np.unique(fits.logdet.round(9), return_index=True)
-        moving = first[fits.logdet[first] < previous[first] - IMPROVEMENT]
-        moving = moving[: None if step < trial else survivors]
-        if not len(moving):
+        logdets = fits.logdet.tolist()
+        if min(logdets) < lowest:
+            lowest = min(logdets)
+            best = subsets[logdets.index(lowest)]
+        moving = _still_moving(logdets, previous)[: None if step < trial else survivors]
+        if not moving:
             break
-        fits, subsets, previous = fits[moving], subsets[moving], fits.logdet[moving]
+        previous = [logdets[candidate] for candidate in moving]
+        if moving != list(range(len(logdets))):
+            fits, subsets = fits[np.array(moving)], subsets.take(moving, axis=0)
         distances = cloud.distances(fits)
         nearest = smallest(distances, h)
-        stuck = (nearest == subsets).all(axis=1)
-        if exchanges and stuck.any() and h < cloud.n:
-            nearest[stuck] = _exchange(cloud, fits[stuck], subsets[stuck], distances[stuck], h)
+        if exchanges and h < cloud.n:
+            _exchange(cloud, fits, distances, nearest, (nearest == subsets).all(axis=1), h)
         subsets = nearest
     return best
 
 
-def _exchange(cloud: Cloud, fits: Ellipsoids, subsets: Array, distances: Array, h: int) -> Array:
-    """Make, in each subset, the swap near its boundary that lowers the determinant most.
+def _still_moving(logdets: list[float], previous: list[float]) -> list[int]:
+    """The candidates that have improved, best first. Of those that have merged, one goes on."""
+    first: dict[int, int] = {}
+    for candidate, logdet in enumerate(logdets):
+        first.setdefault(round(logdet / MERGED), candidate)
+    ranked = (first[key] for key in sorted(first))
+    return [each for each in ranked if logdets[each] < previous[each] - IMPROVEMENT]
 
-    With u leaving and v entering, both centred, and A the subset's matrix of cross-products, let
-    a = uᵀA⁻¹u, b = vᵀA⁻¹v and c = uᵀA⁻¹v. The determinant is multiplied by
 
-        1 − (1 + 1/h)a + (1 − 1/h)b + 2c/h − ab + c².
+def _exchange(
+    cloud: Cloud, fits: Ellipsoids, distances: Array, subsets: Array, stuck: Array, h: int
+) -> None:
+    """Make, in each stuck subset, the swap near its boundary that lowers the determinant most.
+
+    Let H be the subset's hat matrix: H(u, v) = (1 + (u − μ)ᵀΣ⁻¹(v − μ))/h. With u leaving and v
+    entering, the determinant is multiplied by (1 − H(u, u))(1 + H(v, v)) + H(u, v)².
     """
-    order = np.argsort(distances + ~subsets, axis=1)  # the subset first, even among ties
-    inner, outer = order[:, max(0, h - EXCHANGE_ROWS) : h], order[:, h : h + EXCHANGE_ROWS]
-    h += 0 if cloud.core is None else round(cloud.core[0, 0])
-    whiten = fits.transform.transpose(0, 2, 1) / np.sqrt(h)
-    u, v = cloud.rows[inner] @ whiten, cloud.rows[outer] @ whiten
-    a, b = (u * u).sum(axis=2)[:, :, None], (v * v).sum(axis=2)[:, None, :]
-    c = u @ v.transpose(0, 2, 1)
-    ratio = (1 - (1 + 1 / h) * a + (1 - 1 / h) * b + 2 * c / h - a * b + c * c).reshape(len(u), -1)
-    leaving, entering = np.divmod(ratio.argmin(axis=1), outer.shape[1])
-    better = np.flatnonzero(ratio.min(axis=1) < 1 - IMPROVEMENT)
-    subsets[better, inner[better, leaving[better]]] = False
-    subsets[better, outer[better, entering[better]]] = True
-    return subsets
+    (stuck,) = stuck.nonzero()
+    if not len(stuck):
+        return
+    order = (distances + ~subsets).take(stuck, axis=0).argsort()  # the subset first, even if tied
+    inner = min(h, EXCHANGE_ROWS)
+    edge = order[:, h - inner : h + EXCHANGE_ROWS]
+    white = fits.transform.take(stuck, axis=0) @ cloud.rows.take(edge, axis=0).transpose(0, 2, 1)
+    hat = (1 + white.transpose(0, 2, 1) @ white.copy()) / (h + cloud.core_rows)
+    leverage = hat.diagonal(0, 1, 2)
+    ratio = (1 - leverage[:, :inner, None]) * (1 + leverage[:, None, inner:])
+    ratio += hat[:, :inner, inner:] ** 2
+    for candidate, rows, ratios in zip(stuck, edge, ratio):
+        leaving, entering = divmod(int(ratios.argmin()), ratios.shape[1])
+        if ratios[leaving, entering] < 1 - IMPROVEMENT:
+            subsets[candidate, rows[leaving]] = False
+            subsets[candidate, rows[inner + entering]] = True
 
 
 def settle(z: Array, rows: Array, max_steps: int, shortcut: bool = True) -> Subset:
