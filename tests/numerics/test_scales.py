@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from robustfa.numerics.linalg import covariance_eigen
 from robustfa.numerics.scales import qn as qn_module
+from robustfa.numerics.scales import univariate
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import median, tau
-from robustfa.numerics.subsets.batch import Cloud
-from robustfa.numerics.subsets.concentration import settle
+from robustfa.numerics.subsets.batch import Cloud, Imprecise
+from robustfa.numerics.subsets.concentration import c_steps, settle
 from robustfa.numerics.subsets.reweighting import small_sample_factor
 from robustfa.numerics.subsets.search import random_subsets, smallest
 from tests.support import details
@@ -45,6 +46,68 @@ def test_qn_is_the_order_statistic_of_its_definition(seed, n, decimals, wild):
     assert median(x) == pytest.approx(np.median(x))
 
 
+def awkward_rows(n):
+    """Values in the shapes and orders that mislead a sample."""
+    rng, place = np.random.default_rng(n), np.arange(n)
+    x = rng.standard_normal(n)
+    return np.array(
+        [
+            x,
+            np.sort(x),
+            np.sort(x)[::-1],
+            x.round(),
+            x.round(2),
+            np.zeros(n),
+            place % 2,
+            place >= n // 2,
+            np.exp(5 * x),
+            x + 1e6 * (place < n // 2),
+            x + 1e100 * (place % 5 == 0),
+            *(x + sign * 100 * (place % period == 0) for sign in (-1, 1) for period in (2, 5, 40)),
+        ]
+    )
+
+
+@pytest.mark.parametrize("n", [univariate.LONG_ROW + more for more in (-1, 0, 1)] + [50_000])
+def test_the_median_of_long_rows_is_exact(n):
+    noise = np.random.default_rng(0).standard_normal((50, n))
+    x = np.vstack([awkward_rows(n), noise, np.where(noise[0] > 1, np.inf, noise[1])])
+    before, expected = x.copy(), np.median(x, axis=1)
+    assert_array_equal(median(x), expected)
+    assert_array_equal(median(np.asfortranarray(x)), expected)
+    assert_array_equal(median(x.reshape(2, -1, n)), expected.reshape(2, -1))
+    assert median(x[0]) == expected[0] and np.ndim(median(x[0])) == 0
+    assert_array_equal(x, before)
+
+
+def test_long_rows_are_seldom_selected_from_whole(monkeypatch):
+    whole = []
+    monkeypatch.setattr(univariate, "_selected_median", lambda row: whole.append(1) or 0)
+    median(np.random.default_rng(0).standard_normal((200, 10_000)))
+    assert len(whole) < 15
+
+
+@pytest.mark.parametrize("n", [qn_module.GUESSED_FROM, 1501])
+def test_qn_of_long_awkward_rows(n):
+    x, rank = awkward_rows(n), math.comb(n // 2 + 1, 2) - 1
+    first, second = np.triu_indices(n, 1)
+    gaps = [np.partition(np.abs(row[first] - row[second]), rank)[rank] for row in x]
+    assert_allclose(qn(x), np.multiply(gaps, qn_module._small_sample_factor(n) * 2.21914), 1e-12)
+
+
+def test_tau_of_wild_and_tied_rows_follows_its_definition():
+    x = awkward_rows(301)
+    for row, location, scale in zip(x, *tau(x)):
+        spread = np.median(np.abs(row - np.median(row)))
+        if spread == 0:
+            assert (location, scale) == (np.median(row), 0)
+            continue
+        weights = np.maximum(0, 1 - ((row - np.median(row)) / (4.5 * spread)) ** 2) ** 2
+        assert location == pytest.approx(np.average(row, weights=weights), abs=1e-12 * spread)
+        truncated = np.minimum((row - location) ** 2, 9 * spread**2).mean()
+        assert scale**2 * univariate._tau_consistency() == pytest.approx(truncated)
+
+
 def test_qn_takes_linear_memory():
     x = np.random.default_rng(0).standard_normal((1, 100_000))
     tracemalloc.start()
@@ -68,7 +131,7 @@ def test_smallest_breaks_ties_by_position():
     ]
 
 
-@pytest.mark.parametrize("candidates", [1, 40])
+@pytest.mark.parametrize("candidates", [1, 40, 60])
 def test_batched_moments_and_distances(candidates):
     rng = np.random.default_rng(0)
     z, weights = rng.standard_normal((50, 5)), rng.random((candidates, 50))
@@ -77,6 +140,28 @@ def test_batched_moments_and_distances(candidates):
     cov, centred = np.cov(z.T, aweights=weights[0], ddof=0), z - np.average(z, 0, weights[0])
     assert fits.logdet[0] == pytest.approx(np.linalg.slogdet(cov)[1])
     assert_allclose(cloud.distances(fits)[0], (centred @ np.linalg.inv(cov) * centred).sum(axis=1))
+
+
+@pytest.mark.parametrize("candidates", [10, 60])
+@pytest.mark.parametrize("thickness", [1, 1e-3])
+def test_first_c_steps_follow_the_definition_in_thin_data_too(thickness, candidates):
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((80, 3))
+    z[:, 2] = z[:, 0] + thickness * z[:, 2]
+    cloud, starts = Cloud(z), random_subsets(rng, 80, 8, candidates)
+    expected = set()
+    for rows in starts:
+        for _ in range(3):
+            centred = z - z[rows].mean(axis=0)
+            distances = (centred @ np.linalg.inv(np.cov(z[rows].T)) * centred).sum(axis=1)
+            rows = np.sort(distances.argsort()[:40])
+        expected.add(np.linalg.slogdet(np.cov(z[rows].T, ddof=0))[1])
+    found = c_steps(cloud, cloud.fit_subsets(starts), 0.5, keep=5)
+    # The ridge adds about 1e-11 to a variance of about thickness².
+    assert_allclose(found.objective, sorted(expected)[:5], atol=1e-10 / thickness**2)
+    if thickness < 1:
+        with pytest.raises(Imprecise):
+            cloud.rough.fit(np.ones((candidates, 80)))
 
 
 def test_the_boundary_shortcut_ends_at_a_fixed_point_of_the_c_step():

@@ -36,7 +36,8 @@ def gnanadesikan_kettenring(columns: Array, scale: Scale) -> Array:
     for pairs in progress(list(blocks(len(first), n, PAIR_CELLS)), "Pairs of columns"):
         j, k = first[pairs], second[pairs]
         a, b = columns[j], columns[k]
-        matrix[j, k] = matrix[k, j] = (scale(a + b) ** 2 - scale(a - b) ** 2) / 4
+        sums, differences = a + b, np.subtract(a, b, out=a)
+        matrix[j, k] = matrix[k, j] = (scale(sums) ** 2 - scale(differences) ** 2) / 4
     return matrix
 
 

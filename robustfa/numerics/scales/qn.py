@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from robustfa.numerics import Array, blocks
+from robustfa.numerics.solvers.roots import brent
 
 CONSISTENCY = 2.21914
 SMALL_SAMPLE = (
@@ -28,6 +29,7 @@ SMALL_SAMPLE = (
 """R's factors for n = 2 to 12."""
 
 ALL_PAIRS_UP_TO = 200
+GUESSED_FROM = 1000
 LISTED_PER_VALUE = 16
 ROUNDING = 4 * np.finfo(float).eps
 
@@ -63,12 +65,10 @@ def _select(y: Array, rank: int) -> float:
     """The distance of a given 0-based rank among the pairs of sorted values."""
     n = len(y)
     low, high = np.arange(1, n + 1), np.full(n, n)  # in question: low[i] ≤ j < high[i]
-    spread = 1.0
+    spread, guess = 1.0, _guess(y, rank) if n >= GUESSED_FROM else None
     while (total := int((high - low).sum())) > LISTED_PER_VALUE * n:
-        # An even sample of the pairs suggests two distances that bracket the one we want.
-        sample = np.sort(_gaps(y, low, high, (np.arange(n) * ((total - 1) / n)).astype(np.intp)))
-        place, margin = n * rank / total, spread * math.sqrt(n) / 2
-        under, over = sample[max(0, int(place - margin))], sample[min(n - 1, int(place + margin))]
+        under, over = guess or _sampled_bracket(y, low, high, rank, spread)
+        guess = None
         slack = ROUNDING * (np.abs(y) + over)
         start = np.minimum(np.maximum(y.searchsorted(y + under - slack), low), high)
         stop = np.minimum(np.maximum(y.searchsorted(y + over + slack, "right"), low), high)
@@ -88,8 +88,34 @@ def _select(y: Array, rank: int) -> float:
     return float(np.partition(y[partners] - np.repeat(y, counts), rank)[rank])
 
 
-def _gaps(y: Array, low: Array, high: Array, picks: Array) -> Array:
-    """The distances of the pairs in question, at the positions `picks` in their listing."""
-    ends = (high - low).cumsum()
+def _guess(y: Array, rank: int) -> tuple[float, float] | None:
+    """Two distances that, in continuous data, bracket the one we want with some n pairs between.
+
+    The number of partners within a distance changes slowly with i, so a few i tell the total.
+    """
+    n = len(y)
+    widest = float(y[n // 4 + n // 2] - y[n // 4])  # this half alone has pairs enough
+    stride = math.isqrt(n) // 8 | 1
+    picks = np.arange(stride // 2, n, stride)
+    values, not_partners = y[picks], (picks + 1).sum()
+
+    def pairs_within(distance: float) -> float:
+        return stride * float(y.searchsorted(values + distance, "right").sum() - not_partners)
+
+    if not pairs_within(0) < n < rank < pairs_within(widest):
+        return None
+    middle = brent(lambda distance: pairs_within(distance) - rank, 0, widest, widest / (2 * n))
+    margin = n / (2 * rank)  # the number of pairs is about proportional to the distance
+    return middle * (1 - margin), middle * (1 + margin)
+
+
+def _sampled_bracket(
+    y: Array, low: Array, high: Array, rank: int, spread: float
+) -> tuple[float, float]:
+    """Two distances that bracket the one we want, by an even sample of the pairs in question."""
+    n, ends = len(y), (high - low).cumsum()
+    picks = (np.arange(n) * ((ends[-1] - 1) / n)).astype(np.intp)
     i = ends.searchsorted(picks, "right")
-    return y[high[i] - (ends[i] - picks)] - y[i]
+    sample = np.sort(y[high[i] - (ends[i] - picks)] - y[i])
+    place, margin = n * (rank / ends[-1]), spread * math.sqrt(n) / 2
+    return sample[max(0, int(place - margin))], sample[min(n - 1, int(place + margin))]

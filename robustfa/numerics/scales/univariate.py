@@ -17,6 +17,9 @@ TAU_WEIGHT_LIMIT, TAU_SCALE_LIMIT = 4.5, 3.0
 TIED_LEVELS = np.append(np.arange(10, 20), 19.75) / 20
 """0.50, 0.55, ... 0.95 and 0.9875: the quantiles that R tries where a scale is 0."""
 
+LONG_ROW = 8000
+"""From this length a median is bracketed first. On some processors selection is slow on long rows."""
+
 PILOT_ROWS = 2000
 """Rows enough to choose working units. The estimators are equivariant, so any units will do."""
 
@@ -25,12 +28,52 @@ FARTHEST = 1e100
 
 
 def median(x: Array) -> Array:
-    """`np.median` along the last axis; several times faster, as it selects only once."""
+    """`np.median` along the last axis; several times faster, as it selects once and among few."""
+    if x.shape[-1] < LONG_ROW or not x.size:
+        return _selected_median(x)
+    return _bracketed_median(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])[()]
+
+
+def _selected_median(x: Array) -> Array:
     middle = x.shape[-1] // 2
     parted = np.partition(x, middle, axis=-1)
     if x.shape[-1] % 2:
         return parted[..., middle].copy()
     return parted[..., middle] / 2 + parted[..., :middle].max(axis=-1) / 2
+
+
+def _bracketed_median(x: Array) -> Array:
+    """The exact medians of the rows x (m, n), from the few values that a sample brackets."""
+    n, medians = x.shape[1], np.empty(len(x))
+    samples = np.sort(x[:, :: 2 * round(n ** (1 / 3))])
+    for j, (row, sample) in enumerate(zip(x, samples)):
+        inside, skipped = _bracket(row, sample)
+        first, last = (n - 1) // 2 - skipped, n // 2 - skipped
+        if first >= 0 and last < len(inside):
+            inside.sort()
+            medians[j] = inside[last] if n % 2 else inside[last] / 2 + inside[first] / 2
+        else:
+            medians[j] = _selected_median(row)
+    return medians
+
+
+def _bracket(x: Array, sample: Array) -> tuple[Array, int]:
+    """The values of x (n,) in a range that should hold its median, and the number below them.
+
+    One end is the median of a sorted sample. Its rank in x tells on which side the other end
+    belongs, and about how many places away in the sample; we add two standard errors.
+    """
+    half = len(sample) // 2
+    below = x < sample[half]
+    skipped = int(np.count_nonzero(below))
+    places = abs(len(x) // 2 - skipped) * len(sample) / len(x)
+    reach = min(half - 1, int(places + 2 * math.sqrt(places)) + 2)
+    if skipped < len(x) // 2:
+        within = x <= sample[half + reach]
+    else:
+        within, below = below, x < sample[half - reach]
+        skipped = int(np.count_nonzero(below))
+    return x[(within > below).nonzero()], skipped
 
 
 def median_mad(x: Array) -> tuple[Array, Array]:
@@ -70,20 +113,22 @@ def tau(x: Array) -> tuple[Array, Array]:
     u = x - start
     work = np.abs(u)
     spread = median(work)[..., None]
-    u /= np.where(spread > 0, spread, np.inf)
     # The steps below run in place: OGK spends nearly all of its time here.
-    np.clip(u, -1e3, 1e3, out=u)
-    np.square(u, out=work)
-    np.subtract(TAU_WEIGHT_LIMIT**2, work, out=work)
-    np.clip(work, 0, np.inf, out=work)
-    np.square(work, out=work)
-    shift = (np.einsum("...i,...i", work, u) / work.sum(axis=-1))[..., None]
+    unit = TAU_WEIGHT_LIMIT * spread
+    u *= 1 / np.maximum(unit, 1 / FARTHEST)
+    np.square(u.clip(-1.0, 1.0, out=work), out=work)
+    roots = np.subtract(1, work, out=work)  # of the weights (1 − u²)²
+    total = _dot(roots, roots)
+    shift = _dot(np.square(roots, out=work), u) / total
     u -= shift
-    np.clip(u, -TAU_SCALE_LIMIT, TAU_SCALE_LIMIT, out=u)
-    mean_square = np.einsum("...i,...i", u, u) / x.shape[-1]
-    return (start + spread * shift)[..., 0], spread[..., 0] * np.sqrt(
-        mean_square / _tau_consistency()
-    )
+    u.clip(-TAU_SCALE_LIMIT / TAU_WEIGHT_LIMIT, TAU_SCALE_LIMIT / TAU_WEIGHT_LIMIT, out=u)
+    variance = _dot(u, u) / (x.shape[-1] * _tau_consistency())
+    return (start + unit * shift)[..., 0], (unit * np.sqrt(variance))[..., 0]
+
+
+def _dot(a: Array, b: Array) -> Array:
+    """Inner products along the last axis, which stays, with length 1."""
+    return (a[..., None, :] @ b[..., None])[..., 0]
 
 
 @attrs.frozen(eq=False)
