@@ -42,6 +42,9 @@ SIZE, TALLEST, PER_LINE = (6, 4.5), 30, 0.17
 CROWD, CROWD_GRID = 500, 40
 """More points than the first are shaded by how many share their square in a grid of the second."""
 
+THICK_CROWD = 2500
+"""Fewer points fade less, so that they stay visible when a plot's limits are drawn in."""
+
 
 def axes(
     ax: "Axes | None",
@@ -155,6 +158,7 @@ def points(
             ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, linewidths=0.7)
             continue
         crowding = 1 - _neighbours(_spread(x)[drawn], _spread(y)[drawn]) ** -0.5
+        crowding *= min(len(x) / THICK_CROWD, 1)
         if marker == "o":
             shade = _faded(FAINT if pale else INK, 0.55 * crowding, 1 - 0.8 * crowding)
             ax.scatter(xs, ys, 6, shade, marker=marker, linewidths=0)

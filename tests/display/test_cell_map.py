@@ -79,7 +79,7 @@ def test_limits_may_leave_out_a_part():
 def test_estimators_without_cell_flags():
     x = factor_data(40)
     with pytest.raises(rf.RobustFaError, match=r"which='distance'.*CovControlCellMcd"):
-        rf.plot(rf.CovOgk(x), "cells")
+        rf.plot(rf.Cov(x), "cells")
     with pytest.raises(rf.RobustFaError, match="nothing to map"):
         rf.plot(rf.CovEm(x), "cells")
     x.iloc[2, 3] = np.nan
