@@ -154,7 +154,7 @@ def points(
         drawn = np.flatnonzero(rows)[thinned(x[rows], y[rows], most)]
         xs, ys = x[drawn], y[drawn]
         if len(x) <= CROWD:
-            edge = FAINT if pale else colour
+            edge = FAINT if pale and marker == "o" else colour
             ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, linewidths=0.7)
             continue
         crowding = 1 - _neighbours(_spread(x)[drawn], _spread(y)[drawn]) ** -0.5

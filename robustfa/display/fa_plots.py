@@ -25,17 +25,24 @@ from robustfa.numerics import Array, chisq
 
 Ellipse = Literal["scores", "eigenvalues"] | None
 
+FAR_OR_FLAGGED = "far out, or flagged by the fit"
+
 FEW_ARROWS, SHORT_ARROW = 12, 0.35
 """With more variables than the first, arrows below this share of the longest are faint and unnamed."""
 
 
 @attrs.frozen(eq=False)
 class Scores:
-    """Scores (n, k), their rows' labels, and the covariance (k, k) that regular rows should have."""
+    """Scores (n, k), their rows' labels, and the covariance (k, k) that regular rows should have.
+
+    `flagged` (n,) has the outliers that their scores may hide: a robust fit with its own way of
+    judging rows scores them from the cells it trusts, or from bounded ratings.
+    """
 
     values: Array
     labels: pd.Index
     cov: Array
+    flagged: Array
 
 
 def scores_of(fit: Fa) -> Scores:
@@ -49,7 +56,17 @@ def scores_of(fit: Fa) -> Scores:
         values, scoring = parts.own_scores(method), parts.coefficients(method)
         cov = scoring @ parts.source.row_cov @ scoring.T
     assert values is not None
-    return Scores(values, labels, cov)
+    hiding = isinstance(parts, Solved) and parts.is_robust and parts.source.judge is not None
+    flagged = ~parts.rows.regular() if hiding else np.zeros(len(values), bool)
+    return Scores(values, labels, cov, flagged)
+
+
+def _explain_triangles(ax: Axes, scores: Scores, meaning: str) -> None:
+    if scores.flagged.any():
+        from matplotlib.lines import Line2D
+
+        key = Line2D([], [], ls="", marker="^", color=canvas.ACCENT, mfc="none", markersize=4)
+        ax.legend([key], [meaning], fontsize=canvas.LABEL_SIZE, loc="best", handletextpad=0.1)
 
 
 def kind(fit: Fa) -> str:
@@ -78,11 +95,12 @@ def factor_scores(
         cov = np.diag(fit.eigenvalues[chosen])
     with np.errstate(over="ignore"):
         distances = (np.linalg.solve(np.linalg.cholesky(cov), xy.T) ** 2).sum(axis=0)
-    outside = distances > chisq.cutoff(2)
+    outside = (distances > chisq.cutoff(2)) | scores.flagged
     ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} factor scores")
     canvas.points(ax, xy[:, 0], xy[:, 1], outside)
     if ellipse is not None:
         ax.plot(*getEllipse(cov=cov).T, color=canvas.SECOND, linewidth=1)
+    _explain_triangles(ax, scores, FAR_OR_FLAGGED)
     shown = canvas.leading(distances, outside, id_n)
     label_points(ax, xy[shown, 0], xy[shown, 1], scores.labels[shown])
     return ax
@@ -92,10 +110,12 @@ def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None")
     values, position = scores.values[:, 0], np.arange(1, len(scores.values) + 1)
     limit = np.sqrt(scores.cov[0, 0] * chisq.cutoff(1))
     ax = canvas.axes(ax, "Index", "Factor1", f"{kind(fit)} factor scores")
-    canvas.points(ax, position, values, np.abs(values) > limit)
+    outside = (np.abs(values) > limit) | scores.flagged
+    canvas.points(ax, position, values, outside)
+    _explain_triangles(ax, scores, FAR_OR_FLAGGED)
     canvas.cutoffs(ax, y=limit)
     canvas.cutoffs(ax, y=-limit)
-    shown = canvas.leading(np.abs(values), np.abs(values) > limit, id_n)
+    shown = canvas.leading(np.abs(values), outside, id_n)
     label_points(ax, position[shown], values[shown], scores.labels[shown])
     return ax
 
@@ -114,18 +134,25 @@ def biplot(
     names = factor_names(fit.factors)
     ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} biplot")
     xy, loadings = scores.values[:, chosen], fit.loadings.to_numpy()[:, chosen]
-    return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n)
+    _explain_triangles(ax, scores, "flagged by the fit")
+    return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n, scores.flagged)
 
 
 def draw_biplot(
-    ax: Axes, xy: Array, rows: pd.Index, loadings: Array, columns: pd.Index, id_n: int | None
+    ax: Axes,
+    xy: Array,
+    rows: pd.Index,
+    loadings: Array,
+    columns: pd.Index,
+    id_n: int | None,
+    flagged: Array | None = None,
 ) -> Axes:
     radius, lengths = np.hypot(*xy.T), np.hypot(*loadings.T)
     many = len(xy) > canvas.CROWD
     stretch = max(np.quantile(radius, 0.995 if many else 0.9), 0.4 * radius.max()) / lengths.max()
     tips = loadings * stretch
     named = (lengths >= SHORT_ARROW * lengths.max()) | (len(lengths) <= FEW_ARROWS)
-    canvas.points(ax, xy[:, 0], xy[:, 1], pale=many or len(lengths) > FEW_ARROWS)
+    canvas.points(ax, xy[:, 0], xy[:, 1], flagged, pale=many or len(lengths) > FEW_ARROWS)
     for chosen, alpha in ((~named, 0.35), (named, 1)):
         if chosen.any():
             ax.quiver(

@@ -14,6 +14,7 @@ from robustfa.errors import listing
 from robustfa.fa.base import Fa, SummaryFa, factors_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
+from robustfa.twoway.cells import cell_table
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
 from robustfa.twoway.rar import FaRar
@@ -76,7 +77,8 @@ def _details(fit: Cov) -> list[Block]:
 
 
 def _worst_cells(fit: CovCellMcd | FaRar) -> Grid:
-    return Grid(fit.cells.set_index("row").head(MOST_CELLS), "The most outlying cells", digits=4)
+    cells = cell_table(fit) if isinstance(fit, FaRar) else fit.cells.set_index("row")
+    return Grid(cells.head(MOST_CELLS), "The most outlying cells", digits=4)
 
 
 def estimate_of(fit: Fa) -> Cov | None:

@@ -84,6 +84,14 @@ def test_a_table_without_a_classical_fit_still_has_its_cell_map():
     assert draw(fit, "cells").has_data()
 
 
+@pytest.mark.parametrize("which", ["factorScore", "biplot"])
+def test_outliers_are_marked_though_their_scores_hide_them(hbk, which):
+    fit = rf.FaCov(hbk, cov_control="cellmcd", method="pca", scoresMethod="regression")
+    triangles = draw(fit, which).collections[1].get_offsets()
+    assert_allclose(triangles[:14], fit.scores.loc[1:14])
+    assert np.abs(triangles[:14]).max() < 1
+
+
 def test_grids_of_ordered_categories():
     fit = fit_of("polychoric").cov_fit
     assert len(rf.plot(fit, "all").axes) == 6
