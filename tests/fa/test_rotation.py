@@ -88,7 +88,7 @@ def test_a_fit_from_a_cov():
     ("matrix", "message"),
     [
         ([[1, 0, 0], [0.5, 1, 0], [0.2, 0.3, 1]], "symmetric"),
-        ([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], "negative eigenvalue"),
+        ([[1, 1.9, 0], [1.9, 1, 0], [0, 0, 1]], "negative eigenvalue"),
         (np.ones((3, 3)), "singular"),
         (np.ones((2, 3)), "3 x 3"),
     ],

@@ -1,0 +1,80 @@
+"""How often each rule finds the number of factors; writes the table into docs/factors.md."""
+
+import warnings
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from common import markdown, publish
+
+import robustfa as rf
+from robustfa.diagnostics.count import FactorCount
+from robustfa.progress import progress
+
+CORRELATIONS = (0, 0.3, 0.6, None)
+"""Between the factors. None stands for pure noise."""
+
+ESTIMATORS = {
+    "Classical": (None, 100),
+    "MCD": (rf.CovControlMcd(reweighting="cerioli"), 30),
+    "cellMCD": (rf.CovControlCellMcd(screen=True), 30),
+    "Polychoric": (rf.CovControlPolychoric(screen=True), 30),
+}
+"""Each with its number of samples."""
+
+CUTS = np.array([-1.3, -0.5, 0.5, 1.3])
+
+
+def sample(correlation: float | None, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Normal rows, and their number of factors."""
+    n, p, k = rng.integers(300, 401), rng.integers(12, 21), int(rng.integers(3, 5))
+    if correlation is None:
+        return rng.standard_normal((n, p)), 0
+    loadings = np.eye(k)[np.arange(p) % k] * rng.uniform(0.5, 0.8, (p, 1))
+    phi = correlation + (1 - correlation) * np.eye(k)
+    return rf.simulate(loadings, n, Phi=phi, seed=rng).to_numpy(), k
+
+
+def as_ratings(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Five-point items that lean either way, with 2% of the answers skipped."""
+    answers = np.digitize(x + rng.uniform(-0.8, 0.8, x.shape[1]), CUTS)
+    return np.where(rng.random(x.shape) < 0.02, np.nan, answers)
+
+
+def trial(name: str, correlation: float | None, seed: int) -> dict[str, object]:
+    rng = np.random.default_rng([seed, CORRELATIONS.index(correlation)])
+    x, truth = sample(correlation, rng)
+    count = FactorCount(
+        as_ratings(x, rng) if name == "Polychoric" else x, ESTIMATORS[name][0], seed=rng
+    )
+    return {
+        "Estimator": name,
+        "Factors correlate": "noise" if correlation is None else f"{correlation:g}",
+        "Noise fits": count.replicates,
+        "truth": truth,
+        "Recommended": count.factors,
+        **count.counts,
+    }
+
+
+def trials() -> pd.DataFrame:
+    settings = [
+        (name, correlation, seed)
+        for name, correlation in product(ESTIMATORS, CORRELATIONS)
+        for seed in range(ESTIMATORS[name][1])
+    ]
+    warnings.simplefilter("ignore", rf.RobustFaWarning)
+    return pd.DataFrame([trial(*setting) for setting in progress(settings, "Samples")])
+
+
+def hit_rates(records: pd.DataFrame) -> str:
+    keys = [records["Estimator"], records["Factors correlate"]]
+    hits = records.loc[:, "Recommended":].eq(records["truth"], axis=0).groupby(keys, sort=False)
+    table = hits.mean().map("{:.0%}".format)
+    table.insert(0, "Samples", hits.size())
+    table["Noise fits"] = records.groupby(keys)["Noise fits"].mean().map("{:.0f}".format)
+    return markdown(table.reset_index())
+
+
+if __name__ == "__main__":
+    publish("factors.md", "counting", hit_rates(trials()))
