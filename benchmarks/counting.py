@@ -8,7 +8,6 @@ import pandas as pd
 from common import markdown, publish
 
 import robustfa as rf
-from robustfa.diagnostics.count import FactorCount
 from robustfa.progress import progress
 
 CORRELATIONS = (0, 0.3, 0.6, None)
@@ -44,7 +43,7 @@ def as_ratings(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def trial(name: str, correlation: float | None, seed: int) -> dict[str, object]:
     rng = np.random.default_rng([seed, CORRELATIONS.index(correlation)])
     x, truth = sample(correlation, rng)
-    count = FactorCount(
+    count = rf.FactorCount(
         as_ratings(x, rng) if name == "Polychoric" else x, ESTIMATORS[name][0], seed=rng
     )
     return {

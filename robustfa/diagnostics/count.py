@@ -1,7 +1,7 @@
 """The rules for the number of factors, side by side, and a recommendation."""
 
 from concurrent.futures import Executor
-from functools import cached_property, partial
+from functools import cached_property
 
 import attrs
 import pandas as pd
@@ -38,6 +38,36 @@ BIC_REACH, BIC_RISES = 10, 2
 TOLERATED_FAILURES = 0.25
 
 
+@attrs.frozen(eq=False, slots=False)
+class _Recommender:
+    """Called with the thresholds (2, p) of both parallel analyses, it gives the recommendation."""
+
+    cor: Array
+    n: int | None
+
+    def __call__(self, thresholds: Array) -> int:
+        components, factors = rules.beating_noise(self.spectra, thresholds)
+        # By itself, the first component of one noise sample in twenty would make a factor.
+        if not components or not (factors or self._bic_allows_one):
+            return 0
+        p = len(self.cor)
+        testable = most_factors(p) - (degrees_of_freedom(p, most_factors(p)) == 0)
+        return max(components, min(factors, testable))
+
+    @cached_property
+    def spectra(self) -> Array:
+        return rules.spectra(self.cor)
+
+    @cached_property
+    def _bic_allows_one(self) -> bool:
+        """False only if BIC can be computed, and prefers no factor to one."""
+        if self.n is None or not FEWEST_COLUMNS <= len(self.cor) < self.n:
+            return True
+        if self.spectra[0, -1] < SINGULAR:
+            return True
+        return not rules.information(self.cor, 0, self.n) < rules.information(self.cor, 1, self.n)
+
+
 @attrs.frozen(eq=False, repr=False, init=False, slots=False)
 class FactorCount(generics.Printable):
     """How many factors? Five rules on one correlation matrix, and a recommendation.
@@ -48,8 +78,9 @@ class FactorCount(generics.Printable):
     2017).
 
     The recommendation is the larger of the two parallel analyses, because that of components misses
-    correlated factors, and that of common factors a weak first one. It is 0 if no component beats
-    noise. Without a sample size it is the number of eigenvalues above 1, or MAP from 20 variables on.
+    correlated factors, and that of common factors a weak first one. It is 0 unless the first
+    component beats noise, and either the first common factor does or BIC prefers one factor to none.
+    Without a sample size it is the number of eigenvalues above 1, or MAP from 20 variables on.
 
     The noise has the data's gaps, for ratings their margins, and goes through the same estimator.
     It also shows how many rows that estimator is worth, which is the n of EKC and BIC.
@@ -80,8 +111,7 @@ class FactorCount(generics.Printable):
     {'parallel components': 5, 'parallel factors': 6, 'MAP': 5, 'EKC': 6, 'BIC': 8}
     """
 
-    _cor: Array
-    _observed: Array
+    _recommend: _Recommender
     _source: Source
     _level: float
     _null: Null | None
@@ -104,21 +134,20 @@ class FactorCount(generics.Printable):
         count = None if replicates is None else check_count("replicates", replicates)
         check_number("level", level, 0, 1)
         rng, source = generator(seed), resolve(x, data, covmat, n_obs, cov_control)
-        cor, null = correlation(source.cov), None
-        observed = rules.spectra(cor)
+        judge, null = _Recommender(correlation(source.cov), source.n_obs), None
         if not (reason := _obstacle(source)):
             assert source.n_obs is not None
-            noise, decide = Noise.of(source, source.n_obs).capped(), partial(_recommended, observed)
-            null = simulate_null(noise, decide, level, count, rng, executor)
+            noise = Noise.of(source, source.n_obs).capped()
+            null = simulate_null(noise, judge, level, count, rng, executor)
             reason = _check_failures(null)
-        self.__attrs_init__(cor, observed, source, level, None if reason else null, reason)
+        self.__attrs_init__(judge, source, level, None if reason else null, reason)
 
     @cached_property
     def factors(self) -> int:
         """The recommended number of factors; it can be 0."""
         if self._null is None:
             return self._quick_counts[self._fallback]
-        return _recommended(self._observed, self._null.thresholds(self._level))
+        return self._recommend(self._null.thresholds(self._level))
 
     @property
     def rule(self) -> str:
@@ -213,6 +242,14 @@ class FactorCount(generics.Printable):
         """The covariance estimate that is judged; None for a bare matrix."""
         return self._source.cov_fit
 
+    @property
+    def _cor(self) -> Array:
+        return self._recommend.cor
+
+    @property
+    def _observed(self) -> Array:
+        return self._recommend.spectra
+
     @cached_property
     def _quick_counts(self) -> dict[str, int]:
         """All but BIC's, which takes a fit for each number of factors."""
@@ -259,14 +296,6 @@ class FactorCount(generics.Printable):
                 break
             values[k] = rules.information(self._cor, k, n)
         return pd.Series(values)
-
-
-def _recommended(observed: Array, thresholds: Array) -> int:
-    """From the eigenvalues (2, p) of components and of common factors, and what they must exceed."""
-    components, factors = rules.beating_noise(observed, thresholds)
-    p = observed.shape[1]
-    testable = most_factors(p) - (degrees_of_freedom(p, most_factors(p)) == 0)
-    return components and max(components, min(factors, testable))
 
 
 def _obstacle(source: Source) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.page import Block, Grid, Text, blocks, named
+from robustfa.display.usage import usage
 from robustfa.errors import listing
 
 
@@ -22,7 +23,11 @@ def _count(obj: FactorCount) -> list[Block]:
     for reason in dict.fromkeys(omitted.values()):
         names = ", ".join(name for name in omitted if omitted[name] == reason)
         lines.append(f"Left out, because {reason}: {names}.")
-    return [Text("\n".join(lines), "Number of factors"), named(obj.counts, "By rule")]
+    return [
+        Text("\n".join(lines), "Number of factors"),
+        named(obj.counts, "By rule"),
+        *usage(obj.cov_fit),
+    ]
 
 
 @blocks.register

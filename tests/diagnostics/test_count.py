@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robustfa as rf
-from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.noise import Noise, classical_noise
 from robustfa.diagnostics.thresholds import Null
 from robustfa.fa.source import resolve
@@ -38,7 +37,7 @@ def noise_of(x, control):
 
 @details("count", "survey")
 def test_rules_agree_with_psych(case):
-    count = FactorCount(covmat=case["matrix"], n_obs=case["n_obs"])
+    count = rf.FactorCount(covmat=case["matrix"], n_obs=case["n_obs"])
     criteria, counts = count.criteria.loc[1:], count.counts
     assert counts.index.tolist() == RULES
     assert counts.iloc[:2].tolist() == [case["components"], case["common"]]
@@ -62,12 +61,12 @@ def test_rules_agree_with_psych(case):
 )
 def test_the_recommendation_on_published_data(name, factors):
     case = MATRICES[name]
-    assert FactorCount(covmat=case["matrix"], n_obs=case["n_obs"]).factors == factors
+    assert rf.FactorCount(covmat=case["matrix"], n_obs=case["n_obs"]).factors == factors
 
 
 def test_the_empirical_kaiser_criterion_follows_its_definition():
     case = MATRICES["Harman74"]
-    count, p, n = FactorCount(covmat=case["matrix"], n_obs=145), 24, 145
+    count, p, n = rf.FactorCount(covmat=case["matrix"], n_obs=145), 24, 145
     values = np.linalg.eigvalsh(case["matrix"])[::-1]
     expected = [
         max((p - values[:j].sum()) / (p - j) * (1 + (p / n) ** 0.5) ** 2, 1) for j in range(p)
@@ -88,21 +87,28 @@ def test_the_empirical_kaiser_criterion_follows_its_definition():
     ids=["classical", "mcd", "cellmcd", "em", "polychoric"],
 )
 def test_correlated_factors_are_found(x, control):
-    count = FactorCount(x, control)
+    count = rf.FactorCount(x, control)
     assert count.factors == 3 and count.cov_control == control
 
 
 def test_noise_has_no_factors():
     samples = np.random.default_rng(0).standard_normal((20, 200, 8))
-    counts = [FactorCount(x, None) for x in samples]
-    assert sum(count.factors > 0 for count in counts) <= 3  # the 98% limit at a rate of 5%
+    counts = [rf.FactorCount(x, None) for x in samples]
+    assert sum(count.factors > 0 for count in counts) <= 1
     assert all(count.counts["MAP"] == count.counts["BIC"] == 0 for count in counts)
-    assert "No factors" in str(FactorCount(covmat=np.eye(5), n_obs=100))
+    assert "No factors" in str(rf.FactorCount(covmat=np.eye(5), n_obs=100))
+
+
+def test_a_first_component_needs_support():
+    # Its eigenvalue is 1.26, where noise reaches 1.2; BIC's χ² gain is 19, and its penalty 31.
+    count = rf.FactorCount(covmat=0.065 + 0.935 * np.eye(5), n_obs=500)
+    assert count.counts[["parallel components", "parallel factors", "BIC"]].tolist() == [1, 0, 0]
+    assert (count.factors, count.rule) == (0, "parallel analysis of common factors")
 
 
 @pytest.mark.parametrize("p", [2, 3])
 def test_few_columns(p):
-    count = FactorCount(factor_data(100, p, 1), "ogk")
+    count = rf.FactorCount(factor_data(100, p, 1), "ogk")
     assert count.factors == 1 and (count.counts == 1).all()
     assert set(count.omitted) == ({"MAP", "BIC"} if p == 2 else set())
 
@@ -110,43 +116,46 @@ def test_few_columns(p):
 def test_more_columns_than_rows():
     x = factor_data(24, 30, 2, loading=0.9)
     with tolerating(rf.SmallSampleWarning):
-        classical, robust = FactorCount(x, None), FactorCount(x, rf.CovControlMrcd(alpha=0.75))
+        classical, robust = (
+            rf.FactorCount(x, None),
+            rf.FactorCount(x, rf.CovControlMrcd(alpha=0.75)),
+        )
     assert classical.factors == robust.factors == 2
     assert set(classical.omitted) == {"MAP", "BIC"} and set(robust.omitted) == {"BIC"}
     assert "singular" in str(classical) and "too few rows" in str(robust)
 
 
 def test_without_a_sample_size():
-    count = FactorCount(covmat=THURSTONE)
+    count = rf.FactorCount(covmat=THURSTONE)
     assert count.counts.to_dict() == {"MAP": 3, "eigenvalues above 1": 3}
     assert count.factors == 3 and "sample size is not known" in str(count)
     assert count.criteria.columns.tolist() == ["eigenvalue", "MAP"]
-    many = FactorCount(covmat=MATRICES["bfi"]["matrix"])
+    many = rf.FactorCount(covmat=MATRICES["bfi"]["matrix"])
     assert (many.factors, many.rule) == (5, "Velicer's MAP")
 
 
 def test_the_noise_stops_when_the_count_is_settled():
     clear = rf.CovOgk(factor_data(500, 8, 2))
-    assert FactorCount(clear).replicates <= 8
-    assert FactorCount(clear, replicates=13).replicates == 13
+    assert rf.FactorCount(clear).replicates <= 8
+    assert rf.FactorCount(clear, replicates=13).replicates == 13
     # The first eigenvalue of this matrix, 1 + r, is at the 95% limit of 500 rows.
     r = 1.96 / np.sqrt(500)
     white = np.linalg.qr(np.random.default_rng(0).standard_normal((500, 2)))[0]
     close = rf.CovEm(white @ np.linalg.cholesky([[1, r], [r, 1]]).T)
-    assert np.median([FactorCount(close, seed=seed).replicates for seed in range(5)]) > 8
+    assert np.median([rf.FactorCount(close, seed=seed).replicates for seed in range(5)]) > 8
 
 
 def test_the_executor_and_pickling_change_nothing():
     fit = rf.CovOgk(CORRELATED)
     with ThreadPoolExecutor(2) as executor:
-        there = pickle.loads(pickle.dumps(FactorCount(fit, executor=executor)))
-    pd.testing.assert_frame_equal(FactorCount(fit).criteria, there.criteria, check_exact=True)
-    assert not FactorCount(fit, seed=1).criteria.equals(there.criteria)
+        there = pickle.loads(pickle.dumps(rf.FactorCount(fit, executor=executor)))
+    pd.testing.assert_frame_equal(rf.FactorCount(fit).criteria, there.criteria, check_exact=True)
+    assert not rf.FactorCount(fit, seed=1).criteria.equals(there.criteria)
 
 
 def test_an_inefficient_estimator_is_worth_fewer_rows():
-    count = FactorCount(CORRELATED, rf.CovControlMcd(raw_only=True, nsamp=20), replicates=4)
-    assert count.effective_n < 150 and FactorCount(CORRELATED, None).effective_n == 300
+    count = rf.FactorCount(CORRELATED, rf.CovControlMcd(raw_only=True, nsamp=20), replicates=4)
+    assert count.effective_n < 150 and rf.FactorCount(CORRELATED, None).effective_n == 300
 
 
 @attrs.frozen
@@ -164,8 +173,8 @@ def _fussy(control: Fussy, x):
 def test_estimates_that_cannot_be_repeated_on_noise():
     x = factor_data()
     with pytest.warns(rf.RobustFaWarning, match="is left out. The first said: No structure"):
-        count = FactorCount(x, Fussy())
-    foreign = FactorCount(rf.CovRobust.from_estimate(x, x.mean(), x.cov()))
+        count = rf.FactorCount(x, Fussy())
+    foreign = rf.FactorCount(rf.CovRobust.from_estimate(x, x.mean(), x.cov()))
     for each in (count, foreign):
         assert (each.factors, each.rule) == (2, "the empirical Kaiser criterion")
         assert each.counts.index.tolist() == RULES[2:]
@@ -174,18 +183,18 @@ def test_estimates_that_cannot_be_repeated_on_noise():
 @pytest.mark.parametrize("options", [{"replicates": 0}, {"level": 1}, {"seed": -1}, {"n_obs": 9}])
 def test_bad_arguments(options):
     with pytest.raises(rf.RobustFaError, match=next(iter(options))):
-        FactorCount(CORRELATED, None, **options)
+        rf.FactorCount(CORRELATED, None, **options)
 
 
 def test_summary_and_plot():
-    count = FactorCount(covmat=THURSTONE, n_obs=213)
+    count = rf.FactorCount(covmat=THURSTONE, n_obs=213)
     assert "3 factors, by parallel analysis of common factors." in str(rf.summary(count))
     assert rf.summary(count).table["BIC"].idxmin() == 3
     ax = rf.plot(count)
     for line, name in zip(ax.lines, ["eigenvalue", "noise", "common eigenvalue", "common noise"]):
         assert_allclose(line.get_ydata(), count.criteria[name].loc[1:])
     assert [len(marks.get_offsets()) for marks in ax.collections] == [1, 3]
-    assert len(rf.plot(FactorCount(covmat=THURSTONE)).get_legend().texts) == 2
+    assert len(rf.plot(rf.FactorCount(covmat=THURSTONE)).get_legend().texts) == 2
 
 
 @pytest.mark.parametrize("n", [4, 30])

@@ -5,13 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.diagnostics.reliability import Reliability
 from tests.support import details, factor_data, tolerating
 
 
 @pytest.fixture(scope="module")
 def big_five():
-    return Reliability(rf.FaClassic(rf.data("bfi").iloc[:, :25].dropna(), 5, method="minres"))
+    return rf.Reliability(rf.FaClassic(rf.data("bfi").iloc[:, :25].dropna(), 5, method="minres"))
 
 
 @details("reliability", "survey")
@@ -28,42 +27,42 @@ def test_reliabilities_agree_with_psych(big_five, case):
 def test_omega_is_the_common_share_of_the_sum():
     loadings = np.array([0.9, -0.5, 0.7, 0.6, 0.1])
     cor = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-    result = Reliability(rf.FaClassic(covmat=cor, factors=1))
+    result = rf.Reliability(rf.FaClassic(covmat=cor, factors=1))
     common, unique = np.abs(loadings[:4]).sum() ** 2, (1 - loadings[:4] ** 2).sum()
     assert result.omega.item() == pytest.approx(common / (common + unique))
     assert result.items["sign"].to_dict() == {"X1": 1, "X2": -1, "X3": 1, "X4": 1}
     assert rf.summary(result).table.loc["Factor1", ["items", "reversed"]].tolist() == [4, 1]
     assert "X1, -X2, X3, X4." in str(result)
-    assert len(Reliability(rf.FaClassic(covmat=cor, factors=1), cutoff=0.05).items) == 5
+    assert len(rf.Reliability(rf.FaClassic(covmat=cor, factors=1), cutoff=0.05).items) == 5
 
 
 def test_a_robust_fit_gives_robust_reliabilities():
     clean = factor_data(400)
     spoilt = rf.contaminate(clean, 0.1).data
-    expected = Reliability(rf.FaClassic(clean))
-    assert_allclose(Reliability(rf.FaCov(spoilt)).omega, expected.omega, atol=0.03)
+    expected = rf.Reliability(rf.FaClassic(clean))
+    assert_allclose(rf.Reliability(rf.FaCov(spoilt)).omega, expected.omega, atol=0.03)
 
 
 def test_ratings_have_ordinal_reliabilities():
     latent = factor_data(1000)
-    result = Reliability(rf.FaCov((latent > 0.3).astype(int), cov_control="polychoric"))
+    result = rf.Reliability(rf.FaCov((latent > 0.3).astype(int), cov_control="polychoric"))
     assert_allclose(result.alpha, 3 * 0.64 / (1 + 2 * 0.64), atol=0.04)
     assert result.ordinal and "ordinal" in str(result)
 
 
 def test_too_few_items_are_named():
     x = factor_data(500, 9, 3).iloc[:, [0, 3, 6, 1, 4, 2]]
-    result = Reliability(rf.FaClassic(x, 3, True, "pca"))
+    result = rf.Reliability(rf.FaClassic(x, 3, True, "pca"))
     assert result.alpha.notna().tolist() == [True, True, False]
     assert result.omega.notna().tolist() == [True, False, False]
     assert "Factor2 has only 2 items" in str(result) and "Factor3 has only 1 item" in str(result)
-    nothing = Reliability(rf.FaClassic(x, 3, True, "pca"), cutoff=1)
+    nothing = rf.Reliability(rf.FaClassic(x, 3, True, "pca"), cutoff=1)
     assert nothing.items.empty and "Factor1 has no items" in str(rf.summary(nothing))
 
 
 def test_dependent_items_have_no_omega():
     x = factor_data(100, 3, 1).assign(total=lambda frame: frame.sum(axis=1))
-    result = Reliability(rf.FaClassic(x, 1, True, "pca"))
+    result = rf.Reliability(rf.FaClassic(x, 1, True, "pca"))
     assert result.omega.isna().all() and "linearly dependent" in result.notes.item()
 
 
@@ -72,8 +71,8 @@ def test_what_has_no_reliability():
     with tolerating(rf.ConvergenceWarning):
         alternated = rf.FaRar(x)
     with pytest.raises(rf.RobustFaError, match="a FaRar has none"):
-        Reliability(alternated)
+        rf.Reliability(alternated)
     with pytest.raises(rf.RobustFaError, match="takes a FaClassic or a FaCov"):
-        Reliability(x)
+        rf.Reliability(x)
     with pytest.raises(rf.RobustFaError, match="cutoff"):
-        Reliability(rf.FaClassic(x), cutoff=2)
+        rf.Reliability(rf.FaClassic(x), cutoff=2)
