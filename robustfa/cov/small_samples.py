@@ -51,9 +51,11 @@ class Variant:
 
 def variant_of(control: CovControl, n: int) -> Variant | None:
     """The entry for a control, if it is one of the library's that weigh whole rows."""
+    if not attrs.has(type(control)):
+        return None
     # The estimators import this module, so it knows their controls by name.
     kinds = {cls.__name__.removeprefix("CovControl") for cls in type(control).__mro__}
-    settings = attrs.asdict(control, recurse=False)
+    settings = {field.name: getattr(control, field.name) for field in attrs.fields(type(control))}
     if "Mcd" in kinds:
         return Variant(_mcd_name(settings), settings["alpha"], plain=1)
     if "Mve" in kinds:
