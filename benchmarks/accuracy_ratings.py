@@ -10,7 +10,6 @@ import pandas as pd
 from common import markdown, publish
 
 import robustfa as rf
-from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.numerics.loadings.alignment import procrustes
 
 PEOPLE, ITEMS, FACTORS, SKIPPED = 1000, 20, 4, 0.02
@@ -68,14 +67,15 @@ SCENARIOS: dict[str, Callable[[int], Survey]] = {
 
 
 def by_estimator(control: object) -> Callable[[pd.DataFrame], rf.Fa]:
-    return lambda x: rf.FaCov(x, FACTORS, cov_control=control, method="mle", cor=True)
+    return lambda x: rf.FaCov(x, FACTORS, cov_control=control, method="minres", cor=True)
 
 
 CONTENDERS: dict[str, Callable[[pd.DataFrame], rf.Fa]] = {
     "Pearson, complete rows": by_estimator(None),
-    "Polychoric, `c=inf`": by_estimator(CovControlPolychoric(c=np.inf)),
-    "Polychoric": by_estimator(CovControlPolychoric()),
-    "Polychoric, `screen=True`": by_estimator(CovControlPolychoric(screen=True)),
+    "Polychoric, `c=inf`": by_estimator(rf.CovControlPolychoric(c=np.inf)),
+    "Polychoric": by_estimator(rf.CovControlPolychoric()),
+    "Polychoric, `screen=True`": by_estimator(rf.CovControlPolychoric(screen=True)),
+    "`Analysis`": lambda x: rf.Analysis(x, FACTORS, method="minres").robust,
 }
 
 

@@ -21,6 +21,7 @@ import robustfa
 DOCS = Path(__file__).parent
 VIGNETTES = DOCS.parent / "vignettes"
 SECTIONS = {
+    "analysis": "One call",
     "fa": "Factor analysis",
     "cov": "Covariance estimators",
     "twoway": "Two-way tables",
@@ -116,6 +117,28 @@ def as_markdown(docstring: str) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+def slots(cls: type) -> list[str]:
+    """A class's own properties and those of its private bases; public bases are linked."""
+    public = [base for base in cls.__mro__[1:] if getattr(robustfa, base.__name__, None) is base]
+    items = [
+        f"- `{name}` ({kind}): {' '.join(member.__doc__.split())}"
+        for name in dict.fromkeys(name for base in cls.__mro__ for name in vars(base))
+        if isinstance(member := getattr(cls, name, None), property)
+        if not name.startswith("_") and not any(getattr(b, name, None) is member for b in public)
+        for kind in [annotation(member.fget.__annotations__["return"])]
+    ]
+    bases = [f"[{b.__name__}](#{b.__name__.lower()})" for b in public if "**Slots**" in slots(b)]
+    inherited = [f"It has the slots of {' and '.join(bases)}."] * bool(bases)
+    return ["**Slots**", "\n".join(items)] * bool(items) + inherited
+
+
+def annotation(kind: object) -> str:
+    """A type as a reader knows it: without modules, or an array's parameters."""
+    text = kind.__name__ if isinstance(kind, type) else str(kind)
+    text = re.sub(r"ndarray\[.*\]\]", "ndarray", re.sub(r"(\w+\.)+", "", text))
+    return re.sub(r"Optional\[(.*)\]", r"\1 | None", text).replace(" | ", " or ")
+
+
 def entry(name: str, obj: object, level: str = "###") -> list[str]:
     call = signature(name, obj)
     parts = [
@@ -124,6 +147,7 @@ def entry(name: str, obj: object, level: str = "###") -> list[str]:
         as_markdown(inspect.cleandoc(obj.__doc__)),
     ]
     if isinstance(obj, type) and not issubclass(obj, BaseException):
+        parts += slots(obj)
         for member in (each for each in vars(obj) if not each.startswith("_")):
             if inspect.isfunction(method := getattr(obj, member)) and method.__doc__:
                 parts += entry(f"{name}.{member}", method, "####")

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from robustfa import __version__
 from robustfa.analysis.request import ESTIMATORS, METHODS
-from robustfa.fa.rotation import ROTATIONS as PLAIN_ROTATIONS
+from robustfa.fa.rotation import PLAIN_ROTATIONS
 from robustfa.frames.datasets import REMOTE, SHIPPED
 
 READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "skip", "table")

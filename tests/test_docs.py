@@ -1,7 +1,9 @@
 """The vignettes run and print the papers' numbers, and the docs are current."""
 
+import inspect
 import re
 import runpy
+from typing import Any
 
 import pytest
 
@@ -30,7 +32,9 @@ VIGNETTES = {
     ),
     "forward_search": (None, 3, ["At subset size 90", "subsets of 19 to 100 rows"]),
     "rar": (None, 8, ["inhab_doc", "flagged: 30 of 30"]),
-    "course": (None, 8, ["Factor correlations", "0 factor(s)"]),
+    "course": (None, 8, ["Factor correlations", "0 factor(s)", "Findings:"]),
+    "troubles": ("stock611", 2, ["400 rows and", "with Cerioli's cutoffs", "transformed"]),
+    "bfi": (None, 2, ["508 answers are skipped", "2800 people have scores", "Neuroticism"]),
 }
 
 
@@ -59,6 +63,18 @@ def test_the_api_reference_is_current_and_complete():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert page == BUILD["api_reference"](), "run python docs/build.py api"
     assert [name for name in rf.__all__ if f"### {name}\n" not in page] == []
+
+
+def test_every_slot_is_typed_and_documented():
+    classes = [each for name in rf.__all__ if isinstance(each := getattr(rf, name), type)]
+    bare = [
+        f"{cls.__name__}.{name}"
+        for cls in classes
+        for name, slot in inspect.getmembers(cls, lambda each: isinstance(each, property))
+        if not name.startswith("_")
+        and (not slot.__doc__ or slot.fget.__annotations__.get("return", Any) is Any)
+    ]
+    assert bare == []
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/architecture.md"])

@@ -1,7 +1,7 @@
 # %% [markdown]
 # # A short course in robust factor analysis
 #
-# Seven lessons, each with exercises. You need to know what a loading is. All the data come with the
+# Eight lessons, each with exercises. You need to know what a loading is. All the data come with the
 # package; most lessons use six measurements of Swiss bank notes.
 
 # %%
@@ -13,6 +13,7 @@ import pandas as pd
 
 from robustfa import (
     Adequacy,
+    Analysis,
     Bootstrap,
     Combinations,
     Comparison,
@@ -171,8 +172,9 @@ print(Comparison(FaClassic(forged, **PCA), robust).congruence.round(2))
 # ## 7. When cells, not rows, are bad
 #
 # If 5% of the cells are bad, at random, then 1 − 0.95ᵖ of the rows are. That is a quarter with 6 columns,
-# and nearly two thirds with 20, which is past any breakdown point. `FaRar` works cell by cell. Here we spoil
-# the milk data, and measure how far each method's LLᵀ moves from its own fit of the unspoilt table.
+# and nearly two thirds with 20, which is past any breakdown point. `FaRar` works cell by cell, and so
+# does the cellwise MCD, which has [a vignette of its own](troubles.md). Here we spoil the milk data, and
+# measure how far each method's LLᵀ moves from its own fit of the unspoilt table.
 
 # %%
 milk = scale(data("milk"))
@@ -184,7 +186,7 @@ methods = {
 
 
 def common(fit):
-    loadings = fit.loadings.div(np.sqrt(fit.communality + fit.uniquenesses), axis=0)
+    loadings = fit.standardized_loadings
     return loadings @ loadings.T
 
 
@@ -206,6 +208,26 @@ print(pd.DataFrame(table).T.round(2))
 # **Exercises.** At what share of cells should the MCD fail with 8 columns? Make a tenth of the cells
 # missing instead. How many rows does `FaCov` keep, and how close is `FaRar`'s `fitted` to the values that
 # you removed?
+#
+# ## 8. One call
+#
+# Each lesson made a choice: the estimator, the number of factors, what to do about bad cells. `Analysis`
+# makes them from the table, says why, and starts with what it found. We give it the forged notes as they
+# might arrive: with gaps, a slipped decimal point, and a column of text.
+
+# %%
+untidy = forged.mask(np.random.default_rng(0).random(forged.shape) < 0.03).assign(drawer="left")
+untidy.iloc[2, 0] *= 10
+result = Analysis(untidy)
+print(result)
+
+# %% [markdown]
+# The last lines are the plain calls that give the same fits, so nothing is hidden. Any choice can be
+# overridden, and `report(result, "notes.html")` writes it all as a web page.
+#
+# **Exercises.** Find the slipped cell in `result.cells`, and compare its prediction with the true value.
+# Run `Analysis(untidy, estimator="mcd")`: how many notes does it use? Try `Analysis(data("bfi"))`, and
+# check each of its notes against [the questionnaire vignette](bfi.md).
 
 # %%
 plt.show()

@@ -147,10 +147,10 @@ print(pd.DataFrame(angles).T)
 # %% [markdown]
 # ## FANOVA
 #
-# The paper's income series are not published with it, so we make a table of the same kind: log income of 18
-# countries over 33 years. Each country has a level, a growth rate of its own, and a sensitivity to one
-# business cycle. Twelve cells are misrecorded and twelve are missing. Median polish misses the interactions,
-# and least squares spends its factors on the bad cells and never settles.
+# The paper's income series are not published with it, so we make a table of the same kind: log income of
+# 18 countries over 33 years. Each country has a level, a growth rate of its own, and a sensitivity to one
+# business cycle. Twelve cells are misrecorded and twelve are missing. Median polish misses the
+# interactions, and least squares spends its factors on the bad cells and never settles.
 
 # %%
 rng = np.random.default_rng(0)

@@ -95,9 +95,20 @@ def counterpart(fit: AnyFit) -> AnyFit:
     """The same model of the same cells, robust if the fit is classical and classical if not."""
     table, classical = factors_of(fit).table, generics.isClassic(fit)
     assert table is not None
-    if not isinstance(fit, MatrixFa):
-        return FaRar(table, fit.factors, "wl1" if classical else "ls", rotation=fit.rotation)
-    if not classical:
+    settings = factors_of(fit).rotation
+    plain = len(changed_settings(settings)) == 1
+    first = settings if plain else Rotation("none")
+    other: AnyFit
+    if isinstance(fit, MatrixFa):
+        other = _other_estimators(fit, table, first)
+    else:
+        other = FaRar(table, fit.factors, "wl1" if classical else "ls", rotation=first.name)
+    options = attrs.asdict(settings, recurse=False)
+    return other if plain else rotate(other, options.pop("name"), **options)
+
+
+def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClassic | FaCov:
+    if not generics.isClassic(fit):
         control = classical_control(table, fit.cov_control)
     elif table.takes.ordinal:
         control = CovControlPolychoric(screen=True)
@@ -105,12 +116,10 @@ def counterpart(fit: AnyFit) -> AnyFit:
         control = CovControlCellMcd(screen=True) if table.has_gaps else DEFAULT_ESTIMATOR
     estimate = fit_cov(usable_table(table, takes=takes_of(control)), control)
     scored = estimate.singularity is None and fit.scoresMethod != "none"
-    model = attrs.evolve(solved(fit).model, scoresMethod="regression" if scored else "none")
-    options = attrs.asdict(model.rotation, recurse=False)
-    if len(changed_settings(model.rotation)) == 1:
-        return of_estimate(estimate, model)
-    unrotated = of_estimate(estimate, attrs.evolve(model, rotation=Rotation("none")))
-    return rotate(unrotated, options.pop("name"), **options)
+    scores = "regression" if scored else "none"
+    return of_estimate(
+        estimate, attrs.evolve(solved(fit).model, scoresMethod=scores, rotation=rotation)
+    )
 
 
 def of_fit(fit: AnyFit) -> Outcome:

@@ -18,7 +18,8 @@ from robustfa.fa.source import Covmat, Input
 from robustfa.frames.conversion import as_frame, is_labelled
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, as_table, matched_rows
-from robustfa.remedies import Message, Remedy
+from robustfa.remedies import CONTROL_NAMES, Message, Remedy
+from robustfa.twoway.rar import FaRar
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -213,7 +214,8 @@ def _advised(request: Request) -> Outcome:
     """The outcome, with only those remedies that apply. An error's are tried before they are named."""
 
     def applicable(message: Message) -> Message:
-        remedies = [each for each in message.remedies if _following(request, each) is not None]
+        in_use = attrs.evolve(request, estimator=_estimator_in_use(outcome) or request.estimator)
+        remedies = [each for each in message.remedies if _following(in_use, each) is not None]
         return message.offering(remedies, in_analysis)
 
     try:
@@ -223,6 +225,15 @@ def _advised(request: Request) -> Outcome:
         raise error.offering(working, in_analysis) from None
     notes, warnings = (list(map(applicable, each)) for each in (outcome.notes, outcome.warnings))
     return attrs.evolve(outcome, notes=notes, warnings=warnings)
+
+
+def _estimator_in_use(outcome: Outcome) -> str | None:
+    """The name of an estimator that was chosen for the user."""
+    if not outcome.automatic:
+        return None
+    kind = type(outcome.robust.cov_control).__name__
+    names = {control: name for name, control in CONTROL_NAMES.items()}
+    return "rar" if isinstance(outcome.robust, FaRar) else names.get(kind)
 
 
 def _following(request: Request, remedy: Remedy) -> Request | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from robustfa.display.canvas import Axes
+from robustfa.display.dispatch import decorated
 from robustfa.display.page import Block, Grid, to_html
 from robustfa.errors import RobustFaError, collected
 
@@ -83,7 +84,7 @@ def image(draw: Callable[..., Any], lines: int = 0) -> str:
     try:
         with matplotlib.rc_context(settings), warnings.catch_warnings(), collected():
             warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
-            ax: Axes = draw(ax=figure.add_subplot())
+            ax: Axes = decorated(draw(ax=figure.add_subplot()))
             for points in ax.collections:
                 points.set_rasterized(np.size(points.get_offsets()) // 2 > MOST_VECTOR_POINTS)
             blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])

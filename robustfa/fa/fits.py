@@ -221,10 +221,10 @@ class FaClassic(MatrixFa):
         depend on it: its loadings are always on the correlation scale.
     method : {"mle", "pca", "pfa", "minres"}
         Maximum likelihood, principal components, principal factors, or minimum residuals.
-    scoresMethod : {"none", "regression", "Bartlett"}
+    scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin"}
     data : DataFrame, optional
-    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "geomin"}
-        See `rotate`, which also has their options.
+    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "equamax", "geomin"}
+        See `rotate`, which also has their options, and target rotation.
     control : FaControlMle or FaControlPfa, optional
     covmat : DataFrame, array (p, p), mapping or Cov, optional
         A covariance or correlation matrix to use, such as a published one; or a mapping with "cov"
@@ -281,7 +281,7 @@ class FaCov(MatrixFa, FaRobust):
         The estimator; MCD by default. A name such as "ogk" is that estimator with its defaults
         (see `CovRobust`), and None is the classical estimate.
 
-    The other parameters and the attributes are those of `FaClassic`.
+    The other parameters are those of `FaClassic`.
 
     Examples
     --------

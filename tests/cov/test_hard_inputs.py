@@ -127,7 +127,8 @@ def test_few_rows_for_each_column(control, shape):
     x = factor_data(*shape)
     control = rf.CovControlSde(nsamp=2000) if isinstance(control, rf.CovControlSde) else control
     if isinstance(control, rf.CovControlMrcd):
-        assert rf.getEvals(rf.CovRobust(x, control)).min() > 0
+        with pytest.warns(rf.SmallSampleWarning, match="overcount"):
+            assert rf.getEvals(rf.CovRobust(x, control)).min() > 0
         return
     with tolerating(rf.SmallSampleWarning, rf.ConvergenceWarning, rf.ExactFitWarning) as found:
         try:
@@ -135,8 +136,10 @@ def test_few_rows_for_each_column(control, shape):
         except rf.SingularMatrixError as error:
             assert shape[0] < 60
             found = [error]
-    assert "CovControlMrcd" in str(found[0]) and "FaRar" in str(found[0])
-    assert shape[0] < 60 or "overcount" in str(found[0])
+    if isinstance(found[0], rf.SingularMatrixError | rf.ExactFitWarning):
+        assert "CovControlMrcd" in str(found[0]) and "FaRar" in str(found[0])
+    else:
+        assert any("unstable" in str(warning) for warning in found)
 
 
 @pytest.mark.parametrize("name", ["sfast", "mm", "bisquare", "rocke"])
@@ -181,4 +184,5 @@ def test_an_iteration_limit_is_never_silent(control):
 
 def test_stahel_donoho_with_repeated_rows():
     x = factor_data(60, 9).round().sample(60, replace=True, random_state=0)
-    assert rf.getEvals(rf.CovSde(x, nsamp=20_000, tune=0.9999)).min() > 0
+    with tolerating(rf.SmallSampleWarning):
+        assert rf.getEvals(rf.CovSde(x, nsamp=20_000, tune=0.9999)).min() > 0

@@ -1,0 +1,115 @@
+# %% [markdown]
+# # A questionnaire: from raw answers to named factors
+#
+# 2,800 people rated 25 statements about themselves, from 1 (very inaccurate) to 6 (very accurate). The
+# data are from Revelle, Wilt and Rosenthal (2010), and the items from Goldberg's IPIP. Five items were
+# written for each of five traits, and an item's letter is its trait's.
+
+# %%
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from robustfa import (
+    Adequacy,
+    Comparison,
+    CovPolychoric,
+    FaClassic,
+    FaCov,
+    FactorCount,
+    Reliability,
+    data,
+    plot,
+    show,
+)
+
+items = data("bfi").loc[:, "A1":"O5"]
+print(f"{items.isna().sum().sum()} answers are skipped, by {items.isna().any(axis=1).sum()} people")
+
+# %% [markdown]
+# ## Correlations of ratings
+#
+# An answer is a coarse reading of something continuous, and Pearson's correlation of coarse, lopsided
+# readings is too small. The polychoric correlation is that of the variables behind them. This one uses
+# every answer given, and with `screen=True` leaves out people whose answers contradict each other.
+
+# %%
+ratings = CovPolychoric(items, screen=True)
+print(f"N1 with N2: Pearson {items.N1.corr(items.N2):.2f}, polychoric {ratings.cov.N1.N2:.2f}")
+print(f"{len(ratings.outliers)} people are flagged, and {(ratings.wt == 0).sum()} left out")
+print(f"KMO is {Adequacy(ratings).kmo:.2f}")
+
+# %% [markdown]
+# The people who fit worst give opposite answers to items that mean nearly the same, or one answer
+# throughout. A flag says that the answers are improbable, and not why.
+
+# %%
+print(items.loc[ratings.mah.nlargest(4).index].astype("Int64").to_string())
+
+# %% [markdown]
+# Among the people who stay, some pairs of answers are still far more common than the model expects, and
+# count for less.
+
+# %%
+print(ratings.discounted.head().round(2))
+
+# %% [markdown]
+# ## How many factors?
+
+# %%
+count = FactorCount(ratings)
+print(count.counts)
+plot(count)
+
+# %% [markdown]
+# The rules say five or six, apart from BIC, which keeps finding more in so large a sample. The sixth
+# eigenvalue is barely above noise, and five traits were intended, so we fit five. Traits correlate, so
+# the rotation is oblique.
+
+# %%
+fit = FaCov(ratings, 5, cor=True, method="minres", scoresMethod="regression", rotation="oblimin")
+show(fit, sort=True, cutoff=0.3, digits=2)
+
+# %% [markdown]
+# ## Naming the factors
+#
+# Each factor has the five items of one trait; those with the other sign are worded the other way round.
+# We find each trait's factor by one of its items, and turn it so that a high score means more of the
+# trait.
+
+# %%
+TRAITS = {
+    "A2": "Agreeableness",
+    "C2": "Conscientiousness",
+    "E4": "Extraversion",
+    "N1": "Neuroticism",
+    "O3": "Openness",
+}
+markers = fit.loadings.loc[list(TRAITS)]
+names = pd.Series(TRAITS).set_axis(markers.abs().idxmax(axis=1))
+signs = markers.apply(lambda column: 1 if column.iloc[column.abs().argmax()] > 0 else -1)
+reliability = Reliability(fit)
+print(pd.DataFrame({"alpha": reliability.alpha, "omega": reliability.omega}).rename(names).round(2))
+scores = (fit.scores * signs).rename(columns=names)
+print(f"{len(scores.dropna())} people have scores")
+print(scores.head(3).round(2))
+
+# %% [markdown]
+# ## Beside the classical result
+#
+# The usual analysis takes Pearson's correlations, and drops everyone who skipped an item.
+
+# %%
+classical = FaClassic(items, 5, cor=True, method="minres", rotation="oblimin")
+comparison = Comparison(classical, fit)
+print(comparison.congruence.round(3))
+print((1 - comparison.uniquenesses).mean().round(2).rename("mean communality"))
+plot(comparison)
+
+# %% [markdown]
+# The factors are the same, and the robust polychoric loadings are larger: coarse scales and careless
+# answers both weaken correlations. These reliabilities are those of the variables behind the answers;
+# plain sums of the answers are somewhat less reliable. `Analysis(data("bfi"))` does most of this page in
+# one call.
+
+# %%
+plt.show()
