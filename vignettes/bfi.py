@@ -39,8 +39,8 @@ print(f"{len(ratings.outliers)} people are flagged, and {(ratings.wt == 0).sum()
 print(f"KMO is {Adequacy(ratings).kmo:.2f}")
 
 # %% [markdown]
-# The people who fit worst give opposite answers to items that mean nearly the same, or one answer
-# throughout. A flag says that the answers are improbable, and not why.
+# The people who fit worst give opposite answers to items that mean nearly the same.
+# A flag says that the answers are improbable, and not why.
 
 # %%
 print(items.loc[ratings.mah.nlargest(4).index].astype("Int64").to_string())

@@ -1,6 +1,7 @@
 """How an analysis prints: the findings, then the evidence."""
 
 import html
+import re
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ from robustfa.analysis.result import Analysis, outcome_of
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.findings import SALIENT, View, findings
-from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks, named
+from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks
 from robustfa.display.texts import arranged, factor_correlations, labels_block
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.fits import MatrixFa
@@ -42,7 +43,7 @@ class Loadings(Grid):
             style = "opacity: .45" if dim else "font-weight: 600" if j < self.factors else ""
             return f'<td style="{style}">{value:z.{self.decimals}f}</td>'
 
-        head = "".join(f"<th>{html.escape(str(name))}</th>" for name in self.frame.columns)
+        head = "".join(f"<th>{_heading(str(name))}</th>" for name in self.frame.columns)
         body = "".join(
             f"<tr><th>{html.escape(str(name))}</th>{''.join(map(cell, range(len(row)), row))}</tr>"
             for name, *row in self.frame.head(5 * MOST_ROWS).itertuples()
@@ -51,6 +52,13 @@ class Loadings(Grid):
             f'<div style="overflow-x: auto"><table><thead><tr><th></th>{head}</tr></thead>'
             f"<tbody>{body}</tbody></table></div>"
         )
+
+
+def _heading(name: str) -> str:
+    """On a narrow screen the report hides the middle, so that six factors fit."""
+    return re.sub(
+        "(?<=^F)actor|(?<=^comm)unality", r'<span class="wide">\g<0></span>', html.escape(name)
+    )
 
 
 def loading_blocks(view: View) -> list[Block]:
@@ -80,7 +88,14 @@ def classical_blocks(view: View) -> list[Block]:
     elif len(view.changed):
         title = "Classical loadings, where they differ"
         parts.append(Loadings(before.loc[view.changed], title, decimals=2, factors=len(congruence)))
-    return [*parts, named(congruence, "Tucker's congruence with the classical factors", decimals=3)]
+    return [
+        *parts,
+        Grid(
+            congruence.to_frame("congruence"),
+            "Tucker's congruence with the classical factors",
+            decimals=3,
+        ),
+    ]
 
 
 def quality_blocks(view: View) -> list[Block]:
@@ -111,7 +126,7 @@ def quality_blocks(view: View) -> list[Block]:
     own = view.order.abs().idxmax()
     table = pd.DataFrame({"alpha": reliability.alpha, "omega": reliability.omega}).reindex(own)
     title = "Reliability of each factor's variables"
-    return [*parts, Grid(table.set_axis(own.index).T, title, decimals=2, missing="-")]
+    return [*parts, Grid(table.set_axis(own.index), title, decimals=2, missing="-")]
 
 
 def distance_table(view: View) -> pd.DataFrame:

@@ -94,10 +94,12 @@ def page(view: View, title: str, setup: Sequence[str]) -> str:
 
 def _own_order(view: View) -> list[Block]:
     comparison = view.outcome.comparison
-    if not view.matched or comparison is None:
-        return []
-    pairs = [f"{shown} is {own}" for shown, own in comparison.matches.items() if shown != own]
-    text = f"In the plots of the robust fit its factors have their own order and signs: {', '.join(pairs)}."
+    matches = {} if comparison is None else comparison.matches.to_dict()
+    pairs = ", ".join(f"its {theirs} is {own}" for theirs, own in matches.items() if theirs != own)
+    text = (
+        "The plot of both fits has the classical order and signs, and the other plots have the "
+        f"robust fit's own: {pairs} there."
+    )
     return [Text(text)] if pairs else []
 
 

@@ -28,8 +28,8 @@ img { width: 100%; max-width: 38rem; }
 summary { cursor: pointer; font-weight: 600; margin: .8rem 0; }
 .findings { background: #f3f7fb; border-left: 4px solid #1f6fb2; padding: .6rem 1rem .6rem 1.8rem; }
 .findings li { margin: .35rem 0; }
-.wordy td:last-child { text-align: left; white-space: normal; min-width: 11rem; }
-@media (max-width: 30rem) { table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
+.wordy td:last-child, .wordy thead th:last-child { text-align: left; white-space: normal; }
+@media (max-width: 30rem) { .wide { display: none; } table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
 """
 
 LONG = 12
