@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from robustfa.errors import RobustFaError, listing
 from robustfa.files.messages import FileWarning
-from robustfa.files.numbers import is_number, value_of
+from robustfa.files.numbers import has_words, is_number, value_of
 from robustfa.files.options import Options
 from robustfa.files.scales import NO_ANSWER, USUAL, YES_NO, Scale, ordered, plain
 from robustfa.files.source import Column, Source
@@ -24,7 +24,6 @@ FEWEST_ITEMS = 3
 FEWEST_FOR_A_SCALE = 100
 """So many answers that avoid the same inner rungs come from a scale that lacks them."""
 
-_LETTER = re.compile(r"[^\W\dNAeE]")  # but for NA and 1e5
 _NUMBERED = re.compile(
     r"\(?(-?\d+)(?:\s*[-–=:.)]\s*|\s+)\(?(\D+?)\)?|(\D+?)\s*[(\[=]\s*(-?\d+)[)\]]?"
 )
@@ -74,7 +73,7 @@ def coding(
     numeric: Sequence[Column], others: Sequence[Column], source: Source, options: Options
 ) -> Coding:
     """Number the answers. A column that is mostly `numeric` may have words at its scale's ends."""
-    columns = [*(c for c in numeric if any(map(_LETTER.search, c.pieces))), *others]
+    columns = [*(c for c in numeric if any(map(has_words, c.pieces))), *others]
     chosen = set(columns)
     items = [item for c in source.columns if c in chosen and (item := _item(c, options))]
     result, groups = Coding(), defaultdict[Scale, list[Item]](list)

@@ -110,7 +110,7 @@ def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
     zeros = r"(?m)(?<=\d)[.,]0{1,2}$" if _IDENTIFIER.fullmatch(_spaced(column.name)) else r"\Z"
     for text in column.texts():
         cells = re.sub(zeros, "", shown(text)).split("\n")
-        kept = [cell for i, cell in enumerate(cells, start) if i not in dropped]
+        kept = [c for i, c in enumerate(cells, start) if i not in dropped] if dropped else cells
         pieces += ["\n".join(kept)] if kept else []
         start += len(cells)
     whole = _is_whole(Column(column.name, pieces))

@@ -45,6 +45,13 @@ def is_number(cell: str) -> bool:
     return _ANY.fullmatch(cell) is not None
 
 
+def has_words(joined: str) -> bool:
+    """A quick test, which is false for cells that are plain numbers or NA."""
+    return bool(
+        joined.replace("NA", "").replace(POINT, "").encode().translate(None, b"0123456789+-.,e\n")
+    )
+
+
 def stored(value: float) -> str:
     """The cell for a stored number; `as_numbers` gives back every bit of it."""
     return "" if value != value else repr(float(value)).removesuffix(".0").replace(".", POINT)
@@ -77,18 +84,6 @@ def as_numbers(joined: str, decimal: str) -> NDArray[np.float64] | None:
         return np.array([cell or "nan" for cell in bare.split("\n")], dtype=float)
     except ValueError:
         return None
-
-
-def parsed(cells: list[str], missing: Collection[str], decimal: str) -> NDArray[np.float64] | None:
-    """Like `as_numbers`; but a few cells that recur, such as answers, are parsed only once."""
-    if 4 * len(set(cells[:64])) > min(64, len(cells)):
-        return as_numbers(blanked(cells, missing), decimal)
-    different = list(set(cells))
-    values = as_numbers(blanked(different, missing), decimal)
-    if values is None:
-        return None
-    lookup = dict(zip(different, values.tolist()))
-    return np.fromiter(map(lookup.__getitem__, cells), float, len(cells))
 
 
 def value_of(cell: str) -> float:

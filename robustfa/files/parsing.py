@@ -14,7 +14,6 @@ from robustfa.files.numbers import (
     blanked,
     first_misfit,
     is_number,
-    parsed,
     value_of,
 )
 from robustfa.files.options import Options
@@ -24,6 +23,7 @@ from robustfa.remedies import Remedy
 MOST_OFFERED = 10
 """A remedy lists at most so many words or lines."""
 
+MOST_KNOWN = 100
 _MARKED = re.compile(r"(?m)^.*[.,].*$")
 
 
@@ -84,13 +84,20 @@ class Parser:
 
     def fill(self, target: NDArray[np.float64], column: Column, decimal: str) -> bool:
         """Write the column's values to `target`, and say whether every cell was a number."""
-        start = 0
+        start, known = 0, dict[str, float]()  # Answers recur, and are parsed only once.
         for piece in column.pieces:
-            values = parsed(piece.split("\n"), self._missing(column), decimal)
-            if values is None:
-                return False
-            target[start : start + len(values)] = values
-            start += len(values)
+            cells = piece.split("\n")
+            try:
+                values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+            except KeyError:
+                parsed = as_numbers(blanked(cells, self._missing(column)), decimal)
+                if parsed is None:
+                    return False
+                values = parsed
+                if len(known) < MOST_KNOWN:
+                    known.update(zip(cells, values.tolist()))
+            target[start : start + len(cells)] = values
+            start += len(cells)
         return True
 
     def refusal(self, columns: Sequence[Column], decimal: str, good: int) -> RobustFaError:

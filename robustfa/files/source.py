@@ -1,7 +1,7 @@
 """What every reader gives: named columns, of text or of stored numbers."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, filterfalse
 
 import attrs
 import numpy as np
@@ -48,10 +48,10 @@ class Column:
     def sample(self, missing: frozenset[str]) -> list[str]:
         """Some hundreds of the text cells that are not missing, from all along the column."""
         found: list[str] = []
-        for step in (1 + len(self.pieces) // 8, 1):
+        for step in (1 + len(self.pieces) // 4, 1):
             pieces = self.pieces[::step]
             for piece in pieces:
-                present = [cell for cell in piece.split("\n") if cell not in missing]
+                present = list(filterfalse(missing.__contains__, piece.split("\n")))
                 found += present[:: 1 + len(present) * len(pieces) // SAMPLE_ROWS]
             if found:
                 break

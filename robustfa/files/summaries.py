@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustfa.files.messages import FileWarning
+from robustfa.files.numbers import has_words
 from robustfa.files.options import Options
 from robustfa.files.source import Column, Source
 
@@ -50,7 +51,7 @@ def suspects(columns: Sequence[Column], n: int) -> dict[int, str]:
     for column in columns:
         found, start = {}, 0
         for piece in column.pieces:
-            for match in _SUMMARY.finditer(piece):
+            for match in _SUMMARY.finditer(piece) if has_words(piece) else ():
                 found[start + piece.count("\n", 0, match.start())] = match[0]
             if len(found) > MOST_ROWS:
                 break

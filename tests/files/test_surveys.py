@@ -151,3 +151,8 @@ def test_a_table_with_a_status_and_a_progress_is_no_export(tmp_path):
     with collected() as notes:
         assert_table(rf.read_table(tmp_path / "x.csv"), expected)
     assert not notes
+
+
+def test_initials_are_not_yes_and_no(noted):
+    frame, notes = noted(csv_of(normal(p=1).assign(origin=list("NNNA" * 5))))
+    assert frame.shape == (20, 1) and "'origin' is left out" in notes
