@@ -51,11 +51,12 @@ class Variant:
 
 def variant_of(control: CovControl, n: int) -> Variant | None:
     """The entry for a control, if it is one of the library's that weigh whole rows."""
-    if not attrs.has(type(control)):
+    kind = type(control)
+    if not attrs.has(kind):
         return None
     # The estimators import this module, so it knows their controls by name.
-    kinds = {cls.__name__.removeprefix("CovControl") for cls in type(control).__mro__}
-    settings = {field.name: getattr(control, field.name) for field in attrs.fields(type(control))}
+    kinds = {cls.__name__.removeprefix("CovControl") for cls in kind.__mro__}
+    settings = {field.name: getattr(control, field.name) for field in attrs.fields(kind)}
     if "Mcd" in kinds:
         return Variant(_mcd_name(settings), settings["alpha"], plain=1)
     if "Mve" in kinds:
