@@ -94,9 +94,11 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     check_known(name, frame.columns)
     found = frame[name]
     if isinstance(found, pd.DataFrame):
-        raise RobustFaError(f"Column names must differ, but {name} repeats; rename the columns.")
+        raise functions.UnsoundError(
+            f"Column names must differ, but {name} repeats; rename the columns."
+        )
     if is_number_column(found):
-        return pd.Series(found.to_numpy(dtype=float, na_value=np.nan, copy=True))
+        return pd.Series(found.to_numpy(dtype=float, na_value=np.nan, copy=True), name=name)
     return found.reset_index(drop=True)
 
 
@@ -127,9 +129,8 @@ class Expression:
             cause = re.sub(r"^[\w.<>]+\(\) ", "the function ", str(error).partition("\n")[0])
             texts = [name for name in self.columns if not is_number_column(frame[name])]
             hint = f" There are no numbers in {listing(texts)}." if texts else ""
-            raise RobustFaError(
-                f"{self.label} cannot be computed: {cause.rstrip('.')}.{hint}"
-            ) from error
+            kind = type(error) if isinstance(error, functions.UnsoundError) else RobustFaError
+            raise kind(f"{self.label} cannot be computed: {cause.rstrip('.')}.{hint}") from error
 
 
 def parse(text: str, columns: pd.Index) -> Expression:
@@ -309,6 +310,6 @@ def _check_alike(*sides: Any) -> None:
         if not isinstance(one, pd.Series) or isinstance(one.dtype, pd.CategoricalDtype):
             continue
         if is_number_column(one) and isinstance(other, str):
-            raise TypeError(f"numbers are compared with the text {other!r}")
+            raise functions.UnsoundError(f"numbers are compared with the text {other!r}")
         if pd.api.types.is_string_dtype(one.dropna()) and isinstance(other, int | float):
-            raise TypeError(f"text is compared with the number {other}")
+            raise functions.UnsoundError(f"text is compared with the number {other}")

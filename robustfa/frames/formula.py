@@ -1,13 +1,15 @@
 """R's one-sided formulas. Imported only when a formula is used.
 
 A formula is read in two layers. Each column or call in it is a variable, which gets a stand-in;
-formulaic then works out the terms from the signs between the stand-ins.
+formulaic then works out the terms from the signs between the stand-ins. A formula that cannot be
+read so is tried in formulaic's own language.
 """
 
 import itertools
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import attrs
 import formulaic
@@ -16,14 +18,21 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 
 from robustfa.errors import RobustFaError, listing
-from robustfa.frames import expression
+from robustfa.frames import expression, python_formula
 from robustfa.frames.conversion import as_frame, is_number_column
 from robustfa.frames.expression import QUOTED, Expression, Memory
+from robustfa.frames.functions import UnsoundError
 from robustfa.frames.kinds import Data
+from robustfa.frames.python_formula import PythonSpec
 
 TOKEN = re.compile(rf"{QUOTED}|[\w.]+|%in%|\*\*|\S")
 POWERS = ("^", "**")
 SIGNS = ("+", "-", "*", ":", "/", "%in%", "(", ")", ".", "0", "1", *POWERS)
+
+SPANNING = re.compile(r"\bC\(|\binclude_intercept\b")
+"""Columns that add up to 1. Beside other terms, formulaic drops those that are redundant."""
+
+PYTHON_ONLY = re.compile(r"\b(lambda|for|else)\b|\b(contr\.|hashed\()|[\w)]\[-?[\d:]")
 
 Variable = str | Expression
 """A column by its name, or a call."""
@@ -38,7 +47,9 @@ class Spec:
     ordinal: bool
 
 
-def evaluate(formula: str, data: Data | None, ordinal: bool = False) -> tuple[pd.DataFrame, Spec]:
+def evaluate(
+    formula: str, data: Data | None, ordinal: bool = False
+) -> tuple[pd.DataFrame, Spec | PythonSpec]:
     """The columns that a formula selects from `data`, and the recipe that makes them again.
 
     With `ordinal`, a term may be an ordered categorical column, which is passed on as it is.
@@ -50,14 +61,33 @@ def evaluate(formula: str, data: Data | None, ordinal: bool = False) -> tuple[pd
             + (" without data." if data is None else ".")
         )
     frame = expression.named_by_text(as_frame(data))
-    spec = Spec(_terms(formula, frame.columns), {}, ordinal)
-    return reevaluate(spec, frame), spec
+    try:
+        spec = Spec(_terms(formula, frame.columns), {}, ordinal)
+        columns = reevaluate(spec, frame)
+    except UnsoundError:
+        raise
+    except RobustFaError as refusal:
+        try:
+            return python_formula.evaluate(formula, frame)
+        except Exception as error:  # the user's code may raise anything
+            if PYTHON_ONLY.search(re.sub(QUOTED, "", formula)):
+                raise _failed(f"The formula {formula!r}, read as Python,", error) from error
+            raise refusal from refusal.__cause__
+    if len(spec.terms) > 1 and SPANNING.search(formula):
+        with suppress(Exception):
+            return python_formula.evaluate(formula, frame)
+    return columns, spec
 
 
 def reevaluate(spec: object, frame: pd.DataFrame) -> pd.DataFrame:
     """Make a fit's columns from new rows."""
-    assert isinstance(spec, Spec)
     frame = expression.named_by_text(frame)
+    if isinstance(spec, PythonSpec):
+        try:
+            return python_formula.reevaluate(spec, frame)
+        except Exception as error:
+            raise _failed("For the new rows, the fit's formula", error) from error
+    assert isinstance(spec, Spec)
     variables = dict.fromkeys(variable for term in spec.terms for variable in term)
     blocks = {variable: _block(variable, frame, spec) for variable in variables}
     _check_numbers(spec, blocks)
@@ -126,10 +156,10 @@ def _block(variable: Variable, frame: pd.DataFrame, spec: Spec) -> list[pd.Serie
     value, label = variable.evaluate(frame, spec.memories.setdefault(variable, {})), variable.label
     if not isinstance(value, pd.Series | pd.DataFrame | np.ndarray) or value.ndim > 2:
         raise RobustFaError(f"{label} does not give a value for each row.")
-    if value.shape[:1] != (len(frame),) or not pd.DataFrame(value).index.equals(
-        pd.RangeIndex(len(frame))
-    ):
-        raise RobustFaError(f"{label} does not give a value for each row, in their order.")
+    if value.shape[:1] != (len(frame),):
+        raise RobustFaError(f"{label} does not give a value for each row.")
+    if not pd.DataFrame(value).index.equals(pd.RangeIndex(len(frame))):
+        raise UnsoundError(f"{label} does not give a value for each row, in their order.")
     if value.ndim == 1:
         return [pd.Series(value, name=label)]
     return [part.rename(f"{label}[{key}]") for key, part in pd.DataFrame(value).items()]
@@ -166,6 +196,11 @@ def _products(blocks: list[list[pd.Series]]) -> list[pd.Series]:
         )
         for columns in combinations
     ]
+
+
+def _failed(subject: str, error: Exception) -> RobustFaError:
+    cause = str(error).partition("\n")[0].rstrip(".")
+    return RobustFaError(f"{subject} cannot be computed: {cause}.")
 
 
 def _unusable(formula: str, cause: str) -> RobustFaError:

@@ -10,9 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustfa.errors import RobustFaError
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
 
 Function = Callable[..., Any]
+
+
+class UnsoundError(RobustFaError):
+    """Python would compute an expression, and the result would mislead."""
 
 
 def truth(value: Any) -> Any:
@@ -154,7 +159,7 @@ def _scale(
             scale = 0.0 if constant else np.sqrt(np.sum((seen - center) ** 2) / (len(seen) - ddof))
         _state.update(center=center, scale=1.0 if scale is False else float(scale))
     if _state["scale"] == 0:
-        raise ValueError("the scale is 0, as for a constant column")
+        raise UnsoundError("the scale is 0, as for a constant column")
     return (x - _state["center"]) / _state["scale"]
 
 

@@ -144,10 +144,14 @@ def test_repeated_names_are_refused_where_they_are_used(names):
         ("~ as.factor(b)", "no function as.factor"),
         ("~ log(kind)", "no numbers in kind"),
         ("~ sqrt(a, b)", "cannot be computed"),
-        ("~ I(a - a[1])", "only arithmetic"),
+        ("~ I(a - a[9])", "read as Python"),
+        ("~ a + b.map(lambda v: v + zz)", "read as Python.*zz"),
+        ("~ a + b.map(lambda v: v) - bb", "no column 'bb'"),
+        ("~ a + b.map(lambda v: v) - log(bb)", "bb"),
+        ("~ kind + b.map(lambda v: v)", "must hold numbers"),
+        ("~ I(b == '3')", "with the text"),
         ("~ I(a * b %% 2)", "needs brackets"),
         ("~ I(a # b)", "cannot be read"),
-        ("~ I(kind)", "must hold numbers"),
         ("~ mean(a)", "each row"),
         ("~ b.sort_values()", "each row"),
         ("~ scale(b * 0 + 0.1)", "constant"),
@@ -157,6 +161,11 @@ def test_repeated_names_are_refused_where_they_are_used(names):
 def test_refusals(formula, message):
     with pytest.raises(rf.RobustFaError, match=message):
         evaluate(formula, X)
+
+
+def test_a_column_named_1_is_not_lost_to_formulaic():
+    with pytest.raises(rf.RobustFaError, match="intercept"):
+        evaluate("~ . + b.map(lambda v: v)", pd.DataFrame({1: b, "b": b}))
 
 
 PIECES = "a b kind grade . 0 1 2 + - * : / ^ ( ) ) , I( log( scale( poly( ` ' { } [ ] %in% == ! ="
