@@ -16,8 +16,7 @@ from robustfa.display.analysis_texts import analysis_blocks, distance_table
 from robustfa.display.findings import View
 from robustfa.display.page import to_text
 from robustfa.display.report import page
-from robustfa.errors import RobustFaError, collected
-from robustfa.files.columns import check_known
+from robustfa.errors import RobustFaError, check_known, collected
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.files.read import read_table
 from robustfa.flags import READING, harmless, in_flags, one_line, parser, split_names
@@ -64,7 +63,7 @@ def _dataset(args: argparse.Namespace, given: set[str]) -> Input:
     if misplaced := sorted(given - {"labels"}):
         raise RobustFaError(f"--{misplaced[0]} is for files, and {args.source} is a data set.")
     x, code, gone = data(args.source), f"x = data({args.source!r})", split_names(args.exclude or [])
-    check_known([*gone, *filter(None, [args.labels])], list(x.columns))
+    check_known([*gone, *filter(None, [args.labels])], x.columns)
     if gone:
         x, code = x.drop(columns=gone), f"{code}.drop(columns={gone!r})"
     if args.labels:

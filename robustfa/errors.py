@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -81,3 +81,12 @@ def listing(labels: Iterable[object], most: int = 12) -> str:
     names = [str(label) for label in labels]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def check_known(wanted: Iterable[object], names: Collection[object]) -> None:
+    """Require columns."""
+    unknown = [name for name in wanted if name not in names]
+    if unknown:
+        raise RobustFaError(
+            f"There is no column {unknown[0]!r}; the columns are {listing(names, 30)}."
+        )

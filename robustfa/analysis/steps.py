@@ -23,7 +23,7 @@ from robustfa.cov.base import CovControl, takes_of
 from robustfa.cov.choice import fit_cov
 from robustfa.cov.em import CovControlEm
 from robustfa.cov.mrcd import CovControlMrcd
-from robustfa.errors import RobustFaError, SmallSampleWarning, collected, listing, warn
+from robustfa.errors import RobustFaError, SmallSampleWarning, check_known, collected, listing, warn
 from robustfa.fa.fits import FaClassic, of_estimate
 from robustfa.fa.model import Model
 from robustfa.fa.rotation import Rotation
@@ -71,10 +71,7 @@ def analyse(request: Request) -> Outcome:
 
 def _chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
     if request.columns is not None:
-        if unknown := [name for name in request.columns if name not in x.columns]:
-            raise RobustFaError(
-                f"There is no column {unknown[0]!r}; the columns are {listing(x.columns, 30)}."
-            )
+        check_known(request.columns, x.columns)
         x = x[list(dict.fromkeys(request.columns))]
     else:
         x = usable_columns(x, notes)
@@ -226,7 +223,7 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
     ]
     setup = []
     if request.columns is not None and isinstance(covmat, pd.DataFrame):
-        _chosen_columns(request, covmat.iloc[[0] * 4], notes)
+        check_known(request.columns, covmat.columns)
         covmat = covmat.loc[request.columns, request.columns]
         setup.append(f"S = S.loc[{request.columns!r}, {request.columns!r}]")
     with collected() as warnings:

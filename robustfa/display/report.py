@@ -80,11 +80,11 @@ def page(view: View, title: str, setup: Sequence[str]) -> str:
         "Loadings": folded(texts.loading_blocks(view), MOST_OPEN_LOADINGS)
         + folded(texts.classical_blocks(view))
         + to_html(_own_order(view))
-        + drawn("loadings", "comparison", lines=p),
+        + drawn("comparison", lines=p),
         "Number of factors, fit and reliability": drawn("screeplot")
         + to_html(texts.quality_blocks(view)),
         "Suspect rows and cells": _suspects(view) + drawn("cells", "dd"),
-        "Scores": drawn("factorScore", "biplot"),
+        "Scores": drawn("biplot" if outcome.robust.factors > 1 else "factorScore"),
         "Influential rows": influence,
         "Choices": bullets(view.said(outcome.notes)),
         "To reproduce it in Python": to_html([Text("\n".join(code), literal=True)]),

@@ -29,7 +29,8 @@ summary { cursor: pointer; font-weight: 600; margin: .8rem 0; }
 .findings { background: #f3f7fb; border-left: 4px solid #1f6fb2; padding: .6rem 1rem .6rem 1.8rem; }
 .findings li { margin: .35rem 0; }
 .wordy td:last-child, .wordy thead th:last-child { text-align: left; white-space: normal; }
-@media (max-width: 30rem) { .wide { display: none; } table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
+@media (max-width: 30rem) {
+  .wide { display: none; } table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
 """
 
 LONG = 12
@@ -77,14 +78,18 @@ def image(draw: Callable[..., Any], lines: int = 0) -> str:
     """
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     size = (PANEL[0], min(max(PANEL[1], 1.4 + 0.17 * lines), 12))
-    figure, stream = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    figure, stream = Figure(figsize=size, layout="none"), io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "robustfa", "text.usetex": False}
     try:
         with matplotlib.rc_context(settings), warnings.catch_warnings(), collected():
             warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
-            ax: Axes = decorated(draw(ax=figure.add_subplot()))
+            ax: Axes = draw(ax=figure.add_subplot())
+            # Laid out once, here: a figure with an engine of its own is drawn twice on saving.
+            ConstrainedLayoutEngine().execute(figure)
+            decorated(ax)
             for points in ax.collections:
                 points.set_rasterized(np.size(points.get_offsets()) // 2 > MOST_VECTOR_POINTS)
             blank = dict.fromkeys(["Date", "Creator", "Format", "Type"])

@@ -1,14 +1,14 @@
 """From a file's columns to a numeric frame with row labels."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError, listing
+from robustfa.errors import RobustFaError, check_known, listing
 from robustfa.files import answers, codes, summaries
 from robustfa.files.labels import Candidates, as_index, is_identifier
 from robustfa.files.layout import mostly_numbers
@@ -31,14 +31,6 @@ class Reading:
 
 def left_out(name: object, reason: str) -> str:
     return f"Column {name!r} is left out: {reason}."
-
-
-def check_known(wanted: Iterable[object], names: Sequence[object]) -> None:
-    unknown = [name for name in wanted if name not in names]
-    if unknown:
-        raise RobustFaError(
-            f"There is no column {unknown[0]!r}; the columns are {listing(names, 30)}."
-        )
 
 
 @attrs.frozen(eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import listing
+from robustfa.errors import check_known, listing
 from robustfa.files import matrices
-from robustfa.files.columns import Reading, check_known, distinct, left_out
+from robustfa.files.columns import Reading, distinct, left_out
 from robustfa.files.messages import FileWarning
 from robustfa.files.numbers import value_of
 from robustfa.files.options import Options

@@ -188,7 +188,7 @@ def test_summary_plots_and_report(name, tmp_path):
     assert "Cell map" in rf.plot(result, "cells").get_title()
     rf.report(result, tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text("utf-8")
-    assert page.index("Findings") < page.index("<table>") and page.count("<img") >= 6
+    assert page.index("Findings") < page.index("<table>") and page.count("<img") >= 4
 
 
 def test_a_wild_cell_costs_only_the_classical_fit():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from tests.support import assert_printed, factor_data
+from tests.support import assert_printed, factor_data, tolerating
 
 LEGACY = rf.CovControlMcd(consistency="legacy")
 PCA = {"method": "pca", "scoresMethod": "regression"}
@@ -141,7 +141,8 @@ def test_theorem_3_1(x, estimator):
     scaled = rf.CovClassic(rf.scale(x))
     assert_allclose(scaled.cov, rf.getCorr(rf.CovClassic(x)), atol=1e-10)
     assert_allclose(scaled.cov, rf.getCorr(scaled), atol=1e-10)
-    robust = rf.compute_cov_cor(x, estimator)
+    with tolerating(rf.SmallSampleWarning):
+        robust = rf.compute_cov_cor(x, estimator)
     assert_allclose(robust.R_r, robust.R_r_tilda, atol=1e-10)
 
 
@@ -149,7 +150,8 @@ def test_theorem_3_1(x, estimator):
 def test_theorem_3_2(x, estimator, scores):
     options = {"cov_control": estimator, "method": "pca", "scoresMethod": scores}
     for numbers in ((2, 4), (6, 8)):
-        raw, scaled = (rf.Combination(number).fit(x, **options) for number in numbers)
+        with tolerating(rf.SmallSampleWarning):
+            raw, scaled = (rf.Combination(number).fit(x, **options) for number in numbers)
         for slot in (
             "usedMatrix",
             "eigenvalues",

@@ -16,7 +16,7 @@ def congruence(a: Array, b: Array) -> Array:
 def matching(loadings: Array, target: Array) -> Array:
     """The signed permutation (k, k) that makes ``loadings @ it`` most congruent with the target."""
     cosines = congruence(loadings, target)
-    own, theirs = scipy.optimize.linear_sum_assignment(np.abs(cosines), maximize=True)
+    own, theirs = _assignment(np.abs(cosines))
     result = np.zeros_like(cosines)
     result[own, theirs] = np.where(cosines[own, theirs] < 0, -1, 1)
     return result
@@ -35,3 +35,12 @@ def nearest_arrangement(loadings: Array, target: Array) -> Array:
     result = np.zeros_like(products)
     result[own, theirs] = np.where(products[own, theirs] < 0, -1, 1)
     return result
+
+
+def _assignment(gains: Array) -> tuple[Array, Array]:
+    """The rows and columns of the one-to-one pairing with the largest sum of gains (k, k)."""
+    best = gains.argmax(axis=1)
+    # Usually each row has a favourite of its own, and scipy.optimize is slow to import.
+    if len(set(best)) == len(best):
+        return np.arange(len(best)), best
+    return scipy.optimize.linear_sum_assignment(gains, maximize=True)
