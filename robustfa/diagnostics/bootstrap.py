@@ -105,7 +105,7 @@ class Bootstrap(generics.Printable):
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
         if fit.STATISTIC is not None:
-            statistic = partial(_null_objective, recipe, null_sampler(parts))
+            statistic = partial(null_objective, recipe, null_sampler(parts))
             null = replicate(statistic, count, rng, executor, "Model test")
             beyond = sum(each >= parts.solution.extraction.objective for each in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
@@ -214,7 +214,8 @@ def _resampled(recipe: Recipe, rows: _Rows, target: Array, rng: np.random.Genera
     return np.column_stack([aligned, extraction.uniquenesses])
 
 
-def _null_objective(recipe: Recipe, null: Sampler, rng: np.random.Generator) -> float:
+def null_objective(recipe: Recipe, null: Sampler, rng: np.random.Generator) -> float:
+    """The discrepancy that the whole fit leaves in one sample of which the model is true."""
     cov, model = recipe.covariance(null.sample(rng)), recipe.model
     if model.control is None and model.start is None:
         # Newton's method alone is much quicker. The whole search is for awkward samples.
