@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from robustfa.errors import ArgumentError, RobustFaError
 
 Seed = int | np.random.Generator | None
-Function = TypeVar("Function", bound=Callable[..., Any])
+Field: TypeAlias = "attrs.Attribute[Any]"
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def check_choice(name: str, value: object, allowed: Collection[str]) -> None:
@@ -24,14 +25,14 @@ def check_choice(name: str, value: object, allowed: Collection[str]) -> None:
         )
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: object, least: int = 1) -> int:
     """Return a whole number. R has no integer literals to speak of, so 2.0 passes."""
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, bool) or not whole or value < least:
+    if isinstance(value, bool) or not whole or (count := int(cast(float, value))) < least:
         raise RobustFaError(
             f"{name}={value!r} is not allowed; use a whole number, at least {least}."
         )
-    return int(value)
+    return count
 
 
 def check_number(
@@ -80,7 +81,7 @@ def spell_checked(function: Function) -> Function:
     owner = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)
-    def checked(*args: Any, **kwargs: Any) -> Any:
+    def checked(*args: object, **kwargs: object) -> object:
         check_keywords(owner, kwargs, allowed)
         return function(*args, **kwargs)
 
@@ -122,7 +123,7 @@ def call_text(owner: object, first: str, **arguments: object) -> str:
 class Settings:
     """The base of the control classes: spell-checked, and printed as the call that makes them."""
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
         if "__attrs_attrs__" in vars(cls) and cls.__module__.startswith("robustfa."):
             check_keywords(cls.__name__, kwargs, list(attrs.fields_dict(cast(Any, cls))))
         return super().__new__(cls)
@@ -131,9 +132,10 @@ class Settings:
         return f"{type(self).__name__}({', '.join(changed_settings(self))})"
 
 
-def changed_settings(control: Any) -> list[str]:
+def changed_settings(control: object) -> list[str]:
     """`name=value` for each field of a control that is not at its default."""
-    fields = attrs.fields(type(control)) if attrs.has(type(control)) else ()
+    kind = type(control)
+    fields = attrs.fields(kind) if attrs.has(kind) else ()
     texts = ((field, brief(getattr(control, field.name))) for field in fields)
     return [f"{field.name}={text}" for field, text in texts if text != brief(field.default)]
 
@@ -141,10 +143,10 @@ def changed_settings(control: Any) -> list[str]:
 def count_field(default: int | None, least: int = 1) -> Any:
     """A control's whole-number setting."""
 
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> object:
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
-    def validate(_: object, field: Any, value: Any) -> None:
+    def validate(_: object, field: Field, value: object) -> None:
         if value is not None or default is not None:
             check_count(field.name, value, least)
 
@@ -156,7 +158,7 @@ def number_field(
 ) -> Any:
     """A control's numeric setting."""
 
-    def validate(_: object, field: Any, value: Any) -> None:
+    def validate(_: object, field: Field, value: object) -> None:
         if value is not None or default is not None:
             check_number(field.name, value, low, high, ends)
 
@@ -184,7 +186,7 @@ def seed_field() -> Any:
 def callable_field(*names: str) -> Any:
     """A control's optional function, or the name of a built-in one."""
 
-    def validate(_: object, field: Any, value: Any) -> None:
+    def validate(_: object, field: Field, value: object) -> None:
         if not (value is None or callable(value) or (isinstance(value, str) and value in names)):
             allowed = ", ".join(["a function", *map(repr, names)])
             raise ArgumentError(f"{field.name}={value!r} is not allowed; use {allowed}, or None.")

@@ -23,14 +23,14 @@ def _no_method(generic: Any, obj: object) -> NoReturn:
     )
 
 
-def _generic(*r_names: str) -> Callable[[Callable[..., Any]], Any]:
+def _generic(*r_names: str) -> Callable[[Callable[..., object]], Any]:
     """`singledispatch`, where the first argument may also come by its name or by one of R's."""
 
-    def decorate(function: Callable[..., Any]) -> Any:
+    def decorate(function: Callable[..., object]) -> Any:
         dispatcher = singledispatch(function)
         names = (*r_names, next(iter(inspect.signature(function).parameters)))
 
-        def generic(*args: Any, **kwargs: Any) -> Any:
+        def generic(*args: object, **kwargs: object) -> object:
             if not args:
                 args = tuple(kwargs.pop(name) for name in names if name in kwargs)
                 if len(args) != 1:
@@ -79,7 +79,9 @@ def summary(obj: object, /) -> Any:
 
 
 @_generic("object")
-def predict(obj: object, /, newdata: Data | None = None, *, rawdata: Data | None = None) -> Any:
+def predict(
+    obj: object, /, newdata: Data | None = None, *, rawdata: Data | None = None
+) -> pd.DataFrame:
     """Return factor scores: the fit's own, or those of new rows.
 
     For a `Cov` it is a frame of the rows' squared distances `mah` and their `flag`. If the estimator
@@ -106,7 +108,7 @@ def predict(obj: object, /, newdata: Data | None = None, *, rawdata: Data | None
 
 
 @_generic("x")
-def plot(obj: object, /, which: str | None = None, **options: Any) -> Any:
+def plot(obj: object, /, which: str | None = None, **options: object) -> Any:
     """Draw a result, and return the matplotlib `Axes` (the `Figure`, for a grid).
 
     `which` names the plot; docs/plots.md lists them all with their options. Single plots take
@@ -122,19 +124,19 @@ def plot(obj: object, /, which: str | None = None, **options: Any) -> Any:
 
 
 @_generic("x")
-def screeplot(obj: object, /, **options: Any) -> Any:
+def screeplot(obj: object, /, **options: object) -> Any:
     """Plot the eigenvalues in order: short for ``plot(obj, which="screeplot")``."""
     return plot(obj, which="screeplot", **options)
 
 
 @_generic("x")
-def biplot(obj: object, /, **options: Any) -> Any:
+def biplot(obj: object, /, **options: object) -> Any:
     """Plot scores as points and loadings as arrows: short for ``plot(obj, which="biplot")``."""
     return plot(obj, which="biplot", **options)
 
 
 @_generic("object", "x")
-def show(obj: object, /, **options: Any) -> None:
+def show(obj: object, /, **options: object) -> None:
     """Print a result, as typing its name does in R.
 
     For a `Fa`, ``sort=True`` groups the variables by their strongest factor, ``cutoff=0.3`` leaves
@@ -157,7 +159,7 @@ def show(obj: object, /, **options: Any) -> None:
 
 
 @_generic("object")
-def update(obj: object, /, x: Data | str | None = None, **changes: Any) -> Any:
+def update(obj: object, /, x: Data | str | None = None, **changes: object) -> Any:
     """Fit a `Fa` or a `Cov` again with some arguments changed, as R's `update` does.
 
     `x` is another table, or a formula over the fit's own columns, such as ``"~ . - X2"``.
@@ -172,7 +174,7 @@ def update(obj: object, /, x: Data | str | None = None, **changes: Any) -> Any:
 
 
 @_generic("x")
-def loadings(obj: object, /) -> Any:
+def loadings(obj: object, /) -> pd.DataFrame:
     """The loadings of a fit, or of a named list such as `factorScorePca` gives, as in R."""
     return obj["loadings"] if isinstance(obj, Mapping) and "loadings" in obj else getLoadings(obj)
 
@@ -207,7 +209,7 @@ class Summary(Printable):
 
 
 def _accessor(name: str, doc: str) -> Any:
-    def generic(obj: object, /, *args: Any, **kwargs: Any) -> Any:
+    def generic(obj: object, /, *args: object, **kwargs: object) -> object:
         _no_method(dispatcher, obj)
 
     generic.__name__ = generic.__qualname__ = name

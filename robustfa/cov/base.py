@@ -90,7 +90,7 @@ class Cov(generics.Printable):
     _call: str
     _fitted: Fitted
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+    def __new__(cls, *args: object, **kwargs: object) -> Any:
         if cls is Cov:
             return generics.restimate(None, *args, **kwargs)
         return super().__new__(cls)

@@ -32,7 +32,9 @@ class Controlled(Cov):
             _ESTIMATORS[control] = cls
             generics.restimate.register(control, fit_by_control)
 
-    def __init__(self, x: Data, control: CovControl | str | None = None, **settings: Any) -> None:
+    def __init__(
+        self, x: Data, control: CovControl | str | None = None, **settings: object
+    ) -> None:
         if self._is_fitted():
             return
         control = self._settled(control, settings)
@@ -45,7 +47,7 @@ class Controlled(Cov):
         """The estimate of `table.x`, in the data's units."""
         raise NotImplementedError
 
-    def _settled(self, control: object, settings: dict[str, Any]) -> CovControl:
+    def _settled(self, control: object, settings: dict[str, object]) -> CovControl:
         """As in rrcov, a setting beside a control wins."""
         name, expected = type(self).__name__, getattr(self, "_control_class", None)
         if expected is None:

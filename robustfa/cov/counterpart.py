@@ -1,12 +1,10 @@
 """The classical estimator that a robust one is fairly compared with."""
 
 import math
-from typing import Any
-
-import attrs
 
 from robustfa.cov.base import CovControl, takes_of
 from robustfa.cov.em import CovControlEm
+from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.frames.table import Table, as_table
 
 
@@ -18,8 +16,7 @@ def classical_control(table: Table, control: CovControl | None) -> CovControl | 
     """
     takes = takes_of(control)
     if takes.ordinal:
-        polychoric: Any = control
-        return attrs.evolve(polychoric, c=math.inf, screen=False)
+        return CovControlPolychoric(c=math.inf)
     if not as_table(table, takes=takes).has_gaps:
         return None
     return control if isinstance(control, CovControlEm) else CovControlEm()

@@ -1,13 +1,12 @@
 """Plots of an analysis: those of its robust fit, and the evidence behind its choices."""
 
 import functools
-from typing import Any
 
 from robustfa import generics
 from robustfa.analysis.outcome import Outcome
 from robustfa.analysis.result import Analysis, outcome_of
 from robustfa.display import fa_plots
-from robustfa.display.canvas import Axes
+from robustfa.display.canvas import Axes, Figure
 from robustfa.display.cell_plots import draw_cells
 from robustfa.display.dispatch import Plot, register
 from robustfa.errors import RobustFaError
@@ -52,7 +51,7 @@ def _of_the_fit(plot: Plot) -> Plot:
 
 def _of_the_analysis(plot: Plot) -> Plot:
     @functools.wraps(plot)
-    def method(analysis: Analysis, **options: Any) -> Any:
+    def method(analysis: Analysis, **options: object) -> "Axes | Figure":
         return plot(outcome_of(analysis), **options)
 
     return method

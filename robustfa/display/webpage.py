@@ -4,13 +4,12 @@ import base64
 import html
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from robustfa.display.canvas import Axes
-from robustfa.display.dispatch import decorated
+from robustfa.display.dispatch import Plot, decorated
 from robustfa.display.page import Block, Grid, to_html
 from robustfa.errors import RobustFaError, collected
 
@@ -71,7 +70,7 @@ def plots(*images: str) -> str:
     return f'<div class="plots">{"".join(images)}</div>' if any(images) else ""
 
 
-def image(draw: Callable[..., Any], lines: int = 0) -> str:
+def image(draw: Plot, lines: int = 0) -> str:
     """A plot as SVG whose text the browser sets, so that names in any script are legible.
 
     It is tall enough for so many `lines` of names. A plot that does not apply is left out.
@@ -81,13 +80,15 @@ def image(draw: Callable[..., Any], lines: int = 0) -> str:
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     size = (PANEL[0], min(max(PANEL[1], 1.4 + 0.17 * lines), 12))
-    figure, stream = Figure(figsize=size, layout="none"), io.BytesIO()
+    figure, stream = Figure(figsize=size, layout=None), io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "robustfa", "text.usetex": False}
     try:
         with matplotlib.rc_context(settings), warnings.catch_warnings(), collected():
             warnings.filterwarnings("ignore", message=".*(Glyph|does not support).*")
-            ax: Axes = draw(ax=figure.add_subplot())
+            ax = figure.add_subplot()
+            draw(ax=ax)
             # Laid out once, here: a figure with an engine of its own is drawn twice on saving.
+            figure.set_layout_engine("none")
             ConstrainedLayoutEngine().execute(figure)
             decorated(ax)
             for points in ax.collections:

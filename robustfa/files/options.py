@@ -1,7 +1,6 @@
 """What the user has settled."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import attrs
 
@@ -13,7 +12,7 @@ from robustfa.remedies import Remedy
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 
 
-def _lines(skip: Any) -> frozenset[int]:
+def _lines(skip: object) -> frozenset[int]:
     if isinstance(skip, str) or not isinstance(skip, Iterable):
         raise RobustFaError(f"skip={skip!r} is not allowed; use a list of line numbers, from 1.")
     return frozenset(check_count("skip", line) for line in skip)

@@ -7,7 +7,7 @@ from typing import Any
 class NamedList(Mapping[str, Any]):
     """A read-only mapping where R's ``x$name`` is ``x.name`` and ``x[["name"]]`` is ``x["name"]``."""
 
-    def __init__(self, **items: Any) -> None:
+    def __init__(self, **items: object) -> None:
         vars(self).update(items)
 
     def __getitem__(self, name: str) -> Any:
@@ -16,7 +16,7 @@ class NamedList(Mapping[str, Any]):
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"There is no {name!r}; the names are {', '.join(self)}.")
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A named list is read-only; dict(x) gives a copy that you can change.")
 
     def __iter__(self) -> Iterator[str]:

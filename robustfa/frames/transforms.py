@@ -11,6 +11,7 @@ from robustfa.frames.conversion import as_pandas, is_labelled
 from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table, matched_rows
+from robustfa.numerics import Array
 
 
 def _is_flag(value: object) -> bool:
@@ -24,7 +25,9 @@ def _flattened(value: bool | Vector) -> Any:
 
 
 @spell_checked
-def scale(x: Data, center: bool | Vector = True, scale: bool | Vector = True) -> Any:
+def scale(
+    x: Data, center: bool | Vector = True, scale: bool | Vector = True
+) -> pd.DataFrame | Array:
     """Centre and scale the columns, as R's `scale` does. Missing cells are skipped, and stay.
 
     Parameters
@@ -71,7 +74,7 @@ def scale(x: Data, center: bool | Vector = True, scale: bool | Vector = True) ->
     return table.by_cell(values) if is_labelled(x) else values
 
 
-def cov2cor(V: Matrix) -> Any:
+def cov2cor(V: Matrix) -> pd.DataFrame | Array:
     """The correlation matrix of a covariance matrix; labelled if `V` is.
 
     Examples
@@ -87,7 +90,7 @@ def cov2cor(V: Matrix) -> Any:
 
 
 @spell_checked
-def mahalanobis(x: Data, center: Vector, cov: Matrix, inverted: bool = False) -> Any:
+def mahalanobis(x: Data, center: Vector, cov: Matrix, inverted: bool = False) -> pd.Series | Array:
     """**Squared** Mahalanobis distances of the rows of `x`, as in R.
 
     With `inverted`, `cov` is the inverse of the covariance. The result is a `Series` for labelled
