@@ -5,10 +5,14 @@ import os
 import platform
 import re
 import shutil
+import statistics
 import subprocess
+import sys
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +22,10 @@ import robustfa as rf
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"
+PATIENCE = 4
+"""Seconds after which a timed task is not run again."""
+
+SWITCHES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NPY_DISABLE_CPU_FEATURES")
 STYLES = [
     ("k", "-", "o"),
     ("#1f6fb2", "--", "s"),
@@ -31,11 +39,29 @@ STYLES = [
 def shifted_rows(n: int, p: int, seed: int = 0) -> np.ndarray:
     """Three factors, with 10% of the rows shifted."""
     rng = np.random.default_rng(seed)
-    clean = rf.simulate(
-        rng.uniform(-1, 1, (p, 3)), n, uniquenesses=rng.uniform(0.3, 0.8, p), seed=rng
-    )
+    clean = _three_factors(n, p, rng)
     spoilt = rf.contaminate(clean, 0.1, shift=5 * rng.choice([-1, 1], p), seed=rng)
     return np.ascontiguousarray(spoilt.data)
+
+
+def shifted_cells(n: int, p: int, seed: int = 0) -> np.ndarray:
+    """Three factors, with 5% of the cells shifted."""
+    rng = np.random.default_rng(seed)
+    spoilt = rf.contaminate(
+        _three_factors(n, p, rng), 0.05, kind="cells", shift=5 * rng.choice([-1, 1], p), seed=rng
+    )
+    return np.ascontiguousarray(spoilt.data)
+
+
+def _three_factors(n: int, p: int, rng: np.random.Generator) -> pd.DataFrame:
+    return rf.simulate(
+        rng.uniform(-1, 1, (p, 3)), n, uniquenesses=rng.uniform(0.3, 0.8, p), seed=rng
+    )
+
+
+def ratings(n: int, p: int) -> np.ndarray:
+    """`shifted_rows` on a five-point scale."""
+    return np.digitize(shifted_rows(n, p), [-1.5, -0.5, 0.5, 1.5]) + 1.0
 
 
 def _quiet() -> None:
@@ -70,6 +96,7 @@ def at_levels(
     )
 
 
+@cache
 def r_has(*packages: str) -> bool:
     if shutil.which("Rscript") is None:
         return False
@@ -83,19 +110,41 @@ def output_of(*command: object, timeout: float | None = None) -> str:
     ).stdout
 
 
-def memory_mb(field: str) -> float:
-    """VmRSS (now) or VmHWM (the peak) of this process. Linux only; NaN elsewhere."""
-    status = Path("/proc/self/status")
-    found = re.search(rf"{field}:\s+(\d+)", status.read_text()) if status.exists() else None
-    return int(found[1]) / 1024 if found else np.nan
+def timed(task: Callable[[], object], runs: int = 3) -> float:
+    """The median of the seconds that the runs take; they stop once `PATIENCE` is used up."""
+    times: list[float] = []
+    while len(times) < runs and sum(times) < PATIENCE:
+        started = time.perf_counter()
+        task()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def run_sections(*sections: Callable[[], None]) -> None:
+    """Run the sections that the command line names, or else all."""
+    known = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"There is no section {', '.join(sorted(unknown))}; use {', '.join(known)}.")
+    _quiet()
+    for name in sys.argv[1:] or known:
+        print(f"Section {name} took {timed(known[name], 1):.0f} s.", flush=True)
+
+
+def processor() -> str:
+    """Its name and, as a virtual machine may give no model number there, its family and model."""
+    file = Path("/proc/cpuinfo")
+    facts = dict(re.findall(r"(.*?)\s*: (.*)", file.read_text() if file.exists() else ""))
+    name = facts.get("model name") or platform.processor() or platform.machine()
+    if "cpu family" in facts and not re.search(r"\d{3}", name):
+        name += f" (family {facts['cpu family']}, model {facts['model']})"
+    return name + (" with AVX-512" if "avx512f" in facts.get("flags", "") else "")
 
 
 def machine() -> str:
-    cpu = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
+    switches = "".join(f"; `{name}={os.environ[name]}`" for name in SWITCHES if name in os.environ)
     return (
-        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores; Python "
-        f"{platform.python_version()}, NumPy {np.__version__}"
+        f"{processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
+        f"NumPy {np.__version__}{switches}"
     )
 
 

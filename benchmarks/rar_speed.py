@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import HERE, markdown, output_of, publish, r_has
-from scale import timed
+from common import HERE, markdown, output_of, publish, r_has, timed
 
 import robustfa as rf
 

@@ -1,23 +1,35 @@
-"""Time every estimator beside R's rrcov, and the MCD beside scikit-learn and robpy too.
+"""Time the estimators beside R and other Python packages. Writes docs/performance.md.
 
-python benchmarks/speed.py             # everything; writes docs/performance.md and its chart
-python benchmarks/speed.py mcd ogk     # some estimators; only prints
+python benchmarks/speed.py [rrcov] [peers] [cells_and_ratings]     # by default all
+python benchmarks/speed.py --only mcd ogk     # some estimators beside rrcov; only prints
+
+ROBUSTFA_PEER_PYTHON names the interpreter that has scikit-learn and robpy; by default this one.
 """
 
-import importlib.metadata
-import importlib.util
+import os
+import re
 import subprocess
 import sys
 import tempfile
-import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import DOCS, HERE, machine, markdown, memory_mb, output_of, publish, r_has, shifted_rows
+from common import (
+    DOCS,
+    HERE,
+    machine,
+    markdown,
+    output_of,
+    publish,
+    r_has,
+    run_sections,
+    shifted_cells,
+    shifted_rows,
+)
 
 import robustfa as rf
 
@@ -38,6 +50,7 @@ NAMES = {
     "facov": "FaCov with scores",
 }
 MCD_SIZES = [(100, 5), (600, 10), (10_000, 20), (2_000, 60), (200_000, 20)]
+CELLWISE_SIZES = [(400, 20), (2_000, 30)]
 CASES = [
     *(("mcd", *size) for size in MCD_SIZES),
     *((name, 10_000, 20) for name in ("sfast", "mm", "mve", "m", "ogk", "detmcd")),
@@ -46,7 +59,16 @@ CASES = [
 MINIMISED = ("mcd", "detmcd", "sfast", "mm", "mve", "surreal", "sdet", "mrcd", "facov")
 """For the others `crit` is a determinant or a constant, which nothing minimises."""
 
-PEER_SECONDS = 90
+PEER_PYTHON = os.environ.get("ROBUSTFA_PEER_PYTHON", sys.executable)
+PEER_SECONDS = 240
+R_PACKAGES = ("rrcov", "lavaan")
+
+TURN_SECONDS = 0.3
+"""A process goes on to further seeds until its fits have taken this long."""
+
+QUICK_SECONDS = 0.7
+TURNS, CLOSE_TURNS = 3, 5
+"""Where R is that quick, the two take turns; more of them for the MCD and OGK."""
 
 
 class Timing(NamedTuple):
@@ -55,131 +77,100 @@ class Timing(NamedTuple):
     megabytes: float
 
 
-def ours(name: str) -> Callable[[np.ndarray, int], Any]:
-    def fit(x: np.ndarray, seed: int) -> Any:
-        if name == "facov":
-            return rf.FaCov(
-                x, 3, cov_control=rf.CovControlMcd(seed=seed), scoresMethod="regression"
-            ).cov_fit
-        if name in ("detmcd", "ogk", "mrcd"):
-            return (
-                rf.CovMcd(x, nsamp="deterministic") if name == "detmcd" else rf.CovRobust(x, name)
-            )
-        classes = {
-            "mcd": rf.CovMcd,
-            "mm": rf.CovMMest,
-            "mve": rf.CovMve,
-            "m": rf.CovMest,
-            "sde": rf.CovSde,
-        }
-        return (
-            classes[name](x, seed=seed)
-            if name in classes
-            else rf.CovSest(x, method=name, seed=seed)
-        )
-
-    return fit
+Result = Timing | str
+"""Medians over the runs, or why there are none."""
 
 
-def contender(
-    who: str, name: str
-) -> tuple[Callable[[np.ndarray, int], Any], Callable[[Any, np.ndarray], float]]:
-    """A function that fits, and one that gives the fit's objective on R's scale."""
-    if who == "robustfa":
-        return ours(name), lambda fit, x: fit.crit
-
-    def half(x: np.ndarray) -> int:
-        return (sum(x.shape) + 1) // 2
-
-    def logdet(rows: np.ndarray) -> float:
-        return np.linalg.slogdet(np.cov(rows.T))[1]
-
-    if who == "sklearn":
-        from sklearn.covariance import MinCovDet
-
-        return (
-            lambda x, seed: MinCovDet(
-                support_fraction=(half(x) + 0.5) / len(x), random_state=seed
-            ).fit(x),
-            lambda fit, x: logdet(x[fit.raw_support_]),
-        )
-    from robpy.covariance import FastMCD
-
-    return (
-        lambda x, seed: FastMCD(random_seed=seed).fit(x),
-        lambda fit, x: logdet(x[fit.best_subset.indices]),
-    )
-
-
-def child(who: str, file: str, n: str, p: str, name: str) -> None:
-    """Measure one contender in this process, and print what speed.R prints."""
-    warnings.simplefilter("ignore")
-    x = np.fromfile(file).reshape(int(p), int(n)).T
-    fit, objective = contender(who, name)
-    fit(shifted_rows(60, 6), 0)
-    before, spent, run = memory_mb("VmRSS"), 0.0, 0
-    while run < (3 if who == "robustfa" else 1) or (spent < 3 and run < 21):
-        run, started = run + 1, time.perf_counter()
-        result = fit(x, run)
-        seconds = time.perf_counter() - started
-        spent += seconds
-        if run == 1:
-            peak = memory_mb("VmHWM") - before
-        print(seconds, objective(result, x))
-    print(peak)
-
-
-def measure(who: str, file: Path, name: str, n: int, p: int) -> Timing | str:
-    """Medians over the runs, or why there are none."""
-    if not (r_has("rrcov") if who == "R" else importlib.util.find_spec(who)):
-        return "missing"
-    command = (
-        ["Rscript", HERE / "speed.R"] if who == "R" else [sys.executable, __file__, "--child", who]
-    )
+@cache
+def version(package: str) -> str | None:
+    """A peer's version; None if it is not installed."""
+    if package in R_PACKAGES:
+        code = f'cat(format(packageVersion("{package}")))'
+        return output_of("Rscript", "-e", code) if r_has(package) else None
+    code = f"import importlib.metadata as m; print(m.version('{package}'))"
     try:
-        limit = None if who in ("R", "robustfa") else PEER_SECONDS
-        *runs, peak = output_of(*command, file, n, p, name, timeout=limit).splitlines()
-    except subprocess.TimeoutExpired:
-        return f"over {PEER_SECONDS} s"
-    except subprocess.CalledProcessError as error:
-        print(error.stderr[-500:], file=sys.stderr)
-        return "failed"
+        return output_of(PEER_PYTHON, "-c", code).strip()
+    except subprocess.CalledProcessError:
+        return None
+
+
+def measured_on(*packages: str) -> str:
+    parts = [machine()]
+    if in_python := [each for each in packages if each not in R_PACKAGES and version(each)]:
+        names = " and ".join(f"{each} {version(each)}" for each in in_python)
+        parts.append(f"{names} on NumPy {version('numpy')}")
+    for package in (each for each in packages if each in R_PACKAGES and version(each)):
+        code = 'cat(format(getRversion()), extSoftVersion()[["BLAS"]], La_library(), sep = "\\n")'
+        r, blas, lapack = output_of("Rscript", "-e", code).split("\n")[:3]
+        release = re.search(r"openblas.*-r([\d.]+\d)", lapack)
+        if "openblas" in blas:
+            blas = f"OpenBLAS {release[1]}" if release else "OpenBLAS"
+        parts.append(f"R {r} with {package} {version(package)} and {Path(blas).name}")
+    return f"Measured on {'; '.join(parts)}."
+
+
+def measure(who: str, name: str, x: np.ndarray) -> Result:
+    if who != "robustfa" and not version(who):
+        return "missing"
+    python = sys.executable if who == "robustfa" else PEER_PYTHON
+    command = (
+        ["Rscript", HERE / "speed.R"] if who in R_PACKAGES else [python, HERE / "contender.py", who]
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "x.bin")
+        x.T.tofile(file)
+        try:
+            printed = output_of(*command, file, *x.shape, name, TURN_SECONDS, timeout=PEER_SECONDS)
+        except subprocess.TimeoutExpired:
+            return f"over {PEER_SECONDS} s"
+        except subprocess.CalledProcessError as error:
+            print(error.stderr[-500:], file=sys.stderr)
+            return "failed"
+    *runs, peak = printed.splitlines()
     return Timing(*np.median(np.array([run.split() for run in runs], float), axis=0), float(peak))
 
 
-def alternately(file: Path, name: str, n: int, p: int) -> list[Timing | str]:
-    """Ours and R's. Quick cases take turns, so that the machine's drift hits both."""
-    turns = [[measure(who, file, name, n, p) for who in ("robustfa", "R")]]
-    if any(isinstance(each, str) or each.seconds > 1 for each in turns[0]):
-        return turns[0]
-    turns += [
-        [measure(who, file, name, n, p) for who in ("robustfa", "R")]
-        for _ in range(8 if name == "mcd" else 2)
-    ]
+def alternately(name: str, x: np.ndarray) -> list[Result]:
+    """Ours and rrcov's. Quick cases take turns, so that the machine's drift hits both."""
+    turns: list[list[Result]] = []
+    for _ in range(CLOSE_TURNS if name in ("mcd", "ogk") else TURNS):
+        turns.append([measure(who, name, x) for who in ("robustfa", "rrcov")])
+        if any(isinstance(each, str) for each in turns[-1]):
+            return turns[-1]
+        if turns[0][1].seconds > QUICK_SECONDS:
+            break
     return [Timing(*medians) for medians in np.median(np.array(turns), axis=0)]
 
 
-def duration(timing: Timing | str) -> str:
-    if isinstance(timing, str):
-        return timing
-    return (
-        f"{timing.seconds:.3g} s" if timing.seconds >= 0.9995 else f"{1000 * timing.seconds:.3g} ms"
-    )
+def duration(result: Result) -> str:
+    if isinstance(result, str):
+        return result
+    seconds = result.seconds
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
 
 
-def row(name: str, n: int, p: int, own: Any, peer: Any, label: str) -> dict[str, str]:
-    both = isinstance(own, Timing) and isinstance(peer, Timing)
-    return {
-        "Estimator" if label == "R" else "Peer": NAMES[name] if label == "R" else label,
-        "n × p": f"{n:,} × {p}",
+def row(
+    labels: dict[str, str], name: str, x: np.ndarray, own: Result, peer: Result
+) -> dict[str, str]:
+    cells = {
+        **labels,
+        "n × p": "{:,} × {}".format(*x.shape),
         "Ours": duration(own),
         "Theirs": duration(peer),
-        "Ratio": f"**{peer.seconds / own.seconds:.1f}×**" if both else "",
-        "Objective, ours / theirs": f"{own.objective:.7g} / {peer.objective:.7g}"
-        if both and name in MINIMISED
-        else "",
-        "Extra MB, ours / theirs": f"{own.megabytes:.0f} / {peer.megabytes:.0f}" if both else "",
+        "Ratio": "",
     }
+    if isinstance(own, Timing) and isinstance(peer, Timing):
+        cells["Ratio"] = f"**{peer.seconds / own.seconds:.1f}×**"
+        if name in MINIMISED:
+            cells["Objective, ours / theirs"] = f"{own.objective:.7g} / {peer.objective:.7g}"
+        cells["Extra MB, ours / theirs"] = f"{own.megabytes:.0f} / {peer.megabytes:.0f}"
+    print(*cells.values(), sep="  ", flush=True)
+    return cells
+
+
+def write(marker: str, rows: list[dict[str, str]], *packages: str) -> None:
+    table = markdown(pd.DataFrame(rows).fillna(""))
+    publish("performance.md", marker, f"{table}\n\n{measured_on(*packages)}")
 
 
 def chart(table: pd.DataFrame) -> None:
@@ -201,47 +192,43 @@ def chart(table: pd.DataFrame) -> None:
     figure.savefig(DOCS / "figures" / "speed.png", dpi=100)
 
 
-def main(only: list[str]) -> None:
-    against_r, against_python = [], []
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "x.bin")
-        for name, n, p in (case for case in CASES if not only or case[0] in only):
-            shifted_rows(n, p).T.tofile(file)
-            own, theirs = alternately(file, name, n, p)
-            against_r.append(row(name, n, p, own, theirs, "R"))
-            print(*against_r[-1].values(), sep="  ", flush=True)
-            for who, label in (
-                (("sklearn", "scikit-learn"), ("robpy", "robpy"))
-                if name == "mcd" and not only
-                else ()
-            ):
-                against_python.append(row(name, n, p, own, measure(who, file, name, n, p), label))
-    if only:
-        return
-    versions = [machine()] + [
-        f"{name} {importlib.metadata.version(name)}"
-        for module, name in (("sklearn", "scikit-learn"), ("robpy", "robpy"))
-        if importlib.util.find_spec(module)
+def beside_rrcov(names: Sequence[str]) -> list[dict[str, str]]:
+    tables = ((name, shifted_rows(n, p)) for name, n, p in CASES if name in names)
+    return [row({"Estimator": NAMES[name]}, name, x, *alternately(name, x)) for name, x in tables]
+
+
+def rrcov() -> None:
+    rows = beside_rrcov(list(NAMES))
+    if version("rrcov"):
+        chart(pd.DataFrame(rows))
+    write("speed", rows, "rrcov")
+
+
+def peers() -> None:
+    rows, packages = [], ("robpy", "scikit-learn")
+    for x in (shifted_rows(*size) for size in MCD_SIZES):
+        own = measure("robustfa", "mcd", x)
+        rows += [row({"Peer": who}, "mcd", x, own, measure(who, "mcd", x)) for who in packages]
+    write("peers", sorted(rows, key=lambda cells: cells["Peer"]), *packages)
+
+
+def cells_and_ratings() -> None:
+    items = rf.data("bfi").loc[:, "A1":"O5"].to_numpy(float, na_value=np.nan)
+    cellwise = {"Estimator": "`CovCellMcd`", "Peer": "robpy's `CellMCD`"}
+    ordinal = {"Estimator": "`CovPolychoric` on bfi", "Peer": "`lavaan::lavCor`"}
+    cases = [
+        *((cellwise, "cellmcd", "robpy", shifted_cells(*size)) for size in CELLWISE_SIZES),
+        (ordinal, "polychoric", "lavaan", items),
     ]
-    if r_has("rrcov"):
-        code = 'cat("R", format(getRversion()), "with rrcov", format(packageVersion("rrcov")), '
-        code += '"and", basename(extSoftVersion()[["BLAS"]]))'
-        versions.append(output_of("Rscript", "-e", code))
-        chart(pd.DataFrame(against_r))
-    publish(
-        "performance.md",
-        "speed",
-        f"{markdown(pd.DataFrame(against_r))}\n\nMeasured on {'; '.join(versions)}.",
-    )
-    publish(
-        "performance.md",
-        "peers",
-        markdown(pd.DataFrame(against_python).sort_values("Peer", kind="stable")),
-    )
+    rows = [
+        row(labels, name, x, measure("robustfa", name, x), measure(who, name, x))
+        for labels, name, who, x in cases
+    ]
+    write("cells", rows, "robpy", "lavaan")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--child"]:
-        child(*sys.argv[2:])
+    if sys.argv[1:2] == ["--only"]:
+        beside_rrcov(sys.argv[2:])
     else:
-        main(sys.argv[1:])
+        run_sections(rrcov, peers, cells_and_ratings)

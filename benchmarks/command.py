@@ -1,0 +1,74 @@
+"""How long the command takes. Writes docs/performance.md.
+
+python benchmarks/command.py [waits] [growth]     # by default both
+"""
+
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from common import HERE, machine, markdown, output_of, publish, run_sections, shifted_rows, timed
+
+ROUNDS = 5
+BASELINE = "import pandas, scipy.linalg"
+SIZES = (5_000, 50_000)
+
+WITH_PEAK = f"""
+import sys
+sys.path.append({str(HERE)!r})
+from contender import memory_mb
+from robustfa.cli import main
+status = main(sys.argv[1:])
+print(memory_mb("VmHWM"))
+sys.exit(status)
+"""
+
+
+def waits() -> None:
+    """Whole processes, which take turns so that the machine's drift hits all alike."""
+    with tempfile.TemporaryDirectory() as folder:
+        command, report = ["-m", "robustfa"], Path(folder, "report.html")
+        tasks = {
+            f'python -c "{BASELINE}"': ["-c", BASELINE],
+            'python -c "import robustfa"': ["-c", "import robustfa"],
+            "robustfa hbk": [*command, "hbk"],
+            "robustfa bfi": [*command, "bfi"],
+            "robustfa bfi --report report.html": [*command, "bfi", "--report", report],
+        }
+        rounds = [
+            [
+                timed(lambda task=task: output_of(sys.executable, *task), 1)
+                for task in tasks.values()
+            ]
+            for _ in range(ROUNDS)
+        ]
+    seconds = [statistics.median(times) for times in zip(*rounds)]
+    rows = [
+        [f"`{name}`", f"{own:.2f}", f"**{own / seconds[0]:.1f}×**"]
+        for name, own in zip(tasks, seconds)
+    ]
+    table = markdown(pd.DataFrame(rows, columns=["Command", "Seconds", "Time over the first"]))
+    publish("performance.md", "waits", f"{table}\n\nMeasured on {machine()}.")
+
+
+def with_scores_and_report(n: int) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        file, printed = Path(folder, "x.csv"), []
+        pd.DataFrame(shifted_rows(n, 10)).add_prefix("v").round(6).to_csv(file, index=False)
+        flags = ["--scores", Path(folder, "s.csv"), "--report", Path(folder, "r.html")]
+        seconds = timed(
+            lambda: printed.append(output_of(sys.executable, "-c", WITH_PEAK, file, *flags)), 1
+        )
+    return [f"{n:,} × 10", f"{seconds:.1f}", f"{float(printed[0].split()[-1]):.0f}"]
+
+
+def growth() -> None:
+    rows = [with_scores_and_report(n) for n in SIZES]
+    table = pd.DataFrame(rows, columns=["CSV file", "Seconds", "Peak MB of the process"])
+    publish("performance.md", "command", markdown(table))
+
+
+if __name__ == "__main__":
+    run_sections(waits, growth)
