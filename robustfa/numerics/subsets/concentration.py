@@ -130,6 +130,7 @@ def _descend(
     subsets = smallest(cloud.distances(fits), h)
     best, lowest = subsets[0], np.inf
     previous = [np.inf] * len(fits)
+    followed: set[int] = set()
     trial = TRIAL_STEPS if cloud.core is None else BAND_TRIAL_STEPS
     survivors = max(FEWEST_SURVIVORS, SURVIVOR_CELLS // (cloud.n * cloud.p))
     for step in progress(range(max_steps), "C-steps"):
@@ -138,7 +139,7 @@ def _descend(
         if min(logdets) < lowest:
             lowest = min(logdets)
             best = subsets[logdets.index(lowest)]
-        moving = _still_moving(logdets, previous)[: None if step < trial else survivors]
+        moving = _still_moving(logdets, previous, followed, None if step < trial else survivors)
         if not moving:
             break
         previous = [logdets[candidate] for candidate in moving]
@@ -152,13 +153,20 @@ def _descend(
     return best
 
 
-def _still_moving(logdets: list[float], previous: list[float]) -> list[int]:
-    """The candidates that have improved, best first. Of those that have merged, one goes on."""
+def _still_moving(
+    logdets: list[float], previous: list[float], followed: set[int], most: int | None
+) -> list[int]:
+    """The best `most` of the candidates that have improved, in order.
+
+    A subset is known by its determinant. Its path is `followed` once, by whoever gets there first.
+    """
     first: dict[int, int] = {}
     for candidate, logdet in enumerate(logdets):
         first.setdefault(round(logdet / MERGED), candidate)
-    ranked = (first[key] for key in sorted(first))
-    return [each for each in ranked if logdets[each] < previous[each] - IMPROVEMENT]
+    improved = [key for key, at in first.items() if logdets[at] < previous[at] - IMPROVEMENT]
+    fresh = [key for key in sorted(improved)[:most] if key not in followed]
+    followed.update(fresh)
+    return [first[key] for key in fresh]
 
 
 def _exchange(
