@@ -13,7 +13,7 @@ from robustfa.numerics.scales import qn as qn_module
 from robustfa.numerics.scales import univariate
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import median, tau
-from robustfa.numerics.subsets.batch import Cloud, Imprecise
+from robustfa.numerics.subsets.batch import Cloud
 from robustfa.numerics.subsets.concentration import c_steps, settle
 from robustfa.numerics.subsets.reweighting import small_sample_factor
 from robustfa.numerics.subsets.search import random_subsets, smallest
@@ -131,10 +131,11 @@ def test_smallest_breaks_ties_by_position():
     ]
 
 
+@pytest.mark.parametrize("p", [5, 30, 70])
 @pytest.mark.parametrize("candidates", [1, 40, 60])
-def test_batched_moments_and_distances(candidates):
+def test_batched_moments_and_distances(candidates, p):
     rng = np.random.default_rng(0)
-    z, weights = rng.standard_normal((50, 5)), rng.random((candidates, 50))
+    z, weights = rng.standard_normal((10 * p, p)), rng.random((candidates, 10 * p))
     cloud = Cloud(z)
     fits = cloud.fit(weights)
     cov, centred = np.cov(z.T, aweights=weights[0], ddof=0), z - np.average(z, 0, weights[0])
@@ -160,7 +161,7 @@ def test_first_c_steps_follow_the_definition_in_thin_data_too(thickness, candida
     # The ridge adds about 1e-11 to a variance of about thickness².
     assert_allclose(found.objective, sorted(expected)[:5], atol=1e-10 / thickness**2)
     if thickness < 1:
-        with pytest.raises(Imprecise):
+        with pytest.raises(np.linalg.LinAlgError):
             cloud.rough.fit(np.ones((candidates, 80)))
 
 

@@ -34,16 +34,15 @@ FEW_CANDIDATES = 5
 SMALL_MATRIX, MANY_MATRICES = 24, 48
 """Up to this size, and from this number, matrices are factored side by side."""
 
+LARGE_MATRIX = 64
+"""From this size SciPy's LAPACK may start threads of its own, which would compete with NumPy's."""
+
 LEAST_PIVOT = 1e-3
 """Single precision serves while every column keeps this share of its mean square, given the columns
 before it. Then distances have about four correct digits."""
 
 BATCH_CELLS = 2**18
 """The size of a block of candidates × rows."""
-
-
-class Imprecise(np.linalg.LinAlgError):
-    """A subset is too thin, or too far out, for the precision in use."""
 
 
 @attrs.frozen(eq=False)
@@ -84,12 +83,16 @@ class Ellipsoids:
         diagonal = moments.reshape(count, -1)[:, size + 1 :: size + 1]
         mean_squares = diagonal * (1 + RIDGE) + RIDGE
         diagonal[:] = mean_squares
-        side_by_side = size <= SMALL_MATRIX and count >= MANY_MATRICES
-        transform = _eliminate(moments) if side_by_side else _factor_each(moments)
+        if size <= SMALL_MATRIX and count >= MANY_MATRICES:
+            transform = _eliminate(moments)
+        elif size < LARGE_MATRIX:
+            transform = _factor_each(moments)
+        else:
+            transform = _invert_lower(np.linalg.cholesky(moments))[:, 1:]
         pivots = 1 / transform.diagonal(1, 1, 2) ** 2  # each column's variance, given those before
         least = LEAST_PIVOT * mean_squares if moments.dtype == np.float32 else 0
         if not (pivots > least).all():
-            raise Imprecise
+            raise np.linalg.LinAlgError("A subset is too thin, or too far out, for this precision.")
         return cls(transform, np.log(pivots).sum(axis=1))
 
 
@@ -103,8 +106,20 @@ def _factor_each(moments: Array) -> Array:
     return moments[:, 1:]
 
 
+def _invert_lower(lower: Array) -> Array:
+    """Invert large triangular matrices by halves. NumPy has no batched form."""
+    half = lower.shape[1] // 2
+    if lower.shape[1] <= SMALL_MATRIX:
+        return np.tril(np.linalg.inv(lower))
+    inverse = np.zeros_like(lower)
+    top = inverse[:, :half, :half] = _invert_lower(lower[:, :half, :half])
+    bottom = inverse[:, half:, half:] = _invert_lower(lower[:, half:, half:])
+    inverse[:, half:, :half] = -bottom @ lower[:, half:, :half] @ top
+    return inverse
+
+
 def _eliminate(moments: Array) -> Array:
-    """The same for many small matrices, where LAPACK is all overhead.
+    """`_factor_each` for many small matrices, where LAPACK is all overhead.
 
     Symmetric elimination turns [M | I] into [Lᵀ | L⁻¹], with the batch along the last axis.
     """
@@ -113,7 +128,7 @@ def _eliminate(moments: Array) -> Array:
     work[:, :size] = moments.transpose(1, 2, 0)
     np.einsum("iib->ib", work[:, size:])[:] = 1
     with np.errstate(all="ignore"):
-        for j in range(size):
+        for j in range(1, size):  # the first pivot is 1
             row, above = work[j, j : size + j + 1], work[:j, j : size + j + 1]
             row -= np.einsum("kb,kib->ib", above[:, 0], above)
             row /= np.sqrt(row[0])
@@ -156,7 +171,7 @@ class Cloud:
 
     @cached_property
     def rough(self) -> "Cloud":
-        """The rows in single precision: twice as fast, but a fit may raise `Imprecise`."""
+        """The rows in single precision: twice as fast, but a fit may raise `LinAlgError`."""
         return Cloud(self.rows[:, 1:].astype(np.float32), self.core)
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.subsets.batch import Cloud, Ellipsoids, Imprecise
+from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
 from robustfa.numerics.subsets.search import LARGE, Candidates, coverage, sampled, search, smallest
 from robustfa.progress import progress
 
@@ -104,7 +104,7 @@ def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, keep: int) -> Candidat
     h = coverage(share, cloud.n)
     try:
         subsets = _most_promising(cloud.rough, fits, h, keep)
-    except Imprecise:
+    except np.linalg.LinAlgError:
         subsets = _most_promising(cloud, fits, h, keep)
     fits = cloud.fit(subsets)
     return Candidates(fits, fits.logdet)
