@@ -13,6 +13,7 @@ from robustfa import __version__
 from robustfa.analysis.request import ESTIMATORS, METHODS
 from robustfa.fa.rotation import PLAIN_ROTATIONS
 from robustfa.frames.datasets import REMOTE, SHIPPED
+from robustfa.remedies import Spelling
 
 READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "skip", "table")
 """The flags that go to `read_table` as they are."""
@@ -24,6 +25,7 @@ SWITCHES = {
     "transform": ("--no-transform", "--transform"),
     "cor": ("--cov", "--cor"),
 }
+WITH_ALPHA = ("mcd", "mve", "mrcd", "cellmcd")
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -42,6 +44,17 @@ def in_flags(values: Mapping[str, Any]) -> str | None:
         elif name != "scoresMethod":
             return None
     return " ".join(words) or None
+
+
+def spelling(args: argparse.Namespace) -> Spelling:
+    """`in_flags` for one run, in which --alpha would keep some estimators from being used."""
+
+    def spelt(values: Mapping[str, Any]) -> str | None:
+        text = in_flags(values)
+        clashes = args.alpha is not None and values.get("estimator", "mcd") not in WITH_ALPHA
+        return f"{text} without --alpha" if text and clashes else text
+
+    return spelt
 
 
 def _flag(name: str, value: object) -> str:

@@ -4,7 +4,9 @@ A message is a sequence of prose, `Setting`s that it mentions, and `Remedy`s tha
 interface spells the last two in its own way, and drops a remedy that it cannot follow.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
 
 CONTROL_NAMES = {
@@ -40,6 +42,11 @@ class Remedy(Setting):
         self.note = note
 
 
+def more_steps(limit: int) -> int:
+    """The limit to advise for an iteration that has reached its own."""
+    return max(1000, 20 * limit)
+
+
 Part = str | Setting
 Spelling = Callable[[Mapping[str, object]], str | None]
 
@@ -63,12 +70,25 @@ def in_python(values: Mapping[str, object]) -> str:
     return str(rest["x"]) if "x" in rest else keywords(rest)
 
 
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=in_python)
+
+
+@contextmanager
+def spelt_by(spelling: Spelling) -> Iterator[None]:
+    """Have the messages that are made within print in the terms of one call."""
+    token = _spelling.set(spelling)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
 class Message(Exception):
     """The base of errors and warnings. The parts are joined as they are; the remedies come last."""
 
     def __init__(self, *parts: Part) -> None:
         super().__init__(*parts)
-        self.spelling: Spelling = in_python
+        self.spelling = _spelling.get()
 
     @property
     def cause(self) -> list[Part]:

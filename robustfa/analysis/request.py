@@ -15,6 +15,7 @@ from robustfa.fa.model import CONTROL_CLASSES
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.source import Covmat
 from robustfa.remedies import CONTROL_NAMES, Remedy, Setting, in_python, keywords
+from robustfa.twoway.cells import most_factors
 
 ESTIMATORS = (*CONTROLS, "rar", "classical")
 RAR_METHODS = ("wl1", "l1")
@@ -62,7 +63,8 @@ class Request:
             raise RobustFaError(
                 Setting(method=self.method),
                 " is for alternating regressions.",
-                Remedy(estimator="rar"),
+                *[Remedy(estimator="rar")] * bool(self.cor),
+                Remedy(method="pca"),
             )
         if self.alternates and (self.method not in ("pca", *RAR_METHODS) or not self.cor):
             raise RobustFaError(
@@ -79,21 +81,27 @@ class Request:
     def automatic(self) -> bool:
         return self.estimator is None and not self.alternates
 
+    def _suits_rar(self) -> bool:
+        if self.x is None or self.alternates:
+            return False
+        shape = (len(self.x), len(self.columns or self.x.select_dtypes("number").columns))
+        return (self.factors or 1) <= most_factors(shape, "wl1", additive=False)
+
     def following(self, remedy: Remedy) -> "Request | None":
-        """The request with a remedy applied; None if it is not about these arguments, or is in use."""
+        """The request with a remedy applied as it reads, and nothing else changed.
+
+        It is None if the remedy is not about these arguments, or is in use.
+        """
         values: dict[str, Any] = dict(remedy.values)
         values.pop("scoresMethod", None)
-        if "estimator" in values:
+        if "cov_control" in values:
+            values = {"estimator": values["cov_control"]}
+        elif "estimator" in values:
             name = values.pop("estimator")
             values = {"estimator": configured(name, **values) if values else name}
-            if name == "rar":
-                values |= {
-                    "method": self.method if self.method in RAR_METHODS else "pca",
-                    "cor": True,
-                }
-            elif self.method in RAR_METHODS:
-                values["method"] = "pca"
             if _resolved(values["estimator"]) == _resolved(self.estimator):
+                return None
+            if name == "rar" and not self._suits_rar():
                 return None
         elif "exclude" in values and self.x is not None:
             gone = values["exclude"]
@@ -125,6 +133,8 @@ def _resolved(estimator: CovControl | str | None) -> object:
 def in_analysis(values: Mapping[str, object]) -> str:
     """A setting as it is written in a call of `Analysis`."""
     rest = {name: value for name, value in values.items() if name != "scoresMethod"}
+    if "cov_control" in rest:
+        return f"estimator={rest['cov_control']!r}"
     name = rest.pop("estimator", None)
     if name is None:
         return in_python(rest)

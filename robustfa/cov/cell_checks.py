@@ -4,7 +4,7 @@ import numpy as np
 
 from robustfa.cov import gaps
 from robustfa.errors import ExactFitWarning, RobustFaWarning, SingularMatrixError, listing, warn
-from robustfa.frames.table import Table
+from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT
 from robustfa.numerics.cells.judging import bad_as_a_whole
@@ -32,7 +32,7 @@ def check_continuous(table: Table, scale: Array) -> None:
     ratings = distinct.max() <= MOST_CATEGORIES
     remedies = [
         *[Remedy("which is made for ratings", estimator="polychoric")] * bool(ratings),
-        *gaps.without(table, tied | discrete),
+        *without(table, tied | discrete),
         Remedy("which is not robust", estimator="em"),
     ]
     if tied.any():
@@ -64,7 +64,7 @@ def check_tails(table: Table, z: Array, alpha: float) -> None:
                 f"More than {1 - share:.0%} of the values of {listing(table.columns[heavy])} are "
                 "far from the rest, and are all set aside. Such a column is very skewed, has many "
                 "ties, or mixes two groups or units.",
-                *gaps.without(table, heavy),
+                *without(table, heavy),
             )
         )
 
@@ -83,7 +83,7 @@ def check_floor(table: Table, cov: Array, lmin: float) -> None:
             ExactFitWarning(
                 f"In most rows the columns {listing(table.columns[columns], 30)} are linearly "
                 f"dependent, or very nearly so; only lmin={lmin:g} keeps the covariance regular.",
-                *gaps.without(table, _pivots(flat)),
+                *without(table, _pivots(flat)),
             )
         )
 

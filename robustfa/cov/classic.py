@@ -12,6 +12,8 @@ from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import involved, moments, null_space
+from robustfa.numerics.scales.univariate import median_mad
+from robustfa.remedies import Remedy
 
 
 class CovClassic(Cov):
@@ -40,7 +42,7 @@ class CovClassic(Cov):
         table = usable_table(x)
         with np.errstate(over="ignore", invalid="ignore"):
             center, cov = moments(table.x, ddof=int(check_flag("unbiased", unbiased)))
-        check_representable(table, cov)
+        check_representable(table, cov, plain=True)
         n, p = table.x.shape
         if n <= 2 * p:
             warn(
@@ -59,15 +61,27 @@ class CovClassic(Cov):
         self.__attrs_init__(call, Fitted(table, estimate))
 
 
-def check_representable(table: Table, cov: Array) -> None:
-    """Refuse variances that overflow or underflow."""
-    variances = np.diag(cov)
-    beyond = ~(np.isfinite(variances) & (variances > np.finfo(float).tiny))
+def check_representable(table: Table, cov: Array, plain: bool = False) -> None:
+    """Refuse variances that overflow or underflow. `plain` says that they are not robust ones."""
+    beyond = ~representable(np.diag(cov))
     if beyond.any():
         raise RobustFaError(
             f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
-            "point. Change the units or, if a few wild cells are the cause, use CovMcd or FaCov."
+            "point. Change the units, or mend the wild cells.",
+            *[Remedy("which sets wild rows aside", estimator="mcd")]
+            * (plain and _is_tame(table.x)),
         )
+
+
+def _is_tame(x: Array) -> bool:
+    """Whether the MCD has enough rows, and the bulk of each column a representable variance."""
+    with np.errstate(over="ignore"):
+        variances = median_mad(np.ascontiguousarray(x.T))[1] ** 2
+    return len(x) > 2 * x.shape[1] and bool(representable(variances).all())
+
+
+def representable(variances: Array) -> Array:
+    return np.isfinite(variances) & (variances > np.finfo(float).tiny)
 
 
 def singularity_of(table: Table, cov: Array) -> Singularity | None:

@@ -11,6 +11,7 @@ from robustfa.cov.estimate import Estimate
 from robustfa.errors import ArgumentError, ConvergenceWarning, ExactFitWarning, warn
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
+from robustfa.remedies import Remedy, more_steps
 
 _ESTIMATORS: dict[type, type["Controlled"]] = {}
 
@@ -70,10 +71,18 @@ class Controlled(Cov):
         if estimate.unfinished:
             warn(
                 ConvergenceWarning(
-                    f"{type(self).__name__} had not converged at {estimate.unfinished}; "
-                    "raise that limit."
+                    f"{type(self).__name__} had not converged at its limit, {estimate.unfinished}.",
+                    *_longer(self._fitted.control, estimate.unfinished),
                 )
             )
+
+
+def _longer(control: Any, limit: str) -> list[Remedy]:
+    """The control with more steps, if a limit such as "maxiter=120" is one of its own."""
+    name, _, steps = limit.partition("=")
+    if str(getattr(control, name, None)) != steps:
+        return []
+    return [Remedy(cov_control=attrs.evolve(control, **{name: more_steps(int(steps))}))]
 
 
 @generics.update.register

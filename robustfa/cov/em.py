@@ -9,10 +9,11 @@ from robustfa import generics
 from robustfa.arguments import count_field
 from robustfa.cov import gaps
 from robustfa.cov.base import CovControl
+from robustfa.cov.classic import representable
 from robustfa.cov.controlled import Controlled
 from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
 from robustfa.errors import RobustFaError, SingularMatrixError, listing
-from robustfa.frames.table import Table, Takes
+from robustfa.frames.table import Table, Takes, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.cells.em import expectation_maximization
@@ -109,24 +110,20 @@ def _units(table: Table) -> tuple[Array, Array]:
     """Each column's mean and standard deviation (p,), which must be representable."""
     with np.errstate(over="ignore", invalid="ignore"):
         mean, variance = np.nanmean(table.x, axis=0), np.nanvar(table.x, axis=0)
-    if (beyond := ~_representable(variance)).any():
+    if (beyond := ~representable(variance)).any():
         raise RobustFaError(
             f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
             "point, because of wild cells or of the units.",
             *_robust_remedies(table),
-            *gaps.without(table, beyond),
+            *without(table, beyond),
         )
     return mean, np.sqrt(variance)
-
-
-def _representable(variance: Array) -> Array:
-    return np.isfinite(variance) & (variance > np.finfo(float).tiny)
 
 
 def _robust_remedies(table: Table) -> list[Remedy]:
     n, p = table.x.shape
     with np.errstate(over="ignore"):
-        works = n >= p + 2 and _representable(location_scale(table.x)[1] ** 2).all()
+        works = n >= p + 2 and representable(location_scale(table.x)[1] ** 2).all()
     return [Remedy("which sets wild cells aside", estimator="cellmcd")] * bool(works)
 
 

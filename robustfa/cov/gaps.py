@@ -11,11 +11,10 @@ from robustfa.errors import (
     listing,
     warn,
 )
-from robustfa.frames.table import Table
+from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
 from robustfa.numerics.scales.univariate import standardize
 from robustfa.numerics.subsets.hyperplanes import dependent_columns
-from robustfa.remedies import Remedy
 
 ROWS_PER_COLUMN = 5
 
@@ -23,11 +22,6 @@ FEWEST_TOGETHER = 3
 """A pair of columns that shares fewer rows has no correlation to speak of."""
 
 SELDOM_TOGETHER = 10
-
-
-def without(table: Table, columns: Array) -> list[Remedy]:
-    """The remedy of leaving out some columns, a mask (p,), if any others remain."""
-    return [Remedy(exclude=table.columns[columns].tolist())] * (not columns.all())
 
 
 def check_rows(table: Table, name: str, fewest: int) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import listing
-from robustfa.frames.table import Table
+from robustfa.frames.table import Table, alternating_remedies, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate
 from robustfa.numerics.scales.univariate import Standardized, standardize
@@ -15,6 +15,11 @@ from robustfa.numerics.subsets.reweighting import reweight, small_sample_factor,
 from robustfa.remedies import Message, Part, Remedy
 
 ALPHAS_TO_TRY = (0.75, 0.9, 0.95)
+
+COMPLETE_SHARE = 0.75
+"""An estimator that drops the rows with gaps is advised only if it keeps this share."""
+
+TIED_SHARE = 0.25
 
 
 @attrs.frozen(eq=False)
@@ -52,12 +57,15 @@ def wide_remedies(table: Table) -> list[Remedy]:
     """The estimators for few rows that can fit this table."""
     x = table.x[~np.isnan(table.x).any(axis=1)]
     n, p = x.shape
-    if n < 4:
-        return []
-    regular = n <= p or dependent_columns(standardize(x).z) is None
-    spread = min(n, p) >= 5 and np.median(np.abs(x - np.median(x, axis=0)), axis=0).all()
-    mrcd, rar = Remedy("which is regularised", estimator="mrcd"), Remedy(estimator="rar")
-    return [mrcd] * regular + [rar] * bool(spread)
+    regular = (
+        n >= max(4, COMPLETE_SHARE * len(table.index))
+        and (x.max(axis=0) > x.min(axis=0)).all()
+        and (n <= p or dependent_columns(standardize(x).z) is None)
+    )
+    return [
+        *[Remedy("which is regularised", estimator="mrcd")] * bool(regular),
+        *alternating_remedies(table, "needs no covariance"),
+    ]
 
 
 def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
@@ -71,9 +79,8 @@ def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
         "copy, or a full set of dummies), so the covariance is singular."
     )
     spare = redundant_columns(table.x[~np.isnan(table.x).any(axis=1)])
-    return cause, Remedy(
-        exclude=table.columns[list(spare) or np.flatnonzero(columns)[-1:]].tolist()
-    )
+    gone = np.isin(np.arange(p), list(spare) or np.flatnonzero(columns)[-1:])
+    return cause, *without(table, gone)
 
 
 def redundant_columns(x: Array) -> dict[int, Array]:
@@ -129,6 +136,12 @@ def _exact_fit_remedies(table: Table, z: Array, plane: Hyperplane) -> list[Remed
     if z.shape[1] > 2 and _mcd_works(np.delete(z, last, axis=1), 0.5):
         remedies.append(Remedy(exclude=table.columns[last].tolist()))
     return remedies
+
+
+def ties_make_exact_fit(x: Array) -> bool:
+    """Whether tied values in x (n, p) defeat the estimators that rest on half of the rows."""
+    ordered, run = np.sort(x, axis=0), max(2, int(TIED_SHARE * len(x)))
+    return bool((ordered[run:] == ordered[:-run]).any()) and not _mcd_works(standardize(x).z, 0.5)
 
 
 def _mcd_works(z: Array, alpha: float) -> bool:

@@ -17,11 +17,13 @@ from robustfa.fa.model import FaControl, Method, Model, ScoresMethod, extract, r
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.solved import Solved
 from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.frames.calls import spelling_of_call
 from robustfa.frames.conversion import as_frame
 from robustfa.frames.kinds import Data, Labels, Matrix
 from robustfa.frames.subset import row_mask
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen
+from robustfa.remedies import spelt_by
 
 Kind = TypeVar("Kind", bound="MatrixFa")
 Subset: TypeAlias = Labels | pd.Series | str | None
@@ -46,10 +48,12 @@ class MatrixFa(Fa):
         call = call_text(self, first_argument(x, data, covmat), **shown)
         if subset is not None:
             x, data = _restricted(x, data, subset)
-        source = resolve(x, data, covmat, n_obs, estimator.get("cov_control"), model.check_size)
         finished = covmat is not None or isinstance(x, Cov)
         given = {"formula": x if isinstance(x, str) else None, "finished": finished, **estimator}
-        _finished(self, call, source, model, given)
+        of_method = {"control": model.control, "start": model.start}
+        with spelt_by(spelling_of_call(x, bool(estimator), model.method, **of_method)):
+            source = resolve(x, data, covmat, n_obs, estimator.get("cov_control"), model.check_size)
+            _finished(self, call, source, model, given)
 
     @property
     def cor(self) -> bool:

@@ -168,5 +168,5 @@ def check_numeric(frame: pd.DataFrame) -> None:
         raise RobustFaError(
             f"Every column must hold numbers, and these do not: "
             f"{listing(f'{name} ({dtype})' for name, dtype in others)}. Leave them out.",
-            *[Remedy(exclude=[name for name, _ in others])] * (len(others) < frame.shape[1]),
+            *[Remedy(exclude=[name for name, _ in others])] * (frame.shape[1] - len(others) > 1),
         )

@@ -13,6 +13,9 @@ from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.remedies import Remedy
 
+FEWEST_FOR_ALTERNATING = 5
+"""Cells in each row and column, for `FaRar`'s default of two factors."""
+
 
 @attrs.frozen
 class Takes:
@@ -186,8 +189,10 @@ def checked(table: Table, columns: int = 1) -> Table:
     if not table.complete.all():
         gaps = np.isnan(table.values).sum(axis=0)
     if gaps.max() == total:
-        empty = table.columns[gaps == total].tolist()
-        raise RobustFaError(f"These columns are empty: {listing(empty)}.", Remedy(exclude=empty))
+        empty = gaps == total
+        raise RobustFaError(
+            f"These columns are empty: {listing(table.columns[empty])}.", *without(table, empty)
+        )
     if n < 2 and not takes.gaps:
         raise RobustFaError(
             f"Only {n} of the {total} rows are complete, and at least 2 are needed. Column "
@@ -213,18 +218,36 @@ def gap_remedies(table: Table) -> list[Remedy]:
     together, p = seen.T @ seen, seen.shape[1]
     if together.min() > 2 * p:
         return [Remedy("which takes missing cells", estimator="em")]
-    enough = min(seen.sum(axis=0).min(), seen.sum(axis=1).min()) >= 5
-    return [Remedy("which takes missing cells", estimator="rar")] * bool(enough)
+    return alternating_remedies(table, "takes missing cells")
+
+
+def alternating_remedies(table: Table, merit: str) -> list[Remedy]:
+    """`FaRar`, which uses every row, if each row and column has enough cells and no MAD is 0."""
+    seen = np.isfinite(table.values)
+    fewest = min(seen.sum(axis=0).min(), seen.sum(axis=1).min())
+    if fewest < FEWEST_FOR_ALTERNATING:
+        return []
+    with np.errstate(over="ignore"):
+        mads = np.nanmedian(np.abs(table.values - np.nanmedian(table.values, axis=0)), axis=0)
+    most = min((min(seen.shape) - 1) // 2, fewest - 1)
+    note = f"which {merit}, for up to {most} factors"
+    return [Remedy(note, estimator="rar")] * bool(mads.all())
+
+
+def without(table: Table, columns: Array) -> list[Remedy]:
+    """The remedy of leaving out some columns, a mask (p,), if two others remain."""
+    return [Remedy(exclude=table.columns[columns].tolist())] * bool((~columns).sum() > 1)
 
 
 def _check_varying(table: Table) -> None:
     x = table.x
-    suspects = np.flatnonzero(~(np.fmax.reduce(x[:100]) > np.fmin.reduce(x[:100])))
-    constant = [table.columns[j] for j in suspects if np.nanmin(x[:, j]) == np.nanmax(x[:, j])]
-    if constant:
+    constant = ~(np.fmax.reduce(x[:100]) > np.fmin.reduce(x[:100]))
+    for j in np.flatnonzero(constant):
+        constant[j] = np.nanmin(x[:, j]) == np.nanmax(x[:, j])
+    if constant.any():
         raise SingularMatrixError(
-            f"Every column must vary, and these are constant: {listing(constant)}.",
-            Remedy(exclude=pd.Index(constant).tolist()),
+            f"Every column must vary, and these are constant: {listing(table.columns[constant])}.",
+            *without(table, constant),
         )
 
 

@@ -11,7 +11,7 @@ from robustfa.errors import ConvergenceWarning, RobustFaError, listing, warn
 from robustfa.frames.table import Table, check_size
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
-from robustfa.remedies import Remedy, Setting
+from robustfa.remedies import Remedy, Setting, more_steps
 from robustfa.twoway.alternating import METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999
@@ -62,11 +62,12 @@ def require_cells(counts: Array, labels: pd.Index, needed: int, what: str) -> No
         )
 
 
-def report(run: Run, call: str) -> None:
+def report(run: Run, name: str) -> None:
     if not run.converged:
         warn(
             ConvergenceWarning(
-                f"{call} had not converged after {len(run.objective)} rounds; raise maxiter or tol."
+                f"{name} had not converged after {len(run.objective)} rounds.",
+                Remedy(maxiter=more_steps(len(run.objective))),
             )
         )
 

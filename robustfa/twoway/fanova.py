@@ -88,7 +88,7 @@ class Fanova(CellSlots, generics.Printable):
         call = call_text(self, first_argument(x, data), factors=factors, **shown)
         r2 = run.terms.r2(z, baseline, method)
         self.__attrs_init__(call, CellFit(table, run, np.array(origin), np.array(unit), method, r2))
-        report(run, call)
+        report(run, "Fanova")
 
     @property
     def _cells(self) -> CellFit:

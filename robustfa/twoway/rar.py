@@ -14,12 +14,13 @@ from robustfa.errors import HeywoodWarning, RobustFaError, SingularMatrixError, 
 from robustfa.fa.base import Fa, Factors, FaRobust, factors_of
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.scores import warn_if_raw
+from robustfa.frames.calls import spelling_of_call
 from robustfa.frames.kinds import Data
-from robustfa.frames.table import Table, Takes, as_table
+from robustfa.frames.table import FEWEST_FOR_ALTERNATING, Table, Takes, as_table, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY, median_mad
-from robustfa.remedies import Remedy
+from robustfa.remedies import Remedy, spelt_by
 from robustfa.twoway.alternating import (
     Method,
     Regressions,
@@ -154,7 +155,8 @@ class FaRar(CellSlots, FaRobust):
         plan, factors = schedule(method, maxiter, tol, seed), check_count("factors", factors)
         settings, table = Rotation(rotation), as_table(x, data, Takes(gaps=True))
         check_table(table, factors, method, additive=False)
-        center, scale = _center_and_scale(table, method)
+        with spelt_by(spelling_of_call(x)):
+            center, scale = _center_and_scale(table, method)
         z = _standardized(table.values, center, scale)
         run = alternate(z, first_scores(z, factors, method, plan.seed), None, plan)
         run = attrs.evolve(run, terms=orthogonalize(run.terms, method, plan.seed))
@@ -166,7 +168,7 @@ class FaRar(CellSlots, FaRobust):
         cells = CellFit(table, run, center, scale, method, run.terms.r2(z, z, method), most_noise=1)
         call = call_text(self, first_argument(x, data), **shown)
         Fa.__init__(self, call, Alternated.of(cells, spread**2, settings, given))
-        report(run, call)
+        report(run, "FaRar")
         _report_interpolated(table.columns[spread < INTERPOLATED])
 
     @property
@@ -233,29 +235,32 @@ def _center_and_scale(table: Table, method: str) -> tuple[Array, Array]:
     if constant.any():
         raise SingularMatrixError(
             f"These columns are constant, so their MAD is zero: {listing(table.columns[constant])}.",
-            Remedy(exclude=table.columns[constant].tolist()),
+            *_without(table, constant),
         )
     with np.errstate(over="ignore", invalid="ignore"):
         classical = method == "ls"
         center, scale = (
             (np.nanmean(values, 0), np.nanstd(values, 0, ddof=1)) if classical else _nan_mad(values)
         )
-    if not scale.all():
+    if not classical and not scale.all():
         raise SingularMatrixError(
             f"The MAD of {listing(table.columns[scale == 0])} is zero: more than half of the values "
             "are equal. (Fanova does not scale, and takes such columns.)",
             Remedy("which is made for tied values", estimator="polychoric"),
             Remedy("which is not robust", method="ls"),
-            *[Remedy(exclude=table.columns[scale == 0].tolist())]
-            * bool(np.count_nonzero(scale) > 4),
+            *_without(table, scale == 0),
         )
-    if not np.isfinite(scale).all():
+    if (beyond := ~np.isfinite(scale) | (scale == 0)).any():
         raise RobustFaError(
-            f"The variance of {listing(table.columns[~np.isfinite(scale)])} is beyond the range of "
-            "floating point.",
-            Remedy(method="wl1"),
+            f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
+            "point. Change the units, or mend the wild cells.",
+            *[Remedy(method="wl1")] * classical,
         )
     return center, scale
+
+
+def _without(table: Table, columns: Array) -> list[Remedy]:
+    return without(table, columns) * bool((~columns).sum() >= FEWEST_FOR_ALTERNATING)
 
 
 def _standardized(values: Array, center: Array, scale: Array) -> Array:
