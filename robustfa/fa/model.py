@@ -25,7 +25,7 @@ from robustfa.frames.kinds import Matrix
 from robustfa.frames.matrices import as_vector
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
-from robustfa.remedies import Part, Remedy, Setting
+from robustfa.remedies import Part, Remedy, Setting, more_steps
 
 Method = Literal["mle", "pca", "pfa", "minres"]
 ScoresMethod = Literal["none", "regression", "Bartlett", "Anderson-Rubin", "Anderson"]
@@ -104,7 +104,8 @@ class Model:
                 " is too many for ",
                 Setting(method=self.method),
                 f" with {p} variables, which allow {f'at most {most}' if most else 'none'}.",
-                *[Remedy(factors=most)] * (most > 0),
+                # How many principal factors there are is known only from the matrix.
+                *[Remedy(factors=most)] * (most > 0 and self.method != "pfa"),
                 *[Remedy(method="pca")] * (self.factors <= p),
             )
 
@@ -193,7 +194,9 @@ def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> list
         Setting(method="pfa"),
         f" stopped at its limit of {extraction.iterations} rounds, as R does, with the "
         f"communalities still moving by {np.linalg.norm(moving):.2g} (most for {names}).",
-        Remedy(control=FaControlPfa(maxiter=50 * extraction.iterations)),
     ]
+    if not extraction.improper.any():  # Else a communality may grow without end.
+        control = model.control if isinstance(model.control, FaControlPfa) else FaControlPfa()
+        parts.append(Remedy(control=attrs.evolve(control, maxiter=more_steps(control.maxiter))))
     identified = model.factors <= most_factors(len(columns))
     return parts + [Remedy("which runs to the end", method="minres")] * identified

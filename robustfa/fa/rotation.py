@@ -100,7 +100,7 @@ def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated
             ConvergenceWarning(
                 Setting(rotation=rotation.name),
                 " did not converge, as happens with columns in very different units.",
-                Remedy(rotation="varimax"),
+                _plain_varimax(rotation),
             )
         )
     turned = loadings @ rotated.transform
@@ -109,6 +109,16 @@ def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated
     else:
         arrangement = _target_signs(turned, rotation.target.to_numpy())
     return attrs.evolve(rotated, transform=rotated.transform @ arrangement)
+
+
+def _plain_varimax(rotation: Rotation) -> Remedy:
+    """The changes that lead to R's varimax iteration, which always ends."""
+    changes: dict[str, object] = {} if rotation.name == "varimax" else {"rotation": "varimax"}
+    if rotation.random_starts:
+        changes["random_starts"] = 0
+    if rotation.target is not None:
+        changes |= {"target": None, "oblique": False}
+    return Remedy(**changes)
 
 
 def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
@@ -139,7 +149,7 @@ def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> 
         return Rotated(np.eye(factors))
     if rotation.is_oblique and not loadings.any(axis=0).all():
         raise RobustFaError(
-            Setting(rotation=name), " needs loadings on every factor.", Remedy(rotation="varimax")
+            Setting(rotation=name), " needs loadings on every factor.", _plain_varimax(rotation)
         )
     if name == "promax":
         first = _rotated(loadings, attrs.evolve(rotation, name="varimax"), near)

@@ -7,14 +7,16 @@ import attrs
 from robustfa.arguments import check_choice, check_count, check_flag
 from robustfa.errors import RobustFaError
 from robustfa.files.scales import plain
-from robustfa.remedies import Remedy
+from robustfa.remedies import Remedy, Setting
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 
 
 def _lines(skip: object) -> frozenset[int]:
     if isinstance(skip, str) or not isinstance(skip, Iterable):
-        raise RobustFaError(f"skip={skip!r} is not allowed; use a list of line numbers, from 1.")
+        raise RobustFaError(
+            Setting(skip=skip), " is not allowed; use a list of line numbers, from 1."
+        )
     return frozenset(check_count("skip", line) for line in skip)
 
 
@@ -35,8 +37,9 @@ def _levels(levels: object) -> tuple[str, ...]:
     words = () if levels is None else tuple(_listed(levels))
     if words and not 2 <= len(words) == len({plain(word) for word in words} - {""}):
         raise RobustFaError(
-            f"levels={levels!r} is not allowed; use a list of two or more different answers, from "
-            "the lowest to the highest."
+            Setting(levels=levels),
+            " is not allowed; use a list of two or more different answers, from "
+            "the lowest to the highest.",
         )
     return words
 
@@ -60,7 +63,9 @@ class Options:
         if self.sep is not None and (
             not isinstance(self.sep, str) or len(self.sep) != 1 or self.sep in '"\r\n'
         ):
-            raise RobustFaError(f"sep={self.sep!r} is not allowed; use one character, such as ';'.")
+            raise RobustFaError(
+                Setting(sep=self.sep), " is not allowed; use one character, such as ';'."
+            )
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.header is not None:

@@ -61,7 +61,7 @@ class Parser:
         # In a file of commas, a quoted 1,234 is Excel's way of writing a thousand.
         marks = set() if sep == "," else {self._settled(column) for column in columns} - {None}
         if len(marks) > 1:
-            raise RobustFaError("Its cells disagree on the decimal mark.", *_EITHER_MARK)
+            raise RobustFaError("Its cells disagree on the decimal mark.", *_either_mark())
         return "," if "," in marks else "."
 
     def _settled(self, column: Column) -> str | None:
@@ -79,7 +79,7 @@ class Parser:
         raise RobustFaError(
             f"Line {self.source.lines[row]}, column {column.name!r}: {cell!r} could have a decimal "
             "mark or a thousands separator, and no cell settles it.",
-            *_EITHER_MARK,
+            *_either_mark(),
         )
 
     def fill(self, target: NDArray[np.float64], column: Column, decimal: str) -> bool:
@@ -160,4 +160,5 @@ class Parser:
                 )
 
 
-_EITHER_MARK = (Remedy(decimal=","), Remedy(decimal="."))
+def _either_mark() -> list[Remedy]:
+    return [Remedy(decimal=mark) for mark in ",."]
