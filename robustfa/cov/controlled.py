@@ -71,7 +71,7 @@ class Controlled(Cov):
         if estimate.unfinished:
             warn(
                 ConvergenceWarning(
-                    f"{type(self).__name__} had not converged at its limit, {estimate.unfinished}.",
+                    f"{type(self).__name__} had not converged at {estimate.unfinished}.",
                     *_longer(self._fitted.control, estimate.unfinished),
                 )
             )

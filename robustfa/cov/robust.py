@@ -12,7 +12,7 @@ from robustfa.cov.classic import singularity_of
 from robustfa.cov.controlled import Controlled
 from robustfa.cov.estimate import Estimate, Scatter
 from robustfa.cov.pipeline import in_working_units
-from robustfa.cov.singularity import ties_make_exact_fit
+from robustfa.cov.singularity import despite_ties
 from robustfa.cov.small_samples import small_sample_warning
 from robustfa.errors import ArgumentError, warn
 from robustfa.frames.kinds import Data, Matrix, Vector
@@ -69,9 +69,7 @@ class CovRobust(Controlled):
             table, lambda data: self._algorithm(data, control), name, fewest
         )
         if not estimate.singularity and (warning := small_sample_warning(control, *table.x.shape)):
-            if warning.remedies and ties_make_exact_fit(table.x):
-                warning = warning.offering([], warning.spelling)
-            warn(warning)
+            warn(warning.offering(despite_ties(table.x, warning.remedies), warning.spelling))
         return estimate
 
     @staticmethod

@@ -138,10 +138,16 @@ def _exact_fit_remedies(table: Table, z: Array, plane: Hyperplane) -> list[Remed
     return remedies
 
 
-def ties_make_exact_fit(x: Array) -> bool:
-    """Whether tied values in x (n, p) defeat the estimators that rest on half of the rows."""
+def despite_ties(x: Array, remedies: list[Remedy]) -> list[Remedy]:
+    """Those of the estimators that will not end in an exact fit to the tied values in x (n, p).
+
+    Where many values tie, only the MCD is cheap enough to be tried.
+    """
     ordered, run = np.sort(x, axis=0), max(2, int(TIED_SHARE * len(x)))
-    return bool((ordered[run:] == ordered[:-run]).any()) and not _mcd_works(standardize(x).z, 0.5)
+    if not (ordered[run:] == ordered[:-run]).any():
+        return remedies
+    mcd = [remedy for remedy in remedies if remedy.values["estimator"] == "mcd"]
+    return mcd if mcd and _mcd_works(standardize(x).z, 0.5) else []
 
 
 def _mcd_works(z: Array, alpha: float) -> bool:

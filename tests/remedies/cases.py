@@ -20,7 +20,7 @@ ROW = np.arange(80)
 WIDE = factor_data(10, 12).round(3)
 RATINGS = (X + 3).round().clip(1, 5)
 BINARY = (factor_data(150, 5, 1) > -0.4).astype(int)
-SMALL_DUMMY = factor_data(36, 7, 1).round(2).assign(dummy=(np.arange(36) % 5 > 0).astype(int))
+SMALL_DUMMY = factor_data(36, 7, 1).round(2).assign(dummy=(ROW[:36] % 17 < 9).astype(int))
 TIED = X.assign(Q6=X["Q6"].where(ROW % 5 < 2, 0))
 TOTAL = X.assign(total=X["Q1"] + X["Q2"])
 APART = X.assign(Q5=X["Q5"].where(ROW < 40), Q6=X["Q6"].where(ROW >= 40))
@@ -38,7 +38,7 @@ def gaps(x, every):
 TABLES = {
     "a constant column": (X.assign(Q6=1), {"estimator": "ogk", "columns": list(X)}),
     "a constant column for rar": (X.assign(Q6=1), {"estimator": "rar", "columns": list(X)}),
-    "a total": (TOTAL, {"estimator": "ogk"}),
+    "a total": (TOTAL, {"estimator": "ogk", "columns": list(TOTAL)}),
     "a total, classical": (TOTAL, {"estimator": "classical", "method": "pfa"}),
     "a total in most rows": (
         TOTAL.assign(total=TOTAL["total"].mask(ROW % 16 == 0, 2.5)),
@@ -134,6 +134,7 @@ CALLS = {
     "a total, with a control": Call(rf.FaClassic, TOTAL, control=rf.FaControlMle(nstart=2)),
     "a wide table for CovMcd": Call(rf.CovMcd, WIDE),
     "ties for CovMcd": Call(rf.CovMcd, TIED),
+    "few rows of ratings": Call(rf.CovOgk, RATINGS[:30]),
     "no regularisation": Call(rf.CovMrcd, WIDE, rho=0),
     "ties for CovMrcd": Call(rf.CovMrcd, BINARY, maxcond=40),
     "all subsets": Call(rf.CovMcd, X, nsamp="exact"),

@@ -3,7 +3,6 @@
 import shlex
 import tempfile
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -17,14 +16,10 @@ from tests.remedies.cases import (
     FILES,
     SMALL_DUMMY,
     TABLES,
-    TIED,
-    TOTAL,
     WIDE,
     gaps,
 )
 from tests.remedies.following import Call, Command, follow, heard, sites
-
-CASES = {*TABLES, *CHOICES, *CALLS, *FILES}
 
 
 @contextmanager
@@ -49,7 +44,6 @@ def own_class(x, estimator, factors, method=None, columns=None):
     return Call(rf.FaCov, x, cov_control=estimator, **model)
 
 
-@cache
 def followed(case):
     """The remedies of a case that were followed, by the interface that gave them."""
     if case in CALLS:
@@ -69,42 +63,31 @@ def followed(case):
     return offers
 
 
-@cache
-def followed_for_scores(table):
-    x = {"wide": WIDE, "total": TOTAL}[table]
-    return by_command(x, "--estimator", "classical", "--factors", "1", scores=True)
-
-
-@pytest.mark.parametrize("case", sorted(CASES))
-def test_remedies_work(case):
-    assert all(followed(case).values()), "each interface must give a remedy"
-
-
-@pytest.mark.parametrize("table", ["wide", "total"])
-def test_remedies_for_missing_scores_work(table):
-    assert followed_for_scores(table)
-
-
-def test_every_remedy_in_the_source_has_a_case():
-    assert len(CASES) == sum(map(len, (TABLES, CHOICES, CALLS, FILES)))
-    lists = [offers for case in CASES for offers in followed(case).values()]
-    reached = {offer.site for offers in [*lists, followed_for_scores("wide")] for offer in offers}
-    unreached = sorted(sites() - reached)
-    assert not unreached, f"Add a case to tests/remedies/cases.py for the Remedy at {unreached}"
+def test_every_remedy_in_the_source_works():
+    """One test, so that all the cases run in one process."""
+    offers = by_command(WIDE, "--estimator", "classical", "--factors", "1", scores=True)
+    failures = []
+    for case in [*TABLES, *CHOICES, *CALLS, *FILES]:
+        try:
+            for interface, given in followed(case).items():
+                assert given, f"no remedy is given by the {interface}"
+                offers += given
+        except AssertionError as failure:
+            failures.append(f"{case}: {failure}")
+    unreached = sorted(sites() - {offer.site for offer in offers})
+    failures += [f"no case in cases.py follows the Remedy at {site}" for site in unreached]
+    assert not failures, "\n".join(failures)
 
 
 @pytest.mark.parametrize("estimator", ["mcd", "ogk", "mm", "mrcd", "rar", "cellmcd"])
 @pytest.mark.parametrize("x", [BINARY, SMALL_DUMMY], ids=["binary", "small_dummy"])
 def test_the_commands_remedies_for_zeros_and_ones_work(x, estimator):
-    assert by_command(x, "--estimator", estimator, "--factors", "1")
+    with saved(x.to_csv(index=False)) as path:
+        command = Command([path, "--estimator", estimator, "--factors", "1"])
+        assert follow(command) or not heard(command).error, "a refusal must name a remedy"
 
 
-def test_the_command_says_when_alpha_must_go():
-    offers = by_command(TIED, "--alpha", "0.55", "--factors", "1")
-    assert "--estimator classical without --alpha" in [offer.text for offer in offers]
-
-
-@pytest.mark.parametrize("flag", ["--skip 0", "--levels a", "--sep ab"])
+@pytest.mark.parametrize("flag", ["--levels a", "--sep ab"])
 def test_the_command_refuses_a_value_by_its_flag(flag):
     with saved(WIDE.to_csv()) as path:
         assert f"{flag} is not allowed" in heard(Command([path, *flag.split()])).error

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.twoway import alternating
-from tests.support import details, recorded_input, tolerating
+from tests.support import details, factor_data, recorded_input, tolerating
 
 METHODS = ["wl1", "l1", "ls"]
 NOISE = 0.5
@@ -195,3 +195,10 @@ def test_the_r2_path_shows_the_number_of_factors(model):
 def test_bad_tables(change, options, message):
     with pytest.raises(rf.RobustFaError, match=message):
         rf.FaRar(change(table()[0]), **options)
+
+
+def test_update_keeps_a_target_rotation():
+    x, target = factor_data(40), np.where(np.arange(6)[:, None] % 2 == [1, 0], np.nan, 0)
+    fit = rf.rotate(rf.FaRar(x, 2, "ls"), "target", target=target)
+    expected = rf.rotate(rf.FaRar(x[5:], 2, "ls"), "target", target=target)
+    assert_allclose(rf.update(fit, x[5:]).loadings, expected.loadings, atol=1e-6)
