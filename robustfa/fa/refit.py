@@ -1,5 +1,6 @@
 """A finished fit again: under another rotation, or with other arguments."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -79,13 +80,20 @@ def _update(obj: MatrixFa, x: Input | None = None, **changes: Any) -> MatrixFa:
     arguments: dict[str, Any] = model | _same_source(obj, x, changes) | changes
     fit = type(obj)(**arguments)
     factors = solved(fit)
-    if "rotation" not in changes and factors.rotation != parts.rotation:
-        factors = factors.under(carried_over(parts.rotation, fit))
+    given = {**factors.given, "formula": factors.given["formula"] or parts.given["formula"]}
+    return updated(
+        obj, assembled(type(obj), fit.call, attrs.evolve(factors, given=given)), x, changes
+    )
+
+
+def updated(old: Fa, new: Fit, x: object, changes: Mapping[str, object]) -> Fit:
+    """The result of `update`: the new fit, with the old one's rotation unless that was changed."""
+    rotation, factors = factors_of(old).rotation, factors_of(new)
+    if "rotation" not in changes and factors.rotation != rotation:
+        factors = factors.under(carried_over(rotation, new))
     shown = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
     shown += [f"{name}={brief(value)}" for name, value in changes.items()]
-    given = {**factors.given, "formula": factors.given["formula"] or parts.given["formula"]}
-    call = f"update({', '.join([obj.call, *shown])})"
-    return assembled(type(obj), call, attrs.evolve(factors, given=given))
+    return assembled(type(new), f"update({', '.join([old.call, *shown])})", factors)
 
 
 def carried_over(rotation: Rotation, fit: Fa) -> Rotation:

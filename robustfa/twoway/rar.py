@@ -11,8 +11,8 @@ from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
 from robustfa.cov.estimate import ChiSquare, Judged
 from robustfa.errors import HeywoodWarning, RobustFaError, SingularMatrixError, listing, warn
-from robustfa.fa.base import Fa, Factors, FaRobust, assembled, factors_of
-from robustfa.fa.refit import carried_over
+from robustfa.fa.base import Fa, Factors, FaRobust, factors_of
+from robustfa.fa.refit import updated
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.scores import warn_if_raw
 from robustfa.frames.calls import spelling_of_call
@@ -217,13 +217,11 @@ class FaRar(CellSlots, FaRobust):
 def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
     parts = factors_of(obj)
     assert isinstance(parts, Alternated)
-    arguments: dict[str, Any] = {"factors": obj.factors, "rotation": obj.rotation, **parts.given}
+    rotation = obj.rotation if parts.rotation.target is None else "none"
+    arguments: dict[str, Any] = {"factors": obj.factors, "rotation": rotation, **parts.given}
     if isinstance(x, str):
         arguments["data"] = parts.cells.table.frame()
-    if "rotation" in changes or parts.rotation.target is None:
-        return FaRar(parts.table if x is None else x, **(arguments | changes))
-    fit = FaRar(parts.table if x is None else x, **(arguments | changes | {"rotation": "none"}))
-    return assembled(FaRar, fit.call, factors_of(fit).under(carried_over(parts.rotation, fit)))
+    return updated(obj, FaRar(parts.table if x is None else x, **(arguments | changes)), x, changes)
 
 
 def _nan_mad(values: Array) -> tuple[Array, Array]:

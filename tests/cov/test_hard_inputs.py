@@ -178,7 +178,7 @@ def test_endless_searches_are_refused_or_capped():
     ids=repr,
 )
 def test_an_iteration_limit_is_never_silent(control):
-    with pytest.warns(rf.ConvergenceWarning, match="=1; raise"):
+    with pytest.warns(rf.ConvergenceWarning, match=r"=1\. Use .*=1000"):
         rf.CovRobust(X, control)
 
 

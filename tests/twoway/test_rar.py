@@ -197,8 +197,15 @@ def test_bad_tables(change, options, message):
         rf.FaRar(change(table()[0]), **options)
 
 
-def test_update_keeps_a_target_rotation():
-    x, target = factor_data(40), np.where(np.arange(6)[:, None] % 2 == [1, 0], np.nan, 0)
-    fit = rf.rotate(rf.FaRar(x, 2, "ls"), "target", target=target)
-    expected = rf.rotate(rf.FaRar(x[5:], 2, "ls"), "target", target=target)
+@pytest.mark.parametrize(
+    "rotation",
+    [
+        {"rotation": "target", "target": np.where(np.arange(6)[:, None] % 2 == [1, 0], np.nan, 0)},
+        {"rotation": "oblimin", "normalize": True},
+    ],
+)
+def test_update_keeps_a_rotation_with_its_options(rotation):
+    x = factor_data(40)
+    fit = rf.rotate(rf.FaRar(x, 2, "ls"), **rotation)
+    expected = rf.rotate(rf.FaRar(x[5:], 2, "ls"), **rotation)
     assert_allclose(rf.update(fit, x[5:]).loadings, expected.loadings, atol=1e-6)
