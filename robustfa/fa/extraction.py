@@ -95,7 +95,7 @@ def _require_positive(values: Array, factors: int) -> None:
             Setting(factors=factors),
             " is too many for ",
             Setting(method="pfa"),
-            f": the reduced matrix has {positive} positive eigenvalue(s).",
+            f": the reduced matrix has {positive} positive eigenvalue(s), so at most {positive}.",
             *[Remedy(factors=positive)] * (positive > 0),
             Remedy(method="pca"),
         )

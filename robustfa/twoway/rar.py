@@ -221,7 +221,9 @@ def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
     arguments: dict[str, Any] = {"factors": obj.factors, "rotation": rotation, **parts.given}
     if isinstance(x, str):
         arguments["data"] = parts.cells.table.frame()
-    return updated(obj, FaRar(parts.table if x is None else x, **(arguments | changes)), x, changes)
+    fit = FaRar(parts.table if x is None else x, **(arguments | changes))
+    plain = "rotation" in changes or factors_of(fit).rotation == parts.rotation
+    return fit if plain else updated(obj, fit, x, changes)
 
 
 def _nan_mad(values: Array) -> tuple[Array, Array]:
