@@ -136,7 +136,14 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> str:
     _check_outputs(args)
     table = load(args)
-    view = analysed(args, table)
+    try:
+        view = analysed(args, table)
+    except RobustFaError as error:
+        if table.x.shape[1] > 1:
+            raise
+        # What the reader left out is then the cause.
+        said = [part for note in table.notes[:3] for part in (" ", *note.cause)]
+        raise RobustFaError(*error.args, *said) from None
     files: dict[Path, str | bytes] = {}
     if args.scores:
         files[args.scores] = table_bytes(scores_table(view), args.scores)

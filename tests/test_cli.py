@@ -115,6 +115,11 @@ def test_the_command_is_an_analysis(run):
     assert "xlsx" in run("x.csv", "--scores", "s.sav", status=1)
 
 
+def test_too_few_columns_are_explained(run):
+    SPOILT.data[["Q1"]].assign(town=["Ayr", "Ely"] * 60).to_csv("x.csv")
+    assert "Column 'town' is left out" in run("x.csv", status=1)
+
+
 def test_a_plain_analysis(run):
     text = run("x.csv", "--estimator", "classical", "--scores", "out.csv", "--report", "out.html")
     assert "The analysis is classical" in text and "congruence" not in text

@@ -1,5 +1,6 @@
 """Which estimator suits a table."""
 
+import math
 from collections.abc import Iterator
 
 import attrs
@@ -60,8 +61,8 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
     if n >= max(FEWEST_FOR_LEVELS, WIDE * p + 1) and len(tied := tied_columns(x)):
         return (
             f"Many values are tied in {listing(tied)}, and an estimator for measurements would take "
-            "the others for outliers. So the correlations are robust polychoric ones, with "
-            "measurements cut at their deciles."
+            "the others for outliers. So the correlations are polychoric ones, with "
+            "measurements cut at their deciles, and rows that contradict them are screened out."
         )
     return None
 
@@ -69,7 +70,11 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
 def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
     """The estimators to try on a table of numbers, the best first."""
     if reason := ordinal_reason(x):
-        yield Candidate(CovControlPolychoric(screen=True), reason)
+        # Lumpy measurements fill some cells of a table for good reasons. Discounting those inflates
+        # the correlations, and their deciles bound each value's influence already.
+        ratings = all(is_rating(column) for _, column in x.items())
+        control = CovControlPolychoric(screen=True)
+        yield Candidate(control if ratings else attrs.evolve(control, c=math.inf), reason)
     (n, p), tied = x.shape, tied_columns(x)
     gaps, complete = int(x.isna().to_numpy().sum()), int(x.notna().all(axis=1).sum())
     if n >= (WIDE * p + 1 if gaps else ROOMY * p) and not len(tied):

@@ -81,6 +81,13 @@ def test_trouble_costs_little(spoil):
     assert sum(error(rf.Analysis(spoil(x), 3, method="minres")) for x in clean) < 1.45 * best
 
 
+def test_lumpy_measurements_keep_their_correlation():
+    x = factor_data(600, 6, loading=0.6)
+    x.loc[:149, ["Q1", "Q2"]] = 9  # one large town, at the top of both columns
+    expected = 2 * np.sin(np.pi / 6 * x.Q1.corr(x.Q2, method="spearman"))
+    assert rf.Analysis(x, 2).robust.correlation.Q1.Q2 == pytest.approx(expected, abs=0.15)
+
+
 def test_only_skew_is_transformed():
     for x in (X, rf.contaminate(X, 0.3, shift=5).data, rf.contaminate(X, 0.1, shift=2).data):
         assert "transfo" not in rf.Analysis(x, 3).code
