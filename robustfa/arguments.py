@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.remedies import Setting
 
 Seed = int | np.random.Generator | None
 Field: TypeAlias = "attrs.Attribute[Any]"
@@ -30,7 +31,7 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if isinstance(value, bool) or not whole or (count := int(cast(float, value))) < least:
         raise RobustFaError(
-            f"{name}={value!r} is not allowed; use a whole number, at least {least}."
+            Setting(**{name: value}), f" is not allowed; use a whole number, at least {least}."
         )
     return count
 
@@ -44,7 +45,8 @@ def check_number(
         low < value < high or (value, ends[0]) == (low, "[") or (value, ends[1]) == (high, "]")
     ):
         raise RobustFaError(
-            f"{name}={value!r} is not allowed; use a number in {ends[0]}{low:g}, {high:g}{ends[1]}."
+            Setting(**{name: value}),
+            f" is not allowed; use a number in {ends[0]}{low:g}, {high:g}{ends[1]}.",
         )
 
 
@@ -60,7 +62,7 @@ def generator(seed: Seed) -> np.random.Generator:
         return seed
     if seed is not None and (not isinstance(seed, Integral) or seed < 0):
         raise RobustFaError(
-            f"seed={seed!r} is not allowed; use a whole number from 0, or a numpy Generator."
+            Setting(seed=seed), " is not allowed; use a whole number from 0, or a numpy Generator."
         )
     return np.random.default_rng(seed or 0)
 

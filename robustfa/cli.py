@@ -19,11 +19,10 @@ from robustfa.display.report import page
 from robustfa.errors import RobustFaError, check_known, collected
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.files.read import read_table
-from robustfa.flags import READING, harmless, in_flags, one_line, parser, split_names
+from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
-from robustfa.remedies import Message, Remedy, Setting
+from robustfa.remedies import Message, Setting
 
-WITH_ALPHA = ("mcd", "mve", "mrcd", "cellmcd")
 OWN_ORDER = (None, "classical", "em", "cellmcd", "polychoric")
 """With any other --estimator, the robust factors take the order and signs of the classical ones."""
 
@@ -102,7 +101,7 @@ def analysed(args: argparse.Namespace, table: Input) -> View:
         )
     outcome = outcome_of(analysis)
     outcome = attrs.evolve(outcome, notes=[*table.notes, *outcome.notes])
-    return View(outcome, in_flags, matched=args.estimator not in OWN_ORDER)
+    return View(outcome, spelling(args), matched=args.estimator not in OWN_ORDER)
 
 
 def scores_table(view: View) -> pd.DataFrame:
@@ -111,9 +110,9 @@ def scores_table(view: View) -> pd.DataFrame:
     if view.outcome.table is None:
         raise RobustFaError("A matrix has no rows to score; leave out --scores.")
     if scores is None:
-        raise RobustFaError(
-            "There are no scores, because the covariance is singular.", Remedy(estimator="mrcd")
-        )
+        estimate = view.outcome.robust.cov_fit
+        assert estimate is not None and estimate.singularity is not None
+        raise RobustFaError("There are no scores. ", *estimate.singularity.parts)
     columns = {name: column.array for name, column in distance_table(view).items()}
     return (scores @ view.order).assign(**columns)
 
@@ -164,7 +163,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; keep Python from complaining at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (RobustFaError, OSError) as error:
-        text = error.spelt(in_flags) if isinstance(error, RobustFaError) else str(error)
+        text = error.spelt(spelling(args)) if isinstance(error, RobustFaError) else str(error)
         print(f"robustfa: {one_line(text)}", file=sys.stderr)
         return 1
     except MemoryError:

@@ -8,6 +8,8 @@ from hypothesis import settings
 from robustfa import data
 from tests.support import external
 
+# Inherited by pytest-xdist's workers, whose threads would otherwise compete for the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

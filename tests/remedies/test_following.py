@@ -16,6 +16,8 @@ from tests.remedies.cases import (
     FILES,
     SMALL_DUMMY,
     TABLES,
+    TIED,
+    TOTAL,
     WIDE,
     gaps,
 )
@@ -87,10 +89,20 @@ def test_the_commands_remedies_for_zeros_and_ones_work(x, estimator):
         assert follow(command) or not heard(command).error, "a refusal must name a remedy"
 
 
-@pytest.mark.parametrize("flag", ["--levels a", "--sep ab"])
+@pytest.mark.parametrize("flag", ["--skip 0", "--alpha 2.0", "--seed=-1", "--levels a", "--sep ab"])
 def test_the_command_refuses_a_value_by_its_flag(flag):
     with saved(WIDE.to_csv()) as path:
         assert f"{flag} is not allowed" in heard(Command([path, *flag.split()])).error
+
+
+def test_the_command_says_when_alpha_must_go():
+    offers = by_command(TIED, "--alpha", "0.55", "--factors", "1")
+    assert "--estimator classical without --alpha" in [offer.text for offer in offers]
+
+
+def test_scores_are_refused_with_a_remedy_for_dependent_columns():
+    flags = ["--estimator", "classical", "--factors", "1", "--columns", ",".join(TOTAL)]
+    assert [offer.text for offer in by_command(TOTAL, *flags, scores=True)] == ["--exclude total"]
 
 
 def test_an_estimator_that_drops_many_rows_is_not_advised():
