@@ -60,7 +60,7 @@ MINIMISED = ("mcd", "detmcd", "sfast", "mm", "mve", "surreal", "sdet", "mrcd", "
 """For the others `crit` is a determinant or a constant, which nothing minimises."""
 
 PEER_PYTHON = os.environ.get("ROBUSTFA_PEER_PYTHON", sys.executable)
-PEER_SECONDS = 240
+PEER_SECONDS = 400
 R_PACKAGES = ("rrcov", "lavaan")
 
 TURN_SECONDS = 0.3

@@ -28,8 +28,9 @@ search handles like any other, so one such subset does not stop the batch."""
 PRODUCT_CELLS = 2**22
 """The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
 
-FEW_CANDIDATES = 5
-"""So few are computed from the rows, unless Z is small: reading it would take longer."""
+FEW_CANDIDATES, FEW_SUBSETS = 5, 16
+"""So few are computed from the rows, unless Z is small: reading it would take longer. The moments
+of a subset need only its own rows, so there the limit is higher."""
 
 SMALL_MATRIX, MANY_MATRICES = 24, 48
 """Up to this size, and from this number, matrices are factored side by side."""
@@ -81,8 +82,8 @@ class Ellipsoids:
         """Factor contiguous moment matrices (B, p + 1, p + 1), which are overwritten."""
         count, size, _ = moments.shape
         diagonal = moments.reshape(count, -1)[:, size + 1 :: size + 1]
-        mean_squares = diagonal * (1 + RIDGE) + RIDGE
-        diagonal[:] = mean_squares
+        diagonal += RIDGE * (diagonal + 1)
+        least = LEAST_PIVOT * diagonal if moments.dtype == np.float32 else 0
         if size <= SMALL_MATRIX and count >= MANY_MATRICES:
             transform = _eliminate(moments)
         elif size < LARGE_MATRIX:
@@ -90,7 +91,6 @@ class Ellipsoids:
         else:
             transform = _invert_lower(np.linalg.cholesky(moments))[:, 1:]
         pivots = 1 / transform.diagonal(1, 1, 2) ** 2  # each column's variance, given those before
-        least = LEAST_PIVOT * mean_squares if moments.dtype == np.float32 else 0
         if not (pivots > least).all():
             raise np.linalg.LinAlgError("A subset is too thin, or too far out, for this precision.")
         return cls(transform, np.log(pivots).sum(axis=1))
@@ -188,10 +188,10 @@ class Cloud:
             start += len(columns) - j
         return products
 
-    def _worth_products(self, candidates: int) -> bool:
+    def _worth_products(self, candidates: int, few: int = FEW_CANDIDATES) -> bool:
         cells = self.n * (self.p + 1) * (self.p + 2) // 2
-        many = candidates > max(FEW_CANDIDATES, self.p / 4)
-        return cells <= PRODUCT_CELLS and (many or 2 * cells < BATCH_CELLS)
+        many = candidates > max(few, self.p / 4)
+        return cells <= PRODUCT_CELLS and (many or 4 * cells < BATCH_CELLS)
 
     def batches(self, candidates: int) -> list[slice]:
         """Blocks of candidates whose distances and matrices take little memory."""
@@ -207,7 +207,9 @@ class Cloud:
 
     def _sums(self, weights: Array) -> Array:
         size = self.p + 1
-        if self._worth_products(len(weights)):
+        if self._worth_products(
+            len(weights), FEW_SUBSETS if weights.dtype == bool else FEW_CANDIDATES
+        ):
             packed = weights.astype(self.rows.dtype, copy=False) @ self._products.T
             return packed.take(_packing(size).unpack, axis=1).reshape(-1, size, size)
         sums = np.zeros((len(weights), size, size), self.rows.dtype)
