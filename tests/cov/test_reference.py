@@ -131,4 +131,6 @@ def test_stahel_donoho_over_all_directions(case):
 
 @details("wide")
 def test_mrcd_that_needs_much_regularisation(case):
-    assert_same_matrix(rf.CovMrcd(case["x"]).cov, np.array(case["fit"]["cov"]), 1e-5)
+    with tolerating(rf.SmallSampleWarning):
+        fit = rf.CovMrcd(case["x"])
+    assert_same_matrix(fit.cov, np.array(case["fit"]["cov"]), 1e-5)
