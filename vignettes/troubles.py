@@ -17,7 +17,6 @@ from robustfa import (
     Bootstrap,
     CovCellMcd,
     CovControlCellMcd,
-    CovControlMcd,
     CovMcd,
     FaCov,
     RobustFaWarning,
@@ -132,9 +131,9 @@ plot(CovCellMcd(powers.Y, screen=True), "cells")
 
 # %% [markdown]
 # The transformation alone takes about a fifth off the counts of the estimators that judge whole rows.
-# What stays is real: the ratios have heavy tails on both sides, which no power mends, and a company with
-# one wild ratio is a bad row to them. Judged cell by cell on the transformed table, about one company in
-# six is outlying as a whole, not one in two.
+# What stays is real. The map shows it: the first rows are far too low in x3 to x8, a second tail on the
+# short side, which no power mends; and many others have one wild cell, which makes a bad row for the MCD.
+# Judged cell by cell on the transformed table, one company in six is outlying as a whole, not one in two.
 #
 # ## Few rows
 #
@@ -147,12 +146,12 @@ print(len(CovMcd(few).outliers), "of 50 clean rows are flagged")
 print(len(CovMcd(few, reweighting="cerioli").outliers), "with Cerioli's cutoffs")
 
 # %% [markdown]
-# For a like reason the χ² test of a robust fit rejects true models. `Bootstrap` tests against the data
+# For a like reason the χ² test of an MCD fit rejects true models. `Bootstrap` tests against the data
 # themselves, turned so that the model holds.
 
 # %%
 small = simulate(truth, 100)
-model = FaCov(small, 4, cov_control=CovControlMcd(reweighting="cerioli"))
+model = FaCov(small, 4)
 print(f"chi-square: p = {model.PVAL:.3f}; bootstrap: p = {Bootstrap(model, 59).p_value:.2f}")
 
 # %% [markdown]

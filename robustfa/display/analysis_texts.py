@@ -189,7 +189,7 @@ def suspect_blocks(view: View) -> list[Block]:
         parts.append(Text(lines, "What makes the farthest so"))
     lone = lone_cells(view)
     return parts + [
-        Grid(lone.head(FEW_ROWS), "The most outlying cells of other rows", digits=3)
+        Grid(lone.head(FEW_ROWS), "The most outlying cells of other rows", digits=4)
     ] * bool(len(lone))
 
 

@@ -113,7 +113,7 @@ def _suspects(view: View) -> str:
     tables = to_html([Grid(rows.iloc[:first], title, decimals=1)]) + folded(
         [more] * bool(len(more.frame)), 0
     )
-    others = [Grid(lone, "Suspect cells in other rows", digits=3)] * bool(len(lone))
+    others = [Grid(lone, "Suspect cells in other rows", digits=4)] * bool(len(lone))
     return f'<div class="wordy">{tables}</div>{folded([*others])}'
 
 
