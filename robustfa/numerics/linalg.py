@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import BLOCK_CELLS, Array, blocks
 
 SINGULAR = 1e-12
 """A correlation matrix with an eigenvalue below this is singular."""
@@ -14,9 +14,6 @@ COLLAPSED = 1e-20
 
 GRADED = 1e6
 """Variances that differ by more than this ratio call for Jacobi's eigenvalue method."""
-
-ROW_CELLS = 2**15
-"""The size of a block of rows. With its centred and whitened copies it stays in the cache."""
 
 
 class Degenerate(Exception):
@@ -38,7 +35,7 @@ def moments(x: Array, weights: Array | None = None, ddof: int = 1) -> tuple[Arra
     center = weights @ x / total
     scatter = np.zeros((x.shape[1],) * 2)
     centers = _repeated(center, len(x))
-    for rows in blocks(len(x), x.shape[1], ROW_CELLS):
+    for rows in blocks(*x.shape):
         if weights.dtype == bool:
             centred = x[rows].compress(weights[rows], axis=0)
             centred -= centers[: len(centred)]
@@ -51,7 +48,7 @@ def moments(x: Array, weights: Array | None = None, ddof: int = 1) -> tuple[Arra
 
 def _repeated(center: Array, n: int) -> Array:
     """A block's worth of copies of a centre, which subtract much faster than one broadcast row."""
-    return center[None].repeat(min(n, max(1, ROW_CELLS // max(1, len(center)))), axis=0)
+    return center[None].repeat(min(n, max(1, BLOCK_CELLS // max(1, len(center)))), axis=0)
 
 
 def correlation(cov: Array) -> Array:
@@ -140,7 +137,7 @@ class Ellipsoid:
         """Squared Mahalanobis distances (n,) of the rows of x."""
         result, centers = np.empty(len(x)), _repeated(self.center, len(x))
         with np.errstate(over="ignore"):
-            for rows in blocks(len(x), x.shape[1], ROW_CELLS):
+            for rows in blocks(*x.shape):
                 white = self.whitener.T @ (x[rows] - centers[: rows.stop - rows.start]).T
                 np.einsum("ji,ji->i", white, white, out=result[rows])
         return result

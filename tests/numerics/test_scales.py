@@ -95,8 +95,9 @@ def test_qn_of_long_awkward_rows(n):
     assert_allclose(qn(x), np.multiply(gaps, qn_module._small_sample_factor(n) * 2.21914), 1e-12)
 
 
-def test_tau_of_wild_and_tied_rows_follows_its_definition():
-    x = awkward_rows(301)
+@pytest.mark.parametrize("n", [301, univariate.THREADED_DOT + 1])
+def test_tau_of_wild_and_tied_rows_follows_its_definition(n):
+    x = awkward_rows(n)
     for row, location, scale in zip(x, *tau(x)):
         spread = np.median(np.abs(row - np.median(row)))
         if spread == 0:

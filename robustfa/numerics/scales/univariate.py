@@ -20,6 +20,9 @@ TIED_LEVELS = np.append(np.arange(10, 20), 19.75) / 20
 LONG_ROW = 8000
 """From this length a median is bracketed first. On some processors selection is slow on long rows."""
 
+THREADED_DOT = 10_000
+"""Beyond this length OpenBLAS shares an inner product among threads, which stalls a busy machine."""
+
 PILOT_ROWS = 2000
 """Rows enough to choose working units. The estimators are equivariant, so any units will do."""
 
@@ -128,6 +131,8 @@ def tau(x: Array) -> tuple[Array, Array]:
 
 def _dot(a: Array, b: Array) -> Array:
     """Inner products along the last axis, which stays, with length 1."""
+    if a.shape[-1] > THREADED_DOT:
+        return np.einsum("...i,...i", a, b)[..., None]
     return (a[..., None, :] @ b[..., None])[..., 0]
 
 

@@ -239,7 +239,8 @@ class Cloud:
             return coefficients @ self._products
         result = np.empty((len(fits), self.n), self.rows.dtype)
         for rows in blocks(self.n, self.p):
-            for distances, each in zip(result, transform):
-                white = each @ self._columns[:, rows]
-                np.einsum("ji,ji->i", white, white, out=distances[rows])
+            for few in blocks(len(fits), 1, FEW_CANDIDATES):
+                white = transform[few].reshape(-1, self.p + 1) @ self._columns[:, rows]
+                white = white.reshape(-1, self.p, white.shape[1])
+                np.einsum("bji,bji->bi", white, white, out=result[few, rows])
         return result
