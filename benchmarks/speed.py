@@ -67,8 +67,8 @@ TURN_SECONDS = 0.3
 """A process goes on to further seeds until its fits have taken this long."""
 
 QUICK_SECONDS = 0.7
-TURNS, CLOSE_TURNS = 3, 5
-"""Where R is that quick, the two take turns; more of them for the MCD and OGK."""
+TURNS = 5
+"""For the MCD and OGK, where R is that quick, the two take so many turns."""
 
 
 class Timing(NamedTuple):
@@ -133,7 +133,7 @@ def measure(who: str, name: str, x: np.ndarray) -> Result:
 def alternately(name: str, x: np.ndarray) -> list[Result]:
     """Ours and rrcov's. Quick cases take turns, so that the machine's drift hits both."""
     turns: list[list[Result]] = []
-    for _ in range(CLOSE_TURNS if name in ("mcd", "ogk") else TURNS):
+    for _ in range(TURNS if name in ("mcd", "ogk") else 1):
         turns.append([measure(who, name, x) for who in ("robustfa", "rrcov")])
         if any(isinstance(each, str) for each in turns[-1]):
             return turns[-1]
