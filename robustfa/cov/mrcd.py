@@ -89,9 +89,9 @@ class CovMrcd(CovRobust, control=CovControlMrcd):
     Examples
     --------
     >>> from robustfa import CovMrcd, data
-    >>> fit = CovMrcd(data("aircraft"))
-    >>> fit.quan, round(fit.rho, 4)
-    (12, 0.049)
+    >>> fit = CovMrcd(data("hbk").iloc[:, :3])
+    >>> fit.quan, fit.rho
+    (38, 1e-06)
     """
 
     _regularized = True

@@ -42,7 +42,7 @@ def _classical(fit: Cov) -> Cov:
     control = classical_control(table, fitted(fit).control)
     with collected():  # Whatever there is to say of these data, the fit has said.
         if control is None:
-            return CovClassic(fit.X)
+            return CovClassic(table)
         if fit not in _COUNTERPARTS:
             try:
                 _COUNTERPARTS[fit] = generics.restimate(control, table)

@@ -116,4 +116,8 @@ def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
     whole = _is_whole(Column(column.name, pieces))
     runs = (piece.split("\n") for piece in pieces)
     first, *others = (pd.Index(np.array(run, np.int64) if whole else run) for run in runs)
+    if (
+        first.dtype == object
+    ):  # Before pandas 3, append infers the type again, in thrice the memory.
+        return pd.Index(np.concatenate([first, *others]), object, name=column.name or None)
     return first.append(others).rename(column.name or None)

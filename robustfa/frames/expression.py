@@ -309,7 +309,7 @@ def _check_alike(*sides: Any) -> None:
     for one, other in (sides, sides[::-1]):
         if not isinstance(one, pd.Series) or isinstance(one.dtype, pd.CategoricalDtype):
             continue
-        if is_number_column(one) and isinstance(other, str):
+        if is_number_column(one) and one.notna().any() and isinstance(other, str):
             raise functions.UnsoundError(f"numbers are compared with the text {other!r}")
         if pd.api.types.is_string_dtype(one.dropna()) and isinstance(other, int | float):
             raise functions.UnsoundError(f"text is compared with the number {other}")

@@ -105,7 +105,7 @@ def test_slots_describe_the_cells(screen):
     assert not fit.W[x.isna() | (x == 8)].any(axis=None)
     pd.testing.assert_frame_equal(fit.Zres, (x - fit.preds) / fit.csds)
     pd.testing.assert_frame_equal(fit.Ximp, x.where(fit.W == 1, fit.preds))
-    assert len(fit.cells) == ((fit.W == 0) & x.notna()).sum(axis=None).sum()
+    assert len(fit.cells) == ((fit.W == 0) & x.notna()).to_numpy().sum()
     for cell in fit.cells.iloc[::20].itertuples():
         place = cell.row, cell.column
         assert cell[3:] == (x.loc[place], fit.preds.loc[place], fit.Zres.loc[place])
