@@ -160,6 +160,19 @@ def qq_plot(
     return _beside(draw, fit, classic, ax)
 
 
+def _on_one_scale(plot: Plot) -> Plot:
+    """rrcov's lattice version of a plot: the robust and the classical panel share their y axis."""
+
+    def panels(fit: Cov, cutoff: float | None = None, id_n: int | None = None) -> "Axes | Figure":
+        if generics.isClassic(fit):
+            return plot(fit, False, cutoff, id_n)
+        left, right = canvas.grid(1, 2, (5, 4))[1][0]
+        right.sharey(left)
+        return plot(fit, True, cutoff, id_n, (left, right))
+
+    return panels
+
+
 def _compared(fit: Cov, classic: bool) -> dict[str, Cov]:
     if generics.isClassic(fit):
         return {"classical": fit}
@@ -336,6 +349,8 @@ COV_PLOTS: dict[str, Plot] = {
     "screeplot": scree,
     "pairs": pairs,
     "cells": cov_cells,
+    "xydistance": _on_one_scale(index_plot),
+    "xyqqchi2": _on_one_scale(qq_plot),
 }
 register(
     Cov,
