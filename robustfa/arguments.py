@@ -117,7 +117,9 @@ def call_text(owner: object, first: str, **arguments: object) -> str:
     shown = [
         f"{name}={brief(value)}"
         for name, value in arguments.items()
-        if name == "factors" or brief(value) != brief(parameters[name].default)
+        if name == "factors"
+        or name not in parameters
+        or brief(value) != brief(parameters[name].default)
     ]
     return f"{type(owner).__name__}({', '.join([first, *shown])})"
 

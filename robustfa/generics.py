@@ -162,7 +162,8 @@ def show(obj: object, /, **options: object) -> None:
 def update(obj: object, /, x: Data | str | None = None, **changes: object) -> Any:
     """Fit a `Fa` or a `Cov` again with some arguments changed, as R's `update` does.
 
-    `x` is another table, or a formula over the fit's own columns, such as ``"~ . - X2"``.
+    `x` is another table or, for a `Fa`, a formula whose dot stands for the fit's own columns, as
+    in ``"~ . - X2"``. The old call's `data` and `subset` stay, unless they are named.
 
     Examples
     --------

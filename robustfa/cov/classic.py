@@ -1,10 +1,12 @@
 """The sample mean and covariance."""
 
+from typing import Any
+
 import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import call_text, check_flag, spell_checked
-from robustfa.cov.base import Cov, Fitted
+from robustfa.cov.base import Cov, Fitted, fitted
 from robustfa.cov.estimate import Estimate, Scatter
 from robustfa.cov.singularity import Singularity, dependence, labelled, wide_remedies
 from robustfa.errors import RobustFaError, SmallSampleWarning, listing, warn
@@ -52,7 +54,7 @@ class CovClassic(Cov):
                     *wide_remedies(table),
                 )
             )
-        call = call_text(self, "x", unbiased=unbiased)
+        call = call_text(self, "x", unbiased=bool(unbiased))
         estimate = Estimate(
             method="Classical Estimator.",
             final=Scatter(center, cov),
@@ -91,6 +93,12 @@ def singularity_of(table: Table, cov: Array) -> Singularity | None:
         return None
     normal, columns = null[:, 0] / np.sqrt(np.diag(cov)), involved(null)
     return labelled(table, len(table.x), normal, columns, dependence(table, columns))
+
+
+@generics.update.register
+def _update(obj: CovClassic, x: Data | None = None, **changes: Any) -> CovClassic:
+    settings = {"unbiased": "unbiased=False" not in obj.call} | changes
+    return CovClassic(fitted(obj).table if x is None else x, **settings)
 
 
 generics.restimate.register(type(None), lambda control, x: CovClassic(x))

@@ -15,10 +15,19 @@ from robustfa.fa.fits import FaClassic, FaCov
 from robustfa.fa.source import DEFAULT_ESTIMATOR
 from robustfa.frames.kinds import Data
 from robustfa.frames.named_list import NamedList
+from robustfa.frames.subset import restricted
 from robustfa.frames.table import usable_table
 from robustfa.frames.transforms import scale
 
-SETTINGS = ["factors", "cov_control", "method", "scoresMethod", "data", "rotation", "control"]
+SETTINGS = [
+    *("factors", "cov_control", "method", "scoresMethod", "data", "rotation", "control"),
+    *("subset", "start"),
+]
+
+
+def _rows(x: Data | str, options: dict[str, Any]) -> tuple[Data | str, Data | None]:
+    """x and data within the subset, which comes before any scaling. The options lose both."""
+    return restricted(x, options.pop("data", None), options.pop("subset", None))
 
 
 class Combination(enum.IntEnum):
@@ -84,9 +93,9 @@ class Combination(enum.IntEnum):
         if "cor" in options:
             raise ArgumentError(f"A combination fixes cor; {self.label} has cor={self.cor}.")
         takes = takes_for(cov_control if self.robust else None)
-        table = usable_table(x, options.pop("data", None), takes)
+        table = usable_table(*_rows(x, options), takes)
         if self.scaled:
-            table = attrs.evolve(table, values=scale(table.values), spec=None)
+            table = attrs.evolve(table, values=scale(table.values), spec=None, levels={})
         if self.robust:
             return FaCov(table, factors, self.cor, cov_control, **options)
         return FaClassic(table, factors, self.cor, **options)
@@ -103,8 +112,8 @@ class Combinations(generics.Printable, Mapping[int, FaClassic | FaCov]):
     x : DataFrame, array (n, p) or formula
     factors : int
     **options
-        Those of `FaCov`, except `cor`. As in the paper, the defaults here are ``method="pca"``
-        and ``scoresMethod="regression"``.
+        Those of `FaCov`, except `cor`, `covmat` and `n_obs`. As in the paper, the defaults here are
+        ``method="pca"`` and ``scoresMethod="regression"``.
 
     Examples
     --------
@@ -119,7 +128,7 @@ class Combinations(generics.Printable, Mapping[int, FaClassic | FaCov]):
     def __init__(self, x: Data | str, factors: int = 2, **options: Any) -> None:
         check_keywords("Combinations", options, SETTINGS)
         takes = takes_for(options.get("cov_control"))
-        table = usable_table(x, options.pop("data", None), takes)
+        table = usable_table(*_rows(x, options), takes)
         options = {"method": "pca", "scoresMethod": "regression"} | options
         with collected() as pending:
             fits = {int(each): each.fit(table, factors, **options) for each in Combination}

@@ -1,7 +1,7 @@
 """`FaClassic` and `FaCov`: factor analysis of a classical or a robust covariance matrix."""
 
 from collections.abc import Mapping
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,6 @@ import pandas as pd
 from robustfa.arguments import call_text, first_argument, spell_checked
 from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.cov.choice import Estimator
-from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, FaRobust, factors_of
 from robustfa.fa.indices import Indices, likelihood_indices
 from robustfa.fa.likelihood import degrees_of_freedom
@@ -18,15 +17,14 @@ from robustfa.fa.rotation import Rotation
 from robustfa.fa.solved import Solved
 from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.frames.calls import spelling_of_call
-from robustfa.frames.conversion import as_frame
-from robustfa.frames.kinds import Data, Labels, Matrix
-from robustfa.frames.subset import row_mask
+from robustfa.frames.kinds import Data, Matrix
+from robustfa.frames.origin import Origin
+from robustfa.frames.subset import Subset, restricted
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen
 from robustfa.remedies import spelt_by
 
 Kind = TypeVar("Kind", bound="MatrixFa")
-Subset: TypeAlias = Labels | pd.Series | str | None
 
 
 class MatrixFa(Fa):
@@ -46,13 +44,15 @@ class MatrixFa(Fa):
     ) -> None:
         shown = model.arguments() | estimator | {"n_obs": n_obs, "subset": subset}
         call = call_text(self, first_argument(x, data, covmat), **shown)
+        rows, frame = x, data
         if subset is not None:
-            x, data = _restricted(x, data, subset)
-        finished = covmat is not None or isinstance(x, Cov)
-        given = {"formula": x if isinstance(x, str) else None, "finished": finished, **estimator}
+            rows, frame = restricted(None if isinstance(x, Cov) else x, data, subset)
         of_method = {"control": model.control, "start": model.start}
-        with spelt_by(spelling_of_call(x, bool(estimator), model.method, **of_method)):
-            source = resolve(x, data, covmat, n_obs, estimator.get("cov_control"), model.check_size)
+        with spelt_by(spelling_of_call(rows, bool(estimator), model.method, **of_method)):
+            control = estimator.get("cov_control")
+            source = resolve(rows, frame, covmat, n_obs, control, model.check_size)
+            kept = "covmat" if covmat is not None else "x" if isinstance(x, Cov) else None
+            given = {"origin": Origin.of(x, data, subset), "finished": kept, **estimator}
             _finished(self, call, source, model, given)
 
     @property
@@ -200,16 +200,6 @@ def solved(fit: MatrixFa) -> Solved:
     return factors
 
 
-def _restricted(x: Input | None, data: Data | None, subset: Subset) -> tuple[Input, Data | None]:
-    """x and data with only the rows that R's `subset` picks."""
-    rows = data if isinstance(x, str) else x
-    if rows is None or isinstance(rows, Cov):
-        raise ArgumentError("subset= picks rows, so it goes with a table as x, or with data=.")
-    frame = as_frame(rows)
-    frame = frame.iloc[row_mask(subset, frame)]
-    return (x, frame) if isinstance(x, str) else (frame, data)
-
-
 class FaClassic(MatrixFa):
     """Factor analysis of the sample covariance or correlation matrix; R's `FaClassic`.
 
@@ -323,7 +313,7 @@ def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
     fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
     given = {} if control is None else {"cov_control": control}
     call = call_text(fit, "x", **model.arguments(), **given)
-    return _finished(fit, call, source, model, {"formula": None, "finished": False, **given})
+    return _finished(fit, call, source, model, {"origin": Origin(), "finished": None, **given})
 
 
 def _finished(

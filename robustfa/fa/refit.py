@@ -7,6 +7,7 @@ import attrs
 
 from robustfa import generics
 from robustfa.arguments import Seed, brief, changed_settings, spell_checked
+from robustfa.cov.base import Cov
 from robustfa.errors import ArgumentError, RobustFaError
 from robustfa.fa.base import Fa, Fit, assembled, factor_names, factors_of
 from robustfa.fa.fits import MatrixFa, solved
@@ -14,6 +15,9 @@ from robustfa.fa.rotation import Rotation
 from robustfa.fa.source import Input
 from robustfa.fa.target import as_target
 from robustfa.frames.kinds import Matrix
+from robustfa.frames.origin import Origin, changes_rows
+from robustfa.frames.subset import restricted
+from robustfa.frames.table import usable_table
 from robustfa.remedies import Remedy
 
 
@@ -77,10 +81,13 @@ def _update(obj: MatrixFa, x: Input | None = None, **changes: Any) -> MatrixFa:
     parts, model = solved(obj), solved(obj).model.arguments()
     if changes.get("method", obj.method) != obj.method:
         model |= {"control": None, "start": None}
-    arguments: dict[str, Any] = model | _same_source(obj, x, changes) | changes
+    others = {name: changes[name] for name in changes.keys() - {"data", "subset"}}
+    arguments: dict[str, Any] = model | _same_source(obj, x, changes) | others
     fit = type(obj)(**arguments)
     factors = solved(fit)
-    given = {**factors.given, "formula": factors.given["formula"] or parts.given["formula"]}
+    given = dict(factors.given)
+    if not changes_rows(x, changes):
+        given["origin"] = parts.given["origin"]
     return updated(
         obj, assembled(type(obj), fit.call, attrs.evolve(factors, given=given)), x, changes
     )
@@ -113,16 +120,20 @@ def carried_over(rotation: Rotation, fit: Fa) -> Rotation:
 def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dict[str, Any]:
     """The arguments that give a fit's rows or matrix again, unless the changes replace them."""
     source, given = solved(fit).source, solved(fit).given
-    arguments: dict[str, Any] = {"x": source.table if x is None else x}
-    if x is None and "data" in changes:
-        arguments["x"] = given["formula"]
-    elif source.table is not None and isinstance(x, str):
-        arguments["data"] = source.table.frame()
-    elif source.table is not None and x is None and "subset" in changes:
-        arguments["x"] = source.table.frame()
+    if isinstance(x, Cov):
+        return {"x": x} | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
+    origin, moved = given["origin"], changes_rows(x, changes)
+    assert isinstance(origin, Origin)
+    rows = origin.changed(source.table, x, changes) if moved else {"x": source.table}
     if "covmat" in changes or "cov_control" in changes:
-        return arguments
-    if given["finished"]:
+        return rows
+    if given["finished"] == "x":
+        if not moved:
+            return {"x": source.cov_fit, "n_obs": source.n_obs}
+        assert source.table is not None
+        chosen = restricted(rows["x"], rows.get("data"), rows.get("subset"))
+        return {"x": generics.update(source.cov_fit, usable_table(*chosen, source.table.takes))}
+    if given["finished"] == "covmat":
         matrix = {"cov": fit.covariance, "center": fit.center}
-        return arguments | {"covmat": source.cov_fit or matrix, "n_obs": source.n_obs}
-    return arguments | {name: given[name] for name in given.keys() & {"cov_control"}}
+        return rows | {"covmat": source.cov_fit or matrix, "n_obs": source.n_obs}
+    return rows | {name: given[name] for name in given.keys() & {"cov_control"}}

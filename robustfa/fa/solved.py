@@ -20,7 +20,11 @@ from robustfa.numerics import Array
 
 @attrs.frozen(eq=False, slots=False)
 class Solved(Factors):
-    """`given` has the arguments of the call that the source and the model do not keep."""
+    """`given` has what the source and the model do not keep of the call.
+
+    That is the table's "origin", the "cov_control", and as "finished" the name of the argument that
+    brought a finished covariance, if one did.
+    """
 
     source: Source
     model: Model

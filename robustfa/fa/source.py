@@ -78,13 +78,14 @@ class Source:
     def rows(self) -> Judged:
         assert self.table is not None and self.center is not None
         x = self.table.x
-        if self.cov_fit is not None and fitted(self.cov_fit).table is self.table:
+        if self.cov_fit is not None and _same_cells(fitted(self.cov_fit).table, self.table):
             return fitted(self.cov_fit).rows
         if self.judge is not None:
             return self.judge(x)
         self.require_inverse()
         distances = Ellipsoid.of(self.center, self.row_cov, floor=0).distances(x)
-        return Judged(x, distances, ChiSquare(len(self.columns)))
+        own = None if self.cov_fit is None else fitted(self.cov_fit).scatter.new_reference
+        return Judged(x, distances, own or ChiSquare(len(self.columns)))
 
     @classmethod
     def from_fit(cls, fit: Cov, table: Table | None = None) -> "Source":
@@ -97,9 +98,8 @@ class Source:
             )
         if fit.singularity is not None and np.diag(parts.scatter.cov).min() <= 0:
             raise SingularMatrixError(*fit.singularity.parts)
-        known = table.columns.isin(parts.table.columns).all()
-        if parts.scatter.judge and known and not table.columns.equals(parts.table.columns):
-            table = matched_rows(table.frame(), parts.table.columns, parts.table)
+        if parts.scatter.judge and table is not parts.table:
+            table = _read_like(table, parts.table)
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
         return cls(cov, table.columns, center, fit.n_obs, table, fit, parts.control)
@@ -138,6 +138,25 @@ class Source:
         if parts:
             pca = Remedy("which needs no inverse", method="pca", scoresMethod="none")
             raise SingularMatrixError(*parts, *[pca] * (not self.is_robust))
+
+
+def _same_cells(one: Table, other: Table) -> bool:
+    return one is other or (
+        one.columns.equals(other.columns)
+        and np.array_equal(one.values, other.values, equal_nan=True)
+    )
+
+
+def _read_like(table: Table, like: Table) -> Table:
+    """Rows for an estimate's judge: with its order of columns, and its numbers for the answers."""
+    frame = table.as_given()
+    if table.columns.isin(like.columns).all():
+        names = like.columns
+    else:
+        names, frame = table.columns, frame.set_axis(like.columns, axis=1)
+    levels = {names[like.columns.get_loc(name)]: words for name, words in like.levels.items()}
+    rows = matched_rows(frame, like.columns, like)
+    return attrs.evolve(rows, columns=names, spec=table.spec, levels=levels)
 
 
 def _covmat_parts(covmat: Covmat) -> Mapping[str, Matrix]:

@@ -165,8 +165,11 @@ def check_numeric(frame: pd.DataFrame) -> None:
         (name, column.dtype) for name, column in frame.items() if not is_number_column(column)
     ]
     if others:
+        categories = any(isinstance(dtype, pd.CategoricalDtype) for _, dtype in others)
         raise RobustFaError(
             f"Every column must hold numbers, and these do not: "
-            f"{listing(f'{name} ({dtype})' for name, dtype in others)}. Leave them out.",
+            f"{listing(f'{name} ({dtype})' for name, dtype in others)}. "
+            + "Only polychoric correlations take categories, and only ordered ones. " * categories
+            + "Leave them out.",
             *[Remedy(exclude=[name for name, _ in others])] * (frame.shape[1] - len(others) > 1),
         )

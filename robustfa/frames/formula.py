@@ -95,6 +95,14 @@ def reevaluate(spec: object, frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(columns, axis=1).set_axis(frame.index)
 
 
+def substituted(formula: str, old: str) -> str:
+    """A formula whose dot stands for the terms of an older one, as in R's `update`."""
+    terms = f"({old.lstrip()[1:].strip()})"
+    if terms == "(.)":
+        return formula
+    return TOKEN.sub(lambda match: terms if match[0] == "." else match[0], formula)
+
+
 def _terms(formula: str, columns: pd.Index) -> list[tuple[Variable, ...]]:
     stand_ins: dict[Variable, str] = {name: f"v{j}" for j, name in enumerate(columns.unique())}
     context = {"__formulaic_variables_available__": list(stand_ins.values())}

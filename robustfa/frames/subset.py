@@ -1,12 +1,29 @@
 """R's `subset=`: which rows of a table to use."""
 
+from typing import Any, TypeAlias
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from robustfa.errors import ArgumentError, RobustFaError, listing
 from robustfa.frames import expression
-from robustfa.frames.kinds import Labels, Vector
+from robustfa.frames.conversion import as_frame
+from robustfa.frames.kinds import Data, Labels, Vector
+
+Subset: TypeAlias = Labels | pd.Series | str | None
+
+
+def restricted(x: Any, data: Data | None, subset: Subset) -> tuple[Any, Data | None]:
+    """A table x, or a formula x and its data, with only the rows that `subset` picks."""
+    rows = data if isinstance(x, str) else x
+    if subset is None:
+        return x, data
+    if rows is None:
+        raise ArgumentError("subset= picks rows, so it goes with a table as x, or with data=.")
+    frame = as_frame(rows)
+    frame = frame.iloc[row_mask(subset, frame)]
+    return (x, frame) if isinstance(x, str) else (frame, data)
 
 
 def row_mask(subset: str | Vector | Labels, frame: pd.DataFrame) -> NDArray[np.intp]:

@@ -66,6 +66,14 @@ class Table:
     def frame(self) -> pd.DataFrame:
         return self.by_cell(self.values)
 
+    def as_given(self) -> pd.DataFrame:
+        """The frame, with ordered columns in their own words again."""
+        frame = self.frame()
+        for name, words in self.levels.items():
+            codes = frame[name].fillna(0).to_numpy(int) - 1
+            frame[name] = pd.Categorical.from_codes(codes, words, ordered=True)
+        return frame
+
     def by_cell(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self.index, self.columns, copy=True)
 
@@ -260,7 +268,11 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
     if isinstance(rows, pd.Series | dict) and np.ndim(next(iter(dict(rows).values()), 0)) == 0:
         rows = pd.DataFrame([rows])
     elif not isinstance(rows, pd.DataFrame | dict):
-        rows = as_frame(np.atleast_2d(np.asanyarray(rows)))
+        # Among words, numpy would make a word of NaN too.
+        kind = (
+            object if like is not None and like.levels and isinstance(rows, list | tuple) else None
+        )
+        rows = as_frame(np.atleast_2d(np.asanyarray(rows, kind)))
         if rows.shape[1] != len(columns):
             raise RobustFaError(
                 f"The new rows have {rows.shape[1]} columns, and the fit has {len(columns)}: "

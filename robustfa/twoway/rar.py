@@ -11,12 +11,13 @@ from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
 from robustfa.cov.estimate import ChiSquare, Judged
 from robustfa.errors import HeywoodWarning, RobustFaError, SingularMatrixError, listing, warn
-from robustfa.fa.base import Fa, Factors, FaRobust, factors_of
+from robustfa.fa.base import Fa, Factors, FaRobust, assembled, factors_of
 from robustfa.fa.refit import updated
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.scores import warn_if_raw
 from robustfa.frames.calls import spelling_of_call
 from robustfa.frames.kinds import Data
+from robustfa.frames.origin import Origin, changes_rows
 from robustfa.frames.table import FEWEST_FOR_ALTERNATING, Table, Takes, as_table, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
@@ -168,7 +169,8 @@ class FaRar(CellSlots, FaRobust):
         # A column's noise is no more than its whole spread.
         cells = CellFit(table, run, center, scale, method, run.terms.r2(z, z, method), most_noise=1)
         call = call_text(self, first_argument(x, data), **shown)
-        Fa.__init__(self, call, Alternated.of(cells, spread**2, settings, given))
+        kept = given | {"origin": Origin.of(x, data)}
+        Fa.__init__(self, call, Alternated.of(cells, spread**2, settings, kept))
         report(run, "FaRar")
         _report_interpolated(table.columns[spread < INTERPOLATED])
 
@@ -219,9 +221,15 @@ def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
     assert isinstance(parts, Alternated)
     rotation = obj.rotation if parts.rotation.target is None else "none"
     arguments: dict[str, Any] = {"factors": obj.factors, "rotation": rotation, **parts.given}
-    if isinstance(x, str):
-        arguments["data"] = parts.cells.table.frame()
-    fit = FaRar(parts.table if x is None else x, **(arguments | changes))
+    origin, moved = arguments.pop("origin"), changes_rows(x, changes)
+    arguments |= changes | (
+        origin.changed(parts.table, x, changes) if moved else {"x": parts.table}
+    )
+    fit = FaRar(**arguments)
+    if not moved:
+        new = factors_of(fit)
+        assert isinstance(new, Alternated)
+        fit = assembled(FaRar, fit.call, attrs.evolve(new, given={**new.given, "origin": origin}))
     plain = "rotation" in changes or factors_of(fit).rotation == parts.rotation
     return fit if plain else updated(obj, fit, x, changes)
 
