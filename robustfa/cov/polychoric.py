@@ -12,11 +12,19 @@ from robustfa.arguments import flag_field, number_field
 from robustfa.cov.base import CovControl, fitted
 from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
 from robustfa.cov.robust import CovRobust
-from robustfa.errors import ConvergenceWarning, RobustFaError, RobustFaWarning, listing, warn
-from robustfa.frames.table import Table, Takes, check_size
+from robustfa.cov.singularity import redundant_columns
+from robustfa.errors import (
+    ConvergenceWarning,
+    RobustFaError,
+    RobustFaWarning,
+    SmallSampleWarning,
+    listing,
+    warn,
+)
+from robustfa.frames.table import Table, Takes, check_size, without
 from robustfa.numerics import Array
 from robustfa.numerics.nearest import EIGENVALUE_FLOOR
-from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of
+from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of, off_scale
 from robustfa.numerics.ordinal.pairs import Discounting
 from robustfa.numerics.ordinal.persons import as_distances
 from robustfa.numerics.ordinal.screening import Polychoric, polychoric, screened
@@ -80,14 +88,15 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
         rule = Discounting(control.c, cautious=control.screen)
         raw = polychoric(scales, levels, crossed, rule)
         final = screened(raw, rule) if control.screen else raw
+        _warn_of_table(table)
         _warn_of_pairs(table.columns, final)
         _warn_of_repair(table.columns, final)
         kind = "Robust polychoric" if math.isfinite(control.c) else "Polychoric"
         return Estimate(
             method=f"{kind} correlations" + " of the screened respondents" * control.screen,
-            final=_scatter(final),
+            final=_scatter(final, table.columns),
             wt=final.kept,
-            raw=_scatter(raw) if control.screen else None,
+            raw=_scatter(raw, table.columns) if control.screen else None,
             raw_wt=raw.kept if control.screen else None,
         )
 
@@ -146,18 +155,27 @@ class _Respondents:
     """The judge of a polychoric fit."""
 
     fit: Polychoric
+    columns: pd.Index
 
     def __call__(self, x: Array) -> Judged:
         model, p = self.fit.model, x.shape[1]
+        if (foreign := off_scale(x, model.scales)).any():
+            warn(
+                RobustFaWarning(
+                    f"The new rows have values that are no answers to {listing(self.columns[foreign])}"
+                    "; each counts as the nearest answer. Ratings go in as they were given, not "
+                    "centred or scaled, and a skipped one is empty."
+                )
+            )
         levels = levels_of(x, model.scales)
         placed = model.placed if np.array_equal(levels, model.sample) else model.place(levels)
         distances = as_distances(model.p_values(levels, placed.surprise), p)
         return Judged(placed.latent, distances, ChiSquare(p))
 
 
-def _scatter(fit: Polychoric) -> Scatter:
+def _scatter(fit: Polychoric, columns: pd.Index) -> Scatter:
     matrix = fit.model.correlation
-    return Scatter(np.zeros(len(matrix)), matrix, judge=_Respondents(fit))
+    return Scatter(np.zeros(len(matrix)), matrix, judge=_Respondents(fit, columns))
 
 
 def _answers(scale: Scale, words: pd.Index | None) -> list[object]:
@@ -193,6 +211,46 @@ def _check_together(columns: pd.Index, together: Array) -> None:
         f"These items were never answered together, so have no correlation: {_pairs(columns, apart)}.",
         *[Remedy(exclude=columns[sorted(spare)].tolist())] * (len(columns) - len(spare) > 1),
     )
+
+
+def _relations(table: Table) -> list[Array]:
+    """The positions of each set of dependent columns.
+
+    Rare answers can agree by chance in the complete rows, so a relation must also hold in the
+    other rows that have its columns.
+    """
+    complete = table.values[table.complete]
+    if len(complete) <= 2 * len(table.columns):
+        return []
+    varying, relations = np.flatnonzero(np.ptp(complete, axis=0) > 0), []
+    for last, others in redundant_columns(complete[:, varying]).items():
+        columns = varying[[*others, last]]
+        rows = table.x[:, columns]
+        if redundant_columns(rows[~np.isnan(rows).any(axis=1)]):
+            relations.append(columns)
+    return relations
+
+
+def _warn_of_table(table: Table) -> None:
+    """Pairs can be fitted whatever the table, so what stops other estimators is only a warning."""
+    n, p = table.x.shape
+    if n <= 2 * p:
+        warn(
+            SmallSampleWarning(
+                f"{n} rows are few for {p} columns: with no more than 2 rows for each column, "
+                "polychoric correlations are unstable."
+            )
+        )
+    elif relations := _relations(table):
+        involved = np.unique(np.concatenate(relations))
+        spare = np.isin(np.arange(p), [columns[-1] for columns in relations])
+        warn(
+            RobustFaWarning(
+                f"The columns {listing(table.columns[involved], 30)} are linearly dependent (a "
+                "total, a copy, or a full set of dummies), which makes a factor of its own.",
+                *without(table, spare),
+            )
+        )
 
 
 def _warn_of_pairs(columns: pd.Index, fit: Polychoric) -> None:

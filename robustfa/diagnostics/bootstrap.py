@@ -11,7 +11,7 @@ from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
 from robustfa.cov.mrcd import CovMrcd
 from robustfa.diagnostics.null_samples import Sampler, null_sampler
-from robustfa.diagnostics.resampling import Recipe, replicate, require_rows
+from robustfa.diagnostics.resampling import Recipe, replicate, require_rows, warn_of_other_rows
 from robustfa.errors import ArgumentError, RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.fa.fits import MatrixFa, solved
@@ -99,6 +99,7 @@ class Bootstrap(generics.Printable):
         count = check_count("replicates", replicates, 2)
         check_number("level", level, 0, 1)
         smoothing = _smoothing(fit, table, smoothing)
+        warn_of_other_rows(fit, "Bootstrap")
         recipe, rng = _recipe(parts), generator(seed)
         rows = _Rows.of(parts.source, table.x, smoothing)
         task = partial(_resampled, recipe, rows, fit.standardized_loadings.to_numpy())

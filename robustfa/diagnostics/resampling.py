@@ -182,6 +182,20 @@ def require_rows(fit: object, name: str) -> Table:
     return table
 
 
+def warn_of_other_rows(fit: MatrixFa, name: str) -> None:
+    """An estimate's precision comes from its own rows, not from others that were scored with it."""
+    rows = solved(fit).table
+    if fit.cov_fit is None or rows is None or (own := fitted(fit.cov_fit).table) is rows:
+        return
+    if not np.array_equal(np.sort(own.x, axis=None), np.sort(rows.x, axis=None), equal_nan=True):
+        warn(
+            RobustFaWarning(
+                f"{name} works on the rows of x, and covmat was estimated from others, so it does "
+                "not give the precision of these loadings. Fit covmat without x to use its own rows."
+            )
+        )
+
+
 def require_plain_rows(fit: object, name: str) -> Solved:
     """A fit whose estimator takes each row whole and as it is, as an influence function needs."""
     parts = require_matrix_fit(fit, name)

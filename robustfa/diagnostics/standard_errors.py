@@ -8,7 +8,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.diagnostics.influence import Linearization, linearize, loading_changes
-from robustfa.diagnostics.resampling import require_rows
+from robustfa.diagnostics.resampling import require_rows, warn_of_other_rows
 from robustfa.errors import RobustFaError, SmallSampleWarning, warn
 from robustfa.fa.fits import MatrixFa, solved
 from robustfa.numerics import Array, chisq
@@ -39,6 +39,7 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
     True
     """
     table, control = require_rows(fit, "standard_errors"), fit.cov_control
+    warn_of_other_rows(fit, "standard_errors")
     if isinstance(control, CovControlMcd):
         functional = "mcd" if control.raw_only else "reweighted"
     elif generics.isClassic(fit):

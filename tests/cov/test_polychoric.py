@@ -130,7 +130,8 @@ def test_new_rows_are_judged_like_the_old(careless):
     fit = pickle.loads(pickle.dumps(fit))
     assert_allclose(predict(fit, x[40:140])["mah"], fit.mah[40:140])
     unseen = x[200:210].replace({1: -7, 2: 2.4, 5: 6})
-    assert_allclose(predict(fit, unseen)["mah"], fit.mah[200:210])
+    with pytest.warns(RobustFaWarning, match="no answers to"):
+        assert_allclose(predict(fit, unseen)["mah"], fit.mah[200:210])
     assert predict(fit, x[:1] * np.nan)["mah"].isna().all()
 
 
@@ -181,7 +182,8 @@ def test_everyone_has_scores_near_those_of_the_latent_rows():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_copied_item_has_the_largest_correlation(cuts, sign):
     x = rated(factor_data(200, 2), cuts)[0]
-    fit = CovPolychoric(x.assign(Q2=sign * x["Q1"]), screen=True)
+    with pytest.warns(RobustFaWarning, match="Q1, Q2 are linearly dependent"):
+        fit = CovPolychoric(x.assign(Q2=sign * x["Q1"]), screen=True)
     assert_allclose(fit.cov.iloc[0, 1], sign * 0.999)
     assert np.isfinite(fit.mah).all()
 

@@ -51,6 +51,21 @@ def levels_of(x: Array, scales: list[Scale]) -> Array:
     return np.column_stack([scale.levels(column) for scale, column in zip(scales, x.T)])
 
 
+def off_scale(x: Array, scales: list[Scale]) -> Array:
+    """A mask (p,) of the whole-number items for which x (n, p) has values that cannot be answers.
+
+    Those are fractions, and codes such as 99 that lie over a scale's length beyond all such items.
+    """
+    whole = np.array([(s.lowest == s.highest).all() and not (s.lowest % 1).any() for s in scales])
+    if whole.any():
+        known = np.concatenate([scales[j].lowest for j in np.flatnonzero(whole)])
+        low, high = known.min() - np.ptp(known), known.max() + np.ptp(known)
+        for j in np.flatnonzero(whole):
+            answers = x[:, j]
+            whole[j] = ((answers > np.floor(answers)) | (answers < low) | (answers > high)).any()
+    return whole
+
+
 @attrs.frozen(eq=False)
 class Crossed:
     """All two-way tables, as the blocks of one matrix.
