@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustfa.errors import RobustFaError, listing
-from robustfa.files.messages import FileWarning
+from robustfa.files.messages import FileWarning, WordsWarning
 from robustfa.files.numbers import has_words, is_number, value_of
 from robustfa.files.options import Options
 from robustfa.files.scales import NO_ANSWER, USUAL, YES_NO, Scale, ordered, plain
@@ -64,9 +64,9 @@ class Coding:
         missing = (
             f" {listing(map(repr, lost))} count{'s' * (len(lost) == 1)} as missing." if lost else ""
         )
-        self.notes.append(
-            FileWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}")
-        )
+        note = WordsWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}")
+        note.names = [item.column.name for item in items if not any(map(is_number, item.counts))]
+        self.notes.append(note)
 
 
 def coding(

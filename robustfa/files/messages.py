@@ -1,5 +1,7 @@
 """Errors and warnings whose settings are the arguments of `read_table`."""
 
+from collections.abc import Sequence
+
 from robustfa.errors import RobustFaError, RobustFaWarning
 from robustfa.remedies import keywords
 
@@ -16,3 +18,15 @@ class FileWarning(RobustFaWarning):
 
     def __str__(self) -> str:
         return self.spelt(keywords)
+
+
+class UnknownColumnError(FileError):
+    """An option names a column that is not among the file's `names`."""
+
+    names: Sequence[str] = ()
+
+
+class WordsWarning(FileWarning):
+    """Answers became numbers. `names` are the columns among them that held only words."""
+
+    names: Sequence[str] = ()

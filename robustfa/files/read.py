@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustfa.arguments import spell_checked
 from robustfa.errors import RobustFaError, warn
-from robustfa.files.messages import FileError
+from robustfa.files.messages import FileError, UnknownColumnError
 
 
 @spell_checked
@@ -85,6 +85,9 @@ def read_table(
     options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
     try:
         reading = read_file(Path(path), options)
+    except UnknownColumnError as error:
+        error.args = (f"{os.fspath(path)}: ", *error.args)
+        raise
     except RobustFaError as error:
         raise FileError(f"{os.fspath(path)}: ", *error.args) from error.__cause__
     for note in reading.notes:

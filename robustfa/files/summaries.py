@@ -38,6 +38,8 @@ OTHER_STATISTICS: list[Statistic] = [np.min, np.max, len, np.var, partial(np.var
 FEWEST_ROWS = 3
 MOST_ROWS = 200
 TOLERANCE = 0.01
+MOST_CLOSING = 3
+BY_CHANCE = 1e-5
 
 
 def kind_of(label: str) -> str | None:
@@ -123,12 +125,54 @@ def _is_one_of(
     cells = cells[np.isfinite(cells)]
     if len(cells) < 2:
         return False
-    rounding = 0.5 * 10.0 ** -len(np.format_float_positional(value, trim="-").partition(".")[2])
-    slack = max(min(rounding, cells.std() / 4), TOLERANCE * min(abs(value), 10 * cells.std()))
+    slack = max(
+        min(_rounding(value), cells.std() / 4), TOLERANCE * min(abs(value), 10 * cells.std())
+    )
     return any(bool(abs(statistic(cells) - value) <= slack) for statistic in statistics)
 
 
-def ends_with_totals(table: NDArray[np.float64]) -> bool:
+def closing_rows(table: NDArray[np.float64]) -> list[int]:
+    """The last rows, whatever their labels, if they have the totals or the means of those above.
+
+    Standard deviations and the like may follow.
+    """
+    n = table.shape[1]
+    others = [each for kind in ("total", "median", "sd") for each in STATISTICS[kind]]
+    for start in range(max(n - MOST_CLOSING, FEWEST_ROWS), n):
+        if (_ends_with_totals(part := table[:, : start + 1]) or _ends_with_means(part)) and all(
+            _is_one_of(column[row], others, column[:start])
+            for row in range(start + 1, n)
+            for column in table
+            if np.isfinite(column[row])
+        ):
+            return list(range(start, n))
+    return []
+
+
+def _ends_with_means(table: NDArray[np.float64]) -> bool:
+    """Whether the last row has every column's mean, to more digits than chance would match."""
+    chance = 1.0
+    for column in table:
+        value, cells = column[-1], column[:-1][np.isfinite(column[:-1])]
+        if not np.isfinite(value) or len(cells) < FEWEST_ROWS:
+            continue
+        with np.errstate(all="ignore"):
+            miss, spread = abs(cells.mean() - value), cells.std()
+        slack = max(_rounding(value), 1e-9 * spread)
+        if not miss <= slack * (1 + 1e-6):
+            return False
+        # A middle answer, or the centre point of a design, also stands in other rows.
+        if 0 < spread < np.inf and np.count_nonzero(cells == value) <= len(cells) / 50:
+            chance *= min(1, slack / spread) if slack < spread / 4 else 1
+    return chance < BY_CHANCE
+
+
+def _rounding(value: float) -> float:
+    """Half a unit of a number's last decimal."""
+    return 0.5 * 10.0 ** -len(np.format_float_positional(value, trim="-").partition(".")[2])
+
+
+def _ends_with_totals(table: NDArray[np.float64]) -> bool:
     """Whether the last row, whatever its label, has the sum of every column."""
     present = [column for column in table if np.isfinite(column[-1])]
     with np.errstate(all="ignore"):
@@ -145,8 +189,10 @@ def notes(
     result = []
     if list(dropped) == [source.n - 1]:
         label = labels.get(source.n - 1)
-        what = "holds the totals" if kind_of(label or "total") == "total" else "sums up the others"
+        what = "holds the totals" if kind_of(label or "") == "total" else "sums up the others"
         result.append(f"The last row{f', {label!r},' if label else ''} is left out: it {what}.")
+    elif not all(labels.get(row) for row in dropped) and dropped[0] + len(dropped) == source.n:
+        result.append(f"The last {len(dropped)} rows are left out: they sum up the others.")
     elif dropped:
         names = ", ".join(dict.fromkeys(repr(labels[row]) for row in dropped))
         subject = (
