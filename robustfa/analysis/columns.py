@@ -18,6 +18,9 @@ BACKGROUND = re.compile(
     r"(?i)(.*[ _.-])?(age(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male|edu(c|cation)?|income"
     r"|race|ethnicity|marital|country|region|school|grade|group|condition|wave|site|weights?)([ _.-].*)?"
 )
+PERSONAL = re.compile(r"(?i)age[ _.-]?(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male")
+"""Background, however well it correlates."""
+
 CALENDAR = re.compile(r"(?i)year|quarter|month|week|weekday|day|hour")
 IN_A_SERIES = re.compile(r"[^\W\d]+[ _.-]?\d+([_.]\d+)?[ _.]?[a-zA-Z]?")
 """Names such as x1, Q12, item_3r."""
@@ -32,6 +35,35 @@ MOST = 0.6
 FEWEST_ITEMS = 4
 UNRELATED = 0.2
 """A column whose rank correlations with the items are all below this measures something else."""
+
+BELONGS = 0.3
+"""A column with this rank correlation with an item of its own kind is an item, whatever its name."""
+
+CODE = re.compile(r"-9|-?9+[789]|-?([678])\1+")
+"""Numbers such as -99, 98 and 888, which often stand for no answer."""
+
+
+class CodeNote(Message):
+    """What `read_table` also says, with its own remedy."""
+
+
+def missing_codes(numbers: pd.DataFrame) -> list[Message]:
+    """A note on usual codes far outside a rating scale, where they would count as its end."""
+    found: dict[float, list[Hashable]] = {}
+    for name, column in numbers.items():
+        levels = _levels(column) if column.nunique() <= MOST_LEVELS + 2 else frozenset()
+        codes = {value for value in levels if CODE.fullmatch(f"{value:g}")}
+        rest = levels - codes
+        for code in codes if len(rest) > 1 else ():
+            if max(min(rest) - code, code - max(rest)) > max(rest) - min(rest):
+                found.setdefault(code, []).append(name)
+    return [
+        CodeNote(
+            f"{code:g} is far from the other values in {listing(names)}, and counts as an answer. "
+            "If it means missing, replace it with NaN."
+        )
+        for code, names in sorted(found.items())
+    ]
 
 
 def left_out(name: object, reason: str) -> Message:
@@ -99,6 +131,7 @@ def _background(numbers: pd.DataFrame) -> list[Hashable]:
     whole = [name for name, column in numbers.items() if not (column.dropna() % 1).any()]
     dates = [name for name in whole if CALENDAR.fullmatch(str(name))]
     named = [name for name in numbers if BACKGROUND.fullmatch(str(name))]
+    named = [name for name in named if not _is_an_item(name, numbers, named)]
     others = numbers.drop(columns=named)
     series = sum(bool(IN_A_SERIES.fullmatch(str(name))) for name in others)
     if series >= max(FEWEST_ITEMS, MOST * others.shape[1]):
@@ -108,6 +141,31 @@ def _background(numbers: pd.DataFrame) -> list[Hashable]:
         return dates
     # An item can be about school or age. One that is on the items' scale stays, unless that is 0/1.
     return dates + [name for name in named if len(scale) == 2 or _levels(numbers[name]) != scale]
+
+
+def _is_an_item(name: Hashable, numbers: pd.DataFrame, named: list[Hashable]) -> bool:
+    """Whether a column that is named like background goes with others of its kind, as school_1 may.
+
+    The dummies of one question, such as region_1 and region_2, go against each other.
+    """
+    if PERSONAL.fullmatch(str(name)):
+        return False
+
+    def stem(each: Hashable) -> str:
+        return re.sub(r"\d+", "", str(each))
+
+    column, kind = numbers[name], _kind(numbers[name])
+    alike = [other for other in numbers if other != name and _kind(numbers[other]) == kind]
+    family = [other for other in alike if stem(other) == stem(name)]
+    items = [other for other in alike if other not in named]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        related = numbers[family + items].rank().corrwith(column.rank())
+    least = max(BELONGS, 3 / np.sqrt(len(numbers)))
+    return bool((related.loc[family] >= least).any() or (related.loc[items].abs() >= least).any())
+
+
+def _kind(column: pd.Series) -> str:
+    return "binary" if column.nunique() == 2 else "rating" if is_rating(column) else "measurement"
 
 
 def _levels(column: pd.Series) -> frozenset[float]:

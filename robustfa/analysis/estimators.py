@@ -1,7 +1,7 @@
 """Which estimator suits a table."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import attrs
 import pandas as pd
@@ -51,6 +51,7 @@ def tied_columns(x: pd.DataFrame) -> pd.Index:
 
 def ordinal_reason(x: pd.DataFrame) -> str | None:
     """Why a table calls for polychoric correlations, if it does."""
+    x = x.dropna(how="all")
     (n, p), ratings = x.shape, sum(is_rating(column) for _, column in x.items())
     if 2 * ratings > p and (n > WIDE * p or x.isna().any(axis=None)):
         return (
@@ -67,8 +68,18 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
     return None
 
 
+def measured_beside_ties(x: pd.DataFrame) -> list[Hashable]:
+    """Where ties call for polychoric correlations, the measurements that can be judged by themselves."""
+    if ordinal_reason(x) is None:
+        return []
+    others = [name for name, column in x.items() if not is_rating(column)]
+    measured = x[others].drop(columns=tied_columns(x[others])).columns.tolist()
+    return measured if 1 < len(measured) <= len(x) / ROOMY else []
+
+
 def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
     """The estimators to try on a table of numbers, the best first."""
+    x = x.dropna(how="all")
     if reason := ordinal_reason(x):
         # Lumpy measurements fill some cells of a table for good reasons. Discounting those inflates
         # the correlations, and their deciles bound each value's influence already.
@@ -85,11 +96,12 @@ def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
             f"{troubles}sets aside single bad cells as well as bad rows.",
         )
     if complete >= 0.75 * n:
-        cause = f"Many values are tied in {listing(tied)}, and " if len(tied) else ""
+        causes = [f"Many values are tied in {listing(tied)}"] * bool(len(tied))
+        causes += [f"{complete} rows are few for {p} columns"] * (complete < ROOMY * p)
         yield Candidate(
             _regularised(x),
-            f"{cause}{complete} rows are few for {p} columns, so the estimator is mrcd, the "
-            "regularised MCD, with a subset that holds all but the suspect rows.",
+            f"{', and '.join(causes) or 'The cellwise MCD cannot fit this table'}, so the estimator is "
+            "mrcd, the regularised MCD, with a subset that holds all but the suspect rows.",
         )
     yield Candidate(
         "rar",

@@ -9,6 +9,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.counting import Count
+from robustfa.analysis.request import in_analysis
+from robustfa.analysis.screen import Screen
 from robustfa.analysis.suspects import Suspects, listed, suspects_of
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import takes_of
@@ -17,7 +19,13 @@ from robustfa.cov.choice import fit_cov
 from robustfa.cov.counterpart import classical_control
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.diagnostics.comparison import Comparison
-from robustfa.errors import RobustFaError, RobustFaWarning, SingularMatrixError, collected
+from robustfa.errors import (
+    MissingValueWarning,
+    RobustFaError,
+    RobustFaWarning,
+    SingularMatrixError,
+    collected,
+)
 from robustfa.fa.base import factors_of
 from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate, solved
 from robustfa.fa.model import report
@@ -26,7 +34,7 @@ from robustfa.fa.rotation import Rotation
 from robustfa.fa.source import DEFAULT_ESTIMATOR
 from robustfa.frames.table import Table, usable_table
 from robustfa.frames.transfo import Transfo
-from robustfa.remedies import Message
+from robustfa.remedies import Message, Spelling
 from robustfa.twoway.rar import FaRar
 
 AnyFit = FaClassic | FaCov | FaRar
@@ -37,7 +45,9 @@ class Outcome:
     """What an `Analysis` or a report is made of.
 
     `table` has the raw columns in use, and is None for a matrix. `classical` is `robust` itself if
-    that is classical, and None if it could not be fitted. `setup` is the code that prepares x.
+    that is classical, and None if it could not be fitted. `setup` is the code that prepares x, and
+    `subject` is how the fits' calls name it. With a `screen`, `robust` is of the table
+    without the cells that it flags.
     """
 
     table: Table | None
@@ -50,6 +60,22 @@ class Outcome:
     transformation: Transfo | None = None
     labels: Mapping[Hashable, str] = attrs.field(factory=dict)
     automatic: bool = False
+    screen: Screen | None = None
+    spelling: Spelling = in_analysis
+    subject: str = "x"
+
+    @property
+    def working(self) -> Table | None:
+        """The table after any transformation, with all its cells."""
+        return factors_of(self.robust).table if self.screen is None else self.screen.table
+
+    @property
+    def distances(self) -> pd.Series | None:
+        """Each row's robust distance; with a screen, the larger of its two."""
+        distances = self.robust.distances
+        if distances is None or self.screen is None:
+            return distances
+        return np.fmax(distances, np.sqrt(self.screen.fit.mah.to_numpy()))
 
     @cached_property
     def comparison(self) -> Comparison | None:
@@ -60,14 +86,17 @@ class Outcome:
     @cached_property
     def suspects(self) -> Suspects | None:
         """None without rows, or without distances because the covariance is singular."""
+        if self.table is None:
+            return None
         try:
-            return None if self.table is None else suspects_of(self.robust, self.automatic)
+            suspects = suspects_of(self.robust, self.automatic)
         except SingularMatrixError:
             return None
+        return suspects if self.screen is None else self.screen.added_to(suspects)
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        fitted_table = factors_of(self.robust).table
+        fitted_table = self.working
         if self.suspects is None or self.table is None or fitted_table is None:
             return pd.DataFrame(columns=["row", "column", "value", "prediction", "residual"])
         return listed(
@@ -84,16 +113,18 @@ class Outcome:
     def code(self) -> list[str]:
         """The plain lines that give both fits."""
         fits = [f"robust = {self.robust.call}"]
+        if self.screen is not None:
+            fits = [*self.screen.code, fits[0].replace("(x, ", "(clean, ", 1)]
         if self.classical is not None:
             fits.append(
                 f"classical = {'robust' if self.comparison is None else self.classical.call}"
             )
-        return [*self.setup, *fits]
+        return [*self.setup, *(line.replace("(x, ", f"({self.subject}, ", 1) for line in fits)]
 
 
-def counterpart(fit: AnyFit) -> AnyFit:
-    """The same model of the same cells, robust if the fit is classical and classical if not."""
-    table, classical = factors_of(fit).table, generics.isClassic(fit)
+def counterpart(fit: AnyFit, table: Table | None = None) -> AnyFit:
+    """The same model of the fit's cells or a table's, robust if the fit is classical and classical if not."""
+    table, classical = table or factors_of(fit).table, generics.isClassic(fit)
     assert table is not None
     settings = factors_of(fit).rotation
     plain = len(changed_settings(settings)) == 1
@@ -134,17 +165,19 @@ def of_fit(fit: AnyFit) -> Outcome:
 
 
 def optional_counterpart(
-    fit: AnyFit, notes: list[Message], warnings: list[RobustFaWarning]
+    fit: AnyFit, notes: list[Message], warnings: list[RobustFaWarning], table: Table | None = None
 ) -> AnyFit | None:
     """The counterpart, with its warnings added; or None, with a note that says why."""
     kind = "robust" if generics.isClassic(fit) else "classical"
     try:
         with collected() as found:
-            other = counterpart(fit)
+            other = counterpart(fit, table)
     except RobustFaError as error:
         notes.append(Message(f"There is no {kind} fit to compare with. ", *error.cause))
         return None
     known = {str(each) for each in warnings}
+    if any(isinstance(each, MissingValueWarning) for each in warnings):
+        found = [each for each in found if not isinstance(each, MissingValueWarning)]
     warnings += [
         type(each)(f"The {kind} fit: ", *each.cause) for each in found if str(each) not in known
     ]

@@ -1,6 +1,6 @@
 """What the user has asked of `Analysis`, and how a remedy changes that."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -141,6 +141,13 @@ def in_analysis(values: Mapping[str, object]) -> str:
     return (
         f"estimator={CONTROL_NAMES[str(name)]}({keywords(rest)})" if rest else f"estimator={name!r}"
     )
+
+
+def keeping(columns: Iterable[Hashable], values: Mapping[str, Any]) -> str:
+    """`in_analysis`, where a column is left out by naming the rest of those in use."""
+    if "exclude" in values:
+        values = {"columns": [name for name in columns if name not in values["exclude"]]}
+    return in_analysis(values)
 
 
 def as_seed(seed: Seed) -> int:

@@ -2,23 +2,23 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from functools import partial
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis.inputs import as_matrix, rows_of
 from robustfa.analysis.outcome import AnyFit, Outcome
-from robustfa.analysis.request import Request, in_analysis
-from robustfa.analysis.steps import EVERYTHING, analyse, transformed
+from robustfa.analysis.request import Request, in_analysis, keeping
+from robustfa.analysis.steps import analyse, chosen_columns, transformed
 from robustfa.arguments import Seed, spell_checked
 from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, collected, warn
 from robustfa.fa.source import Covmat, Input
-from robustfa.frames.conversion import as_frame, is_labelled
 from robustfa.frames.kinds import Data
-from robustfa.frames.table import Table, as_table, matched_rows
-from robustfa.remedies import CONTROL_NAMES, Message, Remedy
+from robustfa.frames.table import matched_rows
+from robustfa.remedies import CONTROL_NAMES, Message, Remedy, Spelling
 from robustfa.twoway.rar import FaRar
 
 
@@ -82,21 +82,25 @@ class Analysis(generics.Printable):
         chosen: list[Hashable] | None = (
             None if columns is None else [columns] if isinstance(columns, str) else list(columns)
         )
-        if isinstance(covmat, Cov) and x is None:
-            x, covmat = covmat, None
-        if isinstance(x, Cov):
-            estimator, chosen = estimator or fitted(x).control or "classical", list(x.center.index)
-        frame, recipe, setup = _rows(x, data)
+        setup = []
+        if isinstance(covmat, Cov) and (x is None or _is_of(covmat, x)):
+            x, covmat, setup = covmat, None, ["x = S"]
+        if isinstance(x, Cov) and covmat is None:
+            estimator = estimator or fitted(x).control or "classical"
+            chosen = chosen or list(x.center.index)
+        rows = rows_of(x, data)
+        frame, recipe = rows.frame, rows.recipe
+        setup += rows.code
         if (
             recipe is not None
             and isinstance(x, str)
             and not re.search(r"(?<![\w.`])\.(?![\w.])", x)
         ):
             chosen = chosen or recipe.columns.tolist()
-        if covmat is None and frame is not None and _is_matrix(frame):
+        if covmat is None and frame is not None and (matrix := as_matrix(frame)):
             n_obs = n_obs or frame.attrs.get("n_obs")
-            frame, covmat = None, frame
-            setup.append("S = x")
+            frame, covmat = None, matrix[0]
+            setup.append(matrix[1])
         if frame is None and covmat is None:
             raise ArgumentError("There is nothing to analyse: pass a table as x, or covmat=.")
         try:
@@ -115,7 +119,9 @@ class Analysis(generics.Printable):
             )
         except RobustFaError as error:
             raise error.offering(error.remedies, in_analysis) from None
-        outcome = _advised(request)
+        outcome = _advised(request, droppable=isinstance(x, pd.DataFrame))
+        if rows.subject is not None and not outcome.setup and outcome.screen is None:
+            outcome, setup = attrs.evolve(outcome, subject=rows.subject), []
         table = outcome.table and attrs.evolve(outcome.table, spec=recipe and recipe.spec)
         self.__attrs_init__(attrs.evolve(outcome, table=table, setup=setup + outcome.setup))
         for warning in outcome.warnings:
@@ -177,54 +183,35 @@ def outcome_of(analysis: Analysis) -> Outcome:
     return analysis._outcome  # noqa: SLF001
 
 
-def _rows(
-    x: Input | None, data: Data | None
-) -> tuple[pd.DataFrame | None, Table | None, list[str]]:
-    """The user's table as a frame, a formula's table, and the code that makes such a frame."""
-    if x is None:
-        return None, None, []
-    if isinstance(x, Cov):
-        return x.X, None, ["x = x.X"]
-    if isinstance(x, str) or data is not None:
-        table = as_table(x, data, EVERYTHING)
-        return table.frame(), table, [f"x = Analysis({x!r}, data=data).X"]
-    frame = as_frame(x)
-    if frame.columns.has_duplicates:
-        as_table(frame)  # which refuses them by name
-    if isinstance(x, pd.DataFrame):
-        return frame, None, []
-    names = "" if is_labelled(x) else f", columns={frame.columns.tolist()!r}"
-    return frame, None, ["import pandas as pd", f"x = pd.DataFrame(x{names})"]
+def _is_of(estimate: Cov, x: Input | None) -> bool:
+    return isinstance(x, pd.DataFrame) and x.equals(estimate.X)
 
 
-def _is_matrix(frame: pd.DataFrame) -> bool:
-    """Whether a frame holds covariances and not rows: it is symmetric, and could be such a matrix."""
-    p = frame.shape[1]
-    if len(frame) != p or p < 2 or not all(dtype.kind in "fiu" for dtype in frame.dtypes):
-        return False
-    values = frame.to_numpy(float, na_value=np.nan)
-    if not (np.diag(values) > 0).all():
-        return False
-    sd = np.sqrt(np.diag(values))
-    scaled = values / sd / sd[:, None]
-    return bool(np.abs(scaled - scaled.T).max() < 1e-8 and np.abs(scaled).max() <= 1 + 1e-8)
+def _advised(request: Request, droppable: bool) -> Outcome:
+    """The outcome, with only those remedies that apply. An error's are tried before they are named.
 
+    Unless x is `droppable`, by `x.drop`, a remedy names the columns to keep.
+    """
 
-def _advised(request: Request) -> Outcome:
-    """The outcome, with only those remedies that apply. An error's are tried before they are named."""
+    def spelling_for(messages: list[Message]) -> Spelling:
+        offered = any("exclude" in each.values for one in messages for each in one.remedies)
+        if request.x is None or not offered or (droppable and request.columns is None):
+            return in_analysis
+        return partial(keeping, request.columns or chosen_columns(request, request.x, []).columns)
 
     def applicable(message: Message) -> Message:
         in_use = attrs.evolve(request, estimator=_estimator_in_use(outcome) or request.estimator)
         remedies = [each for each in message.remedies if _following(in_use, each) is not None]
-        return message.offering(remedies, in_analysis)
+        return message.offering(remedies, spelling)
 
     try:
         outcome = analyse(request)
     except RobustFaError as error:
         working = [each for each in error.remedies if _works(_following(request, each))]
-        raise error.offering(working, in_analysis) from None
+        raise error.offering(working, spelling_for([error] if working else [])) from None
+    spelling = spelling_for([*outcome.notes, *outcome.warnings])
     notes, warnings = (list(map(applicable, each)) for each in (outcome.notes, outcome.warnings))
-    return attrs.evolve(outcome, notes=notes, warnings=warnings)
+    return attrs.evolve(outcome, notes=notes, warnings=warnings, spelling=spelling)
 
 
 def _estimator_in_use(outcome: Outcome) -> str | None:
@@ -262,7 +249,9 @@ def _predict(
     if rows is None or outcome.table is None:
         return generics.predict(obj.robust, newdata, rawdata=rawdata)
     table = matched_rows(rows, outcome.table.columns, outcome.table)
-    return generics.predict(obj.robust, rawdata=transformed(table, outcome.transformation).frame())
+    table = transformed(table, outcome.transformation)
+    table = table if outcome.screen is None else outcome.screen.cleaned(table)
+    return generics.predict(obj.robust, rawdata=table.frame())
 
 
 generics.getLoadings.register(Analysis, lambda obj: obj.robust.loadings)

@@ -8,27 +8,38 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis import counting
-from robustfa.analysis.columns import indicators, is_rating, usable_columns
+from robustfa.analysis.columns import indicators, is_rating, left_out, missing_codes, usable_columns
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import (
     Candidate,
     candidates,
+    measured_beside_ties,
     ordinal_reason,
     tied_columns,
 )
 from robustfa.analysis.outcome import AnyFit, Outcome, optional_counterpart
 from robustfa.analysis.request import Request, as_seed, configured
+from robustfa.analysis.screen import Screen, screen_of
 from robustfa.analysis.skew import skewed_columns
-from robustfa.cov.base import CovControl, takes_of
+from robustfa.cov.base import Cov, CovControl, takes_of
 from robustfa.cov.choice import fit_cov
 from robustfa.cov.em import CovControlEm
 from robustfa.cov.mrcd import CovControlMrcd
-from robustfa.errors import RobustFaError, SmallSampleWarning, check_known, collected, listing, warn
+from robustfa.cov.polychoric import CovControlPolychoric
+from robustfa.errors import (
+    RobustFaError,
+    SingularMatrixError,
+    SmallSampleWarning,
+    check_known,
+    collected,
+    listing,
+    warn,
+)
 from robustfa.fa.fits import FaClassic, of_estimate
 from robustfa.fa.model import Model
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.source import Covmat
-from robustfa.frames.table import Table, Takes, as_table, checked
+from robustfa.frames.table import Table, Takes, as_table, checked, is_ordered
 from robustfa.frames.transfo import Transfo, transfo
 from robustfa.remedies import Message, Remedy, Setting
 from robustfa.twoway.alternating import Method
@@ -47,29 +58,52 @@ def analyse(request: Request) -> Outcome:
             " goes with a correlation or covariance matrix; this is a table, and its rows are counted.",
         )
     notes: list[Message] = []
-    table = _chosen_columns(request, request.x, notes)
-    transformation = _transformation(request, table, notes)
+    table = chosen_columns(request, request.x, notes)
+    while True:
+        try:
+            return _of_table(request, table, [*notes])
+        except _Redundant as found:
+            notes += [left_out(name, "the others all but determine it") for name in found.args]
+            table = as_table(request.x[table.columns.drop(list(found.args))], takes=EVERYTHING)
+
+
+class _Redundant(Exception):
+    """The names of columns that keep the best estimator from a table, as a rounded total does."""
+
+
+def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
+    assert request.x is not None
+    measured = measured_beside_ties(table.frame()) if request.automatic else []
+    transformation = _transformation(request, table, measured, notes)
     working = transformed(table, transformation)
+    screen = screen_of(working, measured)
     with collected() as warnings:
-        robust, count = _robust_fit(request, working, notes)
-    classical = (
-        robust if generics.isClassic(robust) else optional_counterpart(robust, notes, warnings)
-    )
+        robust, count = _robust_fit(request, working, screen, notes)
+    polychoric = isinstance(robust.cov_control, CovControlPolychoric)
+    screen = screen if polychoric else None
+    if not request.cor and (polychoric or transformation is not None):
+        what = "Polychoric correlations" if polychoric else "Transformed columns"
+        cause = f"{what} have no units, so the loadings are not in the data's, in spite of "
+        notes.append(Message(cause, Setting(cor=False), "."))
+    classical: AnyFit | None = robust
+    if not generics.isClassic(robust):
+        classical = optional_counterpart(robust, notes, warnings, working if screen else None)
     return Outcome(
         table=table,
         robust=robust,
         classical=classical,
         count=count,
-        notes=notes,
+        notes=notes + missing_codes(table.frame()),
         warnings=[*warnings],
         setup=_setup(request.x, table, transformation),
         transformation=transformation,
         labels=request.x.attrs.get("labels", {}),
         automatic=request.automatic,
+        screen=screen,
     )
 
 
-def _chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
+def chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
     if request.columns is not None:
         check_known(request.columns, x.columns)
         x = x[list(dict.fromkeys(request.columns))]
@@ -88,7 +122,9 @@ def _chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> 
     return table
 
 
-def _transformation(request: Request, table: Table, notes: list[Message]) -> Transfo | None:
+def _transformation(
+    request: Request, table: Table, measured: list[Hashable], notes: list[Message]
+) -> Transfo | None:
     """Of the skewed measurements; of all if that is asked for."""
     if not (request.automatic if request.transform is None else request.transform):
         return None
@@ -97,8 +133,16 @@ def _transformation(request: Request, table: Table, notes: list[Message]) -> Tra
     tied = tied_columns(x)
     x = x.drop(columns=[*ratings, *tied])
     if request.transform is None and x.shape[1]:
-        # Polychoric correlations go by ranks, so they have nothing to gain.
-        x = x.loc[:, skewed_columns(x.to_numpy()) & (ordinal_reason(table.frame()) is None)]
+        # Polychoric correlations go by ranks, so only a screen before them has anything to gain.
+        matters = bool(measured) or ordinal_reason(table.frame()) is None
+        x = x.loc[:, skewed_columns(x.to_numpy()) & matters]
+        if x.shape[1] and not request.cor and not measured:
+            cause = (
+                f"There is skew in {listing(x.columns)}, so ordinary values may pass for outliers. It "
+                "stays, because a transformation would take away the units that matter with "
+            )
+            notes.append(Message(cause, Setting(cor=False), "."))
+            return None
     if not x.shape[1]:
         notes += [Message("No column has enough values to be transformed.")] * bool(
             request.transform
@@ -127,23 +171,35 @@ def transformed(table: Table, transformation: Transfo | None) -> Table:
     return attrs.evolve(table, values=values)
 
 
-def _robust_fit(request: Request, table: Table, notes: list[Message]) -> tuple[AnyFit, Count]:
+def _robust_fit(
+    request: Request, table: Table, screen: Screen | None, notes: list[Message]
+) -> tuple[AnyFit, Count]:
     """With the first estimator that can fit the table."""
     seed = as_seed(request.seed)
     choices = candidates(table.frame()) if request.automatic else [_named(request, table, seed)]
     errors: list[RobustFaError] = []
     for choice in choices:
         own = [Message(choice.reason)] * bool(choice.reason)
+        cells = table
+        if screen is not None and isinstance(choice.control, CovControlPolychoric):
+            cells = screen.cleaned(table)
+            cause = (
+                "Deciles would hide far values, so the cellwise MCD judges the measurements first; "
+                "the cells that it flags are left out of the robust fit."
+            )
+            own.append(Message(cause))
         try:
             with collected() as warnings:
                 if isinstance(choice.control, str):
                     result = _alternating_fit(request, table, seed, own)
                 else:
-                    result = _covariance_fit(request, table, choice.control, seed, own)
+                    result = _covariance_fit(request, cells, choice.control, seed, own)
             break
         except RobustFaError as error:
             if _is_the_models(error):
                 raise
+            if request.automatic and request.columns is None and not errors:
+                _check_redundant(error)
             errors.append(error)
     else:
         raise errors[0]
@@ -157,6 +213,12 @@ def _robust_fit(request: Request, table: Table, notes: list[Message]) -> tuple[A
         if not (regularised and isinstance(warning, SmallSampleWarning)):
             warn(warning)
     return result
+
+
+def _check_redundant(error: RobustFaError) -> None:
+    for remedy in error.remedies[:1] if isinstance(error, SingularMatrixError) else ():
+        if isinstance(names := remedy.values.get("exclude"), list):
+            raise _Redundant(*names)
 
 
 def _is_the_models(error: RobustFaError) -> bool:
@@ -210,7 +272,7 @@ def _model(request: Request, factors: int, scored: bool = True) -> Model:
 
 
 def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
-    """A matrix has no rows to distrust, so its one fit is classical."""
+    """A matrix has no rows to distrust, so it is fitted as it is."""
     if request.alternates or request.transform or request.estimator not in (None, "classical"):
         raise RobustFaError(
             "This is a correlation or covariance matrix. A robust fit and a transformation need the "
@@ -218,14 +280,27 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
             Remedy(estimator="classical"),
             Remedy(transform=False),
         )
+    x, setup = request.x, []
     notes = [
-        Message("The input is a matrix, and no robust fit is possible without the rows behind it.")
+        Message(
+            "The input is a matrix, and no robust fit is possible without the rows behind it."
+            if x is None
+            else "The given matrix is fitted as it is, and the rows are only scored."
+        )
     ]
-    setup = []
-    if request.columns is not None and isinstance(covmat, pd.DataFrame):
+    if request.columns is not None:
+        if not isinstance(covmat, pd.DataFrame):
+            raise RobustFaError(
+                "Columns can be chosen only from a matrix that is a DataFrame; pass it as one."
+            )
         check_known(request.columns, covmat.columns)
-        covmat = covmat.loc[request.columns, request.columns]
-        setup.append(f"S = S.loc[{request.columns!r}, {request.columns!r}]")
+        places = covmat.columns.get_indexer(list(dict.fromkeys(request.columns))).tolist()
+        covmat = covmat.iloc[places, places]
+        setup.append(f"S = S.iloc[{places}, {places}]")
+        if x is not None:
+            check_known(covmat.columns, x.columns)
+            x = x[covmat.columns]
+            setup.append("x = x[S.columns]")
     with collected() as warnings:
         if request.factors is None:
             count = counting.by_rules(
@@ -233,23 +308,25 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
             )
         else:
             count = Count(int(request.factors))
-        arguments: dict[str, Any] = _model(
-            request, count.factors, scored=request.x is not None
-        ).arguments()
-        fit = FaClassic(request.x, **arguments, covmat=covmat, n_obs=request.n_obs)
+        arguments: dict[str, Any] = _model(request, count.factors, scored=x is not None).arguments()
+        fit = FaClassic(x, **arguments, covmat=covmat, n_obs=request.n_obs)
     if fit.n_obs is None:
         cause = "Parallel analysis and the tests of fit need the sample size; give it as in "
         notes.append(Message(cause, Setting(n_obs=200), "."))
-    table = None if request.x is None else as_table(request.x)
+    table = None if x is None else as_table(x, takes=EVERYTHING)
     labels = getattr(covmat, "attrs", {}).get("labels", {})
-    return Outcome(table, fit, fit, count, notes, [*warnings], setup, labels=labels)
+    classical = None if isinstance(covmat, Cov) and not generics.isClassic(covmat) else fit
+    return Outcome(table, fit, classical, count, notes, [*warnings], setup, labels=labels)
 
 
 def _setup(x: pd.DataFrame, table: Table, transformation: Transfo | None) -> list[str]:
     """The lines that turn the user's frame into the table that was fitted."""
     columns: list[Hashable] = table.columns.tolist()
-    changed = transformation is not None or bool(table.levels)
+    numbered = [name for name in columns if is_ordered(x[name]) and name not in table.levels]
+    changed = transformation is not None or bool(table.levels) or bool(numbered)
     lines = [f"x = x[{columns!r}]"] * (columns != x.columns.tolist()) + ["x = x.copy()"] * changed
+    if numbered:
+        lines.append(f"x[{numbered!r}] = x[{numbered!r}].astype(float)")
     if table.levels:
         words = list(table.levels)
         lines.append(

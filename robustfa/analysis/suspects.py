@@ -50,11 +50,17 @@ def suspects_of(fit: Fa, recalibrate: bool = False) -> Suspects:
         cells, residuals = fit.flagged.to_numpy(), fit.Zres.to_numpy()
         return Suspects(rows, cells, residuals, fit.fitted.to_numpy(), 1 - FLAG_LEVEL)
     if isinstance(cov_fit, CovCellMcd) and fitted(cov_fit).table is table:
-        residuals = cov_fit.Zres.to_numpy()
-        cells = (cov_fit.W.to_numpy() == 0) & ~np.isnan(residuals)
-        return Suspects(rows, cells, residuals, cov_fit.preds.to_numpy(), _cell_chance(cov_fit))
+        return flagged_by(cov_fit)
     assert isinstance(fit, MatrixFa)
     return _explained(fit, table, rows)
+
+
+def flagged_by(fit: CovCellMcd) -> Suspects:
+    table, residuals = fitted(fit).table, fit.Zres.to_numpy()
+    rows = np.zeros(len(table.index), bool)
+    rows[table.used] = ~fitted(fit).rows.regular()
+    cells = (fit.W.to_numpy() == 0) & ~np.isnan(residuals)
+    return Suspects(rows, cells, residuals, fit.preds.to_numpy(), _cell_chance(fit))
 
 
 def _cell_chance(fit: CovCellMcd) -> float:
@@ -115,11 +121,16 @@ def outlying_in_mrcd(fit: CovMrcd) -> Array:
     return (logs > center + LOG_DEVIATIONS * spread) & (estimate.wt == 0)
 
 
-def listed(suspects: Suspects, table: Table, fitted_table: Table) -> pd.DataFrame:
-    """A line for each suspect cell, the largest residual first, in the units of the raw `table`."""
+def worst_first(suspects: Suspects) -> tuple[Array, Array]:
+    """The row and the column of each suspect cell."""
     i, j = np.nonzero(suspects.cells)
     order = np.argsort(-np.abs(suspects.residuals[i, j]), kind="stable")
-    i, j = i[order], j[order]
+    return i[order], j[order]
+
+
+def listed(suspects: Suspects, table: Table, fitted_table: Table) -> pd.DataFrame:
+    """A line for each suspect cell, the largest residual first, in the units of the raw `table`."""
+    i, j = worst_first(suspects)
     predictions = suspects.predictions[i, j]
     for column in np.unique(j) if fitted_table is not table else ():
         # A transformation is increasing, so the column's own pairs of values trace its inverse.

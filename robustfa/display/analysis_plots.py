@@ -42,7 +42,8 @@ def distances(
 ) -> Axes:
     if not isinstance(outcome.robust, MatrixFa):
         raise RobustFaError("Alternating regressions have no distance plot; use which='cells'.")
-    return generics.plot(outcome.robust, "dd", cutoff=cutoff, id_n=id_n, ax=ax)
+    fit = outcome.robust if outcome.screen is None else outcome.screen.fit
+    return generics.plot(fit, "dd", cutoff=cutoff, id_n=id_n, ax=ax)
 
 
 def _of_the_fit(plot: Plot) -> Plot:

@@ -9,14 +9,17 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.result import Analysis, outcome_of
+from robustfa.analysis.suspects import worst_first
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.findings import SALIENT, View, findings
+from robustfa.display.findings import LONGEST_NAME, SALIENT, View, findings
+from robustfa.display.names import one_line, shortened
 from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks
 from robustfa.display.texts import arranged, factor_correlations, labels_block
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.fits import MatrixFa
 
+LABEL_STYLE = "text-align: left; white-space: normal; min-width: 16rem"
 FEW_ROWS = 10
 CELLS_PER_ROW = 4
 SLIGHT = 0.15
@@ -30,7 +33,7 @@ class Loadings(Grid):
     factors: int = 0
 
     def text(self) -> str:
-        shown = self.frame.copy()
+        shown = self.frame.set_axis(shortened(self.frame.index, LONGEST_NAME)).copy()
         part = shown.iloc[:, : self.factors]
         shown.iloc[:, : self.factors] = part.where(part.abs() >= SLIGHT)
         return Grid(shown.select_dtypes("number"), decimals=self.decimals, missing="").text()
@@ -38,14 +41,14 @@ class Loadings(Grid):
     def html(self) -> str:
         def cell(j: int, value: object) -> str:
             if not isinstance(value, float):
-                return f'<td style="text-align: left; white-space: normal">{html.escape(str(value))}</td>'
+                return f'<td style="{LABEL_STYLE}">{html.escape(str(value))}</td>'
             dim = j < self.factors and abs(value) < SALIENT
             style = "opacity: .45" if dim else "font-weight: 600" if j < self.factors else ""
             return f'<td style="{style}">{value:z.{self.decimals}f}</td>'
 
         head = "".join(f"<th>{_heading(str(name))}</th>" for name in self.frame.columns)
         body = "".join(
-            f"<tr><th>{html.escape(str(name))}</th>{''.join(map(cell, range(len(row)), row))}</tr>"
+            f"<tr><th>{html.escape(one_line(name))}</th>{''.join(map(cell, range(len(row)), row))}</tr>"
             for name, *row in self.frame.head(5 * MOST_ROWS).itertuples()
         )
         return (
@@ -133,7 +136,7 @@ def distance_table(view: View) -> pd.DataFrame:
     """Every row's robust and classical distance, whether it is suspect, and its suspect cells' count."""
     outcome, suspects = view.outcome, view.outcome.suspects
     assert suspects is not None
-    robust = outcome.robust.distances
+    robust = outcome.distances
     assert robust is not None
     classical = robust if outcome.classical is outcome.robust else np.nan * robust
     if outcome.comparison is not None:
@@ -160,11 +163,11 @@ def suspect_rows(view: View, most: int) -> pd.DataFrame:
         sides = np.where(suspects.residuals[i] > 0, "high", "low")
         worst = [j for j in np.argsort(-size, kind="stable") if suspects.cells[i, j]]
         named = [
-            f"{table.columns[j]} = {table.values[i, j]:.4g} ({sides[j]})"
-            for j in worst[:CELLS_PER_ROW]
+            f"{view.names[table.columns[j]]} = {table.values[i, j]:.4g} ({sides[j]})"
+            for j in worst[:CELLS_PER_ROW] or np.argsort(-size, kind="stable")[:1]
         ]
         rest = f" and {len(worst) - CELLS_PER_ROW} more" * (len(worst) > CELLS_PER_ROW)
-        return ", ".join(named) + rest or "no one cell; the row as a whole"
+        return "the row as a whole, and most " * (not worst) + ", ".join(named) + rest
 
     shown = distances.iloc[places, :2].set_axis(["distance", "classical"], axis=1)
     return shown.assign(cells=[causes(i) for i in places])
@@ -173,7 +176,7 @@ def suspect_rows(view: View, most: int) -> pd.DataFrame:
 def _farthest(view: View) -> np.ndarray:
     assert view.outcome.suspects is not None
     places = np.flatnonzero(view.outcome.suspects.rows)
-    return places[np.argsort(-np.array(view.outcome.robust.distances)[places], kind="stable")]
+    return places[np.argsort(-np.array(view.outcome.distances)[places], kind="stable")]
 
 
 def suspect_blocks(view: View) -> list[Block]:
@@ -195,8 +198,10 @@ def suspect_blocks(view: View) -> list[Block]:
 
 def lone_cells(view: View) -> pd.DataFrame:
     """The suspect cells in rows that are not suspect as a whole."""
-    cells = view.outcome.cells
-    return cells[~cells["row"].isin(view.outcome.outliers)].set_index("row")
+    suspects = view.outcome.suspects
+    assert suspects is not None
+    cells = view.outcome.cells[~suspects.rows[worst_first(suspects)[0]]]
+    return cells.assign(column=[view.names[name] for name in cells["column"]]).set_index("row")
 
 
 def analysis_blocks(view: View) -> list[Block]:

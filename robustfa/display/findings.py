@@ -1,6 +1,6 @@
 """What an analysis found, in a few plain sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 import attrs
@@ -9,10 +9,10 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.outcome import AnyFit, Outcome
-from robustfa.analysis.request import in_analysis
 from robustfa.diagnostics.count import FactorCount
+from robustfa.display.names import shortened
 from robustfa.errors import RobustFaError, collected, listing
-from robustfa.fa.base import between_factors, factors_of
+from robustfa.fa.base import between_factors
 from robustfa.fa.refit import rotate
 from robustfa.fa.rotation import OBLIQUE
 from robustfa.numerics import chisq
@@ -26,6 +26,7 @@ NOTABLE = 0.15
 
 SAME_FACTOR = 0.95
 MOST_NAMES = 15
+LONGEST_NAME = 40
 METHODS = {
     "pca": "principal components",
     "mle": "maximum likelihood",
@@ -55,7 +56,7 @@ class View:
     """
 
     outcome: Outcome
-    spelling: Spelling = in_analysis
+    spelling: Spelling = attrs.Factory(lambda self: self.outcome.spelling, takes_self=True)
     matched: bool = False
 
     @cached_property
@@ -93,6 +94,16 @@ class View:
         moves = (self.loadings - self.classical_loadings).abs().max(axis=1)
         return moves[moves >= NOTABLE].sort_values(ascending=False, kind="stable").index
 
+    @cached_property
+    def names(self) -> dict[Hashable, str]:
+        """The variables' names for a sentence: long ones are cut, and one with a comma is quoted."""
+        labels = self.loadings.index
+        short = shortened(labels, LONGEST_NAME)
+        return {key: f'"{text}"' if "," in text else text for key, text in zip(labels, short)}
+
+    def listed(self, variables: Iterable[Hashable]) -> str:
+        return listing((self.names[name] for name in variables), MOST_NAMES)
+
     def said(self, messages: Iterable[Message]) -> list[str]:
         return list(dict.fromkeys(message.spelt(self.spelling) for message in messages))
 
@@ -110,7 +121,7 @@ def counted(count: int, noun: str) -> str:
 
 def _used(outcome: Outcome) -> str:
     fit = outcome.robust
-    table, p = factors_of(fit).table, len(fit.loadings)
+    table, p = outcome.working, len(fit.loadings)
     if table is None:
         size = "" if fit.n_obs is None else f", from {counted(fit.n_obs, 'row')}"
         return (
@@ -166,12 +177,12 @@ def _factors(view: View) -> list[str]:
     sentences = []
     for name, column in loadings.items():
         own = column[main == name].sort_values(key=np.abs, ascending=False, kind="stable")
-        sides = [listing(own.index[own > 0], MOST_NAMES), listing(own.index[own < 0], MOST_NAMES)]
+        sides = [view.listed(own.index[own > 0]), view.listed(own.index[own < 0])]
         made = sides[0] + "; and " * all(sides) + f"{sides[1]}, reversed" * bool(sides[1])
         verb = f"is made of {made}" if made else "is no variable's main factor"
         sentences.append(f"{name} ({shares[name]:.0%}) {verb}.")
     if main.isna().any():
-        loose = listing(main.index[main.isna()], MOST_NAMES)
+        loose = view.listed(main.index[main.isna()])
         sentences.append(f"No factor has a loading of {SALIENT} for {loose}.")
     return sentences
 
@@ -200,11 +211,14 @@ def _correlated(view: View) -> str:
 
 
 def _suspects(outcome: Outcome) -> str:
-    suspects, table = outcome.suspects, factors_of(outcome.robust).table
+    suspects, table = outcome.suspects, outcome.working
     if suspects is None or table is None:
         return ""
     rows, chance = int(suspects.rows.sum()), (1 - chisq.CUTOFF_LEVEL) * len(table.x)
     text = f"Suspect rows: {rows:,}, where chance alone gives {_about(chance)}."
+    if outcome.screen is not None:
+        cells = counted(len(outcome.screen.fit.cells), "suspect cell")
+        return f"{text} Among the measurements, the robust fit leaves out {cells}."
     if suspects.cell_chance is None:
         return f"{text} This estimator judges whole rows, not single cells."
     others = ~suspects.rows
@@ -228,7 +242,7 @@ def _robustness(view: View) -> str:
     if view.changed.empty:
         return (
             "Robustness did not change the conclusion: no loading differs from the classical one by "
-            f"more than {np.ceil(100 * largest) / 100:.2f}."
+            f"more than {max(np.ceil(100 * largest), 1) / 100:.2f}."
         )
     names, old, new = view.changed, before.abs(), view.loadings.abs()
     moved = names[(old.idxmax(axis=1) != new.idxmax(axis=1))[names]]
@@ -240,7 +254,7 @@ def _robustness(view: View) -> str:
         else "some loadings, but not the pattern"
     )
     text = f"Robustness changed {what}: the classical loadings differ by up to {largest:.2f} for "
-    text += f"{listing(names, MOST_NAMES)}."
+    text += f"{view.listed(names)}."
     if len(moved):
-        text += f" The classical fit puts {listing(moved, MOST_NAMES)} on another factor."
+        text += f" The classical fit puts {view.listed(moved)} on another factor."
     return text

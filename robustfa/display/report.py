@@ -55,7 +55,7 @@ def report(
         view = View(of_fit(fit), in_python)
     else:
         raise ArgumentError("report takes an Analysis, a FaClassic, a FaCov or a FaRar.")
-    setup = ["# x is your table (data, if the fit has a formula; S, if it has a matrix)"]
+    setup = ["# x is your table (data, if the fit has a formula; S, if it has a covmat)"]
     write_whole({Path(path): page(view, title, setup)})
 
 

@@ -1,0 +1,86 @@
+"""Whatever the user passes as x, as a frame; and the lines of code that make that frame."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.analysis.steps import EVERYTHING
+from robustfa.cov.base import Cov
+from robustfa.fa.source import Input
+from robustfa.frames.conversion import as_frame, is_labelled
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import Table, as_table, is_ordered
+
+
+@attrs.frozen(eq=False)
+class Rows:
+    """`recipe` is a formula's table. `subject` can stand for x in a fit's call, without the `code`."""
+
+    frame: pd.DataFrame | None
+    code: list[str]
+    recipe: Table | None = None
+    subject: str | None = None
+
+
+def rows_of(x: Input | None, data: Data | None) -> Rows:
+    if x is None:
+        return Rows(None, [])
+    if isinstance(x, Cov):
+        return Rows(x.X, ["x = x.X"])
+    if isinstance(x, str) or data is not None:
+        return _of_formula(x, data)
+    frame = as_frame(x)
+    if frame.columns.has_duplicates:
+        as_table(frame)  # which refuses them by name
+    return Rows(frame, _to_pandas(x, "x", frame))
+
+
+def _of_formula(formula: Data | str, data: Data | None) -> Rows:
+    table = as_table(formula, data, EVERYTHING)
+    names = table.columns.tolist()
+    if data is not None and table.columns.isin((frame := as_frame(data)).columns).all():
+        code = [*_to_pandas(data, "data", frame), f"x = data[{names!r}]"]
+        return Rows(frame[names], code, table)
+    # A fit keeps the columns that its formula computes.
+    control = "polychoric" if table.levels else None if table.complete.all() else "em"
+    fit = f"FaCov({formula!r}, 1, cov_control={control!r}, method='pca', data=data)"
+    subject = None if table.levels else f"{formula!r}, data=data"
+    return Rows(table.frame(), [f"x = {fit}.cov_fit.X"], table, subject)
+
+
+def _to_pandas(x: Data, name: str, frame: pd.DataFrame) -> list[str]:
+    if isinstance(x, pd.DataFrame):
+        return []
+    library, ordered = type(x).__module__.partition(".")[0], {}
+    if not is_labelled(x):
+        made = f"pd.DataFrame({name}).set_axis({frame.columns.tolist()!r}, axis=1)"
+    elif library == "polars":
+        made = f"pd.DataFrame({name}.lazy().collect().to_dict(as_series=False))"
+        ordered = {key: each.cat.categories for key, each in frame.items() if is_ordered(each)}
+    elif hasattr(x, "to_pandas"):
+        made = f"{name}.to_pandas()"
+    else:
+        made = f"pd.DataFrame({name})"
+    orders = [
+        f"{name}[{key!r}] = pd.Categorical({name}[{key!r}], {words.tolist()!r}, ordered=True)"
+        for key, words in ordered.items()
+    ]
+    return ["import pandas as pd", f"{name} = {made}", *orders]
+
+
+def as_matrix(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
+    """The covariances and their code, if a frame, or one triangle of it, could be such a matrix."""
+    p = frame.shape[1]
+    if len(frame) != p or p < 2 or not all(dtype.kind in "fiu" for dtype in frame.dtypes):
+        return None
+    values, code = frame.to_numpy(float, na_value=np.nan), "S = x"
+    below, gaps = np.tri(p, k=-1, dtype=bool), np.isnan(values)
+    if (gaps == below).all() or (gaps == below.T).all():
+        values, code = np.where(gaps, values.T, values), "S = x.where(x.notna(), x.to_numpy().T)"
+        frame = frame.where(~gaps, values)
+    if not (np.diag(values) > 0).all():
+        return None
+    sd = np.sqrt(np.diag(values))
+    scaled = values / sd / sd[:, None]
+    fits = np.abs(scaled - scaled.T).max() < 1e-8 and np.abs(scaled).max() <= 1 + 1e-8
+    return (frame, code) if fits else None

@@ -1,0 +1,79 @@
+"""Outliers among measurements that share a table with tied columns.
+
+Polychoric correlations see only the deciles of a measurement, in which a far cell is merely a high
+one. So the cellwise MCD judges the measurements first, and the cells that it flags count as missing.
+"""
+
+from collections.abc import Hashable
+
+import attrs
+import numpy as np
+
+from robustfa.analysis.suspects import Suspects, flagged_by
+from robustfa.cov.base import fitted
+from robustfa.cov.cellmcd import CovCellMcd
+from robustfa.errors import RobustFaError, collected
+from robustfa.frames.table import Table
+from robustfa.numerics import Array
+
+
+@attrs.frozen(eq=False)
+class Screen:
+    """A `table` as it was, and the `fit` of its measurements."""
+
+    table: Table
+    fit: CovCellMcd
+
+    @property
+    def places(self) -> Array:
+        return self.table.columns.get_indexer(self.fit.center.index)
+
+    @property
+    def code(self) -> list[str]:
+        return [
+            f"measured = {self.fit.center.index.tolist()!r}",
+            "clean = x.copy()",
+            "clean[measured] = x[measured].where(CovCellMcd(x[measured], screen=True).W == 1)",
+        ]
+
+    def cleaned(self, table: Table) -> Table:
+        """Any rows of the same columns, with their flagged cells missing."""
+        judge, values = fitted(self.fit).scatter.judge, table.values.copy()
+        assert judge is not None
+        part = values[:, self.places]
+        seen = ~np.isnan(part).all(axis=1)
+        if seen.any():
+            part[seen] = np.where(judge(part[seen]).completed == part[seen], part[seen], np.nan)
+        values[:, self.places] = part
+        return attrs.evolve(
+            table, values=values, complete=np.asarray(~np.isnan(values).any(axis=1))
+        )
+
+    def added_to(self, others: Suspects) -> Suspects:
+        """The suspects of the cleaned table, and those that were taken out of it."""
+        own = flagged_by(self.fit)  # A row that lost no cell is judged once, by the other fit.
+
+        def merged(whole: Array, part: Array) -> Array:
+            result = whole.copy()
+            result[:, self.places] = np.where(own.cells, part, whole[:, self.places])
+            return result
+
+        return Suspects(
+            others.rows | (own.rows & own.cells.any(axis=1)),
+            merged(others.cells, own.cells),
+            merged(others.residuals, own.residuals),
+            merged(others.predictions, own.predictions),
+            None,
+        )
+
+
+def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:
+    """None if the measurements cannot be judged, or have no cell to flag."""
+    if not measured:
+        return None
+    try:
+        with collected():
+            fit = CovCellMcd(table.frame()[measured], screen=True)
+    except RobustFaError:
+        return None
+    return Screen(table, fit) if flagged_by(fit).cells.any() else None
