@@ -5,10 +5,12 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import pandas as pd
 
+from robustfa.analysis.columns import CodeNote
 from robustfa.analysis.request import configured
 from robustfa.analysis.result import Analysis, outcome_of
 from robustfa.cov.base import CovControl
@@ -16,7 +18,8 @@ from robustfa.display.analysis_texts import analysis_blocks, distance_table
 from robustfa.display.findings import View
 from robustfa.display.page import to_text
 from robustfa.display.report import page
-from robustfa.errors import RobustFaError, check_known, collected
+from robustfa.errors import RobustFaError, check_known, collected, listing
+from robustfa.files.messages import UnknownColumnError, WordsWarning
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.files.read import read_table
 from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
@@ -34,28 +37,58 @@ class Input:
     x: pd.DataFrame
     code: str
     notes: Sequence[Message] = ()
+    options: dict[str, Any] = attrs.field(factory=dict)
+
+    @property
+    def excluded(self) -> list[str]:
+        return self.options.get("exclude", [])
 
 
 def load(args: argparse.Namespace) -> Input:
     given = {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
     if args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file():
         return _dataset(args, set(given))
+    table = _excluding(args, given)
+    wanted = split_names(args.columns or [], [str(name) for name in table.x.columns])
+    if args.labels is None and set(wanted) - {*table.x.columns, *table.excluded}:
+        return _with_identifiers(args.source, table, wanted)
+    if args.estimator not in OWN_ORDER and not (args.columns or args.levels):
+        return _without_stray_words(args.source, table)
+    return table
+
+
+def _file(path: str, options: dict[str, Any]) -> Input:
+    with collected() as notes:
+        x = read_table(path, **options)
+    arguments = [repr(path), *(f"{name}={value!r}" for name, value in options.items())]
+    return Input(x, f"x = read_table({', '.join(arguments)})", notes, options)
+
+
+def _excluding(args: argparse.Namespace, given: dict[str, Any]) -> Input:
     if not args.exclude:
         return _file(args.source, given)
     try:
         return _file(args.source, given | {"exclude": split_names(args.exclude)})
-    except RobustFaError as error:
-        try:  # Each argument may be one name with commas in it.
-            return _file(args.source, given | {"exclude": args.exclude})
-        except RobustFaError:
-            raise error from None
+    except UnknownColumnError as error:  # A name may have commas in it.
+        return _file(args.source, given | {"exclude": split_names(args.exclude, error.names)})
 
 
-def _file(path: str, options: dict[str, object]) -> Input:
-    with collected() as notes:
-        x = read_table(path, **options)  # type: ignore[arg-type]
-    arguments = [repr(path), *(f"{name}={value!r}" for name, value in options.items())]
-    return Input(x, f"x = read_table({', '.join(arguments)})", notes)
+def _with_identifiers(path: str, table: Input, wanted: list[str]) -> Input:
+    """A column that looks like an identifier is data, if --columns names it."""
+    whole = _file(path, table.options | {"labels": False})
+    if table.x.index.name in wanted or len(whole.x) != len(table.x):
+        return whole
+    return attrs.evolve(whole, x=whole.x.set_axis(table.x.index))
+
+
+def _without_stray_words(path: str, table: Input) -> Input:
+    """Estimators for measurements take answers in words only where those are most of the table."""
+    names = [name for note in table.notes if isinstance(note, WordsWarning) for name in note.names]
+    if not names or table.x.shape[1] - len(names) < max(2, len(names)):
+        return table
+    table = _file(path, table.options | {"exclude": [*table.excluded, *names]})
+    text = f"The answers in words are left out, unless --columns names them: {listing(names)}."
+    return attrs.evolve(table, notes=[*table.notes, Message(text)])
 
 
 def _dataset(args: argparse.Namespace, given: set[str]) -> Input:
@@ -67,7 +100,7 @@ def _dataset(args: argparse.Namespace, given: set[str]) -> Input:
         x, code = x.drop(columns=gone), f"{code}.drop(columns={gone!r})"
     if args.labels:
         x, code = x.set_index(args.labels), f"{code}.set_index({args.labels!r})"
-    return Input(x, code)
+    return Input(x, code, options={"exclude": gone})
 
 
 def estimator(args: argparse.Namespace) -> CovControl | str | None:
@@ -85,7 +118,6 @@ def estimator(args: argparse.Namespace) -> CovControl | str | None:
 
 def analysed(args: argparse.Namespace, table: Input) -> View:
     columns = args.columns and split_names(args.columns, [str(name) for name in table.x.columns])
-    gone = split_names(args.exclude or [])
     with collected():  # The printout has them.
         analysis = Analysis(
             table.x,
@@ -96,11 +128,12 @@ def analysed(args: argparse.Namespace, table: Input) -> View:
             rotation=args.rotation,
             transform=args.transform,
             seed=args.seed,
-            columns=columns and [name for name in columns if name not in gone],
+            columns=columns and [name for name in columns if name not in table.excluded],
             cor=args.cor,
         )
     outcome = outcome_of(analysis)
-    outcome = attrs.evolve(outcome, notes=[*table.notes, *outcome.notes])
+    notes = [note for note in outcome.notes if not isinstance(note, CodeNote)]
+    outcome = attrs.evolve(outcome, notes=[*table.notes, *notes])
     return View(outcome, spelling(args), matched=args.estimator not in OWN_ORDER)
 
 

@@ -266,3 +266,33 @@ def test_ctrl_c_ends_quietly(run, monkeypatch):
 def test_a_report_on_a_classical_fit(tmp_path):
     rf.report(rf.rotate(rf.FaClassic(factor_data()), "oblimin", normalize=True), "out.html")
     assert "robust = rotate(FaCov(" in (tmp_path / "out.html").read_text("utf-8")
+
+
+def test_excluding_several_names_of_which_one_has_a_comma(run):
+    SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).to_csv("x.csv")
+    assert "in 4 columns" in run("x.csv", "--exclude", "Q2,Calm, mostly", "--factors", "1")
+    assert "x.csv: There is no column 'Z'" in run("x.csv", "--exclude", "Calm, mostly,Z", status=1)
+
+
+def test_columns_may_name_what_looks_like_an_identifier(run):
+    SPOILT.data.assign(id=np.arange(120) * 37 % 127).to_csv("x.csv", index=False)
+    text = run("x.csv", "--columns", "id,Q1,Q3", "--estimator", "ogk", "--factors", "1")
+    assert "in 3 columns" in text and "x[['id', 'Q1', 'Q3']]" in text
+
+
+def test_an_estimator_for_measurements_leaves_stray_answers_out(run):
+    words = np.random.default_rng(0).choice(["yes", "no"], (3, 120))
+    SPOILT.data.assign(**dict(zip("abc", words))).to_csv("w.csv")
+    for name in "xw":
+        text = run(
+            f"{name}.csv", "--estimator", "ogk", "--factors", "2", "--scores", f"{name}s.csv"
+        )
+    assert "unless --columns names them: a, b, c" in text
+    assert pd.read_csv("ws.csv").equals(pd.read_csv("xs.csv"))
+
+
+def test_a_code_is_mentioned_once(run):
+    x = (factor_data(100) + 3).round().clip(1, 5)
+    x.iloc[:4, 0] = -99
+    x.to_csv("x.csv")
+    assert run("x.csv", "--factors", "2").count("-99 is far") == 1
