@@ -272,6 +272,8 @@ def test_excluding_several_names_of_which_one_has_a_comma(run):
     SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).to_csv("x.csv")
     assert "in 4 columns" in run("x.csv", "--exclude", "Q2,Calm, mostly", "--factors", "1")
     assert "x.csv: There is no column 'Z'" in run("x.csv", "--exclude", "Calm, mostly,Z", status=1)
+    SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).corr().to_csv("r.csv")
+    assert "matrix of 4 variables" in run("r.csv", "--exclude", "Q2,Calm, mostly")
 
 
 def test_columns_may_name_what_looks_like_an_identifier(run):

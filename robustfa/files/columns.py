@@ -12,7 +12,7 @@ from robustfa.errors import RobustFaError, check_known, listing
 from robustfa.files import answers, codes, summaries
 from robustfa.files.labels import Candidates, as_index, is_identifier
 from robustfa.files.layout import mostly_numbers
-from robustfa.files.messages import FileWarning, UnknownColumnError
+from robustfa.files.messages import FileWarning
 from robustfa.files.numbers import is_number, shown
 from robustfa.files.options import Options
 from robustfa.files.parsing import Parser
@@ -49,7 +49,7 @@ def assembled(source: Source, options: Options) -> Reading:
         raise RobustFaError("There is a header but no rows of numbers.")
     roles = _roles(source, options)
     names, notes = _names(source, roles.label)
-    _check_excluded(options, [*names.values(), *([roles.label.name] if roles.label else [])])
+    options.check_excluded([*names.values(), *([roles.label.name] if roles.label else [])])
     named = {c: attrs.evolve(c, name=names.get(c, c.name)) for c in source.columns}
     source = attrs.evolve(source, columns=list(named.values()))
     numeric, others = (
@@ -72,15 +72,6 @@ def assembled(source: Source, options: Options) -> Reading:
     table = _without(table, dropped)
     notes += codes.undeclared(kept, table, options)
     return Reading(_frame(table, kept, roles.label, dropped), [*source.notes, *notes])
-
-
-def _check_excluded(options: Options, names: list[str]) -> None:
-    try:
-        check_known(options.exclude, names)
-    except RobustFaError as error:
-        unknown = UnknownColumnError(*error.args)
-        unknown.names = names
-        raise unknown from None
 
 
 def _roles(source: Source, options: Options) -> Roles:

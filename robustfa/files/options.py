@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import attrs
 
 from robustfa.arguments import check_choice, check_count, check_flag
-from robustfa.errors import RobustFaError
+from robustfa.errors import RobustFaError, check_known
+from robustfa.files.messages import UnknownColumnError
 from robustfa.files.scales import plain
 from robustfa.remedies import Remedy, Setting
 
@@ -70,6 +71,14 @@ class Options:
             check_choice("decimal", self.decimal, (".", ","))
         if self.header is not None:
             check_flag("header", self.header)
+
+    def check_excluded(self, names: list[str]) -> None:
+        try:
+            check_known(self.exclude, names)
+        except RobustFaError as error:
+            unknown = UnknownColumnError(*error.args)
+            unknown.names = names
+            raise unknown from None
 
     # A remedy's list replaces the user's, so it must hold the user's too.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import check_known, listing
+from robustfa.errors import listing
 from robustfa.files import matrices
 from robustfa.files.columns import Reading, distinct, left_out
 from robustfa.files.messages import FileWarning
@@ -171,7 +171,7 @@ def _reading(draft: Draft, square: Square, options: Options) -> Reading | None:
     if whole is None:
         return None
     beside = [square.header[j] for j in square.margins()]
-    check_known(options.exclude, [*everything, *beside])
+    options.check_excluded([*everything, *beside])
     others = [name for name in beside if not is_statistic(name) and name not in options.exclude]
     notes += [FileWarning(left_out(name, "it has no row in the matrix")) for name in others]
     if (np.diag(whole) < 1).all():
