@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.steps import EVERYTHING
+from robustfa.analysis.preparing import EVERYTHING
 from robustfa.cov.base import Cov
 from robustfa.fa.source import Input
 from robustfa.frames.conversion import as_frame, is_labelled

@@ -10,8 +10,9 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.inputs import as_matrix, rows_of
 from robustfa.analysis.outcome import AnyFit, Outcome
+from robustfa.analysis.preparing import chosen_columns, transformed
 from robustfa.analysis.request import Request, in_analysis, keeping
-from robustfa.analysis.steps import analyse, chosen_columns, transformed
+from robustfa.analysis.steps import analyse
 from robustfa.arguments import Seed, spell_checked
 from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, collected, warn

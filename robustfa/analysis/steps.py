@@ -1,51 +1,38 @@
 """From a request to an outcome: columns, transformation, estimator, number of factors, fits."""
 
-from collections.abc import Hashable
 from typing import Any
 
-import attrs
 import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis import counting
-from robustfa.analysis.columns import indicators, is_rating, left_out, missing_codes, usable_columns
+from robustfa.analysis.columns import left_out, missing_codes
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import (
-    Candidate,
-    candidates,
     measured_beside_ties,
-    ordinal_reason,
-    tied_columns,
 )
+from robustfa.analysis.fitting import Redundant, model_of, robust_fit
 from robustfa.analysis.outcome import AnyFit, Outcome, optional_counterpart
-from robustfa.analysis.request import Request, as_seed, configured
-from robustfa.analysis.screen import Screen, screen_of
-from robustfa.analysis.skew import skewed_columns
-from robustfa.cov.base import Cov, CovControl, takes_of
-from robustfa.cov.choice import fit_cov
-from robustfa.cov.em import CovControlEm
-from robustfa.cov.mrcd import CovControlMrcd
+from robustfa.analysis.preparing import (
+    EVERYTHING,
+    chosen_columns,
+    chosen_transformation,
+    setup_code,
+    transformed,
+)
+from robustfa.analysis.request import Request, as_seed
+from robustfa.analysis.screen import screen_of
+from robustfa.cov.base import Cov
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.errors import (
     RobustFaError,
-    SingularMatrixError,
-    SmallSampleWarning,
     check_known,
     collected,
-    listing,
-    warn,
 )
-from robustfa.fa.fits import FaClassic, of_estimate
-from robustfa.fa.model import Model
-from robustfa.fa.rotation import Rotation
+from robustfa.fa.fits import FaClassic
 from robustfa.fa.source import Covmat
-from robustfa.frames.table import Table, Takes, as_table, checked, is_ordered
-from robustfa.frames.transfo import Transfo, transfo
+from robustfa.frames.table import Table, as_table
 from robustfa.remedies import Message, Remedy, Setting
-from robustfa.twoway.alternating import Method
-from robustfa.twoway.rar import FaRar
-
-EVERYTHING = Takes(gaps=True, ordinal=True)
 
 
 def analyse(request: Request) -> Outcome:
@@ -62,23 +49,19 @@ def analyse(request: Request) -> Outcome:
     while True:
         try:
             return _of_table(request, table, [*notes])
-        except _Redundant as found:
+        except Redundant as found:
             notes += [left_out(name, "the others all but determine it") for name in found.args]
             table = as_table(request.x[table.columns.drop(list(found.args))], takes=EVERYTHING)
-
-
-class _Redundant(Exception):
-    """The names of columns that keep the best estimator from a table, as a rounded total does."""
 
 
 def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
     assert request.x is not None
     measured = measured_beside_ties(table.frame()) if request.automatic else []
-    transformation = _transformation(request, table, measured, notes)
+    transformation = chosen_transformation(request, table, measured, notes)
     working = transformed(table, transformation)
     screen = screen_of(working, measured)
     with collected() as warnings:
-        robust, count = _robust_fit(request, working, screen, notes)
+        robust, count = robust_fit(request, working, screen, notes)
     polychoric = isinstance(robust.cov_control, CovControlPolychoric)
     screen = screen if polychoric else None
     if not request.cor and (polychoric or transformation is not None):
@@ -95,180 +78,12 @@ def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
         count=count,
         notes=notes + missing_codes(table.frame()),
         warnings=[*warnings],
-        setup=_setup(request.x, table, transformation),
+        setup=setup_code(request.x, table, transformation),
         transformation=transformation,
         labels=request.x.attrs.get("labels", {}),
         automatic=request.automatic,
         screen=screen,
     )
-
-
-def chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
-    if request.columns is not None:
-        check_known(request.columns, x.columns)
-        x = x[list(dict.fromkeys(request.columns))]
-    else:
-        x = usable_columns(x, notes)
-    if x.shape[1] < 2 or len(x) < 4:
-        raise RobustFaError(
-            f"A factor analysis needs at least 2 columns and 4 rows of numbers, and there are "
-            f"{x.shape[1]} and {len(x)}. {' '.join(map(str, notes[:3]))}".strip()
-        )
-    table = as_table(x, takes=EVERYTHING)
-    if request.columns is None and (
-        request.automatic or request.estimator in ("polychoric", "classical")
-    ):
-        table = as_table(x[indicators(table.frame(), notes)], takes=EVERYTHING)
-    return table
-
-
-def _transformation(
-    request: Request, table: Table, measured: list[Hashable], notes: list[Message]
-) -> Transfo | None:
-    """Of the skewed measurements; of all if that is asked for."""
-    if not (request.automatic if request.transform is None else request.transform):
-        return None
-    x = table.frame()
-    ratings = [name for name, column in x.items() if is_rating(column)]
-    tied = tied_columns(x)
-    x = x.drop(columns=[*ratings, *tied])
-    if request.transform is None and x.shape[1]:
-        # Polychoric correlations go by ranks, so only a screen before them has anything to gain.
-        matters = bool(measured) or ordinal_reason(table.frame()) is None
-        x = x.loc[:, skewed_columns(x.to_numpy()) & matters]
-        if x.shape[1] and not request.cor and not measured:
-            cause = (
-                f"There is skew in {listing(x.columns)}, so ordinary values may pass for outliers. It "
-                "stays, because a transformation would take away the units that matter with "
-            )
-            notes.append(Message(cause, Setting(cor=False), "."))
-            return None
-    if not x.shape[1]:
-        notes += [Message("No column has enough values to be transformed.")] * bool(
-            request.transform
-        )
-        return None
-    named = "All columns" if x.shape[1] == len(table.columns) else listing(x.columns)
-    verb = "is" if x.shape[1] == 1 else "are"
-    if request.transform:
-        notes.append(Message(f"{named} {verb} transformed to a normal centre, by a robust power."))
-    else:
-        cause = (
-            f"{named} {verb} transformed by a robust power, to take out skew; else ordinary values "
-            "in the long tails would pass for outliers."
-        )
-        notes.append(Message(cause, Remedy("which keeps the raw values", transform=False)))
-    with collected():
-        return transfo(x, "bestObj")
-
-
-def transformed(table: Table, transformation: Transfo | None) -> Table:
-    if transformation is None:
-        return table
-    columns, values = transformation.lambdahats.index, table.values.copy()
-    new = generics.predict(transformation, table.frame()[columns])
-    values[:, table.columns.get_indexer(columns)] = new
-    return attrs.evolve(table, values=values)
-
-
-def _robust_fit(
-    request: Request, table: Table, screen: Screen | None, notes: list[Message]
-) -> tuple[AnyFit, Count]:
-    """With the first estimator that can fit the table."""
-    seed = as_seed(request.seed)
-    choices = candidates(table.frame()) if request.automatic else [_named(request, table, seed)]
-    errors: list[RobustFaError] = []
-    for choice in choices:
-        own = [Message(choice.reason)] * bool(choice.reason)
-        cells = table
-        if screen is not None and isinstance(choice.control, CovControlPolychoric):
-            cells = screen.cleaned(table)
-            cause = (
-                "Deciles would hide far values, so the cellwise MCD judges the measurements first; "
-                "the cells that it flags are left out of the robust fit."
-            )
-            own.append(Message(cause))
-        try:
-            with collected() as warnings:
-                if isinstance(choice.control, str):
-                    result = _alternating_fit(request, table, seed, own)
-                else:
-                    result = _covariance_fit(request, cells, choice.control, seed, own)
-            break
-        except RobustFaError as error:
-            if _is_the_models(error):
-                raise
-            if request.automatic and request.columns is None and not errors:
-                _check_redundant(error)
-            errors.append(error)
-    else:
-        raise errors[0]
-    notes += [
-        Message("The first choice of estimator fails. ", *error.cause) for error in errors[:1]
-    ]
-    notes += own
-    # The chosen MRCD's rows are judged by a rule that allows for their small number.
-    regularised = request.automatic and isinstance(choice.control, CovControlMrcd)
-    for warning in warnings:
-        if not (regularised and isinstance(warning, SmallSampleWarning)):
-            warn(warning)
-    return result
-
-
-def _check_redundant(error: RobustFaError) -> None:
-    for remedy in error.remedies[:1] if isinstance(error, SingularMatrixError) else ():
-        if isinstance(names := remedy.values.get("exclude"), list):
-            raise _Redundant(*names)
-
-
-def _is_the_models(error: RobustFaError) -> bool:
-    """Whether an error is about the number of factors, which no other estimator would mend."""
-    return any(isinstance(part, Setting) and "factors" in part.values for part in error.args)
-
-
-def _named(request: Request, table: Table, seed: int) -> Candidate:
-    estimator = "rar" if request.alternates else request.estimator
-    if estimator == "classical":
-        n, p = table.x.shape
-        if table.has_gaps and n > p + 1:
-            return Candidate(
-                CovControlEm(), "Cells are missing, so the classical estimate is EM's."
-            )
-        return Candidate(None, "")
-    if isinstance(estimator, str) and estimator != "rar":
-        return Candidate(configured(estimator, table.x.shape, seed=seed or None), "")
-    return Candidate(estimator, "")
-
-
-def _covariance_fit(
-    request: Request, table: Table, control: CovControl | None, seed: int, notes: list[Message]
-) -> tuple[AnyFit, Count]:
-    _model(request, request.factors or 1).check_size(len(table.columns))
-    estimate = fit_cov(checked(as_table(table, takes=takes_of(control))), control)
-    if request.factors is not None:
-        count = Count(int(request.factors))
-    elif not request.automatic and counting.takes_whole_rows(estimate):
-        count = counting.by_horn(table, estimate, request.method, seed, notes)
-    else:
-        count = counting.by_rules(estimate, None, request.method, seed, notes)
-    model = _model(request, count.factors, scored=estimate.singularity is None)
-    return of_estimate(estimate, model), count
-
-
-def _alternating_fit(
-    request: Request, table: Table, seed: int, notes: list[Message]
-) -> tuple[AnyFit, Count]:
-    method: Method = "l1" if request.method == "l1" else "wl1"
-    if request.factors is None:
-        count = counting.by_horn(table, None, method, seed, notes)
-    else:
-        count = Count(int(request.factors))
-    return FaRar(table, count.factors, method, rotation=request.rotation, seed=seed), count
-
-
-def _model(request: Request, factors: int, scored: bool = True) -> Model:
-    scores = "regression" if scored else "none"
-    return Model(factors, request.cor, request.method, scores, Rotation(request.rotation), None)
 
 
 def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
@@ -308,7 +123,9 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
             )
         else:
             count = Count(int(request.factors))
-        arguments: dict[str, Any] = _model(request, count.factors, scored=x is not None).arguments()
+        arguments: dict[str, Any] = model_of(
+            request, count.factors, scored=x is not None
+        ).arguments()
         fit = FaClassic(x, **arguments, covmat=covmat, n_obs=request.n_obs)
     if fit.n_obs is None:
         cause = "Parallel analysis and the tests of fit need the sample size; give it as in "
@@ -317,22 +134,3 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
     labels = getattr(covmat, "attrs", {}).get("labels", {})
     classical = None if isinstance(covmat, Cov) and not generics.isClassic(covmat) else fit
     return Outcome(table, fit, classical, count, notes, [*warnings], setup, labels=labels)
-
-
-def _setup(x: pd.DataFrame, table: Table, transformation: Transfo | None) -> list[str]:
-    """The lines that turn the user's frame into the table that was fitted."""
-    columns: list[Hashable] = table.columns.tolist()
-    numbered = [name for name in columns if is_ordered(x[name]) and name not in table.levels]
-    changed = transformation is not None or bool(table.levels) or bool(numbered)
-    lines = [f"x = x[{columns!r}]"] * (columns != x.columns.tolist()) + ["x = x.copy()"] * changed
-    if numbered:
-        lines.append(f"x[{numbered!r}] = x[{numbered!r}].astype(float)")
-    if table.levels:
-        words = list(table.levels)
-        lines.append(
-            f"x[{words!r}] = x[{words!r}].apply(lambda c: c.cat.codes.where(c.notna()) + 1)"
-        )
-    if transformation is not None:
-        skewed = transformation.lambdahats.index.tolist()
-        lines += [f"skewed = {skewed!r}", "x[skewed] = transfo(x[skewed], 'bestObj').Y"]
-    return lines
