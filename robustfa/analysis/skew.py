@@ -4,7 +4,7 @@ import numpy as np
 
 from robustfa.numerics import Array
 from robustfa.numerics.cells.wrapping import in_units, location_scale
-from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.scales.univariate import median_mad, pilot
 
 FAR, APART = 5.0, 1.5
 """Cells beyond the first number of robust deviations say nothing about the shape of the rest. Nor
@@ -16,6 +16,7 @@ ONE_COLUMN, WHOLE_TABLE = 0.25, 0.16
 NOISE = 1.1
 """The standard deviation of a normal sample's octile skewness, times √n."""
 
+FAR_IN_A_TAIL = 3.0
 FEWEST_ROWS = 20
 
 
@@ -40,4 +41,20 @@ def skewed_columns(x: Array) -> Array:
     # The median of p absolute normals is 0.67, with a standard error of 0.79/√p.
     if np.median(skewness) > max(WHOLE_TABLE, np.median(noise) * (0.67 + 2.4 / np.sqrt(p))):
         return np.ones(p, bool)
-    return skewness > np.maximum(ONE_COLUMN, 3.1 * noise)
+    logs = np.array([_tamed_by_logs(column[~np.isnan(column)]) for column in x.T])
+    return logs | (skewness > np.maximum(ONE_COLUMN, 3.1 * noise))
+
+
+def _tamed_by_logs(column: Array) -> bool:
+    """Whether a positive column's far values are ordinary on the log scale, as sizes and counts are.
+
+    In a short column that shows skew sooner than the octiles do.
+    """
+    if column.min() <= 0:
+        return False
+
+    def far(values: Array) -> int:
+        center, spread = median_mad(values)
+        return int(np.count_nonzero(np.abs(values - center) > FAR_IN_A_TAIL * spread))
+
+    return far(column) >= max(3, len(column) / 25, 3 * far(np.log(column)) + 1)

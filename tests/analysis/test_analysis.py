@@ -88,7 +88,14 @@ def test_lumpy_measurements_keep_their_correlation():
     assert rf.Analysis(x, 2).robust.correlation.Q1.Q2 == pytest.approx(expected, abs=0.15)
 
 
+def test_a_short_column_of_sizes_is_transformed():
+    sizes = np.r_[np.linspace(1, 6, 44), 11, 12, 13, 18, 20, 22]  # even, but for its tail
+    x = X[:50].assign(Q1=sizes[X.Q1[:50].rank().astype(int) - 1])
+    assert "skewed = ['Q1']" in rf.Analysis(x, 3).code
+
+
 def test_only_skew_is_transformed():
+    assert "transfo" not in rf.Analysis(rf.contaminate(X + 9, 0.05, kind="cells").data, 3).code
     for x in (X, rf.contaminate(X, 0.3, shift=5).data, rf.contaminate(X, 0.1, shift=2).data):
         assert "transfo" not in rf.Analysis(x, 3).code
     assert "skewed = ['Q2']" in rf.Analysis(X.assign(Q2=np.exp(X.Q2)), 3).code
