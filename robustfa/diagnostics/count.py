@@ -35,6 +35,9 @@ FEWEST_COLUMNS = 3
 BIC_REACH, BIC_RISES = 10, 2
 """BIC is computed this near to the recommendation, until it has failed so often to improve."""
 
+SLIGHTEST = 0.1
+"""A common eigenvalue below this makes no factor. In a huge sample the least misfit beats noise."""
+
 TOLERATED_FAILURES = 0.25
 
 
@@ -52,7 +55,8 @@ class _Recommender:
             return 0
         p = len(self.cor)
         testable = most_factors(p) - (degrees_of_freedom(p, most_factors(p)) == 0)
-        return max(components, min(factors, testable))
+        substantial = int((self.spectra[1] > SLIGHTEST).sum())
+        return max(components, min(factors, testable, substantial))
 
     @cached_property
     def spectra(self) -> Array:

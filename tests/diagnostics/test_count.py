@@ -250,3 +250,14 @@ def test_bartletts_test_allows_for_gaps():
     tests = [rf.Adequacy(with_gaps(pd.DataFrame(x), 0.25), "em") for x in samples]
     # χ²₁₅ has the mean 15. Counting all 200 rows would give about 28.
     assert np.mean([test.statistic for test in tests]) == pytest.approx(15, abs=3)
+
+
+@pytest.mark.parametrize(("minor", "factors"), [(0.05, 3), (0.2, 4)])
+def test_a_huge_sample_does_not_make_a_factor_of_the_least_misfit(minor, factors):
+    # The fourth factor has the eigenvalue 12 minor²: 0.03, or 0.48.
+    loadings = np.c_[0.7 * np.eye(3)[np.arange(12) % 3], minor * np.repeat([1, -1], 6)]
+    cor = loadings @ loadings.T
+    np.fill_diagonal(cor, 1)
+    count = rf.FactorCount(covmat=cor, n_obs=10**6)
+    assert count.counts["parallel factors"] == 4
+    assert count.factors == factors
