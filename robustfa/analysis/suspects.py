@@ -9,6 +9,7 @@ from robustfa.cov.cellmcd import CellJudge, CovCellMcd
 from robustfa.cov.mrcd import CovMrcd
 from robustfa.fa.base import Fa, factors_of
 from robustfa.fa.fits import MatrixFa, solved
+from robustfa.frames.cell_lists import cell_list
 from robustfa.frames.table import Table
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.cellmcd import prices
@@ -121,27 +122,12 @@ def outlying_in_mrcd(fit: CovMrcd) -> Array:
     return (logs > center + LOG_DEVIATIONS * spread) & (estimate.wt == 0)
 
 
-def worst_first(suspects: Suspects) -> tuple[Array, Array]:
-    """The row and the column of each suspect cell."""
-    i, j = np.nonzero(suspects.cells)
-    order = np.argsort(-np.abs(suspects.residuals[i, j]), kind="stable")
-    return i[order], j[order]
-
-
 def listed(suspects: Suspects, table: Table, fitted_table: Table) -> pd.DataFrame:
     """A line for each suspect cell, the largest residual first, in the units of the raw `table`."""
-    i, j = worst_first(suspects)
-    predictions = suspects.predictions[i, j]
-    for column in np.unique(j) if fitted_table is not table else ():
+    predictions = suspects.predictions.copy()
+    for j in np.flatnonzero(suspects.cells.any(axis=0)) if fitted_table is not table else ():
         # A transformation is increasing, so the column's own pairs of values trace its inverse.
-        raw, new = (np.sort(each.values[:, column]) for each in (table, fitted_table))
-        seen, here = ~np.isnan(new), j == column
-        predictions[here] = np.interp(predictions[here], new[seen], raw[: seen.sum()])
-    columns = {
-        "row": table.index.to_flat_index()[i],
-        "column": table.columns.to_flat_index()[j],
-        "value": table.values[i, j],
-        "prediction": predictions,
-        "residual": suspects.residuals[i, j],
-    }
-    return pd.DataFrame(columns)
+        raw, new = (np.sort(each.values[:, j]) for each in (table, fitted_table))
+        seen, here = ~np.isnan(new), suspects.cells[:, j]
+        predictions[here, j] = np.interp(predictions[here, j], new[seen], raw[: seen.sum()])
+    return cell_list(table, suspects.cells, predictions, suspects.residuals)

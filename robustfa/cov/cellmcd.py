@@ -13,6 +13,7 @@ from robustfa.cov.base import CovControl
 from robustfa.cov.classic import check_representable
 from robustfa.cov.estimate import Estimate, Judged, Scatter
 from robustfa.cov.robust import CovRobust
+from robustfa.frames.cell_lists import cell_list
 from robustfa.frames.table import Table, Takes
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import descend, objective, path, prices
@@ -184,18 +185,8 @@ class CovCellMcd(CovRobust, control=CovControlCellMcd):
         The columns are its `row` and `column`, its `value`, and its `prediction` and standardised
         `residual`, as in `preds` and `Zres`.
         """
-        table, residuals = self._table, self.Zres.to_numpy()
-        flagged = np.argwhere(~self._cells.used & ~np.isnan(table.values))
-        i, j = flagged[np.argsort(-np.abs(residuals[tuple(flagged.T)]), kind="stable")].T
-        return pd.DataFrame(
-            {
-                "row": table.index.to_flat_index()[i],
-                "column": table.columns.to_flat_index()[j],
-                "value": table.values[i, j],
-                "prediction": self._cells.mean[i, j],
-                "residual": residuals[i, j],
-            }
-        )
+        flagged = ~self._cells.used & ~np.isnan(self._table.values)
+        return cell_list(self._table, flagged, self._cells.mean, self.Zres.to_numpy())
 
 
 def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd) -> Estimate:

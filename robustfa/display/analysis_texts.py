@@ -9,7 +9,6 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.result import Analysis, outcome_of
-from robustfa.analysis.suspects import worst_first
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.findings import LONGEST_NAME, SALIENT, View, findings
@@ -18,6 +17,7 @@ from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks
 from robustfa.display.texts import arranged, factor_correlations, labels_block
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.fits import MatrixFa
+from robustfa.frames.cell_lists import worst_first
 
 LABEL_STYLE = "text-align: left; white-space: normal; min-width: 16rem"
 FEW_ROWS = 10
@@ -200,7 +200,7 @@ def lone_cells(view: View) -> pd.DataFrame:
     """The suspect cells in rows that are not suspect as a whole."""
     suspects = view.outcome.suspects
     assert suspects is not None
-    cells = view.outcome.cells[~suspects.rows[worst_first(suspects)[0]]]
+    cells = view.outcome.cells[~suspects.rows[worst_first(suspects.cells, suspects.residuals)[0]]]
     return cells.assign(column=[view.names[name] for name in cells["column"]]).set_index("row")
 
 

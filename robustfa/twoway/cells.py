@@ -8,6 +8,7 @@ import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_number, generator
 from robustfa.errors import ConvergenceWarning, RobustFaError, listing, warn
+from robustfa.frames.cell_lists import cell_list
 from robustfa.frames.table import Table, check_size
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
@@ -176,17 +177,7 @@ class CellSlots:
     def cells(self) -> pd.DataFrame:
         """The flagged cells, the most outlying first: "row", "column", "value", "prediction", "residual"."""
         table, z = self._cells.table, self._cells.z_scores
-        i, j = np.nonzero(np.abs(z) > flag_cutoff())
-        order = np.argsort(-np.abs(z[i, j]), kind="stable")
-        i, j = i[order], j[order]
-        columns = {
-            "row": table.index.to_flat_index()[i],
-            "column": table.columns.to_flat_index()[j],
-            "value": table.values[i, j],
-            "prediction": self._cells.fitted[i, j],
-            "residual": z[i, j],
-        }
-        return pd.DataFrame(columns)
+        return cell_list(table, np.abs(z) > flag_cutoff(), self._cells.fitted, z)
 
 
 def flag_cutoff() -> float:
