@@ -16,7 +16,15 @@ from robustfa.remedies import Setting
 
 Seed = int | np.random.Generator | None
 Field: TypeAlias = "attrs.Attribute[Any]"
+Rows = TypeVar("Rows")
 Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def given_rows(subject: str, newdata: Rows | None, rawdata: Rows | None) -> Rows | None:
+    """The rows for a `predict` to which both arguments mean the same."""
+    if newdata is not None and rawdata is not None:
+        raise ArgumentError(f"For {subject}, newdata and rawdata mean the same; pass one of them.")
+    return rawdata if newdata is None else newdata
 
 
 def check_choice(name: str, value: object, allowed: Collection[str]) -> None:

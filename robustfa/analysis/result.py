@@ -13,7 +13,7 @@ from robustfa.analysis.outcome import AnyFit, Outcome
 from robustfa.analysis.preparing import chosen_columns, transformed
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.analysis.steps import analyse
-from robustfa.arguments import Seed, spell_checked
+from robustfa.arguments import Seed, given_rows, spell_checked
 from robustfa.cov.base import Cov, CovControl, fitted
 from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, collected, warn
 from robustfa.fa.source import Covmat, Input
@@ -243,9 +243,7 @@ def _works(request: Request | None) -> bool:
 def _predict(
     obj: Analysis, newdata: Data | None = None, *, rawdata: Data | None = None
 ) -> pd.DataFrame:
-    if newdata is not None and rawdata is not None:
-        raise ArgumentError("For an Analysis, newdata and rawdata mean the same; pass one of them.")
-    rows = rawdata if newdata is None else newdata
+    rows = given_rows("an Analysis", newdata, rawdata)
     outcome = outcome_of(obj)
     if rows is None or outcome.table is None:
         return generics.predict(obj.robust, newdata, rawdata=rawdata)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import Settings, check_number
+from robustfa.arguments import Settings, check_number, given_rows
 from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
 from robustfa.cov.singularity import Singularity
 from robustfa.errors import ArgumentError, SingularMatrixError
@@ -231,10 +231,8 @@ def _flag(obj: Cov, prob: float = chisq.CUTOFF_LEVEL) -> pd.Series:
 
 @generics.predict.register
 def _predict(obj: Cov, newdata: Data | None = None, *, rawdata: Data | None = None) -> pd.DataFrame:
-    parts, given = fitted(obj), [each for each in (newdata, rawdata) if each is not None]
-    if len(given) > 1:
-        raise ArgumentError("For a Cov, newdata and rawdata mean the same; pass one of them.")
-    table = matched_rows(given[0], parts.table.columns, parts.table) if given else parts.table
-    rows = parts.judge(table.x) if given else parts.rows
+    parts, given = fitted(obj), given_rows("a Cov", newdata, rawdata)
+    table = parts.table if given is None else matched_rows(given, parts.table.columns, parts.table)
+    rows = parts.rows if given is None else parts.judge(table.x)
     columns = {"mah": table.by_row(rows.distances), "flag": table.by_row(rows.regular())}
     return pd.DataFrame({name: each.array for name, each in columns.items()}, table.index)

@@ -7,8 +7,15 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import check_choice, check_count, check_flag, check_number, spell_checked
-from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, listing, warn
+from robustfa.arguments import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    given_rows,
+    spell_checked,
+)
+from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, Takes, as_table, check_size, matched_rows
 from robustfa.numerics import Array
@@ -77,12 +84,10 @@ def _transformed(table: Table, maps: list[Power]) -> pd.DataFrame:
 def _predict(
     obj: Transfo, newdata: Data | None = None, *, rawdata: Data | None = None
 ) -> pd.DataFrame:
-    given = [each for each in (newdata, rawdata) if each is not None]
-    if len(given) > 1:
-        raise ArgumentError("For transfo, newdata and rawdata mean the same; pass one of them.")
-    if not given:
+    given = given_rows("transfo", newdata, rawdata)
+    if given is None:
         return obj.Y
-    table = matched_rows(given[0], obj.ttypes.index)
+    table = matched_rows(given, obj.ttypes.index)
     if (outside := (obj.ttypes == "BC").to_numpy() & (table.values <= 0).any(axis=0)).any():
         warn(
             RobustFaWarning(
