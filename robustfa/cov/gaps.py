@@ -62,7 +62,7 @@ def check_coverage(table: Table) -> None:
         raise RobustFaError(
             f"These pairs of columns are never, or hardly ever, seen in the same row, so their "
             f"correlation is unknown: {_pairs(table, apart, together)}.",
-            *without(table, _cover(apart, counts)),
+            *without(table, cover(apart, counts)),
         )
     if (sparse := 2 * counts < n).any():
         warn(
@@ -77,7 +77,7 @@ def check_coverage(table: Table) -> None:
             MissingValueWarning(
                 "These pairs of columns are seldom seen in the same row, so their correlation is "
                 f"hardly known: {_pairs(table, seldom, together)}.",
-                *without(table, _cover(seldom, counts)),
+                *without(table, cover(seldom, counts)),
             )
         )
 
@@ -93,7 +93,7 @@ def _pairs(table: Table, pairs: Array, together: Array) -> str:
     )
 
 
-def _cover(pairs: Array, counts: Array) -> Array:
+def cover(pairs: Array, counts: Array) -> Array:
     """A mask (p,) of a few columns that take part in all the pairs (p, p); the emptier first."""
     pairs, chosen = pairs | pairs.T, np.zeros(len(pairs), bool)
     while pairs.any():

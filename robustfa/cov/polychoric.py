@@ -11,6 +11,7 @@ from robustfa import generics
 from robustfa.arguments import flag_field, number_field
 from robustfa.cov.base import CovControl, fitted
 from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
+from robustfa.cov.gaps import cover
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import (
@@ -28,7 +29,6 @@ from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of, off_scal
 from robustfa.numerics.ordinal.pairs import Discounting
 from robustfa.numerics.ordinal.persons import as_distances
 from robustfa.numerics.ordinal.screening import Polychoric, polychoric, screened
-from robustfa.remedies import Remedy
 
 
 @attrs.frozen(repr=False)
@@ -69,7 +69,7 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
         Numbers or ordered categories. Cells may be missing.
     control : CovControlPolychoric, optional
     **settings
-        Those of `CovControlPolychoric`, instead of `control`.
+        Those of `CovControlPolychoric`; they win over `control`.
 
     Examples
     --------
@@ -84,7 +84,7 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
         scales = [Scale.of(column) for column in table.x.T]
         levels = levels_of(table.x, scales)
         crossed = Crossed.of(levels, scales)
-        _check_together(table.columns, crossed.together)
+        _check_together(table, crossed.together)
         rule = Discounting(control.c, cautious=control.screen)
         raw = polychoric(scales, levels, crossed, rule)
         final = screened(raw, rule) if control.screen else raw
@@ -197,19 +197,14 @@ def _pairs(columns: pd.Index, chosen: Array) -> str:
     return listing(f"{columns[j]} with {columns[k]}" for j, k in np.argwhere(np.triu(chosen, 1)))
 
 
-def _check_together(columns: pd.Index, together: Array) -> None:
+def _check_together(table: Table, together: Array) -> None:
     apart = together == 0
     if not apart.any():
         return
-    left, spare = apart.copy(), []
-    while left.any():
-        # The column that misses the most others goes first; of those, the least answered.
-        worst = np.lexsort((np.diag(together), -left.sum(axis=0)))[0]
-        left[worst] = left[:, worst] = False
-        spare.append(worst)
     raise RobustFaError(
-        f"These items were never answered together, so have no correlation: {_pairs(columns, apart)}.",
-        *[Remedy(exclude=columns[sorted(spare)].tolist())] * (len(columns) - len(spare) > 1),
+        "These items were never answered together, so have no correlation: "
+        f"{_pairs(table.columns, apart)}.",
+        *without(table, cover(apart, np.diag(together))),
     )
 
 
