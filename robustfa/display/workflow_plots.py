@@ -12,12 +12,11 @@ from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes
 from robustfa.display.dispatch import register
+from robustfa.display.findings import NOTABLE, SALIENT
 from robustfa.fa.base import factors_of
 from robustfa.numerics import Array
 
 POOR_KMO = 0.5
-SALIENT, CHANGED = 0.3, 0.15
-"""In a crowded plot, a loading is drawn if it is as large as the first, or moves by the second."""
 
 MARK = 5
 """The height in points that a marker needs."""
@@ -158,7 +157,7 @@ def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
     ax = canvas.axes(ax, "Loading", "Variable", title, canvas.tall(len(table)))
     classical, robust = table["classical"].to_numpy(), table["robust"].to_numpy()
     large = np.maximum(np.abs(classical), np.abs(robust)) >= SALIENT
-    lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= CHANGED))
+    lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= NOTABLE))
     for i, (name, congruence) in enumerate(obj.congruence.items()):
         (colour, marker), shown = _style(i), ~np.isnan(lanes.y[:, i])
         y, before, after = lanes.y[shown, i], classical[shown, i], robust[shown, i]
