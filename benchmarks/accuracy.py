@@ -9,7 +9,7 @@ import pandas as pd
 from common import markdown, publish, simulated
 
 import robustfa as rf
-from robustfa.numerics.loadings.alignment import procrustes
+from robustfa.numerics.rotations import procrustes
 
 SAMPLES = 12
 ROWS, COLUMNS, FACTORS = 400, 20, 4

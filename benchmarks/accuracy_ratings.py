@@ -10,7 +10,7 @@ import pandas as pd
 from common import markdown, publish
 
 import robustfa as rf
-from robustfa.numerics.loadings.alignment import procrustes
+from robustfa.numerics.rotations import procrustes
 
 PEOPLE, ITEMS, FACTORS, SKIPPED = 1000, 20, 4, 0.02
 SAMPLES = 30

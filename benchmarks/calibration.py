@@ -15,7 +15,7 @@ from robustfa.diagnostics.bootstrap import null_objective
 from robustfa.diagnostics.null_samples import null_sampler
 from robustfa.diagnostics.resampling import Recipe
 from robustfa.fa.fits import solved
-from robustfa.numerics.loadings.alignment import matching
+from robustfa.numerics.rotations import matching
 
 ROWS, SIZE_SAMPLES, POWER_SAMPLES, COVERAGE_SAMPLES = 100, 250, 100, 150
 ESTIMATORS = {

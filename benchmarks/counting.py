@@ -8,7 +8,7 @@ import pandas as pd
 from common import markdown, publish
 
 import robustfa as rf
-from robustfa.progress import progress
+from robustfa.numerics.loops import progress
 
 CORRELATIONS = (0, 0.3, 0.6, None)
 """Between the factors. None stands for pure noise."""

@@ -11,7 +11,7 @@ from common import markdown, publish
 
 import robustfa as rf
 from robustfa.errors import collected
-from robustfa.numerics.loadings.alignment import matching
+from robustfa.numerics.rotations import matching
 
 SIZES = [(100, 6), (100, 15)]
 ESTIMATORS = {

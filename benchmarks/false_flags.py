@@ -19,8 +19,8 @@ import pandas as pd
 from common import HERE, markdown, publish
 
 import robustfa as rf
-from robustfa.cov.choice import CONTROLS
 from robustfa.cov.mcd import best_subset, from_subset
+from robustfa.cov.registry import CONTROLS
 from robustfa.cov.small_samples import (
     COLUMNS,
     NOMINAL,

@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. The submodules are not part of it.
 """
 
-from robustfa.analysis.result import Analysis
+from robustfa.analysis.analysis import Analysis
 from robustfa.cov.base import Cov, CovControl, SummaryCov
 from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
 from robustfa.cov.classic import CovClassic
@@ -25,11 +25,10 @@ from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
-from robustfa.diagnostics.influence import InfluenceFunction
+from robustfa.diagnostics.influence import InfluenceFunction, standard_errors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate
-from robustfa.diagnostics.standard_errors import standard_errors
 from robustfa.display.cov_plots import myplotDD
 from robustfa.display.detail import detail
 from robustfa.display.report import report
@@ -50,13 +49,13 @@ from robustfa.fa.combinations import Combination, Combinations, compute_cov_cor
 from robustfa.fa.extraction import FaControlPfa
 from robustfa.fa.fits import FaClassic, FaCov
 from robustfa.fa.likelihood import FaControlMle
-from robustfa.fa.lists import computeScores, factorScorePca, factorScorePfa
+from robustfa.fa.r_functions import computeScores, factorScorePca, factorScorePfa
 from robustfa.fa.refit import rotate
 from robustfa.fa.scores import fsOrder
 from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
+from robustfa.frames.r_helpers import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.frames.transfo import transfo
-from robustfa.frames.transforms import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.generics import (
     biplot,
     getCenter,

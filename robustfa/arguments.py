@@ -11,8 +11,7 @@ from typing import Any, Self, TypeAlias, TypeVar, cast
 import attrs
 import numpy as np
 
-from robustfa.errors import ArgumentError, RobustFaError
-from robustfa.remedies import Setting
+from robustfa.errors import ArgumentError, RobustFaError, Setting
 
 Seed = int | np.random.Generator | None
 Field: TypeAlias = "attrs.Attribute[Any]"

@@ -10,21 +10,20 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.columns import CodeNote
 from robustfa.analysis.request import configured
-from robustfa.analysis.result import Analysis, outcome_of
 from robustfa.cov.base import CovControl
 from robustfa.display.analysis_texts import analysis_blocks, distance_table
 from robustfa.display.findings import View
 from robustfa.display.page import to_text
 from robustfa.display.report import page
-from robustfa.errors import RobustFaError, check_known, collected, listing
+from robustfa.errors import Message, RobustFaError, Setting, check_known, collected, listing
 from robustfa.files.messages import UnknownColumnError, WordsWarning
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.files.read import read_table
 from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
-from robustfa.remedies import Message, Setting
 
 OWN_ORDER = (None, "classical", "em", "cellmcd", "polychoric")
 """With any other --estimator, the robust factors take the order and signs of the classical ones."""

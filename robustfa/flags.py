@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 
 from robustfa import __version__
 from robustfa.analysis.request import ESTIMATORS, METHODS
+from robustfa.errors import Spelling
 from robustfa.fa.rotation import PLAIN_ROTATIONS
 from robustfa.frames.datasets import REMOTE, SHIPPED
-from robustfa.remedies import Spelling
 
 READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "skip", "table")
 """The flags that go to `read_table` as they are."""

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from robustfa import CovControlMcd, data, scale
-from robustfa.cov.choice import CONTROLS
+from robustfa.cov.registry import CONTROLS
 from robustfa.errors import collected
 from robustfa.frames.datasets import REMOTE
 

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from robustfa.cov.singularity import redundant_columns
-from robustfa.errors import listing
+from robustfa.errors import Message, Remedy, listing
 from robustfa.frames.conversion import is_number_column
 from robustfa.frames.table import Takes, as_table, is_ordered
-from robustfa.remedies import Message, Remedy
 
 IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?(id|code|no|nr|number|index|key|row|case|subject)\.?")
 BACKGROUND = re.compile(

@@ -6,11 +6,10 @@ import numpy as np
 from robustfa.cov.base import Cov, fitted, takes_of
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.parallel import ParallelAnalysis
-from robustfa.errors import collected
+from robustfa.errors import Message, Remedy, Setting, collected
+from robustfa.fa.covariance import Covmat
 from robustfa.fa.likelihood import most_factors
-from robustfa.fa.source import Covmat
 from robustfa.frames.table import Table
-from robustfa.remedies import Message, Remedy, Setting
 from robustfa.twoway import cells
 
 PARALLEL_CELLS = 2_000_000

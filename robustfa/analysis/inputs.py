@@ -6,7 +6,7 @@ import pandas as pd
 
 from robustfa.analysis.preparing import EVERYTHING
 from robustfa.cov.base import Cov
-from robustfa.fa.source import Input
+from robustfa.fa.covariance import Input
 from robustfa.frames.conversion import as_frame, is_labelled
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, as_table, is_ordered

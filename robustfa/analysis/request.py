@@ -9,12 +9,19 @@ import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
 from robustfa.cov.base import CovControl
-from robustfa.cov.choice import CONTROLS, NAMES, as_control
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.cov.registry import CONTROLS, NAMES, as_control
+from robustfa.errors import (
+    CONTROL_NAMES,
+    ArgumentError,
+    Remedy,
+    RobustFaError,
+    Setting,
+    in_python,
+    keywords,
+)
+from robustfa.fa.covariance import Covmat
 from robustfa.fa.model import CONTROL_CLASSES
 from robustfa.fa.rotation import Rotation
-from robustfa.fa.source import Covmat
-from robustfa.remedies import CONTROL_NAMES, Remedy, Setting, in_python, keywords
 from robustfa.twoway.cells import most_factors
 
 ESTIMATORS = (*CONTROLS, "rar", "classical")

@@ -9,8 +9,7 @@ from robustfa.cov.cellmcd import CellJudge, CovCellMcd
 from robustfa.cov.mrcd import CovMrcd
 from robustfa.fa.base import Fa, factors_of
 from robustfa.fa.fits import MatrixFa, solved
-from robustfa.frames.cell_lists import cell_list
-from robustfa.frames.table import Table
+from robustfa.frames.table import Table, cell_list
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.cellmcd import prices
 from robustfa.numerics.linalg import correlation

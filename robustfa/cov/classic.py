@@ -9,13 +9,12 @@ from robustfa.arguments import call_text, check_flag, spell_checked
 from robustfa.cov.base import Cov, Fitted, fitted
 from robustfa.cov.estimate import Estimate, Scatter
 from robustfa.cov.singularity import Singularity, dependence, labelled, wide_remedies
-from robustfa.errors import RobustFaError, SmallSampleWarning, listing, warn
+from robustfa.errors import Remedy, RobustFaError, SmallSampleWarning, listing, warn
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import involved, moments, null_space
 from robustfa.numerics.scales.univariate import median_mad
-from robustfa.remedies import Remedy
 
 
 class CovClassic(Cov):

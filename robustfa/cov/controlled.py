@@ -8,10 +8,16 @@ from robustfa import generics
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import Cov, CovControl, Fitted, fitted, takes_of
 from robustfa.cov.estimate import Estimate
-from robustfa.errors import ArgumentError, ConvergenceWarning, ExactFitWarning, warn
+from robustfa.errors import (
+    ArgumentError,
+    ConvergenceWarning,
+    ExactFitWarning,
+    Remedy,
+    more_steps,
+    warn,
+)
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
-from robustfa.remedies import Remedy, more_steps
 
 _ESTIMATORS: dict[type, type["Controlled"]] = {}
 

@@ -12,14 +12,12 @@ from robustfa.cov.base import CovControl
 from robustfa.cov.classic import representable
 from robustfa.cov.controlled import Controlled
 from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
-from robustfa.errors import RobustFaError, SingularMatrixError, listing
+from robustfa.errors import Remedy, RobustFaError, SingularMatrixError, listing
 from robustfa.frames.table import Table, Takes, without
 from robustfa.numerics import Array
-from robustfa.numerics.cells.conditional import Normal, complete
-from robustfa.numerics.cells.em import expectation_maximization
+from robustfa.numerics.cells.conditional import Normal, complete, expectation_maximization
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.linalg import Degenerate, involved
-from robustfa.remedies import Remedy
 
 
 @attrs.frozen(repr=False)

@@ -10,16 +10,15 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import Seed, generator
 from robustfa.cov.base import CovControl
-from robustfa.cov.budget import DEFAULT_STARTS, number_of_starts
 from robustfa.cov.mve import raw_mve
-from robustfa.errors import ArgumentError, SingularMatrixError, collected
+from robustfa.errors import ArgumentError, Setting, SingularMatrixError, collected
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.reweighting import subset_size
-from robustfa.remedies import Setting
+from robustfa.numerics.subsets.search import DEFAULT_STARTS, number_of_starts
 
 
 class Started(Protocol):

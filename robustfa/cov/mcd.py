@@ -17,17 +17,22 @@ from robustfa.arguments import (
     seed_field,
 )
 from robustfa.cov.base import CovControl
-from robustfa.cov.budget import nsamp_field, number_of_starts
 from robustfa.cov.estimate import ChiSquare, Estimate, Scatter, scatter_of
 from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.concentration import Subset, minimum_determinant, settle
-from robustfa.numerics.subsets.finite_sample import FiniteSample, NewRow, RawMcdRow
 from robustfa.numerics.subsets.hyperplanes import hyperplane, require_untied
-from robustfa.numerics.subsets.reweighting import refit_within, small_sample_factor, subset_size
-from robustfa.numerics.subsets.search import smallest
+from robustfa.numerics.subsets.reweighting import (
+    FiniteSample,
+    NewRow,
+    RawMcdRow,
+    refit_within,
+    small_sample_factor,
+    subset_size,
+)
+from robustfa.numerics.subsets.search import nsamp_field, number_of_starts, smallest
 from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
 
 BEST_STARTS = 100_000

@@ -14,10 +14,10 @@ from robustfa.cov.robust import CovRobust
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
+from robustfa.numerics.loops import progress
 from robustfa.numerics.scales.rho import normal_mean
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.search import smallest
-from robustfa.progress import progress
 
 WIDEST_DESCENT = 1.6
 """With one column, c is sought up to this multiple of the rejection point."""

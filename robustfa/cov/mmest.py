@@ -8,13 +8,12 @@ from robustfa.cov.base import CovControl
 from robustfa.cov.estimate import Estimate, scatter_of
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sest import CovControlSest, s_estimate
-from robustfa.errors import ArgumentError
+from robustfa.errors import ArgumentError, Setting
 from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.loops import progress
 from robustfa.numerics.scales.rho import BIWEIGHT, efficiency_constant
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.smooth import unit_shape
-from robustfa.progress import progress
-from robustfa.remedies import Setting
 
 
 @attrs.frozen(repr=False)

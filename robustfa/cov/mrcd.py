@@ -13,17 +13,16 @@ from robustfa.arguments import choice_field, count_field, flag_field, number_fie
 from robustfa.cov.base import CovControl
 from robustfa.cov.estimate import Estimate, scatter_of
 from robustfa.cov.robust import CovRobust
-from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
+from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, Setting, listing, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Ellipsoid, moments
+from robustfa.numerics.loops import progress
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import Standardized, median
-from robustfa.numerics.solvers.roots import brent
+from robustfa.numerics.solvers import brent
 from robustfa.numerics.subsets.hyperplanes import collapsed_by_ties
 from robustfa.numerics.subsets.search import coverage, smallest
 from robustfa.numerics.subsets.starts import column_scales, doubled_ranks, six_distances
-from robustfa.progress import progress
-from robustfa.remedies import Remedy, Setting
 
 LEAST_RHO = 1e-6
 SMALL_RHO = 0.1

@@ -24,11 +24,11 @@ from robustfa.errors import (
 )
 from robustfa.frames.table import Table, Takes, check_size, without
 from robustfa.numerics import Array
-from robustfa.numerics.nearest import EIGENVALUE_FLOOR
+from robustfa.numerics.linalg import EIGENVALUE_FLOOR
+from robustfa.numerics.ordinal.careless import Polychoric, polychoric, screened
 from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of, off_scale
 from robustfa.numerics.ordinal.pairs import Discounting
 from robustfa.numerics.ordinal.persons import as_distances
-from robustfa.numerics.ordinal.screening import Polychoric, polychoric, screened
 
 
 @attrs.frozen(repr=False)

@@ -1,5 +1,6 @@
 """`CovRobust`: the slots that robust estimators share."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
@@ -8,18 +9,19 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.cov.base import Fitted, assembled, fitted
-from robustfa.cov.classic import singularity_of
+from robustfa.cov.classic import check_representable, singularity_of
 from robustfa.cov.controlled import Controlled
 from robustfa.cov.estimate import Estimate, Scatter
-from robustfa.cov.pipeline import in_working_units
-from robustfa.cov.singularity import despite_ties
+from robustfa.cov.singularity import dependence, describe, despite_ties, wide_remedies
 from robustfa.cov.small_samples import small_sample_warning
-from robustfa.errors import ArgumentError, warn
+from robustfa.errors import ArgumentError, SingularMatrixError, warn
 from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.scales.univariate import Standardized
+from robustfa.numerics.linalg import Degenerate
+from robustfa.numerics.scales.univariate import Standardized, standardize
+from robustfa.numerics.subsets.hyperplanes import dependent_columns, hyperplane
 
 FEWEST_REGULARIZED = 4
 
@@ -181,3 +183,40 @@ def _raw(obj: CovRobust) -> CovRobust:
         return obj
     raw = attrs.evolve(estimate, final=estimate.raw, wt=estimate.raw_wt, cnp2=estimate.raw_cnp2)
     return assembled(type(obj), obj.call, attrs.evolve(fitted(obj), estimate=raw))
+
+
+# The steps around an algorithm for complete rows: checks, working units, and the way back.
+
+
+def in_working_units(
+    table: Table, algorithm: Callable[[Standardized], Estimate], name: str, fewest_rows: int
+) -> Estimate:
+    """Run an algorithm on columns that are standardised by median and MAD."""
+    n, p = table.x.shape
+    if n < fewest_rows:
+        raise SingularMatrixError(
+            f"{name} needs at least {fewest_rows} complete rows for {p} columns, and there are {n}.",
+            *wide_remedies(table),
+        )
+    data = standardize(table.x, list(table.columns))
+    if n > p and (dependent := dependent_columns(data.z)) is not None:
+        raise SingularMatrixError(*dependence(table, dependent))
+    try:
+        estimate = _in_data_units(algorithm(data), data)
+    except Degenerate as flat:
+        plane = hyperplane(data.z, flat.center, flat.cov)
+        raise SingularMatrixError(*describe(table, data, plane).parts) from None
+    if estimate.exact_fit:
+        return attrs.evolve(estimate, singularity=describe(table, data, estimate.exact_fit))
+    check_representable(table, estimate.final.cov)
+    return estimate
+
+
+def _in_data_units(estimate: Estimate, data: Standardized) -> Estimate:
+    def restored(scatter: Scatter) -> Scatter:
+        with np.errstate(over="ignore", invalid="ignore"):
+            cov = scatter.cov * np.outer(data.scale, data.scale)
+        return attrs.evolve(scatter, center=data.location + data.scale * scatter.center, cov=cov)
+
+    raw = estimate.raw and restored(estimate.raw)
+    return attrs.evolve(estimate, final=restored(estimate.final), raw=raw)

@@ -16,21 +16,19 @@ from robustfa.arguments import (
     seed_field,
 )
 from robustfa.cov.base import CovControl
-from robustfa.cov.budget import number_of_starts
 from robustfa.cov.estimate import Estimate, Scatter, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
-from robustfa.errors import ArgumentError
+from robustfa.errors import ArgumentError, Remedy, Setting
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.scales.rho import BIWEIGHT, Biflat, breakdown_constant
 from robustfa.numerics.scales.univariate import Standardized, median
 from robustfa.numerics.subsets.hyperplanes import require_untied
-from robustfa.numerics.subsets.search import coverage, smallest
+from robustfa.numerics.subsets.search import coverage, number_of_starts, smallest
 from robustfa.numerics.subsets.smooth import Descent, Objective, converge, descend, fast_s, surreal
 from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
-from robustfa.remedies import Remedy, Setting
 
 NAMES = {
     "sfast": "S-FAST",

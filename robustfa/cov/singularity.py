@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import listing
+from robustfa.errors import Message, Part, Remedy, listing
 from robustfa.frames.table import Table, alternating_remedies, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate
@@ -12,7 +12,6 @@ from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.concentration import minimum_determinant
 from robustfa.numerics.subsets.hyperplanes import Hyperplane, dependent_columns, require_untied
 from robustfa.numerics.subsets.reweighting import reweight, small_sample_factor, subset_size
-from robustfa.remedies import Message, Part, Remedy
 
 ALPHAS_TO_TRY = (0.75, 0.9, 0.95)
 

@@ -14,9 +14,8 @@ from importlib import resources
 import attrs
 
 from robustfa.cov.base import CovControl
-from robustfa.errors import SmallSampleWarning
+from robustfa.errors import Remedy, SmallSampleWarning
 from robustfa.numerics import chisq
-from robustfa.remedies import Remedy
 
 TOO_MANY = 0.1
 """A share of clean rows flagged that calls for a warning."""

@@ -7,10 +7,10 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import spell_checked
 from robustfa.cov.base import Cov, fitted
-from robustfa.cov.choice import Estimator
+from robustfa.cov.registry import Estimator
 from robustfa.cov.robust import CovRobust
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation

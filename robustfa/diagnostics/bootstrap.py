@@ -12,18 +12,17 @@ from robustfa.arguments import Seed, check_count, check_number, generator, spell
 from robustfa.cov.mrcd import CovMrcd
 from robustfa.diagnostics.null_samples import Sampler, null_sampler
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows, warn_of_other_rows
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting
 from robustfa.fa.base import factor_names
+from robustfa.fa.covariance import Source
 from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.likelihood import FaControlMle, refit, usual_start
 from robustfa.fa.model import extract, solve
 from robustfa.fa.solved import Solved
-from robustfa.fa.source import Source
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, matrix_root
-from robustfa.numerics.loadings.alignment import matching
-from robustfa.remedies import Remedy, Setting
+from robustfa.numerics.rotations import matching
 
 SMOOTHING = 2.5
 """Chosen so that the MCD's standard errors match its spread in normal samples of 100 × 6."""

@@ -8,7 +8,7 @@ from robustfa import generics
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError
 from robustfa.fa.base import Fa, between_factors, factor_names, factors_of
 from robustfa.numerics import Array
-from robustfa.numerics.loadings.alignment import congruence, matching
+from robustfa.numerics.rotations import congruence, matching
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)

@@ -15,7 +15,7 @@ from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.frames.kinds import Labels
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
-from robustfa.numerics.derivatives.structure import LikelihoodInfluence
+from robustfa.numerics.derivatives import LikelihoodInfluence
 from robustfa.numerics.linalg import largest_signs
 
 LISTED_ROWS = 10

@@ -9,13 +9,12 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
 from robustfa.cov.base import Cov, CovControl
-from robustfa.cov.choice import Estimator
+from robustfa.cov.registry import Estimator
 from robustfa.diagnostics import count_rules as rules
-from robustfa.diagnostics.noise import Noise
-from robustfa.diagnostics.thresholds import Null, simulate_null
+from robustfa.diagnostics.noise import Noise, Null, simulate_null
 from robustfa.errors import RobustFaWarning, warn
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom, most_factors
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import SINGULAR, correlation

@@ -18,12 +18,11 @@ from robustfa.fa.solved import Solved
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.derivatives.perturbation import FARTHEST
-from robustfa.numerics.derivatives.structure import LikelihoodInfluence
+from robustfa.numerics.derivatives import FARTHEST, LikelihoodInfluence
 from robustfa.numerics.linalg import COLLAPSED, Ellipsoid, correlation, moments, null_space
-from robustfa.numerics.loadings.alignment import procrustes
+from robustfa.numerics.loops import progress
+from robustfa.numerics.rotations import procrustes
 from robustfa.numerics.subsets.search import smallest
-from robustfa.progress import progress
 
 MOST_CELLS = 5 * 10**7
 """Of subset sizes × rows: 400 MB of Cook's distances."""

@@ -8,9 +8,9 @@ import numpy as np
 from robustfa.cov.base import fitted
 from robustfa.cov.polychoric import CovPolychoric
 from robustfa.diagnostics.simulation import draw
+from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.solved import Solved
-from robustfa.fa.source import Source
 from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.linalg import eigen

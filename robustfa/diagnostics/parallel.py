@@ -10,11 +10,11 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
 from robustfa.cov.base import Cov, CovControl
-from robustfa.cov.choice import Estimator
+from robustfa.cov.registry import Estimator
 from robustfa.diagnostics.noise import Noise
 from robustfa.diagnostics.resampling import replicate
 from robustfa.errors import ArgumentError
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, resolve
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, resolve
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation

@@ -10,17 +10,17 @@ import pandas as pd
 
 from robustfa.arguments import Seed, generator
 from robustfa.cov.base import CovControl, fitted, takes_of
-from robustfa.cov.choice import fit_cov
+from robustfa.cov.registry import fit_cov
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
+from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import MatrixFa, solved
 from robustfa.fa.model import Model, extract
 from robustfa.fa.solved import Solved
-from robustfa.fa.source import Source
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import moments, null_space
-from robustfa.progress import progress
+from robustfa.numerics.loops import progress
 
 Result = TypeVar("Result")
 

@@ -3,8 +3,8 @@
 import functools
 
 from robustfa import generics
-from robustfa.analysis.outcome import Outcome
-from robustfa.analysis.result import Analysis, outcome_of
+from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.record import Outcome
 from robustfa.display import fa_plots
 from robustfa.display.canvas import Axes, Figure
 from robustfa.display.cell_plots import draw_cells

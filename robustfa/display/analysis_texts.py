@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.analysis.result import Analysis, outcome_of
+from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.findings import LONGEST_NAME, SALIENT, View, findings
@@ -17,7 +17,7 @@ from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks
 from robustfa.display.texts import arranged, factor_correlations, labels_block
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.fits import MatrixFa
-from robustfa.frames.cell_lists import worst_first
+from robustfa.frames.table import worst_first
 
 LABEL_STYLE = "text-align: left; white-space: normal; min-width: 16rem"
 FEW_ROWS = 10

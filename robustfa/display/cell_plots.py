@@ -12,9 +12,8 @@ from robustfa.cov.cellmcd import CovCellMcd
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes
 from robustfa.display.names import shortened, width
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError
 from robustfa.numerics import Array
-from robustfa.remedies import Remedy
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

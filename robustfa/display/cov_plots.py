@@ -13,7 +13,7 @@ from robustfa import generics
 from robustfa.arguments import check_keywords, check_number
 from robustfa.cov.base import Cov, fitted, takes_of
 from robustfa.cov.classic import CovClassic
-from robustfa.cov.counterpart import classical_control
+from robustfa.cov.registry import classical_control
 from robustfa.display import canvas
 from robustfa.display.canvas import Axes, Choices, Figure
 from robustfa.display.cell_plots import cov_cells
@@ -23,7 +23,7 @@ from robustfa.display.labels import label_points
 from robustfa.display.names import shortened
 from robustfa.display.page import Block, Text, Vector, to_text
 from robustfa.errors import RobustFaError, SingularMatrixError, collected, listing
-from robustfa.frames.transforms import getEllipse
+from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid
 

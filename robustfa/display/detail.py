@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import RobustFaError
-from robustfa.frames.named_list import NamedList
+from robustfa.frames.r_helpers import NamedList
 
 
 def detail(x: object) -> NamedList:

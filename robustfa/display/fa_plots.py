@@ -20,7 +20,7 @@ from robustfa.fa.base import Fa, factor_names, factors_of
 from robustfa.fa.combinations import Combination, Combinations
 from robustfa.fa.fits import MatrixFa
 from robustfa.fa.solved import Solved
-from robustfa.frames.transforms import getEllipse
+from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 
 Ellipse = Literal["scores", "eigenvalues"] | None

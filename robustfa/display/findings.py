@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.analysis.outcome import AnyFit, Outcome
+from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.diagnostics.count import FactorCount
 from robustfa.display.names import shortened
-from robustfa.errors import RobustFaError, collected, listing
+from robustfa.errors import Message, Remedy, RobustFaError, Spelling, collected, listing
 from robustfa.fa.base import between_factors
 from robustfa.fa.refit import rotate
 from robustfa.fa.rotation import OBLIQUE
 from robustfa.numerics import chisq
-from robustfa.remedies import Message, Remedy, Spelling
 
 SALIENT = 0.3
 """A standardised loading, or a correlation of factors, from this size counts."""

@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from robustfa import generics
-from robustfa.analysis.outcome import AnyFit, of_fit
-from robustfa.analysis.result import Analysis, outcome_of
+from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.record import AnyFit, of_fit
 from robustfa.arguments import spell_checked
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.eif import Eif
@@ -16,11 +16,10 @@ from robustfa.display.analysis_plots import PLOTS
 from robustfa.display.findings import View, findings
 from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks, to_html
 from robustfa.display.webpage import LONG, bullets, document, folded, image, plots
-from robustfa.errors import ArgumentError, RobustFaError, collected
+from robustfa.errors import ArgumentError, RobustFaError, collected, in_python
 from robustfa.fa.base import Fa
 from robustfa.fa.fits import FaClassic, FaCov, solved
 from robustfa.files.output import check_target, write_whole
-from robustfa.remedies import in_python
 from robustfa.twoway.rar import FaRar
 
 CUTOFF_ROWS = 5000

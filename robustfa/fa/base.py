@@ -9,14 +9,13 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.cov.estimate import Judged
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.errors import ArgumentError, Remedy, RobustFaError
 from robustfa.fa.rotation import Rotated, Rotation
 from robustfa.frames.kinds import Data
-from robustfa.frames.named_list import NamedList
+from robustfa.frames.r_helpers import NamedList
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, moments
-from robustfa.remedies import Remedy
 
 
 def factor_names(factors: int) -> list[str]:

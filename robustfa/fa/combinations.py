@@ -9,15 +9,14 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_keywords, spell_checked
-from robustfa.cov.choice import Estimator, fit_cov, takes_for
+from robustfa.cov.registry import Estimator, fit_cov, takes_for
 from robustfa.errors import ArgumentError, RobustFaError, collected, warn
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR
 from robustfa.fa.fits import FaClassic, FaCov
-from robustfa.fa.source import DEFAULT_ESTIMATOR
 from robustfa.frames.kinds import Data
-from robustfa.frames.named_list import NamedList
-from robustfa.frames.subset import restricted
+from robustfa.frames.origin import restricted
+from robustfa.frames.r_helpers import NamedList, scale
 from robustfa.frames.table import usable_table
-from robustfa.frames.transforms import scale
 
 SETTINGS = [
     *("factors", "cov_control", "method", "scoresMethod", "data", "rotation", "control"),

@@ -6,10 +6,9 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Settings, choice_field, count_field, number_field
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen, eigen
-from robustfa.remedies import Remedy, Setting
 
 ROUNDING = 1e-14
 

@@ -8,21 +8,19 @@ import pandas as pd
 
 from robustfa.arguments import call_text, first_argument, spell_checked
 from robustfa.cov.base import Cov, CovControl, fitted
-from robustfa.cov.choice import Estimator
+from robustfa.cov.registry import Estimator
+from robustfa.errors import spelt_by
 from robustfa.fa.base import Fa, FaRobust, factors_of
-from robustfa.fa.indices import Indices, likelihood_indices
-from robustfa.fa.likelihood import degrees_of_freedom
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.fa.likelihood import Indices, degrees_of_freedom, likelihood_indices
 from robustfa.fa.model import FaControl, Method, Model, ScoresMethod, extract, report
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.solved import Solved
-from robustfa.fa.source import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.frames.calls import spelling_of_call
 from robustfa.frames.kinds import Data, Matrix
-from robustfa.frames.origin import Origin
-from robustfa.frames.subset import Subset, restricted
+from robustfa.frames.origin import Origin, Subset, restricted
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen
-from robustfa.remedies import spelt_by
 
 Kind = TypeVar("Kind", bound="MatrixFa")
 

@@ -5,6 +5,7 @@ What remains of the discrepancy is Σ (e − log e − 1) over the other eigenva
 that over log Ψ.
 """
 
+import math
 from functools import partial
 
 import attrs
@@ -13,9 +14,9 @@ import scipy
 
 from robustfa.arguments import Seed, Settings, count_field, generator, number_field, seed_field
 from robustfa.fa.extraction import Extraction
-from robustfa.numerics import Array
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import eigen
-from robustfa.numerics.solvers.newton import Point, minimize
+from robustfa.numerics.solvers import Point, minimize
 
 RESCUE_STARTS = 50
 MOST_STEPS, SLOW_STEPS = 100, 80
@@ -132,3 +133,32 @@ def _discrepancy(cor: Array, factors: int, log_psi: Array) -> Point:
 def bartlett_multiplier(n: int, p: int, factors: int) -> float:
     """What turns the discrepancy into a χ² statistic."""
     return n - 1 - (2 * p + 5) / 6 - 2 * factors / 3
+
+
+# Indices of fit for maximum likelihood, defined as in R's psych.
+
+
+@attrs.frozen
+class Indices:
+    STATISTIC: float
+    PVAL: float
+    RMSEA: float
+    TLI: float
+    BIC: float
+
+
+def likelihood_indices(cor: Array, factors: int, objective: float, n: int) -> Indices | None:
+    """None for a model with no degrees of freedom, or with too few rows for the χ² test."""
+    p = len(cor)
+    dof, multiplier = degrees_of_freedom(p, factors), bartlett_multiplier(n, p, factors)
+    if dof <= 0 or multiplier <= 0:
+        return None
+    statistic = multiplier * objective
+    independent = -np.linalg.slogdet(cor)[1] / degrees_of_freedom(p, 0)
+    return Indices(
+        STATISTIC=statistic,
+        PVAL=float(chisq.tail(statistic, dof)),
+        RMSEA=math.sqrt(max(statistic / (dof * n) - 1 / (n - 1), 0)),
+        TLI=float((independent - objective / dof) / (independent - 1 / multiplier)),
+        BIC=statistic - dof * math.log(n),
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from robustfa.fa.extraction import Extraction
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, eigen
-from robustfa.numerics.solvers.newton import Point, minimize
+from robustfa.numerics.solvers import Point, minimize
 
 LOWER = 0.005
 """The least unique share of a variance in the search, as in R's psych."""

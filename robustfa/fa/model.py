@@ -12,9 +12,13 @@ from robustfa.errors import (
     ArgumentError,
     ConvergenceWarning,
     HeywoodWarning,
+    Part,
+    Remedy,
     RobustFaError,
     RobustFaWarning,
+    Setting,
     listing,
+    more_steps,
     warn,
 )
 from robustfa.fa.extraction import Extraction, FaControlPfa, principal_components, principal_factors
@@ -25,7 +29,6 @@ from robustfa.frames.kinds import Matrix
 from robustfa.frames.matrices import as_vector
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
-from robustfa.remedies import Part, Remedy, Setting, more_steps
 
 Method = Literal["mle", "pca", "pfa", "minres"]
 ScoresMethod = Literal["none", "regression", "Bartlett", "Anderson-Rubin", "Anderson"]

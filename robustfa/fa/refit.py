@@ -8,17 +8,14 @@ import attrs
 from robustfa import generics
 from robustfa.arguments import Seed, brief, changed_settings, spell_checked
 from robustfa.cov.base import Cov
-from robustfa.errors import ArgumentError, RobustFaError
+from robustfa.errors import ArgumentError, Remedy, RobustFaError
 from robustfa.fa.base import Fa, Fit, assembled, factor_names, factors_of
+from robustfa.fa.covariance import Input
 from robustfa.fa.fits import MatrixFa, solved
-from robustfa.fa.rotation import Rotation
-from robustfa.fa.source import Input
-from robustfa.fa.target import as_target
+from robustfa.fa.rotation import Rotation, as_target
 from robustfa.frames.kinds import Matrix
-from robustfa.frames.origin import Origin, changes_rows
-from robustfa.frames.subset import restricted
+from robustfa.frames.origin import Origin, changes_rows, restricted
 from robustfa.frames.table import usable_table
-from robustfa.remedies import Remedy
 
 
 @spell_checked

@@ -7,14 +7,25 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_flag, count_field, generator, seed_field
-from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, warn
-from robustfa.fa.target import check_determining
-from robustfa.numerics import Array
+from robustfa.errors import (
+    ArgumentError,
+    ConvergenceWarning,
+    Remedy,
+    RobustFaError,
+    Setting,
+    listing,
+    warn,
+)
+from robustfa.frames.conversion import as_pandas
+from robustfa.frames.kinds import Matrix
+from robustfa.numerics import Array, rotations
 from robustfa.numerics.linalg import largest_signs
-from robustfa.numerics.loadings import projection
-from robustfa.numerics.loadings.alignment import nearest_arrangement
-from robustfa.numerics.loadings.projection import Criterion, gradient_projection, nearest_orthogonal
-from robustfa.remedies import Remedy, Setting
+from robustfa.numerics.rotations import (
+    Criterion,
+    gradient_projection,
+    nearest_arrangement,
+    nearest_orthogonal,
+)
 
 PLAIN_ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax")
 """Those that need no target."""
@@ -200,15 +211,15 @@ def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotat
     unit = np.sqrt((loadings**2).sum(axis=1).mean())
     unit = 1.0 if ORDINARY_LENGTHS[0] < unit < ORDINARY_LENGTHS[1] or unit == 0 else unit
     criteria: dict[str, Criterion] = {
-        "varimax": projection.varimax,
-        "quartimax": projection.quartimax,
-        "equamax": projection.equamax,
-        "oblimin": projection.oblimin,
-        "geomin": partial(projection.geomin, delta=GEOMIN_DELTA / max(unit, 1) ** 2),
+        "varimax": rotations.varimax,
+        "quartimax": rotations.quartimax,
+        "equamax": rotations.equamax,
+        "oblimin": rotations.oblimin,
+        "geomin": partial(rotations.geomin, delta=GEOMIN_DELTA / max(unit, 1) ** 2),
     }
     target = None if rotation.target is None else rotation.target.to_numpy() / unit
     if target is not None:
-        criteria["target"] = partial(projection.towards, target=target)
+        criteria["target"] = partial(rotations.towards, target=target)
     if near is None:
         noise = generator(rotation.seed).standard_normal((rotation.random_starts, factors, factors))
         starts, tol = [np.eye(factors), *map(nearest_orthogonal, noise)], GRADIENT_TOLERANCE
@@ -256,3 +267,70 @@ def rotation_jacobian(loadings: Array, rotation: Rotation, transform: Array) -> 
         )
         rows.append((up - down).ravel() / (2 * step[i, j]))
     return np.array(rows)
+
+
+# Check the target of a rotation, and match it to a fit's variables and factors.
+
+
+def as_target(target: Matrix, variables: pd.Index, factors: list[str]) -> pd.DataFrame:
+    """A copy (p, k) in the fit's order. Labels are matched by name, and anything else by position.
+
+    Factors are matched only if the target has the fit's names for them, since they can have any.
+    """
+    given = as_pandas(target)
+    try:
+        frame = pd.DataFrame(given).astype("Float64")
+        values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except (TypeError, ValueError):
+        raise RobustFaError(
+            "target must be a matrix of numbers, with a row for each variable, a column for each "
+            "factor, and NaN where a loading is free. Names of variables go in its index."
+        ) from None
+    if not frame.index.equals(pd.RangeIndex(len(frame))):
+        values = values[_places(frame.index, variables)]
+    if values.shape != (len(variables), len(factors)):
+        raise RobustFaError(
+            f"target is {len(frame)} x {frame.shape[1]}, and the loadings are {len(variables)} x "
+            f"{len(factors)}: it needs a row for each variable and a column for each factor."
+        )
+    if set(frame.columns) == set(factors):
+        values = values[:, frame.columns.get_indexer(factors)]
+    if np.isinf(values).any():
+        raise RobustFaError("target has an infinite entry; use NaN where a loading is free.")
+    return pd.DataFrame(values, variables, factors)
+
+
+def _places(labels: pd.Index, variables: pd.Index) -> Array:
+    if labels.has_duplicates:
+        repeated = labels[labels.duplicated()].unique()
+        raise RobustFaError(f"target has several rows for {listing(repeated)}; keep one of each.")
+    places = labels.get_indexer(variables)
+    if (places < 0).any():
+        raise RobustFaError(
+            f"target has no row for {listing(variables[places < 0])}. Add one, of NaN if its "
+            "loadings are free; or pass an array, whose rows are taken in order."
+        )
+    return places
+
+
+def check_determining(target: Array, oblique: bool) -> None:
+    """Refuse a target (p, k) that plainly leaves the factors free to turn."""
+    k = target.shape[1]
+    given = (~np.isnan(target)).sum(axis=0)
+    # Each pair of orthogonal factors can turn in its plane; an oblique one towards each other.
+    enough = given.sum() >= k * (k - 1) // 2 and (given == 0).sum() <= 1
+    if not enough or (oblique and given.min() < k - 1):
+        rule = (
+            f"{k - 1} in each column"
+            if oblique
+            else f"{k * (k - 1) // 2} in all, and some in each column but one"
+        )
+        raise RobustFaError(
+            f"target has too few entries to determine {k} factors: it needs {rule}, and its "
+            f"columns have {listing(given)}. Put 0 where a variable should not load.",
+            *[Remedy(oblique=False)] * bool(enough),
+        )
+    if pd.DataFrame(target.T).duplicated().any():
+        raise RobustFaError(
+            "target has two equal columns, so it cannot tell those factors apart; make them differ."
+        )

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, listing, warn
+from robustfa.errors import ArgumentError, Remedy, RobustFaError, RobustFaWarning, listing, warn
 from robustfa.frames.conversion import as_frame
 from robustfa.frames.kinds import Data
-from robustfa.numerics import Array, blocks, chisq
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation, matrix_root, solve_covariance
-from robustfa.remedies import Remedy
+from robustfa.numerics.loops import blocks
 
 PLAINLY = 1 - 1e-6
 

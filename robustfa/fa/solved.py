@@ -9,11 +9,11 @@ import numpy as np
 from robustfa.cov.estimate import Judged
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Factors, without_scores
+from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.model import Model, Solution, solve
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.scores import score_rows, scoring_coefficients, warn_if_raw
-from robustfa.fa.source import Source
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 

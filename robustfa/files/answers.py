@@ -8,13 +8,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError, listing
+from robustfa.errors import Part, RobustFaError, Setting, listing
 from robustfa.files.messages import FileWarning, WordsWarning
 from robustfa.files.numbers import has_words, is_number, value_of
 from robustfa.files.options import Options
 from robustfa.files.scales import NO_ANSWER, USUAL, YES_NO, Scale, ordered, plain
 from robustfa.files.source import Column, Source
-from robustfa.remedies import Part, Setting
 
 MOST_WORDS = 60
 MOST_LEVELS = 11

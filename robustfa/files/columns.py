@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError, check_known, listing
+from robustfa.errors import Remedy, RobustFaError, check_known, listing
 from robustfa.files import answers, codes, summaries
 from robustfa.files.labels import Candidates, as_index, is_identifier
 from robustfa.files.layout import mostly_numbers
@@ -18,7 +18,6 @@ from robustfa.files.options import Options
 from robustfa.files.parsing import Parser
 from robustfa.files.source import Column, Source
 from robustfa.files.surveys import records
-from robustfa.remedies import Remedy
 
 
 @attrs.frozen(eq=False)

@@ -8,10 +8,9 @@ from itertools import islice
 
 import attrs
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.files.messages import FileWarning
 from robustfa.frames.datasets import optional
-from robustfa.remedies import Remedy, Setting
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

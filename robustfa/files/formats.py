@@ -8,7 +8,7 @@ from pathlib import Path
 
 import attrs
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError
 from robustfa.files.aligned import aligned
 from robustfa.files.columns import Reading, assembled
 from robustfa.files.decoding import decode
@@ -18,7 +18,6 @@ from robustfa.files.options import Options
 from robustfa.files.rows import Rows
 from robustfa.files.source import Source
 from robustfa.files.unpack import content, pick
-from robustfa.remedies import Remedy
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"

@@ -8,12 +8,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError
 from robustfa.files.labels import is_heading
 from robustfa.files.numbers import is_number, shown, value_of
 from robustfa.files.options import MISSING
 from robustfa.files.rows import Row
-from robustfa.remedies import Remedy
 
 YEARS = (1700, 2100)
 FAR = 5

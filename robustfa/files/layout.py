@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import attrs
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.files.headers import Header, numbers_as_names, stacked
 from robustfa.files.messages import FileWarning
 from robustfa.files.numbers import is_number, shown
@@ -14,7 +14,6 @@ from robustfa.files.options import Options
 from robustfa.files.rows import SAMPLE_ROWS, Row, Rows, spans
 from robustfa.files.source import Column, Source
 from robustfa.files.surveys import survey_header
-from robustfa.remedies import Remedy, Setting
 
 MOST_TITLES = 10
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from robustfa.errors import RobustFaError, RobustFaWarning
-from robustfa.remedies import keywords
+from robustfa.errors import RobustFaError, RobustFaWarning, keywords
 
 
 class FileError(RobustFaError):

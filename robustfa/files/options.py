@@ -5,10 +5,9 @@ from collections.abc import Iterable
 import attrs
 
 from robustfa.arguments import check_choice, check_count, check_flag
-from robustfa.errors import RobustFaError, check_known
+from robustfa.errors import Remedy, RobustFaError, Setting, check_known
 from robustfa.files.messages import UnknownColumnError
 from robustfa.files.scales import plain
-from robustfa.remedies import Remedy, Setting
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 

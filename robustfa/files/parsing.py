@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError
 from robustfa.files.numbers import (
     UNCOMPUTED,
     as_numbers,
@@ -18,7 +18,6 @@ from robustfa.files.numbers import (
 )
 from robustfa.files.options import Options
 from robustfa.files.source import Column, Source
-from robustfa.remedies import Remedy
 
 MOST_OFFERED = 10
 """A remedy lists at most so many words or lines."""

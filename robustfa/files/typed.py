@@ -8,12 +8,11 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError
 from robustfa.files.options import Options
 from robustfa.files.source import Source, one_line, text_column, typed_column
 from robustfa.files.unpack import MOST_BYTES, MOST_CELLS, check_cells, too_large
 from robustfa.frames.datasets import optional
-from robustfa.remedies import Remedy
 
 READERS = {
     "SPSS": "read_sav",

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from robustfa.errors import RobustFaError, listing
-from robustfa.remedies import Remedy
+from robustfa.errors import Remedy, RobustFaError, listing
 
 MOST_BYTES = 2**29
 """512 MiB, on disk or unpacked: more than a million rows of 20 numbers at full precision."""

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from robustfa.errors import in_python
 from robustfa.frames.conversion import default_names
-from robustfa.remedies import in_python
 
 
 @attrs.frozen

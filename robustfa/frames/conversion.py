@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from robustfa.errors import RobustFaError, listing
+from robustfa.errors import Remedy, RobustFaError, listing
 from robustfa.frames.kinds import Data
-from robustfa.remedies import Remedy
 
 
 @lru_cache(maxsize=16)

@@ -7,7 +7,7 @@ from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.frames.table import as_table
 from robustfa.numerics import Array
-from robustfa.numerics.nearest import nearest_correlation
+from robustfa.numerics.linalg import nearest_correlation
 
 
 def as_vector(name: str, values: Vector, columns: pd.Index) -> Array:

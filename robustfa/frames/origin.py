@@ -2,15 +2,109 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from robustfa.errors import ArgumentError, RobustFaError, listing
+from robustfa.frames import expression
 from robustfa.frames.conversion import as_frame
-from robustfa.frames.kinds import Data
-from robustfa.frames.subset import Subset
+from robustfa.frames.kinds import Data, Labels, Vector
 from robustfa.frames.table import Table
+
+# R's `subset=`: which rows of a table to use.
+
+
+Subset: TypeAlias = Labels | pd.Series | str | None
+
+
+def restricted(x: Any, data: Data | None, subset: Subset) -> tuple[Any, Data | None]:
+    """A table x, or a formula x and its data, with only the rows that `subset` picks."""
+    rows = data if isinstance(x, str) else x
+    if subset is None:
+        return x, data
+    if rows is None:
+        raise ArgumentError("subset= picks rows, so it goes with a table as x, or with data=.")
+    frame = as_frame(rows)
+    frame = frame.iloc[row_mask(subset, frame)]
+    return (x, frame) if isinstance(x, str) else (frame, data)
+
+
+def row_mask(subset: str | Vector | Labels, frame: pd.DataFrame) -> NDArray[np.intp]:
+    """The positions of the rows that `subset` picks.
+
+    It is a condition on the columns, such as ``"Species == 'setosa' & Width > 3"``; or True or
+    False for each row, where a `Series` is matched by label and a gap is False; or row labels,
+    whose order and repeats are kept, as in R.
+    """
+    if isinstance(subset, str):
+        positions = _by_condition(subset, frame)
+    else:
+        values = _as_series(subset)
+        if pd.api.types.infer_dtype(values.dropna()) == "boolean":
+            positions = _by_truth(values, frame.index, isinstance(subset, pd.Series))
+        else:
+            positions = _by_label(values, frame.index)
+    if not len(positions):
+        raise RobustFaError(f"subset picks none of the {len(frame)} rows.")
+    return positions
+
+
+def _as_series(subset: object) -> pd.Series:
+    if isinstance(subset, pd.Series):
+        return subset
+    if not pd.api.types.is_list_like(subset) or getattr(subset, "ndim", 1) != 1:
+        raise ArgumentError(
+            "subset must be a condition such as 'a > 0', True or False for each row, or a list of "
+            f"row labels; its type is {type(subset).__name__}."
+        )
+    for method in ("to_pylist", "tolist", "to_list", "to_numpy"):  # these keep the gaps
+        if hasattr(subset, method):
+            return pd.Series(getattr(subset, method)(), dtype=object)
+    return pd.Series(list(subset), dtype=object)  # type: ignore[call-overload]
+
+
+def _by_condition(text: str, frame: pd.DataFrame) -> NDArray[np.intp]:
+    frame = expression.named_by_text(frame)
+    holds = expression.parse(text, frame.columns).evaluate(frame, {})
+    by_row = isinstance(holds, pd.Series) and holds.index.equals(pd.RangeIndex(len(frame)))
+    if not by_row or not holds.dropna().isin([0, 1]).all():
+        raise RobustFaError(
+            f"subset={text!r} is not true or false for each row; use a condition such as 'a > 0'."
+        )
+    return np.flatnonzero(holds.isin([1]))
+
+
+def _by_truth(truth: pd.Series, rows: pd.Index, labelled: bool) -> NDArray[np.intp]:
+    if labelled and not truth.index.equals(rows):
+        if truth.index.has_duplicates or not rows.isin(truth.index).all():
+            raise RobustFaError(
+                "subset is matched to the rows by label, and must have each row's label once; to "
+                "match by position, pass subset.to_numpy()."
+            )
+        truth = truth.reindex(rows)
+    if len(truth) != len(rows):
+        raise RobustFaError(f"subset has {len(truth)} values, and there are {len(rows)} rows.")
+    return np.flatnonzero(truth.isin([True]))
+
+
+def _by_label(labels: pd.Series, rows: pd.Index) -> NDArray[np.intp]:
+    if len(labels) == len(rows) > 2 and labels.dropna().isin([0, 1]).all():
+        raise RobustFaError(
+            "subset has 0 or 1 for each row, and numbers are read as row labels; pass True or "
+            "False, as in subset == 1."
+        )
+    wanted = pd.Index(labels.tolist())
+    absent = wanted[~wanted.isin(rows)]
+    if len(absent):
+        raise RobustFaError(
+            f"subset names rows that are not there: {listing(absent)}. It takes row labels, "
+            f"which are {listing(rows, 5)}."
+        )
+    return rows.get_indexer_for(wanted)
 
 
 @attrs.frozen(eq=False)

@@ -7,11 +7,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import MissingValueWarning, RobustFaError, SingularMatrixError, listing, warn
+from robustfa.errors import (
+    MissingValueWarning,
+    Remedy,
+    RobustFaError,
+    SingularMatrixError,
+    listing,
+    warn,
+)
 from robustfa.frames.conversion import as_frame, as_pandas, check_numeric, default_names
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
-from robustfa.remedies import Remedy
 
 FEWEST_FOR_ALTERNATING = 5
 """Cells in each row and column, for `FaRar`'s default of two factors."""
@@ -296,3 +302,26 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
         if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
             frame[name] = _counted(frame[name], words)
     return as_table(frame, takes=like.takes)
+
+
+# The flagged cells of a table, as a list with the worst first.
+
+
+def worst_first(flagged: Array, residuals: Array) -> tuple[Array, Array]:
+    """The row and the column of each `flagged` cell (n, p), by the size of its residual."""
+    i, j = np.nonzero(flagged)
+    order = np.argsort(-np.abs(residuals[i, j]), kind="stable")
+    return i[order], j[order]
+
+
+def cell_list(table: Table, flagged: Array, predictions: Array, residuals: Array) -> pd.DataFrame:
+    """A line for each flagged cell, from arrays (n, p) over all of the table's rows."""
+    i, j = worst_first(flagged, residuals)
+    columns = {
+        "row": table.index.to_flat_index()[i],
+        "column": table.columns.to_flat_index()[j],
+        "value": table.values[i, j],
+        "prediction": predictions[i, j],
+        "residual": residuals[i, j],
+    }
+    return pd.DataFrame(columns)

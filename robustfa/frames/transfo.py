@@ -15,14 +15,13 @@ from robustfa.arguments import (
     given_rows,
     spell_checked,
 )
-from robustfa.errors import RobustFaError, RobustFaWarning, listing, warn
+from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, Setting, listing, warn
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, Takes, as_table, check_size, matched_rows
 from robustfa.numerics import Array
 from robustfa.numerics.power import Family, Power, PowerFit, fit_power
 from robustfa.numerics.scales.univariate import median_mad
 from robustfa.numerics.scales.univariate import standardize as robust_units
-from robustfa.remedies import Remedy, Setting
 
 DISCRETE = 5
 """A column with at most this many distinct values has no shape to mend, as in cellWise."""

@@ -8,17 +8,16 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from robustfa.cov.budget import DEFAULT_STARTS
 from robustfa.cov.mcd import CovControlMcd, mcd
 from robustfa.cov.mve import raw_mve
-from robustfa.errors import RobustFaError, RobustFaWarning, warn
-from robustfa.numerics import Array, blocks, chisq
+from robustfa.errors import RobustFaError, RobustFaWarning, Setting, warn
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.l1 import l1_regressions
 from robustfa.numerics.linalg import Degenerate, correlation, eigen, null_space
+from robustfa.numerics.loops import blocks, progress
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY, median_mad, standardize
-from robustfa.numerics.solvers.l1 import l1_regressions
 from robustfa.numerics.subsets.reweighting import reweight
-from robustfa.progress import progress
-from robustfa.remedies import Setting
+from robustfa.numerics.subsets.search import DEFAULT_STARTS
 
 Method = Literal["wl1", "l1", "ls"]
 METHODS = ("wl1", "l1", "ls")

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_number, generator
-from robustfa.errors import ConvergenceWarning, RobustFaError, listing, warn
-from robustfa.frames.cell_lists import cell_list
-from robustfa.frames.table import Table, check_size
+from robustfa.errors import (
+    ConvergenceWarning,
+    Remedy,
+    RobustFaError,
+    Setting,
+    listing,
+    more_steps,
+    warn,
+)
+from robustfa.frames.table import Table, cell_list, check_size
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
-from robustfa.remedies import Remedy, Setting, more_steps
 from robustfa.twoway.alternating import METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999

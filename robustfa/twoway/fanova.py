@@ -6,13 +6,12 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
-from robustfa.errors import RobustFaError
+from robustfa.errors import Remedy, RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import as_table
 from robustfa.numerics import Array
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
-from robustfa.remedies import Remedy
 from robustfa.twoway.alternating import (
     Method,
     Run,

@@ -12,7 +12,7 @@ from robustfa.arguments import Seed, check_choice, check_count, spell_checked
 from robustfa.errors import HeywoodWarning, collected, warn
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import as_table
-from robustfa.progress import progress
+from robustfa.numerics.loops import progress
 from robustfa.twoway.alternating import METHODS
 from robustfa.twoway.cells import most_factors
 from robustfa.twoway.fanova import Fanova

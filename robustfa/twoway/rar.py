@@ -10,7 +10,15 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
 from robustfa.cov.estimate import ChiSquare, Judged
-from robustfa.errors import HeywoodWarning, RobustFaError, SingularMatrixError, listing, warn
+from robustfa.errors import (
+    HeywoodWarning,
+    Remedy,
+    RobustFaError,
+    SingularMatrixError,
+    listing,
+    spelt_by,
+    warn,
+)
 from robustfa.fa.base import Fa, Factors, FaRobust, assembled, factors_of
 from robustfa.fa.refit import updated
 from robustfa.fa.rotation import Rotation, rotate_loadings
@@ -22,7 +30,6 @@ from robustfa.frames.table import FEWEST_FOR_ALTERNATING, Table, Takes, as_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY, median_mad
-from robustfa.remedies import Remedy, spelt_by
 from robustfa.twoway.alternating import (
     Method,
     Regressions,

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.numerics.loadings.alignment import procrustes
+from robustfa.numerics.rotations import procrustes
 from tests.support import factor_data, recorded
 
 X = factor_data(300, 9, 3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import robustfa as rf
-from robustfa.cov.counterpart import classical_control
+from robustfa.cov.registry import classical_control
 from robustfa.frames.table import as_table
 
 

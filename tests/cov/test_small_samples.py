@@ -11,8 +11,8 @@ import robustfa as rf
 from robustfa.cov.small_samples import expected_share, small_sample_warning, variant_of
 from robustfa.errors import collected
 from robustfa.numerics.linalg import Ellipsoid, moments
-from robustfa.numerics.subsets import finite_sample
-from robustfa.numerics.subsets.finite_sample import FiniteSample
+from robustfa.numerics.subsets import reweighting
+from robustfa.numerics.subsets.reweighting import FiniteSample
 from tests.support import ESTIMATORS, factor_data, tolerating
 
 CERIOLI = rf.CovControlMcd(reweighting="cerioli")
@@ -32,10 +32,10 @@ DEGREES_OF_FREEDOM = [
 
 @pytest.mark.parametrize(("n", "p", "share", "m0", "m"), DEGREES_OF_FREEDOM)
 def test_degrees_of_freedom_are_those_of_r(n, p, share, m0, m):
-    assert finite_sample.asymptotic_df(n, p, share) == pytest.approx(m0, abs=1e-8)
-    assert finite_sample.wishart_df(n, p, share) == pytest.approx(m, abs=1e-8)
+    assert reweighting.asymptotic_df(n, p, share) == pytest.approx(m0, abs=1e-8)
+    assert reweighting.wishart_df(n, p, share) == pytest.approx(m, abs=1e-8)
     cutoff = p * m / (m - p + 1) * stats.f.ppf(0.975, p, m - p + 1)
-    assert finite_sample.reweighting_cutoff(n, p, share) == pytest.approx(cutoff)
+    assert reweighting.reweighting_cutoff(n, p, share) == pytest.approx(cutoff)
 
 
 def test_p_values_are_uniform_for_rows_kept_at_random():
@@ -81,7 +81,7 @@ def test_cerioli_follows_its_definition():
     fit, (n, p) = rf.CovMcd(x, CERIOLI), x.shape
     assert fit.outliers.tolist() == list(range(1, 15))
     assert fit.raw_cov.equals(rf.CovMcd(x).raw_cov)
-    kept = fit.raw_mah < finite_sample.reweighting_cutoff(n, p, fit.quan / n)
+    kept = fit.raw_mah < reweighting.reweighting_cutoff(n, p, fit.quan / n)
     assert fit.raw_wt.astype(bool).equals(kept)
     factor = 0.975 / stats.chi2.cdf(stats.chi2.ppf(0.975, p), p + 2)
     assert fit.cov.to_numpy() == pytest.approx(factor * x[kept].cov().to_numpy())

@@ -10,9 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robustfa as rf
-from robustfa.diagnostics.noise import Noise, classical_noise
-from robustfa.diagnostics.thresholds import Null
-from robustfa.fa.source import resolve
+from robustfa.diagnostics.noise import Noise, Null, classical_noise
+from robustfa.fa.covariance import resolve
 from tests.support import details, factor_data, recorded, tolerating
 
 RULES = ["parallel components", "parallel factors", "MAP", "EKC", "BIC"]

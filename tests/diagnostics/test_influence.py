@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import robustfa as rf
-from robustfa.numerics.derivatives.perturbation import scatter_weights
-from robustfa.numerics.loadings.alignment import matching, procrustes
+from robustfa.numerics.derivatives import scatter_weights
+from robustfa.numerics.rotations import matching, procrustes
 from tests.support import factor_data, recorded_input, tolerating
 
 TIGHT = rf.FaControlPfa(maxiter=100_000, tol=1e-14)

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa import progress
 from robustfa.display import canvas
 from robustfa.display.page import format_numbers
+from robustfa.numerics import loops
 from tests.support import factor_data, tolerating
 
 NAMES = ["$x_1$", "Cost ($)", r"$\bad{$", "<b>bold</b>", "_under", "a&b"]
@@ -157,7 +157,7 @@ def test_progress_shows_in_a_terminal_only(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "PATIENCE", 0)
+    monkeypatch.setattr(loops, "PATIENCE", 0)
     rf.ForwardSearch(factor_data(30))
     assert ("Forward search" in stream.getvalue()) == terminal
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.fa.indices import likelihood_indices
-from robustfa.numerics.loadings.alignment import matching
+from robustfa.fa.likelihood import likelihood_indices
+from robustfa.numerics.rotations import matching
 from tests.support import details, recorded_input, tolerating
 
 PATTERN = np.kron(np.eye(3), np.ones((3, 1))) * np.repeat([0.55, 0.9, 0.7], 3)[:, None] * [1, -1, 1]

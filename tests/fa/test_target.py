@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.fa.rotation import PLAIN_ROTATIONS, ROTATIONS
-from robustfa.numerics.loadings.alignment import matching
+from robustfa.numerics.rotations import matching
 from tests.support import details, factor_data, recorded_input
 
 FREE = np.nan

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.frames.formula import evaluate, reevaluate
-from robustfa.frames.subset import row_mask
+from robustfa.frames.origin import row_mask
 
 LEVELS = pd.CategoricalDtype(["low", "mid", "high"], ordered=True)
 X = pd.DataFrame(

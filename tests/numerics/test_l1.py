@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from robustfa.numerics.solvers.l1 import l1_regressions
+from robustfa.numerics.l1 import l1_regressions
 
 
 def optimum(design, y, weights):

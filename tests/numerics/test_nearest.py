@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from robustfa.numerics.nearest import EIGENVALUE_FLOOR, nearest_correlation
+from robustfa.numerics.linalg import EIGENVALUE_FLOOR, nearest_correlation
 
 
 def test_highams_example():

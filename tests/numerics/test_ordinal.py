@@ -3,11 +3,11 @@ import pytest
 import scipy
 from numpy.testing import assert_allclose, assert_array_equal
 
-from robustfa.numerics.ordinal import cells
-from robustfa.numerics.ordinal.bivariate import distribution, normal_density
+from robustfa.numerics.ordinal import contingency
+from robustfa.numerics.ordinal.careless import discoveries
+from robustfa.numerics.ordinal.contingency import distribution, normal_density
 from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of
 from robustfa.numerics.ordinal.pairs import Discounting, fit_tables
-from robustfa.numerics.ordinal.screening import discoveries
 
 
 @pytest.mark.parametrize("rho", [-0.999, -0.93, -0.5, 0, 0.29, 0.74, 0.92, 0.99, 0.999])
@@ -33,8 +33,10 @@ def test_the_derivatives_are_those_of_the_loss(cap):
     def at(v):
         levels = [np.diff(part, prepend=0, append=1) for part in (v[1:3], v[3:])]
         theta = np.concatenate([v[:1], *levels])[None]
-        fitted = cells.probabilities(theta, 3)
-        return cells.loss(shares, fitted, cap)[0], cells.slopes(theta, shares, fitted, cap)
+        fitted = contingency.probabilities(theta, 3)
+        return contingency.loss(shares, fitted, cap)[0], contingency.slopes(
+            theta, shares, fitted, cap
+        )
 
     sides = [(at(point + step), at(point - step)) for step in steps]
     found = at(point)[1]
@@ -46,7 +48,7 @@ def test_the_derivatives_are_those_of_the_loss(cap):
 def test_exact_tables_give_back_their_model_whatever_their_padding():
     rho = np.array([-0.99, -0.4, 0, 0.7, 0.99])
     theta = np.column_stack([np.arctanh(rho), [[0, 0.2, 0, 0.5, 0.3, 0.3, 0.25, 0.45, 0]] * 5])
-    counts = 1e6 * cells.probabilities(theta, 5).round(12)
+    counts = 1e6 * contingency.probabilities(theta, 5).round(12)
     fit, _ = fit_tables(counts, Discounting(0.6))
     assert fit.converged.all()
     assert_allclose(np.tanh(fit.theta[:, 0]), rho, atol=1e-4)

@@ -9,8 +9,7 @@ import pyreadstat
 
 import robustfa as rf
 from robustfa.cov import sde
-from robustfa.numerics.loadings import projection
-from robustfa.numerics.solvers import newton
+from robustfa.numerics import rotations, solvers
 from tests.files.tables import csv_of, in_words, likert, normal, workbook, zipped
 from tests.remedies.following import Call
 from tests.support import factor_data
@@ -119,8 +118,8 @@ def hurried(function, module, **limits):
 
 
 few_directions = hurried(rf.FaCov, sde, DEFAULT_WORK=1, CAPPED_WORK=1, FEWEST_DIRECTIONS=100)
-few_newton_steps = hurried(rf.FaClassic, newton, MOST_STEPS=0, GOOD_ENOUGH=0)
-few_turns = hurried(rotated, projection, MOST_STEPS=1)
+few_newton_steps = hurried(rf.FaClassic, solvers, MOST_STEPS=0, GOOD_ENOUGH=0)
+few_turns = hurried(rotated, rotations, MOST_STEPS=1)
 TARGET = np.where(np.arange(6)[:, None] % 2 == np.arange(2), np.nan, 0)
 LOOSE = np.where(np.arange(12).reshape(6, 2) == 1, 0, np.nan)
 CALLS = {

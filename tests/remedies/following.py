@@ -15,9 +15,8 @@ import numpy as np
 
 import robustfa as rf
 from robustfa import cli
-from robustfa.errors import collected
+from robustfa.errors import Message, Remedy, collected
 from robustfa.flags import one_line, parser
-from robustfa.remedies import Message, Remedy
 
 PACKAGE = Path(rf.__file__).parent
 PYTHON = re.compile(r"Control|FaCov|FaRar|\b(?!lmin)[A-Za-z_]{4,}=(?!-)|\.drop\(")

@@ -14,10 +14,10 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from robustfa.numerics import BLOCK_CELLS, Array, chisq
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.conditional import Normal, complete, deviance, predictions
+from robustfa.numerics.loops import BLOCK_CELLS, progress
 from robustfa.numerics.subsets.search import smallest
-from robustfa.progress import progress
 
 MARGINAL_LIMIT = 3.0
 """A standardised cell beyond this is never used."""

@@ -6,7 +6,7 @@ import numpy as np
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT, choose_in_rows
 from robustfa.numerics.cells.conditional import Normal, complete
-from robustfa.numerics.subsets.finite_sample import NewRow
+from robustfa.numerics.subsets.reweighting import NewRow
 
 BAD_SHARE = 0.25
 """A row with more than this share of its cells flagged, and more than one, is bad as a whole."""

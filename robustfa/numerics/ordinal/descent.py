@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array
-from robustfa.numerics.ordinal.cells import loss, probabilities, slopes
+from robustfa.numerics.ordinal.contingency import loss, probabilities, slopes
 
 LARGEST_CORRELATION = 0.999
 """robcat's `maxcor`."""

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import Array
+from robustfa.numerics.loops import blocks
 
 MOST_LEVELS = 12
 """A column with more distinct values is no rating scale, and is cut at its deciles."""

@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, blocks
-from robustfa.numerics.ordinal.cells import interval_means, thresholds_of
+from robustfa.numerics import Array
+from robustfa.numerics.loops import blocks
+from robustfa.numerics.ordinal.contingency import interval_means, thresholds_of
 from robustfa.numerics.ordinal.descent import THINNEST, Descent, descend
 from robustfa.numerics.ordinal.levels import Crossed
 

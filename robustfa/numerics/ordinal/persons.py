@@ -12,9 +12,10 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, blocks, chisq
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.conditional import Normal, complete
-from robustfa.numerics.ordinal.cells import interval_means, thresholds_of
+from robustfa.numerics.loops import blocks
+from robustfa.numerics.ordinal.contingency import interval_means, thresholds_of
 from robustfa.numerics.ordinal.levels import INDICATOR_CELLS, SKIPPED, Scale
 
 PRIOR_COUNT = 0.5

@@ -8,10 +8,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED, Degenerate, eigen
+from robustfa.numerics.loops import blocks, progress
 from robustfa.numerics.scales.univariate import median
-from robustfa.progress import progress
 
 LocationScale = Callable[[Array], tuple[Array, Array]]
 Scale = Callable[[Array], Array]

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from robustfa.numerics import Array, blocks
-from robustfa.numerics.solvers.roots import brent
+from robustfa.numerics import Array
+from robustfa.numerics.loops import blocks
+from robustfa.numerics.solvers import brent
 
 CONSISTENCY = 2.21914
 SMALL_SAMPLE = (

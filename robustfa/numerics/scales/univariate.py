@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED
+from robustfa.numerics.loops import blocks
 
 MAD_CONSISTENCY = 1.4826
 NORMAL_QUARTILE = 0.6744897501960817

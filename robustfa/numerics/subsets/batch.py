@@ -14,8 +14,9 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid
+from robustfa.numerics.loops import blocks
 
 RADIUS = 1e4
 """Rows are pulled in to this many MADs. They stay outliers, but their squares no longer swamp the

@@ -12,9 +12,9 @@ import numpy as np
 
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid, moments
+from robustfa.numerics.loops import progress
 from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
 from robustfa.numerics.subsets.search import LARGE, Candidates, coverage, sampled, search, smallest
-from robustfa.progress import progress
 
 FIRST_STEPS = 2
 """C-steps that every start gets before the best are chosen."""

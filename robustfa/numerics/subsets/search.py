@@ -8,13 +8,16 @@ large n the early rounds use nested samples of the rows (Rousseeuw and Van Dries
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
+from robustfa.arguments import check_choice, check_count
+from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.numerics import Array
+from robustfa.numerics.loops import progress
 from robustfa.numerics.subsets.batch import BATCH_CELLS, Cloud, Ellipsoids
-from robustfa.progress import progress
 
 GROUP_ROWS = 300
 GROUP_ROWS_PER_COLUMN = 5
@@ -136,3 +139,40 @@ def sampled(z: Array, rng: np.random.Generator, most: int = 0) -> Array:
     """The rows on which finalists are compared: all, or a sample of `most` (by default LARGE)."""
     most = most or max(LARGE, MOST_GROUPS * group_rows(z.shape[1]))
     return z if len(z) <= most else z[rng.choice(len(z), most, replace=False)]
+
+
+# How many subsets a search may try.
+
+
+DEFAULT_STARTS = 500
+
+MOST_WORK = 5e11
+"""Of starts × rows × (p + 10)², which is a few minutes."""
+
+
+def nsamp_field(*names: str) -> Any:
+    """A control's `nsamp`: a count, or one of some names."""
+
+    def convert(value: object) -> int | str:
+        if isinstance(value, str):
+            check_choice("nsamp", value, names)
+            return value
+        return check_count("nsamp", value)
+
+    return attrs.field(default=DEFAULT_STARTS, converter=convert)
+
+
+def number_of_starts(nsamp: int | str, n: int, p: int, best: int = DEFAULT_STARTS) -> int:
+    """Resolve "exact" (every subset) and "best" (up to `best` of them); refuse hours of work."""
+    every = math.comb(n, p + 1)
+    starts = min(every, nsamp if isinstance(nsamp, int) else {"exact": every, "best": best}[nsamp])
+    rows = n if starts == every else min(n, 2 * group_rows(p))
+    most = max(DEFAULT_STARTS, int(MOST_WORK / (rows * (p + 10) ** 2)))
+    if starts > most:
+        raise RobustFaError(
+            Setting(nsamp=nsamp),
+            f" means about 1e{round(math.log10(starts))} subsets of {n} rows and {p} columns, "
+            f"which would take too long; the most is {most}.",
+            Remedy("which is usually enough", nsamp=DEFAULT_STARTS),
+        )
+    return starts

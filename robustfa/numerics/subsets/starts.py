@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED, Degenerate, eigen, moments
+from robustfa.numerics.loops import blocks
 from robustfa.numerics.scales.pairwise import Scale, gnanadesikan_kettenring
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import despite_ties, median, tau

@@ -1,5 +1,6 @@
 """From a control, a name or None to a fit."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -28,7 +29,7 @@ from robustfa.errors import (
     warn,
 )
 from robustfa.frames.kinds import Data
-from robustfa.frames.table import Table, Takes, usable_table
+from robustfa.frames.table import Table, Takes, as_table, usable_table
 
 Estimator = CovControl | str | None
 
@@ -112,3 +113,20 @@ def _foreign_fit(table: Table, control: CovControl | None) -> Cov:
     if fit.n_obs != len(complete):
         return fit
     return assembled(type(fit), fit.call, attrs.evolve(fitted(fit), table=table))
+
+
+# The classical estimator that a robust one is fairly compared with.
+
+
+def classical_control(table: Table, control: CovControl | None) -> CovControl | None:
+    """The estimator that uses the same cells under the same model, and distrusts none of them.
+
+    That is maximum likelihood for polychoric correlations, EM where rows with gaps are in use, and
+    else the sample covariance, whose control is None.
+    """
+    takes = takes_of(control)
+    if takes.ordinal:
+        return CovControlPolychoric(c=math.inf)
+    if not as_table(table, takes=takes).has_gaps:
+        return None
+    return control if isinstance(control, CovControlEm) else CovControlEm()

@@ -1,4 +1,4 @@
-"""A progress bar for long loops, shown only where somebody is watching."""
+"""Long loops: work in blocks that fit the cache, and a progress bar if somebody is watching."""
 
 import sys
 import time
@@ -9,6 +9,15 @@ Item = TypeVar("Item")
 
 PATIENCE = 1.0
 """Seconds that a loop runs before its bar appears. Quick loops never load tqdm."""
+
+BLOCK_CELLS = 2**17
+"""Cells in one block of work: a megabyte of doubles, which stays in the processor's cache."""
+
+
+def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Cut `count` items of `width` cells each into blocks of about `cells` cells."""
+    size = max(1, cells // max(1, width))
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:

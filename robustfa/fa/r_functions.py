@@ -10,13 +10,13 @@ from robustfa import generics
 from robustfa.arguments import check_choice, spell_checked
 from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.covariance import Covmat, Input, resolve
 from robustfa.fa.fits import FaClassic
 from robustfa.fa.model import SCORES_METHODS, ScoresMethod
 from robustfa.fa.scores import score_rows, scoring_coefficients
-from robustfa.fa.source import Covmat, Input, resolve
 from robustfa.frames.kinds import Data
 from robustfa.frames.matrices import as_vector
-from robustfa.frames.named_list import NamedList
+from robustfa.frames.r_helpers import NamedList
 from robustfa.numerics.linalg import correlation, covariance_eigen
 
 

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.nearest import nearest_correlation
+from robustfa.numerics.linalg import nearest_correlation
 from robustfa.numerics.ordinal.levels import Crossed, Scale
 from robustfa.numerics.ordinal.pairs import Discounting, Pairwise, fit_pairs
 from robustfa.numerics.ordinal.persons import LatentModel

@@ -9,32 +9,32 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.counting import Count
+from robustfa.analysis.mixed_tables import Screen
 from robustfa.analysis.request import in_analysis
-from robustfa.analysis.screen import Screen
 from robustfa.analysis.suspects import Suspects, listed, suspects_of
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import takes_of
 from robustfa.cov.cellmcd import CovControlCellMcd
-from robustfa.cov.choice import fit_cov
-from robustfa.cov.counterpart import classical_control
 from robustfa.cov.polychoric import CovControlPolychoric
+from robustfa.cov.registry import classical_control, fit_cov
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.errors import (
+    Message,
     MissingValueWarning,
     RobustFaError,
     RobustFaWarning,
     SingularMatrixError,
+    Spelling,
     collected,
 )
 from robustfa.fa.base import factors_of
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR
 from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate, solved
 from robustfa.fa.model import report
 from robustfa.fa.refit import rotate
 from robustfa.fa.rotation import Rotation
-from robustfa.fa.source import DEFAULT_ESTIMATOR
 from robustfa.frames.table import Table, usable_table
 from robustfa.frames.transfo import Transfo
-from robustfa.remedies import Message, Spelling
 from robustfa.twoway.rar import FaRar
 
 AnyFit = FaClassic | FaCov | FaRar

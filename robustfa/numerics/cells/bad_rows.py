@@ -19,10 +19,9 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.cellmcd import prices
 from robustfa.numerics.cells.conditional import Normal, complete, predictions
 from robustfa.numerics.cells.judging import REJECTION_LEVEL, Axis, Rule, Verdict
-from robustfa.numerics.subsets.finite_sample import FiniteSample, reweighting_cutoff
-from robustfa.numerics.subsets.reweighting import subset_size
+from robustfa.numerics.loops import progress
+from robustfa.numerics.subsets.reweighting import FiniteSample, reweighting_cutoff, subset_size
 from robustfa.numerics.subsets.search import smallest
-from robustfa.progress import progress
 
 ROUNDS = 5
 

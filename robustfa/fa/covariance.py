@@ -11,17 +11,16 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_count
 from robustfa.cov.base import Cov, CovControl, fitted
-from robustfa.cov.choice import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.estimate import ChiSquare, Judge, Judged
 from robustfa.cov.mcd import CovControlMcd
+from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
-from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError, listing
+from robustfa.errors import ArgumentError, Part, Remedy, RobustFaError, SingularMatrixError, listing
 from robustfa.frames.kinds import Data, Matrix
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, matched_rows, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid, involved, null_space
-from robustfa.remedies import Part, Remedy
 
 Input: TypeAlias = Data | Table | Cov | str
 """What a fit takes as x: a table, a formula, or a finished estimate."""

@@ -9,17 +9,26 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.inputs import as_matrix, rows_of
-from robustfa.analysis.outcome import AnyFit, Outcome
+from robustfa.analysis.pipeline import analyse
 from robustfa.analysis.preparing import chosen_columns, transformed
+from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.analysis.request import Request, in_analysis, keeping
-from robustfa.analysis.steps import analyse
 from robustfa.arguments import Seed, given_rows, spell_checked
 from robustfa.cov.base import Cov, CovControl, fitted
-from robustfa.errors import ArgumentError, ConvergenceWarning, RobustFaError, collected, warn
-from robustfa.fa.source import Covmat, Input
+from robustfa.errors import (
+    CONTROL_NAMES,
+    ArgumentError,
+    ConvergenceWarning,
+    Message,
+    Remedy,
+    RobustFaError,
+    Spelling,
+    collected,
+    warn,
+)
+from robustfa.fa.covariance import Covmat, Input
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import matched_rows
-from robustfa.remedies import CONTROL_NAMES, Message, Remedy, Spelling
 from robustfa.twoway.rar import FaRar
 
 

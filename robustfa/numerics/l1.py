@@ -12,7 +12,8 @@ import attrs
 import numpy as np
 
 from robustfa.errors import RobustFaError
-from robustfa.numerics import Array, blocks
+from robustfa.numerics import Array
+from robustfa.numerics.loops import blocks
 
 PERTURBATIONS = (1e-11, 1e-9, 1e-7)
 """Tied residuals can make the simplex method cycle, so the responses are jittered by this share

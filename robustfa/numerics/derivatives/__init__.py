@@ -1,1 +1,0 @@
-"""How a scatter matrix and its factors respond to one more row."""

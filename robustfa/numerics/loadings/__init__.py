@@ -1,1 +1,0 @@
-"""Turning loading matrices: to a simple structure, or towards each other."""

@@ -1,1 +1,0 @@
-"""General solvers: L1 regression, Newton's method in a box, and roots."""
