@@ -29,10 +29,9 @@ from robustfa.diagnostics.influence import InfluenceFunction, standard_errors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate
-from robustfa.display.cov_plots import myplotDD
-from robustfa.display.detail import detail
-from robustfa.display.report import report
-from robustfa.display.texts import myFaPrint
+from robustfa.display.plots.cov import myplotDD
+from robustfa.display.reports.report import report
+from robustfa.display.text.fits import detail, myFaPrint
 from robustfa.errors import (
     ArgumentError,
     ConvergenceWarning,

@@ -14,10 +14,10 @@ from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.columns import CodeNote
 from robustfa.analysis.request import configured
 from robustfa.cov.base import CovControl
-from robustfa.display.analysis_texts import analysis_blocks, distance_table
-from robustfa.display.findings import View
-from robustfa.display.page import to_text
-from robustfa.display.report import page
+from robustfa.display.reports.findings import View
+from robustfa.display.reports.report import page
+from robustfa.display.reports.sections import analysis_blocks, distance_table
+from robustfa.display.text.blocks import to_text
 from robustfa.errors import Message, RobustFaError, Setting, check_known, collected, listing
 from robustfa.files.messages import UnknownColumnError, WordsWarning
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole

@@ -7,8 +7,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import robustfa as rf
-from robustfa.display.cell_plots import draw_cells
-from robustfa.display.dispatch import decorated
+from robustfa.display.plots.cells import draw_cells
+from robustfa.display.plots.dispatch import decorated
 from tests.support import factor_data
 
 

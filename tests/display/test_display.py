@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.display import canvas
-from robustfa.display.page import format_numbers
+from robustfa.display.plots import canvas
+from robustfa.display.text.blocks import format_numbers
 from robustfa.numerics import loops
 from tests.support import factor_data, tolerating
 

@@ -13,7 +13,7 @@ from scipy import stats
 import robustfa as rf
 from robustfa.cov.base import fitted
 from robustfa.cov.registry import classical_control
-from robustfa.display.distances import expected_distances
+from robustfa.display.plots.cov import expected_distances
 from tests.support import factor_data, tolerating
 
 COMPLETE = factor_data(150)

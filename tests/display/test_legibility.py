@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import robustfa as rf
-from robustfa.display import fonts
-from robustfa.display.names import shortened, width
-from robustfa.display.page import Grid
+from robustfa.display.plots import lettering
+from robustfa.display.text.blocks import Grid
+from robustfa.display.text.names import shortened, width
 from tests.support import factor_data
 
 LARGE = rf.FaClassic(factor_data(3000, 30, 6), 6, cor=True, method="pca")
@@ -122,8 +122,8 @@ def japanese(hbk):
 
 @pytest.mark.parametrize("which", ["loadings", "biplot"])
 def test_an_installed_font_is_used_for_our_text_only(japanese, which, monkeypatch):
-    stix = fonts.installed()["STIXGeneral"]
-    monkeypatch.setattr(fonts, "installed", lambda: {"STIXGeneral": stix})
+    stix = lettering.installed()["STIXGeneral"]
+    monkeypatch.setattr(lettering, "installed", lambda: {"STIXGeneral": stix})
     families = list(matplotlib.rcParams["font.family"])
     ax = drawn(japanese, which, main="の")  # A missing glyph would warn, and so fail.
     assert "のX1" in [text.get_text() for text in (*ax.get_yticklabels(), *ax.texts)]
@@ -132,7 +132,7 @@ def test_an_installed_font_is_used_for_our_text_only(japanese, which, monkeypatc
 
 @pytest.mark.parametrize("which", ["loadings", "biplot"])
 def test_without_a_font_one_warning_gives_the_key(japanese, which, monkeypatch):
-    monkeypatch.setattr(fonts, "installed", dict)
+    monkeypatch.setattr(lettering, "installed", dict)
     with pytest.warns(rf.RobustFaWarning, match=r"\[1\] の") as caught:
         figure = rf.plot(japanese, which).figure
         figure.savefig(io.BytesIO(), dpi=30)

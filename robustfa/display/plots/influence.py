@@ -10,11 +10,11 @@ from robustfa.diagnostics.cook import LISTED_ROWS, CookDistance
 from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import InfluenceFunction
-from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Choices, Figure
-from robustfa.display.dispatch import register
-from robustfa.display.distances import draw_cutoffs, row_cutoffs
-from robustfa.display.labels import label_points
+from robustfa.display.plots import canvas
+from robustfa.display.plots.canvas import Axes, Choices, Figure
+from robustfa.display.plots.cov import draw_cutoffs, row_cutoffs
+from robustfa.display.plots.dispatch import register
+from robustfa.display.plots.lettering import label_points
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factors_of
 from robustfa.numerics import Array

@@ -5,10 +5,10 @@ import functools
 from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.record import Outcome
-from robustfa.display import fa_plots
-from robustfa.display.canvas import Axes, Figure
-from robustfa.display.cell_plots import draw_cells
-from robustfa.display.dispatch import Plot, register
+from robustfa.display.plots import fa
+from robustfa.display.plots.canvas import Axes, Figure
+from robustfa.display.plots.cells import draw_cells
+from robustfa.display.plots.dispatch import Plot, register
 from robustfa.errors import RobustFaError
 from robustfa.fa.fits import MatrixFa
 
@@ -16,7 +16,7 @@ from robustfa.fa.fits import MatrixFa
 def loadings(
     outcome: Outcome, sort: bool = True, cutoff: float = 0, ax: "Axes | None" = None
 ) -> Axes:
-    return fa_plots.heat_map(outcome.robust, sort, cutoff, ax)
+    return fa.heat_map(outcome.robust, sort, cutoff, ax)
 
 
 def scree(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
@@ -62,8 +62,8 @@ PLOTS: dict[str, Plot] = {
     "loadings": loadings,
     "screeplot": scree,
     "cells": cells,
-    "factorScore": _of_the_fit(fa_plots.factor_scores),
-    "biplot": _of_the_fit(fa_plots.biplot),
+    "factorScore": _of_the_fit(fa.factor_scores),
+    "biplot": _of_the_fit(fa.biplot),
     "dd": distances,
     "comparison": comparison,
 }

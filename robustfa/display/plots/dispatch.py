@@ -8,10 +8,9 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import check_choice, check_keywords
-from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Figure
-from robustfa.display.fonts import Lettering
-from robustfa.display.labels import labels_of, place_labels
+from robustfa.display.plots import canvas
+from robustfa.display.plots.canvas import Axes, Figure
+from robustfa.display.plots.lettering import Lettering, labels_of, place_labels
 from robustfa.errors import RobustFaError, collected
 
 Plot = Callable[..., "Axes | Figure"]

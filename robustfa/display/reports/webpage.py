@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from robustfa.display.dispatch import Plot, decorated
-from robustfa.display.page import Block, Grid, to_html
+from robustfa.display.plots.dispatch import Plot, decorated
+from robustfa.display.text.blocks import Block, Grid, to_html
 from robustfa.errors import RobustFaError, collected
 
 STYLE = """

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from robustfa.cov.base import Cov, fitted, takes_of
 from robustfa.cov.cellmcd import CovCellMcd
-from robustfa.display import canvas
-from robustfa.display.canvas import Axes
-from robustfa.display.names import shortened, width
+from robustfa.display.plots import canvas
+from robustfa.display.plots.canvas import Axes
+from robustfa.display.text.names import shortened, width
 from robustfa.errors import Remedy, RobustFaError
 from robustfa.numerics import Array
 

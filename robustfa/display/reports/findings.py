@@ -8,20 +8,15 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis.evidence import NOTABLE, SALIENT
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.diagnostics.count import FactorCount
-from robustfa.display.names import shortened
+from robustfa.display.text.names import shortened
 from robustfa.errors import Message, Remedy, RobustFaError, Spelling, collected, listing
 from robustfa.fa.base import between_factors
 from robustfa.fa.refit import rotate
 from robustfa.fa.rotation import OBLIQUE
 from robustfa.numerics import chisq
-
-SALIENT = 0.3
-"""A standardised loading, or a correlation of factors, from this size counts."""
-
-NOTABLE = 0.15
-"""A loading that moves by this much between the two fits has changed."""
 
 SAME_FACTOR = 0.95
 MOST_NAMES = 15

@@ -1,17 +1,28 @@
 """How diagnostics print."""
 
+import pandas as pd
+
 from robustfa import generics
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
+from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import InfluenceFunction
 from robustfa.diagnostics.parallel import ParallelAnalysis
-from robustfa.display.page import Block, Grid, Text, blocks, named
-from robustfa.display.texts import call_block, estimate_of, labels_block
-from robustfa.display.usage import caveat, is_as_in_r, usage
+from robustfa.diagnostics.reliability import Reliability
+from robustfa.display.text.blocks import Block, Grid, Text, blocks, named
+from robustfa.display.text.fits import (
+    call_block,
+    caveat,
+    estimate_of,
+    is_as_in_r,
+    labels_block,
+    usage,
+)
+from robustfa.errors import listing
 from robustfa.fa.base import factors_of
 
 
@@ -107,3 +118,54 @@ def _comparison(obj: Comparison) -> list[Block]:
         labels_block(obj.rows.index, f"Rows that {rows}, farthest first"),
         *usage(estimate_of(obj.classical), estimate_of(obj.robust)),
     ]
+
+
+# How the number of factors, and their reliability, print.
+
+
+@blocks.register
+def _count(obj: FactorCount) -> list[Block]:
+    lines = [f"{obj.factors or 'No'} factor{'s' * (obj.factors != 1)}, by {obj.rule}."]
+    if obj.replicates:
+        lines.append(
+            f"Eigenvalues must exceed the {100 * obj.level:g}% limit from {obj.replicates} noise "
+            f"samples, under {obj.cov_control or 'the classical estimator'}."
+        )
+    if obj.cov_fit is not None and obj.replicates and obj.effective_n != obj.cov_fit.n_obs:
+        lines.append(f"The estimate is worth about {obj.effective_n:,} rows, the n of EKC and BIC.")
+    omitted = obj.omitted
+    for reason in dict.fromkeys(omitted.values()):
+        names = ", ".join(name for name in omitted if omitted[name] == reason)
+        lines.append(f"Left out, because {reason}: {names}.")
+    return [
+        Text("\n".join(lines), "Number of factors"),
+        named(obj.counts, "By rule"),
+        *usage(obj.cov_fit),
+    ]
+
+
+@blocks.register
+def _reliability(obj: Reliability) -> list[Block]:
+    items = obj.items
+    lines = [
+        f"{factor}: {_keyed(items[items['factor'] == factor])}."
+        for factor in obj.alpha.index
+        if (items["factor"] == factor).any()
+    ]
+    lines.append(
+        f"An item goes with its largest loading, if that is at least {obj.cutoff:g}."
+        + " A minus marks one that is reversed." * bool((items["sign"] < 0).any())
+    )
+    lines += [f"{factor} has {note}." for factor, note in obj.notes.items()]
+    if obj.ordinal:
+        lines.append(
+            "These are ordinal reliabilities, from polychoric correlations; those of the summed "
+            "answers are lower."
+        )
+    table = pd.DataFrame({"alpha": obj.alpha, "omega": obj.omega}).T
+    return [Grid(table, "Reliability", decimals=3), Text("\n".join(lines), "Items")]
+
+
+def _keyed(items: pd.DataFrame) -> str:
+    names = (f"{'-' * (sign < 0)}{name}" for name, sign in items["sign"].items())
+    return listing(names)

@@ -11,11 +11,11 @@ from robustfa.analysis.record import AnyFit, of_fit
 from robustfa.arguments import spell_checked
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.eif import Eif
-from robustfa.display import analysis_texts as texts
-from robustfa.display.analysis_plots import PLOTS
-from robustfa.display.findings import View, findings
-from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks, to_html
-from robustfa.display.webpage import LONG, bullets, document, folded, image, plots
+from robustfa.display.plots.analysis import PLOTS
+from robustfa.display.reports import sections as texts
+from robustfa.display.reports.findings import View, findings
+from robustfa.display.reports.webpage import LONG, bullets, document, folded, image, plots
+from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Text, blocks, to_html
 from robustfa.errors import ArgumentError, RobustFaError, collected, in_python
 from robustfa.fa.base import Fa
 from robustfa.fa.fits import FaClassic, FaCov, solved

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa.arguments import check_count
-from robustfa.display.labels import LABEL_SIZE as LABEL_SIZE
-from robustfa.display.labels import label_points
-from robustfa.display.names import LONGEST_NAME, shortened, width
-from robustfa.display.names import literal as literal
+from robustfa.display.plots.lettering import LABEL_SIZE as LABEL_SIZE
+from robustfa.display.plots.lettering import label_points
+from robustfa.display.text.names import LONGEST_NAME, shortened, width
+from robustfa.display.text.names import literal as literal
 from robustfa.errors import RobustFaError
 from robustfa.numerics import Array
 

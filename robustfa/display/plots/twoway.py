@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Choices, Figure
-from robustfa.display.cell_plots import draw_cells
-from robustfa.display.dispatch import Plot, register
-from robustfa.display.fa_plots import FA_PLOTS, draw_biplot
+from robustfa.display.plots import canvas
+from robustfa.display.plots.canvas import Axes, Choices, Figure
+from robustfa.display.plots.cells import draw_cells
+from robustfa.display.plots.dispatch import Plot, register
+from robustfa.display.plots.fa import FA_PLOTS, draw_biplot
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import factor_names
 from robustfa.twoway.cells import flag_cutoff

@@ -11,10 +11,10 @@ from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.findings import LONGEST_NAME, SALIENT, View, findings
-from robustfa.display.names import one_line, shortened
-from robustfa.display.page import MOST_ROWS, Block, Grid, Text, blocks
-from robustfa.display.texts import arranged, factor_correlations, labels_block
+from robustfa.display.reports.findings import LONGEST_NAME, SALIENT, View, findings
+from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Text, blocks
+from robustfa.display.text.fits import arranged, factor_correlations, labels_block
+from robustfa.display.text.names import one_line, shortened
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import worst_first

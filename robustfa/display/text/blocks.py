@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa import generics
-from robustfa.display.names import one_line, width
+from robustfa.display.text.names import one_line, width
 from robustfa.numerics import Array
 
 WIDTH = 80

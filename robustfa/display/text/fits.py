@@ -1,19 +1,33 @@
 """How fits print."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_count, check_flag, check_number, spell_checked
-from robustfa.cov.base import Cov, SummaryCov, fitted
+from robustfa.cov.base import Cov, SummaryCov, fitted, takes_of
 from robustfa.cov.cellmcd import CovCellMcd
+from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.polychoric import CovPolychoric
-from robustfa.display.page import Block, Grid, Text, Vector, blocks, format_numbers, named, to_text
-from robustfa.display.usage import caveat, is_as_in_r, usage
-from robustfa.errors import listing
+from robustfa.cov.robust import CovRobust
+from robustfa.display.text.blocks import (
+    Block,
+    Grid,
+    Text,
+    Vector,
+    blocks,
+    format_numbers,
+    named,
+    to_text,
+)
+from robustfa.errors import RobustFaError, listing
 from robustfa.fa.base import Fa, SummaryFa, factors_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
+from robustfa.frames.r_helpers import NamedList
+from robustfa.frames.transfo import Transfo
 from robustfa.twoway.cells import cell_table
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
@@ -215,3 +229,118 @@ def myFaPrint(object: Fa, print_x: bool = False) -> None:
     """Print a fit, as `show` and `print` do; with `print_x`, its scores too."""
     scores = object.scores if print_x else None
     print(to_text(blocks(object) + ([] if scores is None else [Grid(scores, "Scores")])))
+
+
+# What a printout says of the rows and cells behind an estimate, and of tests that need more.
+
+
+TITLE = "Rows and cells"
+
+
+def is_as_in_r(fit: Cov | None) -> bool:
+    """Whether R has the estimator's kind, so that its printout of a complete table is R's."""
+    control = None if fit is None else fitted(fit).control
+    finite_sample = isinstance(control, CovControlMcd) and control.reweighting != "chisq"
+    return not (takes_of(control).gaps or finite_sample)
+
+
+def usage(*fits: Cov | None) -> list[Block]:
+    """How many rows and cells one fit used, or a classical and a robust one, if that needs saying."""
+    known = [fit for fit in fits if fit is not None]
+    if all(is_as_in_r(fit) and fit.n_obs == len(fitted(fit).table.index) for fit in known):
+        return []
+    lines = [_counts(fit) for fit in known]
+    if len(set(lines)) == 1:
+        return [Text(lines[0], TITLE)]
+    return [Text(f"Classical: {lines[0]}\nRobust: {lines[1]}", TITLE)]
+
+
+def _counts(fit: Cov) -> str:
+    total, cells = len(fitted(fit).table.index), fit.n_obs * len(fit.center)
+    rows = f"All {total:,}" if fit.n_obs == total else f"{fit.n_obs:,} of {total:,}"
+    text = f"{rows} rows are used, with {fit.n_cells:,} cells"
+    text += f"; {_are(cells - fit.n_cells, 'more')} missing." if cells > fit.n_cells else "."
+    if isinstance(fit, CovCellMcd):
+        text += f" Of those used, {_are(len(fit.cells), 'cell', 's')} flagged and set aside."
+    if isinstance(fit, CovRobust) and fit.wt is not None and _screens(fit):
+        text += f" {_are(int((fit.wt == 0).sum()), 'row', 's')} screened out of the estimate."
+    return text
+
+
+def _screens(fit: Cov) -> bool:
+    return bool(getattr(fitted(fit).control, "screen", False))
+
+
+def _are(count: int, noun: str, plural: str = "") -> str:
+    return f"1 {noun} is" if count == 1 else f"{count:,} {noun}{plural} are"
+
+
+def caveat(fit: Cov | None) -> str | None:
+    """Why normal theory does not give the distribution of a test, as the end of a sentence."""
+    if fit is None:
+        return None
+    table = fitted(fit).table
+    if table.takes.ordinal:
+        return "do not hold for polychoric correlations"
+    causes = ["for a robust covariance"] * (not generics.isClassic(fit))
+    causes += ["with missing cells"] * table.has_gaps
+    return f"are not calibrated {', nor '.join(causes)}" if causes else None
+
+
+# The printout of `transfo`.
+
+
+@blocks.register
+def _transfo(obj: Transfo) -> list[Block]:
+    seen = obj.Y.notna()
+    table = pd.DataFrame(
+        {
+            "type": obj.ttypes,
+            "lambda": obj.lambdahats,
+            "outlying": seen.sum() - obj.weights.sum(),
+            "missing": (~seen).sum(),
+        }
+    )
+    return [
+        Text(f"Transformation to central normality: {len(seen)} rows, {len(table)} column(s)."),
+        Grid(table, decimals=3),
+        Text(
+            "YJ is Yeo-Johnson and BC is Box-Cox. A lambda of 1 keeps a column's shape; a lower "
+            "one draws in a long right tail, and a higher one a long left tail. The transformed "
+            "data are in Y."
+        ),
+    ]
+
+
+# R's robustfa's `detail`, which shows what an object is made of.
+
+
+def detail(x: object) -> NamedList:
+    """What an object is: `x`, `isS4`, `isObject`, `class` and `attributes`.
+
+    `isS4` is true for our fits and controls, and `attributes` holds their slots.
+
+    Examples
+    --------
+    >>> from robustfa import CovControlOgk, detail
+    >>> detail(CovControlOgk())["class"], detail(CovControlOgk()).attributes["beta"]
+    ('CovControlOgk', 0.9)
+    """
+    ours = any(cls.__module__.startswith("robustfa.") for cls in type(x).__mro__)
+    attributes: dict[str, object] = {}
+    if isinstance(x, Mapping):
+        attributes["names"] = list(x)
+    elif ours:
+        for name in (name for name in dir(x) if not name.startswith("_")):
+            try:
+                attributes[name] = getattr(x, name)
+            except RobustFaError as error:
+                attributes[name] = f"Not available: {error}"
+        attributes = {name: value for name, value in attributes.items() if not callable(value)}
+    elif isinstance(x, pd.DataFrame):
+        attributes = {"dim": x.shape, "names": x.columns, "row_names": x.index}
+    elif isinstance(x, np.ndarray):
+        attributes = {"dim": x.shape}
+    labelled = isinstance(x, pd.DataFrame | pd.Series)
+    facts = {"x": x, "isS4": ours, "isObject": ours or labelled, "class": type(x).__name__}
+    return NamedList(**facts, attributes=attributes)

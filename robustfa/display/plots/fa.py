@@ -8,13 +8,13 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_choice
-from robustfa.display import canvas
-from robustfa.display.canvas import Axes, Choices, Figure
-from robustfa.display.cell_plots import estimator_cells
-from robustfa.display.cov_plots import distance_distance
-from robustfa.display.dispatch import Plot, register
-from robustfa.display.labels import label_points
-from robustfa.display.texts import arranged
+from robustfa.display.plots import canvas
+from robustfa.display.plots.canvas import Axes, Choices, Figure
+from robustfa.display.plots.cells import estimator_cells
+from robustfa.display.plots.cov import distance_distance
+from robustfa.display.plots.dispatch import Plot, register
+from robustfa.display.plots.lettering import label_points
+from robustfa.display.text.fits import arranged
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa, factor_names, factors_of
 from robustfa.fa.combinations import Combination, Combinations
