@@ -23,10 +23,17 @@ from robustfa.errors import (
 )
 from robustfa.frames.table import Table, Takes, cell_list, without
 from robustfa.numerics import Array
-from robustfa.numerics.cells.bad_rows import screen
-from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT, descend, objective, path, prices
+from robustfa.numerics.cells.bad_rows import without_bad_rows
+from robustfa.numerics.cells.cellmcd import (
+    MARGINAL_LIMIT,
+    Rule,
+    bad_as_a_whole,
+    descend,
+    objective,
+    path,
+    prices,
+)
 from robustfa.numerics.cells.conditional import complete, predictions
-from robustfa.numerics.cells.judging import Rule, bad_as_a_whole
 from robustfa.numerics.cells.start import initial_normal
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.linalg import correlation
@@ -207,9 +214,11 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
     final, kept = judge.scatter(correlation(normal.cov)), None
     method = f"Cellwise MCD(alpha={control.alpha:g}, quant={control.quant:g})"
     if control.screen:
-        screened = screen(z, judge.rule, control.quant, control.lmin, control.crit, control.noCits)
-        final = CellJudge(screened.rule, location, scale).scatter(screened.rule.normal.cov)
-        kept, converged = screened.kept, screened.converged
+        refit = without_bad_rows(
+            z, judge.rule, control.quant, control.lmin, control.crit, control.noCits
+        )
+        final = CellJudge(refit.rule, location, scale).scatter(refit.rule.normal.cov)
+        kept, converged = refit.kept, refit.converged
         method += ", with rows screened"
     return Estimate(
         method=method,

@@ -13,12 +13,13 @@ from robustfa.cov.robust import CovRobust
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.univariate import Standardized, median
-from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
 from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.reweighting import reweight, subset_size
 from robustfa.numerics.subsets.search import (
     LARGE,
     Candidates,
+    Cloud,
+    Ellipsoids,
     coverage,
     nsamp_field,
     number_of_starts,

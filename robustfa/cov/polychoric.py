@@ -25,7 +25,7 @@ from robustfa.errors import (
 from robustfa.frames.table import Table, Takes, check_size, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import EIGENVALUE_FLOOR
-from robustfa.numerics.ordinal.careless import Polychoric, polychoric, screened
+from robustfa.numerics.ordinal.careless import Polychoric, polychoric, without_careless
 from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of, off_scale
 from robustfa.numerics.ordinal.pairs import Discounting
 from robustfa.numerics.ordinal.persons import as_distances
@@ -87,7 +87,7 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
         _check_together(table, crossed.together)
         rule = Discounting(control.c, cautious=control.screen)
         raw = polychoric(scales, levels, crossed, rule)
-        final = screened(raw, rule) if control.screen else raw
+        final = without_careless(raw, rule) if control.screen else raw
         _warn_of_table(table)
         _warn_of_pairs(table.columns, final)
         _warn_of_repair(table.columns, final)

@@ -15,9 +15,8 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.loops import blocks, progress
 from robustfa.numerics.scales.univariate import Standardized, median
-from robustfa.numerics.subsets.batch import Cloud
 from robustfa.numerics.subsets.hyperplanes import require_untied
-from robustfa.numerics.subsets.search import subset_batches
+from robustfa.numerics.subsets.search import Cloud, subset_batches
 
 FEWEST_DIRECTIONS = 1000
 

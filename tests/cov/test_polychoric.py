@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from robustfa import ConvergenceWarning, FaCov, RobustFaError, RobustFaWarning, data, predict
 from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
 from robustfa.generics import isClassic
-from robustfa.numerics.ordinal import descent
+from robustfa.numerics.ordinal import contingency
 from tests.support import ROOT, factor_data, recorded, tolerating
 
 ROBCAT = json.loads((ROOT / "tests/reference/cells.json").read_text())["polychoric"]
@@ -199,7 +199,7 @@ def test_an_indefinite_matrix_is_repaired_with_a_warning():
 
 
 def test_a_pair_that_does_not_converge_is_named(monkeypatch):
-    monkeypatch.setattr(descent, "MOST_STEPS", 1)
+    monkeypatch.setattr(contingency, "MOST_STEPS", 1)
     with pytest.warns(ConvergenceWarning, match="not converged.*a with b"):
         CovPolychoric(people_of(ROBCAT[1]["counts"]))
 

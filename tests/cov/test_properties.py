@@ -13,7 +13,7 @@ import robustfa as rf
 from robustfa.numerics import chisq
 from robustfa.numerics.scales import qn
 from robustfa.numerics.scales import univariate as scales
-from robustfa.numerics.subsets import batch, concentration, search, starts
+from robustfa.numerics.subsets import concentration, search, starts
 from tests.support import ESTIMATORS, assert_same_matrix, factor_data, tolerating
 
 NOT_AFFINE = {"ogk", "detmcd", "mrcd"}
@@ -95,7 +95,7 @@ def test_mcd_on_each_side_of_a_huge_table(side):
 def test_rows_too_many_for_stored_products(name, monkeypatch):
     x = factor_data(150, 4)
     stored = rf.CovRobust(x, name)
-    monkeypatch.setattr(batch, "PRODUCT_CELLS", 0)
+    monkeypatch.setattr(search, "PRODUCT_CELLS", 0)
     assert_allclose(rf.CovRobust(x, name).cov, stored.cov, atol=1e-6)
 
 

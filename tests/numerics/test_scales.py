@@ -13,10 +13,9 @@ from robustfa.numerics.scales import qn as qn_module
 from robustfa.numerics.scales import univariate
 from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import median, tau
-from robustfa.numerics.subsets.batch import Cloud
 from robustfa.numerics.subsets.concentration import c_steps, settle
 from robustfa.numerics.subsets.reweighting import small_sample_factor
-from robustfa.numerics.subsets.search import random_subsets, smallest
+from robustfa.numerics.subsets.search import Cloud, random_subsets, smallest
 from tests.support import details
 
 

@@ -16,9 +16,8 @@ import attrs
 import numpy as np
 
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.cellmcd import prices
+from robustfa.numerics.cells.cellmcd import REJECTION_LEVEL, Axis, Rule, Verdict, prices
 from robustfa.numerics.cells.conditional import Normal, complete, predictions
-from robustfa.numerics.cells.judging import REJECTION_LEVEL, Axis, Rule, Verdict
 from robustfa.numerics.loops import progress
 from robustfa.numerics.subsets.reweighting import FiniteSample, reweighting_cutoff, subset_size
 from robustfa.numerics.subsets.search import smallest
@@ -39,7 +38,7 @@ GROUP_DEVIATIONS = 4
 
 
 @attrs.frozen(eq=False)
-class Screened:
+class Refit:
     """The final rule, the mask (n,) of the rows that it keeps, and whether EM converged."""
 
     rule: Rule
@@ -57,9 +56,9 @@ class _Round:
     used: Array
 
 
-def screen(
+def without_bad_rows(
     z: Array, first: Rule, level: float, floor: float, tolerance: float, max_steps: int
-) -> Screened:
+) -> Refit:
     """Screen z (n, p) after cellMCD, whose rule is `first`. No cell is flagged below `level`."""
     state = _from_surest_half(z, attrs.evolve(first, marginal=False), level, floor)
     for _ in progress(range(ROUNDS), "Screening"):
@@ -70,7 +69,7 @@ def screen(
         if converged := bool(np.abs(normal.cov - previous.cov).max() < tolerance):
             break
     state = _judged(z, state, normal, level)
-    return Screened(state.rule, state.kept, converged)
+    return Refit(state.rule, state.kept, converged)
 
 
 def _from_surest_half(z: Array, first: Rule, level: float, floor: float) -> _Round:

@@ -35,7 +35,7 @@ def polychoric(
     return Polychoric(pairs, model, np.ones(len(levels), bool))
 
 
-def screened(fit: Polychoric, rule: Discounting) -> Polychoric:
+def without_careless(fit: Polychoric, rule: Discounting) -> Polychoric:
     """Improve a fit to all the people. Each round judges every one of them afresh."""
     for done in range(MOST_ROUNDS):
         model = fit.model

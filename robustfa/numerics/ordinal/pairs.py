@@ -8,8 +8,13 @@ import scipy
 
 from robustfa.numerics import Array
 from robustfa.numerics.loops import blocks
-from robustfa.numerics.ordinal.contingency import interval_means, thresholds_of
-from robustfa.numerics.ordinal.descent import THINNEST, Descent, descend
+from robustfa.numerics.ordinal.contingency import (
+    THINNEST,
+    Descent,
+    descend,
+    interval_means,
+    thresholds_of,
+)
 from robustfa.numerics.ordinal.levels import Crossed
 
 LARGEST_CAP = 1e9

@@ -13,8 +13,16 @@ import numpy as np
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.loops import progress
-from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
-from robustfa.numerics.subsets.search import LARGE, Candidates, coverage, sampled, search, smallest
+from robustfa.numerics.subsets.search import (
+    LARGE,
+    Candidates,
+    Cloud,
+    Ellipsoids,
+    coverage,
+    sampled,
+    search,
+    smallest,
+)
 
 FIRST_STEPS = 2
 """C-steps that every start gets before the best are chosen."""

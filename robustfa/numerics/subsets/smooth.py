@@ -14,8 +14,15 @@ from robustfa.numerics.linalg import COLLAPSED, Degenerate, Ellipsoid, moments
 from robustfa.numerics.loops import progress
 from robustfa.numerics.scales.rho import BIWEIGHT, TINY, Loss, m_scale
 from robustfa.numerics.scales.univariate import median
-from robustfa.numerics.subsets.batch import Cloud, Ellipsoids
-from robustfa.numerics.subsets.search import Candidates, random_subsets, refine_all, sampled, search
+from robustfa.numerics.subsets.search import (
+    Candidates,
+    Cloud,
+    Ellipsoids,
+    random_subsets,
+    refine_all,
+    sampled,
+    search,
+)
 
 FIRST_STEPS, FINAL_STEPS = 2, 12
 FINALISTS = 10
