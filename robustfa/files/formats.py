@@ -9,15 +9,13 @@ from pathlib import Path
 import attrs
 
 from robustfa.errors import Remedy, RobustFaError
-from robustfa.files.aligned import aligned
-from robustfa.files.columns import Reading, assembled
-from robustfa.files.decoding import decode
-from robustfa.files.delimited import delimited
-from robustfa.files.layout import layout
+from robustfa.files import unpacking
+from robustfa.files.layout.body import layout
 from robustfa.files.options import Options
-from robustfa.files.rows import Rows
-from robustfa.files.source import Source
-from robustfa.files.unpack import content, pick
+from robustfa.files.raw_tables import Rows, Source
+from robustfa.files.text.decoding import decode
+from robustfa.files.text.splitting import aligned, delimited
+from robustfa.files.values.assembly import Reading, assembled
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -37,17 +35,15 @@ STATISTICAL = {
 
 def read_file(path: Path, options: Options) -> Reading:
     # In two steps, so that the bytes and the rows are let go before the numbers are made.
-    found = _found(content(path), path.name, options)
+    found = _found(unpacking.content(path), path.name, options)
     return found if isinstance(found, Reading) else assembled(found, options)
 
 
 def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Source | Reading:
     """A matrix, which is read at once, or else the file's columns."""
     if raw.startswith(ZIP):
-        from robustfa.files import archive
-
-        names = archive.names_in(raw)
-        if form := archive.workbook_format(names):
+        names = unpacking.names_in(raw)
+        if form := unpacking.workbook_format(names):
             return _in_workbook(raw, form, options)
         if zipped:
             raise RobustFaError("It is an archive within an archive; unpack it first.")
@@ -57,20 +53,20 @@ def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Sou
     source = _typed(raw, name, options)
     if source is None:
         return _in_text(raw, options)
-    from robustfa.files.printed import matrix_in_columns
+    from robustfa.files.matrices.search import matrix_in_columns
 
     return matrix_in_columns(source, options) or source
 
 
 def _typed(raw: bytes, name: str, options: Options) -> Source | None:
     if raw.startswith(R_DATA) or (raw.startswith(R_TEXT) and name.lower().endswith(".rds")):
-        from robustfa.files.rfiles import read_r
+        from robustfa.files.binary.statistics_files import read_r
 
         return read_r(raw, options)
     form = next((form for form, start in STATISTICAL.items() if re.match(start, raw)), None)
     if form is None and not raw.startswith(PARQUET):
         return None
-    from robustfa.files.typed import read_parquet, read_statistical
+    from robustfa.files.binary.statistics_files import read_parquet, read_statistical
 
     return read_parquet(raw) if form is None else read_statistical(raw, form, options)
 
@@ -78,13 +74,13 @@ def _typed(raw: bytes, name: str, options: Options) -> Source | None:
 def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | None:
     if not rows.may_be_square():
         return None
-    from robustfa.files.printed import matrix_in_rows
+    from robustfa.files.matrices.search import matrix_in_rows
 
     return matrix_in_rows(rows, options, spaced)
 
 
 def _in_workbook(raw: bytes, form: str, options: Options) -> Source | Reading:
-    from robustfa.files.workbook import workbook_rows
+    from robustfa.files.binary.workbooks import workbook_rows
 
     rows = workbook_rows(raw, form, options)
     return _matrix(rows, options) or layout(rows, options, sep="")
@@ -102,20 +98,18 @@ def _in_text(raw: bytes, options: Options) -> Source | Reading:
 
 def _in_archive(raw: bytes, names: list[str], options: Options) -> Source | Reading:
     """`table` names a file, a sheet of the only file, or both as "file:sheet"."""
-    from robustfa.files import archive
-
-    tables = archive.tables_among(names)
+    tables = unpacking.tables_among(names)
     given, _, inner = (options.table or "").partition(":")
     if given in names:
         name = given
     else:
         name, inner = (
-            pick([] if given and tables[1:] else tables, tables, "files"),
+            unpacking.pick([] if given and tables[1:] else tables, tables, "files"),
             options.table or "",
         )
     try:
         within = attrs.evolve(options, table=inner or None)
-        return _found(archive.member(raw, name), name, within, zipped=True)
+        return _found(unpacking.member(raw, name), name, within, zipped=True)
     except RobustFaError as error:
         parts = (
             Remedy(table=f"{name}:{part.values['table']}")

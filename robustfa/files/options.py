@@ -6,8 +6,8 @@ import attrs
 
 from robustfa.arguments import check_choice, check_count, check_flag
 from robustfa.errors import Remedy, RobustFaError, Setting, check_known
+from robustfa.files.cells import plain
 from robustfa.files.messages import UnknownColumnError
-from robustfa.files.scales import plain
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 

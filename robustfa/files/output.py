@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import RobustFaError
-from robustfa.files.numbers import is_number
+from robustfa.files.cells import is_number
 from robustfa.frames.datasets import optional
 
 UNWRITABLE = re.compile(

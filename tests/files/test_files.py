@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import robustfa as rf
-from robustfa.files import unpack
+from robustfa.files import unpacking
 from tests.files.tables import CLEAN, GERMAN, PEOPLE, ROWS, SAMPLES, assert_table, workbook, zipped
 
 FORMS = {
@@ -198,7 +198,7 @@ def test_labels_option(read):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as stream:
-        stream.truncate(unpack.MOST_BYTES + 1)
+        stream.truncate(unpacking.MOST_BYTES + 1)
     with pytest.raises(rf.RobustFaError, match="limit of 512 MiB"):
         rf.read_table(tmp_path / "huge.csv")
 
@@ -209,7 +209,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
     ids=["gz", "bz2", "xz", "zip"],
 )
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch, compress):
-    monkeypatch.setattr(unpack, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(unpacking, "MOST_BYTES", 2**20)
     with pytest.raises(rf.RobustFaError, match="when unpacked"):
         read(compress(b"0" * 2**21))
 

@@ -14,7 +14,8 @@ import pyreadstat
 import pytest
 
 import robustfa as rf
-from robustfa.files import typed, unpack
+from robustfa.files import unpacking
+from robustfa.files.binary import statistics_files
 from tests.files.tables import (
     CLEAN,
     FAULTS,
@@ -202,13 +203,13 @@ def test_half_a_file_is_refused(read, name):
 
 @pytest.mark.parametrize("name", BINARY)
 def test_too_many_cells_are_refused(read, monkeypatch, name):
-    monkeypatch.setattr(unpack, "MOST_CELLS", 10)
+    monkeypatch.setattr(unpacking, "MOST_CELLS", 10)
     with pytest.raises(rf.RobustFaError, match="limit of 10 cells"):
         read(BINARY[name][1].read_bytes())
 
 
 def test_a_file_that_states_no_count_is_not_cut_short(read, saved, monkeypatch):
-    for module in (unpack, typed):
+    for module in (unpacking, statistics_files):
         monkeypatch.setattr(module, "MOST_CELLS", 40)
     with pytest.raises(rf.RobustFaError, match="limit of 40 cells"):
         read(saved("write_xport", likert()))
@@ -238,7 +239,7 @@ def test_styled_empty_cells_do_not_count(read, monkeypatch):
     for row in (*range(1, 9), 5000):
         book.active.cell(row, 16384).font = openpyxl.styles.Font(bold=True)
     book.save(stream)
-    monkeypatch.setattr(unpack, "MOST_CELLS", 100)
+    monkeypatch.setattr(unpacking, "MOST_CELLS", 100)
     assert_table(read(stream.getvalue()))
 
 

@@ -61,6 +61,11 @@ def shown(text: str) -> str:
     return text.replace(POINT, ".")
 
 
+def plain(answer: str) -> str:
+    """An answer without its capitals, and the variations of spacing and punctuation."""
+    return " ".join(re.sub(r"[_,.]", " ", answer).replace("’", "'").casefold().split())
+
+
 def blanked(cells: Iterable[str], missing: Collection[str]) -> str:
     """Cells, joined by newlines, with the missing ones made empty."""
     return "\n".join(["" if cell in missing else cell for cell in cells])

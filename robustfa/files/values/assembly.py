@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from robustfa.errors import Remedy, RobustFaError, check_known, listing
-from robustfa.files import answers, codes, summaries
-from robustfa.files.labels import Candidates, as_index, is_identifier
-from robustfa.files.layout import mostly_numbers
+from robustfa.files.cells import is_number, shown
+from robustfa.files.layout.body import mostly_numbers
+from robustfa.files.layout.headers import records
+from robustfa.files.layout.row_labels import Candidates, as_index, is_identifier
 from robustfa.files.messages import FileWarning
-from robustfa.files.numbers import is_number, shown
 from robustfa.files.options import Options
-from robustfa.files.parsing import Parser
-from robustfa.files.source import Column, Source
-from robustfa.files.surveys import records
+from robustfa.files.raw_tables import Column, Source
+from robustfa.files.values import answers, numbers, summary_rows
+from robustfa.files.values.numbers import Parser
 
 
 @attrs.frozen(eq=False)
@@ -67,9 +67,9 @@ def assembled(source: Source, options: Options) -> Reading:
         notes.append(FileWarning("Columns of words are left out.", *advice))
     table = _table(kept, coding, Parser(source, options, _headings(roles, source)), options)
     dropped = _summary_rows(table, roles, source)
-    notes += summaries.notes(dropped, roles.suspects, source, options)
+    notes += summary_rows.notes(dropped, roles.suspects, source, options)
     table = _without(table, dropped)
-    notes += codes.undeclared(kept, table, options)
+    notes += numbers.undeclared(kept, table, options)
     return Reading(_frame(table, kept, roles.label, dropped), [*source.notes, *notes])
 
 
@@ -77,7 +77,7 @@ def _roles(source: Source, options: Options) -> Roles:
     columns = source.columns
     numeric = {column for column in columns if _is_numeric(column, options)}
     labelling = [column for column in columns if column not in numeric or column is columns[0]]
-    suspects = summaries.suspects([*filter(None, [source.row_names]), *labelling], source.n)
+    suspects = summary_rows.suspects([*filter(None, [source.row_names]), *labelling], source.n)
     if columns[0] not in numeric and "".join(columns[0].pieces[-1:]).endswith("\n"):
         suspects.setdefault(source.n - 1, "")  # Totals may have no label.
     row_names = source.row_names or _corner(source, suspects)
@@ -188,7 +188,7 @@ def _table(
     columns: list[Column], coding: answers.Coding, parser: Parser, options: Options
 ) -> NDArray[np.float64]:
     """The values, with a row for each column."""
-    table, missing = np.empty((len(columns), parser.source.n)), codes.declared(options)
+    table, missing = np.empty((len(columns), parser.source.n)), numbers.declared(options)
     typed = [column for column in columns if column.pieces and column.name not in coding.numbers]
     decimal, faulty = parser.decimal_mark(typed), []
     for values, column in zip(table, columns):
@@ -210,10 +210,10 @@ def _table(
 
 def _summary_rows(table: NDArray[np.float64], roles: Roles, source: Source) -> list[int]:
     rows = {
-        *summaries.Summaries(table, roles.suspects).confirmed(),
+        *summary_rows.Summaries(table, roles.suspects).confirmed(),
         *_headings(roles, source).values(),
     }
-    return sorted(rows) or summaries.closing_rows(table)
+    return sorted(rows) or summary_rows.closing_rows(table)
 
 
 def _without(table: NDArray[np.float64], rows: list[int]) -> NDArray[np.float64]:

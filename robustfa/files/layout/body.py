@@ -7,13 +7,11 @@ from operator import itemgetter
 import attrs
 
 from robustfa.errors import Remedy, RobustFaError, Setting
-from robustfa.files.headers import Header, numbers_as_names, stacked
+from robustfa.files.cells import is_number, shown
+from robustfa.files.layout.headers import Header, numbers_as_names, stacked, survey_header
 from robustfa.files.messages import FileWarning
-from robustfa.files.numbers import is_number, shown
 from robustfa.files.options import Options
-from robustfa.files.rows import SAMPLE_ROWS, Row, Rows, spans
-from robustfa.files.source import Column, Source
-from robustfa.files.surveys import survey_header
+from robustfa.files.raw_tables import SAMPLE_ROWS, Column, Row, Rows, Source, spans
 
 MOST_TITLES = 10
 

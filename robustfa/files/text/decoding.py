@@ -95,13 +95,13 @@ def _guessed(raw: bytes) -> Decoded:
 
     A table has too few letters for a statistical detector to be trusted, so that only advises.
     """
-    from robustfa.files import alphabets
+    from robustfa.files.text import code_pages
 
     words = b" ".join(
         dict.fromkeys(m[0] for m in islice(_FOREIGN_WORD.finditer(raw), SAMPLE_WORDS))
     )
-    texts = {page: words.decode(page) for page in alphabets.PAGES if _is_valid(words, page)}
-    encoding, sure = alphabets.likeliest(texts)
+    texts = {page: words.decode(page) for page in code_pages.PAGES if _is_valid(words, page)}
+    encoding, sure = code_pages.likeliest(texts)
     if encoding is None or not _is_valid(raw, encoding):
         position = re.search(rb"[\x80-\xff]", raw)
         line = raw.count(b"\n", 0, position.start() if position else 0) + 1

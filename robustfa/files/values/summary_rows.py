@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from robustfa.files.cells import has_words
 from robustfa.files.messages import FileWarning
-from robustfa.files.numbers import has_words
 from robustfa.files.options import Options
-from robustfa.files.source import Column, Source
+from robustfa.files.raw_tables import Column, Source
 
 WORDS = {
     "total": r"(.* )?(sub-?)?total[es]?( .*)?|sum(me|a)?|somme|(ins)?gesamt.*|all|overall|合计|总计",

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.files.numbers import POINT, shown
+from robustfa.files.cells import POINT, shown
 from robustfa.files.options import MISSING
-from robustfa.files.source import DATES, Column
+from robustfa.files.raw_tables import DATES, Column
 
 _UNITS = (
     r"subj(ect)?|participant|resp(ondent|onse)?|case|person|patient|student|pupil|user|record|obs"

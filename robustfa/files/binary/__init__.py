@@ -1,0 +1,1 @@
+"""Workbooks and the files of statistics programs, each read through a library."""

@@ -1,0 +1,233 @@
+"""Rows of cells from a workbook: xlsx through openpyxl, xls and ods through calamine."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any
+from xml.parsers import expat
+
+from robustfa.errors import RobustFaError
+from robustfa.files.cells import UNCOMPUTED, is_number, stored
+from robustfa.files.options import Options
+from robustfa.files.raw_tables import Row, Rows, one_line
+from robustfa.files.unpacking import check_cells, pick
+from robustfa.frames.datasets import optional
+
+Sheet = Callable[[], Iterable[Sequence[object]]]
+"""Gives the values of each row of a sheet, from its first row and column."""
+
+
+def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
+    """The rows of the sheet that the user names, or of the only one with a table of numbers."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+            if form != "xlsx":
+                return _chosen(_calamine_sheets(raw, form), options)
+            with closing(Book(raw)) as book:
+                return _chosen(book.sheets(), options)
+    except (RobustFaError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # Damage shows as errors of many classes, and as Rust's panics.
+        if "password" in str(error).lower():
+            raise RobustFaError("It is protected by a password; save it without one.") from error
+        raise RobustFaError(
+            f"It is not a readable {form} file ({error}); save it again, or as CSV."
+        ) from error
+
+
+def _calamine_sheets(raw: bytes, form: str) -> dict[str, Sheet]:
+    calamine = optional("python_calamine", f"Reading {form} files")
+    marks = surveyed(raw) if form == "ods" else {}
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+
+    def sheet(name: str) -> Sheet:
+        def values() -> list[list[object]]:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for (i, j), mark in marks.get(name, {}).items():
+                rows += [[] for _ in range(i + 1 - len(rows))]
+                rows[i] += [""] * (j + 1 - len(rows[i]))
+                rows[i][j] = mark
+            return list(rows)
+
+        return values
+
+    return {name: sheet(name) for name in book.sheet_names}
+
+
+def _chosen(sheets: dict[str, Sheet], options: Options) -> Rows:
+    wanted = {
+        name: _rows(sheet, options)
+        for name, sheet in sheets.items()
+        if options.table in (None, name)
+    }
+    samples = {name: rows.sample() for name, rows in wanted.items()}
+    tables = [
+        name for name in wanted if sum(any(map(is_number, r.cells)) for r in samples[name]) > 1
+    ]
+    worded = [name for name in wanted if sum(row.filled > 1 for row in samples[name]) > 2]
+    return wanted[pick(tables or worded or list(wanted)[:1], list(sheets), "sheets")]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return stored(value)
+    if type(value) is datetime.date:  # One library gives a day with its midnight, and one without.
+        value = datetime.datetime.combine(value, datetime.time())
+    return "" if value is None else one_line(value).strip()
+
+
+def _rows(sheet: Sheet, options: Options) -> Rows:
+    """Empty cells count towards the size only between those that are filled."""
+    width = 0
+
+    def trimmed() -> Iterator[Row]:
+        nonlocal width
+        count = 0
+        for line, values in enumerate(sheet(), start=1):
+            cells = [] if line in options.skip else list(map(_text, values))
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                width, count = max(width, len(cells)), count + 1
+                check_cells(width * count)
+                yield Row(line, cells)
+
+    rows = Rows(trimmed())
+    return Rows(Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
+
+
+# The values of an xlsx file's sheets, with a mark for each formula that was never computed.
+
+
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+STEP = 256
+
+
+class Book:
+    def __init__(self, raw: bytes) -> None:
+        load = optional("openpyxl", "Reading xlsx files").load_workbook
+        self._load = lambda values: load(io.BytesIO(raw), read_only=True, data_only=values)
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+
+            def holds(part: str, pattern: re.Pattern[bytes]) -> bool:
+                members = (each for each in archive.infolist() if part in each.filename)
+                return any(
+                    pattern.search(archive.open(each).read(each.file_size)) for each in members
+                )
+
+            self._has_formulas = holds("sheet", _FORMULA)
+            # Libraries that cannot compute store 0, and ask the spreadsheet program to do it.
+            self._has_stand_ins = holds("workbook.xml", _RECALCULATE)
+        self._book = self._load(True)
+
+    def close(self) -> None:
+        self._book.close()
+
+    def sheets(self) -> dict[str, Callable[[], Iterable[Sequence[object]]]]:
+        return {sheet.title: partial(self._values, sheet) for sheet in self._book.worksheets}
+
+    def _values(self, sheet: Any) -> Iterator[list[object]]:
+        marked = self._uncomputed(sheet) if self._has_formulas else {}
+        for i, values in enumerate(_xlsx_rows(sheet, values_only=True)):
+            row = _trimmed(values)
+            for j in marked.get(i, ()):
+                row += [None] * (j + 1 - len(row))
+                row[j] = UNCOMPUTED
+            yield row
+
+    def _uncomputed(self, sheet: Any) -> dict[int, list[int]]:
+        """For each row, the columns whose formulas have no value, or a stand-in."""
+        empty, zero, computed = [], [], set()
+        with closing(self._load(False)) as book:
+            pairs = zip(
+                _xlsx_rows(book[sheet.title], values_only=True),
+                _xlsx_rows(sheet, values_only=False),
+            )
+            for i, (written, cells) in enumerate(pairs):
+                for j, (formula, cell) in enumerate(zip(_trimmed(written), cells)):
+                    if formula == cell.value:
+                        continue
+                    if cell.value is None and cell.data_type == "n":  # A computed "" is text.
+                        empty.append((i, j))
+                    elif cell.value in (0, None):
+                        zero.append((i, j))
+                    else:
+                        computed.add(j)
+        result: dict[int, list[int]] = {}
+        for i, j in empty + [(i, j) for i, j in zero if self._has_stand_ins and j not in computed]:
+            result.setdefault(i, []).append(j)
+        return result
+
+
+def _xlsx_rows(sheet: Any, values_only: bool) -> Iterable[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # The stated size is often wrong.
+    rows: Iterable[tuple[Any, ...]] = sheet.iter_rows(values_only=values_only)
+    return rows
+
+
+def _trimmed(values: Sequence[object]) -> list[object]:
+    """Without most of the thousands of empty cells that a style can add to each row."""
+    filled, end = len(values) - values.count(None), STEP
+    while len(values[:end]) - values[:end].count(None) < filled:
+        end *= 2
+    return list(values[:end]) if filled else []
+
+
+# What calamine does not tell of an ods file: its size, before it is read, and its uncomputed
+# formulas.
+
+
+Marks = dict[tuple[int, int], str]
+
+
+class _Survey:
+    """Follows the rows and cells, any of which may be repeated millions of times."""
+
+    def __init__(self) -> None:
+        self.marks: dict[str, Marks] = {}
+        self._sheet: Marks = {}
+        self._open: tuple[int, int] | None = None
+        self._earlier = self._height = self._width = self._row = self._rows = self._column = 0
+
+    def start(self, tag: str, given: dict[str, str]) -> None:
+        if tag == "table:table":
+            self._sheet = self.marks[given.get("table:name", "")] = {}
+            self._earlier += self._height * self._width
+            self._height = self._width = self._row = self._rows = 0
+        elif tag == "table:table-row":
+            self._row, self._column = self._row + self._rows, 0
+            self._rows = int(given.get("table:number-rows-repeated", 1))
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self._cell(given)
+
+    def _cell(self, given: dict[str, str]) -> None:
+        place = self._row, self._column
+        self._column += int(given.get("table:number-columns-repeated", 1))
+        if "office:value-type" in given or "table:formula" in given:
+            self._height, self._width = self._row + self._rows, max(self._width, self._column)
+            check_cells(self._earlier + self._height * self._width)
+        if "table:formula" in given and "office:value-type" not in given:
+            self._sheet[place] = UNCOMPUTED
+            self._open = place
+        else:
+            self._open = None
+
+    def end(self, tag: str) -> None:
+        if tag == "text:p" and self._open:  # a computed "", which has no type
+            self._sheet.pop(self._open, None)
+
+
+def surveyed(raw: bytes) -> dict[str, Marks]:
+    """For each sheet, the formulas without a value. A file that spans too many cells is refused."""
+    survey, parser = _Survey(), expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = survey.start, survey.end
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive, archive.open("content.xml") as stream:
+        parser.ParseFile(stream)
+    return survey.marks

@@ -1,0 +1,1 @@
+"""Files that hold a correlation or covariance matrix, and no rows of data."""
