@@ -12,16 +12,15 @@ import pandas as pd
 
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.columns import CodeNote
-from robustfa.analysis.request import configured
-from robustfa.cov.base import CovControl
+from robustfa.analysis.inputs import Loaded, read_file, suited
+from robustfa.analysis.request import with_alpha
 from robustfa.display.reports.findings import View
 from robustfa.display.reports.report import page
 from robustfa.display.reports.sections import analysis_blocks, distance_table
 from robustfa.display.text.blocks import to_text
-from robustfa.errors import Message, RobustFaError, Setting, check_known, collected, listing
-from robustfa.files.messages import UnknownColumnError, WordsWarning
+from robustfa.errors import RobustFaError, check_known, collected
+from robustfa.files.messages import UnknownColumnError
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
-from robustfa.files.read import read_table
 from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
 
@@ -29,68 +28,30 @@ OWN_ORDER = (None, "classical", "em", "cellmcd", "polychoric")
 """With any other --estimator, the robust factors take the order and signs of the classical ones."""
 
 
-@attrs.frozen(eq=False)
-class Input:
-    """The table, the line of Python that makes it, and what the reader had to say."""
-
-    x: pd.DataFrame
-    code: str
-    notes: Sequence[Message] = ()
-    options: dict[str, Any] = attrs.field(factory=dict)
-
-    @property
-    def excluded(self) -> list[str]:
-        return self.options.get("exclude", [])
-
-
-def load(args: argparse.Namespace) -> Input:
+def load(args: argparse.Namespace) -> Loaded:
+    """The table that the flags name, from a file or a data set."""
     given = {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
     if args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file():
         return _dataset(args, set(given))
-    table = _excluding(args, given)
-    wanted = split_names(args.columns or [], [str(name) for name in table.x.columns])
-    if args.labels is None and set(wanted) - {*table.x.columns, *table.excluded}:
-        return _with_identifiers(args.source, table, wanted)
-    if args.estimator not in OWN_ORDER and not (args.columns or args.levels):
-        return _without_stray_words(args.source, table)
-    return table
+    table = _file(args, given)
+    for_measurements = args.estimator not in OWN_ORDER
+    return suited(args.source, table, _named_columns(args, table), for_measurements)
 
 
-def _file(path: str, options: dict[str, Any]) -> Input:
-    with collected() as notes:
-        x = read_table(path, **options)
-    arguments = [repr(path), *(f"{name}={value!r}" for name, value in options.items())]
-    return Input(x, f"x = read_table({', '.join(arguments)})", notes, options)
+def _named_columns(args: argparse.Namespace, table: Loaded) -> list[str] | None:
+    return args.columns and split_names(args.columns, [str(name) for name in table.x.columns])
 
 
-def _excluding(args: argparse.Namespace, given: dict[str, Any]) -> Input:
+def _file(args: argparse.Namespace, given: dict[str, Any]) -> Loaded:
     if not args.exclude:
-        return _file(args.source, given)
+        return read_file(args.source, given)
     try:
-        return _file(args.source, given | {"exclude": split_names(args.exclude)})
+        return read_file(args.source, given | {"exclude": split_names(args.exclude)})
     except UnknownColumnError as error:  # A name may have commas in it.
-        return _file(args.source, given | {"exclude": split_names(args.exclude, error.names)})
+        return read_file(args.source, given | {"exclude": split_names(args.exclude, error.names)})
 
 
-def _with_identifiers(path: str, table: Input, wanted: list[str]) -> Input:
-    """A column that looks like an identifier is data, if --columns names it."""
-    whole = _file(path, table.options | {"labels": False})
-    if table.x.index.name in wanted or len(whole.x) != len(table.x):
-        return whole
-    return attrs.evolve(whole, x=whole.x.set_axis(table.x.index))
-
-
-def _without_stray_words(path: str, table: Input) -> Input:
-    """Estimators for measurements take answers in words only where those are most of the table."""
-    names = [name for note in table.notes if isinstance(note, WordsWarning) for name in note.names]
-    if not names or table.x.shape[1] - len(names) < max(2, len(names)):
-        return table
-    table = _file(path, table.options | {"exclude": [*table.excluded, *names]})
-    text = f"The answers in words are left out, unless --columns names them: {listing(names)}."
-    return attrs.evolve(table, notes=[*table.notes, Message(text)])
-
-
-def _dataset(args: argparse.Namespace, given: set[str]) -> Input:
+def _dataset(args: argparse.Namespace, given: set[str]) -> Loaded:
     if misplaced := sorted(given - {"labels"}):
         raise RobustFaError(f"--{misplaced[0]} is for files, and {args.source} is a data set.")
     x, code, gone = data(args.source), f"x = data({args.source!r})", split_names(args.exclude or [])
@@ -99,30 +60,17 @@ def _dataset(args: argparse.Namespace, given: set[str]) -> Input:
         x, code = x.drop(columns=gone), f"{code}.drop(columns={gone!r})"
     if args.labels:
         x, code = x.set_index(args.labels), f"{code}.set_index({args.labels!r})"
-    return Input(x, code, options={"exclude": gone})
+    return Loaded(x, code, options={"exclude": gone})
 
 
-def estimator(args: argparse.Namespace) -> CovControl | str | None:
-    """--alpha is a setting of the estimator; by itself, of the MCD."""
-    if args.alpha is None:
-        return args.estimator
-    name = args.estimator or "mcd"
-    if name not in WITH_ALPHA:
-        raise RobustFaError(
-            Setting(alpha=args.alpha),
-            f" goes with the estimators {', '.join(WITH_ALPHA)}, not with {name}; leave it out.",
-        )
-    return configured(name, alpha=args.alpha, seed=args.seed or None)
-
-
-def analysed(args: argparse.Namespace, table: Input) -> View:
-    columns = args.columns and split_names(args.columns, [str(name) for name in table.x.columns])
-    with collected():  # The printout has them.
+def analysed(args: argparse.Namespace, table: Loaded) -> View:
+    columns = _named_columns(args, table)
+    with collected():  # The printout has the warnings.
         analysis = Analysis(
             table.x,
             args.factors,
             n_obs=args.n_obs,
-            estimator=estimator(args),
+            estimator=with_alpha(args.estimator, args.alpha, args.seed, WITH_ALPHA),
             method=args.method or "pca",
             rotation=args.rotation,
             transform=args.transform,
@@ -131,6 +79,7 @@ def analysed(args: argparse.Namespace, table: Input) -> View:
             cor=args.cor,
         )
     outcome = outcome_of(analysis)
+    # The reader has already spoken of codes for missing answers, with a flag as the remedy.
     notes = [note for note in outcome.notes if not isinstance(note, CodeNote)]
     outcome = attrs.evolve(outcome, notes=[*table.notes, *notes])
     return View(outcome, spelling(args), matched=args.estimator not in OWN_ORDER)
@@ -165,6 +114,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> str:
+    """Analyse the table, write the files that were asked for, and return the text to print."""
     _check_outputs(args)
     table = load(args)
     try:
@@ -172,7 +122,7 @@ def run(args: argparse.Namespace) -> str:
     except RobustFaError as error:
         if table.x.shape[1] > 1:
             raise
-        # What the reader left out is then the cause.
+        # With so few columns, the cause is what the reader left out.
         said = [part for note in table.notes[:3] for part in (" ", *note.cause)]
         raise RobustFaError(*error.args, *said) from None
     files: dict[Path, str | bytes] = {}

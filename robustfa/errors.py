@@ -1,4 +1,8 @@
-"""The library's errors and warnings."""
+"""The library's errors and warnings, and the advice that they give.
+
+A message is a sequence of prose, `Setting`s that it mentions, and `Remedy`s that it offers. The
+last two are data, so that each interface can write them in its own terms: see `Spelling`.
+"""
 
 import os
 import sys
@@ -6,13 +10,9 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Self
+from typing import Any, Self
 
-# What a message advises, as data: which arguments to change, and to what.
-#
-# A message is a sequence of prose, `Setting`s that it mentions, and `Remedy`s that it offers. Each
-# interface spells the last two in its own way, and drops a remedy that it cannot follow.
-
+import attrs
 
 CONTROL_NAMES = {
     "mcd": "CovControlMcd",
@@ -30,9 +30,8 @@ CONTROL_NAMES = {
 class Setting:
     """Arguments with their values.
 
-    Three names are special. `estimator` is a name as the command takes it, and what follows it
-    are its settings. `exclude` is a list of columns to leave out. `x` is a line of Python that
-    makes a better table.
+    Two names are special. `estimator` is a name as the command takes it, and the other arguments
+    are then its settings. `exclude` is a list of columns to leave out.
     """
 
     def __init__(self, **values: object) -> None:
@@ -47,33 +46,78 @@ class Remedy(Setting):
         self.note = note
 
 
+Part = str | Setting
+
+
 def more_steps(limit: int) -> int:
-    """The limit to advise for an iteration that has reached its own."""
+    """The limit to advise for an iteration that has reached its own.
+
+    The numbers are a judgement: generous, since a run that converges stops before its limit.
+    """
     return max(1000, 20 * limit)
 
 
-Part = str | Setting
-Spelling = Callable[[Mapping[str, object]], str | None]
+def _keyword(name: str, value: object) -> str:
+    return f"{name}={value!r}"
 
 
-def keywords(values: Mapping[str, object]) -> str:
-    return ", ".join(f"{name}={value!r}" for name, value in values.items())
+def drop_columns(names: list[Any]) -> str:
+    return f"x.drop(columns={names!r})"
 
 
-def in_python(values: Mapping[str, object]) -> str:
-    """A setting as it is written in a call of the library."""
-    rest = dict(values)
-    name = rest.pop("estimator", None)
-    if name == "rar":
-        return f"FaRar(x, {keywords(rest)})" if rest else "FaRar"
-    if name == "classical":
-        return "cov_control=None"
-    if name is not None:
-        return f"cov_control={CONTROL_NAMES[str(name)]}({keywords(rest)})"
-    if "exclude" in rest:
-        return f"x.drop(columns={rest['exclude']!r})"
-    return str(rest["x"]) if "x" in rest else keywords(rest)
+@attrs.frozen(eq=False)
+class Spelling:
+    """The vocabulary of one interface. Calling it writes a setting's values in that vocabulary.
 
+    The defaults are those of a plain call of the library. Messages are pickled with their
+    spelling, so its functions must not be lambdas.
+    """
+
+    argument: Callable[[str, Any], str | None] = _keyword
+    """Writes one argument, or gives None if the interface has no such argument."""
+    separator: str = ", "
+    ignored: Collection[str] = ()
+    """The arguments that the interface sets by itself. The rest of a remedy works without them."""
+    renamed: Mapping[str, str] = attrs.Factory(dict)
+    control: Callable[[str], str] | None = "cov_control={}".format
+    """Writes the choice of a control, given its code; None if the interface takes no controls."""
+    takes_names: bool = False
+    """Whether an estimator without settings is chosen by its name."""
+    exclude: Callable[[list[Any]], str] | None = drop_columns
+    """Writes the table without some columns; None if `exclude` is an argument like any other."""
+    method: str | None = None
+    of_method: Collection[str] = ()
+    """The arguments given that go with `method` only, which another method must set to None."""
+    obstacles: Mapping[str, str] = attrs.Factory(dict)
+    """For each estimator that would refuse something that was given, the name of that thing."""
+
+    def __call__(self, setting: Mapping[str, Any]) -> str | None:
+        """The text of a setting, or None if the interface cannot follow it."""
+        values = {name: value for name, value in setting.items() if name not in self.ignored}
+        if "exclude" in values and self.exclude is not None:
+            return self.exclude(values["exclude"])
+        estimator = values.get("estimator", "")
+        by_name = self.takes_names and len(values) == 1
+        if estimator and self.control is not None and not by_name:
+            if estimator == "rar":
+                return "FaRar"
+            if estimator == "classical":
+                return self.control("None")
+            settings = [_keyword(name, values[name]) for name in values if name != "estimator"]
+            return self.control(f"{CONTROL_NAMES[estimator]}({', '.join(settings)})")
+        if values.get("method", self.method) != self.method:
+            values |= dict.fromkeys(self.of_method)
+        words = [self.argument(self.renamed.get(name, name), values[name]) for name in values]
+        text = self.separator.join(filter(None, words))
+        if not text or None in words:
+            return None
+        return (
+            f"{text} without {self.obstacles[estimator]}" if estimator in self.obstacles else text
+        )
+
+
+in_python = Spelling()
+in_read_table = Spelling(exclude=None)
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=in_python)
 
@@ -114,7 +158,7 @@ class Message(Exception):
     def spelt(self, spelling: Spelling) -> str:
         """The text, with its settings in the terms of one interface."""
         cause = "".join(
-            spelling(part.values) or in_python(part.values) if isinstance(part, Setting) else part
+            part if isinstance(part, str) else spelling(part.values) or str(in_python(part.values))
             for part in self.cause
         )
         offers = [

@@ -5,9 +5,11 @@ import csv
 import io
 import re
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NoReturn
+
+import attrs
 
 from robustfa import __version__
 from robustfa.analysis.request import ESTIMATORS, METHODS
@@ -29,32 +31,24 @@ WITH_ALPHA = ("mcd", "mve", "mrcd", "cellmcd")
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def in_flags(values: Mapping[str, Any]) -> str | None:
-    """A setting as it is typed after the command; None if the command has no such flag."""
-    words = []
-    for name, value in values.items():
-        if name in SWITCHES:
-            words.append(SWITCHES[name][bool(value)])
-        elif name in LISTS:
-            words.append(_flag(name, _joined(value)))
-        elif name == "method" and value not in METHODS:
-            return None
-        elif name in VALUED and not isinstance(value, bool):
-            words += [_flag(name, each) for each in (value if isinstance(value, list) else [value])]
-        elif name != "scoresMethod":
-            return None
-    return " ".join(words) or None
+def _as_flags(name: str, value: Any) -> str | None:
+    """An argument as it is typed after the command; None if the command has no such flag."""
+    if name in SWITCHES:
+        return SWITCHES[name][bool(value)]
+    if name in LISTS:
+        return _flag(name, _joined(value))
+    if name not in VALUED or isinstance(value, bool) or (name == "method" and value not in METHODS):
+        return None
+    return " ".join(_flag(name, each) for each in (value if isinstance(value, list) else [value]))
+
+
+in_flags = Spelling(_as_flags, " ", ignored=["scoresMethod"], control=None, exclude=None)
 
 
 def spelling(args: argparse.Namespace) -> Spelling:
     """`in_flags` for one run, in which --alpha would keep some estimators from being used."""
-
-    def spelt(values: Mapping[str, Any]) -> str | None:
-        text = in_flags(values)
-        clashes = args.alpha is not None and values.get("estimator", "mcd") not in WITH_ALPHA
-        return f"{text} without --alpha" if text and clashes else text
-
-    return spelt
+    refusing = [name for name in ESTIMATORS if args.alpha is not None and name not in WITH_ALPHA]
+    return attrs.evolve(in_flags, obstacles=dict.fromkeys(refusing, "--alpha"))
 
 
 def _flag(name: str, value: object) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterable
-from functools import partial
 
 import attrs
 import pandas as pd
@@ -207,7 +206,7 @@ def _advised(request: Request, droppable: bool) -> Outcome:
         offered = any("exclude" in each.values for one in messages for each in one.remedies)
         if request.x is None or not offered or (droppable and request.columns is None):
             return in_analysis
-        return partial(keeping, request.columns or chosen_columns(request, request.x, []).columns)
+        return keeping(request.columns or chosen_columns(request, request.x, []).columns)
 
     def applicable(message: Message) -> Message:
         in_use = attrs.evolve(request, estimator=_estimator_in_use(outcome) or request.estimator)

@@ -1,4 +1,7 @@
-"""Whatever the user passes as x, as a frame; and the lines of code that make that frame."""
+"""Whatever the user passes as x, or names as a file, as a frame; and the code that makes it."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -6,7 +9,10 @@ import pandas as pd
 
 from robustfa.analysis.preparing import EVERYTHING
 from robustfa.cov.base import Cov
+from robustfa.errors import Message, collected, listing
 from robustfa.fa.covariance import Input
+from robustfa.files.messages import WordsWarning
+from robustfa.files.read import read_table
 from robustfa.frames.conversion import as_frame, is_labelled
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, as_table, is_ordered
@@ -84,3 +90,51 @@ def as_matrix(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
     scaled = values / sd / sd[:, None]
     fits = np.abs(scaled - scaled.T).max() < 1e-8 and np.abs(scaled).max() <= 1 + 1e-8
     return (frame, code) if fits else None
+
+
+@attrs.frozen(eq=False)
+class Loaded:
+    """A file's table, the line of Python that makes it, and the reader's notes and options."""
+
+    x: pd.DataFrame
+    code: str
+    notes: Sequence[Message] = ()
+    options: dict[str, Any] = attrs.field(factory=dict)
+
+    @property
+    def excluded(self) -> list[str]:
+        return self.options.get("exclude", [])
+
+
+def read_file(path: str, options: dict[str, Any]) -> Loaded:
+    with collected() as notes:
+        x = read_table(path, **options)
+    arguments = [repr(path), *(f"{name}={value!r}" for name, value in options.items())]
+    return Loaded(x, f"x = read_table({', '.join(arguments)})", notes, options)
+
+
+def suited(path: str, table: Loaded, columns: list[str] | None, for_measurements: bool) -> Loaded:
+    """A file's table, read again if the `columns` named or the estimator call for other columns."""
+    if "labels" not in table.options and set(columns or []) - {*table.x.columns, *table.excluded}:
+        return _with_identifiers(path, table, columns or [])
+    if for_measurements and columns is None and not table.options.get("levels"):
+        return _without_stray_words(path, table)
+    return table
+
+
+def _with_identifiers(path: str, table: Loaded, columns: list[str]) -> Loaded:
+    """A column that looks like an identifier is data, if the user names it."""
+    whole = read_file(path, table.options | {"labels": False})
+    if table.x.index.name in columns or len(whole.x) != len(table.x):
+        return whole
+    return attrs.evolve(whole, x=whole.x.set_axis(table.x.index))
+
+
+def _without_stray_words(path: str, table: Loaded) -> Loaded:
+    """Estimators for measurements take answers in words only where those are most of the table."""
+    names = [name for note in table.notes if isinstance(note, WordsWarning) for name in note.names]
+    if not names or table.x.shape[1] - len(names) < max(2, len(names)):
+        return table
+    table = read_file(path, table.options | {"exclude": [*table.excluded, *names]})
+    text = f"The answers in words are left out, unless --columns names them: {listing(names)}."
+    return attrs.evolve(table, notes=[*table.notes, Message(text)])

@@ -1,6 +1,7 @@
 """What the user has asked of `Analysis`, and how a remedy changes that."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable
+from functools import partial
 from typing import Any
 
 import attrs
@@ -10,15 +11,7 @@ import pandas as pd
 from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
 from robustfa.cov.base import CovControl
 from robustfa.cov.registry import CONTROLS, NAMES, as_control
-from robustfa.errors import (
-    CONTROL_NAMES,
-    ArgumentError,
-    Remedy,
-    RobustFaError,
-    Setting,
-    in_python,
-    keywords,
-)
+from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spelling
 from robustfa.fa.covariance import Covmat
 from robustfa.fa.model import CONTROL_CLASSES
 from robustfa.fa.rotation import Rotation
@@ -29,6 +22,13 @@ RAR_METHODS = ("wl1", "l1")
 METHODS = (*CONTROL_CLASSES, *RAR_METHODS)
 PLAIN = ("factors", "method", "rotation", "transform", "n_obs", "columns", "cor")
 """The arguments that a remedy can set as they are."""
+
+in_analysis = Spelling(
+    ignored=["scoresMethod"],
+    renamed={"cov_control": "estimator"},
+    control="estimator={}".format,
+    takes_names=True,
+)
 
 
 @attrs.frozen(eq=False)
@@ -67,11 +67,10 @@ class Request:
 
     def _check_rar(self) -> None:
         if self.method in RAR_METHODS and not self.alternates:
+            remedies = [Remedy(estimator="rar")] if self.cor else []
+            remedies.append(Remedy(method="pca"))
             raise RobustFaError(
-                Setting(method=self.method),
-                " is for alternating regressions.",
-                *[Remedy(estimator="rar")] * bool(self.cor),
-                Remedy(method="pca"),
+                Setting(method=self.method), " is for alternating regressions.", *remedies
             )
         if self.alternates and (self.method not in ("pca", *RAR_METHODS) or not self.cor):
             raise RobustFaError(
@@ -131,30 +130,34 @@ def configured(name: str, shape: tuple[int, ...] = (0, 0), **settings: object) -
     return attrs.evolve(control, **{key: given[key] for key in given if hasattr(control, key)})
 
 
+def with_alpha(
+    name: str | None, alpha: float | None, seed: int, taking_alpha: Collection[str]
+) -> CovControl | str | None:
+    """The estimator for a name and a share `alpha` of rows to keep. By itself that means the MCD."""
+    if alpha is None:
+        return name
+    name = name or "mcd"
+    if name not in taking_alpha:
+        raise RobustFaError(
+            Setting(alpha=alpha),
+            f" goes with the estimators {', '.join(taking_alpha)}, not with {name}; leave it out.",
+        )
+    return configured(name, alpha=alpha, seed=seed or None)
+
+
 def _resolved(estimator: CovControl | str | None) -> object:
     return (
         configured(estimator) if isinstance(estimator, str) and estimator in CONTROLS else estimator
     )
 
 
-def in_analysis(values: Mapping[str, object]) -> str:
-    """A setting as it is written in a call of `Analysis`."""
-    rest = {name: value for name, value in values.items() if name != "scoresMethod"}
-    if "cov_control" in rest:
-        return f"estimator={rest['cov_control']!r}"
-    name = rest.pop("estimator", None)
-    if name is None:
-        return in_python(rest)
-    return (
-        f"estimator={CONTROL_NAMES[str(name)]}({keywords(rest)})" if rest else f"estimator={name!r}"
-    )
+def keeping(columns: Iterable[Hashable]) -> Spelling:
+    """`in_analysis`, where a column is left out by naming the rest of the `columns` in use."""
+    return attrs.evolve(in_analysis, exclude=partial(_other_columns, list(columns)))
 
 
-def keeping(columns: Iterable[Hashable], values: Mapping[str, Any]) -> str:
-    """`in_analysis`, where a column is left out by naming the rest of those in use."""
-    if "exclude" in values:
-        values = {"columns": [name for name in columns if name not in values["exclude"]]}
-    return in_analysis(values)
+def _other_columns(columns: list[Hashable], names: list[Hashable]) -> str:
+    return f"columns={[name for name in columns if name not in names]!r}"
 
 
 def as_seed(seed: Seed) -> int:

@@ -16,9 +16,8 @@ from robustfa.fa.likelihood import Indices, degrees_of_freedom, likelihood_indic
 from robustfa.fa.model import FaControl, Method, Model, ScoresMethod, extract, report
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.solved import Solved
-from robustfa.frames.calls import spelling_of_call
 from robustfa.frames.kinds import Data, Matrix
-from robustfa.frames.origin import Origin, Subset, restricted
+from robustfa.frames.origin import Origin, Subset, restricted, spelling_of_call
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen
 

@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 
-from robustfa.errors import RobustFaError, RobustFaWarning, keywords
+from robustfa.errors import RobustFaError, RobustFaWarning, in_read_table
 
 
 class FileError(RobustFaError):
     """A file cannot be read, or could be read in two ways."""
 
     def __str__(self) -> str:
-        return self.spelt(keywords)
+        return self.spelt(in_read_table)
 
 
 class FileWarning(RobustFaWarning):
     """Something in a file was left out, renamed or guessed."""
 
     def __str__(self) -> str:
-        return self.spelt(keywords)
+        return self.spelt(in_read_table)
 
 
 class UnknownColumnError(FileError):

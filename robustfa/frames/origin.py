@@ -1,7 +1,12 @@
-"""How a fit's table came from the user's data, so that `update` can make it differently."""
+"""How a fit's table came from the user's call: its formula, and the rows that `subset` picks.
+
+`update` needs that to make the table differently, and a remedy to say how the call should change.
+"""
 
 import copy
+import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import attrs
@@ -9,16 +14,85 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import ArgumentError, RobustFaError, listing
+from robustfa.errors import ArgumentError, RobustFaError, Spelling, drop_columns, listing
 from robustfa.frames import expression
-from robustfa.frames.conversion import as_frame
+from robustfa.frames.conversion import as_frame, default_names
 from robustfa.frames.kinds import Data, Labels, Vector
 from robustfa.frames.table import Table
 
-# R's `subset=`: which rows of a table to use.
-
-
 Subset: TypeAlias = Labels | pd.Series | str | None
+
+
+@attrs.frozen(eq=False)
+class Origin:
+    """A call's `formula` and `subset`, and if it has either, a copy of the `frame` they work on."""
+
+    formula: str | None = None
+    subset: Subset = None
+    frame: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, x: Any, data: Data | None, subset: Subset = None) -> "Origin":
+        if isinstance(x, str):
+            return cls(x, copy.copy(subset), as_frame(data).copy())
+        return cls() if subset is None else cls(None, copy.copy(subset), as_frame(x).copy())
+
+    def changed(self, table: Table | None, x: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments x, data and subset of a new call. As in R, those not named stay."""
+        rows = table.as_given() if self.frame is None and table is not None else self.frame
+        if isinstance(x, str):
+            from robustfa.frames.formula import substituted
+
+            arguments = {"x": substituted(x, self.formula or "~ ."), "data": rows}
+        elif x is not None:
+            arguments = {"x": x}
+        elif self.formula is not None or "data" in changes:
+            arguments = {"x": self.formula or "~ .", "data": rows}
+        else:
+            arguments = {"x": rows}
+        if self.subset is not None:
+            arguments["subset"] = self.subset
+        return arguments | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
+
+
+def changes_rows(x: object, changes: Mapping[str, object]) -> bool:
+    """Whether an update asks for another table."""
+    return x is not None or "data" in changes or "subset" in changes
+
+
+def spelling_of_call(
+    x: object, takes_estimator: bool = False, method: str | None = None, **of_method: object
+) -> Spelling:
+    """How remedies read in a factor analysis of x, which may be a formula or an array.
+
+    A call that has no `cov_control` gets an estimator by becoming `FaCov`. `of_method` are the
+    call's arguments that go with its `method` only.
+    """
+    formula = x if isinstance(x, str) else None
+    width = x.shape[1] if isinstance(x, np.ndarray) and x.ndim == 2 else 0
+    return Spelling(
+        control=partial(_with_control, formula, takes_estimator),
+        exclude=partial(_without_columns, formula, width),
+        method=method,
+        of_method=[name for name, value in of_method.items() if value is not None],
+    )
+
+
+def _with_control(formula: str | None, takes_estimator: bool, control: str) -> str:
+    rows = "x" if formula is None else f"{formula!r}, data=data"
+    return f"cov_control={control}" if takes_estimator else f"FaCov({rows}, cov_control={control})"
+
+
+def _without_columns(formula: str | None, array_width: int, names: list[str]) -> str:
+    if formula is not None:
+        # A call or a product stays as it is; a name with spaces or signs needs backticks.
+        plain = re.compile(r"[^\W\d][\w.:]*(\(.*\))?")
+        terms = [name if plain.fullmatch(name) else f"`{name}`" for name in names]
+        return f"x={' - '.join([formula, *terms])!r}"
+    columns = default_names(array_width).tolist()
+    if all(name in columns for name in names):
+        return f"np.delete(x, {[columns.index(name) for name in names]}, axis=1)"
+    return drop_columns(names)
 
 
 def restricted(x: Any, data: Data | None, subset: Subset) -> tuple[Any, Data | None]:
@@ -105,40 +179,3 @@ def _by_label(labels: pd.Series, rows: pd.Index) -> NDArray[np.intp]:
             f"which are {listing(rows, 5)}."
         )
     return rows.get_indexer_for(wanted)
-
-
-@attrs.frozen(eq=False)
-class Origin:
-    """A call's `formula` and `subset`, and if it has either, a copy of the `frame` they work on."""
-
-    formula: str | None = None
-    subset: Subset = None
-    frame: pd.DataFrame | None = None
-
-    @classmethod
-    def of(cls, x: Any, data: Data | None, subset: Subset = None) -> "Origin":
-        if isinstance(x, str):
-            return cls(x, copy.copy(subset), as_frame(data).copy())
-        return cls() if subset is None else cls(None, copy.copy(subset), as_frame(x).copy())
-
-    def changed(self, table: Table | None, x: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments x, data and subset of a new call. As in R, those not named stay."""
-        rows = table.as_given() if self.frame is None and table is not None else self.frame
-        if isinstance(x, str):
-            from robustfa.frames.formula import substituted
-
-            arguments = {"x": substituted(x, self.formula or "~ ."), "data": rows}
-        elif x is not None:
-            arguments = {"x": x}
-        elif self.formula is not None or "data" in changes:
-            arguments = {"x": self.formula or "~ .", "data": rows}
-        else:
-            arguments = {"x": rows}
-        if self.subset is not None:
-            arguments["subset"] = self.subset
-        return arguments | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
-
-
-def changes_rows(x: object, changes: Mapping[str, object]) -> bool:
-    """Whether an update asks for another table."""
-    return x is not None or "data" in changes or "subset" in changes

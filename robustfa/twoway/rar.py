@@ -23,9 +23,8 @@ from robustfa.fa.base import Fa, Factors, FaRobust, assembled, factors_of
 from robustfa.fa.refit import updated
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.scores import warn_if_raw
-from robustfa.frames.calls import spelling_of_call
 from robustfa.frames.kinds import Data
-from robustfa.frames.origin import Origin, changes_rows
+from robustfa.frames.origin import Origin, changes_rows, spelling_of_call
 from robustfa.frames.table import FEWEST_FOR_ALTERNATING, Table, Takes, as_table, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
