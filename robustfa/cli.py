@@ -18,8 +18,7 @@ from robustfa.display.reports.findings import View
 from robustfa.display.reports.report import page
 from robustfa.display.reports.sections import analysis_blocks, distance_table
 from robustfa.display.text.blocks import to_text
-from robustfa.errors import RobustFaError, check_known, collected
-from robustfa.files.messages import UnknownColumnError
+from robustfa.errors import RobustFaError, UnknownColumnError, check_known, collected
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data

@@ -7,7 +7,7 @@ last two are data, so that each interface can write them in its own terms: see `
 import os
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
@@ -117,7 +117,7 @@ class Spelling:
 
 
 in_python = Spelling()
-in_read_table = Spelling(exclude=None)
+in_read_table = Spelling(control=None, exclude=None)
 
 _spelling: ContextVar[Spelling] = ContextVar("spelling", default=in_python)
 
@@ -206,6 +206,33 @@ class MissingValueWarning(RobustFaWarning):
 
 class SmallSampleWarning(RobustFaWarning):
     """There are too few rows for each column to trust the estimate."""
+
+
+class FileMessage(Message):
+    """The base of the messages whose settings are the arguments of `read_table`."""
+
+    def __str__(self) -> str:
+        return self.spelt(in_read_table)
+
+
+class FileError(FileMessage, RobustFaError):
+    """A file cannot be read, or could be read in two ways."""
+
+
+class UnknownColumnError(FileError):
+    """An option names a column that is not among the file's `names`."""
+
+    names: Sequence[str] = ()
+
+
+class FileWarning(FileMessage, RobustFaWarning):
+    """Something in a file was left out, renamed or guessed."""
+
+
+class WordsWarning(FileWarning):
+    """Answers became numbers. `names` are the columns among them that held only words."""
+
+    names: Sequence[str] = ()
 
 
 _PACKAGE = os.path.dirname(__file__) + os.sep

@@ -9,9 +9,8 @@ import pandas as pd
 
 from robustfa.analysis.preparing import EVERYTHING
 from robustfa.cov.base import Cov
-from robustfa.errors import Message, collected, listing
+from robustfa.errors import Message, WordsWarning, collected, listing
 from robustfa.fa.covariance import Input
-from robustfa.files.messages import WordsWarning
 from robustfa.files.read import read_table
 from robustfa.frames.conversion import as_frame, is_labelled
 from robustfa.frames.kinds import Data

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 import attrs
 
 from robustfa.arguments import check_choice, check_count, check_flag
-from robustfa.errors import Remedy, RobustFaError, Setting, check_known
+from robustfa.errors import Remedy, RobustFaError, Setting, UnknownColumnError, check_known
 from robustfa.files.cells import plain
-from robustfa.files.messages import UnknownColumnError
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from robustfa.errors import FileWarning
 from robustfa.files.cells import stored
-from robustfa.files.messages import FileWarning
 from robustfa.files.unpacking import MOST_BYTES, too_large
 from robustfa.frames.conversion import is_number_column
 

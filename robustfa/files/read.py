@@ -7,8 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from robustfa.arguments import spell_checked
-from robustfa.errors import RobustFaError, warn
-from robustfa.files.messages import FileError, UnknownColumnError
+from robustfa.errors import FileError, RobustFaError, UnknownColumnError, warn
 
 
 @spell_checked

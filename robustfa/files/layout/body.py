@@ -6,10 +6,9 @@ from operator import itemgetter
 
 import attrs
 
-from robustfa.errors import Remedy, RobustFaError, Setting
+from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.headers import Header, numbers_as_names, stacked, survey_header
-from robustfa.files.messages import FileWarning
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import SAMPLE_ROWS, Column, Row, Rows, Source, spans
 

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import listing
+from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import POINT, as_numbers, is_number, shown, value_of
 from robustfa.files.matrices import completion
 from robustfa.files.matrices.completion import has_correlations
-from robustfa.files.messages import FileWarning
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import MARGIN, Rows, Source, may_be_square
 from robustfa.files.values.assembly import Reading, distinct, left_out

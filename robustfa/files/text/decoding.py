@@ -8,8 +8,7 @@ from itertools import islice
 
 import attrs
 
-from robustfa.errors import Remedy, RobustFaError, Setting
-from robustfa.files.messages import FileWarning
+from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
 from robustfa.frames.datasets import optional
 
 MARKS = (

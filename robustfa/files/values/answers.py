@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import Part, RobustFaError, Setting, listing
+from robustfa.errors import FileWarning, Part, RobustFaError, Setting, WordsWarning, listing
 from robustfa.files.cells import has_words, is_number, plain, value_of
-from robustfa.files.messages import FileWarning, WordsWarning
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 

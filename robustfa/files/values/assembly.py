@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import Remedy, RobustFaError, check_known, listing
+from robustfa.errors import FileWarning, Remedy, RobustFaError, check_known, listing
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.body import mostly_numbers
 from robustfa.files.layout.headers import records
 from robustfa.files.layout.row_labels import Candidates, as_index, is_identifier
-from robustfa.files.messages import FileWarning
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values import answers, numbers, summary_rows

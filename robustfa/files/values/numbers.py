@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import Remedy, RobustFaError, listing
+from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
 from robustfa.files.cells import (
     UNCOMPUTED,
     as_numbers,
@@ -18,7 +18,6 @@ from robustfa.files.cells import (
     plain,
     value_of,
 )
-from robustfa.files.messages import FileWarning
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values.answers import NO_ANSWER

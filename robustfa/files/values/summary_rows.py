@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from robustfa.errors import FileWarning
 from robustfa.files.cells import has_words
-from robustfa.files.messages import FileWarning
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 
