@@ -1,7 +1,10 @@
-"""How an analysis prints: the findings, then the evidence."""
+"""The sections that tell of an analysis: the findings, then the evidence.
 
-import html
-import re
+They are data. The printout and the notebook show their blocks, and webpage.py writes the report.
+"""
+
+from collections.abc import Sequence
+from functools import partial
 
 import attrs
 import numpy as np
@@ -9,62 +12,135 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.record import AnyFit
 from robustfa.diagnostics.adequacy import Adequacy
+from robustfa.diagnostics.cook import CookDistance
+from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.reports.findings import LONGEST_NAME, SALIENT, View, findings
-from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Text, blocks
+from robustfa.display.plots.analysis import PLOTS
+from robustfa.display.plots.dispatch import Plot
+from robustfa.display.reports.findings import View, findings
+from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
 from robustfa.display.text.fits import arranged, factor_correlations, labels_block
-from robustfa.display.text.names import one_line, shortened
-from robustfa.errors import RobustFaError, collected
-from robustfa.fa.fits import MatrixFa
+from robustfa.errors import RobustFaError, collected, listing
+from robustfa.fa.fits import MatrixFa, solved
 from robustfa.frames.table import worst_first
+from robustfa.twoway.rar import FaRar
 
-LABEL_STYLE = "text-align: left; white-space: normal; min-width: 16rem"
-FEW_ROWS = 10
-CELLS_PER_ROW = 4
-SLIGHT = 0.15
-"""In plain text, which cannot be dimmed, loadings below this are left blank."""
+LONG, LONG_LOADINGS = 12, 40
+"""A report folds away a table with more rows. Like the next three, these are a matter of layout."""
 
+PRINTED_ROWS, PRINTED_CELLS, CELLS_PER_ROW = 5, 10, 4
+"""How many suspect rows, and cells of other rows, a printout explains; and the cells named in a row."""
 
-@attrs.frozen(eq=False)
-class Loadings(Grid):
-    """A table whose first `factors` columns are loadings. Small ones are dimmed, or in text blank."""
-
-    factors: int = 0
-
-    def text(self) -> str:
-        shown = self.frame.set_axis(shortened(self.frame.index, LONGEST_NAME)).copy()
-        part = shown.iloc[:, : self.factors]
-        shown.iloc[:, : self.factors] = part.where(part.abs() >= SLIGHT)
-        return Grid(shown.select_dtypes("number"), decimals=self.decimals, missing="").text()
-
-    def html(self) -> str:
-        def cell(j: int, value: object) -> str:
-            if not isinstance(value, float):
-                return f'<td style="{LABEL_STYLE}">{html.escape(str(value))}</td>'
-            dim = j < self.factors and abs(value) < SALIENT
-            style = "opacity: .45" if dim else "font-weight: 600" if j < self.factors else ""
-            return f'<td style="{style}">{value:z.{self.decimals}f}</td>'
-
-        head = "".join(f"<th>{_heading(str(name))}</th>" for name in self.frame.columns)
-        body = "".join(
-            f"<tr><th>{html.escape(one_line(name))}</th>{''.join(map(cell, range(len(row)), row))}</tr>"
-            for name, *row in self.frame.head(5 * MOST_ROWS).itertuples()
-        )
-        return (
-            f'<div style="overflow-x: auto"><table><thead><tr><th></th>{head}</tr></thead>'
-            f"<tbody>{body}</tbody></table></div>"
-        )
+CUTOFF_ROWS = 5000
+"""Simulated rows behind the influence cutoff: fewer than `Eif`'s default, to keep a report quick."""
 
 
-def _heading(name: str) -> str:
-    """On a narrow screen the report hides the middle, so that six factors fit."""
-    return re.sub(
-        "(?<=^F)actor|(?<=^comm)unality", r'<span class="wide">\g<0></span>', html.escape(name)
-    )
+@attrs.frozen
+class Group:
+    """Paragraphs and tables. A page may fold away a table with more than `open_rows` rows."""
+
+    blocks: list[Block]
+    open_rows: int = LONG
 
 
-def loading_blocks(view: View) -> list[Block]:
+@attrs.frozen
+class Remarks:
+    """Sentences that each stand alone. A report lists them, and a printout heads them with `title`."""
+
+    lines: list[str]
+    title: str
+    stressed: bool = False
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [Text("\n".join(self.lines), self.title)] if self.lines else []
+
+
+@attrs.frozen
+class Ranking:
+    """A table whose last column is prose, and its `rest`, which a page folds away."""
+
+    first: Grid
+    rest: Grid
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [self.first, self.rest] if len(self.rest.frame) else [self.first]
+
+
+@attrs.frozen
+class Figures:
+    """Plots yet to be drawn, each by ``plot(ax=ax)``; one that does not apply raises an error.
+
+    They need the height for `lines` names down their side. The `note` is about them.
+    """
+
+    plots: list[Plot]
+    lines: int = 0
+    note: str = ""
+
+
+Part = Group | Remarks | Ranking | Figures
+
+
+@attrs.frozen
+class Section:
+    """A title and its parts, in order. A section with nothing to show is left out."""
+
+    title: str
+    parts: list[Part]
+
+    @property
+    def blocks(self) -> list[Block]:
+        """All but the figures."""
+        return [b for part in self.parts if not isinstance(part, Figures) for b in part.blocks]
+
+
+def sections(view: View, full: bool = False, setup: Sequence[str] = ()) -> list[Section]:
+    """The sections of a printout or, if `full`, of a report.
+
+    A report lists more suspects, adds the influential rows, and has the warnings near the top. Its
+    code is a whole script, in which `setup` makes x.
+    """
+    outcome = view.outcome
+
+    def drawn(*names: str, lines: int = 0, note: str = "") -> Figures:
+        return Figures([partial(PLOTS[name], outcome) for name in names], lines, note)
+
+    influence, influence_code = _influence(outcome.robust) if full else ([], [])
+    code = outcome.code
+    if full:
+        code = ["from robustfa import *", *setup, *code, "print(summary(robust))", *influence_code]
+    script = Text("\n".join(code), "" if full else "In Python", literal=True)
+    loadings: list[Part] = [
+        Group(_loadings(view), LONG_LOADINGS),
+        Group(_classical(view)),
+        drawn("comparison", lines=len(view.loadings), note=_own_order(view)),
+    ]
+    quality = Group(_quality(view), outcome.robust.factors)
+    listed = [
+        Section("Findings", [Remarks(findings(view), "Findings", stressed=True)]),
+        Section("Loadings", loadings),
+        Section("Number of factors, fit and reliability", [drawn("screeplot"), quality]),
+        Section("Suspect rows and cells", [*_suspects(view, full), drawn("cells", "dd")]),
+        Section("Scores", [drawn("biplot" if outcome.robust.factors > 1 else "factorScore")]),
+        Section("Influential rows", influence),
+        Section("Choices", [Remarks(view.said(outcome.notes), "Notes")]),
+        Section("To reproduce it in Python", [Group([script])]),
+    ]
+    warnings = Section("Warnings", [Remarks(view.said(outcome.warnings), "Warnings")])
+    listed.insert(1 if full else -1, warnings)
+    return listed
+
+
+def analysis_blocks(view: View) -> list[Block]:
+    """The printout, which is also what a notebook shows."""
+    return [block for section in sections(view) for block in section.blocks]
+
+
+def _loadings(view: View) -> list[Block]:
     """The loadings sorted by factor, with communalities and any variable labels; then Φ."""
     outcome, fit = view.outcome, view.outcome.robust
     table = arranged(view.loadings, sort=True, cutoff=0)
@@ -76,32 +152,36 @@ def loading_blocks(view: View) -> list[Block]:
     return [loadings, *factor_correlations(fit, view.order)]
 
 
-def classical_blocks(view: View) -> list[Block]:
+def _classical(view: View) -> list[Block]:
     """The classical loadings where they differ; if the factors are in their order, all of them."""
-    before, congruence, comparison = (
-        view.classical_loadings,
-        view.congruence,
-        view.outcome.comparison,
-    )
-    if before is None or congruence is None or comparison is None:
+    change = view.change
+    if change is None:
         return []
     parts: list[Block] = []
     if view.matched:
-        parts += blocks(comparison)[:1]
-    elif len(view.changed):
-        title = "Classical loadings, where they differ"
-        parts.append(Loadings(before.loc[view.changed], title, decimals=2, factors=len(congruence)))
-    return [
-        *parts,
-        Grid(
-            congruence.to_frame("congruence"),
-            "Tucker's congruence with the classical factors",
-            decimals=3,
-        ),
-    ]
+        parts += blocks(view.outcome.comparison)[:1]
+    elif len(change.variables):
+        table, title = (
+            change.classical.loc[change.variables],
+            "Classical loadings, where they differ",
+        )
+        parts.append(Loadings(table, title, decimals=2, factors=table.shape[1]))
+    title = "Tucker's congruence with the classical factors"
+    return [*parts, Grid(change.congruence.to_frame("congruence"), title, decimals=3)]
 
 
-def quality_blocks(view: View) -> list[Block]:
+def _own_order(view: View) -> str:
+    comparison = view.outcome.comparison
+    matches = {} if comparison is None else comparison.matches.to_dict()
+    pairs = ", ".join(f"its {theirs} is {own}" for theirs, own in matches.items() if theirs != own)
+    text = (
+        "The plot of both fits has the classical order and signs, and the other plots have the "
+        f"robust fit's own: {pairs} there."
+    )
+    return text if pairs else ""
+
+
+def _quality(view: View) -> list[Block]:
     """KMO, the fit, and each factor's reliability."""
     fit = view.outcome.robust
     if not isinstance(fit, MatrixFa):
@@ -151,71 +231,65 @@ def distance_table(view: View) -> pd.DataFrame:
     return pd.DataFrame(columns, robust.index)
 
 
-def suspect_rows(view: View, most: int) -> pd.DataFrame:
-    """The farthest suspect rows, each with the cells that make it so."""
+def _suspects(view: View, full: bool) -> list[Part]:
+    """The suspect rows, farthest first, and the suspect cells in the other rows."""
     outcome, suspects = view.outcome, view.outcome.suspects
-    assert suspects is not None and outcome.table is not None
-    distances, table = distance_table(view), outcome.table
-    places = _farthest(view)[:most]
-
-    def causes(i: int) -> str:
-        size = np.abs(suspects.residuals[i])
-        sides = np.where(suspects.residuals[i] > 0, "high", "low")
-        worst = [j for j in np.argsort(-size, kind="stable") if suspects.cells[i, j]]
-        named = [
-            f"{view.names[table.columns[j]]} = {table.values[i, j]:.4g} ({sides[j]})"
-            for j in worst[:CELLS_PER_ROW] or np.argsort(-size, kind="stable")[:1]
-        ]
-        rest = f" and {len(worst) - CELLS_PER_ROW} more" * (len(worst) > CELLS_PER_ROW)
-        return "the row as a whole, and most " * (not worst) + ", ".join(named) + rest
-
-    shown = distances.iloc[places, :2].set_axis(["distance", "classical"], axis=1)
-    return shown.assign(cells=[causes(i) for i in places])
-
-
-def _farthest(view: View) -> np.ndarray:
-    assert view.outcome.suspects is not None
-    places = np.flatnonzero(view.outcome.suspects.rows)
-    return places[np.argsort(-np.array(view.outcome.distances)[places], kind="stable")]
-
-
-def suspect_blocks(view: View) -> list[Block]:
-    outcome = view.outcome
-    if outcome.suspects is None or outcome.table is None:
+    if suspects is None:
         return []
-    labels = outcome.table.index[_farthest(view)]
-    title = f"Outliers, farthest first ({len(labels)} of {len(outcome.table.index)} rows)"
-    parts: list[Block] = [attrs.evolve(labels_block(labels, ""), title=title)]
-    if len(labels):
-        rows = suspect_rows(view, FEW_ROWS // 2)
-        lines = "\n".join(f"{label}: {cells}" for label, cells in rows["cells"].items())
-        parts.append(Text(lines, "What makes the farthest so"))
-    lone = lone_cells(view)
-    return parts + [
-        Grid(lone.head(FEW_ROWS), "The most outlying cells of other rows", digits=4)
-    ] * bool(len(lone))
+    distances = distance_table(view).iloc[:, :2].set_axis(["distance", "classical"], axis=1)
+    places = np.flatnonzero(suspects.rows)
+    places = places[np.argsort(-distances["distance"].to_numpy()[places], kind="stable")]
+    explained = places[: MOST_ROWS if full else PRINTED_ROWS]
+    rows = distances.iloc[explained].assign(cells=[_causes(view, i) for i in explained])
+    lone = outcome.cells[~suspects.rows[worst_first(suspects.cells, suspects.residuals)[0]]]
+    lone = lone.assign(column=[view.names[name] for name in lone["column"]]).set_index("row")
+    if full:
+        count = len(rows) if len(rows) <= 2 * LONG else LONG
+        title = "Suspect rows, farthest first, and the cells that make them so"
+        first = Grid(rows.iloc[:count], title, decimals=1)
+        parts: list[Part] = [
+            Ranking(first, Grid(rows.iloc[count:], "The next farthest", decimals=1))
+        ]
+        cells = Grid(lone, "Suspect cells in other rows", digits=4)
+    else:
+        title = f"Outliers, farthest first ({len(places)} of {len(distances)} rows)"
+        labels = attrs.evolve(labels_block(distances.index[places], ""), title=title)
+        lines = [f"{label}: {causes}" for label, causes in rows["cells"].items()]
+        parts = [Group([labels]), Remarks(lines, "What makes the farthest so")]
+        cells = Grid(lone.head(PRINTED_CELLS), "The most outlying cells of other rows", digits=4)
+    return [*parts, Group([cells])] if len(lone) else parts
 
 
-def lone_cells(view: View) -> pd.DataFrame:
-    """The suspect cells in rows that are not suspect as a whole."""
-    suspects = view.outcome.suspects
-    assert suspects is not None
-    cells = view.outcome.cells[~suspects.rows[worst_first(suspects.cells, suspects.residuals)[0]]]
-    return cells.assign(column=[view.names[name] for name in cells["column"]]).set_index("row")
-
-
-def analysis_blocks(view: View) -> list[Block]:
-    outcome = view.outcome
-    remarks = {"Notes": view.said(outcome.notes), "Warnings": view.said(outcome.warnings)}
-    return [
-        Text("\n".join(findings(view)), "Findings"),
-        *loading_blocks(view),
-        *classical_blocks(view),
-        *quality_blocks(view),
-        *suspect_blocks(view),
-        *(Text("\n".join(lines), title) for title, lines in remarks.items() if lines),
-        Text("\n".join(outcome.code), "In Python", literal=True),
+def _causes(view: View, row: int) -> str:
+    """The cells that make the row at a position suspect."""
+    suspects, table = view.outcome.suspects, view.outcome.table
+    assert suspects is not None and table is not None
+    order = np.argsort(-np.abs(suspects.residuals[row]), kind="stable")
+    sides = np.where(suspects.residuals[row] > 0, "high", "low")
+    flagged = [j for j in order if suspects.cells[row, j]]
+    named = [
+        f"{view.names[table.columns[j]]} = {table.values[row, j]:.4g} ({sides[j]})"
+        for j in flagged or order[:1]
     ]
+    return listing(named, CELLS_PER_ROW) if flagged else f"the row as a whole, and most {named[0]}"
+
+
+def _influence(fit: AnyFit) -> tuple[list[Part], list[str]]:
+    """The section on influence and its line of code, for an estimator that takes whole rows."""
+    if isinstance(fit, FaRar) or solved(fit).source.judge or solved(fit).table is None:
+        return [], []
+    replicates = min(50, -(-CUTOFF_ROWS // (fit.n_obs or 1)))
+    mle = fit.method == "mle"
+    code = "CookDistance(robust)" if mle else f"Eif(robust, replicates={replicates})"
+    try:
+        with collected() as pending:
+            result = CookDistance(fit) if mle else Eif(fit, replicates=replicates)
+    except RobustFaError as error:
+        return [Group([Text(f"Not available. {error}")])], []
+    parts = [*blocks(generics.summary(result))[1:], *(Text(str(each)) for each in pending)]
+    names = ("index", "components" if mle else "distance")
+    figures = Figures([partial(generics.plot, result, which) for which in names])
+    return [figures, Group(parts)], [f"print(summary({code}))"]
 
 
 blocks.register(Analysis, lambda obj: analysis_blocks(View(outcome_of(obj))))

@@ -1,16 +1,17 @@
-"""The parts of a self-contained web page."""
+"""Writes sections as one self-contained web page."""
 
 import base64
 import html
 import io
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from robustfa.display.plots.canvas import PER_LINE
 from robustfa.display.plots.dispatch import Plot, decorated
-from robustfa.display.text.blocks import Block, Grid, to_html
+from robustfa.display.reports.sections import Figures, Group, Part, Ranking, Remarks, Section
+from robustfa.display.text.blocks import Block, Grid, Text, to_html
 from robustfa.errors import RobustFaError, collected
 
 STYLE = """
@@ -32,15 +33,16 @@ summary { cursor: pointer; font-weight: 600; margin: .8rem 0; }
   .wide { display: none; } table { font-size: .75rem; } th, td { padding: .15rem .3rem; } }
 """
 
-LONG = 12
-"""A table with more rows is folded away."""
-
 PANEL = (5.2, 4.2)
+"""The size of a plot in inches, so that two stand side by side on the page."""
+
 MOST_VECTOR_POINTS = 500
+"""More points are drawn as pixels, to keep the file small."""
 
 
-def document(title: str, sections: Mapping[str, str]) -> str:
-    body = "".join(f"<h2>{name}</h2>\n{content}\n" for name, content in sections.items() if content)
+def webpage(title: str, sections: list[Section]) -> str:
+    contents = {section.title: "".join(map(_part, section.parts)) for section in sections}
+    body = "".join(f"<h2>{name}</h2>\n{content}\n" for name, content in contents.items() if content)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -49,28 +51,30 @@ def document(title: str, sections: Mapping[str, str]) -> str:
     )
 
 
-def bullets(lines: list[str], kind: str = "") -> str:
-    items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
-    return f'<ul class="{kind}">{items}</ul>' if lines else ""
+def _part(part: Part) -> str:
+    match part:
+        case Group(blocks, open_rows):
+            return "\n".join(_folded(block, open_rows) for block in blocks)
+        case Remarks(lines, _, stressed):
+            items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+            return f'<ul class="{"findings" if stressed else ""}">{items}</ul>' if lines else ""
+        case Ranking(first, rest):
+            more = _folded(rest, 0) if len(rest.frame) else ""
+            return f'<div class="wordy">{to_html([first])}{more}</div>'
+        case Figures(plots, height, note):
+            images = "".join(_image(plot, height) for plot in plots)
+            return Text(note).html() + (f'<div class="plots">{images}</div>' if images else "")
 
 
-def folded(parts: list[Block], most: int = LONG) -> str:
-    """Blocks, with each long table behind its title."""
-
-    def one(part: Block) -> str:
-        if not isinstance(part, Grid) or len(part.frame) <= most:
-            return to_html([part])
-        title = f"{html.escape(part.title)} ({len(part.frame):,} lines)"
-        return f"<details><summary>{title}</summary>{part.html()}</details>"
-
-    return "\n".join(map(one, parts))
+def _folded(block: Block, open_rows: int) -> str:
+    """A block; if it is a long table, behind its title."""
+    if not isinstance(block, Grid) or len(block.frame) <= open_rows:
+        return to_html([block])
+    title = f"{html.escape(block.title)} ({len(block.frame):,} lines)"
+    return f"<details><summary>{title}</summary>{block.html()}</details>"
 
 
-def plots(*images: str) -> str:
-    return f'<div class="plots">{"".join(images)}</div>' if any(images) else ""
-
-
-def image(draw: Plot, lines: int = 0) -> str:
+def _image(draw: Plot, lines: int) -> str:
     """A plot as SVG whose text the browser sets, so that names in any script are legible.
 
     It is tall enough for so many `lines` of names. A plot that does not apply is left out.
@@ -79,7 +83,7 @@ def image(draw: Plot, lines: int = 0) -> str:
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    size = (PANEL[0], min(max(PANEL[1], 1.4 + 0.17 * lines), 12))
+    size = (PANEL[0], min(max(PANEL[1], 1.4 + PER_LINE * lines), 12))
     figure, stream = Figure(figsize=size, layout=None), io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "robustfa", "text.usetex": False}
     try:

@@ -1,8 +1,9 @@
 """A printout is a list of blocks, which render as R-like text or as HTML."""
 
 import html
+import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import singledispatch
 
 import attrs
@@ -11,12 +12,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa import generics
-from robustfa.display.text.names import one_line, width
+from robustfa.analysis.evidence import SALIENT
+from robustfa.display.text.names import LONGEST_IN_TEXT, one_line, shortened, width
 from robustfa.numerics import Array
 
 WIDTH = 80
+"""Of a line of text, as in R's console."""
+
 MOST_ROWS = 200
 """Longer tables and vectors are cut, so that printing a large fit stays quick."""
+
+SLIGHT = 0.15
+"""Plain text cannot be dimmed, so it leaves out loadings below this, which is half of SALIENT."""
+
+LABEL_STYLE = "text-align: left; white-space: normal; min-width: 16rem"
 
 
 def format_numbers(values: ArrayLike, digits: int = 7) -> list[str]:
@@ -126,18 +135,57 @@ class Grid:
         return "\n".join([line.rstrip() for panel in panels for line in panel] + self._cuts())
 
     def html(self) -> str:
-        def row(label: object, entries: Iterable[object], tag: str) -> str:
-            inner = "".join(f"<{tag}>{html.escape(one_line(entry))}</{tag}>" for entry in entries)
-            return f"<tr><th>{html.escape(one_line(label))}</th>{inner}</tr>"
-
         if self.frame.empty:
             return "<p>None.</p>"
         cells = self._cells()
-        body = "".join(row(label, entries, "td") for label, *entries in cells.itertuples())
-        return (
-            f'<div style="overflow-x: auto"><table><thead>{row("", cells.columns, "th")}</thead>'
-            f"<tbody>{body}</tbody></table></div>{' '.join(self._cuts())}"
-        )
+        head = map(_escaped, cells.columns)
+        table = _html_table(head, cells, lambda _, value: f"<td>{_escaped(value)}</td>")
+        return table + " ".join(self._cuts())
+
+
+@attrs.frozen(eq=False)
+class Loadings(Grid):
+    """A table whose first `factors` columns are loadings. Small ones are dimmed, or in text blank."""
+
+    factors: int = 0
+
+    def text(self) -> str:
+        shown = self.frame.set_axis(shortened(self.frame.index, LONGEST_IN_TEXT)).copy()
+        part = shown.iloc[:, : self.factors]
+        shown.iloc[:, : self.factors] = part.where(part.abs() >= SLIGHT)
+        return Grid(shown.select_dtypes("number"), decimals=self.decimals, missing="").text()
+
+    def html(self) -> str:
+        def cell(j: int, value: object) -> str:
+            if not isinstance(value, float):
+                return f'<td style="{LABEL_STYLE}">{html.escape(str(value))}</td>'
+            dim = j < self.factors and abs(value) < SALIENT
+            style = "opacity: .45" if dim else "font-weight: 600" if j < self.factors else ""
+            return f'<td style="{style}">{value:z.{self.decimals}f}</td>'
+
+        # On a narrow screen the report hides the middle of a heading, so that six factors fit.
+        middle, hidden = "(?<=^F)actor|(?<=^comm)unality", r'<span class="wide">\g<0></span>'
+        head = [re.sub(middle, hidden, _escaped(name)) for name in self.frame.columns]
+        return _html_table(head, self.frame.head(5 * MOST_ROWS), cell)
+
+
+def _escaped(label: object) -> str:
+    return html.escape(one_line(label))
+
+
+def _html_table(
+    head: Iterable[str], frame: pd.DataFrame, cell: Callable[[int, object], str]
+) -> str:
+    """`head` is HTML already, and `cell` makes a <td> from a column's position and a value."""
+    top = "".join(f"<th>{name}</th>" for name in head)
+    body = "".join(
+        f"<tr><th>{_escaped(label)}</th>{''.join(map(cell, range(len(row)), row))}</tr>"
+        for label, *row in frame.itertuples()
+    )
+    return (
+        f'<div style="overflow-x: auto"><table><thead><tr><th></th>{top}</tr></thead>'
+        f"<tbody>{body}</tbody></table></div>"
+    )
 
 
 def _space(text: str, columns: int) -> str:

@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import takewhile
 
-LONGEST_NAME = 28
+LONGEST_NAME, LONGEST_IN_TEXT = 28, 40
+"""The columns that a name may take on a plot, and in text, where that is half a line."""
+
 SHORTEST_CUT = 4
 """A common beginning or ending that is shorter than this stays."""
 
@@ -25,6 +27,10 @@ def width(text: str) -> int:
 def one_line(label: object) -> str:
     """A label as text; the parts of a MultiIndex's label stand side by side."""
     return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def plural(count: int, noun: str) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def literal(label: object) -> str:
