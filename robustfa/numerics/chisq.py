@@ -5,7 +5,7 @@ from typing import Any
 import scipy
 
 CUTOFF_LEVEL = 0.975
-"""Rows beyond this χ² quantile of the squared distance are outliers."""
+"""Rows beyond this χ² quantile of the squared distance are outliers, as in robustbase and rrcov."""
 
 
 def quantile(level: Any, df: Any) -> Any:

@@ -1,6 +1,7 @@
-"""First-order changes of a scatter matrix, and of its principal factors, under a point mass.
+"""First-order changes of a factor analysis under a small mass at one point.
 
-Equation numbers are those of Pison, Rousseeuw, Filzmoser and Croux (2003).
+For scatter matrices and principal factors, the equation numbers are those of Pison, Rousseeuw,
+Filzmoser and Croux (2003). For maximum likelihood they are those of Yang, Tanaka and Nakaya.
 """
 
 from functools import cached_property
@@ -14,6 +15,9 @@ from robustfa.numerics.loops import blocks
 
 FARTHEST = 1e50
 """Points are cut off at this many standard deviations, so that fourth powers are finite."""
+
+FLAT = 1e-9
+"""A curvature below this share of the largest is rounding error: the model is not identified."""
 
 
 def scatter_weights(functional: str, d2: Array, p: int, alpha: float) -> tuple[Array, Array]:
@@ -119,15 +123,15 @@ class PrincipalFactors:
         return Change(uniquenesses, coupling)
 
     def eigenvalues(self, change: Change) -> Array:
-        """(4.5), of shape (m, k)."""
+        """The influence (m, k) on the leading eigenvalues (4.5)."""
         return np.einsum("mjj->mj", change.coupling[:, : self.k]).copy()
 
     def eigenvectors(self, change: Change) -> Array:
-        """(4.6), of shape (m, p, k)."""
+        """The influence (m, p, k) on their eigenvectors (4.6)."""
         return _times(self.basis, change.coupling * self._inverse_gaps)
 
     def loadings(self, change: Change) -> Array:
-        """Of the unrotated loadings √λⱼ·vⱼ (section 6), of shape (m, p, k)."""
+        """The influence (m, p, k) on the unrotated loadings √λⱼ·vⱼ (section 6)."""
         roots = np.sqrt(self.values[: self.k])
         along = self.leading * (self.eigenvalues(change) / (2 * roots))[:, None, :]
         return along + self.eigenvectors(change) * roots
@@ -138,17 +142,11 @@ def _times(matrix: Array, stack: Array) -> Array:
     return np.tensordot(stack, matrix, (1, 1)).transpose(0, 2, 1)
 
 
-# Influence in maximum likelihood factor analysis, as a covariance structure with constraints.
-#
-# The parameters θ are the loadings Λ by rows, then the uniquenesses Ψ. Equation numbers are those of
-# Yang, Tanaka and Nakaya.
-
-
-FLAT = 1e-9
-
-
 class LikelihoodInfluence:
     """The linearisation at a solution (Λ, Ψ) for a correlation matrix R from n rows.
+
+    Factor analysis is taken as a covariance structure with constraints. Its parameters θ are the
+    loadings Λ by rows, then the uniquenesses Ψ.
 
     The matrix Q of (5) equals N(NᵀHN)⁻¹Nᵀ, with H the discrepancy's Hessian and N a basis of the
     directions that keep the constraints. (Their multipliers are 0, because a rotation does not
@@ -167,12 +165,13 @@ class LikelihoodInfluence:
         self.q = axes / curvatures @ axes.T
         self.acov = 2 / n * self.q  # (10)
         self.metric_root = axes * np.sqrt(n / 2 * curvatures)  # acov⁺ = root · rootᵀ
-        # A bound is a share of the variance, so it moves with that, and the rest adjusts.
+        # A uniqueness at its bound is a fixed share of its variable's variance. It moves with that
+        # variance, and the free parameters adjust.
         pushed = np.linalg.pinv(constraints)[:, len(constraints) - bound.sum() :] * psi[bound]
         self.pushed = pushed - self.q @ hessian @ pushed
 
     def _hessian(self) -> Array:
-        """(7), exact, with the derivatives (14) of Σ = ΛΛᵀ + Ψ put in."""
+        """The discrepancy's exact Hessian (7), with the derivatives (14) of Σ = ΛΛᵀ + Ψ put in."""
         w, loadings = self.precision, self.loadings
         p, k = loadings.shape
         misfit = w - w @ self.cor @ w
@@ -196,7 +195,7 @@ class LikelihoodInfluence:
         return np.vstack([*rows, np.eye(p * k + p)[p * k :][self.bound]])
 
     def eif(self, y: Array) -> Array:
-        """(4), of shape (m, parameters), for standardised points y (m, p)."""
+        """The empirical influence (m, parameters) of standardised points y (m, p), by (4)."""
         y = np.clip(y, -FARTHEST, FARTHEST)
         u, expected = y @ self.precision, self.precision @ self.cor @ self.precision
         by_loading = u[:, :, None] * (u @ self.loadings)[:, None, :] - expected @ self.loadings
@@ -204,6 +203,6 @@ class LikelihoodInfluence:
         return pull @ self.q + (y[:, self.bound] ** 2 - 1) @ self.pushed.T
 
     def cook(self, y: Array) -> Array:
-        """(19), of shape (m,)."""
+        """The generalised Cook's distances (m,) of standardised points y (m, p), by (19)."""
         parts = (self.eif(y[rows]) @ self.metric_root for rows in blocks(len(y), len(self.q)))
         return np.concatenate([np.einsum("ij,ij->i", part, part) for part in parts])

@@ -19,9 +19,13 @@ PERTURBATIONS = (1e-11, 1e-9, 1e-7)
 """Tied residuals can make the simplex method cycle, so the responses are jittered by this share
 while the basis is sought. A larger one is tried only where rounding defeats a smaller."""
 
-PROBLEM_CELLS = 2**15
-NEAREST = 24
+PROBLEM_CELLS, NEAREST = 2**15, 24
+"""The size of a block of problems, and the residuals that a line search sorts first. Both are
+judgements that affect only speed."""
+
 OPTIMAL, NEGLIGIBLE, REGULAR = 1e-13, 1e-11, 1e8
+"""Allowances for rounding: the relative slope at which a fit is optimal, the rate below which a
+residual does not move, and the reciprocal of the least determinant of a regular basis."""
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +75,8 @@ def _optimize(x: Array, y: Array, w: Array, basis: Array) -> None:
     size = np.abs(y)
     typical = np.partition(size, 3 * len(x) // 4, axis=1)[:, 3 * len(x) // 4]
     typical = np.where(typical > 0, typical, np.where(size > 0, size, np.inf).min(axis=1))
-    jitter = (size + np.where(np.isfinite(typical), typical, 1)[:, None]) * _noise(len(x))
+    noise = np.random.default_rng(0).uniform(-1, 1, len(x))
+    jitter = (size + np.where(np.isfinite(typical), typical, 1)[:, None]) * noise
     active = np.arange(len(y))
     for share in PERTURBATIONS:
         jittered, weights = (y + share * jitter)[active], w[active]
@@ -85,10 +90,6 @@ def _optimize(x: Array, y: Array, w: Array, basis: Array) -> None:
     raise RobustFaError(
         "An L1 regression did not converge; its design is nearly singular. Use fewer factors."
     )
-
-
-def _noise(count: int) -> Array:
-    return np.random.default_rng(0).uniform(-1, 1, count)
 
 
 def _pivot(x: Array, y: Array, w: Array, basis: Array) -> tuple[Array, Array]:
@@ -119,7 +120,7 @@ def _line_search(
     the way is short, so we look at the `few` nearest first, and sort the rest only if need be.
     """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        nearness = -rates / residuals  # negative ahead of us, and the more so the nearer
+        nearness = -rates / residuals  # negative if the step will reach it; the nearest is lowest
     nearness[residuals == 0] = 0
     rows, complete = np.arange(len(rates))[:, None], 3 * few >= rates.shape[1]
     if complete:
@@ -129,9 +130,8 @@ def _line_search(
         order = order[rows, np.argsort(nearness[rows, order], axis=1)]
     flat = order + rows * rates.shape[1]
     speed = np.abs(rates.take(flat))
-    risen = (speed * w.take(flat) * ((nearness.take(flat) < 0) & (speed > NEGLIGIBLE))).cumsum(
-        axis=1
-    )
+    crossed = (nearness.take(flat) < 0) & (speed > NEGLIGIBLE)
+    risen = (speed * w.take(flat) * crossed).cumsum(axis=1)
     total = risen[:, -1]
     entering = order[rows[:, 0], (risen >= np.minimum(needed, total)[:, None]).argmax(axis=1)]
     if complete:

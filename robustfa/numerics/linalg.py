@@ -1,4 +1,4 @@
-"""One mean and covariance at a time, computed the stable way."""
+"""One covariance matrix at a time: computing, factoring and repairing it, the stable way."""
 
 import attrs
 import numpy as np
@@ -8,13 +8,22 @@ from robustfa.numerics import Array
 from robustfa.numerics.loops import BLOCK_CELLS, blocks
 
 SINGULAR = 1e-12
-"""A correlation matrix with an eigenvalue below this is singular."""
+"""A correlation matrix with an eigenvalue below this is singular: its inverse would keep only
+four of a double's sixteen digits."""
 
 COLLAPSED = 1e-20
-"""A variance below this is zero. It is in robustly standardised units, so it is relative."""
+"""A variance below this is rounding error. It is in robustly standardised units, so it is relative."""
 
 GRADED = 1e6
-"""Variances that differ by more than this ratio call for Jacobi's eigenvalue method."""
+"""Variances that differ by more than this ratio call for Jacobi's eigenvalue method. The usual one
+would lose over six digits of the smallest eigenvalue."""
+
+EIGENVALUE_FLOOR = 1e-3
+"""The least eigenvalue of a repaired correlation matrix. The nearest matrix itself is singular; this
+floor is a judgement of what keeps the inverse and the determinant usable."""
+
+MOST_STEPS, SETTLED = 1000, 1e-9
+"""The repair ends after so many steps, or when the diagonal is this close to 1."""
 
 
 class Degenerate(Exception):
@@ -31,7 +40,7 @@ def moments(x: Array, weights: Array | None = None, ddof: int = 1) -> tuple[Arra
     `weights` (n,) is a mask of rows or non-negative weights; the divisor is their sum less `ddof`.
     """
     if weights is None:
-        return moments(x, np.ones(len(x), bool), ddof)
+        weights = np.ones(len(x), bool)
     total = weights.sum()
     center = weights @ x / total
     scatter = np.zeros((x.shape[1],) * 2)
@@ -151,23 +160,12 @@ class Ellipsoid:
         return Ellipsoid(self.center, self.cov * factor, self.whitener / np.sqrt(factor), logdet)
 
 
-# The correlation matrix nearest to a matrix that is not positive definite (Higham, 2002).
-
-
-EIGENVALUE_FLOOR = 1e-3
-"""The nearest matrix is singular. This far inside, its inverse and determinant can be used."""
-
-MOST_STEPS = 1000
-SETTLED = 1e-9
-"""The projections agree when the diagonal of the definite one is this close to 1."""
-
-
 def nearest_correlation(matrix: Array, floor: float = EIGENVALUE_FLOOR) -> Array:
     """The correlation matrix (p, p) nearest in Frobenius norm, among those with eigenvalues ≥ floor.
 
-    Project in turn on the matrices with such eigenvalues and on those with a unit diagonal. With
-    Dykstra's correction, the matrix to be projected differs from `matrix` only on its diagonal.
-    The result is a positive definite correlation matrix at whichever step the search ends.
+    Project in turn on the matrices with such eigenvalues and on those with a unit diagonal (Higham,
+    2002). With Dykstra's correction, the matrix to be projected differs from `matrix` only on its
+    diagonal. The result is a positive definite correlation matrix at whichever step the search ends.
     """
     shifted = (matrix + matrix.T) / 2
     for _ in range(MOST_STEPS):

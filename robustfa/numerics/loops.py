@@ -5,10 +5,13 @@ import time
 from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
+import numpy as np
+
 Item = TypeVar("Item")
 
 PATIENCE = 1.0
-"""Seconds that a loop runs before its bar appears. Quick loops never load tqdm."""
+"""Seconds that a loop runs before its bar appears: about when a user starts to wait. Quick loops
+never load tqdm."""
 
 BLOCK_CELLS = 2**17
 """Cells in one block of work: a megabyte of doubles, which stays in the processor's cache."""
@@ -18,6 +21,15 @@ def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
     """Cut `count` items of `width` cells each into blocks of about `cells` cells."""
     size = max(1, cells // max(1, width))
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def keep_freed_memory() -> None:
+    """Allocate and free 16 MB, which costs nothing, before a loop that makes many arrays.
+
+    glibc hands freed memory back to the system until it has once freed a large block. Until then
+    every step pays for fresh pages: a quarter of the subset search's time on small tables.
+    """
+    np.empty(16 * BLOCK_CELLS)
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:

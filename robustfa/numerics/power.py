@@ -16,37 +16,45 @@ from robustfa.numerics.scales.univariate import FARTHEST, median, median_mad
 Family = Literal["BC", "YJ"]
 
 POWERS = (-4.0, 6.0)
-GRID_POINTS, GRID_ROUNDS = 21, 3
-"""The robust criterion has local minima, so it is searched on grids, each a tenth of the last."""
+"""The range of λ, as in R's cellWise."""
 
-MOST_QUANTILES = 1000
-"""Order statistics enough to judge a column's shape."""
+HUBER_LIMIT, BIWEIGHT_LIMIT = 1.5, 0.5
+"""The paper's tuning constants, for Huber's location and scale and for the robust criterion."""
 
-HUBER_LIMIT, HUBER_STEPS = 1.5, 30
 HUBER_CONSISTENCY = 0.7784652
 """E[min(Z², 1.5²)] for a standard normal Z."""
 
-BIWEIGHT_LIMIT = 0.5
+# The paper has none of the constants below. Their values are judgements.
+
+GRID_POINTS, GRID_ROUNDS = 21, 3
+"""The robust criterion has local minima, so it is searched on grids, each a tenth of the last."""
+
+MOST_QUANTILES, HUBER_STEPS = 1000, 30
+"""Enough order statistics to judge a column's shape, and enough steps for Huber's estimates."""
 
 WILD = 1e3
 """A value this many times as far out as all that were kept at first is never kept later."""
 
 PERCENTILES, FEWEST_FOR_GAP, FEWEST_IN_GROUP = 100, 20, 3
+"""A gap is sought among at most 100 and at least 20 quantiles, and must have 3 of them beyond it."""
+
 WIDE_GAP, WIDE_SINGLE_GAP = 4.0, 10.0
-"""A spacing is a gap at this multiple of the usual; single spacings, being exponential, vary more."""
+"""A spacing of quantiles is a gap at 4 times the usual one. Between neighbouring values it takes 10
+times, because such spacings are exponential and vary more."""
 
 GROUP_DISTANCE = 3.5
 """A group is left out if a fit to the rest puts nine tenths of it beyond this many deviations."""
 
 NEAR_CEILING, KNOT = 10.0, 3.0
-"""If g levels off within 10 deviations, it goes on straight from 3 times the kept values' reach."""
+"""If g has a bound within 10 standard deviations of the mean, it is continued by its tangent from 3
+times as far out as the farthest value kept."""
 
 LOWEST_SHARE = 0.01
 """Box-Cox goes on straight below this share of the smallest value, so that 0 has an image."""
 
 
 def log_slope(family: Family, x: Array) -> Array:
-    """J(x)."""
+    """J(x), which is log g′(x) divided by λ − 1."""
     return np.log(x) if family == "BC" else np.copysign(np.log1p(np.abs(x)), x)
 
 
@@ -111,7 +119,7 @@ def fit_power(
     quantile `level`, and is made again if it has drawn in a separate group of outliers.
     """
     fit = _reweighted(x, family, robust, prepare, level, steps)
-    group = _swallowed_group(x, fit) if robust else None
+    group = _masked_group(x, fit) if robust else None
     if group is None:
         return fit
     core = _reweighted(x[~group], family, robust, prepare, level, steps)
@@ -136,9 +144,9 @@ def _reweighted(
         start = np.array([[_most_normal(family, ordered, scores)]])
         kept = _central(_rectified(family, u, start, ordered)[0], level)
     power, reach = _most_likely(family, u[kept]), np.abs(u - median(u))
-    tame = reach <= WILD * reach[kept].max()
+    eligible = reach <= WILD * reach[kept].max()
     for _ in range(steps - 1 if robust else 0):
-        kept = tame & _central(curve(family, u, power), level)
+        kept = eligible & _central(curve(family, u, power), level)
         power = _most_likely(family, u[kept])
     y = curve(family, u[kept], power)
     fitted = attrs.evolve(plain, power=power, mean=float(y.mean()), deviation=float(y.std(ddof=1)))
@@ -146,10 +154,10 @@ def _reweighted(
     return PowerFit(_with_knots(fitted, u, kept), kept, float(misfit))
 
 
-def _swallowed_group(x: Array, fit: PowerFit) -> Array | None:
+def _masked_group(x: Array, fit: PowerFit) -> Array | None:
     """A mask (n,) of a tail that lies beyond a gap, although the fit kept some of it.
 
-    Huber's scale gives way to a tenth to a fifth of outliers on one side. A power then draws them
+    Huber's scale breaks down with 10% to 20% of outliers on one side. A power then draws them
     in, but the gap remains, as a spacing of the percentiles that is far too wide for a normal.
     """
     y = fit.transform(x)

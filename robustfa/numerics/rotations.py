@@ -1,4 +1,7 @@
-"""Rotation by gradient projection (Jennrich, 2001 and 2002; Bernaards and Jennrich, 2005)."""
+"""Rotations of loadings (p, k): to the minimum of a criterion, or to match other loadings.
+
+The minimum is found by gradient projection (Jennrich, 2001 and 2002; Bernaards and Jennrich, 2005).
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +15,10 @@ Criterion = Callable[[Array], tuple[float, Array]]
 """From loadings (p, k) to a value to minimise, and its gradient (p, k)."""
 
 MOST_STEPS = 10_000
+"""A generous limit, as gradient steps are cheap and converge slowly."""
+
 MOST_HALVINGS = 11
+"""The step lengths that a line search tries, as in Bernaards and Jennrich."""
 
 
 def quartimax(loadings: Array) -> tuple[float, Array]:
@@ -104,9 +110,6 @@ def nearest_orthogonal(matrix: Array) -> Array:
     return left @ right
 
 
-# Make two loading matrices (p, k) comparable.
-
-
 def congruence(a: Array, b: Array) -> Array:
     """Tucker's coefficients (k, k): the cosines between the columns of a and those of b."""
     lengths = np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0))
@@ -116,10 +119,7 @@ def congruence(a: Array, b: Array) -> Array:
 def matching(loadings: Array, target: Array) -> Array:
     """The signed permutation (k, k) that makes ``loadings @ it`` most congruent with the target."""
     cosines = congruence(loadings, target)
-    own, theirs = _assignment(np.abs(cosines))
-    result = np.zeros_like(cosines)
-    result[own, theirs] = np.where(cosines[own, theirs] < 0, -1, 1)
-    return result
+    return _signed_permutation(cosines, *_assignment(np.abs(cosines)))
 
 
 def procrustes(loadings: Array, target: Array) -> Array:
@@ -132,6 +132,11 @@ def nearest_arrangement(loadings: Array, target: Array) -> Array:
     given, wanted = ~np.isnan(target), np.nan_to_num(target)
     products = loadings.T @ wanted
     own, theirs = scipy.optimize.linear_sum_assignment(loadings.T**2 @ given - 2 * np.abs(products))
+    return _signed_permutation(products, own, theirs)
+
+
+def _signed_permutation(products: Array, own: Array, theirs: Array) -> Array:
+    """The matrix (k, k) that moves columns `own` to `theirs`, with the signs of their products."""
     result = np.zeros_like(products)
     result[own, theirs] = np.where(products[own, theirs] < 0, -1, 1)
     return result
@@ -140,7 +145,7 @@ def nearest_arrangement(loadings: Array, target: Array) -> Array:
 def _assignment(gains: Array) -> tuple[Array, Array]:
     """The rows and columns of the one-to-one pairing with the largest sum of gains (k, k)."""
     best = gains.argmax(axis=1)
-    # Usually each row has a favourite of its own, and scipy.optimize is slow to import.
+    # Usually the rows' maxima are in different columns. That spares scipy.optimize's slow import.
     if len(set(best)) == len(best):
         return np.arange(len(best)), best
     return scipy.optimize.linear_sum_assignment(gains, maximize=True)

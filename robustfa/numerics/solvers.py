@@ -1,4 +1,4 @@
-"""Newton's method in a box, for the small smooth problems of factor analysis."""
+"""Two solvers: Newton's method in a box, for factor extraction, and Brent's root finder."""
 
 import math
 import sys
@@ -9,12 +9,16 @@ import numpy as np
 
 from robustfa.numerics import Array
 
-MOST_STEPS = 200
-MOST_HALVINGS = 30
-LONGEST_STEP = 1.0
+MOST_STEPS, MOST_HALVINGS, LONGEST_STEP = 200, 30, 1.0
+"""Limits on Newton's steps, on the halvings of one step, and on any variable's move in it. They are
+judgements, meant only to stop a search that goes astray."""
+
 FLAT = 1e-9
+"""A curvature, or a distance from a bound, below this is rounding error."""
+
 SOLVED, GOOD_ENOUGH = 1e-10, 1e-5
-"""We aim for the first size of gradient; rounding may stop us anywhere below the second."""
+"""The search aims for a gradient below `SOLVED`. Rounding may stop it sooner, and it has converged if
+the gradient is then below `GOOD_ENOUGH`."""
 
 
 @attrs.frozen(eq=False)
@@ -78,7 +82,7 @@ def _backtrack(
         if new.value < point.value:
             return trial, new
         if abs(point.gradient @ step) < 1e-14 * (1 + abs(point.value)):
-            # The value cannot show so small a gain, but the gradient can.
+            # So small a gain is lost in the value's rounding, so judge the step by the gradient.
             inside = (trial > low) & (trial < high)
             before, after = (np.abs(p.gradient[inside]).max(initial=0) for p in (point, new))
             return (trial, new) if after < before / 2 else None
@@ -86,14 +90,12 @@ def _backtrack(
     return None
 
 
-# Brent's (1973) root finder, step for step.
-#
-# SciPy's `brentq` is a variant that takes other steps. That matters only where R stops at a loose
-# tolerance, so that its answer depends on the path; elsewhere use SciPy's.
-
-
 def brent(f: Callable[[float], float], a: float, b: float, tol: float) -> float:
-    """A root of f between a and b, where f changes sign."""
+    """A root of f between a and b, where f changes sign, by Brent's (1973) method step for step.
+
+    SciPy's `brentq` is a variant that takes other steps. That matters only where R stops at a loose
+    tolerance, so that its answer depends on the path; elsewhere use SciPy's.
+    """
     # b is the best guess, a the one before, and the root lies between b and c.
     fa, fb = f(a), f(b)
     c, fc = a, fa

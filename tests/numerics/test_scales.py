@@ -162,7 +162,7 @@ def test_first_c_steps_follow_the_definition_in_thin_data_too(thickness, candida
     assert_allclose(found.objective, sorted(expected)[:5], atol=1e-10 / thickness**2)
     if thickness < 1:
         with pytest.raises(np.linalg.LinAlgError):
-            cloud.rough.fit(np.ones((candidates, 80)))
+            cloud.single_precision.fit(np.ones((candidates, 80)))
 
 
 def test_the_boundary_shortcut_ends_at_a_fixed_point_of_the_c_step():

@@ -22,16 +22,21 @@ from robustfa.numerics.loops import progress
 from robustfa.numerics.subsets.reweighting import FiniteSample, reweighting_cutoff, subset_size
 from robustfa.numerics.subsets.search import smallest
 
+# The method has no paper, so its constants are judgements.
+
 ROUNDS = 5
 
 DOUBTFUL = (3.0**2, 7.0**2)
-"""Squared residuals in this range are rare in clean data, yet near enough to have kin below it."""
+"""Squared residuals in this range are rare in clean data. A surplus of them suggests moderate
+outliers, of which more lie hidden below the range."""
 
 TRIMMED_PER_DOUBTFUL = 1 / 7
 LEVELS = (0.99, 0.9998)
 """A cutoff gives up one clean value for every seven doubtful ones, within these levels."""
 
 MOST_OPTIMISM = 2.0
+"""The bound on `_optimism`, which would be infinite with as many columns as rows."""
+
 
 GROUP_DEVIATIONS = 4
 """Doubtful rows are a group if their count is this many deviations above a clean sample's."""
@@ -59,7 +64,7 @@ class _Round:
 def without_bad_rows(
     z: Array, first: Rule, level: float, floor: float, tolerance: float, max_steps: int
 ) -> Refit:
-    """Screen z (n, p) after cellMCD, whose rule is `first`. No cell is flagged below `level`."""
+    """Refit z (n, p) after cellMCD, whose rule is `first`. No cell is flagged below `level`."""
     state = _from_surest_half(z, attrs.evolve(first, marginal=False), level, floor)
     for _ in progress(range(ROUNDS), "Screening"):
         state = _judged(z, state, _refitted(z, state, state.rule.normal, floor), level)

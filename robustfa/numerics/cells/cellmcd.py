@@ -6,6 +6,9 @@ Choose μ, Σ and the cells in use so as to minimise
 
 A cell with conditional mean ẑ and variance C adds log C + log 2π + (z − ẑ)²/C to the first term,
 so it is worth using if that is at most qⱼ. Here qⱼ is held as a `price`, without the log 2π.
+
+`path` and `descend` find the estimate. A `Rule` then judges any standardised row by it, whether
+that is one of the fit's own or a new one.
 """
 
 import itertools
@@ -16,15 +19,23 @@ import numpy as np
 
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.conditional import Normal, complete, deviance, predictions
-from robustfa.numerics.loops import BLOCK_CELLS, progress
+from robustfa.numerics.loops import keep_freed_memory, progress
 from robustfa.numerics.subsets.reweighting import NewRow
 from robustfa.numerics.subsets.search import smallest
 
 MARGINAL_LIMIT = 3.0
-"""A standardised cell beyond this is never used."""
+"""A standardised cell beyond this is never used, as in R's cellWise."""
 
 SMALLEST_GAIN = 1e-4
 """A gain in −2 log likelihood that is beyond rounding, so that no cell changes sides for ever."""
+
+BAD_SHARE = 0.25
+"""A row with more than this share of its cells flagged, and more than one, is bad as a whole. The
+value is a judgement: it is the share of a column that cellMCD may set aside by default."""
+
+REJECTION_LEVEL = 0.999
+"""The refit leaves out the rows beyond this quantile, and a bad row's distance is raised to it. The
+value is a judgement: one clean row in a thousand is lost."""
 
 
 @attrs.frozen(eq=False)
@@ -66,8 +77,7 @@ def path(z: Array, start: Normal, price: Array, alpha: float, floor: float) -> I
     Each column of z (n, p) keeps in use the share `alpha` of the cells that it has, or all that
     are within the marginal limit if those are fewer. Eigenvalues stay at `floor` or above.
     """
-    # Once glibc has freed a large block, it stops paying for fresh pages at every step.
-    np.empty(16 * BLOCK_CELLS)
+    keep_freed_memory()
     used = np.abs(z) <= MARGINAL_LIMIT
     present = np.count_nonzero(~np.isnan(z), axis=0)
     fewest = np.minimum(np.ceil(alpha * present - 1e-9), used.sum(axis=0)).astype(int)
@@ -102,7 +112,7 @@ def _sweep_rows(
 ) -> Array:
     """The same sweep if no column runs short of cells; `used` is overwritten.
 
-    Rows then don't interact, so each skips ahead to its next change, and few passes do for all.
+    Rows then don't interact, so each skips ahead to its next change, and a few passes are enough.
     """
     rows, turns = np.arange(len(z)), np.arange(len(order))
     due = ((delta <= 0) != used)[:, order]
@@ -146,16 +156,6 @@ def choose_in_rows(
         rows = rows[moving]
         used[rows, gain[moving].argmax(axis=1)] ^= True
     return used
-
-
-# The rule that judges a standardised row, whether it is one of the fit's own or a new one.
-
-
-BAD_SHARE = 0.25
-"""A row with more than this share of its cells flagged, and more than one, is bad as a whole."""
-
-REJECTION_LEVEL = 0.999
-"""The screening rejects rows beyond this quantile. A row that is bad as a whole is put beyond it."""
 
 
 @attrs.frozen(eq=False)
@@ -223,8 +223,10 @@ class Rule:
 
     def __call__(self, z: Array) -> Verdict:
         """Judge rows z (n, p), with NaN in their gaps."""
-        plain = np.abs(z) <= MARGINAL_LIMIT
-        used = choose_in_rows(self.normal, z, plain, self.price, plain if self.marginal else True)
+        moderate = np.abs(z) <= MARGINAL_LIMIT
+        used = choose_in_rows(
+            self.normal, z, moderate, self.price, moderate if self.marginal else True
+        )
         bad = bad_as_a_whole(z, used)
         cells = used | (bad[:, None] & ~np.isnan(z))
         rows = complete(self.normal, z, cells)

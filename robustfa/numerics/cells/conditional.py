@@ -6,6 +6,9 @@ Let Θ = Σ⁻¹, let m be the cells that a row leaves out and o the others, and
 
 and Σₒₒ⁻¹, padded with zeros, is Θ − Θ.ₘ C Θₘ. . So a row costs one inverse of the size of its gaps,
 and a row without gaps costs none.
+
+Filling the gaps is the E-step of the EM algorithm (Dempster, Laird and Rubin, 1977), which gives the
+normal maximum likelihood estimate from a table with gaps.
 """
 
 from collections.abc import Iterator
@@ -18,10 +21,13 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid
 from robustfa.numerics.loops import BLOCK_CELLS, progress
 
-TINY_MATRIX = 8
+TOLERANCE = 1e-8
+"""EM has converged when a step moves nothing by more than this, on the correlation scale. That is
+half the digits of a double."""
 
-PADDING_CELLS = 5000
-"""Up to this many cells of small matrices, padding costs less than starting another batch."""
+TINY_MATRIX, PADDING_CELLS = 8, 5000
+"""Matrices of up to 8 rows are inverted side by side, and up to 5000 cells of them are padded to one
+size to save another batch. Both are judgements that affect only speed."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -178,25 +184,18 @@ def predictions(normal: Normal, z: Array, used: Array) -> Predictions:
     n, p = z.shape
     centred, pull = _centred(normal, z, used)
     # For a cell in use, the diagonal of Σₒₒ⁻¹; for a gap, the reciprocal of its variance.
-    sharpness = np.empty((n, 2 * p))
-    sharpness[:] = normal.padded.diagonal()
+    precision = np.empty((n, 2 * p))
+    precision[:] = normal.padded.diagonal()
     for gaps in _gaps(normal, used):
         _fill(centred, pull, gaps)
         across = normal.padded[gaps.columns, :p]
-        sharpness[gaps.rows, :p] -= np.einsum("bjk,bjk->bk", gaps.cov @ across, across)
-        sharpness[gaps.rows[:, None], gaps.columns] = 1 / np.einsum("bjj->bj", gaps.cov)
-    centred, variance = centred[:, :p], 1 / sharpness[:, :p]
+        precision[gaps.rows, :p] -= np.einsum("bjk,bjk->bk", gaps.cov @ across, across)
+        precision[gaps.rows[:, None], gaps.columns] = 1 / np.einsum("bjj->bj", gaps.cov)
+    centred, variance = centred[:, :p], 1 / precision[:, :p]
     residual = centred @ normal.precision
     residual *= variance
     residual *= used
     return Predictions(centred - residual + normal.center, variance)
-
-
-# The normal maximum likelihood estimate from a table with gaps (Dempster, Laird, Rubin, 1977).
-
-
-TOLERANCE = 1e-8
-"""EM has converged when a step moves nothing by more than this, on the correlation scale."""
 
 
 @attrs.frozen(eq=False)

@@ -12,16 +12,19 @@ from robustfa.numerics.cells.wrapping import location_scale, wrap
 from robustfa.numerics.linalg import correlation, moments
 from robustfa.numerics.scales.univariate import median, pilot
 
-LEVEL, WIDE_LEVEL = 0.99, 0.998
-NEIGHBOURLY = 0.5
-"""Columns help to predict each other from this absolute correlation."""
+LEVEL, PREDICTIVE, CLIP = 0.99, 0.5, 2.0
+"""The papers' values: the χ² quantile that flags a cell or row, the absolute correlation from which
+columns predict each other, and the bound on a cell when rows are measured."""
 
-CLIP = 2.0
+# The papers always impute. The EM start and its constants are this library's own judgement.
 
 MOST_IMPUTED = 0.15
-"""Imputed cells lie on a hyperplane. If a column has more gaps than this share, that would show."""
+"""Imputed cells lie on a hyperplane, which would bias the start. If a column has a larger share of
+gaps than this, EM is used instead."""
 
-EM_RUNS, EM_STEPS = 3, 5
+EM_RUNS, EM_STEPS, WIDE_LEVEL = 3, 5, 0.998
+"""EM runs 3 times for 5 steps, and between the runs cells are flagged at this χ² quantile."""
+
 EM_FLOOR = 0.1
 """EM leaves a nearly singular matrix slowly, so it starts from eigenvalues of at least this."""
 
@@ -29,34 +32,35 @@ EM_FLOOR = 0.1
 def initial_normal(z: Array, floor: float) -> Normal:
     """Centre 0 and a robust correlation matrix for standardised z (n, p), with NaN in its gaps."""
     z = pilot(z)
-    plain = np.abs(z) <= np.sqrt(chisq.quantile(LEVEL, 1))
-    pairwise = _pairwise_correlations(z, plain)
-    predicted, kept = _deviating_cells(z, plain, pairwise)
+    moderate = np.abs(z) <= np.sqrt(chisq.quantile(LEVEL, 1))
+    pairwise = _pairwise_correlations(z, moderate)
+    predicted, kept = _deviating_cells(z, moderate, pairwise)
     if np.isnan(z).mean(axis=0).max() > MOST_IMPUTED:
         cov = _without_imputing(z, kept, pairwise, floor)
     else:
-        rows, genuine = np.where(kept, z, predicted), 2 * kept.sum(axis=1) >= z.shape[1]
-        enough = genuine.sum() > max(len(z) / 2, z.shape[1])
-        cov = _wrapped_twice(rows[genuine] if enough else rows, floor)
+        rows, mostly_kept = np.where(kept, z, predicted), 2 * kept.sum(axis=1) >= z.shape[1]
+        enough = mostly_kept.sum() > max(len(z) / 2, z.shape[1])
+        cov = _wrapped_twice(rows[mostly_kept] if enough else rows, floor)
     return Normal.floored(np.zeros(len(cov)), correlation(cov), floor)
 
 
-def _deviating_cells(z: Array, plain: Array, slopes: Array) -> tuple[Array, Array]:
+def _deviating_cells(z: Array, moderate: Array, slopes: Array) -> tuple[Array, Array]:
     """Predictions (n, p) from correlated columns, and a mask of the cells that agree with them.
 
-    This is DDC (Rousseeuw and Van den Bossche, 2018). Only `plain` cells take part.
+    This is DDC (Rousseeuw and Van den Bossche, 2018). Only the `moderate` cells take part: those
+    that do not stand out in their own column.
     """
-    u = np.where(plain, z, 0)
-    weights = np.where(np.abs(slopes) >= NEIGHBOURLY, np.abs(slopes), 0)
-    predicted = _ratio(u @ (weights * slopes), plain @ weights)
+    u = np.where(moderate, z, 0)
+    weights = np.where(np.abs(slopes) >= PREDICTIVE, np.abs(slopes), 0)
+    predicted = _ratio(u @ (weights * slopes), moderate @ weights)
     # An average of predictions is shrunk towards 0; regressing the column on it undoes that.
-    predicted *= _ratio((u * predicted).sum(axis=0), (plain * predicted**2).sum(axis=0))
+    predicted *= _ratio((u * predicted).sum(axis=0), (moderate * predicted**2).sum(axis=0))
     np.fill_diagonal(weights, 0)
-    testable = plain & (plain @ weights > 0)
+    testable = moderate & (moderate @ weights > 0)
     residuals = np.where(testable, z - predicted, np.nan)
     residuals[:, ~testable.any(axis=0)] = 0
     limits = np.sqrt(chisq.quantile(LEVEL, 1)) * location_scale(residuals)[1]
-    return predicted, plain & ~(np.abs(residuals) > limits)
+    return predicted, moderate & ~(np.abs(residuals) > limits)
 
 
 def _wrapped_twice(rows: Array, floor: float) -> Array:
@@ -92,10 +96,10 @@ def _near(distances: Array, dof: Array | int) -> Array:
     return distances <= unit * chisq.quantile(LEVEL, dof)
 
 
-def _pairwise_correlations(z: Array, plain: Array) -> Array:
+def _pairwise_correlations(z: Array, moderate: Array) -> Array:
     """The correlations (p, p) of the wrapped columns, each from the rows that have both cells."""
-    wrapped = wrap(z) * plain
-    squares = (wrapped**2).T @ plain
+    wrapped = wrap(z) * moderate
+    squares = (wrapped**2).T @ moderate
     return _ratio(wrapped.T @ wrapped, np.sqrt(squares * squares.T))
 
 

@@ -7,6 +7,7 @@ from robustfa.numerics.scales.univariate import FARTHEST
 
 LINEAR_UP_TO, ZERO_FROM = 1.5, 4.0
 HEIGHT, STEEPNESS = 1.540793, 0.8622731
+"""The paper's b and c, and its q₁ and q₂, which make ψ continuous."""
 
 RAW_SHORTFALL, REWEIGHTED_SHORTFALL = 3.0, 1.4
 """The MCD's scale of n values is multiplied by n/(n − shortfall), which gives cellWise's."""

@@ -10,11 +10,12 @@ from robustfa.numerics.ordinal.pairs import Discounting, Pairwise, fit_pairs
 from robustfa.numerics.ordinal.persons import LatentModel
 
 FALSE_DISCOVERIES = 0.05
-"""At most about this share of the people left out obey the model."""
+"""At most about this share of the people left out obey the model. It is the customary rate."""
 
 MOST_ROUNDS = 5
 SETTLED = 0.002
-"""Screening ends when another round would change no more than this share of the people."""
+"""The refits end after 5 rounds, or when another would change no more than this share of the people.
+Both limits are judgements."""
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +37,7 @@ def polychoric(
 
 
 def without_careless(fit: Polychoric, rule: Discounting) -> Polychoric:
-    """Improve a fit to all the people. Each round judges every one of them afresh."""
+    """Refit without the people who contradict the model. Each round judges everyone afresh."""
     for done in range(MOST_ROUNDS):
         model = fit.model
         kept = ~discoveries(model.p_values(model.sample, model.placed.surprise))
@@ -47,7 +48,7 @@ def without_careless(fit: Polychoric, rule: Discounting) -> Polychoric:
 
 
 def _refitted(fit: Polychoric, kept: Array, rule: Discounting) -> Polychoric:
-    """A pair of which the people kept say nothing retains its earlier estimate."""
+    """The fit to the people `kept`. A pair of which they say nothing keeps its earlier estimate."""
     scales, levels = fit.model.scales, fit.model.sample
     crossed = Crossed.of(levels[kept], scales)
     pairs = fit_pairs(crossed, rule)

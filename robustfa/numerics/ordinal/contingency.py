@@ -1,8 +1,11 @@
-"""The polychoric model of a batch of two-way tables, its robust loss, and their derivatives.
+"""The polychoric model of a batch of two-way tables, and the minimum of its robust loss.
 
 A model's parameters are a row (1 + A + B,): artanh ρ, then the probabilities of the first item's
 A levels, then those of the second's B. Probabilities serve better than thresholds: a level that
 nobody used has probability 0, and keeping the thresholds in order is a simple bound.
+
+`probabilities` gives the cells from the bivariate normal `distribution`, `loss` and `slopes` compare
+them with the tables, and `descend` minimises the loss of all tables at once by damped Newton steps.
 """
 
 from functools import cache
@@ -15,6 +18,33 @@ from robustfa.numerics import Array
 
 EMPTY = 1e-15
 """Cell probabilities are differences of numbers up to 1, so smaller ones are rounding error."""
+
+NODES = ((0.3, 6), (0.75, 12), (0.925, 20))
+"""Up to each |ρ|, this many Gauss-Legendre points give full precision (Genz, 2004)."""
+
+NEARLY_ZERO = 1e-100
+"""Stands in for a threshold of 0, by which Owen's formula would divide. It is continuous there."""
+
+LARGEST_CORRELATION = 0.999
+"""The bound on |ρ|: `maxcor` in R's robcat."""
+
+# The constants of the descent are judgements.
+
+THINNEST = 0.01
+"""A level keeps this much of its observed share, even where the robust loss is lower without it."""
+
+MOST_STEPS, SOLVED = 200, 1e-10
+"""The search ends after 200 steps, or when a step promises to lower the loss by less than `SOLVED`.
+The loss is a mean over people, so this does not depend on their number."""
+
+LONGEST_STEP = 0.5
+"""The longest step in artanh ρ. A longer one could leap to another valley of the robust loss."""
+
+LEAST_DAMPING, DAMPING_FACTOR = 0.05, 4
+"""The damping after a first failed step, and the factor by which it then rises or falls."""
+
+FLAT = 1e-6
+"""The least curvature that a step assumes, relative to that of a well-filled table."""
 
 
 def thresholds_of(shares: Array) -> Array:
@@ -151,16 +181,6 @@ def _between(cumulative: Array) -> Array:
     return result
 
 
-# The standard bivariate normal distribution, for a batch of correlations.
-
-
-NODES = ((0.3, 6), (0.75, 12), (0.925, 20))
-"""Up to each |ρ|, this many Gauss-Legendre points give full precision (Genz, 2004)."""
-
-NEARLY_ZERO = 1e-100
-"""Owen's formula divides by h and k, and is continuous where they are 0."""
-
-
 def normal_density(x: Array) -> Array:
     return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
 
@@ -208,27 +228,6 @@ def _by_owen(h: Array, k: Array, rho: Array) -> Array:
     )
 
 
-# Damped Newton steps that minimise the polychoric loss of many tables at once.
-
-
-LARGEST_CORRELATION = 0.999
-"""robcat's `maxcor`."""
-
-THINNEST = 0.01
-"""The robust loss may want a rare level gone. It keeps this much of its observed share."""
-
-MOST_STEPS = 200
-LONGEST_STEP = 0.5
-"""In artanh ρ. A longer step could leap to another valley of the robust loss."""
-
-SOLVED = 1e-10
-"""The search ends when a step promises to lower the loss, a mean over people, by less."""
-
-LEAST_DAMPING, DAMPING_FACTOR = 0.05, 4
-FLAT = 1e-6
-"""The least curvature that a step reckons with, relative to that of a well-filled table."""
-
-
 @attrs.frozen(eq=False)
 class Descent:
     """Where m searches ended: parameters (m, 1 + A + B), cell probabilities (m, A, B), success (m,)."""
@@ -253,18 +252,18 @@ def descend(shares: Array, start: Array, cap: Array, pinned: Array) -> Descent:
     fitted = probabilities(theta, rows)
     value, damping, going = loss(shares, fitted, cap), np.zeros(m), np.arange(m)
     for _ in range(MOST_STEPS):
-        now = _Search(*(a[going] for a in (theta, shares, fitted, cap, low, high, damping)))
-        trial, promise = now.step()
+        state = (each[going] for each in (theta, shares, fitted, cap, low, high, damping))
+        trial, promise = _step(*state)
         trial_fitted = probabilities(trial, rows)
-        trial_value = loss(now.shares, trial_fitted, now.cap)
+        trial_value = loss(shares[going], trial_fitted, cap[going])
         better = trial_value < value[going]
         moved = going[better]
         theta[moved], fitted[moved] = trial[better], trial_fitted[better]
         value[moved] = trial_value[better]
         damping[going] = np.where(
             better,
-            now.damping / DAMPING_FACTOR,
-            np.maximum(now.damping * DAMPING_FACTOR, LEAST_DAMPING),
+            damping[going] / DAMPING_FACTOR,
+            np.maximum(damping[going] * DAMPING_FACTOR, LEAST_DAMPING),
         )
         going = going[~(promise < SOLVED)]
         if not len(going):
@@ -272,44 +271,34 @@ def descend(shares: Array, start: Array, cap: Array, pinned: Array) -> Descent:
     return Descent(theta, fitted, ~np.isin(np.arange(m), going))
 
 
-@attrs.frozen(eq=False)
-class _Search:
-    """The state of the searches that are still going."""
+def _step(
+    theta: Array, shares: Array, fitted: Array, cap: Array, low: Array, high: Array, damping: Array
+) -> tuple[Array, Array]:
+    """The next parameters to try, and twice the gain (m,) that they promise.
 
-    theta: Array
-    shares: Array
-    fitted: Array
-    cap: Array
-    low: Array
-    high: Array
-    damping: Array
-
-    def step(self) -> tuple[Array, Array]:
-        """The next parameters to try, and twice the gain (m,) that they promise.
-
-        Each item's commonest level takes up what the others leave, so those are free in a box.
-        """
-        theta, (m, rows, _) = self.theta, self.shares.shape
-        items = (slice(1, 1 + rows), slice(1 + rows, theta.shape[1]))
-        commonest = [theta[:, item].argmax(axis=1) for item in items]
-        found = slopes(theta, self.shares, self.fitted, self.cap)
-        chain = _chain(items, commonest)
-        gradient = (found.gradient[:, None] @ chain)[:, 0]
-        held = ((theta <= self.low) & (gradient >= 0)) | ((theta >= self.high) & (gradient <= 0))
-        chain *= ~held[:, None]
-        gradient[held] = 0
-        # In these units Fisher's information has a diagonal of about 1.
-        unit = np.sqrt(np.column_stack([1 / (found.information + FLAT), theta[:, 1:]]))
-        chain *= unit[:, None]
-        hessian = chain.transpose(0, 2, 1) @ found.hessian @ chain
-        step = -unit * _solve_downhill(hessian, unit * gradient, self.damping)
-        promise = -(gradient * step).sum(axis=1)
-        step *= LONGEST_STEP / np.maximum(np.abs(step[:, :1]), LONGEST_STEP)
-        trial = np.clip(theta + step, self.low, self.high)
-        for item, level in zip(items, commonest):
-            trial[np.arange(m), item.start + level] += 1 - trial[:, item].sum(axis=1)
-        overdrawn = (trial[:, 1:] < self.low[:, 1:] / 2).any(axis=1)
-        return np.where(overdrawn[:, None], theta, trial), promise
+    Each item's commonest level gets 1 minus the others' probabilities, so those have only bounds.
+    """
+    m, rows, _ = shares.shape
+    items = (slice(1, 1 + rows), slice(1 + rows, theta.shape[1]))
+    commonest = [theta[:, item].argmax(axis=1) for item in items]
+    found = slopes(theta, shares, fitted, cap)
+    chain = _chain(items, commonest)
+    gradient = (found.gradient[:, None] @ chain)[:, 0]
+    held = ((theta <= low) & (gradient >= 0)) | ((theta >= high) & (gradient <= 0))
+    chain *= ~held[:, None]
+    gradient[held] = 0
+    # In these units Fisher's information has a diagonal of about 1.
+    unit = np.sqrt(np.column_stack([1 / (found.information + FLAT), theta[:, 1:]]))
+    chain *= unit[:, None]
+    hessian = chain.transpose(0, 2, 1) @ found.hessian @ chain
+    step = -unit * _solve_downhill(hessian, unit * gradient, damping)
+    promise = -(gradient * step).sum(axis=1)
+    step *= LONGEST_STEP / np.maximum(np.abs(step[:, :1]), LONGEST_STEP)
+    trial = np.clip(theta + step, low, high)
+    for item, level in zip(items, commonest):
+        trial[np.arange(m), item.start + level] += 1 - trial[:, item].sum(axis=1)
+    overdrawn = (trial[:, 1:] < low[:, 1:] / 2).any(axis=1)
+    return np.where(overdrawn[:, None], theta, trial), promise
 
 
 def _chain(items: tuple[slice, slice], commonest: list[Array]) -> Array:

@@ -6,14 +6,15 @@ import numpy as np
 from robustfa.numerics import Array
 from robustfa.numerics.loops import blocks
 
-MOST_LEVELS = 12
-"""A column with more distinct values is no rating scale, and is cut at its deciles."""
+MOST_LEVELS, DECILES = 12, 10
+"""A column with more distinct values is no rating scale, and is cut at its deciles. The limit is a
+judgement that leaves room for scales from 0 to 10."""
 
-DECILES = 10
 SKIPPED = -1
-"""The level of a missing answer. As an index it picks a last entry, which tables keep for it."""
+"""The level of a missing answer. Arrays by level have a last entry for it, which this index picks."""
 
 INDICATOR_CELLS = 2**21
+"""The size of a block of indicators: 8 MB in single precision."""
 
 
 @attrs.frozen(eq=False)

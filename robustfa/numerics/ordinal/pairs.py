@@ -20,6 +20,8 @@ from robustfa.numerics.ordinal.levels import Crossed
 LARGEST_CAP = 1e9
 """Stands for c = ∞. A larger cap would magnify the rounding error of a tiny probability."""
 
+# The paper has none of the constants below. Their values are judgements.
+
 SPARSE = 5
 """A table with fewer people than this for each cell has many cells overfull by chance."""
 
@@ -27,13 +29,13 @@ CHANCE = 0.01
 """In such a table, a count is discounted only if a Poisson count reaches it more rarely than this."""
 
 RUNAWAY, RETREAT = 0.9, 0.05
-"""A |ρ| above the first was an artefact, if it falls by the second once chance is allowed for."""
+"""A |ρ| above 0.9 is an artefact if it falls by 0.05 once chance counts are not discounted."""
 
 CONTINUITY = 0.5
 """The people that the empty cells of a table get in all, if its likelihood peaks at |ρ| = 1."""
 
-LARGEST_START = 0.9
-JACOBIAN_CELLS = 2**18
+LARGEST_START, JACOBIAN_CELLS = 0.9, 2**18
+"""The bound on the starting |ρ|, and the size of a block of tables × cells × parameters."""
 
 
 @attrs.frozen
@@ -123,7 +125,7 @@ def fit_tables(
     cap = np.full(counts.shape, min(1 + rule.c, LARGEST_CAP))
     sparse = (people < SPARSE * cells) | rule.cautious
     cap[sparse] = _beyond_chance(counts[sparse], cap[sparse])
-    # The model fits a 2 × 2 table exactly, and no cell of a corrected table is against it.
+    # The model fits a 2 × 2 table exactly, and no cell of a corrected table contradicts it.
     plain = corrected | (cells == 4)
     cap[plain] = LARGEST_CAP
     fit = descend(shares, start, cap, pinned)
@@ -204,7 +206,8 @@ def _overfull(items: Array, counts: Array, fitted: Array, cap: Array) -> Discoun
 def _pooled(shares: Array, crossed: Crossed) -> Array:
     """One set of thresholds for each item, from its levels' probabilities (p, p, K) in each pair.
 
-    An item without a fitted pair has those of its margin. A level that no one kept gave stays thin.
+    An item without a fitted pair has those of its margin. A level that only people who were left
+    out gave keeps a small probability.
     """
     items, margins = np.arange(len(shares)), crossed.margins
     used = np.arange(margins.shape[1]) < crossed.sizes[:, None]

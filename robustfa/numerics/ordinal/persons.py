@@ -18,27 +18,27 @@ from robustfa.numerics.loops import blocks
 from robustfa.numerics.ordinal.contingency import interval_means, thresholds_of
 from robustfa.numerics.ordinal.levels import INDICATOR_CELLS, SKIPPED, Scale
 
+# The test of a person's fit is this library's own, so its constants are judgements.
+
 PRIOR_COUNT = 0.5
-"""Added to each level, so that an answer that only screened-out people gave is still possible."""
+"""Added to each level, so that an answer is possible even if all who gave it were left out."""
 
 SIMULATED = 8192
 """People drawn from the model, always with the same seed, to learn what is usual under it."""
 
-LEAST_SKEWNESS = 0.1
-LEAST_WIDTH = 0.25
-"""In standard deviations. Where most people give the same answers, the lower half has no width."""
+LEAST_SKEWNESS, LEAST_WIDTH = 0.1, 0.25
+"""Floors for the simulated surprise's skewness, and for the width of its lower half in standard
+deviations. Where most people give the same answers, that half has no width."""
 
 TIE_MARGIN = 1 + 1e-6
-"""People tied at the cutoff stay inside it."""
+"""Widens the cutoff, so that people who are tied at it stay inside."""
 
-NO_SPREAD = 1e-9
-SMALLEST_P = 1e-300
+NO_SPREAD, SMALLEST_P = 1e-9, 1e-300
+"""A smaller spread is rounding error, and a smaller p-value would underflow."""
 
-STRAIGHT = 0.9
-"""Who gives one answer to this share of the items has drawn a straight line."""
-
-RARE_LINE = 1e-3
-"""That counts against them if the model gives no more than this share of people such a line."""
+STRAIGHT, RARE_LINE = 0.9, 1e-3
+"""A person who gives one answer to 90% of the items has drawn a straight line. That counts against
+them if the model gives such a line to at most one person in a thousand."""
 
 
 @attrs.frozen(eq=False)
@@ -50,7 +50,7 @@ class Placed:
 
 
 @attrs.frozen(eq=False)
-class _Usual:
+class _Reference:
     """The surprise of people who obey the model is about `center` + `unit`·(χ² − `dof`)."""
 
     center: float
@@ -80,16 +80,16 @@ class LatentModel:
         items, weights = np.arange(levels.shape[1]), self._normal.precision @ self.correlation
         for rows in blocks(*levels.shape):
             some = levels[rows]
-            full = complete(self._normal, self._readings[items, some], some != SKIPPED)
+            full = complete(self._normal, self._level_scores[items, some], some != SKIPPED)
             latent[rows] = full.filled @ weights
             surprise[rows] = full.distances / 2 + self._own_surprise[items, some].sum(axis=1)
         return Placed(latent, surprise)
 
     def p_values(self, levels: Array, surprise: Array) -> Array:
         """The chance (n,) that someone who obeys the model fits as badly, on the same items."""
-        usual, answered = self._usual, (levels != SKIPPED).mean(axis=1)
-        dof = usual.dof * answered
-        statistic = np.maximum(dof + (surprise - usual.center * answered) / usual.unit, 0)
+        reference, answered = self._reference, (levels != SKIPPED).mean(axis=1)
+        dof = reference.dof * answered
+        statistic = np.maximum(dof + (surprise - reference.center * answered) / reference.unit, 0)
         found = np.minimum(chisq.tail(statistic, dof), self._line_p_values(levels))
         return np.maximum(found, SMALLEST_P)
 
@@ -111,8 +111,8 @@ class LatentModel:
         return (self._shares * interval_means(self._shares) ** 2).sum(axis=1)
 
     @cached_property
-    def _readings(self) -> Array:
-        """y for each level."""
+    def _level_scores(self) -> Array:
+        """The value y that stands for each level; see the module's docstring."""
         return interval_means(self._shares) / self._reliability[:, None]
 
     @cached_property
@@ -126,7 +126,7 @@ class LatentModel:
         used = self._shares > 0
         own = -np.log(np.where(used, self._shares, 1))
         own -= (self._shares * own).sum(axis=1, keepdims=True)
-        return used * (own - self._reliability[:, None] * self._readings**2 / 2)
+        return used * (own - self._reliability[:, None] * self._level_scores**2 / 2)
 
     @cached_property
     def _simulated(self) -> Array:
@@ -139,7 +139,7 @@ class LatentModel:
         return np.ascontiguousarray(levels.T)
 
     @cached_property
-    def _usual(self) -> _Usual:
+    def _reference(self) -> _Reference:
         """Match the mean, skewness and cutoff of the simulated people, then allow for the sample.
 
         The model is only estimated, and real people differ in their use of the scale. So if the
@@ -148,7 +148,7 @@ class LatentModel:
         simulated = self.place(self._simulated).surprise
         center, spread = simulated.mean(), simulated.std()
         if not spread > NO_SPREAD:
-            return _Usual(center, 1, 1)
+            return _Reference(center, 1, 1)
         skewness = np.mean((simulated - center) ** 3) / spread**3
         dof = max(8 / max(skewness, LEAST_SKEWNESS) ** 2, 1)
         cutoff = max(np.quantile(simulated, chisq.CUTOFF_LEVEL, method="higher") - center, spread)
@@ -157,7 +157,9 @@ class LatentModel:
         middle, width = _lower_half(simulated)
         seen_middle, seen_width = _lower_half(self.placed.surprise / np.sqrt(answered))
         widening = max(seen_width / max(width, LEAST_WIDTH * spread), 1)
-        return _Usual(max(middle, seen_middle) + widening * (center - middle), widening * unit, dof)
+        return _Reference(
+            max(middle, seen_middle) + widening * (center - middle), widening * unit, dof
+        )
 
     def _line_p_values(self, levels: Array) -> Array:
         """For people on a rare straight line, the chance of one; 1 for the others.
@@ -184,7 +186,7 @@ class LatentModel:
 
 @attrs.frozen(eq=False)
 class _Line:
-    """Who answers this `share` of the `items` (k,) with one of their two `levels` (2, k) is on it."""
+    """A straight line: this `share` of the `items` (k,) answered with one of two `levels` (2, k)."""
 
     items: Array
     levels: Array

@@ -17,6 +17,7 @@ LocationScale = Callable[[Array], tuple[Array, Array]]
 Scale = Callable[[Array], Array]
 
 PAIR_CELLS = 2**16
+"""Half the usual block of work, since each pair of columns makes a sum and a difference."""
 
 
 @attrs.frozen(eq=False)

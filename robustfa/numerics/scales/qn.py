@@ -27,11 +27,12 @@ SMALL_SAMPLE = (
     0.88906,
     0.75743,
 )
-"""R's factors for n = 2 to 12."""
+"""robustbase's factors for consistency at the normal, and for n = 2 to 12."""
 
-ALL_PAIRS_UP_TO = 200
-GUESSED_FROM = 1000
-LISTED_PER_VALUE = 16
+ALL_PAIRS_UP_TO, GUESSED_FROM, LISTED_PER_VALUE = 200, 1000, 16
+"""Up to n = 200 all distances are listed. Beyond, the search narrows them to 16n, and from n = 1000
+it starts from a guess. These are judgements that affect only speed."""
+
 ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -95,7 +96,7 @@ def _guess(y: Array, rank: int) -> tuple[float, float] | None:
     The number of partners within a distance changes slowly with i, so a few i tell the total.
     """
     n = len(y)
-    widest = float(y[n // 4 + n // 2] - y[n // 4])  # this half alone has pairs enough
+    widest = float(y[n // 4 + n // 2] - y[n // 4])  # the middle half alone has k pairs
     stride = math.isqrt(n) // 8 | 1
     picks = np.arange(stride // 2, n, stride)
     values, not_partners = y[picks], (picks + 1).sum()

@@ -11,7 +11,10 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import median
 
 SCALE_STEPS = 200
+"""A generous limit on Newton's steps for an M-scale."""
+
 TINY = 1e-100
+"""Stands in for 0 in divisors and weights."""
 
 
 class Biweight:

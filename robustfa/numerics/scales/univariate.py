@@ -11,28 +11,34 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED
 from robustfa.numerics.loops import blocks
 
-MAD_CONSISTENCY = 1.4826
-NORMAL_QUARTILE = 0.6744897501960817
+MAD_CONSISTENCY, NORMAL_QUARTILE = 1.4826, 0.6744897501960817
+"""1/Φ⁻¹(3/4), rounded as in R's `mad`, and Φ⁻¹(3/4) itself."""
+
 TAU_WEIGHT_LIMIT, TAU_SCALE_LIMIT = 4.5, 3.0
+"""Maronna and Zamar's (2002) c₁ and c₂."""
+
+LONG_ROW = 8000
+"""From this length a median is bracketed first, as some processors select slowly in long rows. The
+value is a judgement that affects only speed."""
+
+PILOT_ROWS = 2000
+"""Enough rows to choose working units. The estimators are equivariant, so any units will do."""
+
 
 TIED_LEVELS = np.append(np.arange(10, 20), 19.75) / 20
 """0.50, 0.55, ... 0.95 and 0.9875: the quantiles that R tries where a scale is 0."""
 
-LONG_ROW = 8000
-"""From this length a median is bracketed first. On some processors selection is slow on long rows."""
 
 THREADED_DOT = 10_000
 """Beyond this length OpenBLAS shares an inner product among threads, which stalls a busy machine."""
 
-PILOT_ROWS = 2000
-"""Rows enough to choose working units. The estimators are equivariant, so any units will do."""
 
 FARTHEST = 1e100
 """Standardised cells are cut off here, so that their squares and sums of squares are finite."""
 
 
 def median(x: Array) -> Array:
-    """`np.median` along the last axis; several times faster, as it selects once and among few."""
+    """`np.median` along the last axis; several times faster, as it partitions only once."""
     if x.shape[-1] < LONG_ROW or not x.size:
         return _selected_median(x)
     return _bracketed_median(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])[()]

@@ -25,15 +25,22 @@ from robustfa.numerics.subsets.search import (
 )
 
 FIRST_STEPS = 2
-"""C-steps that every start gets before the best are chosen."""
+"""C-steps that every start gets before the best are chosen, as in Rousseeuw and Van Driessen."""
 
-FINALIST_ROWS = 2800
-FEWEST_FINALISTS, MOST_FINALISTS = 10, 60
-"""Small tables have many local minima and cheap steps, so more candidates run to the end."""
+IMPROVEMENT, MERGED = 1e-10, 1e-9
+"""Allowances for rounding: a log determinant must fall by `IMPROVEMENT` to be better, and candidates
+that agree to `MERGED` are the same subset."""
 
-SURVIVOR_CELLS = 30_000
-TRIAL_STEPS, BAND_TRIAL_STEPS, FEWEST_SURVIVORS = 4, 8, 3
-"""On larger tables only the best finalists go on after this many steps."""
+# The values below are judgements that trade time for a lower determinant. benchmarks/speed.py
+# compares both with R's.
+
+FINALIST_ROWS, FEWEST_FINALISTS, MOST_FINALISTS = 2800, 10, 60
+"""2800/n candidates run to the end, between the paper's 10 and 60. Small tables get more, as they
+have many local minima and cheap steps."""
+
+TRIAL_STEPS, BAND_TRIAL_STEPS = 4, 8
+SURVIVOR_CELLS, FEWEST_SURVIVORS = 30_000, 3
+"""After 4 steps, or 8 within a band, only the best 30,000/(np) finalists go on, and at least 3."""
 
 EXCHANGE_ROWS = 8
 """Rows on each side of the boundary that are tried in exchanges."""
@@ -42,12 +49,7 @@ BAND_SHARE = 0.08
 """The share of the rows, on each side of the boundary, that can move between two full steps."""
 
 HUGE_CELLS = 10**6
-"""Beyond this, local minima differ by less than they cost to compare."""
-
-IMPROVEMENT = 1e-10
-
-MERGED = 1e-9
-"""Candidates whose log determinants agree to this are one."""
+"""In a larger table only the best finalist is followed: the local minima differ too little to pay."""
 
 
 @attrs.frozen(eq=False)
@@ -75,7 +77,7 @@ def minimum_determinant(
     subset = settle(z, smallest(finalists.first().distances(z), h), max_steps)
     if z.size > HUGE_CELLS:
         return subset
-    # The other finalists lead to local minima nearby, which the same band holds.
+    # The other finalists lead to nearby local minima, which differ only in rows near the boundary.
     rival = settle(z, _descend_in_band(z, subset.distances, h, finalists, max_steps), max_steps)
     return min(subset, rival, key=lambda each: each.fit.logdet)
 
@@ -111,7 +113,7 @@ def c_steps(cloud: Cloud, fits: Ellipsoids, share: float, keep: int) -> Candidat
     """
     h = coverage(share, cloud.n)
     try:
-        subsets = _most_promising(cloud.rough, fits, h, keep)
+        subsets = _most_promising(cloud.single_precision, fits, h, keep)
     except np.linalg.LinAlgError:
         subsets = _most_promising(cloud, fits, h, keep)
     fits = cloud.fit(subsets)
@@ -166,7 +168,8 @@ def _still_moving(
 ) -> list[int]:
     """The best `most` of the candidates that have improved, in order.
 
-    A subset is known by its determinant. Its path is `followed` once, by whoever gets there first.
+    A subset is identified by its determinant. One that is in `followed` has been reached before, by
+    another candidate, and is dropped.
     """
     first: dict[int, int] = {}
     for candidate, logdet in enumerate(logdets):

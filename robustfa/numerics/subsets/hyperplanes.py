@@ -9,10 +9,12 @@ from robustfa.numerics.scales.qn import qn
 from robustfa.numerics.scales.univariate import pilot
 
 THICKNESS = 1e-5
-"""A row this near to a hyperplane, in standard deviations, lies on it."""
+"""A row this near to a hyperplane, in standard deviations, lies on it. The value is a judgement
+that leaves room for rounding in the data."""
 
 LEAST_UNTIED = 0.25
-"""Of the share of rows that are off a tied column's median, a sound subset keeps this much."""
+"""A subset has collapsed onto a tied column's median if its share of other values is below this
+fraction of the whole table's. The value is a judgement."""
 
 
 @attrs.frozen(eq=False)
@@ -49,7 +51,7 @@ def collapsed_by_ties(z: Array, rows: Array) -> Array:
     """A mask (p,) of the tied columns in which a subset (n,) of the rows has lost its spread.
 
     A column is tied if its Qn is 0. The subset either holds hardly a row off that column's median,
-    or lies on a hyperplane although it has rows enough not to.
+    or lies on a hyperplane although it has over twice as many rows as columns.
     """
     off_median = z != 0  # in working units
     collapsed = off_median[rows].mean(axis=0) < LEAST_UNTIED * off_median.mean(axis=0)

@@ -1,4 +1,8 @@
-"""The reweighting step, and the correction factors of the MCD."""
+"""The reweighting step, and what the MCD needs for it in small normal samples.
+
+Those are the factors that correct its bias (Pison, Van Aelst and Willems, 2002), and the
+finite-sample distributions of its distances (Cerioli, 2010).
+"""
 
 import math
 from typing import Literal
@@ -13,34 +17,9 @@ from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 Stage = Literal["raw", "reweighted"]
 
 
-@attrs.frozen(eq=False)
-class Reweighted:
-    """A mask (n,) of the rows kept, and their mean and covariance."""
-
-    kept: Array
-    fit: Ellipsoid
-
-
-def reweight(
-    z: Array, distances: Array, level: float = chisq.CUTOFF_LEVEL, ddof: int = 1
-) -> Reweighted:
-    """Keep the rows whose squared distance is within the χ² quantile, and start afresh on them."""
-    return refit_within(z, distances, chisq.quantile(level, z.shape[1]), ddof)
-
-
-def refit_within(z: Array, distances: Array, cutoff: Array | float, ddof: int = 1) -> Reweighted:
-    """The mean and covariance of the rows of z (n, p) whose `distances` (n,) are below `cutoff`."""
-    kept = distances < cutoff
-    if kept.sum() < 2:
-        raise Degenerate(z[distances.argmin()], np.zeros((z.shape[1],) * 2))
-    return Reweighted(kept, Ellipsoid.of(*moments(z, kept, ddof)))
-
-
-def subset_size(alpha: float, n: int, p: int) -> int:
-    """h, running from the most robust ⌊(n + p + 1)/2⌋ at alpha = 0.5 to n at alpha = 1."""
-    half = (n + p + 1) // 2
-    return math.floor(2 * half - n + 2 * (n - half) * alpha)
-
+FULL_CORRECTION_ROWS, FULL_CORRECTION_COLUMNS = 5, 5
+"""Green and Martin's correction is applied in full from 5 rows for each column, or up to 5 columns.
+The limits are judgements; `reweighting_cutoff` says what goes wrong beyond them."""
 
 # Pison, Van Aelst and Willems (2002) fitted the MCD's bias as 1 − exp(a)/nᵇ, for alpha = 0.5 and
 # for 0.875. The fitted constants in all three tables are those of the R package robustbase
@@ -89,6 +68,35 @@ _SIMULATED = {
 }
 
 
+@attrs.frozen(eq=False)
+class Reweighted:
+    """A mask (n,) of the rows kept, and their mean and covariance."""
+
+    kept: Array
+    fit: Ellipsoid
+
+
+def reweight(
+    z: Array, distances: Array, level: float = chisq.CUTOFF_LEVEL, ddof: int = 1
+) -> Reweighted:
+    """Keep the rows whose squared distance is within the χ² quantile, and start afresh on them."""
+    return refit_within(z, distances, chisq.quantile(level, z.shape[1]), ddof)
+
+
+def refit_within(z: Array, distances: Array, cutoff: Array | float, ddof: int = 1) -> Reweighted:
+    """The mean and covariance of the rows of z (n, p) whose `distances` (n,) are below `cutoff`."""
+    kept = distances < cutoff
+    if kept.sum() < 2:
+        raise Degenerate(z[distances.argmin()], np.zeros((z.shape[1],) * 2))
+    return Reweighted(kept, Ellipsoid.of(*moments(z, kept, ddof)))
+
+
+def subset_size(alpha: float, n: int, p: int) -> int:
+    """h, running from the most robust ⌊(n + p + 1)/2⌋ at alpha = 0.5 to n at alpha = 1."""
+    half = (n + p + 1) // 2
+    return math.floor(2 * half - n + 2 * (n - half) * alpha)
+
+
 def small_sample_factor(stage: Stage, n: int, p: int, alpha: float) -> float:
     """The factor that makes the MCD's determinant unbiased in normal samples of size n."""
     simulated = _SIMULATED[stage].get(p, ())
@@ -105,16 +113,6 @@ def small_sample_factor(stage: Stage, n: int, p: int, alpha: float) -> float:
     bias = 1 - float(np.interp(alpha, [0.5, 0.875, 1], [*shortfalls, 0]))
     # With n barely above p the curve is far outside its range and turns negative.
     return 1 / bias if bias > 0 else 1.0
-
-
-# Finite-sample distributions of the MCD's distances in normal samples (Cerioli, 2010).
-
-
-FULL_CORRECTION_ROWS = 5
-"""Rows for each column from which Green and Martin's correction holds in any dimension."""
-
-FULL_CORRECTION_COLUMNS = 5
-"""Up to this dimension it holds for any number of rows."""
 
 
 def asymptotic_df(n: int, p: int, share: float) -> float:
@@ -189,11 +187,7 @@ class FiniteSample:
     (w + 1)(w − 1)p/(w(w − p)) · F(p, w − p). If only p + 1 rows are kept, they are all
     equally far out, and none of them is rejected.
 
-    Attributes
-    ----------
-    kept : ndarray (n,)
-        A mask of the rows that the mean and covariance come from.
-    p : int
+    `kept` (n,) is a mask of the rows that the mean and covariance come from.
     """
 
     kept: Array
@@ -218,12 +212,12 @@ class FiniteSample:
 
 
 def _member_quantile(level: float, w: int, p: int) -> float:
-    """For one of the w rows that gave the mean and covariance (Wilks, 1962)."""
+    """The quantile of the squared distance of one of the w rows in the fit (Wilks, 1962)."""
     if w <= p + 1:
         return float(w)  # beyond (w − 1)²/w, where all of them are
     return float((w - 1) ** 2 / w * scipy.special.betaincinv(p / 2, (w - p - 1) / 2, level))
 
 
 def _hotelling_quantile(level: float, m: float, p: int) -> float:
-    """For a row that is independent of a covariance with m degrees of freedom."""
+    """The quantile for a row that is independent of a covariance with m degrees of freedom."""
     return float(p * m / (m - p + 1) * scipy.special.fdtri(p, m - p + 1, level))

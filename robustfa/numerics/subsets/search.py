@@ -1,8 +1,16 @@
 """The subset search that the high-breakdown estimators share.
 
 Start from many subsets of p + 1 rows, improve each a little, and keep the most promising. For
-large n the early rounds use nested samples of the rows (Rousseeuw and Van Driessen, 1999). What
-"improve" and "promising" mean is the estimator's business: it passes a `Refine` function.
+large n the early rounds use nested samples of the rows (Rousseeuw and Van Driessen, 1999). The
+estimator passes a `Refine` function, which improves candidates and gives their objectives.
+
+The candidates are computed in batches. Put a 1 in front of each row: u = (1, x). The weighted mean
+of uuᵀ is the moment matrix
+
+    M = [[1, μᵀ], [μ, Σ + μμᵀ]],   with   det M = det Σ   and   uᵀM⁻¹u = 1 + d²(x).
+
+So if Z holds each row's products uⱼuₖ, the moments of all candidates are one matrix product,
+weights × Z, and all their distances are another, coefficients × Zᵀ.
 """
 
 import itertools
@@ -19,45 +27,53 @@ from robustfa.arguments import check_choice, check_count
 from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid
-from robustfa.numerics.loops import blocks, progress
+from robustfa.numerics.loops import blocks, keep_freed_memory, progress
 
-# Many means and covariances at once.
-#
-# Put a 1 in front of each row: u = (1, x). The weighted mean of uuᵀ is the moment matrix
-#
-#     M = [[1, μᵀ], [μ, Σ + μμᵀ]],   with   det M = det Σ   and   uᵀM⁻¹u = 1 + d²(x).
-#
-# So if Z holds each row's products uⱼuₖ, the moments of all candidates are one matrix product,
-# weights × Z, and all their distances are another, coefficients × Zᵀ.
+DEFAULT_STARTS, GROUP_ROWS, MOST_GROUPS, KEPT_PER_GROUP = 500, 300, 5, 10
+"""Rousseeuw and Van Driessen's: 500 starts, shared among up to 5 groups of 300 rows, of which each
+passes on its 10 best."""
 
+GROUP_ROWS_PER_COLUMN = 5
+"""Wide tables get larger groups, since the MCD needs about this many rows for each column."""
+
+LARGE = 3000
+"""Above this many rows, twice those in the groups, the finalists are ranked on a sample. Only the
+winner sees all rows."""
+
+MOST_WORK = 5e11
+"""The limit on starts × rows × (p + 10)². It stands for a few minutes of work."""
+
+# Guards against rounding. Their values follow from the digits that floating point has.
 
 RADIUS = 1e4
-"""Rows are pulled in to this many MADs. They stay outliers, but their squares no longer swamp the
+"""Rows are pulled in to this many MADs. They stay outliers, but their squares do not swamp the
 other rows' in M. The winner's final estimate is computed from the true rows."""
 
 RIDGE = 1e-12
 """Added to M's diagonal, relatively. A singular subset becomes a very thin ellipsoid, which the
 search handles like any other, so one such subset does not stop the batch."""
 
-PRODUCT_CELLS = 2**22
-"""The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
-
-FEW_CANDIDATES, FEW_SUBSETS = 5, 16
-"""So few are computed from the rows, unless Z is small: reading it would take longer. The moments
-of a subset need only its own rows, so there the limit is higher."""
-
-SMALL_MATRIX, MANY_MATRICES = 24, 48
-"""Up to this size, and from this number, matrices are factored side by side."""
-
-LARGE_MATRIX = 64
-"""From this size SciPy's LAPACK may start threads of its own, which would compete with NumPy's."""
-
 LEAST_PIVOT = 1e-3
 """Single precision serves while every column keeps this share of its mean square, given the columns
 before it. Then distances have about four correct digits."""
 
+# Choices among equivalent ways to compute. The values are judgements that affect only speed.
+
 BATCH_CELLS = 2**18
 """The size of a block of candidates × rows."""
+
+PRODUCT_CELLS = 2**22
+"""The largest Z that is worth storing. Beyond it, each candidate is computed from the rows."""
+
+FEW_CANDIDATES, FEW_SUBSETS = 5, 16
+"""Up to 5 candidates are computed from the rows, unless Z is small, because reading Z would take
+longer. The moments of a subset need only its own rows, so for those the limit is 16."""
+
+SMALL_MATRIX, MANY_MATRICES = 24, 48
+"""At least 48 matrices of at most 24 rows are factored side by side, in one elimination."""
+
+LARGE_MATRIX = 64
+"""From this size SciPy's LAPACK may start threads of its own, which would compete with NumPy's."""
 
 
 @attrs.frozen(eq=False)
@@ -74,7 +90,7 @@ class Ellipsoids:
         return Ellipsoids(self.transform[chosen], self.logdet[chosen])
 
     def first(self) -> Ellipsoid:
-        """The first candidate, to go on with by itself."""
+        """The first candidate, as a single `Ellipsoid`."""
         offset, root = self.transform[0, :, 0], self.transform[0, :, 1:]
         inverse = np.linalg.inv(root)
         return Ellipsoid(-inverse @ offset, inverse @ inverse.T, root.T, float(self.logdet[0]))
@@ -83,13 +99,6 @@ class Ellipsoids:
     def of(cls, fit: Ellipsoid) -> "Ellipsoids":
         transform = np.column_stack([-fit.center @ fit.whitener, fit.whitener.T])
         return cls(transform[None], np.array([fit.logdet]))
-
-    @classmethod
-    def joined(cls, parts: "list[Ellipsoids]") -> "Ellipsoids":
-        return cls(
-            np.concatenate([part.transform for part in parts]),
-            np.concatenate([part.logdet for part in parts]),
-        )
 
     @classmethod
     def from_moments(cls, moments: Array) -> "Ellipsoids":
@@ -184,8 +193,8 @@ class Cloud:
         self.rows[far, 1:] *= RADIUS / norms[far, None]
 
     @cached_property
-    def rough(self) -> "Cloud":
-        """The rows in single precision: twice as fast, but a fit may raise `LinAlgError`."""
+    def single_precision(self) -> "Cloud":
+        """A copy that is twice as fast, but in which a fit may raise `LinAlgError`."""
         return Cloud(self.rows[:, 1:].astype(np.float32), self.core)
 
     @cached_property
@@ -221,9 +230,8 @@ class Cloud:
 
     def _sums(self, weights: Array) -> Array:
         size = self.p + 1
-        if self._worth_products(
-            len(weights), FEW_SUBSETS if weights.dtype == bool else FEW_CANDIDATES
-        ):
+        few = FEW_SUBSETS if weights.dtype == bool else FEW_CANDIDATES
+        if self._worth_products(len(weights), few):
             packed = weights.astype(self.rows.dtype, copy=False) @ self._products.T
             return packed.take(_packing(size).unpack, axis=1).reshape(-1, size, size)
         sums = np.zeros((len(weights), size, size), self.rows.dtype)
@@ -260,15 +268,6 @@ class Cloud:
         return result
 
 
-GROUP_ROWS = 300
-GROUP_ROWS_PER_COLUMN = 5
-MOST_GROUPS = 5
-KEPT_PER_GROUP = 10
-
-LARGE = 3000
-"""Above this many rows the finalists are ranked on a sample, and only the winner sees all rows."""
-
-
 @attrs.frozen(eq=False)
 class Candidates:
     """Ellipsoids with their objectives (B,), lower being better."""
@@ -277,7 +276,7 @@ class Candidates:
     objective: Array
 
     def best(self, count: int) -> "Candidates":
-        """The `count` best, in order. Candidates with one objective are one solution."""
+        """The `count` best, in order. Candidates with equal objectives count as one."""
         order = np.argsort(self.objective, kind="stable")
         distinct = np.diff(self.objective[order], prepend=-np.inf) > 1e-11
         chosen = order[distinct][:count]
@@ -285,10 +284,10 @@ class Candidates:
 
     @classmethod
     def joined(cls, parts: "list[Candidates]") -> "Candidates":
-        return cls(
-            Ellipsoids.joined([part.fits for part in parts]),
-            np.concatenate([part.objective for part in parts]),
-        )
+        transform = np.concatenate([part.fits.transform for part in parts])
+        logdet = np.concatenate([part.fits.logdet for part in parts])
+        objective = np.concatenate([part.objective for part in parts])
+        return cls(Ellipsoids(transform, logdet), objective)
 
 
 Refine = Callable[[Cloud, Ellipsoids], Candidates]
@@ -330,9 +329,7 @@ def search(z: Array, refine: Refine, nsamp: int, rng: np.random.Generator, keep:
     If nsamp reaches the number of subsets of p + 1 rows, each of them is tried once.
     """
     n, p = z.shape
-    # glibc hands freed memory back to the system until it has once freed a large block, and then
-    # every step pays for fresh pages: a quarter of the time on small tables. This costs nothing.
-    np.empty(8 * BATCH_CELLS)
+    keep_freed_memory()
     if n < 2 * group_rows(p) or nsamp >= math.comb(n, p + 1):
         return _from_starts(Cloud(z), refine, nsamp, rng, keep)
     pooled = rng.choice(n, min(n, MOST_GROUPS * group_rows(p)), replace=False)
@@ -355,10 +352,9 @@ def _from_starts(
     cloud: Cloud, refine: Refine, nsamp: int, rng: np.random.Generator, keep: int
 ) -> Candidates:
     batches = cloud.batches(min(nsamp, math.comb(cloud.n, cloud.p + 1)))
+    subsets = subset_batches(rng, cloud.n, cloud.p + 1, batches)
     kept: list[Candidates] = []
-    for batch in progress(
-        subset_batches(rng, cloud.n, cloud.p + 1, batches), "Starts", len(batches)
-    ):
+    for batch in progress(subsets, "Starts", len(batches)):
         kept = [Candidates.joined([*kept, refine(cloud, cloud.fit_subsets(batch))]).best(keep)]
     return kept[0]
 
@@ -380,15 +376,6 @@ def sampled(z: Array, rng: np.random.Generator, most: int = 0) -> Array:
     """The rows on which finalists are compared: all, or a sample of `most` (by default LARGE)."""
     most = most or max(LARGE, MOST_GROUPS * group_rows(z.shape[1]))
     return z if len(z) <= most else z[rng.choice(len(z), most, replace=False)]
-
-
-# How many subsets a search may try.
-
-
-DEFAULT_STARTS = 500
-
-MOST_WORK = 5e11
-"""Of starts × rows × (p + 10)², which is a few minutes."""
 
 
 def nsamp_field(*names: str) -> Any:

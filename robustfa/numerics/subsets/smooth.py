@@ -24,14 +24,16 @@ from robustfa.numerics.subsets.search import (
     search,
 )
 
-FIRST_STEPS, FINAL_STEPS = 2, 12
-FINALISTS = 10
+# The values are judgements that trade time for a lower scale.
 
-SURREAL_ROUNDS = 5
-SURREAL_STRIDES = (1.0, 0.5, 0.25)
+FIRST_STEPS, FINAL_STEPS, FINALISTS = 2, 12, 10
+"""Every start gets 2 I-steps, and the 10 best get 12 more."""
 
-LINE_SEARCH_STEPS = 10
-SHORT_STEP_PATIENCE = 100
+SURREAL_ROUNDS, SURREAL_STRIDES = 5, (1.0, 0.5, 0.25)
+"""The rounds of Ruppert's search, and the shares of the way to each subset that it tries."""
+
+LINE_SEARCH_STEPS, SHORT_STEP_PATIENCE = 10, 100
+"""A step is halved up to 10 times, and is then worth taking for a hundredth of the usual gain."""
 
 
 @attrs.frozen(eq=False)
@@ -45,6 +47,8 @@ class Shape:
 
 @attrs.frozen(eq=False)
 class Descent:
+    """Where the I-steps ended, and after how many."""
+
     objective: "Objective"
     shape: Shape
     steps: int

@@ -15,10 +15,10 @@ from robustfa.numerics.scales.univariate import despite_ties, median, tau
 from robustfa.numerics.subsets.search import smallest
 
 QN_BELOW = {"hrv2012": 1000, "v2014": 5000}
-"""The cheaper τ-scale stands in for Qn from this many rows: in the paper, and by R's other rule."""
+"""The cheaper τ-scale stands in for Qn from this many rows, by robustbase's two named rules."""
 
 ScaleFunction = Callable[[Array], float] | Literal["hrv2012", "v2014"] | None
-SCALE_NAMES = ("hrv2012", "v2014")
+SCALE_NAMES = tuple(QN_BELOW)
 
 
 def row_scale(scalefn: ScaleFunction, n: int) -> Scale:
