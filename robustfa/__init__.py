@@ -4,10 +4,11 @@ The names in `__all__` are the public interface. The submodules are not part of 
 """
 
 from robustfa.analysis.analysis import Analysis
-from robustfa.cov.base import Cov, CovControl, SummaryCov
+from robustfa.cov.base import Cov, SummaryCov
 from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
 from robustfa.cov.classic import CovClassic
 from robustfa.cov.em import CovControlEm, CovEm
+from robustfa.cov.estimate import CovControl, CovTraits
 from robustfa.cov.mcd import CovControlMcd, CovMcd
 from robustfa.cov.mest import CovControlMest, CovMest
 from robustfa.cov.mmest import CovControlMMest, CovMMest
@@ -127,6 +128,7 @@ __all__ = [
     "CovRobust",
     "CovSde",
     "CovSest",
+    "CovTraits",
     "Eif",
     "ExactFitWarning",
     "Fa",

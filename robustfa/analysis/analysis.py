@@ -13,7 +13,8 @@ from robustfa.analysis.preparing import chosen_columns, transformed
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, given_rows, spell_checked
-from robustfa.cov.base import Cov, CovControl, fitted
+from robustfa.cov.base import Cov, fitted
+from robustfa.cov.estimate import CovControl
 from robustfa.errors import (
     CONTROL_NAMES,
     ArgumentError,

@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from robustfa.cov.base import Cov, fitted, takes_of
+from robustfa.cov.base import Cov, fitted
+from robustfa.cov.estimate import takes_of
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.errors import Message, Remedy, Setting, collected

@@ -8,9 +8,9 @@ import pandas as pd
 
 from robustfa.analysis.columns import is_rating
 from robustfa.analysis.suspects import outlying_in_mrcd
-from robustfa.cov.base import CovControl
 from robustfa.cov.cellmcd import CovControlCellMcd
 from robustfa.cov.em import CovControlEm
+from robustfa.cov.estimate import CovControl
 from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.errors import RobustFaError, collected, listing

@@ -38,7 +38,7 @@ class Screen:
 
     def cleaned(self, table: Table) -> Table:
         """Any rows of the same columns, with their flagged cells missing."""
-        judge, values = fitted(self.fit).scatter.judge, table.values.copy()
+        judge, values = fitted(self.fit).judge, table.values.copy()
         assert judge is not None
         part = values[:, self.places]
         seen = ~np.isnan(part).all(axis=1)

@@ -23,8 +23,9 @@ from robustfa.analysis.preparing import (
 )
 from robustfa.analysis.record import AnyFit, Outcome, optional_counterpart
 from robustfa.analysis.request import Request, as_seed, configured
-from robustfa.cov.base import Cov, CovControl, takes_of
+from robustfa.cov.base import Cov
 from robustfa.cov.em import CovControlEm
+from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.mrcd import CovControlMrcd
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import fit_cov

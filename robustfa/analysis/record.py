@@ -13,8 +13,8 @@ from robustfa.analysis.mixed_tables import Screen
 from robustfa.analysis.request import in_analysis
 from robustfa.analysis.suspects import Suspects, listed, suspects_of
 from robustfa.arguments import changed_settings
-from robustfa.cov.base import takes_of
 from robustfa.cov.cellmcd import CovControlCellMcd
+from robustfa.cov.estimate import takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import classical_control, fit_cov
 from robustfa.diagnostics.comparison import Comparison

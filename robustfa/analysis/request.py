@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
-from robustfa.cov.base import CovControl
+from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import CONTROLS, NAMES, as_control
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spelling
 from robustfa.fa.covariance import Covmat

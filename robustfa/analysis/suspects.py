@@ -65,7 +65,7 @@ def flagged_by(fit: CovCellMcd) -> Suspects:
 
 def _cell_chance(fit: CovCellMcd) -> float:
     """A cell's price is its cutoff plus a constant of its column."""
-    judge = fitted(fit).scatter.judge
+    judge = fitted(fit).judge
     assert isinstance(judge, CellJudge)
     cutoffs = judge.rule.price - prices(judge.rule.normal, 0.5) + chisq.quantile(0.5, 1)
     return float(chisq.tail(np.maximum(cutoffs, 0), 1).mean())
@@ -111,7 +111,7 @@ def outlying_in_mrcd(fit: CovMrcd) -> Array:
     With few rows for each column, a row in the subset is near only because it is in it, and χ² holds
     for none of them. Taking a row's own share out of the covariance puts all on one footing.
     """
-    estimate, distances = fitted(fit).estimate, fitted(fit).rows.distances
+    estimate, distances = fitted(fit), fitted(fit).rows.distances
     assert estimate.wt is not None and estimate.cnp2 and estimate.rho is not None
     h = estimate.wt.sum()
     share = (1 - estimate.rho) * estimate.cnp2[0] * h / (h - 1) ** 2

@@ -1,76 +1,28 @@
 """`Cov`, what every estimate of location and scatter has, and its accessors."""
 
-from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import Settings, check_number, given_rows
-from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
+from robustfa.arguments import changed_settings, check_number, given_rows
+from robustfa.cov.estimate import CovControl, Estimate, takes_of
 from robustfa.cov.singularity import Singularity
-from robustfa.errors import ArgumentError, SingularMatrixError
+from robustfa.errors import (
+    ArgumentError,
+    ConvergenceWarning,
+    ExactFitWarning,
+    Remedy,
+    SingularMatrixError,
+    more_steps,
+    warn,
+)
 from robustfa.frames.kinds import Data
-from robustfa.frames.table import COMPLETE, Table, Takes, matched_rows
+from robustfa.frames.table import Table, matched_rows, usable_table
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import Ellipsoid, correlation, covariance_eigen
-
-
-class CovControl(Settings):
-    """The settings of an estimator; abstract.
-
-    Pass an instance as `cov_control=` to `FaCov`, or to `restimate`. To add an estimator,
-    subclass this and register a method of `restimate`; see `CovRobust.from_estimate`.
-    """
-
-    _takes: ClassVar[Takes] = COMPLETE
-
-    def __new__(cls, *args: object, **kwargs: object) -> Self:
-        if cls is CovControl:
-            raise ArgumentError("CovControl is abstract; use a subclass such as CovControlMcd().")
-        return super().__new__(cls, *args, **kwargs)
-
-
-def takes_of(control: CovControl | None) -> Takes:
-    """What an estimator can use. Which rows are dropped, scored and warned of follows from it."""
-    return COMPLETE if control is None else control._takes  # noqa: SLF001
-
-
-@attrs.frozen(eq=False, slots=False)
-class Fitted:
-    """An estimate with its table and its control: a `Cov` as arrays, for the library's own use."""
-
-    table: Table
-    estimate: Estimate
-    control: CovControl | None = None
-
-    @property
-    def scatter(self) -> Scatter:
-        return self.estimate.final
-
-    @cached_property
-    def rows(self) -> Judged:
-        """The table's rows in use."""
-        known, x = self.scatter.distances, self.table.x
-        if known is None:
-            return self.judge(x)
-        return Judged(x, known, self.scatter.reference or ChiSquare(x.shape[1]))
-
-    def judge(self, x: Array) -> Judged:
-        """Any rows (m, p), in the data's units."""
-        if self.scatter.judge is not None:
-            return self.scatter.judge(x)
-        reference = self.scatter.new_reference or ChiSquare(x.shape[1])
-        return Judged(x, self.ellipsoid("Distances").distances(x), reference)
-
-    def ellipsoid(self, purpose: str) -> Ellipsoid:
-        if (singularity := self.estimate.singularity) is not None:
-            raise SingularMatrixError(
-                f"{purpose} need a covariance matrix with an inverse. ", *singularity.parts
-            )
-        return Ellipsoid.of(self.scatter.center, self.scatter.cov, floor=0)
+from robustfa.numerics.linalg import correlation, covariance_eigen
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)
@@ -88,7 +40,7 @@ class Cov(generics.Printable):
     """
 
     _call: str
-    _fitted: Fitted
+    _fitted: Estimate
 
     def __new__(cls, *args: object, **kwargs: object) -> Any:
         if cls is Cov:
@@ -111,22 +63,22 @@ class Cov(generics.Printable):
     @property
     def method(self) -> str:
         """The estimator's name."""
-        return self._fitted.estimate.method
+        return self._fitted.method
 
     @property
     def singularity(self) -> Singularity | None:
         """The hyperplane that makes `cov` singular, if there is one."""
-        return self._fitted.estimate.singularity
+        return self._fitted.singularity
 
     @property
     def center(self) -> pd.Series:
         """The location (p,)."""
-        return self._table.by_column(self._fitted.scatter.center)
+        return self._table.by_column(self._fitted.center)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance matrix (p, p)."""
-        return self._table.square(self._fitted.scatter.cov)
+        return self._table.square(self._fitted.cov)
 
     @property
     def n_obs(self) -> int:
@@ -159,18 +111,78 @@ class Cov(generics.Printable):
         return self._table.labels(~self._fitted.rows.regular())
 
 
+class Controlled(Cov):
+    """An estimator with a control. A subclass names the control's class, and supplies `_estimate`."""
+
+    _control_class: ClassVar[type[CovControl]]
+
+    def __init__(
+        self, x: Data, control: CovControl | str | None = None, **settings: object
+    ) -> None:
+        if self._is_fitted():
+            return
+        control = self._settled(control, settings)
+        table = usable_table(x, takes=takes_of(control))
+        call = f"{type(self).__name__}({', '.join(['x', *changed_settings(control)])})"
+        estimate = self._estimate(table, control)
+        self.__attrs_init__(
+            call, attrs.evolve(estimate, table=table, control=control, traits=control.traits)
+        )
+        self._report()
+
+    def _estimate(self, table: Table, control: Any) -> Estimate:
+        """The estimate of `table.x`, in the data's units."""
+        raise NotImplementedError
+
+    def _settled(self, control: object, settings: dict[str, object]) -> CovControl:
+        """As in rrcov, a setting beside a control wins."""
+        name, expected = type(self).__name__, getattr(self, "_control_class", None)
+        if expected is None:
+            raise ArgumentError(f"{name} needs data: {name}(x, control).")
+        if control is None:
+            return expected(**settings)
+        if not isinstance(control, expected):
+            raise ArgumentError(
+                f"{name} needs a {expected.__name__}, not {control!r}. Give settings by name, or "
+                "use CovRobust(x, control) for another estimator."
+            )
+        return attrs.evolve(control, **settings) if settings else control
+
+    def _report(self) -> None:
+        estimate, (n, p) = self._fitted, self._table.x.shape
+        if getattr(self._fitted.control, "trace", False):
+            print(f"{self.method}: n={n}, p={p}, iter={estimate.iter}, crit={estimate.crit}")
+        if self.singularity is not None:
+            warn(ExactFitWarning(*self.singularity.parts))
+        if estimate.unfinished:
+            warn(
+                ConvergenceWarning(
+                    f"{type(self).__name__} had not converged at {estimate.unfinished}.",
+                    *_longer(self._fitted.control, estimate.unfinished),
+                )
+            )
+
+
+def _longer(control: Any, limit: str) -> list[Remedy]:
+    """The control with more steps, if a limit such as "maxiter=120" is one of its own."""
+    name, _, steps = limit.partition("=")
+    if str(getattr(control, name, None)) != steps:
+        return []
+    return [Remedy(cov_control=attrs.evolve(control, **{name: more_steps(int(steps))}))]
+
+
 Kind = TypeVar("Kind", bound=Cov)
 
 
-def fitted(fit: Cov) -> Fitted:
+def fitted(fit: Cov) -> Estimate:
     """The arrays behind a fit."""
     return fit._fitted  # noqa: SLF001
 
 
-def assembled(cls: type[Kind], call: str, parts: Fitted) -> Kind:
-    """A fit of a given class from finished parts."""
+def assembled(cls: type[Kind], call: str, estimate: Estimate) -> Kind:
+    """A fit of a given class from a finished estimate."""
     fit = object.__new__(cls)
-    fit.__attrs_init__(call, parts)
+    fit.__attrs_init__(call, estimate)
     return fit
 
 
@@ -194,7 +206,7 @@ generics.getCenter.register(Cov, lambda obj: obj.center)
 generics.getCov.register(Cov, lambda obj: obj.cov)
 generics.getData.register(Cov, lambda obj: obj.X)
 generics.getDistance.register(Cov, lambda obj: obj.mah)
-generics.getEvals.register(Cov, lambda obj: covariance_eigen(fitted(obj).scatter.cov)[0])
+generics.getEvals.register(Cov, lambda obj: covariance_eigen(fitted(obj).cov)[0])
 generics.getMeth.register(Cov, lambda obj: obj.method)
 generics.isClassic.register(Cov, lambda obj: False)
 generics.isSingular.register(Cov, lambda obj: obj.singularity is not None)
@@ -202,7 +214,7 @@ generics.isSingular.register(Cov, lambda obj: obj.singularity is not None)
 
 @generics.getCorr.register
 def _correlation(obj: Cov) -> pd.DataFrame:
-    cov = fitted(obj).scatter.cov
+    cov = fitted(obj).cov
     if obj.singularity is not None and np.diag(cov).min() <= 0:
         raise SingularMatrixError(
             "A column without variance has no correlation. ", *obj.singularity.parts
@@ -233,6 +245,15 @@ def _flag(obj: Cov, prob: float = chisq.CUTOFF_LEVEL) -> pd.Series:
 def _predict(obj: Cov, newdata: Data | None = None, *, rawdata: Data | None = None) -> pd.DataFrame:
     parts, given = fitted(obj), given_rows("a Cov", newdata, rawdata)
     table = parts.table if given is None else matched_rows(given, parts.table.columns, parts.table)
-    rows = parts.rows if given is None else parts.judge(table.x)
+    rows = parts.rows if given is None else parts.judged(table.x)
     columns = {"mah": table.by_row(rows.distances), "flag": table.by_row(rows.regular())}
     return pd.DataFrame({name: each.array for name, each in columns.items()}, table.index)
+
+
+@generics.update.register
+def _update(obj: Controlled, x: Data | None = None, **changes: Any) -> Controlled:
+    parts = fitted(obj)
+    if parts.control is None:
+        raise ArgumentError("This estimate was computed elsewhere, so there is no call to repeat.")
+    control = changes.pop("control", parts.control)
+    return type(obj)(parts.table if x is None else x, control, **changes)

@@ -1,18 +1,15 @@
 """The cellwise minimum covariance determinant estimator."""
 
-from functools import cached_property
-from typing import ClassVar
-
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa.arguments import count_field, flag_field, number_field
 from robustfa.cov import gaps
-from robustfa.cov.base import CovControl
-from robustfa.cov.classic import check_representable
-from robustfa.cov.estimate import Estimate, Judged, Scatter
+from robustfa.cov.estimate import Cells, CovControl, CovTraits, Estimate, check_representable
+from robustfa.cov.gaps import CellJudge
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import (
     ExactFitWarning,
     Remedy,
@@ -21,7 +18,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
-from robustfa.frames.table import Table, Takes, cell_list, without
+from robustfa.frames.table import Table, cell_list, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.bad_rows import without_bad_rows
 from robustfa.numerics.cells.cellmcd import (
@@ -33,11 +30,22 @@ from robustfa.numerics.cells.cellmcd import (
     path,
     prices,
 )
-from robustfa.numerics.cells.conditional import complete, predictions
 from robustfa.numerics.cells.start import initial_normal
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.linalg import correlation
 from robustfa.numerics.subsets.search import coverage
+
+DISCRETE = 5
+"""A column with at most this many distinct values is too discrete, as in cellWise."""
+
+MOST_CATEGORIES = 7
+"""Polychoric correlations are advised up to the usual seven-point scale."""
+
+FLAT = 1e-3
+"""An eigenvalue that `lmin` holds up shows a dependence only if it is below this."""
+
+INVOLVED = 0.05
+"""A column takes part in a dependence from this share of the largest coefficient."""
 
 
 @attrs.frozen(repr=False)
@@ -62,7 +70,7 @@ class CovControlCellMcd(CovControl):
         `quant` as far as the data allow. This is more accurate on clean data too.
     """
 
-    _takes: ClassVar[Takes] = Takes(gaps=True)
+    traits = CovTraits("cellmcd", "cellwise MCD", gaps=True, flags="cells")
 
     alpha: float = number_field(0.75, 0.5, 1, "[]")
     quant: float = number_field(0.99, 0.5, 1, "[)")
@@ -72,42 +80,7 @@ class CovControlCellMcd(CovControl):
     screen: bool = flag_field(False)
 
 
-@attrs.frozen(eq=False)
-class Cells:
-    """For each cell (n, p): whether it is `used`, and its conditional `mean` and `deviation`."""
-
-    used: Array
-    mean: Array
-    deviation: Array
-
-
-@attrs.frozen(eq=False)
-class CellJudge:
-    """A rule for rows of (x − location)/scale, applied to rows in the data's units."""
-
-    rule: Rule
-    location: Array
-    scale: Array
-
-    def __call__(self, x: Array) -> Judged:
-        z = in_units(x, self.location, self.scale)
-        verdict = self.rule(z)
-        filled = self.location + self.scale * complete(self.rule.normal, z, verdict.used).filled
-        completed = np.where(verdict.used, x, filled)
-        return Judged(completed, verdict.distances, verdict.reference, verdict.used)
-
-    def cells(self, x: Array, used: Array) -> Cells:
-        z = predictions(self.rule.normal, in_units(x, self.location, self.scale), used)
-        return Cells(used, self.location + self.scale * z.mean, self.scale * np.sqrt(z.variance))
-
-    def scatter(self, cov: Array) -> Scatter:
-        """The rule's centre and a standardised covariance, in the data's units."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            cov = cov * np.outer(self.scale, self.scale)
-        return Scatter(self.location + self.scale * self.rule.normal.center, cov, judge=self)
-
-
-class CovCellMcd(CovRobust, control=CovControlCellMcd):
+class CovCellMcd(CovRobust):
     """The cellwise MCD, for tables with bad or missing cells; cellWise's `cellMCD`.
 
     It chooses μ, Σ and the cells W to use so as to minimise −2 log likelihood of those cells, plus
@@ -141,28 +114,29 @@ class CovCellMcd(CovRobust, control=CovControlCellMcd):
     [[20, 'X2', 99.0]]
     """
 
+    _control_class = CovControlCellMcd
+
     def _estimate(self, table: Table, control: CovControlCellMcd) -> Estimate:
         n, p = table.x.shape
         gaps.check_rows(table, "CovCellMcd", p + 2)
         gaps.check_coverage(table)
         location, scale = location_scale(table.x)
-        check_continuous(table, scale)
+        _check_continuous(table, scale)
         gaps.check_independent(table)
         z = in_units(table.x, location, scale)
         estimate = cell_mcd(z, location, scale, control)
-        check_representable(table, estimate.final.cov)
-        check_floor(table, _judge(estimate).rule.normal.cov, control.lmin)
-        check_tails(table, z, control.alpha)
-        if n < gaps.ROWS_PER_COLUMN * p:
+        check_representable(table, estimate.cov)
+        assert isinstance(estimate.judge, CellJudge)
+        _check_floor(table, estimate.judge.rule.normal.cov, control.lmin)
+        _check_tails(table, z, control.alpha)
+        if n < ROWS_PER_COLUMN * p:
             gaps.warn_of_few_rows(table, "CovCellMcd")
         return estimate
 
-    @cached_property
+    @property
     def _cells(self) -> Cells:
-        """Those of all rows, empty ones too."""
-        used = np.zeros(self._table.values.shape, bool)
-        used[self._table.used] = self._fitted.rows.trusted
-        return _judge(self._fitted.estimate).cells(self._table.values, used)
+        assert self._fitted.cells is not None
+        return self._fitted.cells
 
     @property
     def W(self) -> pd.DataFrame:
@@ -182,9 +156,7 @@ class CovCellMcd(CovRobust, control=CovControlCellMcd):
     @property
     def Zres(self) -> pd.DataFrame:
         """The standardised residuals (x − preds)/csds (n, p); missing where the cell is."""
-        cells = self._cells
-        with np.errstate(over="ignore"):
-            return self._table.by_cell((self._table.values - cells.mean) / cells.deviation)
+        return self._table.by_cell(self._cells.residuals)
 
     @property
     def Ximp(self) -> pd.DataFrame:
@@ -199,8 +171,7 @@ class CovCellMcd(CovRobust, control=CovControlCellMcd):
         The columns are its `row` and `column`, its `value`, and its `prediction` and standardised
         `residual`, as in `preds` and `Zres`.
         """
-        flagged = ~self._cells.used & ~np.isnan(self._table.values)
-        return cell_list(self._table, flagged, self._cells.mean, self.Zres.to_numpy())
+        return cell_list(self._table, self._cells.flagged, self._cells.mean, self._cells.residuals)
 
 
 def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd) -> Estimate:
@@ -211,19 +182,19 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
     descent = descend(steps, control.crit, control.noCits)
     normal, converged = descent.last.normal, descent.converged
     judge = CellJudge(Rule(normal, price, len(z), marginal=True), location, scale)
-    final, kept = judge.scatter(correlation(normal.cov)), None
+    final, kept = judge.estimate(correlation(normal.cov)), None
     method = f"Cellwise MCD(alpha={control.alpha:g}, quant={control.quant:g})"
     if control.screen:
         refit = without_bad_rows(
             z, judge.rule, control.quant, control.lmin, control.crit, control.noCits
         )
-        final = CellJudge(refit.rule, location, scale).scatter(refit.rule.normal.cov)
+        final = CellJudge(refit.rule, location, scale).estimate(refit.rule.normal.cov)
         kept, converged = refit.kept, refit.converged
         method += ", with rows screened"
-    return Estimate(
+    return attrs.evolve(
+        final,
         method=method,
-        final=final,
-        raw=judge.scatter(normal.cov),
+        raw=judge.estimate(normal.cov),
         crit=objective(descent.last, z, price),
         iter=descent.steps,
         wt=kept,
@@ -233,39 +204,16 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
     )
 
 
-def _judge(estimate: Estimate) -> CellJudge:
-    assert isinstance(estimate.final.judge, CellJudge)
-    return estimate.final.judge
-
-
-# Columns that do not suit cellMCD, whose model is a continuous, roughly normal core.
-
-
-DISCRETE = 5
-"""A column with at most this many distinct values is too discrete, as in cellWise."""
-
-MOST_CATEGORIES = 7
-
-FLAT = 1e-3
-"""An eigenvalue that `lmin` holds up shows a dependence only if it is below this."""
-
-INVOLVED = 0.05
-"""A column takes part in a dependence from this share of the largest coefficient."""
-
-
-def check_continuous(table: Table, scale: Array) -> None:
+def _check_continuous(table: Table, scale: Array) -> None:
     """Refuse columns without a robust `scale` (p,), and warn of those with few values."""
     ordered = np.sort(table.x, axis=0)
     distinct = 1 + np.count_nonzero(ordered[1:] > ordered[:-1], axis=0)
     tied, discrete = ~(scale > 0), distinct <= min(DISCRETE, len(ordered) / 2)
     if not (tied | discrete).any():
         return
-    ratings = distinct.max() <= MOST_CATEGORIES
-    remedies = [
-        *[Remedy("which is made for ratings", estimator="polychoric")] * bool(ratings),
-        *without(table, tied | discrete),
-        Remedy("which is not robust", estimator="em"),
-    ]
+    remedies = [*without(table, tied | discrete), Remedy("which is not robust", estimator="em")]
+    if distinct.max() <= MOST_CATEGORIES:
+        remedies.insert(0, Remedy("which is made for ratings", estimator="polychoric"))
     if tied.any():
         raise SingularMatrixError(
             f"More than half of the values are the same in {listing(table.columns[tied])}. That "
@@ -282,7 +230,7 @@ def check_continuous(table: Table, scale: Array) -> None:
     )
 
 
-def check_tails(table: Table, z: Array, alpha: float) -> None:
+def _check_tails(table: Table, z: Array, alpha: float) -> None:
     """Warn of columns with more far cells than cellMCD allows for, leaving bad rows aside."""
     plain = np.abs(z) <= MARGINAL_LIMIT
     bad = bad_as_a_whole(z, plain)
@@ -300,7 +248,7 @@ def check_tails(table: Table, z: Array, alpha: float) -> None:
         )
 
 
-def check_floor(table: Table, cov: Array, lmin: float) -> None:
+def _check_floor(table: Table, cov: Array, lmin: float) -> None:
     """Say which columns are dependent, if only `lmin` keeps the standardised `cov` regular."""
     values, vectors = np.linalg.eigh(cov)
     flat = vectors[:, values < min(2 * lmin, FLAT)]
@@ -309,7 +257,7 @@ def check_floor(table: Table, cov: Array, lmin: float) -> None:
     share = np.linalg.norm(flat, axis=1)
     columns = share > INVOLVED * share.max()
     gaps.check_independent(table, columns)
-    if len(table.x) >= gaps.ROWS_PER_COLUMN * len(cov):
+    if len(table.x) >= ROWS_PER_COLUMN * len(cov):
         warn(
             ExactFitWarning(
                 f"In most rows the columns {listing(table.columns[columns], 30)} are linearly "

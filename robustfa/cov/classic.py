@@ -6,14 +6,17 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import call_text, check_flag, spell_checked
-from robustfa.cov.base import Cov, Fitted, fitted
-from robustfa.cov.estimate import Estimate, Scatter
-from robustfa.cov.singularity import Singularity, dependence, labelled, wide_remedies
-from robustfa.errors import Remedy, RobustFaError, SmallSampleWarning, listing, warn
+from robustfa.cov.base import Cov, fitted
+from robustfa.cov.estimate import CovTraits, Estimate, check_representable, representable
+from robustfa.cov.singularity import (
+    singularity_of,
+    wide_remedies,
+)
+from robustfa.errors import Remedy, SmallSampleWarning, warn
 from robustfa.frames.kinds import Data
-from robustfa.frames.table import Table, usable_table
+from robustfa.frames.table import usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import involved, moments, null_space
+from robustfa.numerics.linalg import moments
 from robustfa.numerics.scales.univariate import median_mad
 
 
@@ -43,7 +46,8 @@ class CovClassic(Cov):
         table = usable_table(x)
         with np.errstate(over="ignore", invalid="ignore"):
             center, cov = moments(table.x, ddof=int(check_flag("unbiased", unbiased)))
-        check_representable(table, cov, plain=True)
+        if not representable(np.diag(cov)).all():
+            check_representable(table, cov, *_robust_remedies(table.x))
         n, p = table.x.shape
         if n <= 2 * p:
             warn(
@@ -55,43 +59,23 @@ class CovClassic(Cov):
             )
         call = call_text(self, "x", unbiased=bool(unbiased))
         estimate = Estimate(
+            center,
+            cov,
             method="Classical Estimator.",
-            final=Scatter(center, cov),
+            table=table,
+            traits=CovTraits("classical", "classical"),
             singularity=singularity_of(table, cov),
         )
-        self.__attrs_init__(call, Fitted(table, estimate))
+        self.__attrs_init__(call, estimate)
 
 
-def check_representable(table: Table, cov: Array, plain: bool = False) -> None:
-    """Refuse variances that overflow or underflow. `plain` says that they are not robust ones."""
-    beyond = ~representable(np.diag(cov))
-    if beyond.any():
-        raise RobustFaError(
-            f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
-            "point. Change the units, or mend the wild cells.",
-            *[Remedy("which sets wild rows aside", estimator="mcd")]
-            * (plain and _is_tame(table.x)),
-        )
-
-
-def _is_tame(x: Array) -> bool:
-    """Whether the MCD has enough rows, and the bulk of each column a representable variance."""
+def _robust_remedies(x: Array) -> list[Remedy]:
+    """The MCD, if it has enough rows, and the bulk of each column has a representable variance."""
     with np.errstate(over="ignore"):
         variances = median_mad(np.ascontiguousarray(x.T))[1] ** 2
-    return len(x) > 2 * x.shape[1] and bool(representable(variances).all())
-
-
-def representable(variances: Array) -> Array:
-    return np.isfinite(variances) & (variances > np.finfo(float).tiny)
-
-
-def singularity_of(table: Table, cov: Array) -> Singularity | None:
-    """Describe the dependence in a covariance matrix that is in the data's own units."""
-    null = null_space(cov)
-    if not null.size:
-        return None
-    normal, columns = null[:, 0] / np.sqrt(np.diag(cov)), involved(null)
-    return labelled(table, len(table.x), normal, columns, dependence(table, columns))
+    if len(x) > 2 * x.shape[1] and representable(variances).all():
+        return [Remedy("which sets wild rows aside", estimator="mcd")]
+    return []
 
 
 @generics.update.register

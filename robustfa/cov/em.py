@@ -1,21 +1,18 @@
 """The normal maximum likelihood estimate from all observed cells."""
 
-from typing import ClassVar
-
 import attrs
 import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import count_field
 from robustfa.cov import gaps
-from robustfa.cov.base import CovControl
-from robustfa.cov.classic import representable
-from robustfa.cov.controlled import Controlled
-from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
+from robustfa.cov.base import Controlled
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate, representable
+from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import Remedy, RobustFaError, SingularMatrixError, listing
-from robustfa.frames.table import Table, Takes, without
+from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
-from robustfa.numerics.cells.conditional import Normal, complete, expectation_maximization
+from robustfa.numerics.cells.conditional import expectation_maximization
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.linalg import Degenerate, involved
 
@@ -30,12 +27,12 @@ class CovControlEm(CovControl):
         The most EM steps. The more cells are missing, the more steps it takes.
     """
 
-    _takes: ClassVar[Takes] = Takes(gaps=True)
+    traits = CovTraits("em", "classical (EM)", gaps=True)
 
     maxiter: int = count_field(5000)
 
 
-class CovEm(Controlled, control=CovControlEm):
+class CovEm(Controlled):
     """The normal maximum likelihood estimate from all observed cells; it is not robust.
 
     This is the classical estimate for a table with gaps, found by the EM algorithm (Dempster, Laird
@@ -62,6 +59,8 @@ class CovEm(Controlled, control=CovControlEm):
     (30, 85)
     """
 
+    _control_class = CovControlEm
+
     def _estimate(self, table: Table, control: CovControlEm) -> Estimate:
         n, p = table.x.shape
         gaps.check_rows(table, "CovEm", p + 1)
@@ -72,13 +71,15 @@ class CovEm(Controlled, control=CovControlEm):
             found = expectation_maximization(in_units(table.x, location, scale), control.maxiter)
         except Degenerate as flat:
             raise _collapse(table, flat.cov) from None
-        if n <= 2 * p or (table.has_gaps and n < gaps.ROWS_PER_COLUMN * p):
+        if n <= 2 * p or (table.has_gaps and n < ROWS_PER_COLUMN * p):
             gaps.warn_of_few_rows(table, "CovEm")
         center, cov = found.normal.center, found.normal.cov
-        judge = GapJudge(found.normal, location, scale)
+        judge = gaps.GapJudge(found.normal, location, scale)
         return Estimate(
+            location + scale * center,
+            cov * np.outer(scale, scale),
+            judge=judge,
             method="Normal maximum likelihood from the observed cells (EM)",
-            final=Scatter(location + scale * center, cov * np.outer(scale, scale), judge=judge),
             iter=found.steps,
             unfinished=None if found.converged else f"maxiter={control.maxiter}",
         )
@@ -86,22 +87,7 @@ class CovEm(Controlled, control=CovControlEm):
     @property
     def iter(self) -> int | None:
         """The number of EM steps."""
-        return self._fitted.estimate.iter
-
-
-@attrs.frozen(eq=False)
-class GapJudge:
-    """Completes rows by a distribution of (x − location)/scale, and trusts every cell they have."""
-
-    normal: Normal
-    location: Array
-    scale: Array
-
-    def __call__(self, x: Array) -> Judged:
-        seen = ~np.isnan(x)
-        rows = complete(self.normal, in_units(x, self.location, self.scale), seen)
-        completed = np.where(seen, x, self.location + self.scale * rows.filled)
-        return Judged(completed, rows.distances, ChiSquare(seen.sum(axis=1)), seen)
+        return self._fitted.iter
 
 
 def _units(table: Table) -> tuple[Array, Array]:
@@ -122,7 +108,7 @@ def _robust_remedies(table: Table) -> list[Remedy]:
     n, p = table.x.shape
     with np.errstate(over="ignore"):
         works = n >= p + 2 and representable(location_scale(table.x)[1] ** 2).all()
-    return [Remedy("which sets wild cells aside", estimator="cellmcd")] * bool(works)
+    return [Remedy("which sets wild cells aside", estimator="cellmcd")] if works else []
 
 
 def _collapse(table: Table, cov: Array) -> SingularMatrixError:

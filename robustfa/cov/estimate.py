@@ -1,16 +1,114 @@
-"""What an estimator returns, and what follows from that for each row."""
+"""What an estimator declares, what it returns, and what follows from that for each row."""
 
 from collections.abc import Callable
-from typing import Protocol
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import attrs
 import numpy as np
 
+from robustfa.arguments import Settings, check_choice, flag_field
 from robustfa.cov.singularity import Singularity
+from robustfa.cov.small_samples import NOMINAL, Variant, expected_share
+from robustfa.errors import ArgumentError, Remedy, RobustFaError, SingularMatrixError, listing
+from robustfa.frames.table import COMPLETE, Table, Takes
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.hyperplanes import Hyperplane
+
+
+@attrs.frozen
+class CovTraits:
+    """What an estimator declares of itself, as the `traits` of its control.
+
+    The rest of the library asks these, so it treats your estimator as it does its own.
+
+    Parameters
+    ----------
+    name : str
+        A short name. For the library's estimators it is the one that `cov_control=` takes.
+    title : str, optional
+        What the findings call the estimator; by default, the name in capitals.
+    gaps : bool
+        It uses every row that has a cell. Otherwise rows with gaps are left out, with a warning.
+    ordinal : bool
+        It takes ordered categories, and estimates the correlations of latent variables. A control
+        of your own can say so only as a subclass of `CovControlPolychoric`.
+    wide : bool
+        It is regularised, so it can fit more columns than rows.
+    flags : {"rows", "cells"}
+        It distrusts whole rows, or single cells as well. "cells" needs `gaps`.
+
+    See Also
+    --------
+    CovControl, CovRobust.from_estimate
+
+    Examples
+    --------
+    >>> from robustfa import CovControlCellMcd
+    >>> CovControlCellMcd.traits.gaps, CovControlCellMcd.traits.flags
+    (True, 'cells')
+    """
+
+    name: str = "robust"
+    title: str = attrs.Factory(lambda self: self.name.upper(), takes_self=True)
+    gaps: bool = flag_field(False)
+    ordinal: bool = flag_field(False)
+    wide: bool = flag_field(False)
+    flags: Literal["rows", "cells"] = "rows"
+
+    def __attrs_post_init__(self) -> None:
+        check_choice("flags", self.flags, ("rows", "cells"))
+        if self.flags == "cells" and not self.gaps:
+            raise ArgumentError(
+                "A flagged cell is treated as a gap, so flags='cells' needs gaps=True."
+            )
+
+
+class CovControl(Settings):
+    """The settings of an estimator; abstract.
+
+    Pass an instance as `cov_control=` to `FaCov`, or to `restimate`. To add an estimator,
+    subclass this and register a method of `restimate`; see `CovRobust.from_estimate`.
+
+    Attributes
+    ----------
+    traits : CovTraits
+        The estimator's name, what it takes and what it flags. By default it takes complete rows,
+        and flags rows.
+    """
+
+    traits: ClassVar[CovTraits] = CovTraits()
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        if cls is CovControl:
+            raise ArgumentError("CovControl is abstract; use a subclass such as CovControlMcd().")
+        return super().__new__(cls, *args, **kwargs)
+
+    def false_flags(self, n: int, p: int) -> float:
+        """The share of n clean normal rows of p columns that the estimator flags by chance.
+
+        The library's estimators have it from simulation where it is not the nominal 2.5%. Override
+        it if yours has another rate.
+
+        Examples
+        --------
+        >>> from robustfa import CovControlMcd
+        >>> round(CovControlMcd().false_flags(60, 12), 1)
+        0.3
+        """
+        variant = self._variant(n)
+        return NOMINAL if variant is None else expected_share(variant, n, p)
+
+    def _variant(self, n: int) -> Variant | None:
+        """The control's entry in the table of simulated rates, if it has one."""
+        return None
+
+
+def takes_of(control: CovControl | None) -> Takes:
+    """What an estimator can use. Which rows are dropped, scored and warned of follows from it."""
+    return COMPLETE if control is None else Takes(control.traits.gaps, control.traits.ordinal)
 
 
 class Reference(Protocol):
@@ -49,16 +147,55 @@ class Judged:
 
 
 Judge = Callable[[Array], Judged]
+"""An estimator's own way with any rows (m, p), which are in the data's units. It must pickle."""
 
 
 @attrs.frozen(eq=False)
-class Scatter:
-    """A centre (p,) and a covariance (p, p), and how they judge rows.
+class Cells:
+    """The cells (n, p) of all of a table's rows, each held against the rest of its row.
+
+    `mean` and `deviation` are conditional on the row's other cells that are `used`. `chance` is the
+    share of clean cells that would be flagged.
+    """
+
+    values: Array
+    used: Array
+    mean: Array
+    deviation: Array
+    chance: float
+
+    @property
+    def flagged(self) -> Array:
+        return ~self.used & ~np.isnan(self.values)
+
+    @property
+    def residuals(self) -> Array:
+        with np.errstate(over="ignore"):
+            return (self.values - self.mean) / self.deviation
+
+
+@runtime_checkable
+class CellwiseJudge(Protocol):
+    """The judge of an estimator that flags cells."""
+
+    def __call__(self, x: Array) -> Judged: ...
+
+    def cells(self, x: Array, used: Array) -> Cells: ...
+
+
+@attrs.frozen(eq=False, slots=False)
+class Estimate:
+    """A `Cov` as arrays: a centre (p,), a covariance (p, p), and how they judge rows.
 
     By default a row is taken as it is, and its Mahalanobis distance is held against χ²ₚ. An
-    estimator may give the squared `distances` (n,) of its own rows if it has them, and another
+    algorithm may give the squared `distances` (n,) of its own rows if it has them, and another
     `reference` for those and `new_reference` for new ones. One that takes gaps or categories gives
-    a picklable `judge` instead, which gets rows in the data's units.
+    a `judge` instead.
+
+    `raw` is the estimate before reweighting. `unfinished` names the setting that cut an iteration
+    short, if one did. An algorithm reports an `exact_fit`, which the `Cov` then describes as a
+    `singularity`; the `Cov` also adds the table, the control and its traits. `CovRobust` explains
+    the other fields.
     """
 
     center: Array
@@ -67,44 +204,92 @@ class Scatter:
     reference: Reference | None = None
     new_reference: Reference | None = None
     judge: Judge | None = None
+    wt: Array | None = None
+    cnp2: tuple[float, ...] | None = None
+
+    raw: "Estimate | None" = None
+    method: str = ""
+    crit: float | None = None
+    iter: int | None = None
+    best: Array | None = None
+    alpha: float | None = None
+    quan: int | None = None
+    rho: float | None = None
+    unfinished: str | None = None
+    exact_fit: Hyperplane | None = None
+
+    singularity: Singularity | None = None
+    _table: Table | None = None
+    control: CovControl | None = None
+    traits: CovTraits = CovTraits()
+
+    @classmethod
+    def of(cls, fit: Ellipsoid, z: Array, **fields: Any) -> Self:
+        """An ellipsoid, with the distances of the rows z (n, p)."""
+        return cls(fit.center, fit.cov, fit.distances(z), **fields)
+
+    @property
+    def table(self) -> Table:
+        assert self._table is not None
+        return self._table
 
     @property
     def known_distances(self) -> Array:
         assert self.distances is not None
         return self.distances
 
+    @cached_property
+    def rows(self) -> Judged:
+        """The table's rows in use."""
+        x = self.table.x
+        if self.distances is None:
+            return self.judged(x)
+        return Judged(x, self.distances, self.reference or ChiSquare(x.shape[1]))
 
-@attrs.frozen(eq=False, kw_only=True)
-class Estimate:
-    """What an algorithm returns; see `CovRobust` for the slots.
+    @cached_property
+    def cells(self) -> Cells | None:
+        """None unless the estimator flags cells."""
+        if not isinstance(self.judge, CellwiseJudge):
+            return None
+        used = np.zeros(self.table.values.shape, bool)
+        used[self.table.used] = self.rows.trusted
+        return self.judge.cells(self.table.values, used)
 
-    `unfinished` names the setting that cut an iteration short, if one did. An algorithm reports an
-    `exact_fit`, and the pipeline describes it as a `singularity`.
-    """
+    def judged(self, x: Array) -> Judged:
+        """Any rows (m, p), in the data's units."""
+        if self.judge is not None:
+            return self.judge(x)
+        reference = self.new_reference or ChiSquare(x.shape[1])
+        return Judged(x, self.ellipsoid("Distances").distances(x), reference)
 
-    method: str
-    final: Scatter
-    crit: float | None = None
-    iter: int | None = None
-    wt: Array | None = None
-    raw: Scatter | None = None
-    raw_wt: Array | None = None
-    cnp2: tuple[float, ...] | None = None
-    raw_cnp2: tuple[float, ...] | None = None
-    best: Array | None = None
-    alpha: float | None = None
-    quan: int | None = None
-    rho: float | None = None
-    exact_fit: Hyperplane | None = None
-    singularity: Singularity | None = None
-    unfinished: str | None = None
+    def ellipsoid(self, purpose: str) -> Ellipsoid:
+        if self.singularity is not None:
+            raise SingularMatrixError(
+                f"{purpose} need a covariance matrix with an inverse. ", *self.singularity.parts
+            )
+        return Ellipsoid.of(self.center, self.cov, floor=0)
 
-
-def scatter_of(fit: Ellipsoid, z: Array) -> Scatter:
-    return Scatter(fit.center, fit.cov, fit.distances(z))
+    def before_reweighting(self) -> Self:
+        """The same fit, with the raw estimate in the place of the final one."""
+        names = "center", "cov", "distances", "reference", "new_reference", "judge", "wt", "cnp2"
+        return attrs.evolve(self, **{name: getattr(self.raw, name) for name in names})
 
 
 def determinant(fit: Ellipsoid, data: Standardized, power: float = 1) -> float:
     """A power of the determinant in the data's units. Only this last step leaves the logs."""
     with np.errstate(over="ignore"):
         return float(np.exp(power * (fit.logdet + data.log_volume)))
+
+
+def representable(variances: Array) -> Array:
+    return np.isfinite(variances) & (variances > np.finfo(float).tiny)
+
+
+def check_representable(table: Table, cov: Array, *remedies: Remedy) -> None:
+    """Refuse variances that overflow or underflow."""
+    if (beyond := ~representable(np.diag(cov))).any():
+        raise RobustFaError(
+            f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
+            "point. Change the units, or mend the wild cells.",
+            *remedies,
+        )

@@ -1,8 +1,11 @@
-"""What a table with gaps must have, for its covariance to be estimated from its cells."""
+"""Tables with gaps: what they must have to be estimated from, and how their rows are judged."""
 
+import attrs
 import numpy as np
 
+from robustfa.cov.estimate import Cells, ChiSquare, CovTraits, Estimate, Judge, Judged
 from robustfa.cov.singularity import dependence, wide_remedies
+from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import (
     MissingValueWarning,
     RobustFaError,
@@ -12,16 +15,77 @@ from robustfa.errors import (
     warn,
 )
 from robustfa.frames.table import Table, without
-from robustfa.numerics import Array
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.cells.cellmcd import prices
+from robustfa.numerics.cells.conditional import Normal, complete, predictions
+from robustfa.numerics.cells.judging import Rule
+from robustfa.numerics.cells.wrapping import in_units
+from robustfa.numerics.linalg import correlation
 from robustfa.numerics.scales.univariate import standardize
 from robustfa.numerics.subsets.hyperplanes import dependent_columns
-
-ROWS_PER_COLUMN = 5
 
 FEWEST_TOGETHER = 3
 """A pair of columns that shares fewer rows has no correlation to speak of."""
 
 SELDOM_TOGETHER = 10
+"""With fewer shared rows, a correlation's standard error is above a third."""
+
+
+CELL_LEVEL = 0.99
+"""cellWise's default level for flagging a cell."""
+
+
+@attrs.frozen(eq=False)
+class GapJudge:
+    """Completes rows by a distribution of (x − location)/scale, and trusts every cell they have."""
+
+    normal: Normal
+    location: Array
+    scale: Array
+
+    def __call__(self, x: Array) -> Judged:
+        seen = ~np.isnan(x)
+        rows = complete(self.normal, in_units(x, self.location, self.scale), seen)
+        completed = np.where(seen, x, self.location + self.scale * rows.filled)
+        return Judged(completed, rows.distances, ChiSquare(seen.sum(axis=1)), seen)
+
+
+@attrs.frozen(eq=False)
+class CellJudge:
+    """A rule for rows of (x − location)/scale, applied to rows in the data's units."""
+
+    rule: Rule
+    location: Array
+    scale: Array
+
+    def __call__(self, x: Array) -> Judged:
+        z = in_units(x, self.location, self.scale)
+        verdict = self.rule(z)
+        filled = self.location + self.scale * complete(self.rule.normal, z, verdict.used).filled
+        completed = np.where(verdict.used, x, filled)
+        return Judged(completed, verdict.distances, verdict.reference, verdict.used)
+
+    def cells(self, x: Array, used: Array) -> Cells:
+        z = predictions(self.rule.normal, in_units(x, self.location, self.scale), used)
+        mean, deviation = self.location + self.scale * z.mean, self.scale * np.sqrt(z.variance)
+        # A cell's price is its cutoff plus a constant of its column.
+        cutoffs = self.rule.price - prices(self.rule.normal, 0.5) + chisq.quantile(0.5, 1)
+        return Cells(x, used, mean, deviation, float(chisq.tail(np.maximum(cutoffs, 0), 1).mean()))
+
+    def estimate(self, cov: Array) -> Estimate:
+        """The rule's centre and a standardised covariance, in the data's units."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            cov = cov * np.outer(self.scale, self.scale)
+        return Estimate(self.location + self.scale * self.rule.normal.center, cov, judge=self)
+
+
+def judge_of(center: Array, cov: Array, n: int, traits: CovTraits) -> Judge:
+    """The judge of a user's estimate from n rows: EM's, or cellMCD's if it flags cells."""
+    scale = np.sqrt(np.diag(cov))
+    normal = Normal.of(np.zeros(len(cov)), correlation(cov))
+    if traits.flags == "rows":
+        return GapJudge(normal, center, scale)
+    return CellJudge(Rule(normal, prices(normal, CELL_LEVEL), n, marginal=True), center, scale)
 
 
 def check_rows(table: Table, name: str, fewest: int) -> None:

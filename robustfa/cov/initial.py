@@ -9,7 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, generator
-from robustfa.cov.base import CovControl
+from robustfa.cov.estimate import CovControl
 from robustfa.cov.mve import raw_mve
 from robustfa.errors import ArgumentError, Setting, SingularMatrixError, collected
 from robustfa.frames.kinds import Matrix, Vector

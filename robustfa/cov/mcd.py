@@ -16,9 +16,9 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import ChiSquare, Estimate, Scatter, scatter_of
+from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.scales.univariate import Standardized
@@ -36,6 +36,7 @@ from robustfa.numerics.subsets.search import nsamp_field, number_of_starts, smal
 from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
 
 BEST_STARTS = 100_000
+"""What robustbase means by nsamp='best'."""
 
 
 @attrs.frozen(repr=False)
@@ -71,6 +72,8 @@ class CovControlMcd(CovControl):
         `raw_only`, the flags are those of its F cutoff for the reweighting.
     """
 
+    traits = CovTraits("mcd")
+
     alpha: float = number_field(0.5, 0.5, 1, "[]")
     nsamp: int | Literal["best", "exact", "deterministic"] = nsamp_field(
         "best", "exact", "deterministic"
@@ -84,8 +87,20 @@ class CovControlMcd(CovControl):
     consistency: Literal["current", "legacy"] = choice_field("current", "legacy")
     reweighting: Literal["chisq", "cerioli"] = choice_field("chisq", "cerioli")
 
+    def _variant(self, n: int) -> Variant:
+        chi_square = self.reweighting == "chisq"
+        words = {
+            "cerioli": not chi_square,
+            "deterministic": chi_square and self.nsamp == "deterministic",
+            "raw": self.raw_only,
+            "legacy": chi_square and self.consistency == "legacy" and not self.raw_only,
+            "uncorrected": not self.use_correction,
+        }
+        name = " ".join(["mcd", *(word for word, applies in words.items() if applies)])
+        return Variant(name, self.alpha, plain=1)
 
-class CovMcd(CovRobust, control=CovControlMcd):
+
+class CovMcd(CovRobust):
     """The reweighted minimum covariance determinant estimator; rrcov's `CovMcd`.
 
     The raw estimate is the mean and covariance of the h rows whose covariance has the smallest
@@ -114,6 +129,8 @@ class CovMcd(CovRobust, control=CovControlMcd):
     >>> len(CovMcd(data("hbk").iloc[:, :3], reweighting="cerioli").outliers)
     14
     """
+
+    _control_class = CovControlMcd
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMcd) -> Estimate:
@@ -153,62 +170,55 @@ def from_subset(
     """From the best subset to the raw and the reweighted estimates."""
     raw = _raw(subset, control)
     final = raw if control.raw_only else _reweighted(data.z, raw, control)
-    return Estimate(
+    return attrs.evolve(
+        final,
+        raw=raw,
         method=method,
-        final=final.scatter,
-        raw=raw.scatter,
         crit=subset.fit.logdet + data.log_volume,
-        wt=final.scatter.known_distances < final.cutoffs,
-        raw_wt=raw.scatter.known_distances < raw.cutoffs,
-        cnp2=final.factors,
-        raw_cnp2=raw.factors,
         best=np.flatnonzero(subset.rows),
         unfinished=None if subset.converged else f"maxcsteps={control.maxcsteps}",
     )
 
 
-@attrs.frozen(eq=False)
-class _Corrected:
-    """A scatter, and the consistency factor and the small-sample factor that it includes."""
-
-    scatter: Scatter
-    factors: tuple[float, float]
-
-    @property
-    def cutoffs(self) -> Array | float:
-        reference = self.scatter.reference or ChiSquare(len(self.scatter.center))
-        return reference.cutoffs(chisq.CUTOFF_LEVEL)
-
-
-def _raw(subset: Subset, control: CovControlMcd) -> _Corrected:
+def _raw(subset: Subset, control: CovControlMcd) -> Estimate:
+    """The subset's mean and covariance, times a consistency factor and a small-sample factor."""
     n, p, share = len(subset.rows), len(subset.fit.center), float(subset.rows.mean())
     small = small_sample_factor("raw", n, p, control.alpha) if control.use_correction else 1
     factors = chisq.trimming_factor(share, p), small
     factor = math.prod(factors)
-    scatter = Scatter(subset.fit.center, subset.fit.cov * factor, subset.distances / factor)
+    raw = Estimate(
+        subset.fit.center, subset.fit.cov * factor, subset.distances / factor, cnp2=factors
+    )
     if control.reweighting == "cerioli":
         own = RawMcdRow(n, p, share)
-        new = own if share < 1 else NewRow(n, p)
-        scatter = attrs.evolve(scatter, reference=own, new_reference=new)
-    return _Corrected(scatter, factors)
+        raw = attrs.evolve(raw, reference=own, new_reference=own if share < 1 else NewRow(n, p))
+    return _weighted(raw)
 
 
-def _reweighted(z: Array, raw: _Corrected, control: CovControlMcd) -> _Corrected:
+def _reweighted(z: Array, raw: Estimate, control: CovControlMcd) -> Estimate:
+    """The mean and covariance of the rows within the raw estimate's cutoff, with like factors."""
     n, p = z.shape
-    step = refit_within(z, raw.scatter.known_distances, raw.cutoffs)
+    step = refit_within(z, raw.known_distances, _cutoffs(raw))
     share = step.kept.mean() if control.consistency == "legacy" else chisq.CUTOFF_LEVEL
     consistency = chisq.trimming_factor(share, p)
     if control.reweighting == "cerioli":
         # The Beta and F cutoffs allow for the sample's size, so there is no factor for that.
-        scatter = attrs.evolve(
-            scatter_of(step.fit.inflated(consistency), z),
-            reference=FiniteSample(step.kept, p),
-            new_reference=NewRow(int(step.kept.sum()), p),
+        own, new = FiniteSample(step.kept, p), NewRow(int(step.kept.sum()), p)
+        fit = step.fit.inflated(consistency)
+        return _weighted(
+            Estimate.of(fit, z, reference=own, new_reference=new, cnp2=(consistency, 1.0))
         )
-        return _Corrected(scatter, (consistency, 1.0))
     small = small_sample_factor("reweighted", n, p, control.alpha) if control.use_correction else 1
     factors = (1.0, 1.0) if step.kept.all() else (consistency, small)
-    return _Corrected(scatter_of(step.fit.inflated(math.prod(factors)), z), factors)
+    return _weighted(Estimate.of(step.fit.inflated(math.prod(factors)), z, cnp2=factors))
+
+
+def _cutoffs(estimate: Estimate) -> Array | float:
+    return (estimate.reference or ChiSquare(len(estimate.center))).cutoffs(chisq.CUTOFF_LEVEL)
+
+
+def _weighted(estimate: Estimate) -> Estimate:
+    return attrs.evolve(estimate, wt=estimate.known_distances < _cutoffs(estimate))
 
 
 def _exact_fit(z: Array, flat: Degenerate, method: str) -> Estimate:
@@ -222,15 +232,5 @@ def _exact_fit(z: Array, flat: Degenerate, method: str) -> Estimate:
     distances[plane.rows] = np.einsum(
         "ij,ij->i", centred @ np.linalg.pinv(cov, SINGULAR, hermitian=True), centred
     )
-    scatter = Scatter(center, cov, distances)
-    return Estimate(
-        method=method,
-        final=scatter,
-        raw=scatter,
-        crit=-np.inf,
-        wt=plane.rows,
-        raw_wt=plane.rows,
-        cnp2=(1.0, 1.0),
-        raw_cnp2=(1.0, 1.0),
-        exact_fit=plane,
-    )
+    raw = Estimate(center, cov, distances, wt=plane.rows, cnp2=(1.0, 1.0))
+    return attrs.evolve(raw, raw=raw, method=method, crit=-np.inf, exact_fit=plane)

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, number_field, seed_field
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, Scatter, determinant
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
@@ -43,6 +43,8 @@ class CovControlMest(CovControl):
     seed : int or Generator
     """
 
+    traits = CovTraits("m")
+
     r: float = number_field(0.45, 0, 0.5, "(]")
     arp: float = number_field(0.05, 0, 0.5)
     eps: float = number_field(1e-3)
@@ -55,8 +57,11 @@ class CovControlMest(CovControl):
     def __attrs_post_init__(self) -> None:
         check_start(self)
 
+    def _variant(self, n: int) -> Variant:
+        return Variant("m")
 
-class CovMest(CovRobust, control=CovControlMest):
+
+class CovMest(CovRobust):
     """Rocke's (1996) constrained M-estimator with the translated biweight; rrcov's `CovMest`.
 
     A row at distance d has weight 1 up to M, (1 − ((d − M)/c)²)² up to M + c, and 0 beyond. The
@@ -76,6 +81,8 @@ class CovMest(CovRobust, control=CovControlMest):
     >>> round(CovMest(data("hbk").iloc[:, :3]).crit, 4)
     4.1891
     """
+
+    _control_class = CovControlMest
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMest) -> Estimate:
@@ -141,8 +148,10 @@ def constrained_m(data: Standardized, control: CovControlMest) -> Estimate:
         if converged:
             break
     return Estimate(
+        fit.center,
+        fit.cov,
+        distances,
         method="M-Estimates",
-        final=Scatter(fit.center, fit.cov, distances),
         crit=determinant(fit, data),
         iter=steps,
         wt=weights,

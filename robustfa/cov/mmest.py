@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, count_field, flag_field, number_field
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, scatter_of
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sest import CovControlSest, s_estimate
+from robustfa.cov.small_samples import Variant
 from robustfa.errors import ArgumentError, Setting
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.loops import progress
@@ -38,6 +38,8 @@ class CovControlMMest(CovControl):
         Overrides the seed in `sest`.
     """
 
+    traits = CovTraits("mm")
+
     bdp: float = number_field(0.5, 0, 0.5, "(]")
     eff: float = number_field(0.95, 0.5, 1, "[)")
     maxiter: int = count_field(50)
@@ -52,6 +54,9 @@ class CovControlMMest(CovControl):
             raise ArgumentError(Setting(sest=self.sest), " is not allowed; use a CovControlSest.")
         initial_control(self)
 
+    def _variant(self, n: int) -> Variant:
+        return Variant("mm", min(self.bdp, self.sest.bdp), plain=0.25)
+
 
 def initial_control(control: CovControlMMest) -> CovControlSest:
     """The settings of the initial S-estimator."""
@@ -62,7 +67,7 @@ def initial_control(control: CovControlMMest) -> CovControlSest:
     )
 
 
-class CovMMest(CovRobust, control=CovControlMMest):
+class CovMMest(CovRobust):
     """The MM-estimator of Tatsuoka and Tyler (2000); rrcov's `CovMMest`.
 
     An S-estimator gives the breakdown point and the scale σ = det(cov)^(1/2p), which is `crit`.
@@ -83,6 +88,8 @@ class CovMMest(CovRobust, control=CovControlMMest):
     [1.5368, 1.7917, 1.6797]
     """
 
+    _control_class = CovControlMMest
+
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMMest) -> Estimate:
         return mm_estimate(data, control)
@@ -91,10 +98,10 @@ class CovMMest(CovRobust, control=CovControlMMest):
 def mm_estimate(data: Standardized, control: CovControlMMest) -> Estimate:
     z, p = data.z, data.z.shape[1]
     start = s_estimate(data, initial_control(control))
-    fit = Ellipsoid.of(start.final.center, start.final.cov)
+    fit = Ellipsoid.of(start.center, start.cov)
     variance = np.exp(fit.logdet / p)
     c = efficiency_constant(control.eff, p, control.eff_shape)
-    t, converged, steps = start.final.known_distances / c**2, False, 0
+    t, converged, steps = start.known_distances / c**2, False, 0
     for _ in progress(range(control.maxiter), "Iterations"):
         before, weights = BIWEIGHT.rho(t).mean(), BIWEIGHT.weight(t)
         fit = unit_shape(*moments(z, weights, ddof=0)).inflated(variance)
@@ -103,9 +110,10 @@ def mm_estimate(data: Standardized, control: CovControlMMest) -> Estimate:
         converged = (before - BIWEIGHT.rho(t).mean()) * c**2 / 6 < control.tolSolve
         if converged:
             break
-    return Estimate(
+    return Estimate.of(
+        fit,
+        z,
         method="MM-estimates",
-        final=scatter_of(fit, z),
         crit=float(np.sqrt(variance) * np.exp(data.log_volume / (2 * p))),
         iter=steps,
         wt=BIWEIGHT.weight(t) / 3,

@@ -10,9 +10,9 @@ import pandas as pd
 import scipy
 
 from robustfa.arguments import choice_field, count_field, flag_field, number_field
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, scatter_of
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, Setting, listing, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Ellipsoid, moments
@@ -25,10 +25,16 @@ from robustfa.numerics.subsets.search import coverage, smallest
 from robustfa.numerics.subsets.starts import column_scales, doubled_ranks, six_distances
 
 LEAST_RHO = 1e-6
+"""What rrcov reports as ρ where no regularisation is needed."""
+
 SMALL_RHO = 0.1
+"""A start that needs no more than this is always used (Boudt et al., 2020)."""
+
 RHO_RANGE, RHO_TOLERANCE = (1e-5, 0.99), np.finfo(float).eps ** 0.25
+"""With this interval and the tolerance of R's `uniroot`, ρ equals R's."""
 
 WIDER_ALPHAS = (0.75, 0.9, 0.95, 1.0)
+"""Round shares of the rows to try in turn, if ties collapse the subset."""
 
 PERFECT_RANKS = 0.999
 """The target's correlation for columns that all have the same ranks."""
@@ -58,6 +64,8 @@ class CovControlMrcd(CovControl):
     trace : bool
     """
 
+    traits = CovTraits("mrcd", wide=True)
+
     alpha: float = number_field(0.5, 0.5, 1, "[]")
     h: int | None = count_field(None, least=2)
     maxcsteps: int = count_field(200)
@@ -66,8 +74,11 @@ class CovControlMrcd(CovControl):
     maxcond: float = number_field(50, 1)
     trace: bool = flag_field(False)
 
+    def _variant(self, n: int) -> Variant:
+        return Variant("mrcd", self.h / n if self.h else self.alpha, plain=1)
 
-class CovMrcd(CovRobust, control=CovControlMrcd):
+
+class CovMrcd(CovRobust):
     """The minimum regularized covariance determinant estimator; rrcov's `CovMrcd`.
 
     The MCD of ρT + (1 − ρ)cS, where S is the subset's covariance on the scale of Qn, c its
@@ -93,7 +104,7 @@ class CovMrcd(CovRobust, control=CovControlMrcd):
     (38, 1e-06)
     """
 
-    _regularized = True
+    _control_class = CovControlMrcd
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMrcd) -> Estimate:
@@ -156,9 +167,10 @@ def mrcd(data: Standardized, control: CovControlMrcd) -> Estimate:
     alpha, best = _wide_enough(data, w, asked / n if control.h else control.alpha, control)
     h = int(best.rows.sum())
     fit = Ellipsoid.of(location + back @ best.fit.center, back @ best.fit.cov @ back.T)
-    return Estimate(
+    return Estimate.of(
+        fit,
+        data.z,
         method=f"Minimum Regularized Covariance Determinant MRCD(alpha={alpha:g} ==> h={h})",
-        final=scatter_of(fit, data.z),
         crit=fit.logdet + data.log_volume,
         iter=best.steps,
         wt=best.rows,

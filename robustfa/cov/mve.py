@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, flag_field, generator, number_field, seed_field
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, Scatter, scatter_of
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.univariate import Standardized, median
@@ -30,6 +30,12 @@ from robustfa.numerics.subsets.search import (
 )
 
 BEST_STARTS = 5000
+"""What rrcov means by nsamp='best'."""
+
+FIRST_STEPS, FINAL_STEPS = 2, 6
+FINALIST_CELLS, FEWEST_FINALISTS, MOST_FINALISTS = 60_000, 10, 100
+"""Every start takes the first steps, and the finalists the others; a small table affords more
+finalists. benchmarks/parity.py holds the resulting volumes against R's."""
 
 
 @attrs.frozen(repr=False)
@@ -47,13 +53,18 @@ class CovControlMve(CovControl):
     trace : bool
     """
 
+    traits = CovTraits("mve")
+
     alpha: float = number_field(0.5, 0.5, 1, "[]")
     nsamp: int | Literal["best", "exact"] = nsamp_field("best", "exact")
     seed: Seed = seed_field()
     trace: bool = flag_field(False)
 
+    def _variant(self, n: int) -> Variant:
+        return Variant("mve", self.alpha, plain=1)
 
-class CovMve(CovRobust, control=CovControlMve):
+
+class CovMve(CovRobust):
     """The reweighted minimum volume ellipsoid estimator; rrcov's `CovMve`.
 
     The raw estimate is the smallest ellipsoid found that covers half of the rows (Rousseeuw,
@@ -73,6 +84,8 @@ class CovMve(CovRobust, control=CovControlMve):
     >>> len(CovMve(data("hbk").iloc[:, :3]).outliers)
     14
     """
+
+    _control_class = CovControlMve
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMve) -> Estimate:
@@ -107,37 +120,30 @@ def mve(data: Standardized, control: CovControlMve) -> Estimate:
     raw = raw_mve(z, control.alpha, starts, generator(control.seed))
     step = reweight(z, raw.distances)
     factor = chisq.trimming_factor(step.kept.mean(), p)
-    final = scatter_of(step.fit.inflated(factor), z)
-    return Estimate(
+    final = Estimate.of(step.fit.inflated(factor), z)
+    return attrs.evolve(
+        final,
         method="Minimum volume ellipsoid estimator",
-        final=final,
-        raw=Scatter(raw.fit.center, raw.fit.cov, raw.distances),
+        raw=Estimate(
+            raw.fit.center, raw.fit.cov, raw.distances, wt=step.kept, cnp2=(raw.factor, 1.0)
+        ),
         crit=float(median(raw.distances) * np.exp((raw.fit.logdet + data.log_volume) / p)),
         iter=starts,
         wt=final.known_distances < chisq.cutoff(p),
-        raw_wt=step.kept,
         cnp2=(factor, 1.0),
-        raw_cnp2=(raw.factor, 1.0),
         best=np.flatnonzero(raw.rows),
         alpha=control.alpha,
         quan=int(raw.rows.sum()),
     )
 
 
-# Find the ellipsoid of least volume that covers half of the rows (Rousseeuw, 1985).
-#
-# Each start of p + 1 rows is replaced by the mean and covariance of the h rows nearest to it
-# (Maronna, Martin and Yohai, 2006, section 6.7.3), and that ellipsoid is inflated until it covers
-# half of the rows. Repeating the step often shrinks it further, but not always, so we keep the best.
-
-
-FIRST_STEPS, FINAL_STEPS = 2, 6
-FINALIST_CELLS = 60_000
-FEWEST_FINALISTS, MOST_FINALISTS = 10, 100
-
-
 def minimum_volume(z: Array, h: int, nsamp: int, rng: np.random.Generator) -> Array:
-    """A mask (n,) of the h rows whose covariance gives the smallest such ellipsoid."""
+    """A mask (n,) of the h rows whose covariance gives the smallest ellipsoid around half of all.
+
+    Each start of p + 1 rows is replaced by the mean and covariance of the h rows nearest to it
+    (Maronna, Martin and Yohai, 2006, section 6.7.3), and that ellipsoid is inflated until it covers
+    half of the rows. Repeating the step often shrinks it further, but not always, so we keep the best.
+    """
     n, p = z.shape
     count = int(np.clip(FINALIST_CELLS // (n * p), FEWEST_FINALISTS, MOST_FINALISTS))
     shrink = partial(_shrink, share=h / n, steps=FINAL_STEPS)

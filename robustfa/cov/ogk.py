@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import callable_field, choice_field, count_field, number_field
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, Scatter, scatter_of
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.pairwise import (
     LocationScale,
@@ -42,6 +42,8 @@ class CovControlOgk(CovControl):
         The Gnanadesikan-Kettenring identity, or the quadrant correlation.
     """
 
+    traits = CovTraits("ogk")
+
     niter: int = count_field(2)
     beta: float = number_field(0.9, 0, 1)
     mrob: Callable[[Array], tuple[float, float]] | None = callable_field()
@@ -49,8 +51,11 @@ class CovControlOgk(CovControl):
     smrob: Literal["scaleTau2", "s_mad"] = choice_field("scaleTau2", "s_mad")
     svrob: Literal["gk", "qc"] = choice_field("gk", "qc")
 
+    def _variant(self, n: int) -> Variant:
+        return Variant("ogk", self.beta)
 
-class CovOgk(CovRobust, control=CovControlOgk):
+
+class CovOgk(CovRobust):
     """The orthogonalized Gnanadesikan-Kettenring estimator; rrcov's `CovOgk`.
 
     Robust pairwise covariances, cov(a, b) = (σ(a + b)² − σ(a − b)²)/4, give a matrix that need
@@ -72,6 +77,8 @@ class CovOgk(CovRobust, control=CovControlOgk):
     [1.5377, 1.7803, 1.6869]
     """
 
+    _control_class = CovControlOgk
+
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlOgk) -> Estimate:
         return ogk(data.z, control)
@@ -85,12 +92,12 @@ def ogk(z: Array, control: CovControlOgk) -> Estimate:
     raw = orthogonalize(z, estimator, _pairwise(control, estimator), control.niter)
     inflation = float(median(raw.distances) / chisq.quantile(0.5, p))
     step = reweight(z, raw.distances / inflation, control.beta, ddof=0)
-    return Estimate(
+    return Estimate.of(
+        step.fit,
+        z,
         method="Orthogonalized Gnanadesikan-Kettenring Estimator",
-        final=scatter_of(step.fit, z),
         # As in R, raw_cov has the inflation and raw_mah has not.
-        raw=Scatter(raw.center, raw.cov * inflation, raw.distances),
-        raw_wt=step.kept,
+        raw=Estimate(raw.center, raw.cov * inflation, raw.distances, wt=step.kept),
         wt=step.kept,
         crit=1.0,
         iter=control.niter,

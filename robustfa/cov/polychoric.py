@@ -1,7 +1,6 @@
 """Polychoric correlations of rating scales, robust to careless answers."""
 
 import math
-from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import flag_field, number_field
-from robustfa.cov.base import CovControl, fitted
-from robustfa.cov.estimate import ChiSquare, Estimate, Judged, Scatter
+from robustfa.cov.base import fitted
+from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate, Judged
 from robustfa.cov.gaps import cover
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.singularity import redundant_columns
@@ -22,7 +21,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
-from robustfa.frames.table import Table, Takes, check_size, without
+from robustfa.frames.table import Table, check_size, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import EIGENVALUE_FLOOR
 from robustfa.numerics.ordinal.careless import Polychoric, polychoric, without_careless
@@ -45,13 +44,13 @@ class CovControlPolychoric(CovControl):
         Pairs of answers are then discounted only if their count is also beyond chance.
     """
 
-    _takes: ClassVar[Takes] = Takes(gaps=True, ordinal=True)
+    traits = CovTraits("polychoric", "polychoric", gaps=True, ordinal=True)
 
     c: float = number_field(0.6, 0, math.inf, "(]")
     screen: bool = flag_field(False)
 
 
-class CovPolychoric(CovRobust, control=CovControlPolychoric):
+class CovPolychoric(CovRobust):
     """Robust polychoric correlations (Welz, Mair and Alfons, 2026); robcat's `polycormat`.
 
     Each item is a standard normal variable cut at thresholds. For each pair, the correlation and
@@ -79,6 +78,8 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
     [0.82, 0.76]
     """
 
+    _control_class = CovControlPolychoric
+
     def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:
         check_size(table, rows=2, columns=2)
         scales = [Scale.of(column) for column in table.x.T]
@@ -92,17 +93,15 @@ class CovPolychoric(CovRobust, control=CovControlPolychoric):
         _warn_of_pairs(table.columns, final)
         _warn_of_repair(table.columns, final)
         kind = "Robust polychoric" if math.isfinite(control.c) else "Polychoric"
-        return Estimate(
-            method=f"{kind} correlations" + " of the screened respondents" * control.screen,
-            final=_scatter(final, table.columns),
-            wt=final.kept,
-            raw=_scatter(raw, table.columns) if control.screen else None,
-            raw_wt=raw.kept if control.screen else None,
+        return attrs.evolve(
+            _as_estimate(final, table.columns),
+            method=f"{kind} correlations{' of the screened respondents' if control.screen else ''}",
+            raw=_as_estimate(raw, table.columns) if control.screen else None,
         )
 
     @property
     def _polychoric(self) -> Polychoric:
-        judge = self._fitted.scatter.judge
+        judge = self._fitted.judge
         assert isinstance(judge, _Respondents)
         return judge.fit
 
@@ -173,9 +172,9 @@ class _Respondents:
         return Judged(placed.latent, distances, ChiSquare(p))
 
 
-def _scatter(fit: Polychoric, columns: pd.Index) -> Scatter:
+def _as_estimate(fit: Polychoric, columns: pd.Index) -> Estimate:
     matrix = fit.model.correlation
-    return Scatter(np.zeros(len(matrix)), matrix, judge=_Respondents(fit, columns))
+    return Estimate(np.zeros(len(matrix)), matrix, judge=_Respondents(fit, columns), wt=fit.kept)
 
 
 def _answers(scale: Scale, words: pd.Index | None) -> list[object]:

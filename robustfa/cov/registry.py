@@ -1,4 +1,4 @@
-"""From a control, a name or None to a fit."""
+"""The library's estimators, and the way from a control, a name or None to a fit."""
 
 import math
 from collections.abc import Callable
@@ -8,20 +8,22 @@ import attrs
 
 from robustfa import generics
 from robustfa.arguments import check_choice
-from robustfa.cov.base import Cov, CovControl, assembled, fitted, takes_of
-from robustfa.cov.cellmcd import CovControlCellMcd
-from robustfa.cov.controlled import fit_by_control
-from robustfa.cov.em import CovControlEm
-from robustfa.cov.mcd import CovControlMcd
-from robustfa.cov.mest import CovControlMest
-from robustfa.cov.mmest import CovControlMMest
-from robustfa.cov.mrcd import CovControlMrcd
-from robustfa.cov.mve import CovControlMve
-from robustfa.cov.ogk import CovControlOgk
-from robustfa.cov.polychoric import CovControlPolychoric
-from robustfa.cov.sde import CovControlSde
-from robustfa.cov.sest import CovControlSest
+from robustfa.cov.base import Controlled, Cov, assembled, fitted
+from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
+from robustfa.cov.classic import CovClassic
+from robustfa.cov.em import CovControlEm, CovEm
+from robustfa.cov.estimate import CovControl, takes_of
+from robustfa.cov.mcd import CovControlMcd, CovMcd
+from robustfa.cov.mest import CovControlMest, CovMest
+from robustfa.cov.mmest import CovControlMMest, CovMMest
+from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
+from robustfa.cov.mve import CovControlMve, CovMve
+from robustfa.cov.ogk import CovControlOgk, CovOgk
+from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
+from robustfa.cov.sde import CovControlSde, CovSde
+from robustfa.cov.sest import S_METHODS, CovControlSest, CovSest
 from robustfa.errors import (
+    CONTROL_NAMES,
     ArgumentError,
     ExactFitWarning,
     SingularMatrixError,
@@ -33,24 +35,49 @@ from robustfa.frames.table import Table, Takes, as_table, usable_table
 
 Estimator = CovControl | str | None
 
-CONTROLS: dict[str, Callable[[], CovControl]] = {
-    "mcd": CovControlMcd,
-    "ogk": CovControlOgk,
-    "m": CovControlMest,
-    "mve": CovControlMve,
-    "sde": CovControlSde,
-    "sfast": partial(CovControlSest, method="sfast"),
-    "surreal": partial(CovControlSest, method="surreal"),
-    "bisquare": partial(CovControlSest, method="bisquare"),
-    "rocke": partial(CovControlSest, method="rocke"),
-    "sdet": partial(CovControlSest, method="sdet"),
-    "mm": CovControlMMest,
-    "mrcd": CovControlMrcd,
-    "cellmcd": CovControlCellMcd,
-    "em": CovControlEm,
-    "polychoric": CovControlPolychoric,
+ESTIMATORS: dict[type[CovControl], type[Controlled]] = {
+    CovControlMcd: CovMcd,
+    CovControlOgk: CovOgk,
+    CovControlMest: CovMest,
+    CovControlMve: CovMve,
+    CovControlSde: CovSde,
+    CovControlSest: CovSest,
+    CovControlMMest: CovMMest,
+    CovControlMrcd: CovMrcd,
+    CovControlCellMcd: CovCellMcd,
+    CovControlEm: CovEm,
+    CovControlPolychoric: CovPolychoric,
 }
+"""The one list of estimators. All else that is known of one is in its control's `traits`."""
+
+
+def _names_of(kind: type[CovControl]) -> dict[str, Callable[..., CovControl]]:
+    """As in R, each S-estimator goes by the name of its method."""
+    if kind is CovControlSest:
+        return {method: partial(CovControlSest, method=method) for method in S_METHODS}
+    return {kind.traits.name: kind}
+
+
+CONTROLS = {name: make for kind in ESTIMATORS for name, make in _names_of(kind).items()}
 NAMES = ("auto", *CONTROLS)
+
+
+def _estimator_of(control: CovControl) -> type[Controlled]:
+    return next(ESTIMATORS[kind] for kind in type(control).__mro__ if kind in ESTIMATORS)
+
+
+def _by_control(control: CovControl, x: Data) -> Cov:
+    return _estimator_of(control)(x, control)
+
+
+for _kind in ESTIMATORS:
+    generics.restimate.register(_kind, _by_control)
+    CONTROL_NAMES[_kind.traits.name] = _kind.__name__
+
+
+def names_with(setting: str) -> list[str]:
+    """The names of the estimators that have a setting, such as alpha."""
+    return [name for name, make in CONTROLS.items() if hasattr(make(), setting)]
 
 
 def _automatic(n: int, p: int) -> str:
@@ -89,10 +116,14 @@ def _by_name(control: str, x: Data) -> Cov:
 def fit_cov(table: Table, estimator: Estimator) -> Cov:
     """The estimate that further analysis builds on. Here a robust exact fit is an error."""
     control = as_control(estimator, *table.x.shape)
-    method = generics.restimate.dispatch(type(control))
-    ours = control is None or method is fit_by_control
+    fit: Cov
     with collected() as pending:
-        fit = generics.restimate(control, table) if ours else _foreign_fit(table, control)
+        if control is None:
+            fit = CovClassic(table)
+        elif generics.restimate.dispatch(type(control)) is _by_control:
+            fit = _estimator_of(control)(table, control)
+        else:
+            fit = _users_fit(table, control)
     for warning in pending:
         if isinstance(warning, ExactFitWarning):
             raise SingularMatrixError(*warning.args)
@@ -101,21 +132,23 @@ def fit_cov(table: Table, estimator: Estimator) -> Cov:
     return fit
 
 
-def _foreign_fit(table: Table, control: CovControl | None) -> Cov:
-    """A user's estimator gets the complete rows as a frame; its fit gets the others back."""
-    complete = table.frame()[table.complete]
-    fit = generics.restimate(control, complete)
+def _users_fit(table: Table, control: CovControl) -> Cov:
+    """A user's estimator gets the rows that it takes as a frame; its fit gets the others back."""
+    rows = table.frame()[table.used]
+    fit = generics.restimate(control, rows)
     if not isinstance(fit, Cov) or len(fit.center) != len(table.columns):
         raise ArgumentError(
             f"restimate for {type(control).__name__} must return a Cov of all the columns, and "
             f"returned a {type(fit).__name__}; see CovRobust.from_estimate."
         )
-    if fit.n_obs != len(complete):
+    if control.traits.gaps and not fitted(fit).traits.gaps:
+        raise ArgumentError(
+            f"{type(control).__name__} takes gaps, but the fit that it returned does not; pass "
+            "control=control to CovRobust.from_estimate."
+        )
+    if fit.n_obs != len(rows):
         return fit
     return assembled(type(fit), fit.call, attrs.evolve(fitted(fit), table=table))
-
-
-# The classical estimator that a robust one is fairly compared with.
 
 
 def classical_control(table: Table, control: CovControl | None) -> CovControl | None:

@@ -1,18 +1,22 @@
 """`CovRobust`: the slots that robust estimators share."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.cov.base import Fitted, assembled, fitted
-from robustfa.cov.classic import check_representable, singularity_of
-from robustfa.cov.controlled import Controlled
-from robustfa.cov.estimate import Estimate, Scatter
-from robustfa.cov.singularity import dependence, describe, despite_ties, wide_remedies
+from robustfa.cov.base import Controlled, assembled, fitted
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable, takes_of
+from robustfa.cov.gaps import judge_of
+from robustfa.cov.singularity import (
+    dependence,
+    describe,
+    despite_ties,
+    singularity_of,
+    wide_remedies,
+)
 from robustfa.cov.small_samples import small_sample_warning
 from robustfa.errors import ArgumentError, SingularMatrixError, warn
 from robustfa.frames.kinds import Data, Matrix, Vector
@@ -24,6 +28,7 @@ from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.hyperplanes import dependent_columns, hyperplane
 
 FEWEST_REGULARIZED = 4
+"""With fewer rows, half of them have no spread to regularise."""
 
 
 class CovRobust(Controlled):
@@ -47,8 +52,6 @@ class CovRobust(Controlled):
     14
     """
 
-    _regularized: ClassVar[bool] = False
-
     def __new__(cls, x: Data | None = None, control: object = None, **settings: object) -> Any:
         if cls is not CovRobust or (x is None and control is None):
             return object.__new__(cls)
@@ -65,20 +68,50 @@ class CovRobust(Controlled):
         raise NotImplementedError
 
     def _estimate(self, table: Table, control: Any) -> Estimate:
-        fewest = FEWEST_REGULARIZED if self._regularized else len(table.columns) + 2
-        name = type(self).__name__
-        estimate = in_working_units(
-            table, lambda data: self._algorithm(data, control), name, fewest
-        )
-        if not estimate.singularity and (warning := small_sample_warning(control, *table.x.shape)):
+        """Run `_algorithm` on columns that are standardised by median and MAD, and turn back."""
+        (n, p), wide = table.x.shape, control.traits.wide
+        if n < (fewest := FEWEST_REGULARIZED if wide else p + 2):
+            raise SingularMatrixError(
+                f"{type(self).__name__} needs at least {fewest} complete rows for {p} columns, and "
+                f"there are {n}.",
+                *wide_remedies(table),
+            )
+        data = standardize(table.x, list(table.columns))
+        if n > p and (dependent := dependent_columns(data.z)) is not None:
+            raise SingularMatrixError(*dependence(table, dependent))
+        try:
+            estimate = _in_data_units(self._algorithm(data, control), data)
+        except Degenerate as flat:
+            plane = hyperplane(data.z, flat.center, flat.cov)
+            raise SingularMatrixError(*describe(table, data, plane).parts) from None
+        if estimate.exact_fit:
+            return attrs.evolve(estimate, singularity=describe(table, data, estimate.exact_fit))
+        check_representable(table, estimate.cov)
+        if warning := small_sample_warning(control.false_flags(n, p), n, p, wide):
             warn(warning.offering(despite_ties(table.x, warning.remedies), warning.spelling))
         return estimate
 
     @staticmethod
     def from_estimate(
-        x: Data, center: Vector, cov: Matrix, method: str = "User's estimator"
+        x: Data,
+        center: Vector,
+        cov: Matrix,
+        method: str = "User's estimator",
+        *,
+        control: CovControl | None = None,
     ) -> "CovRobust":
         """Wrap a centre (p,) and a covariance (p, p) that were computed elsewhere.
+
+        Parameters
+        ----------
+        x : DataFrame or array (n, p)
+            The rows behind the estimate.
+        center, cov : vector (p,) and matrix (p, p)
+        method : str
+            The estimator's name in printouts.
+        control : CovControl, optional
+            Your control. If its `traits` take gaps, each row is completed and judged by the cells
+            that it has, as in `CovEm`; if they flag cells, as in `CovCellMcd`.
 
         Examples
         --------
@@ -93,83 +126,104 @@ class CovRobust(Controlled):
         >>> FaCov(data("hbk"), 1, cov_control=Spearman(), method="pca").cov_fit.method
         'Spearman'
         """
-        table = usable_table(x)
-        final = Scatter(
-            as_vector("center", center, table.columns), as_covariance("cov", cov, table.columns)[0]
+        traits = CovTraits() if control is None else control.traits
+        if traits.ordinal:
+            raise ArgumentError(
+                "A centre and a covariance do not say where the categories lie, so from_estimate "
+                "cannot serve traits with ordinal=True. Return a CovPolychoric instead."
+            )
+        table = usable_table(x, takes=takes_of(control))
+        mean, matrix = (
+            as_vector("center", center, table.columns),
+            as_covariance("cov", cov, table.columns)[0],
         )
-        singularity = singularity_of(table, final.cov)
-        estimate = Estimate(method=method, final=final, singularity=singularity)
-        return assembled(CovRobust, "CovRobust(x)", Fitted(table, estimate))
+        singularity = singularity_of(table, matrix)
+        if traits.gaps and singularity is not None:
+            raise SingularMatrixError(
+                "Gaps cannot be filled from this covariance. ", *singularity.parts
+            )
+        estimate = Estimate(
+            mean,
+            matrix,
+            judge=judge_of(mean, matrix, len(table.x), traits) if traits.gaps else None,
+            method=method,
+            singularity=singularity,
+            table=table,
+            control=control,
+            traits=traits,
+        )
+        return assembled(CovRobust, "CovRobust(x)", estimate)
 
     @property
     def crit(self) -> float | None:
         """The estimator's objective, on R's scale."""
-        return self._fitted.estimate.crit
+        return self._fitted.crit
 
     @property
     def iter(self) -> int | None:
         """The number of starts or iterations."""
-        return self._fitted.estimate.iter
+        return self._fitted.iter
 
     @property
     def quan(self) -> int | None:
         """The size h of the subset."""
-        return self._fitted.estimate.quan
+        return self._fitted.quan
 
     @property
     def alpha(self) -> float | None:
         """The subset's share of the rows, as it was asked for."""
-        return self._fitted.estimate.alpha
+        return self._fitted.alpha
 
     @property
     def rho(self) -> float | None:
         """MRCD's regularisation."""
-        return self._fitted.estimate.rho
+        return self._fitted.rho
 
     @property
     def wt(self) -> pd.Series | None:
         """The rows' final weights (n,)."""
-        return self._row_values(self._fitted.estimate.wt)
+        return self._row_values(self._fitted.wt)
 
     @property
     def raw_wt(self) -> pd.Series | None:
         """The rows' weights (n,) in the reweighting step."""
-        return self._row_values(self._fitted.estimate.raw_wt)
+        raw = self._fitted.raw
+        return None if raw is None else self._row_values(raw.wt)
 
     @property
     def raw_center(self) -> pd.Series | None:
         """The location (p,) before reweighting."""
-        raw = self._fitted.estimate.raw
+        raw = self._fitted.raw
         return None if raw is None else self._table.by_column(raw.center)
 
     @property
     def raw_cov(self) -> pd.DataFrame | None:
         """The covariance (p, p) before reweighting."""
-        raw = self._fitted.estimate.raw
+        raw = self._fitted.raw
         return None if raw is None else self._table.square(raw.cov)
 
     @property
     def raw_mah(self) -> pd.Series | None:
         """The squared distances (n,) before reweighting."""
-        raw = self._fitted.estimate.raw
+        raw = self._fitted.raw
         return None if raw is None else self._row_values(raw.distances)
 
     @property
     def cnp2(self) -> Array | None:
         """The consistency factor and the small-sample factor in `cov`."""
-        factors = self._fitted.estimate.cnp2
+        factors = self._fitted.cnp2
         return None if factors is None else np.array(factors)
 
     @property
     def raw_cnp2(self) -> Array | None:
         """The same factors in `raw_cov`."""
-        factors = self._fitted.estimate.raw_cnp2
-        return None if factors is None else np.array(factors)
+        raw = self._fitted.raw
+        return None if raw is None or raw.cnp2 is None else np.array(raw.cnp2)
 
     @property
     def best(self) -> Array | None:
         """The 0-based positions (h,) in `x` of the best subset."""
-        best = self._fitted.estimate.best
+        best = self._fitted.best
         return None if best is None else np.flatnonzero(self._table.used)[best]
 
     def _row_values(self, values: Array | None) -> pd.Series | None:
@@ -178,45 +232,15 @@ class CovRobust(Controlled):
 
 @generics.getRaw.register
 def _raw(obj: CovRobust) -> CovRobust:
-    estimate = fitted(obj).estimate
-    if estimate.raw is None:
+    if fitted(obj).raw is None:
         return obj
-    raw = attrs.evolve(estimate, final=estimate.raw, wt=estimate.raw_wt, cnp2=estimate.raw_cnp2)
-    return assembled(type(obj), obj.call, attrs.evolve(fitted(obj), estimate=raw))
-
-
-# The steps around an algorithm for complete rows: checks, working units, and the way back.
-
-
-def in_working_units(
-    table: Table, algorithm: Callable[[Standardized], Estimate], name: str, fewest_rows: int
-) -> Estimate:
-    """Run an algorithm on columns that are standardised by median and MAD."""
-    n, p = table.x.shape
-    if n < fewest_rows:
-        raise SingularMatrixError(
-            f"{name} needs at least {fewest_rows} complete rows for {p} columns, and there are {n}.",
-            *wide_remedies(table),
-        )
-    data = standardize(table.x, list(table.columns))
-    if n > p and (dependent := dependent_columns(data.z)) is not None:
-        raise SingularMatrixError(*dependence(table, dependent))
-    try:
-        estimate = _in_data_units(algorithm(data), data)
-    except Degenerate as flat:
-        plane = hyperplane(data.z, flat.center, flat.cov)
-        raise SingularMatrixError(*describe(table, data, plane).parts) from None
-    if estimate.exact_fit:
-        return attrs.evolve(estimate, singularity=describe(table, data, estimate.exact_fit))
-    check_representable(table, estimate.final.cov)
-    return estimate
+    return assembled(type(obj), obj.call, fitted(obj).before_reweighting())
 
 
 def _in_data_units(estimate: Estimate, data: Standardized) -> Estimate:
-    def restored(scatter: Scatter) -> Scatter:
-        with np.errstate(over="ignore", invalid="ignore"):
-            cov = scatter.cov * np.outer(data.scale, data.scale)
-        return attrs.evolve(scatter, center=data.location + data.scale * scatter.center, cov=cov)
-
-    raw = estimate.raw and restored(estimate.raw)
-    return attrs.evolve(estimate, final=restored(estimate.final), raw=raw)
+    with np.errstate(over="ignore", invalid="ignore"):
+        cov = estimate.cov * np.outer(data.scale, data.scale)
+    raw = estimate.raw and _in_data_units(estimate.raw, data)
+    return attrs.evolve(
+        estimate, center=data.location + data.scale * estimate.center, cov=cov, raw=raw
+    )

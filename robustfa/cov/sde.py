@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, flag_field, generator, number_field, seed_field
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, Scatter
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, Setting, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
@@ -19,6 +19,7 @@ from robustfa.numerics.subsets.hyperplanes import require_untied
 from robustfa.numerics.subsets.search import Cloud, subset_batches
 
 FEWEST_DIRECTIONS = 1000
+"""As in rrcov."""
 
 DEFAULT_WORK, MOST_WORK = 2.5e9, 5e10
 """Of directions × (n + p²): the most for R's default, about a minute, and for a given nsamp."""
@@ -27,7 +28,14 @@ CAPPED_DIRECTIONS, CAPPED_WORK = 100_000, 1e9
 """Where R's default is out of reach, we stop at the first of these."""
 
 FULL_WEIGHT = 0.8
-"""Weights are 1 up to this share of the cutoff, and fall smoothly to 0 at it."""
+"""Weights are 1 up to this share of the cutoff, and fall smoothly to 0 at it, as R's do."""
+
+
+FLAT = 1e-9
+"""A unit projection of standardised rows with a MAD below this has none."""
+
+JITTER = 1e-13
+"""A relative change that is far below the data's precision, but above rounding."""
 
 
 @attrs.frozen(repr=False)
@@ -52,6 +60,8 @@ class CovControlSde(CovControl):
         Accepted for R's sake. It has no effect: singularity is judged free of units.
     """
 
+    traits = CovTraits("sde", "Stahel-Donoho")
+
     nsamp: int = count_field(0, least=0)
     maxres: int = count_field(0, least=0)
     tune: float = number_field(0.95, 0, 1)
@@ -61,8 +71,11 @@ class CovControlSde(CovControl):
     trace: bool = flag_field(False)
     tolSolve: float = number_field(1e-14)
 
+    def _variant(self, n: int) -> Variant:
+        return Variant("sde")
 
-class CovSde(CovRobust, control=CovControlSde):
+
+class CovSde(CovRobust):
     """The Stahel-Donoho estimator (Maronna and Yohai, 1995); rrcov's `CovSde`.
 
     A row's outlyingness is its largest robust z-score over many projections, and its weight w
@@ -81,6 +94,8 @@ class CovSde(CovRobust, control=CovControlSde):
     >>> float(CovSde(data("hbk").iloc[:, :3]).wt.loc[1:14].max())
     0.0
     """
+
+    _control_class = CovControlSde
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlSde) -> Estimate:
@@ -102,8 +117,10 @@ def stahel_donoho(z: Array, control: CovControlSde) -> Estimate:
     distances = fit.distances(z)
     factor = float(median(distances) / chisq.quantile(0.5, p))
     return Estimate(
+        center,
+        fit.inflated(factor).cov,
+        distances / factor,
         method="Stahel-Donoho estimator",
-        final=Scatter(center, fit.inflated(factor).cov, distances / factor),
         crit=0.0,
         iter=directions,
         wt=weights,
@@ -143,15 +160,6 @@ def _directions(n: int, p: int, control: CovControlSde) -> int:
         )
     )
     return cap
-
-
-# Stahel-Donoho outlyingness: how far a row lies out in its most revealing projection.
-
-
-FLAT = 1e-9
-"""A unit projection of standardised rows with a MAD below this has none."""
-
-JITTER = 1e-13
 
 
 def outlyingness(z: Array, directions: int, rng: np.random.Generator) -> Array:

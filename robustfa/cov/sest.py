@@ -15,10 +15,10 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
-from robustfa.cov.base import CovControl
-from robustfa.cov.estimate import Estimate, Scatter, determinant
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
+from robustfa.cov.small_samples import Variant
 from robustfa.errors import ArgumentError, Remedy, Setting
 from robustfa.frames.kinds import Matrix, Vector
 from robustfa.numerics import chisq
@@ -30,7 +30,7 @@ from robustfa.numerics.subsets.search import coverage, number_of_starts, smalles
 from robustfa.numerics.subsets.smooth import Descent, Objective, converge, descend, fast_s, surreal
 from robustfa.numerics.subsets.starts import SCALE_NAMES, ScaleFunction, row_scale, six_distances
 
-NAMES = {
+S_METHODS = {
     "sfast": "S-FAST",
     "surreal": "SURREAL",
     "bisquare": "bisquare",
@@ -73,6 +73,8 @@ class CovControlSest(CovControl):
         Another estimator to start these two from.
     """
 
+    traits = CovTraits("s")
+
     bdp: float = number_field(0.5, 0, 0.5, "(]")
     arp: float = number_field(0.1, 0, 0.5)
     eps: float = number_field(1e-5)
@@ -81,7 +83,7 @@ class CovControlSest(CovControl):
     seed: Seed = seed_field()
     trace: bool = flag_field(False)
     tolSolve: float = number_field(1e-14)
-    method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(*NAMES)
+    method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(*S_METHODS)
     scalefn: ScaleFunction = callable_field(*SCALE_NAMES)
     maxisteps: int = count_field(200)
     t0: Vector | None = array_field()
@@ -97,8 +99,12 @@ class CovControlSest(CovControl):
                 *(Remedy(method=name) for name in LOCAL),
             )
 
+    def _variant(self, n: int) -> Variant:
+        # SURREAL is another search for the estimate of FAST-S.
+        return Variant(self.method.replace("surreal", "sfast"), self.bdp, plain=0.25)
 
-class CovSest(CovRobust, control=CovControlSest):
+
+class CovSest(CovRobust):
     """S-estimators of location and scatter; rrcov's `CovSest`.
 
     Among centres, and shapes of determinant 1, find those that minimise the scale s defined by
@@ -124,6 +130,8 @@ class CovSest(CovRobust, control=CovControlSest):
     1.327298
     """
 
+    _control_class = CovControlSest
+
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlSest) -> Estimate:
         return s_estimate(data, control)
@@ -142,8 +150,10 @@ def s_estimate(data: Standardized, control: CovControlSest) -> Estimate:
     fit, weights = shape.fit.inflated(factor), descent.weights
     limit = f"maxiter={control.maxiter}" if local else f"maxisteps={control.maxisteps}"
     return Estimate(
-        method=f"S-estimates: {NAMES[control.method]}",
-        final=Scatter(fit.center, fit.cov, shape.distances / factor),
+        fit.center,
+        fit.cov,
+        shape.distances / factor,
+        method=f"S-estimates: {S_METHODS[control.method]}",
         crit=determinant(fit, data, 1 if local else 1 / (2 * p)),
         iter=control.nsamp if control.method in ("sfast", "surreal") else descent.steps,
         wt=weights / weights.max(),

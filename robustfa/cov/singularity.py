@@ -7,18 +7,20 @@ import pandas as pd
 from robustfa.errors import Message, Part, Remedy, listing
 from robustfa.frames.table import Table, alternating_remedies, without
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import Degenerate
+from robustfa.numerics.linalg import Degenerate, involved, null_space
 from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.concentration import minimum_determinant
 from robustfa.numerics.subsets.hyperplanes import Hyperplane, dependent_columns, require_untied
 from robustfa.numerics.subsets.reweighting import reweight, small_sample_factor, subset_size
 
 ALPHAS_TO_TRY = (0.75, 0.9, 0.95)
+"""The subset sizes that a remedy may advise: rrcov's usual second choice, then two round ones."""
 
 COMPLETE_SHARE = 0.75
 """An estimator that drops the rows with gaps is advised only if it keeps this share."""
 
 TIED_SHARE = 0.25
+"""From this share of equal values an exact fit is a risk: half of the smallest subset."""
 
 
 @attrs.frozen(eq=False)
@@ -61,10 +63,8 @@ def wide_remedies(table: Table) -> list[Remedy]:
         and (x.max(axis=0) > x.min(axis=0)).all()
         and (n <= p or dependent_columns(standardize(x).z) is None)
     )
-    return [
-        *[Remedy("which is regularised", estimator="mrcd")] * bool(regular),
-        *alternating_remedies(table, "needs no covariance"),
-    ]
+    remedies = [Remedy("which is regularised", estimator="mrcd")] if regular else []
+    return [*remedies, *alternating_remedies(table, "needs no covariance")]
 
 
 def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
@@ -112,10 +112,19 @@ def describe(table: Table, data: Standardized, plane: Hyperplane) -> Singularity
             "takes the others for outliers, which leaves a singular covariance (an exact fit).",
             *_exact_fit_remedies(table, data.z, plane),
         )
-    return labelled(table, count, plane.normal / data.scale, plane.columns, parts)
+    return _labelled(table, count, plane.normal / data.scale, plane.columns, parts)
 
 
-def labelled(
+def singularity_of(table: Table, cov: Array) -> Singularity | None:
+    """Describe the dependence in a covariance matrix that is in the data's own units."""
+    null = null_space(cov)
+    if not null.size:
+        return None
+    normal, columns = null[:, 0] / np.sqrt(np.diag(cov)), involved(null)
+    return _labelled(table, len(table.x), normal, columns, dependence(table, columns))
+
+
+def _labelled(
     table: Table, count: int, normal: Array, columns: Array, parts: tuple[Part, ...]
 ) -> Singularity:
     """A singularity from any normal (p,) in the data's units, and a mask (p,) of the columns."""
@@ -127,7 +136,7 @@ def labelled(
 def _exact_fit_remedies(table: Table, z: Array, plane: Hyperplane) -> list[Remedy]:
     roomy = (a for a in ALPHAS_TO_TRY if subset_size(a, *z.shape) > plane.rows.sum())
     alpha = next((alpha for alpha in roomy if _mcd_works(z, alpha)), None)
-    remedies = [Remedy("which keeps more rows", estimator="mcd", alpha=alpha)] * bool(alpha)
+    remedies = [Remedy("which keeps more rows", estimator="mcd", alpha=alpha)] if alpha else []
     if plane.columns.sum() == 1 and z.shape[1] > 1:
         remedies.append(Remedy("which is made for tied values", estimator="polychoric"))
     remedies.append(Remedy("which is not robust", estimator="classical"))

@@ -13,20 +13,19 @@ from importlib import resources
 
 import attrs
 
-from robustfa.cov.base import CovControl
 from robustfa.errors import Remedy, SmallSampleWarning
 from robustfa.numerics import chisq
 
 TOO_MANY = 0.1
-"""A share of clean rows flagged that calls for a warning."""
+"""A share of clean rows flagged that calls for a warning: four times the nominal one."""
 
 FEW = 0.06
-"""A remedy flags no more than this share."""
+"""A remedy flags no more than this share, which Cerioli's cutoffs keep at most sizes in the table."""
 
 NOMINAL = 1 - chisq.CUTOFF_LEVEL
 
 ROWS_PER_COLUMN = 5
-"""Below this, an estimate that is not regularised is unstable."""
+"""Below this, an estimate that is not regularised is unstable (Rousseeuw and van Zomeren, 1990)."""
 
 COLUMNS = (1, 2, 3, 5, 8, 13, 22, 50)
 RATIOS = (1, 1.5, 2, 3, 4.5, 7, 10, 15, 25, 100)
@@ -48,43 +47,6 @@ class Variant:
     plain: float | None = None
 
 
-def variant_of(control: CovControl, n: int) -> Variant | None:
-    """The entry for a control, if it is one of the library's that weigh whole rows."""
-    kind = type(control)
-    if not attrs.has(kind):
-        return None
-    # The estimators import this module, so it knows their controls by name.
-    kinds = {cls.__name__.removeprefix("CovControl") for cls in kind.__mro__}
-    settings = {field.name: getattr(control, field.name) for field in attrs.fields(kind)}
-    if "Mcd" in kinds:
-        return Variant(_mcd_name(settings), settings["alpha"], plain=1)
-    if "Mve" in kinds:
-        return Variant("mve", settings["alpha"], plain=1)
-    if "Mrcd" in kinds:
-        return Variant("mrcd", settings["h"] / n if settings["h"] else settings["alpha"], plain=1)
-    if "Sest" in kinds:
-        # SURREAL is another search for the estimate of FAST-S.
-        return Variant(settings["method"].replace("surreal", "sfast"), settings["bdp"], plain=0.25)
-    if "MMest" in kinds:
-        return Variant("mm", min(settings["bdp"], settings["sest"].bdp), plain=0.25)
-    if "Ogk" in kinds:
-        return Variant("ogk", settings["beta"])
-    return Variant("m") if "Mest" in kinds else Variant("sde") if "Sde" in kinds else None
-
-
-def _mcd_name(settings: dict[str, object]) -> str:
-    if settings["reweighting"] == "cerioli":
-        words = {"cerioli": True, "raw": settings["raw_only"]}
-    else:
-        words = {
-            "deterministic": settings["nsamp"] == "deterministic",
-            "raw": settings["raw_only"],
-            "legacy": settings["consistency"] == "legacy" and not settings["raw_only"],
-        }
-    words["uncorrected"] = not settings["use_correction"]
-    return " ".join(["mcd", *(word for word, applies in words.items() if applies)])
-
-
 def expected_share(variant: Variant, n: int, p: int) -> float:
     """The share of the rows of a normal sample that get flagged. Past the table, that at its edge."""
     by_tuning = {
@@ -96,15 +58,12 @@ def expected_share(variant: Variant, n: int, p: int) -> float:
     return sum(weight * by_tuning[knots[i]] for i, weight in _neighbours(knots, variant.tuning))
 
 
-def small_sample_warning(control: CovControl, n: int, p: int) -> SmallSampleWarning | None:
-    """What to tell the user of an estimator on n × p data, if anything."""
-    variant = variant_of(control, n)
-    if variant is None:
-        return None
-    share = expected_share(variant, n, p)
-    unstable = n < ROWS_PER_COLUMN * p and variant.name != "mrcd"
+def small_sample_warning(share: float, n: int, p: int, wide: bool) -> SmallSampleWarning | None:
+    """What to say of an estimator that flags this share of clean n × p data, if anything."""
+    unstable = n < ROWS_PER_COLUMN * p and not wide
+    columns = "1 column" if p == 1 else f"{p} columns"
     opening = (
-        f"{n} rows are few for {p} column{'s' * (p > 1)}: with fewer than {ROWS_PER_COLUMN} rows "
+        f"{n} rows are few for {columns}: with fewer than {ROWS_PER_COLUMN} rows "
         "for each column the estimate is unstable"
     )
     if share <= TOO_MANY:
@@ -113,7 +72,7 @@ def small_sample_warning(control: CovControl, n: int, p: int) -> SmallSampleWarn
     cause = (
         f"{opening}. It flags {excess}"
         if unstable
-        else f"With {n} rows and {p} column{'s' * (p > 1)} this estimator flags {excess}"
+        else f"With {n} rows and {columns} this estimator flags {excess}"
     )
     if n < p + 2:
         return SmallSampleWarning(

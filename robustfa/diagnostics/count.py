@@ -8,7 +8,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
-from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.base import Cov
+from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator
 from robustfa.diagnostics import count_rules as rules
 from robustfa.diagnostics.noise import Noise, Null, simulate_null

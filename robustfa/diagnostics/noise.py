@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.cov.base import CovControl, fitted, takes_of
+from robustfa.cov.base import fitted
+from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.diagnostics.count_rules import spectra
 from robustfa.diagnostics.resampling import covariance_of, repeatable, replicate
 from robustfa.fa.covariance import Source

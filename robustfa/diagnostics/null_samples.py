@@ -139,7 +139,7 @@ class CutLatent:
         x, own = source.table.x, fitted(fit)
         thresholds = [np.sort(each[~np.isnan(each)]) for each in fit.thresholds.to_numpy()]
         answers = [Scale.of(column).lowest for column in own.table.x.T]
-        drawn, kept = ~np.isnan(x), own.estimate.wt
+        drawn, kept = ~np.isnan(x), own.wt
         if kept is not None and len(kept) == len(x):
             drawn[kept == 0] = False
         return cls(x, model, thresholds, answers, drawn)

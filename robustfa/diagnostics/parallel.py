@@ -9,7 +9,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
-from robustfa.cov.base import Cov, CovControl
+from robustfa.cov.base import Cov
+from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator
 from robustfa.diagnostics.noise import Noise
 from robustfa.diagnostics.resampling import replicate

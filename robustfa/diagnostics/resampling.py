@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, generator
-from robustfa.cov.base import CovControl, fitted, takes_of
+from robustfa.cov.base import fitted
+from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.registry import fit_cov
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
 from robustfa.fa.covariance import Source
@@ -125,7 +126,7 @@ def covariance_of(
             _, cov = moments(rows)
         if np.isfinite(cov).all() and np.diag(cov).min() > np.finfo(float).tiny:
             return cov
-    return fitted(fit_cov(_table_of(rows, control, columns), control)).scatter.cov
+    return fitted(fit_cov(_table_of(rows, control, columns), control)).cov
 
 
 def _table_of(rows: Array, control: CovControl | None, columns: pd.Index | None) -> Table:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_count
-from robustfa.cov.base import Cov, CovControl, fitted
-from robustfa.cov.estimate import ChiSquare, Judge, Judged
+from robustfa.cov.base import Cov, fitted
+from robustfa.cov.estimate import ChiSquare, CovControl, Judge, Judged
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
@@ -65,7 +65,7 @@ class Source:
     @property
     def judge(self) -> Judge | None:
         """The estimator's own way with rows, if it does not take them as they are."""
-        return None if self.cov_fit is None else fitted(self.cov_fit).scatter.judge
+        return None if self.cov_fit is None else fitted(self.cov_fit).judge
 
     @property
     def completed(self) -> Array:
@@ -83,7 +83,7 @@ class Source:
             return self.judge(x)
         self.require_inverse()
         distances = Ellipsoid.of(self.center, self.row_cov, floor=0).distances(x)
-        own = None if self.cov_fit is None else fitted(self.cov_fit).scatter.new_reference
+        own = None if self.cov_fit is None else fitted(self.cov_fit).new_reference
         return Judged(x, distances, own or ChiSquare(len(self.columns)))
 
     @classmethod
@@ -95,9 +95,9 @@ class Source:
                 f"covmat has {len(fit.center)} columns and x has {len(table.columns)}; they must "
                 "be the same variables."
             )
-        if fit.singularity is not None and np.diag(parts.scatter.cov).min() <= 0:
+        if fit.singularity is not None and np.diag(parts.cov).min() <= 0:
             raise SingularMatrixError(*fit.singularity.parts)
-        if parts.scatter.judge and table is not parts.table:
+        if parts.judge and table is not parts.table:
             table = _read_like(table, parts.table)
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
@@ -107,7 +107,7 @@ class Source:
     def from_data(cls, table: Table, estimator: Estimator) -> "Source":
         control = as_control(estimator, *table.x.shape)
         fit = fit_cov(table, control)
-        scatter = fitted(fit).scatter
+        scatter = fitted(fit)
         return cls(scatter.cov, table.columns, scatter.center, fit.n_obs, table, fit, control)
 
     @classmethod

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import call_text, first_argument, spell_checked
-from robustfa.cov.base import Cov, CovControl, fitted
+from robustfa.cov.base import Cov, fitted
+from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator
 from robustfa.errors import spelt_by
 from robustfa.fa.base import Fa, FaRobust, factors_of

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustfa.cov.base import Cov, fitted, takes_of
+from robustfa.cov.base import Cov, fitted
 from robustfa.cov.cellmcd import CovCellMcd
+from robustfa.cov.estimate import takes_of
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.text.names import shortened, width

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from robustfa import generics
 from robustfa.arguments import check_keywords, check_number
-from robustfa.cov.base import Cov, fitted, takes_of
+from robustfa.cov.base import Cov, fitted
 from robustfa.cov.classic import CovClassic
-from robustfa.cov.estimate import ChiSquare, Judged
+from robustfa.cov.estimate import ChiSquare, Judged, takes_of
 from robustfa.cov.registry import classical_control
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure

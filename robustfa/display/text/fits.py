@@ -7,8 +7,9 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_count, check_flag, check_number, spell_checked
-from robustfa.cov.base import Cov, SummaryCov, fitted, takes_of
+from robustfa.cov.base import Cov, SummaryCov, fitted
 from robustfa.cov.cellmcd import CovCellMcd
+from robustfa.cov.estimate import takes_of
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.polychoric import CovPolychoric
 from robustfa.cov.robust import CovRobust
@@ -69,7 +70,7 @@ def _cov(obj: Cov) -> list[Block]:
 def _cov_summary(obj: SummaryCov) -> list[Block]:
     fit = obj.covobj
     parts = [*blocks(fit), Vector(obj.evals, "Eigenvalues of covariance matrix", digits=4)]
-    if fit.singularity is not None and fitted(fit).scatter.distances is None:
+    if fit.singularity is not None and fitted(fit).distances is None:
         return parts
     kind = "Mahalanobis" if generics.isClassic(fit) else "Robust"
     distances = Vector(fit.mah.to_numpy(), f"{kind} Distances (squared)", digits=4)
