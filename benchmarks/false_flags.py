@@ -29,7 +29,6 @@ from robustfa.cov.small_samples import (
     TOO_MANY,
     Variant,
     expected_share,
-    variant_of,
 )
 from robustfa.numerics.scales.univariate import standardize
 from robustfa.numerics.subsets.reweighting import subset_size
@@ -47,6 +46,10 @@ def clean(n: int, p: int, rng: np.random.Generator) -> np.ndarray:
     factors = min(3, max(1, p // 3))
     common = rng.normal(size=(n, factors))[:, np.arange(p) % factors]
     return 0.7 * common + math.sqrt(1 - 0.7**2) * rng.normal(size=(n, p))
+
+
+def variant_of(control: rf.CovControl, n: int) -> Variant:
+    return control._variant(n)  # noqa: SLF001
 
 
 def flagged(control: rf.CovControl, x: np.ndarray) -> dict[Variant, float]:

@@ -104,6 +104,14 @@ def as_markdown(docstring: str) -> str:
         if title == "Examples":
             parts.append(f"```pycon\n{body.strip()}\n```")
             continue
+        if title == "See Also" and " : " not in body:
+            names = re.split(r",\s*|\n", body.strip())
+            parts.append(f"**See also** {', '.join(f'`{name}`' for name in names)}")
+            continue
+        if title == "References":
+            works = re.split(r"\n(?=\S)", re.sub(r"\.\. \[\w+\] ", "", body.strip()))
+            parts += ["**References**", "\n".join(f"- {' '.join(work.split())}" for work in works)]
+            continue
         entries, _, rest = body.strip().partition("\n\n")
         items = []
         for entry in re.split(r"\n(?=\S)", entries):

@@ -10,7 +10,7 @@ from robustfa.analysis.columns import is_rating
 from robustfa.analysis.suspects import outlying_in_mrcd
 from robustfa.cov.cellmcd import CovControlCellMcd
 from robustfa.cov.em import CovControlEm
-from robustfa.cov.estimate import CovControl
+from robustfa.cov.estimate import CovControl, CovTraits
 from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.errors import RobustFaError, collected, listing
@@ -37,6 +37,10 @@ class Candidate:
 
     control: CovControl | str | None
     reason: str
+
+    @property
+    def traits(self) -> CovTraits:
+        return self.control.traits if isinstance(self.control, CovControl) else CovTraits()
 
 
 def tied_columns(x: pd.DataFrame) -> pd.Index:

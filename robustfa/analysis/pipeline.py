@@ -26,8 +26,6 @@ from robustfa.analysis.request import Request, as_seed, configured
 from robustfa.cov.base import Cov
 from robustfa.cov.em import CovControlEm
 from robustfa.cov.estimate import CovControl, takes_of
-from robustfa.cov.mrcd import CovControlMrcd
-from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import fit_cov
 from robustfa.errors import (
     Message,
@@ -76,7 +74,7 @@ def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
     screen = screen_of(working, measured)
     with collected() as warnings:
         robust, count = robust_fit(request, working, screen, notes)
-    polychoric = isinstance(robust.cov_control, CovControlPolychoric)
+    polychoric = takes_of(robust.cov_control).ordinal
     screen = screen if polychoric else None
     if not request.cor and (polychoric or transformation is not None):
         what = "Polychoric correlations" if polychoric else "Transformed columns"
@@ -167,7 +165,7 @@ def robust_fit(
     for choice in choices:
         own = [Message(choice.reason)] * bool(choice.reason)
         cells = table
-        if screen is not None and isinstance(choice.control, CovControlPolychoric):
+        if screen is not None and choice.traits.ordinal:
             cells = screen.cleaned(table)
             cause = (
                 "Deciles would hide far values, so the cellwise MCD judges the measurements first; "
@@ -194,7 +192,7 @@ def robust_fit(
     ]
     notes += own
     # The chosen MRCD's rows are judged by a rule that allows for their small number.
-    regularised = request.automatic and isinstance(choice.control, CovControlMrcd)
+    regularised = request.automatic and choice.traits.wide
     for warning in warnings:
         if not (regularised and isinstance(warning, SmallSampleWarning)):
             warn(warning)

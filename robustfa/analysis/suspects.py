@@ -4,14 +4,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.cov.base import fitted
-from robustfa.cov.cellmcd import CellJudge, CovCellMcd
-from robustfa.cov.mrcd import CovMrcd
+from robustfa.cov.base import Cov, fitted
 from robustfa.fa.base import Fa, factors_of
 from robustfa.fa.fits import MatrixFa, solved
 from robustfa.frames.table import Table, cell_list
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.cellmcd import prices
 from robustfa.numerics.linalg import correlation
 from robustfa.numerics.scales.univariate import median_mad
 from robustfa.twoway.cells import FLAG_LEVEL
@@ -44,31 +41,24 @@ def suspects_of(fit: Fa, recalibrate: bool = False) -> Suspects:
     assert table is not None
     rows = np.zeros(len(table.index), bool)
     rows[table.used] = ~factors_of(fit).rows.regular()
-    if recalibrate and isinstance(cov_fit, CovMrcd):
+    if recalibrate and cov_fit is not None and fitted(cov_fit).rho is not None:
         rows[table.used] = outlying_in_mrcd(cov_fit)
     if isinstance(fit, FaRar):
         cells, residuals = fit.flagged.to_numpy(), fit.Zres.to_numpy()
         return Suspects(rows, cells, residuals, fit.fitted.to_numpy(), 1 - FLAG_LEVEL)
-    if isinstance(cov_fit, CovCellMcd) and fitted(cov_fit).table is table:
+    if cov_fit is not None and fitted(cov_fit).cells and fitted(cov_fit).table is table:
         return flagged_by(cov_fit)
     assert isinstance(fit, MatrixFa)
     return _explained(fit, table, rows)
 
 
-def flagged_by(fit: CovCellMcd) -> Suspects:
-    table, residuals = fitted(fit).table, fit.Zres.to_numpy()
+def flagged_by(fit: Cov) -> Suspects:
+    """The rows and cells of an estimator that flags cells."""
+    table, cells = fitted(fit).table, fitted(fit).cells
+    assert cells is not None
     rows = np.zeros(len(table.index), bool)
     rows[table.used] = ~fitted(fit).rows.regular()
-    cells = (fit.W.to_numpy() == 0) & ~np.isnan(residuals)
-    return Suspects(rows, cells, residuals, fit.preds.to_numpy(), _cell_chance(fit))
-
-
-def _cell_chance(fit: CovCellMcd) -> float:
-    """A cell's price is its cutoff plus a constant of its column."""
-    judge = fitted(fit).judge
-    assert isinstance(judge, CellJudge)
-    cutoffs = judge.rule.price - prices(judge.rule.normal, 0.5) + chisq.quantile(0.5, 1)
-    return float(chisq.tail(np.maximum(cutoffs, 0), 1).mean())
+    return Suspects(rows, cells.flagged, cells.residuals, cells.mean, cells.chance)
 
 
 def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
@@ -105,7 +95,7 @@ def _as_answers(latent: Array, table: Table) -> Array:
     return answers
 
 
-def outlying_in_mrcd(fit: CovMrcd) -> Array:
+def outlying_in_mrcd(fit: Cov) -> Array:
     """A mask of the rows whose leave-one-out distance stands out, on the log scale.
 
     With few rows for each column, a row in the subset is near only because it is in it, and χ² holds

@@ -16,9 +16,8 @@ from robustfa.errors import (
 )
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.cellmcd import prices
+from robustfa.numerics.cells.cellmcd import Rule, prices
 from robustfa.numerics.cells.conditional import Normal, complete, predictions
-from robustfa.numerics.cells.judging import Rule
 from robustfa.numerics.cells.wrapping import in_units
 from robustfa.numerics.linalg import correlation
 from robustfa.numerics.scales.univariate import standardize

@@ -3,24 +3,25 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import attrs
 
 from robustfa import generics
 from robustfa.arguments import check_choice
 from robustfa.cov.base import Controlled, Cov, assembled, fitted
-from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
+from robustfa.cov.cellmcd import CovCellMcd
 from robustfa.cov.classic import CovClassic
 from robustfa.cov.em import CovControlEm, CovEm
 from robustfa.cov.estimate import CovControl, takes_of
-from robustfa.cov.mcd import CovControlMcd, CovMcd
-from robustfa.cov.mest import CovControlMest, CovMest
-from robustfa.cov.mmest import CovControlMMest, CovMMest
-from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
-from robustfa.cov.mve import CovControlMve, CovMve
-from robustfa.cov.ogk import CovControlOgk, CovOgk
+from robustfa.cov.mcd import CovMcd
+from robustfa.cov.mest import CovMest
+from robustfa.cov.mmest import CovMMest
+from robustfa.cov.mrcd import CovMrcd
+from robustfa.cov.mve import CovMve
+from robustfa.cov.ogk import CovOgk
 from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
-from robustfa.cov.sde import CovControlSde, CovSde
+from robustfa.cov.sde import CovSde
 from robustfa.cov.sest import S_METHODS, CovControlSest, CovSest
 from robustfa.errors import (
     CONTROL_NAMES,
@@ -35,26 +36,28 @@ from robustfa.frames.table import Table, Takes, as_table, usable_table
 
 Estimator = CovControl | str | None
 
-ESTIMATORS: dict[type[CovControl], type[Controlled]] = {
-    CovControlMcd: CovMcd,
-    CovControlOgk: CovOgk,
-    CovControlMest: CovMest,
-    CovControlMve: CovMve,
-    CovControlSde: CovSde,
-    CovControlSest: CovSest,
-    CovControlMMest: CovMMest,
-    CovControlMrcd: CovMrcd,
-    CovControlCellMcd: CovCellMcd,
-    CovControlEm: CovEm,
-    CovControlPolychoric: CovPolychoric,
-}
+_CLASSES: list[type[Controlled]] = [
+    CovMcd,
+    CovOgk,
+    CovMest,
+    CovMve,
+    CovSde,
+    CovSest,
+    CovMMest,
+    CovMrcd,
+    CovCellMcd,
+    CovEm,
+    CovPolychoric,
+]
 """The one list of estimators. All else that is known of one is in its control's `traits`."""
 
+ESTIMATORS = {each._control_class: each for each in _CLASSES}  # noqa: SLF001
 
-def _names_of(kind: type[CovControl]) -> dict[str, Callable[..., CovControl]]:
+
+def _names_of(kind: Any) -> dict[str, Callable[..., CovControl]]:
     """As in R, each S-estimator goes by the name of its method."""
     if kind is CovControlSest:
-        return {method: partial(CovControlSest, method=method) for method in S_METHODS}
+        return {method: partial(kind, method=method) for method in S_METHODS}
     return {kind.traits.name: kind}
 
 
@@ -72,7 +75,7 @@ def _by_control(control: CovControl, x: Data) -> Cov:
 
 for _kind in ESTIMATORS:
     generics.restimate.register(_kind, _by_control)
-    CONTROL_NAMES[_kind.traits.name] = _kind.__name__
+CONTROL_NAMES.update({kind.traits.name: kind.__name__ for kind in ESTIMATORS})
 
 
 def names_with(setting: str) -> list[str]:

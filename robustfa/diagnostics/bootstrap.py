@@ -9,7 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
-from robustfa.cov.mrcd import CovMrcd
+from robustfa.cov.base import fitted
 from robustfa.diagnostics.null_samples import Sampler, null_sampler
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows, warn_of_other_rows
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting
@@ -167,7 +167,8 @@ def _smoothing(fit: MatrixFa, table: Table, given: float | None) -> float:
                 Remedy(smoothing=0),
             )
         return given
-    plain = generics.isClassic(fit) or isinstance(fit.cov_fit, CovMrcd) or table.takes.ordinal
+    regularised = fit.cov_fit is not None and fitted(fit.cov_fit).traits.wide
+    plain = generics.isClassic(fit) or regularised or table.takes.ordinal
     if plain or fit.n_obs is None:
         return 0.0
     return min(1.0, SMOOTHING * (len(table.columns) / fit.n_obs) ** 0.5)

@@ -275,7 +275,7 @@ def orthogonalize(terms: Terms, method: str, seed: int) -> Terms:
         data = standardize(scores)
         robust = mcd(data, CovControlMcd(alpha=0.75, seed=seed))
         if robust.exact_fit is None:
-            cov = robust.final.cov * np.outer(data.scale, data.scale)
+            cov = robust.cov * np.outer(data.scale, data.scale)
     if null_space(cov).size:
         raise RobustFaError(f"The table has fewer than {k} factors' worth of structure; use fewer.")
     root = np.sqrt(np.diag(cov))[:, None] * np.linalg.cholesky(correlation(cov))

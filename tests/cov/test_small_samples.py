@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import robustfa as rf
-from robustfa.cov.small_samples import expected_share, small_sample_warning, variant_of
+from robustfa.cov.small_samples import small_sample_warning
 from robustfa.errors import collected
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.subsets import reweighting
@@ -28,6 +28,10 @@ DEGREES_OF_FREEDOM = [
     (50, 10, 0.75, 22.9271612066, 28.721758046),
     (300, 10, 0.75, 137.5629672393, 147.2007184314),
 ]
+
+
+def warning_of(control, n, p):
+    return small_sample_warning(control.false_flags(n, p), n, p, control.traits.wide)
 
 
 @pytest.mark.parametrize(("n", "p", "share", "m0", "m"), DEGREES_OF_FREEDOM)
@@ -128,7 +132,7 @@ def test_the_warning_gives_the_share_that_is_flagged(name):
 
 @pytest.mark.parametrize(("n", "p", "offered"), [(50, 10, 2), (100, 15, 2), (18, 10, 1)])
 def test_the_remedies_flag_few(n, p, offered):
-    remedies = small_sample_warning(rf.CovControlMcd(), n, p).remedies
+    remedies = warning_of(rf.CovControlMcd(), n, p).remedies
     assert len(remedies) == offered
     assert remedies[0].values == {"estimator": "mcd", "reweighting": "cerioli"}
     for remedy in remedies:
@@ -146,21 +150,21 @@ def test_no_remedy_is_offered_for_wide_data():
 
 def test_an_unstable_estimate_is_not_said_to_overcount():
     for control in (CERIOLI, rf.CovControlMMest()):
-        text = str(small_sample_warning(control, 60, 15))
+        text = str(warning_of(control, 60, 15))
         assert "unstable" in text
         assert "overcount" not in text
-        assert small_sample_warning(control, 75, 15) is None
+        assert warning_of(control, 75, 15) is None
 
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in ("em", "cellmcd")])
 def test_enough_rows_bring_no_warning(name):
     for n, p in [(75, 3), (400, 6), (2000, 30), (10**6, 200)]:
-        assert small_sample_warning(ESTIMATORS[name], n, p) is None
+        assert warning_of(ESTIMATORS[name], n, p) is None
 
 
 def test_settings_move_the_expected_share():
     def share(**settings):
-        return expected_share(variant_of(rf.CovControlMcd(**settings), 100), 100, 15)
+        return rf.CovControlMcd(**settings).false_flags(100, 15)
 
     assert share(raw_only=True) > share() > share(alpha=0.6) > share(alpha=0.75) > share(alpha=0.9)
     assert share(use_correction=False) > share() > share(nsamp="deterministic")
