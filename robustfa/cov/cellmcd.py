@@ -42,7 +42,7 @@ MOST_CATEGORIES = 7
 """Polychoric correlations are advised up to the usual seven-point scale."""
 
 FLAT = 1e-3
-"""An eigenvalue that `lmin` holds up shows a dependence only if it is below this."""
+"""An eigenvalue that `lmin` holds up shows a dependence only below this, ten times its default."""
 
 INVOLVED = 0.05
 """A column takes part in a dependence from this share of the largest coefficient."""
@@ -98,9 +98,20 @@ class CovCellMcd(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlCellMcd, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlCellMcd`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlCellMcd, CovEm, transfo
+
+    References
+    ----------
+    Raymaekers, J. and Rousseeuw, P. J. (2024). The cellwise minimum covariance determinant
+        estimator. Journal of the American Statistical Association 119, 2610-2621.
 
     Examples
     --------

@@ -29,8 +29,18 @@ class CovClassic(Cov):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     unbiased : bool
         Divide by n − 1, or else by n.
+
+    See Also
+    --------
+    CovEm, CovRobust, FaClassic
+
+    References
+    ----------
+    Todorov, V. and Filzmoser, P. (2009). An object-oriented framework for robust multivariate
+        analysis. Journal of Statistical Software 32(3).
 
     Examples
     --------

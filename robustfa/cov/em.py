@@ -45,9 +45,20 @@ class CovEm(Controlled):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlEm, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlEm`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlEm, CovClassic, CovCellMcd
+
+    References
+    ----------
+    Dempster, A. P., Laird, N. M. and Rubin, D. B. (1977). Maximum likelihood from incomplete data
+        via the EM algorithm. Journal of the Royal Statistical Society B 39, 1-38.
 
     Examples
     --------

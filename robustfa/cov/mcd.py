@@ -56,6 +56,7 @@ class CovControlMcd(CovControl):
     maxcsteps : int
         The most C-steps in the final descent.
     seed : int or Generator
+        The source of the random starts.
     trace : bool
         Print a line on the finished fit.
     use_correction : bool
@@ -114,9 +115,24 @@ class CovMcd(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlMcd, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlMcd`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlMcd, CovMrcd, CovCellMcd, FaCov
+
+    References
+    ----------
+    Rousseeuw, P. J. (1985). Multivariate estimation with high breakdown point. In Mathematical
+        Statistics and Applications B, 283-297. Reidel.
+    Rousseeuw, P. J. and Van Driessen, K. (1999). A fast algorithm for the minimum covariance
+        determinant estimator. Technometrics 41, 212-223.
+    Cerioli, A. (2010). Multivariate outlier detection with high-breakdown estimators. Journal of
+        the American Statistical Association 105, 147-156.
 
     Examples
     --------

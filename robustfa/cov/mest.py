@@ -36,11 +36,13 @@ class CovControlMest(CovControl):
     eps : float
         Stop when no weight moves by more.
     maxiter : int
+        The most iterations.
     t0, S0 : vector (p,) and matrix (p, p), optional
         Starting values. By default the start is the raw MVE.
     initcontrol : CovControl, optional
         Another estimator to start from.
     seed : int or Generator
+        The source of the random starts.
     """
 
     traits = CovTraits("m")
@@ -71,9 +73,20 @@ class CovMest(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlMest, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlMest`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlMest, CovSest, CovMMest
+
+    References
+    ----------
+    Rocke, D. M. (1996). Robustness properties of S-estimators of multivariate location and shape in
+        high dimension. Annals of Statistics 24, 1327-1345.
 
     Examples
     --------

@@ -27,9 +27,11 @@ class CovControlMMest(CovControl):
     eff : float in [0.5, 1)
         The efficiency at the normal.
     maxiter : int
+        The most iterations.
     sest : CovControlSest
         The initial S-estimator. `bdp`, unless it is at its default, overrides the one in here.
     trace : bool
+        Print a line on the finished fit.
     tolSolve : float
         Stop when the mean loss falls by less.
     eff_shape : bool
@@ -77,9 +79,20 @@ class CovMMest(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlMMest, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlMMest`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlMMest, CovSest
+
+    References
+    ----------
+    Tatsuoka, K. S. and Tyler, D. E. (2000). On the uniqueness of S-functionals and M-functionals
+        under nonelliptical distributions. Annals of Statistics 28, 1219-1243.
 
     Examples
     --------

@@ -55,13 +55,16 @@ class CovControlMrcd(CovControl):
     h : int, optional
         The subset's size, instead of `alpha`.
     maxcsteps : int
+        The most C-steps from each start.
     rho : float in [0, 1), optional
         The weight of the target; by default the least that brings the condition number down to
         `maxcond`.
     target : {"identity", "equicorrelation"}
         On the standardised scale: no correlation, or the mean robust correlation everywhere.
     maxcond : float
+        The condition number that the default `rho` aims at.
     trace : bool
+        Print a line on the finished fit.
     """
 
     traits = CovTraits("mrcd", wide=True)
@@ -92,9 +95,20 @@ class CovMrcd(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlMrcd, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlMrcd`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlMrcd, CovMcd, FaRar
+
+    References
+    ----------
+    Boudt, K., Rousseeuw, P. J., Vanduffel, S. and Verdonck, T. (2020). The minimum regularized
+        covariance determinant estimator. Statistics and Computing 30, 113-128.
 
     Examples
     --------

@@ -50,7 +50,9 @@ class CovControlMve(CovControl):
         The number of random starts; all subsets of p + 1 rows if there are at most 5,000, else
         that many; or all of them.
     seed : int or Generator
+        The source of the random starts.
     trace : bool
+        Print a line on the finished fit.
     """
 
     traits = CovTraits("mve")
@@ -74,9 +76,22 @@ class CovMve(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlMve, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlMve`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlMve, CovMcd
+
+    References
+    ----------
+    Rousseeuw, P. J. (1985). Multivariate estimation with high breakdown point. In Mathematical
+        Statistics and Applications B, 283-297. Reidel.
+    Maronna, R. A., Martin, R. D. and Yohai, V. J. (2006). Robust Statistics: Theory and Methods.
+        Wiley.
 
     Examples
     --------

@@ -66,9 +66,20 @@ class CovOgk(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlOgk, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlOgk`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlOgk, CovMcd, FaCov
+
+    References
+    ----------
+    Maronna, R. A. and Zamar, R. H. (2002). Robust estimates of location and dispersion for high-
+        dimensional datasets. Technometrics 44, 307-317.
 
     Examples
     --------

@@ -67,8 +67,18 @@ class CovPolychoric(CovRobust):
     x : DataFrame or array (n, p)
         Numbers or ordered categories. Cells may be missing.
     control : CovControlPolychoric, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlPolychoric`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlPolychoric, Reliability
+
+    References
+    ----------
+    Welz, M., Mair, P. and Alfons, A. (2026). Robust estimation of polychoric correlation.
+        Psychometrika.
 
     Examples
     --------

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import attrs
 
@@ -54,10 +54,10 @@ _CLASSES: list[type[Controlled]] = [
 ESTIMATORS = {each._control_class: each for each in _CLASSES}  # noqa: SLF001
 
 
-def _names_of(kind: Any) -> dict[str, Callable[..., CovControl]]:
+def _names_of(kind: type[CovControl]) -> dict[str, Callable[..., CovControl]]:
     """As in R, each S-estimator goes by the name of its method."""
     if kind is CovControlSest:
-        return {method: partial(kind, method=method) for method in S_METHODS}
+        return {method: partial(CovControlSest, method=cast(Any, method)) for method in S_METHODS}
     return {kind.traits.name: kind}
 
 

@@ -41,9 +41,19 @@ class CovRobust(Controlled):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControl or str
         "auto" (the default), "mcd", "ogk", "m", "mve", "sde", "sfast", "surreal", "bisquare" or
         "rocke", as in R; also "sdet", "mm", "mrcd", "cellmcd", "polychoric" and "em".
+
+    See Also
+    --------
+    CovControl, CovTraits, restimate, FaCov
+
+    References
+    ----------
+    Todorov, V. and Filzmoser, P. (2009). An object-oriented framework for robust multivariate
+        analysis. Journal of Statistical Software 32(3).
 
     Examples
     --------
@@ -107,6 +117,7 @@ class CovRobust(Controlled):
         x : DataFrame or array (n, p)
             The rows behind the estimate.
         center, cov : vector (p,) and matrix (p, p)
+            The estimate.
         method : str
             The estimator's name in printouts.
         control : CovControl, optional

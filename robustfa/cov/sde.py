@@ -53,9 +53,13 @@ class CovControlSde(CovControl):
     tune : float in (0, 1)
         The χ² level at which the weight reaches 0.
     eps : float in (0, 0.5]
+        The share of bad rows that the default `nsamp` allows for.
     prob : float in (0, 1)
+        The probability with which the default `nsamp` draws a clean subset.
     seed : int or Generator
+        The source of the random starts.
     trace : bool
+        Print a line on the finished fit.
     tolSolve : float
         Accepted for R's sake. It has no effect: singularity is judged free of units.
     """
@@ -84,9 +88,20 @@ class CovSde(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlSde, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlSde`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlSde, CovMcd
+
+    References
+    ----------
+    Maronna, R. A. and Yohai, V. J. (1995). The behavior of the Stahel-Donoho robust multivariate
+        estimator. Journal of the American Statistical Association 90, 330-341.
 
     Examples
     --------

@@ -59,10 +59,13 @@ class CovControlSest(CovControl):
     nsamp : int
         The number of random starts (for "bisquare" and "rocke", those of their MVE start).
     seed : int or Generator
+        The source of the random starts.
     trace : bool
+        Print a line on the finished fit.
     tolSolve : float
         Accepted for R's sake. It has no effect: singularity is judged free of units.
     method : {"sfast", "surreal", "bisquare", "rocke", "sdet"}
+        The loss and the search; see `CovSest`.
     scalefn : callable, "hrv2012" or "v2014", optional
         For "sdet", a scale of a vector, as in `CovControlMcd`.
     maxisteps : int
@@ -119,9 +122,22 @@ class CovSest(CovRobust):
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The data, with a row for each observation.
     control : CovControlSest, optional
+        The settings, as an object.
     **settings
-        Those of `CovControlSest`; they win over `control`.
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlSest, CovMMest
+
+    References
+    ----------
+    Davies, P. L. (1987). Asymptotic behaviour of S-estimates of multivariate location parameters
+        and dispersion matrices. Annals of Statistics 15, 1269-1292.
+    Maronna, R. A., Martin, R. D. and Yohai, V. J. (2006). Robust Statistics: Theory and Methods.
+        Wiley.
 
     Examples
     --------
