@@ -27,7 +27,7 @@ import robustfa as rf
 from robustfa import cli
 
 RECORD = Path(__file__).with_suffix(".json")
-ESTIMATORS = ("Mcd", "Mest", "MMest", "Mrcd", "Mve", "Ogk", "Sde", "Sest")
+ESTIMATORS = ("CellMcd", "Em", "Mcd", "Mest", "MMest", "Mrcd", "Mve", "Ogk", "Sde", "Sest")
 KINDS = (pd.DataFrame, pd.Series, pd.Index, np.ndarray, Mapping, str, list, tuple)
 PROBE = "no such choice"
 
@@ -38,6 +38,7 @@ def samples():
     x.iloc[:3] += [6, -6, 6, -6, 6, -6]
     flat = x.iloc[:, :3].copy()
     flat.iloc[:50, 2] = flat.iloc[:50, 0] + flat.iloc[:50, 1]
+    ratings = x.clip(-1, 1).round() + 2
     classical = rf.FaClassic(x, cor=True, scoresMethod="regression")
     robust = rf.FaCov(x, 2, True, "ogk", "pfa", "regression")
     pfa = rf.FaClassic(x, cor=True, method="pfa")
@@ -45,6 +46,8 @@ def samples():
         "CovClassic": rf.CovClassic(x),
         **{f"Cov{name}": getattr(rf, f"Cov{name}")(x.iloc[:, :3]) for name in ESTIMATORS},
         **{f"CovControl{name}": getattr(rf, f"CovControl{name}")() for name in ESTIMATORS},
+        "CovPolychoric": rf.CovPolychoric(ratings),
+        "CovControlPolychoric": rf.CovControlPolychoric(),
         "FaControlMle": rf.FaControlMle(),
         "FaControlPfa": rf.FaControlPfa(),
         "exact fit": rf.CovMcd(flat),
@@ -55,20 +58,24 @@ def samples():
         "Fanova": rf.Fanova(x.iloc[:15], 2, "l1"),
         "R2Path": rf.R2Path(x.iloc[:15], 2, methods=("ls",)),
         "Adequacy": rf.Adequacy(x, "ogk"),
+        "Analysis": rf.Analysis(x, estimator="cellmcd", transform=True),
         "Bootstrap": rf.Bootstrap(pfa, 40),
         "Combinations": rf.Combinations(x, cov_control="ogk", method="pca"),
         "Comparison": rf.Comparison(classical, robust),
         "CookDistance": rf.CookDistance(classical),
         "Eif": rf.Eif(pfa, replicates=20),
+        "FactorCount": rf.FactorCount(x, None, replicates=20),
         "ForwardSearch": rf.ForwardSearch(x, 1, step=10),
         "InfluenceFunction": rf.InfluenceFunction(pfa),
         "ParallelAnalysis": rf.ParallelAnalysis(x, None, replicates=20),
+        "Reliability": rf.Reliability(classical),
         "compute_cov_cor": rf.compute_cov_cor(x, "ogk"),
         "contaminate": rf.contaminate(x),
         "detail": rf.detail(x),
         "factorScorePca": rf.factorScorePca(x, scoresMethod="regression"),
         "factorScorePfa": rf.factorScorePfa(x, scoresMethod="regression"),
         "standard_errors": rf.standard_errors(pfa),
+        "transfo": rf.transfo(x),
     }
     found["computeScores"] = rf.computeScores(found["factorScorePca"], x, scoresMethod="Bartlett")
     return found
@@ -84,8 +91,9 @@ def choosers():
 
     calls = [
         (rf.data, ["name"]),
+        (rf.Analysis, ["estimator", "method", "rotation"], x),
         (rf.CovRobust, ["control"], x),
-        (rf.CovControlMcd, ["nsamp", "consistency"]),
+        (rf.CovControlMcd, ["nsamp", "consistency", "reweighting"]),
         (rf.CovControlMrcd, ["target"]),
         (rf.CovControlMve, ["nsamp"]),
         (rf.CovControlOgk, ["smrob", "svrob"]),
@@ -101,6 +109,7 @@ def choosers():
         (rf.contaminate, ["kind"], x),
         (rf.plot, ["ellipse"], fit),
         (rf.rotate, ["rotation"], fit),
+        (rf.transfo, ["type"], x),
     ]
     return {
         f"{function.__name__}({name})": setting(function, name, *args)
@@ -176,6 +185,8 @@ def outline(value, top=False):
     """A value's kind, with its slots, keys, columns or arguments if it has any."""
     if inspect.ismethod(value):
         return {"arguments": arguments(value)}
+    if isinstance(value, np.ndarray):  # even of a private subclass, whose slots are NumPy's
+        return kind(value)
     entry = {"kind": kind(value)}
     if isinstance(value, pd.DataFrame):
         named = [c for c in value.columns if isinstance(c, str) and not re.search(r"\d$", c)]
