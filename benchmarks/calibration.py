@@ -14,7 +14,7 @@ import robustfa as rf
 from robustfa.diagnostics.bootstrap import null_objective
 from robustfa.diagnostics.null_samples import null_sampler
 from robustfa.diagnostics.resampling import Recipe
-from robustfa.fa.fits import solved
+from robustfa.fa.base import solution_of
 from robustfa.numerics.rotations import matching
 
 ROWS, SIZE_SAMPLES, POWER_SAMPLES, COVERAGE_SAMPLES = 100, 250, 100, 150
@@ -48,7 +48,7 @@ def tested(estimator: str, p: int, tails: str, fault: str, seed: int) -> list[di
     rng = np.random.default_rng([p, seed])
     factors = FACTORS[p] - (fault == "A missing factor")
     fit = rf.FaCov(sample(p, tails, fault, rng), factors, cov_control=ESTIMATORS[estimator])
-    parts = solved(fit)
+    parts = solution_of(fit)
     return [
         {
             "Estimator": estimator,
@@ -57,7 +57,7 @@ def tested(estimator: str, p: int, tails: str, fault: str, seed: int) -> list[di
             "Fault": fault,
             "PVAL": fit.PVAL,
             "RMSEA": fit.RMSEA,
-            "own": parts.solution.extraction.objective,
+            "own": parts.extraction.objective,
             "null": null_objective(Recipe.of(parts), null_sampler(parts), rng),
         }
     ]

@@ -40,8 +40,8 @@ from robustfa.errors import (
 )
 from robustfa.fa.covariance import Covmat
 from robustfa.fa.fits import FaClassic, of_estimate
-from robustfa.fa.model import Model
 from robustfa.fa.rotation import Rotation
+from robustfa.fa.solution import Model
 from robustfa.frames.table import Table, as_table, checked
 from robustfa.twoway.alternating import Method
 from robustfa.twoway.rar import FaRar
@@ -252,4 +252,4 @@ def _alternating_fit(
 
 def model_of(request: Request, factors: int, scored: bool = True) -> Model:
     scores = "regression" if scored else "none"
-    return Model(factors, request.cor, request.method, scores, Rotation(request.rotation), None)
+    return Model(factors, request.cor, request.method, scores, Rotation(request.rotation)).checked()

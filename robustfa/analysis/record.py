@@ -27,12 +27,12 @@ from robustfa.errors import (
     Spelling,
     collected,
 )
-from robustfa.fa.base import factors_of
+from robustfa.fa.base import solution_of
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR
-from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate, solved
-from robustfa.fa.model import report
+from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate
 from robustfa.fa.refit import rotate
 from robustfa.fa.rotation import Rotation
+from robustfa.fa.solution import report
 from robustfa.frames.table import Table, usable_table
 from robustfa.frames.transfo import Transfo
 from robustfa.twoway.rar import FaRar
@@ -67,7 +67,7 @@ class Outcome:
     @property
     def working(self) -> Table | None:
         """The table after any transformation, with all its cells."""
-        return factors_of(self.robust).table if self.screen is None else self.screen.table
+        return solution_of(self.robust).table if self.screen is None else self.screen.table
 
     @property
     def distances(self) -> pd.Series | None:
@@ -124,9 +124,9 @@ class Outcome:
 
 def counterpart(fit: AnyFit, table: Table | None = None) -> AnyFit:
     """The same model of the fit's cells or a table's, robust if the fit is classical and classical if not."""
-    table, classical = table or factors_of(fit).table, generics.isClassic(fit)
+    table, classical = table or solution_of(fit).table, generics.isClassic(fit)
     assert table is not None
-    settings = factors_of(fit).rotation
+    settings = solution_of(fit).model.rotation
     plain = len(changed_settings(settings)) == 1
     first = settings if plain else Rotation("none")
     other: AnyFit
@@ -149,16 +149,16 @@ def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClas
     scored = estimate.singularity is None and fit.scoresMethod != "none"
     scores = "regression" if scored else "none"
     return of_estimate(
-        estimate, attrs.evolve(solved(fit).model, scoresMethod=scores, rotation=rotation)
+        estimate, attrs.evolve(solution_of(fit).model, scoresMethod=scores, rotation=rotation)
     )
 
 
 def of_fit(fit: AnyFit) -> Outcome:
     """A user's own fit, beside its counterpart if it has rows and one can be fitted."""
-    table, notes = factors_of(fit).table, list[Message]()
+    table, notes = solution_of(fit).table, list[Message]()
     with collected() as warnings:
         if isinstance(fit, MatrixFa):
-            report(solved(fit).solution, solved(fit).model, solved(fit).columns)
+            report(solution_of(fit))
     other = None if table is None else optional_counterpart(fit, notes, warnings)
     robust, classical = (other or fit, fit) if generics.isClassic(fit) else (fit, other)
     return Outcome(table, robust, classical, Count(fit.factors), notes, [*warnings])

@@ -13,8 +13,8 @@ from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import CONTROLS, NAMES, as_control
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spelling
 from robustfa.fa.covariance import Covmat
-from robustfa.fa.model import CONTROL_CLASSES
 from robustfa.fa.rotation import Rotation
+from robustfa.fa.solution import CONTROL_CLASSES
 from robustfa.twoway.cells import most_factors
 
 ESTIMATORS = (*CONTROLS, "rar", "classical")

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 
 from robustfa.cov.base import Cov, fitted
-from robustfa.fa.base import Fa, factors_of
-from robustfa.fa.fits import MatrixFa, solved
+from robustfa.fa.base import Fa, solution_of
+from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import Table, cell_list
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation
@@ -37,10 +37,10 @@ class Suspects:
 
 def suspects_of(fit: Fa, recalibrate: bool = False) -> Suspects:
     """With `recalibrate`, an MRCD's rows are judged by a rule that holds on a wide table."""
-    table, cov_fit = factors_of(fit).table, fit.cov_fit if isinstance(fit, MatrixFa) else None
+    table, cov_fit = solution_of(fit).table, fit.cov_fit if isinstance(fit, MatrixFa) else None
     assert table is not None
     rows = np.zeros(len(table.index), bool)
-    rows[table.used] = ~factors_of(fit).rows.regular()
+    rows[table.used] = ~solution_of(fit).source.rows.regular()
     if recalibrate and cov_fit is not None and fitted(cov_fit).rho is not None:
         rows[table.used] = outlying_in_mrcd(cov_fit)
     if isinstance(fit, FaRar):
@@ -66,7 +66,7 @@ def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
 
     A cell stands out if it is far from what the rest of its row predicts, or from its column.
     """
-    source = solved(fit).source
+    source = solution_of(fit).source
     assert source.center is not None
     precision = np.linalg.inv(correlation(source.cov))
     z = np.full(table.values.shape, np.nan)

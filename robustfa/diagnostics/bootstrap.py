@@ -13,12 +13,12 @@ from robustfa.cov.base import fitted
 from robustfa.diagnostics.null_samples import Sampler, null_sampler
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows, warn_of_other_rows
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting
-from robustfa.fa.base import factor_names
+from robustfa.fa.base import factor_names, solution_of
 from robustfa.fa.covariance import Source
-from robustfa.fa.fits import MatrixFa, solved
+from robustfa.fa.fits import MatrixFa
 from robustfa.fa.likelihood import FaControlMle, refit, usual_start
-from robustfa.fa.model import extract, solve
-from robustfa.fa.solved import Solved
+from robustfa.fa.rotation import rotate_loadings
+from robustfa.fa.solution import Solution, extract
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, matrix_root
@@ -94,7 +94,7 @@ class Bootstrap(generics.Printable):
         seed: Seed = 0,
         executor: Executor | None = None,
     ) -> None:
-        table, parts = require_rows(fit, "Bootstrap"), solved(fit)
+        table, parts = require_rows(fit, "Bootstrap"), solution_of(fit)
         count = check_count("replicates", replicates, 2)
         check_number("level", level, 0, 1)
         smoothing = _smoothing(fit, table, smoothing)
@@ -107,7 +107,7 @@ class Bootstrap(generics.Printable):
         if fit.STATISTIC is not None:
             statistic = partial(null_objective, recipe, null_sampler(parts))
             null = replicate(statistic, count, rng, executor, "Model test")
-            beyond = sum(each >= parts.solution.extraction.objective for each in null.results)
+            beyond = sum(each >= parts.extraction.objective for each in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
         self.__attrs_init__(
             fit, count, level, smoothing, p_value, np.array(resampled.results), tuple(failures)
@@ -174,7 +174,7 @@ def _smoothing(fit: MatrixFa, table: Table, given: float | None) -> float:
     return min(1.0, SMOOTHING * (len(table.columns) / fit.n_obs) ** 0.5)
 
 
-def _recipe(fit: Solved) -> Recipe:
+def _recipe(fit: Solution[Source]) -> Recipe:
     """If a correlation matrix was given for rows in other units, each sample gives its own."""
     recipe = Recipe.of(fit)
     if np.allclose(fit.source.unit, 1):
@@ -206,12 +206,13 @@ def _resampled(recipe: Recipe, rows: _Rows, target: Array, rng: np.random.Genera
     """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
     cov = recipe.covariance(rows.sample(rng))
     extraction = extract(cov, recipe.model, recipe.columns)
-    solution = solve(extraction, recipe.model)
+    rotated = rotate_loadings(extraction.loadings, recipe.model.rotation, recipe.model.method)
     # pfa's limit on rounds is part of its definition, as in R.
-    if not solution.rotated.converged or not (extraction.converged or recipe.model.method == "pfa"):
+    if not rotated.converged or not (extraction.converged or recipe.model.method == "pfa"):
         raise RobustFaError("The extraction or the rotation did not converge.")
     sd = np.sqrt(np.diag(recipe.model.matrix(cov)))
-    aligned = solution.loadings @ matching(solution.loadings / sd[:, None], target)
+    loadings = extraction.loadings @ rotated.transform
+    aligned = loadings @ matching(loadings / sd[:, None], target)
     return np.column_stack([aligned, extraction.uniquenesses])
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError
-from robustfa.fa.base import Fa, between_factors, factor_names, factors_of
+from robustfa.fa.base import Fa, between_factors, factor_names, solution_of
 from robustfa.numerics import Array
 from robustfa.numerics.rotations import congruence, matching
 
@@ -35,7 +35,7 @@ class Comparison(generics.Printable):
     def __init__(self, classical: Fa, robust: Fa) -> None:
         if not isinstance(classical, Fa) or not isinstance(robust, Fa):
             raise ArgumentError("Comparison takes two fits, such as FaClassic(x) and FaCov(x).")
-        first, second = factors_of(classical), factors_of(robust)
+        first, second = solution_of(classical), solution_of(robust)
         if not first.columns.equals(second.columns) or classical.factors != robust.factors:
             raise RobustFaError(
                 "Both fits need the same variables, in one order, and the same number of factors; "
@@ -94,7 +94,7 @@ class Comparison(generics.Printable):
         row. A singular classical covariance gives no distances, and those are missing.
         """
         robust, flag = self.robust.distances, self.robust.flag
-        if robust is None or flag is None or factors_of(self.classical).table is None:
+        if robust is None or flag is None or solution_of(self.classical).table is None:
             return pd.DataFrame(columns=["classical", "robust", "masked", "outlier"])
         try:
             classical, masked = np.array(self.classical.distances), _regular(self.classical.flag)

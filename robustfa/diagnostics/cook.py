@@ -58,7 +58,7 @@ class CookDistance(generics.Printable):
             raise RobustFaError(
                 f"CookDistance is for method='mle'; for method={fit.method!r} use Eif(fit)."
             )
-        n, solution = len(table.x), parts.solution.extraction
+        n, solution = len(table.x), parts.extraction
         unrotated = (
             solution.loadings
             @ rotate_loadings(solution.loadings, Rotation("none"), "mle").transform

@@ -12,8 +12,9 @@ from robustfa.arguments import Seed, check_count, check_number, spell_checked
 from robustfa.diagnostics.influence import Functional, Linearization, Variant, linearize
 from robustfa.diagnostics.resampling import Recipe, replicate, require_rows
 from robustfa.diagnostics.simulation import draw
+from robustfa.fa.base import solution_of
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa, solved
+from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 
@@ -88,8 +89,8 @@ class Eif(generics.Printable):
         count = default if replicates is None else check_count("replicates", replicates)
         task = partial(
             _simulated_norms,
-            Recipe.of(solved(fit)),
-            solved(fit).solution.extraction,
+            Recipe.of(solution_of(fit)),
+            solution_of(fit).extraction,
             n,
             linear.variant,
         )

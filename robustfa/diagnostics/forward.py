@@ -10,11 +10,12 @@ from robustfa import generics
 from robustfa.arguments import Seed, check_count, spell_checked
 from robustfa.cov.mve import CovControlMve
 from robustfa.errors import RobustFaError, collected
-from robustfa.fa.base import factor_names
+from robustfa.fa.base import factor_names, solution_of
+from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import FaCov, solved
+from robustfa.fa.fits import FaCov
 from robustfa.fa.likelihood import FaControlMle, refit, usual_start
-from robustfa.fa.solved import Solved
+from robustfa.fa.solution import Solution
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
@@ -94,7 +95,7 @@ class ForwardSearch(generics.Printable):
         table, factors = usable_table(x, data), check_count("factors", factors)
         sizes = _subset_sizes(len(table.x), len(table.columns), factors, check_count("step", step))
         with collected():  # Heywood cases are the rule in small subsets, and are recorded.
-            start = solved(FaCov(table, factors, cov_control=CovControlMve(seed=seed)))
+            start = solution_of(FaCov(table, factors, cov_control=CovControlMve(seed=seed)))
         n = len(table.x)
         cook, entry, paths = np.empty((len(sizes), n)), np.zeros(n, int), []
         for i, stage in enumerate(_stages(table, start, sizes)):
@@ -105,7 +106,7 @@ class ForwardSearch(generics.Printable):
             paths.append(
                 (procrustes(solution.loadings, start.loadings), solution.uniquenesses, status)
             )
-        order = np.lexsort((start.rows.distances, entry))
+        order = np.lexsort((start.source.rows.distances, entry))
         index = pd.Index(sizes, name="size")
         self.__attrs_init__(factors, table, index, cook, entry, order, *map(np.array, zip(*paths)))
 
@@ -167,11 +168,11 @@ def _subset_sizes(n: int, p: int, factors: int, step: int) -> list[int]:
     return [*range(first, n, step), n]
 
 
-def _stages(table: Table, start: Solved, sizes: list[int]) -> Iterator[Stage]:
+def _stages(table: Table, start: Solution[Source], sizes: list[int]) -> Iterator[Stage]:
     sd = start.source.sd
     with np.errstate(over="ignore"):
         z = np.clip((table.x - np.asarray(start.source.center)) / sd, -FARTHEST, FARTHEST)
-    solution, y = start.solution.extraction, z
+    solution, y = start.extraction, z
     for size in progress(sizes, "Forward search"):
         model = solution.loadings @ solution.loadings.T + np.diag(solution.uniquenesses)
         rows = smallest(Ellipsoid.of(np.zeros(len(sd)), model).distances(y), size)

@@ -14,14 +14,13 @@ from robustfa.arguments import check_choice, check_flag, check_number, spell_che
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.diagnostics.resampling import require_plain_rows, require_rows, warn_of_other_rows
 from robustfa.errors import RobustFaError, SmallSampleWarning, warn
-from robustfa.fa.base import factor_names
+from robustfa.fa.base import factor_names, solution_of
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa, solved
+from robustfa.fa.fits import MatrixFa
 from robustfa.fa.likelihood import most_factors
-from robustfa.fa.model import Model
 from robustfa.fa.rotation import rotation_jacobian
-from robustfa.fa.solved import Solved
+from robustfa.fa.solution import Model, Solution
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array, chisq
@@ -103,18 +102,18 @@ def linearize(
         alpha = control.alpha if isinstance(control, CovControlMcd) else PAPER_ALPHA
     check_number("alpha", alpha, 0.5, 1, "[]")
     variant = Variant(functional, alpha, check_flag("exact", exact))
-    return Linearization(parts.source, parts.solution.extraction, parts.model, variant)
+    return Linearization(parts.source, parts.extraction, parts.model, variant)
 
 
-def loading_changes(fit: Solved, linear: Linearization) -> Callable[[Change], Array]:
+def loading_changes(fit: Solution[Source], linear: Linearization) -> Callable[[Change], Array]:
     """A map to the influence (m, p, k) on the fit's loadings, rotated, ordered and signed."""
-    factors, own = linear.factors, fit.solution.extraction.loadings
+    factors, own = linear.factors, fit.extraction.loadings
     if np.abs(np.diff(factors.values[: factors.k])).min(initial=np.inf) < 1e-10 * factors.values[0]:
         raise RobustFaError(
             "Two eigenvalues are equal, so the loadings have no derivative; LLᵀ has."
         )
     signs = np.sign((own * factors.leading).sum(axis=0))
-    jacobian = rotation_jacobian(own, fit.rotation, fit.solution.rotated.transform)
+    jacobian = rotation_jacobian(own, fit.model.rotation, fit.rotated.transform)
 
     def rotated(change: Change) -> Array:
         unrotated = factors.loadings(change) * signs
@@ -170,7 +169,9 @@ class InfluenceFunction(generics.Printable):
         exact: bool = False,
     ) -> None:
         linear = linearize(fit, functional, alpha, exact, "InfluenceFunction")
-        points = solved(fit).table if at is None else matched_rows(at, solved(fit).columns)
+        points = (
+            solution_of(fit).table if at is None else matched_rows(at, solution_of(fit).columns)
+        )
         if points is None or not points.complete.any():
             raise RobustFaError("There are no points; pass at=, with at least one complete row.")
         self.__attrs_init__(fit, functional, points, linear)
@@ -205,7 +206,7 @@ class InfluenceFunction(generics.Printable):
     def loadings(self) -> pd.DataFrame:
         """On `fit.loadings` (m, p·k), the rotation's own response included."""
         return self._labelled(
-            loading_changes(solved(self.fit), self._linear), self._points.columns, self._names
+            loading_changes(solution_of(self.fit), self._linear), self._points.columns, self._names
         )
 
     @property
@@ -266,7 +267,7 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
             "use Bootstrap(fit)."
         )
     linear = linearize(fit, functional, None, False, "standard_errors")
-    rotated = loading_changes(solved(fit), linear)
+    rotated = loading_changes(solution_of(fit), linear)
     total = sum((rotated(change) ** 2).sum(axis=0) for change in linear.changes(table.x))
     n, p = table.x.shape
     errors = np.sqrt(total) / n

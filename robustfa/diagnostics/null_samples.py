@@ -10,7 +10,7 @@ from robustfa.cov.polychoric import CovPolychoric
 from robustfa.diagnostics.simulation import draw
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.solved import Solved
+from robustfa.fa.solution import Solution
 from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.linalg import eigen
@@ -30,9 +30,9 @@ class Sampler(Protocol):
         """Rows (n, p), with NaN in the gaps."""
 
 
-def null_sampler(fit: Solved) -> Sampler:
+def null_sampler(fit: Solution[Source]) -> Sampler:
     """The samples to hold the statistic of a maximum likelihood fit against."""
-    source, model = fit.source, fit.solution.extraction
+    source, model = fit.source, fit.extraction
     if isinstance(source.cov_fit, CovPolychoric):
         return CutLatent.of(source, source.cov_fit, model)
     return FlippedRows.of(source, model)

@@ -11,8 +11,8 @@ from robustfa.arguments import check_number, spell_checked
 from robustfa.diagnostics.resampling import require_matrix_fit
 from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.extraction import minimum_residual
 from robustfa.fa.fits import MatrixFa
-from robustfa.fa.minres import minimum_residual
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, null_space
 

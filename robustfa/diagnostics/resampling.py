@@ -13,11 +13,11 @@ from robustfa.cov.base import fitted
 from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.registry import fit_cov
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
+from robustfa.fa.base import solution_of
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa, solved
-from robustfa.fa.model import Model, extract
-from robustfa.fa.solved import Solved
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.solution import Model, Solution, extract
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import moments, null_space
@@ -147,7 +147,7 @@ class Recipe:
     columns: pd.Index
 
     @classmethod
-    def of(cls, fit: Solved) -> "Recipe":
+    def of(cls, fit: Solution[Source]) -> "Recipe":
         return cls(repeatable(fit.source), detached(fit.model), fit.columns)
 
     def covariance(self, rows: Array) -> Array:
@@ -163,16 +163,17 @@ class Recipe:
         return source, extract(source.cov, self.model, self.columns)
 
     def _source(self, rows: Array) -> Source:
-        source = Source.from_data(_table_of(rows, self.control, self.columns), self.control)
+        table = _table_of(rows, self.control, self.columns)
+        source = Source.from_estimate(fit_cov(table, self.control), table, self.control)
         if self.model.method != "pca":
             source.require_inverse()
         return source
 
 
-def require_matrix_fit(fit: object, name: str) -> Solved:
+def require_matrix_fit(fit: object, name: str) -> Solution[Source]:
     if not isinstance(fit, MatrixFa):
         raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
-    return solved(fit)
+    return solution_of(fit)
 
 
 def require_rows(fit: object, name: str) -> Table:
@@ -185,7 +186,7 @@ def require_rows(fit: object, name: str) -> Table:
 
 def warn_of_other_rows(fit: MatrixFa, name: str) -> None:
     """An estimate's precision comes from its own rows, not from others that were scored with it."""
-    rows = solved(fit).table
+    rows = solution_of(fit).table
     if fit.cov_fit is None or rows is None or (own := fitted(fit.cov_fit).table) is rows:
         return
     if not np.array_equal(np.sort(own.x, axis=None), np.sort(rows.x, axis=None), equal_nan=True):
@@ -197,7 +198,7 @@ def warn_of_other_rows(fit: MatrixFa, name: str) -> None:
         )
 
 
-def require_plain_rows(fit: object, name: str) -> Solved:
+def require_plain_rows(fit: object, name: str) -> Solution[Source]:
     """A fit whose estimator takes each row whole and as it is, as an influence function needs."""
     parts = require_matrix_fit(fit, name)
     if parts.source.judge is not None:

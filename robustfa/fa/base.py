@@ -1,16 +1,16 @@
 """`Fa`, what every factor analysis has, with its accessors and its summary."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.cov.estimate import Judged
 from robustfa.errors import ArgumentError, Remedy, RobustFaError
-from robustfa.fa.rotation import Rotated, Rotation
+from robustfa.fa.rotation import Rotation, rotate_loadings
+from robustfa.fa.solution import AnySource, S, Solution
 from robustfa.frames.kinds import Data
 from robustfa.frames.r_helpers import NamedList
 from robustfa.frames.table import Table, matched_rows
@@ -22,47 +22,6 @@ def factor_names(factors: int) -> list[str]:
     return [f"Factor{j + 1}" for j in range(factors)]
 
 
-@attrs.frozen(eq=False, slots=False)
-class Factors(ABC):
-    """A `Fa` as arrays, for the library's own use. Rows are those that `table` has in use."""
-
-    columns: pd.Index
-    table: Table | None
-    rotation: Rotation
-    rotated: Rotated
-    loadings: Array
-    uniquenesses: Array
-    variances: Array
-    """(p,), on the scale of the loadings."""
-    scores: Array | None
-    is_robust: bool
-
-    listed: ClassVar[tuple[str, ...]] = (
-        *("call", "converged", "loadings", "communality", "uniquenesses", "cor", "factors"),
-        *("method", "scores", "scoresMethod", "meanF", "corF", "n_obs", "center", "eigenvalues"),
-        *("Phi", "structure", "rotmat"),
-    )
-    """The slots that `getFa` gives."""
-
-    @property
-    def explained(self) -> Array:
-        """The variance (p, k) of each variable that is credited to each factor."""
-        return self.loadings * (self.loadings @ self.rotated.phi)
-
-    @property
-    @abstractmethod
-    def rows(self) -> Judged:
-        """The rows, with their squared distances and cutoffs."""
-
-    @abstractmethod
-    def under(self, rotation: Rotation) -> Self:
-        """The same fit under another rotation."""
-
-    @abstractmethod
-    def score(self, rows: Table, raw: bool) -> Array:
-        """Scores (m, k) of new rows, which are in the data's units if `raw`."""
-
-
 @attrs.frozen(eq=False, repr=False, slots=False)
 class Fa(generics.Printable, ABC):
     """A fitted factor model, Σ ≈ LΦLᵀ + Ψ; abstract. Fits are frozen, and slots are copies.
@@ -71,7 +30,18 @@ class Fa(generics.Printable, ABC):
     """
 
     _call: str
-    _factors: Factors
+    _solution: Solution[AnySource]
+
+    _listed: ClassVar[tuple[str, ...]] = (
+        *("call", "converged", "loadings", "communality", "uniquenesses", "cor", "factors"),
+        *("method", "scores", "scoresMethod", "meanF", "corF", "n_obs", "center", "eigenvalues"),
+        *("Phi", "structure", "rotmat"),
+    )
+    """The slots that `getFa` gives."""
+
+    @abstractmethod
+    def _score(self, rows: Table, raw: bool) -> Array:
+        """The scores (m, k) of new rows, which are in the data's units if `raw`."""
 
     @property
     @abstractmethod
@@ -86,58 +56,59 @@ class Fa(generics.Printable, ABC):
     @property
     def factors(self) -> int:
         """The number of factors, k."""
-        return self._factors.loadings.shape[1]
+        return self._solution.loadings.shape[1]
 
     @property
     def rotation(self) -> str:
         """The rotation's name."""
-        return self._factors.rotation.name
+        return self._solution.model.rotation.name
 
     @property
     def loadings(self) -> pd.DataFrame:
         """L (p, k); for correlated factors, the pattern."""
-        return self._by_factor(self._factors.loadings)
+        return self._by_factor(self._solution.loadings)
 
     @property
     def uniquenesses(self) -> pd.Series:
         """The diagonal of Ψ (p,)."""
-        return self._by_column(self._factors.uniquenesses)
+        return self._by_column(self._solution.extraction.uniquenesses)
 
     @property
     def standardized_loadings(self) -> pd.DataFrame:
         """The loadings (p, k) of variables with variance 1, which can be read as correlations."""
-        return self._by_factor(self._factors.loadings / np.sqrt(self._factors.variances)[:, None])
+        return self._by_factor(self._solution.loadings / np.sqrt(self._solution.variances)[:, None])
 
     @property
     def standardized_uniquenesses(self) -> pd.Series:
         """The uniquenesses (p,) as shares of the variance."""
-        return self._by_column(self._factors.uniquenesses / self._factors.variances)
+        return self._by_column(self._solution.extraction.uniquenesses / self._solution.variances)
 
     @property
     def communality(self) -> pd.Series:
         """The variance (p,) of each variable that the factors explain."""
-        return self._by_column(self._factors.explained.sum(axis=1))
+        return self._by_column(self._solution.explained.sum(axis=1))
 
     @property
     def Phi(self) -> pd.DataFrame:
         """The factors' correlations (k, k): the identity, unless the rotation is oblique."""
-        return between_factors(self._factors.rotated.phi)
+        return between_factors(self._solution.rotated.phi)
 
     @property
     def structure(self) -> pd.DataFrame:
         """LΦ (p, k), the covariances of the variables with the factors."""
-        return self._by_factor(self._factors.loadings @ self._factors.rotated.phi)
+        return self._by_factor(self._solution.loadings @ self._solution.rotated.phi)
 
     @property
     def rotmat(self) -> pd.DataFrame:
         """The matrix (k, k) that turns the loadings of ``rotation="none"`` into `loadings`."""
-        unrotated = self._factors.under(Rotation("none")).rotated.transform
-        return between_factors(unrotated.T @ self._factors.rotated.transform)
+        extracted, method = self._solution.extraction.loadings, self._solution.model.method
+        arranged = rotate_loadings(extracted, Rotation("none"), method).transform
+        return between_factors(arranged.T @ self._solution.rotated.transform)
 
     @property
     def scores(self) -> pd.DataFrame | None:
         """The factor scores (n, k), if a `scoresMethod` was asked for."""
-        scores, table = self._factors.scores, self._factors.table
+        scores, table = self._solution.scores, self._solution.table
         if scores is None or table is None:
             return None
         return table.by_row(scores, factor_names(self.factors))
@@ -145,7 +116,7 @@ class Fa(generics.Printable, ABC):
     @property
     def meanF(self) -> pd.Series | None:
         """The means (k,) of the scores."""
-        scores = self._factors.scores
+        scores = self._solution.scores
         return (
             None if scores is None else pd.Series(scores.mean(axis=0), factor_names(self.factors))
         )
@@ -153,7 +124,7 @@ class Fa(generics.Printable, ABC):
     @property
     def corF(self) -> pd.DataFrame | None:
         """The correlations (k, k) of the scores."""
-        if (scores := self._factors.scores) is None:
+        if (scores := self._solution.scores) is None:
             return None
         # Scaled first, because the square of a wild row's score can overflow.
         largest = np.abs(scores).max(axis=0)
@@ -163,20 +134,22 @@ class Fa(generics.Printable, ABC):
     @property
     def distances(self) -> pd.Series | None:
         """Each row's distance (n,) from the centre, **not** squared; None without rows."""
-        table = self._factors.table
-        return None if table is None else table.by_row(np.sqrt(self._factors.rows.distances))
+        table = self._solution.table
+        return (
+            None if table is None else table.by_row(np.sqrt(self._solution.source.rows.distances))
+        )
 
     @property
     def flag(self) -> pd.Series | None:
         """**True for regular rows** (n,), as for a `Cov`; None without rows."""
-        table = self._factors.table
-        return None if table is None else table.by_row(self._factors.rows.regular())
+        table = self._solution.table
+        return None if table is None else table.by_row(self._solution.source.rows.regular())
 
     def _by_column(self, values: Array) -> pd.Series:
-        return pd.Series(values, self._factors.columns, copy=True)
+        return pd.Series(values, self._solution.columns, copy=True)
 
     def _by_factor(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._factors.columns, factor_names(self.factors), copy=True)
+        return pd.DataFrame(values, self._solution.columns, factor_names(self.factors), copy=True)
 
 
 class FaRobust(Fa):
@@ -186,15 +159,22 @@ class FaRobust(Fa):
 Fit = TypeVar("Fit", bound=Fa)
 
 
-def factors_of(fit: Fa) -> Factors:
+class _HasSolution(Protocol[S]):
+    """Lets the type checker see which kind of source a class of fits has."""
+
+    @property
+    def _solution(self) -> Solution[S]: ...
+
+
+def solution_of(fit: _HasSolution[S]) -> Solution[S]:
     """The arrays behind a fit."""
-    return fit._factors  # noqa: SLF001
+    return fit._solution  # noqa: SLF001
 
 
-def assembled(cls: type[Fit], call: str, factors: Factors) -> Fit:
+def assembled(cls: type[Fit], call: str, solution: Solution[AnySource]) -> Fit:
     """A fit of a given class from finished parts."""
     fit = object.__new__(cls)
-    Fa.__init__(fit, call, factors)
+    Fa.__init__(fit, call, solution)
     return fit
 
 
@@ -229,8 +209,8 @@ class SummaryFa(generics.Printable):
 
 @generics.summary.register
 def _summary(obj: Fa) -> SummaryFa:
-    explained = factors_of(obj).explained.sum(axis=0)
-    share = explained / factors_of(obj).variances.sum()
+    explained = solution_of(obj).explained.sum(axis=0)
+    share = explained / solution_of(obj).variances.sum()
     rows = ["SS loadings", "Proportion Var", "Cumulative Var"]
     table = pd.DataFrame([explained, share, share.cumsum()], rows, factor_names(obj.factors))
     return SummaryFa(obj, table)
@@ -245,22 +225,23 @@ def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = Non
         if obj.scores is None:
             raise without_scores("scores")
         return obj.scores
-    factors = factors_of(obj)
-    like = factors.table and (factors.table if raw else attrs.evolve(factors.table, spec=None))
-    rows = matched_rows(given, factors.columns, like)
-    return rows.by_row(factors.score(rows, raw), factor_names(obj.factors))
+    table = solution_of(obj).table
+    if table is not None and not raw:  # Centred rows have been through the formula already.
+        table = attrs.evolve(table, spec=None)
+    rows = matched_rows(given, solution_of(obj).columns, table)
+    return rows.by_row(obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
 
 
-generics.isClassic.register(Fa, lambda obj: not factors_of(obj).is_robust)
+@generics.getFa.register
+def _get_fa(obj: Fa) -> NamedList:
+    slots = {name: getattr(obj, name) for name in obj._listed}  # noqa: SLF001
+    return NamedList(**slots, sdev=generics.getSdev(obj))
+
+
+generics.isClassic.register(Fa, lambda obj: not solution_of(obj).source.is_robust)
 generics.getCenter.register(Fa, lambda obj: obj.center)
 generics.getEigenvalues.register(Fa, lambda obj: obj.eigenvalues)
 generics.getLoadings.register(Fa, lambda obj: obj.loadings)
 generics.getQuan.register(Fa, lambda obj: obj.n_obs)
 generics.getScores.register(Fa, lambda obj: obj.scores)
 generics.getSdev.register(Fa, lambda obj: np.sqrt(obj.eigenvalues))
-generics.getFa.register(
-    Fa,
-    lambda obj: NamedList(
-        **{name: getattr(obj, name) for name in factors_of(obj).listed}, sdev=generics.getSdev(obj)
-    ),
-)

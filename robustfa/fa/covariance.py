@@ -1,6 +1,6 @@
 """Where the covariance matrix of a factor analysis comes from: data, a `Cov`, or a matrix."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TypeAlias
 
@@ -16,6 +16,7 @@ from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
 from robustfa.errors import ArgumentError, Part, Remedy, RobustFaError, SingularMatrixError, listing
+from robustfa.fa.scores import score_rows, scoring_coefficients
 from robustfa.frames.kinds import Data, Matrix
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, matched_rows, usable_table
@@ -67,9 +68,25 @@ class Source:
         """The estimator's own way with rows, if it does not take them as they are."""
         return None if self.cov_fit is None else fitted(self.cov_fit).judge
 
+    def coefficients(
+        self, loadings: Array, phi: Array, uniquenesses: Array, matrix: Array, method: str
+    ) -> Array:
+        """Scoring coefficients (k, p) for centred rows in the data's units.
+
+        `matrix` is the covariance on the scale of the loadings.
+        """
+        self.require_inverse()
+        scoring = scoring_coefficients(loadings, phi, uniquenesses, matrix, method, self.columns)
+        return scoring * (np.sqrt(np.diag(matrix)) / self.sd)
+
+    def scores(self, coefficients: Array) -> Array:
+        """The scores (n, k) of the rows in use."""
+        assert self.center is not None
+        return score_rows(self.completed, self.center, coefficients)
+
     @property
     def completed(self) -> Array:
-        """The rows in use, ready to be scored."""
+        """The rows in use, with the cells that the estimator fills in or replaces."""
         assert self.table is not None
         return self.table.x if self.judge is None else self.rows.completed
 
@@ -88,6 +105,7 @@ class Source:
 
     @classmethod
     def from_fit(cls, fit: Cov, table: Table | None = None) -> "Source":
+        """From a finished estimate, with its own rows or with a table of others."""
         parts = fitted(fit)
         table = table or parts.table
         if len(table.columns) != len(fit.center):
@@ -104,11 +122,11 @@ class Source:
         return cls(cov, table.columns, center, fit.n_obs, table, fit, parts.control)
 
     @classmethod
-    def from_data(cls, table: Table, estimator: Estimator) -> "Source":
+    def from_estimate(cls, fit: Cov, table: Table, estimator: Estimator) -> "Source":
+        """From the estimate that an estimator has just made of a table."""
         control = as_control(estimator, *table.x.shape)
-        fit = fit_cov(table, control)
-        scatter = fitted(fit)
-        return cls(scatter.cov, table.columns, scatter.center, fit.n_obs, table, fit, control)
+        estimate = fitted(fit)
+        return cls(estimate.cov, table.columns, estimate.center, fit.n_obs, table, fit, control)
 
     @classmethod
     def from_matrix(cls, covmat: Covmat, table: Table | None) -> "Source":
@@ -135,8 +153,9 @@ class Source:
                 "are linearly dependent. Leave one of them out.",
             )
         if parts:
-            pca = Remedy("which needs no inverse", method="pca", scoresMethod="none")
-            raise SingularMatrixError(*parts, *[pca] * (not self.is_robust))
+            if not self.is_robust:
+                parts += (Remedy("which needs no inverse", method="pca", scoresMethod="none"),)
+            raise SingularMatrixError(*parts)
 
 
 def _same_cells(one: Table, other: Table) -> bool:
@@ -177,21 +196,37 @@ def resolve(
     covmat: Covmat | None,
     n_obs: int | None,
     estimator: Estimator,
-    check: Callable[[int], None] = lambda p: None,
 ) -> Source:
-    """The covariance that a call's arguments ask for. `check` sees p before any long estimation."""
+    """The covariance that a call's arguments ask for."""
+    if covmat is not None or isinstance(x, Cov):
+        return finished_source(x, data, covmat, n_obs, estimator)
+    table = table_to_estimate(x, data, n_obs, estimator)
+    return Source.from_estimate(fit_cov(table, estimator), table, estimator)
+
+
+def table_to_estimate(
+    x: Data | Table | str | None, data: Data | None, n_obs: int | None, estimator: Estimator
+) -> Table:
+    """The rows of a call that brings no covariance."""
+    if x is None:
+        raise ArgumentError(
+            "There is nothing to fit: pass a table as x, a formula with data=, or covmat=."
+        )
+    if n_obs is not None:
+        raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
+    return usable_table(x, data, takes_for(estimator), columns=2)
+
+
+def finished_source(
+    x: Input | None,
+    data: Data | None,
+    covmat: Covmat | None,
+    n_obs: int | None,
+    estimator: Estimator,
+) -> Source:
+    """The covariance of a call that brings one, as `covmat` or as `x`."""
     if isinstance(x, Cov):
         x, covmat = (None, x) if covmat is None else (fitted(x).table, covmat)
-    if covmat is None:
-        if x is None:
-            raise ArgumentError(
-                "There is nothing to fit: pass a table as x, a formula with data=, or covmat=."
-            )
-        if n_obs is not None:
-            raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
-        table = usable_table(x, data, takes_for(estimator), columns=2)
-        check(len(table.columns))
-        return Source.from_data(table, estimator)
     if estimator is not None and estimator is not DEFAULT_ESTIMATOR:
         raise ArgumentError("Pass a finished covariance or a cov_control=, not both.")
     if isinstance(covmat, Cov):
@@ -201,5 +236,4 @@ def resolve(
         source = Source.from_matrix(covmat, None if x is None else usable_table(x, data))
     if len(source.columns) < 2:
         raise RobustFaError("A factor analysis needs at least 2 columns, and there is 1.")
-    check(len(source.columns))
     return source if n_obs is None else attrs.evolve(source, n_obs=check_count("n_obs", n_obs, 2))

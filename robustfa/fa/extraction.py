@@ -1,5 +1,6 @@
 """Loadings from eigenvectors: the principal component and principal factor methods."""
 
+from functools import partial
 from typing import Literal
 
 import attrs
@@ -9,6 +10,7 @@ from robustfa.arguments import Settings, choice_field, count_field, number_field
 from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen, eigen
+from robustfa.numerics.solvers import Point, minimize
 
 ROUNDING = 1e-14
 
@@ -38,7 +40,8 @@ class Extraction:
     """Unrotated loadings (p, k) and uniquenesses (p,).
 
     `improper` (p,) marks Heywood cases. `change` (p,) is what was left when an iteration
-    stopped: a step or a gradient.
+    stopped: a step or a gradient. Only alternating regressions have `scores` (n, k), since they fit
+    them together with the loadings.
     """
 
     loadings: Array
@@ -48,6 +51,7 @@ class Extraction:
     iterations: int = 0
     change: Array = attrs.field(factory=lambda: np.zeros(0))
     objective: float = np.nan
+    scores: Array | None = None
 
 
 def principal_components(matrix: Array, factors: int) -> Extraction:
@@ -98,3 +102,40 @@ def _require_positive(values: Array, factors: int) -> None:
             *[Remedy(factors=positive)] * (positive > 0),
             Remedy(method="pca"),
         )
+
+
+# Minimum residual factor analysis (Harman and Jones, 1966).
+#
+# It minimises the squared off-diagonal residuals. Given Ψ, the best loadings come from the k leading
+# eigenvectors of S − Ψ, and the residual sum of squares is that of the other eigenvalues.
+
+
+LOWER = 0.005
+"""The least unique share of a variance in the search, as in R's psych."""
+
+
+def minimum_residual(matrix: Array, factors: int) -> Extraction:
+    variances = np.diag(matrix)
+    start = 1 / np.diag(np.linalg.inv(correlation(matrix)))
+    best = minimize(partial(_residual_sum, matrix / variances.mean(), factors), start, LOWER, 1)
+    values, vectors = eigen(matrix - np.diag(best.x * variances))
+    loadings = vectors[:, :factors] * np.sqrt(np.maximum(values[:factors], 0))
+    uniquenesses = variances - (loadings**2).sum(axis=1)
+    improper = (best.x <= LOWER * (1 + 1e-6)) | (uniquenesses <= 0)
+    return Extraction(loadings, uniquenesses, improper, best.converged, best.steps, best.gradient)
+
+
+def _residual_sum(matrix: Array, factors: int, shares: Array) -> Point:
+    variances = np.diag(matrix)
+    values, vectors = eigen(matrix - np.diag(shares * variances))
+    used = int((values[:factors] > 0).sum())
+    e, rest = values[used:], vectors[:, used:]
+
+    def hessian() -> Array:
+        total = (rest @ rest.T) ** 2
+        for value, vector in zip(values[:used], vectors.T):
+            coupling = 2 * e / np.minimum(e - value, -1e-12)
+            total += np.outer(vector, vector) * (rest * coupling @ rest.T)
+        return total * np.outer(variances, variances)
+
+    return Point(float(e @ e / 2), -(rest**2 @ e) * variances, hessian)

@@ -1,7 +1,6 @@
 """`FaClassic` and `FaCov`: factor analysis of a classical or a robust covariance matrix."""
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,26 +8,48 @@ import pandas as pd
 from robustfa.arguments import call_text, first_argument, spell_checked
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.estimate import CovControl
-from robustfa.cov.registry import Estimator
-from robustfa.errors import spelt_by
-from robustfa.fa.base import Fa, FaRobust, factors_of
-from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.cov.registry import Estimator, fit_cov
+from robustfa.errors import RobustFaError, spelt_by
+from robustfa.fa.base import Fa, FaRobust, without_scores
+from robustfa.fa.covariance import (
+    DEFAULT_ESTIMATOR,
+    Covmat,
+    Input,
+    Source,
+    finished_source,
+    table_to_estimate,
+)
 from robustfa.fa.likelihood import Indices, degrees_of_freedom, likelihood_indices
-from robustfa.fa.model import FaControl, Method, Model, ScoresMethod, extract, report
 from robustfa.fa.rotation import Rotation
-from robustfa.fa.solved import Solved
+from robustfa.fa.scores import score_rows, warn_if_raw
+from robustfa.fa.solution import (
+    FaControl,
+    Method,
+    Model,
+    ScoresMethod,
+    Solution,
+    extract,
+    report,
+    solve,
+)
 from robustfa.frames.kinds import Data, Matrix
 from robustfa.frames.origin import Origin, Subset, restricted, spelling_of_call
+from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen
-
-Kind = TypeVar("Kind", bound="MatrixFa")
 
 
 class MatrixFa(Fa):
     """What `FaClassic` and `FaCov` share: everything after the covariance estimate."""
 
-    _factors: Solved
+    _solution: Solution[Source]
+
+    _listed = (
+        *Fa._listed,  # noqa: SLF001
+        *("covariance", "correlation", "usedMatrix", "reducedCorrelation", "scoringCoef"),
+        *("criteria", "dof", "STATISTIC", "PVAL", "cov_control"),
+        *("residuals", "RMSR", "RMSEA", "TLI", "BIC"),
+    )
 
     def _fit(
         self,
@@ -40,6 +61,8 @@ class MatrixFa(Fa):
         model: Model,
         **estimator: Estimator,
     ) -> None:
+        """Estimate the covariance, unless the call brings one, and fit the model to it."""
+        model = model.checked()
         shown = model.arguments() | estimator | {"n_obs": n_obs, "subset": subset}
         call = call_text(self, first_argument(x, data, covmat), **shown)
         rows, frame = x, data
@@ -48,61 +71,92 @@ class MatrixFa(Fa):
         of_method = {"control": model.control, "start": model.start}
         with spelt_by(spelling_of_call(rows, bool(estimator), model.method, **of_method)):
             control = estimator.get("cov_control")
-            source = resolve(rows, frame, covmat, n_obs, control, model.check_size)
-            kept = "covmat" if covmat is not None else "x" if isinstance(x, Cov) else None
-            given = {"origin": Origin.of(x, data, subset), "finished": kept, **estimator}
-            _finished(self, call, source, model, given)
+            if covmat is None and not isinstance(rows, Cov):
+                table = table_to_estimate(rows, frame, n_obs, control)
+                model.check_size(len(table.columns))
+                source = Source.from_estimate(fit_cov(table, control), table, control)
+                finished = None
+            else:
+                source = finished_source(rows, frame, covmat, n_obs, control)
+                model.check_size(len(source.columns))
+                finished = "x" if covmat is None else "covmat"
+            given = {"finished": finished, **estimator}
+            Fa.__init__(self, call, _solve(source, model, Origin.of(x, data, subset), given))
+
+    def _score(self, rows: Table, raw: bool) -> Array:
+        if self.scoresMethod == "none":
+            raise without_scores("scoring coefficients")
+        source, coefficients = self._solution.source, self._solution.coefficients(self.scoresMethod)
+        center, judge = source.center, source.judge
+        if raw:
+            if center is None:
+                raise RobustFaError(
+                    "A fit from a matrix alone has no centre; centre the rows and pass them as "
+                    "newdata."
+                )
+            return score_rows(rows.x, center, coefficients, judge)
+        if center is not None and not rows.takes.ordinal:
+            training = None if source.table is None else source.table.x
+            warn_if_raw(rows.values[rows.complete], center, source.sd, self.cor, training)
+        if center is not None and judge is not None:  # A judge takes rows in the data's units.
+            return score_rows(center + rows.x * self._unit, center, coefficients, judge)
+        return score_rows(rows.x, np.zeros(len(source.columns)), coefficients * self._unit)
+
+    @property
+    def _unit(self) -> Array | float:
+        """What R's convention divides centred rows by."""
+        return self._solution.source.sd if self.cor else 1.0
 
     @property
     def cor(self) -> bool:
         """Whether the running matrix is the correlation matrix."""
-        return self._factors.model.cor
+        return self._solution.model.cor
 
     @property
     def method(self) -> str:
         """How the factors were extracted."""
-        return self._factors.model.method
+        return self._solution.model.method
 
     @property
     def scoresMethod(self) -> str:
         """How the scores were computed, or "none"."""
-        return self._factors.model.scoresMethod
+        return self._solution.model.scoresMethod
 
     @property
     def converged(self) -> bool:
         """Whether both the extraction and the rotation did."""
-        return self._factors.solution.converged
+        return self._solution.extraction.converged and self._solution.rotated.converged
 
     @property
     def cov_control(self) -> CovControl | None:
         """The settings of the covariance estimator; None for the classical one."""
-        return self._factors.source.control
+        return self._solution.source.control
 
     @property
     def cov_fit(self) -> Cov | None:
         """The covariance estimate behind the fit; None for a bare matrix."""
-        return self._factors.source.cov_fit
+        return self._solution.source.cov_fit
 
     @property
     def n_obs(self) -> int | None:
         """The number of rows in use, if it is known."""
-        return self._factors.source.n_obs
+        return self._solution.source.n_obs
 
     @property
     def center(self) -> pd.Series | None:
         """The location (p,); None for a bare matrix."""
-        center = self._factors.source.center
+        center = self._solution.source.center
         return None if center is None else self._by_column(center)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance estimate (p, p)."""
-        return self._square(self._factors.source.cov)
+        return self._square(self._solution.source.cov)
 
     @property
     def correlation(self) -> pd.DataFrame:
         """Its correlations (p, p)."""
-        return self._square(correlation(self._factors.source.cov))
+        return self._square(correlation(self._solution.source.cov))
 
     @property
     def usedMatrix(self) -> pd.DataFrame:
@@ -112,7 +166,7 @@ class MatrixFa(Fa):
     @property
     def reducedCorrelation(self) -> pd.DataFrame:
         """The matrix (p, p) that the loadings reproduce, less the uniquenesses."""
-        return self._square(self._factors.matrix - np.diag(self._factors.uniquenesses))
+        return self._square(self._solution.matrix - np.diag(self._solution.extraction.uniquenesses))
 
     @property
     def eigenvalues(self) -> Array:
@@ -124,13 +178,13 @@ class MatrixFa(Fa):
         """(k, p). The scores are ``rows @ scoringCoef.T``, for rows centred (and scaled, if `cor`)."""
         if self.scoresMethod == "none":
             return None
-        coefficients = self._factors.coefficients(self.scoresMethod) * self._factors.unit
+        coefficients = self._solution.coefficients(self.scoresMethod) * self._unit
         return self._by_factor(coefficients.T).T
 
     @property
     def criteria(self) -> pd.Series | None:
         """For mle, "objective" is the discrepancy tr(Σ⁻¹R) − log det(Σ⁻¹R) − p."""
-        extraction = self._factors.solution.extraction
+        extraction = self._solution.extraction
         if self.method != "mle":
             return None
         return pd.Series({"objective": extraction.objective, "iterations": extraction.iterations})
@@ -138,7 +192,7 @@ class MatrixFa(Fa):
     @property
     def dof(self) -> int:
         """The model's degrees of freedom, ((p − k)² − p − k)/2."""
-        return degrees_of_freedom(len(self._factors.columns), self.factors)
+        return degrees_of_freedom(len(self._solution.columns), self.factors)
 
     @property
     def STATISTIC(self) -> float | None:
@@ -169,33 +223,26 @@ class MatrixFa(Fa):
     def _indices(self) -> Indices | None:
         if self.method != "mle" or self.n_obs is None:
             return None
-        objective = self._factors.solution.extraction.objective
-        return likelihood_indices(self._factors.matrix, self.factors, objective, self.n_obs)
+        objective = self._solution.extraction.objective
+        return likelihood_indices(self._solution.matrix, self.factors, objective, self.n_obs)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The correlations (p, p) less those that the model implies."""
         loadings = self.standardized_loadings.to_numpy()
-        implied = loadings @ self._factors.rotated.phi @ loadings.T
-        residuals = correlation(self._factors.source.cov) - implied
+        implied = loadings @ self._solution.rotated.phi @ loadings.T
+        residuals = correlation(self._solution.source.cov) - implied
         np.fill_diagonal(residuals, 0)
         return self._square(residuals)
 
     @property
     def RMSR(self) -> float:
         """The root mean square of the residuals off the diagonal."""
-        p = len(self._factors.columns)
+        p = len(self._solution.columns)
         return float(np.linalg.norm(self.residuals) / np.sqrt(p * (p - 1)))
 
     def _square(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._factors.columns, self._factors.columns, copy=True)
-
-
-def solved(fit: MatrixFa) -> Solved:
-    """The arrays behind a fit of a covariance matrix."""
-    factors = factors_of(fit)
-    assert isinstance(factors, Solved)
-    return factors
+        return pd.DataFrame(values, self._solution.columns, self._solution.columns, copy=True)
 
 
 class FaClassic(MatrixFa):
@@ -308,19 +355,24 @@ def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
     """The fit that `FaCov` would make of an estimate's rows with its control, without estimating again."""
     source, control = Source.from_fit(estimate), fitted(estimate).control
     model.check_size(len(source.columns))
-    fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
     given = {} if control is None else {"cov_control": control}
-    call = call_text(fit, "x", **model.arguments(), **given)
-    return _finished(fit, call, source, model, {"origin": Origin(), "finished": None, **given})
-
-
-def _finished(
-    fit: Kind, call: str, source: Source, model: Model, given: Mapping[str, object]
-) -> Kind:
-    if model.needs_inverse or source.is_robust:
-        source.require_inverse()
-    Fa.__init__(
-        fit, call, Solved.of(source, model, extract(source.cov, model, source.columns), given)
-    )
-    report(solved(fit).solution, model, source.columns)
+    solution = _solve(source, model, Origin(), {"finished": None, **given})
+    fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
+    Fa.__init__(fit, call_text(fit, "x", **model.arguments(), **given), solution)
     return fit
+
+
+def _solve(
+    source: Source, model: Model, origin: Origin, given: Mapping[str, object]
+) -> Solution[Source]:
+    """Extract, rotate and score.
+
+    `given` has the call's "cov_control", and as "finished" the name of the argument that brought a
+    finished covariance, if one did.
+    """
+    if model.method != "pca" or model.scoresMethod != "none" or source.is_robust:
+        source.require_inverse()
+    extraction = extract(source.cov, model, source.columns)
+    solution = solve(source, model, extraction, np.diag(model.matrix(source.cov)), origin, given)
+    report(solution)
+    return solution

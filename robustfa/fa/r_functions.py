@@ -12,8 +12,7 @@ from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
 from robustfa.fa.covariance import Covmat, Input, resolve
 from robustfa.fa.fits import FaClassic
-from robustfa.fa.model import SCORES_METHODS, ScoresMethod
-from robustfa.fa.scores import score_rows, scoring_coefficients
+from robustfa.fa.solution import SCORES_METHODS, ScoresMethod
 from robustfa.frames.kinds import Data
 from robustfa.frames.matrices import as_vector
 from robustfa.frames.r_helpers import NamedList
@@ -106,16 +105,11 @@ def computeScores(
         "scoresMethod": scoresMethod,
     }
     if scoresMethod != "none":
-        source.require_inverse()
-        assert source.center is not None
         phi = np.asarray(slots.get("Phi", np.eye(len(columns))))
         names = factor_names(len(columns))
-        scoring = scoring_coefficients(
-            loadings, phi, uniquenesses, matrix, scoresMethod, table.columns
-        )
-        for_raw = scoring * np.sqrt(np.diag(matrix)) / source.sd
-        for_used = for_raw * source.sd if cor else for_raw
-        scores = table.by_row(score_rows(source.completed, source.center, for_raw), names)
-        added["scoringCoef"] = pd.DataFrame(for_used, names, table.columns)
+        coefficients = source.coefficients(loadings, phi, uniquenesses, matrix, scoresMethod)
+        scores = table.by_row(source.scores(coefficients), names)
+        unit = source.sd if cor else 1.0
+        added["scoringCoef"] = pd.DataFrame(coefficients * unit, names, table.columns)
         added |= {"scores": scores, "meanF": scores.mean(), "corF": scores.corr()}
     return NamedList(**{**slots, **added})

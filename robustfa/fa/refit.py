@@ -9,12 +9,12 @@ from robustfa import generics
 from robustfa.arguments import Seed, brief, changed_settings, spell_checked
 from robustfa.cov.base import Cov
 from robustfa.errors import ArgumentError, Remedy, RobustFaError
-from robustfa.fa.base import Fa, Fit, assembled, factor_names, factors_of
+from robustfa.fa.base import Fa, Fit, assembled, factor_names, solution_of
 from robustfa.fa.covariance import Input
-from robustfa.fa.fits import MatrixFa, solved
+from robustfa.fa.fits import MatrixFa
 from robustfa.fa.rotation import Rotation, as_target
 from robustfa.frames.kinds import Matrix
-from robustfa.frames.origin import Origin, changes_rows, restricted
+from robustfa.frames.origin import changes_rows, restricted
 from robustfa.frames.table import usable_table
 
 
@@ -66,45 +66,46 @@ def rotate(
     if not isinstance(fit, Fa):
         raise ArgumentError(f"rotate takes a factor analysis, not a {type(fit).__name__}.")
     if target is not None:
-        target = as_target(target, factors_of(fit).columns, factor_names(fit.factors))
+        target = as_target(target, solution_of(fit).columns, factor_names(fit.factors))
     settings = Rotation(rotation, normalize, random_starts, seed, target, oblique)
     options = [repr(rotation), *changed_settings(settings)[1:]]
     call = f"rotate({fit.call}, {', '.join(options)})"
-    return assembled(type(fit), call, factors_of(fit).under(settings))
+    return assembled(type(fit), call, solution_of(fit).under(settings))
 
 
 @generics.update.register
 def _update(obj: MatrixFa, x: Input | None = None, **changes: Any) -> MatrixFa:
-    parts, model = solved(obj), solved(obj).model.arguments()
+    model = solution_of(obj).model.arguments()
     if changes.get("method", obj.method) != obj.method:
         model |= {"control": None, "start": None}
     others = {name: changes[name] for name in changes.keys() - {"data", "subset"}}
     arguments: dict[str, Any] = model | _same_source(obj, x, changes) | others
-    fit = type(obj)(**arguments)
-    factors = solved(fit)
-    given = dict(factors.given)
-    if not changes_rows(x, changes):
-        given["origin"] = parts.given["origin"]
-    return updated(
-        obj, assembled(type(obj), fit.call, attrs.evolve(factors, given=given)), x, changes
-    )
+    return updated(obj, with_origin(obj, type(obj)(**arguments), x, changes), x, changes)
+
+
+def with_origin(old: Fa, new: Fit, x: object, changes: Mapping[str, object]) -> Fit:
+    """The new fit. If it was made from the old one's table, it keeps that one's formula and subset."""
+    if changes_rows(x, changes):
+        return new
+    solution = attrs.evolve(solution_of(new), origin=solution_of(old).origin)
+    return assembled(type(new), new.call, solution)
 
 
 def updated(old: Fa, new: Fit, x: object, changes: Mapping[str, object]) -> Fit:
     """The result of `update`: the new fit, with the old one's rotation unless that was changed."""
-    rotation, factors = factors_of(old).rotation, factors_of(new)
-    if "rotation" not in changes and factors.rotation != rotation:
-        factors = factors.under(carried_over(rotation, new))
+    rotation, solution = solution_of(old).model.rotation, solution_of(new)
+    if "rotation" not in changes and solution.model.rotation != rotation:
+        solution = solution.under(carried_over(rotation, new))
     shown = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
     shown += [f"{name}={brief(value)}" for name, value in changes.items()]
-    return assembled(type(new), f"update({', '.join([old.call, *shown])})", factors)
+    return assembled(type(new), f"update({', '.join([old.call, *shown])})", solution)
 
 
 def carried_over(rotation: Rotation, fit: Fa) -> Rotation:
     """One fit's rotation for another, whose variables may be fewer or in another order."""
     if rotation.target is None:
         return rotation
-    columns = factors_of(fit).columns
+    columns = solution_of(fit).columns
     if fit.factors != rotation.target.shape[1] or not columns.isin(rotation.target.index).all():
         raise RobustFaError(
             "The fit was rotated to a target, which does not cover the new variables and factors. "
@@ -116,11 +117,10 @@ def carried_over(rotation: Rotation, fit: Fa) -> Rotation:
 
 def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dict[str, Any]:
     """The arguments that give a fit's rows or matrix again, unless the changes replace them."""
-    source, given = solved(fit).source, solved(fit).given
+    source, given = solution_of(fit).source, solution_of(fit).given
     if isinstance(x, Cov):
         return {"x": x} | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
-    origin, moved = given["origin"], changes_rows(x, changes)
-    assert isinstance(origin, Origin)
+    origin, moved = solution_of(fit).origin, changes_rows(x, changes)
     rows = origin.changed(source.table, x, changes) if moved else {"x": source.table}
     if "covmat" in changes or "cov_control" in changes:
         return rows

@@ -135,10 +135,10 @@ def _plain_varimax(rotation: Rotation) -> Remedy:
 def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
     """A signed permutation (k, k).
 
-    pca and pfa keep their order, and each column's largest entry is made positive. The others go
-    by decreasing size (for mle as in factanal, for minres as in psych), with positive column sums.
+    mle and minres go by decreasing size (as in factanal and in psych), with positive column sums.
+    The other methods keep their order, and each column's largest entry is made positive.
     """
-    if method in ("pca", "pfa"):
+    if method not in ("mle", "minres"):
         return np.diag(largest_signs(loadings))
     size = (loadings * (loadings if method == "mle" else loadings @ phi)).sum(axis=0)
     signs = np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from robustfa.cov.estimate import Judge
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, RobustFaWarning, listing, warn
 from robustfa.frames.conversion import as_frame
 from robustfa.frames.kinds import Data
@@ -52,8 +53,14 @@ def _uncorrelated(weights: Array, matrix: Array) -> Array:
     return axes / spreads @ axes.T @ weights
 
 
-def score_rows(x: Array, center: Array, coefficients: Array) -> Array:
-    """(x − center) · coefficientsᵀ, of shape (n, k), without a copy of x."""
+def score_rows(x: Array, center: Array, coefficients: Array, judge: Judge | None = None) -> Array:
+    """The scores (n, k) of rows (n, p): (x − center) · coefficientsᵀ, without a copy of x.
+
+    An estimator's `judge` first completes the rows: it replaces each cell that is missing or
+    outlying by its expectation.
+    """
+    if judge is not None:
+        x = judge(x).completed
     scores = np.empty((len(x), len(coefficients)))
     for rows in blocks(*x.shape):
         scores[rows] = (x[rows] - center) @ coefficients.T

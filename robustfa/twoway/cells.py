@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_number, generator
+from robustfa.cov.estimate import ChiSquare, Judged
 from robustfa.errors import (
     ConvergenceWarning,
     Remedy,
@@ -18,7 +19,7 @@ from robustfa.errors import (
 )
 from robustfa.frames.table import Table, cell_list, check_size
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.scales.univariate import MAD_CONSISTENCY
+from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
 from robustfa.twoway.alternating import METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999
@@ -93,6 +94,21 @@ class CellFit:
     method: str
     r2: float
     most_noise: float = np.inf
+
+    @property
+    def columns(self) -> pd.Index:
+        return self.table.columns
+
+    @property
+    def is_robust(self) -> bool:
+        return self.method != "ls"
+
+    @property
+    def rows(self) -> Judged:
+        """A row's squared distance is that of its scores plus that of its residuals."""
+        z = np.clip(np.nan_to_num(self.z_scores), -FARTHEST, FARTHEST)
+        distances = (z**2).sum(axis=1) + (self.run.terms.scores**2).sum(axis=1)
+        return Judged(self.table.values, distances, ChiSquare(len(self.columns)))
 
     @property
     def fitted(self) -> Array:

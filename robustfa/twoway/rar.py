@@ -1,7 +1,6 @@
 """Factor analysis by robust alternating regressions."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
-from robustfa.cov.estimate import ChiSquare, Judged
 from robustfa.errors import (
     HeywoodWarning,
     Remedy,
@@ -19,10 +17,12 @@ from robustfa.errors import (
     spelt_by,
     warn,
 )
-from robustfa.fa.base import Fa, Factors, FaRobust, assembled, factors_of
-from robustfa.fa.refit import updated
-from robustfa.fa.rotation import Rotation, rotate_loadings
+from robustfa.fa.base import Fa, FaRobust, solution_of
+from robustfa.fa.extraction import Extraction
+from robustfa.fa.refit import updated, with_origin
+from robustfa.fa.rotation import Rotation
 from robustfa.fa.scores import warn_if_raw
+from robustfa.fa.solution import Model, Solution, solve
 from robustfa.frames.kinds import Data
 from robustfa.frames.origin import Origin, changes_rows, spelling_of_call
 from robustfa.frames.table import FEWEST_FOR_ALTERNATING, Table, Takes, as_table, without
@@ -35,7 +35,6 @@ from robustfa.twoway.alternating import (
     alternate,
     first_scores,
     orthogonalize,
-    transformed,
 )
 from robustfa.twoway.cells import (
     INTERPOLATED,
@@ -46,60 +45,6 @@ from robustfa.twoway.cells import (
     require_cells,
     schedule,
 )
-
-
-@attrs.frozen(eq=False, slots=False)
-class Alternated(Factors):
-    """A `FaRar` as arrays. `given` has the arguments of the call that steer the iteration."""
-
-    cells: CellFit
-    given: Mapping[str, object]
-
-    listed: ClassVar[tuple[str, ...]] = (
-        *Factors.listed,
-        *("scale", "fitted", "residuals", "flagged", "row_weights", "column_weights", "r2"),
-    )
-
-    @classmethod
-    def of(
-        cls, cells: CellFit, uniquenesses: Array, rotation: Rotation, given: Mapping[str, object]
-    ) -> Self:
-        rotated = rotate_loadings(cells.run.terms.loadings, rotation, "pca")
-        terms = transformed(cells.run.terms, rotated.transform)
-        common = (cells.run.terms.loadings**2).sum(axis=1)
-        return cls(
-            columns=cells.table.columns,
-            table=cells.table,
-            rotation=rotation,
-            rotated=rotated,
-            loadings=terms.loadings,
-            uniquenesses=uniquenesses,
-            variances=np.maximum(common + uniquenesses, INTERPOLATED**2),
-            scores=terms.scores,
-            is_robust=cells.method != "ls",
-            cells=cells,
-            given=given,
-        )
-
-    def under(self, rotation: Rotation) -> Self:
-        return self.of(self.cells, self.uniquenesses, rotation, self.given)
-
-    @property
-    def rows(self) -> Judged:
-        """A row's squared distance is that of its scores plus that of its residuals."""
-        z = np.clip(np.nan_to_num(self.cells.z_scores), -FARTHEST, FARTHEST)
-        distances = (z**2).sum(axis=1) + (self.cells.run.terms.scores**2).sum(axis=1)
-        return Judged(self.cells.table.values, distances, ChiSquare(len(self.columns)))
-
-    def score(self, rows: Table, raw: bool) -> Array:
-        cells = self.cells
-        require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, len(self.loadings.T), "row")
-        if not raw:
-            complete = rows.values[rows.complete]
-            warn_if_raw(complete, cells.origin, cells.unit, True, cells.table.values)
-        z = _standardized(rows.values, cells.origin, cells.unit) if raw else rows.values
-        regress = Regressions(cells.method, intercept=False)
-        return regress(z, self.loadings, cells.run.terms.column_weights)[1]
 
 
 class FaRar(CellSlots, FaRobust):
@@ -141,7 +86,12 @@ class FaRar(CellSlots, FaRobust):
     True
     """
 
-    _factors: Alternated
+    _solution: Solution[CellFit]
+
+    _listed = (
+        *Fa._listed,  # noqa: SLF001
+        *("scale", "fitted", "residuals", "flagged", "row_weights", "column_weights", "r2"),
+    )
 
     cor: ClassVar[bool] = True
     covariance = correlation = usedMatrix = reducedCorrelation = scoringCoef = None
@@ -175,14 +125,29 @@ class FaRar(CellSlots, FaRobust):
         # A column's noise is no more than its whole spread.
         cells = CellFit(table, run, center, scale, method, run.terms.r2(z, z, method), most_noise=1)
         call = call_text(self, first_argument(x, data), **shown)
-        kept = given | {"origin": Origin.of(x, data)}
-        Fa.__init__(self, call, Alternated.of(cells, spread**2, settings, kept))
+        loadings, improper = run.terms.loadings, spread < INTERPOLATED
+        extraction = Extraction(loadings, spread**2, improper, scores=run.terms.scores)
+        variances = np.maximum((loadings**2).sum(axis=1) + spread**2, INTERPOLATED**2)
+        model = Model(factors, self.cor, method, scoresMethod=method, rotation=settings)
+        solution = solve(cells, model, extraction, variances, Origin.of(x, data), given)
+        Fa.__init__(self, call, solution)
         report(run, "FaRar")
-        _report_interpolated(table.columns[spread < INTERPOLATED])
+        _report_interpolated(table.columns[improper])
+
+    def _score(self, rows: Table, raw: bool) -> Array:
+        """Each new row is regressed on the loadings, as the fit's own rows were."""
+        cells = self._cells
+        require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, self.factors, "row")
+        if not raw:
+            complete = rows.values[rows.complete]
+            warn_if_raw(complete, cells.origin, cells.unit, True, cells.table.values)
+        z = _standardized(rows.values, cells.origin, cells.unit) if raw else rows.values
+        regress = Regressions(cells.method, intercept=False)
+        return regress(z, self._solution.loadings, cells.run.terms.column_weights)[1]
 
     @property
     def _cells(self) -> CellFit:
-        return self._factors.cells
+        return self._solution.source
 
     @property
     def scoresMethod(self) -> str:
@@ -223,20 +188,17 @@ class FaRar(CellSlots, FaRobust):
 
 @generics.update.register
 def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
-    parts = factors_of(obj)
-    assert isinstance(parts, Alternated)
-    rotation = obj.rotation if parts.rotation.target is None else "none"
-    arguments: dict[str, Any] = {"factors": obj.factors, "rotation": rotation, **parts.given}
-    origin, moved = arguments.pop("origin"), changes_rows(x, changes)
-    arguments |= changes | (
-        origin.changed(parts.table, x, changes) if moved else {"x": parts.table}
+    old = solution_of(obj)
+    rows = (
+        old.origin.changed(old.table, x, changes) if changes_rows(x, changes) else {"x": old.table}
     )
-    fit = FaRar(**arguments)
-    if not moved:
-        new = factors_of(fit)
-        assert isinstance(new, Alternated)
-        fit = assembled(FaRar, fit.call, attrs.evolve(new, given={**new.given, "origin": origin}))
-    plain = "rotation" in changes or factors_of(fit).rotation == parts.rotation
+    arguments: dict[str, Any] = {
+        "factors": obj.factors,
+        "rotation": old.model.arguments()["rotation"],
+        **old.given,
+    }
+    fit = with_origin(obj, FaRar(**arguments | changes | rows), x, changes)
+    plain = "rotation" in changes or solution_of(fit).model.rotation == old.model.rotation
     return fit if plain else updated(obj, fit, x, changes)
 
 

@@ -14,7 +14,7 @@ import robustfa as rf
 from robustfa.diagnostics.bootstrap import null_objective
 from robustfa.diagnostics.null_samples import null_sampler
 from robustfa.diagnostics.resampling import Recipe
-from robustfa.fa.fits import solved
+from robustfa.fa.base import solution_of
 from tests.support import factor_data, tolerating
 
 LOADINGS = np.array([[0.8, 0], [0, 0.7]] * 3)
@@ -32,7 +32,10 @@ UNTIDY = {
 
 
 def null_samples(fit, count=1):
-    sampler, rng = pickle.loads(pickle.dumps(null_sampler(solved(fit)))), np.random.default_rng(9)
+    sampler, rng = (
+        pickle.loads(pickle.dumps(null_sampler(solution_of(fit)))),
+        np.random.default_rng(9),
+    )
     return np.array([sampler.sample(rng) for _ in range(count)])
 
 
@@ -109,9 +112,9 @@ def test_the_test_holds_its_level_under_heavy_tails():
         x = rf.simulate(np.tile(np.eye(3) * 0.7, (5, 1)), 100, seed=rng).to_numpy()
         with tolerating(rf.HeywoodWarning):
             fit = rf.FaClassic(x / np.sqrt(rng.chisquare(5, (100, 1))), 3)
-        parts = solved(fit)
+        parts = solution_of(fit)
         null = null_objective(Recipe.of(parts), null_sampler(parts), rng)
-        wins.append(parts.solution.extraction.objective > null)
+        wins.append(parts.extraction.objective > null)
         chi_square.append(fit.PVAL < 0.05)
     assert np.mean(wins) == pytest.approx(0.5, abs=0.12) and np.mean(chi_square) > 0.7
 

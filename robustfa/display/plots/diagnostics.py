@@ -14,7 +14,7 @@ from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
-from robustfa.fa.base import factors_of
+from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
 POOR_KMO = 0.5
@@ -145,7 +145,7 @@ def _intervals(
 def loading_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
     intervals = obj.loadings
     tables = {name: intervals.xs(name, level=1) for name in obj.fit.loadings.columns}
-    return _intervals(tables, "Loading", obj.level, ax, np.sqrt(factors_of(obj.fit).variances))
+    return _intervals(tables, "Loading", obj.level, ax, np.sqrt(solution_of(obj.fit).variances))
 
 
 def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:

@@ -16,10 +16,10 @@ from robustfa.display.plots.dispatch import Plot, register
 from robustfa.display.plots.lettering import label_points
 from robustfa.display.text.fits import arranged
 from robustfa.errors import RobustFaError
-from robustfa.fa.base import Fa, factor_names, factors_of
+from robustfa.fa.base import Fa, factor_names, solution_of
 from robustfa.fa.combinations import Combination, Combinations
+from robustfa.fa.covariance import Source
 from robustfa.fa.fits import MatrixFa
-from robustfa.fa.solved import Solved
 from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 
@@ -47,17 +47,22 @@ class Scores:
 
 def scores_of(fit: Fa) -> Scores:
     """The fit's scores. A fit without any is drawn with regression scores."""
-    parts = factors_of(fit)
+    parts = solution_of(fit)
     if parts.table is None:
         raise RobustFaError("A fit from a matrix alone has no rows to plot; pass x as well.")
     labels, values, cov = parts.table.index[parts.table.used], parts.scores, np.eye(fit.factors)
-    if isinstance(parts, Solved):
+    if isinstance(parts.source, Source):
         method = "regression" if values is None else parts.model.scoresMethod
-        values, scoring = parts.own_scores(method), parts.coefficients(method)
+        scoring = parts.coefficients(method)
+        values = parts.source.scores(scoring)
         cov = scoring @ parts.source.row_cov @ scoring.T
     assert values is not None
-    hiding = isinstance(parts, Solved) and parts.is_robust and parts.source.judge is not None
-    flagged = ~parts.rows.regular() if hiding else np.zeros(len(values), bool)
+    hiding = (
+        isinstance(parts.source, Source)
+        and parts.source.is_robust
+        and parts.source.judge is not None
+    )
+    flagged = ~parts.source.rows.regular() if hiding else np.zeros(len(values), bool)
     return Scores(values, labels, cov, flagged)
 
 

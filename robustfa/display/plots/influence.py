@@ -16,7 +16,7 @@ from robustfa.display.plots.cov import draw_cutoffs, row_cutoffs
 from robustfa.display.plots.dispatch import register
 from robustfa.display.plots.lettering import label_points
 from robustfa.errors import RobustFaError
-from robustfa.fa.base import factors_of
+from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
 NORM = "Norm of the influence on the uniquenesses"
@@ -46,7 +46,7 @@ def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) ->
     """Rows at the lower right are outlying but harmless, like good leverage points."""
     name = "Mahalanobis distance" if generics.isClassic(obj.fit) else "Robust distance"
     ax = canvas.axes(ax, name, NORM, "Influence against distance")
-    distances, limits = np.array(obj.fit.distances), row_cutoffs(factors_of(obj.fit).rows)
+    distances, limits = np.array(obj.fit.distances), row_cutoffs(solution_of(obj.fit).source.rows)
     draw_cutoffs(ax, limits, np.array([obj.cutoff]))
     relative = distances.copy()
     relative[~np.isnan(distances)] /= limits

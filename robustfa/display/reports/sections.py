@@ -23,7 +23,8 @@ from robustfa.display.reports.findings import View, findings
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
 from robustfa.display.text.fits import arranged, factor_correlations, labels_block
 from robustfa.errors import RobustFaError, collected, listing
-from robustfa.fa.fits import MatrixFa, solved
+from robustfa.fa.base import solution_of
+from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import worst_first
 from robustfa.twoway.rar import FaRar
 
@@ -276,7 +277,7 @@ def _causes(view: View, row: int) -> str:
 
 def _influence(fit: AnyFit) -> tuple[list[Part], list[str]]:
     """The section on influence and its line of code, for an estimator that takes whole rows."""
-    if isinstance(fit, FaRar) or solved(fit).source.judge or solved(fit).table is None:
+    if isinstance(fit, FaRar) or solution_of(fit).source.judge or solution_of(fit).table is None:
         return [], []
     replicates = min(50, -(-CUTOFF_ROWS // (fit.n_obs or 1)))
     mle = fit.method == "mle"

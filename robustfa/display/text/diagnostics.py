@@ -23,7 +23,7 @@ from robustfa.display.text.fits import (
     usage,
 )
 from robustfa.errors import listing
-from robustfa.fa.base import factors_of
+from robustfa.fa.base import solution_of
 
 
 @blocks.register
@@ -108,7 +108,7 @@ def _bootstrap(obj: Bootstrap) -> list[Block]:
 
 @blocks.register
 def _comparison(obj: Comparison) -> list[Block]:
-    table = factors_of(obj.robust).table
+    table = solution_of(obj.robust).table
     # An estimator that takes gaps may flag a row, and still use some of its cells.
     partly = table is not None and table.takes.gaps and estimate_of(obj.robust) is not None
     rows = "the robust fit flags" if partly else "only the classical fit uses"

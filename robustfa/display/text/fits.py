@@ -24,7 +24,7 @@ from robustfa.display.text.blocks import (
     to_text,
 )
 from robustfa.errors import RobustFaError, listing
-from robustfa.fa.base import Fa, SummaryFa, factors_of
+from robustfa.fa.base import Fa, SummaryFa, solution_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
 from robustfa.frames.r_helpers import NamedList
@@ -145,7 +145,7 @@ def _fa_summary(obj: SummaryFa) -> list[Block]:
         parts += [_cell_fit(fit), _worst_cells(fit)]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
         parts.append(Text(_goodness(fit), "Fit"))
-    if factors_of(fit).rotated.stalled:
+    if solution_of(fit).rotated.stalled:
         parts.append(Text(STALLED, "Note"))
     return parts
 

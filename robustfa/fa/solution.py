@@ -1,13 +1,19 @@
-"""From a covariance matrix to a rotated solution. Classical and robust fits share this path."""
+"""From a model to its solution: extract the factors, rotate them, and score the rows.
+
+Classical and robust fits share this path, and differ only in the covariance matrix that they bring.
+"""
 
 import copy
-from typing import Literal
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Generic, Literal, Protocol, Self, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa.arguments import check_choice, check_count, check_flag
+from robustfa.cov.estimate import Judged
 from robustfa.errors import (
     ArgumentError,
     ConvergenceWarning,
@@ -21,12 +27,20 @@ from robustfa.errors import (
     more_steps,
     warn,
 )
-from robustfa.fa.extraction import Extraction, FaControlPfa, principal_components, principal_factors
+from robustfa.fa.covariance import Source
+from robustfa.fa.extraction import (
+    Extraction,
+    FaControlPfa,
+    minimum_residual,
+    principal_components,
+    principal_factors,
+)
 from robustfa.fa.likelihood import FaControlMle, maximum_likelihood, most_factors
-from robustfa.fa.minres import minimum_residual
 from robustfa.fa.rotation import Rotated, Rotation, rotate_loadings
 from robustfa.frames.kinds import Matrix
 from robustfa.frames.matrices import as_vector
+from robustfa.frames.origin import Origin
+from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
 
@@ -44,31 +58,21 @@ SCORES_METHODS = ("none", "regression", "Bartlett", "Anderson-Rubin", "Anderson"
 """The last is psych's name for the one before."""
 
 
-def _factors(value: object) -> int:
-    return check_count("factors", value)
-
-
-def _copied(start: Matrix | None) -> Matrix | None:
-    return copy.deepcopy(start)
-
-
-def _cor(value: object) -> bool:
-    return check_flag("cor", value)
-
-
 @attrs.frozen
 class Model:
-    """What to fit, checked."""
+    """What to fit. The fields are the arguments of `FaClassic`."""
 
-    factors: int = attrs.field(converter=_factors)
-    cor: bool = attrs.field(converter=_cor)
+    factors: int
+    cor: bool
     method: str
     scoresMethod: str
     rotation: Rotation
-    control: FaControl
-    start: Matrix | None = attrs.field(default=None, converter=_copied, eq=False)
+    control: FaControl = None
+    start: Matrix | None = attrs.field(default=None, eq=False)
 
-    def __attrs_post_init__(self) -> None:
+    def checked(self) -> Self:
+        """The model, if it is one that a covariance matrix can be given."""
+        factors, cor = check_count("factors", self.factors), check_flag("cor", self.cor)
         check_choice("method", self.method, CONTROL_CLASSES)
         check_choice("scoresMethod", self.scoresMethod, SCORES_METHODS)
         expected = CONTROL_CLASSES[self.method]
@@ -80,15 +84,7 @@ class Model:
             )
         if self.start is not None and self.method != "mle":
             raise ArgumentError("start= is for maximum likelihood.", Remedy(method="mle"))
-
-    @property
-    def standardized(self) -> bool:
-        """Whether the loadings are on the correlation scale."""
-        return self.cor or self.method == "mle"
-
-    @property
-    def needs_inverse(self) -> bool:
-        return self.method != "pca" or self.scoresMethod != "none"
+        return attrs.evolve(self, factors=factors, cor=cor, start=copy.deepcopy(self.start))
 
     def arguments(self) -> dict[str, object]:
         """The model as the arguments of a call. A rotation's options and target are for `rotate`."""
@@ -96,38 +92,129 @@ class Model:
         return attrs.asdict(self, recurse=False) | {"rotation": name}
 
     def matrix(self, cov: Array) -> Array:
-        """The matrix that the loadings reproduce."""
-        return correlation(cov) if self.standardized else cov
+        """The matrix that the loadings reproduce. Maximum likelihood always takes correlations."""
+        return correlation(cov) if self.cor or self.method == "mle" else cov
 
     def check_size(self, p: int) -> None:
         most = {"pca": p, "pfa": p - 1}.get(self.method, most_factors(p))
-        if self.factors > most:
-            raise RobustFaError(
-                Setting(factors=self.factors),
-                " is too many for ",
-                Setting(method=self.method),
-                f" with {p} variables, which allow {f'at most {most}' if most else 'none'}.",
-                # How many principal factors there are is known only from the matrix.
-                *[Remedy(factors=most)] * (most > 0 and self.method != "pfa"),
-                *[Remedy(method="pca")] * (self.factors <= p),
-            )
+        if self.factors <= most:
+            return
+        remedies = []
+        # How many principal factors there are is known only from the matrix.
+        if most > 0 and self.method != "pfa":
+            remedies.append(Remedy(factors=most))
+        if self.factors <= p:
+            remedies.append(Remedy(method="pca"))
+        raise RobustFaError(
+            Setting(factors=self.factors),
+            " is too many for ",
+            Setting(method=self.method),
+            f" with {p} variables, which allow {f'at most {most}' if most else 'none'}.",
+            *remedies,
+        )
 
 
-@attrs.frozen(eq=False)
-class Solution:
-    extraction: Extraction
-    rotated: Rotated
+class AnySource(Protocol):
+    """What factors are extracted from: a covariance's `Source`, or the cells of a `FaRar`."""
 
     @property
+    def columns(self) -> pd.Index: ...
+
+    @property
+    def table(self) -> Table | None: ...
+
+    @property
+    def is_robust(self) -> bool: ...
+
+    @property
+    def rows(self) -> Judged: ...
+
+
+S = TypeVar("S", bound=AnySource, covariant=True)
+T = TypeVar("T", bound=AnySource)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Solution(Generic[S]):
+    """The arrays behind any `Fa`.
+
+    Attributes
+    ----------
+    variances : array (p,)
+        The variables' variances, on the scale of the loadings.
+    origin, given
+        What `update` needs of the call and neither the source nor the model keeps: how the table
+        came from the user's data, and the other arguments by name.
+    scores : array (n, k) or None
+        Those of the rows that the table has in use.
+    """
+
+    source: S
+    model: Model
+    extraction: Extraction
+    variances: Array
+    origin: Origin
+    given: Mapping[str, object]
+    rotated: Rotated
+    scores: Array | None = None
+
+    @property
+    def columns(self) -> pd.Index:
+        return self.source.columns
+
+    @property
+    def table(self) -> Table | None:
+        return self.source.table
+
+    @cached_property
     def loadings(self) -> Array:
         return self.extraction.loadings @ self.rotated.transform
 
     @property
-    def converged(self) -> bool:
-        return self.extraction.converged and self.rotated.converged
+    def explained(self) -> Array:
+        """The variance (p, k) of each variable that is credited to each factor."""
+        return self.loadings * (self.loadings @ self.rotated.phi)
+
+    def under(self, rotation: Rotation) -> "Solution[S]":
+        """The same fit under another rotation."""
+        model = attrs.evolve(self.model, rotation=rotation)
+        return solve(self.source, model, self.extraction, self.variances, self.origin, self.given)
+
+    @property
+    def matrix(self) -> Array:
+        """The matrix (p, p) that the loadings reproduce, for a fit of a covariance matrix."""
+        assert isinstance(self.source, Source)
+        return self.model.matrix(self.source.cov)
+
+    def coefficients(self, method: str) -> Array:
+        """Its scoring coefficients (k, p), for centred rows in the data's units."""
+        assert isinstance(self.source, Source)
+        return self.source.coefficients(
+            self.loadings, self.rotated.phi, self.extraction.uniquenesses, self.matrix, method
+        )
+
+
+def solve(
+    source: T,
+    model: Model,
+    extraction: Extraction,
+    variances: Array,
+    origin: Origin,
+    given: Mapping[str, object],
+) -> Solution[T]:
+    """Rotate the extracted factors, and score the rows if the model asks for that."""
+    rotated = rotate_loadings(extraction.loadings, model.rotation, model.method)
+    solution = Solution(source, model, extraction, variances, origin, given, rotated)
+    scores = None
+    if extraction.scores is not None:
+        scores = np.linalg.solve(rotated.transform, extraction.scores.T).T
+    elif isinstance(source, Source) and source.table is not None and model.scoresMethod != "none":
+        scores = source.scores(solution.coefficients(model.scoresMethod))
+    return attrs.evolve(solution, scores=scores)
 
 
 def extract(cov: Array, model: Model, columns: pd.Index) -> Extraction:
+    """The unrotated factors of a covariance matrix, by the model's method."""
     matrix = model.matrix(cov)
     if model.method == "pca":
         return principal_components(matrix, model.factors)
@@ -151,14 +238,9 @@ def _starts(start: Matrix, columns: pd.Index) -> Array:
     return starts
 
 
-def solve(extraction: Extraction, model: Model) -> Solution:
-    rotated = rotate_loadings(extraction.loadings, model.rotation, model.method)
-    return Solution(extraction, rotated)
-
-
-def report(solution: Solution, model: Model, columns: pd.Index) -> None:
+def report(solution: Solution[Source]) -> None:
     """Warn of whatever makes a solution doubtful."""
-    extraction = solution.extraction
+    extraction, model, columns = solution.extraction, solution.model, solution.columns
     improper = extraction.improper
     if improper.any():
         values = zip(columns[improper], extraction.uniquenesses[improper])
@@ -175,12 +257,8 @@ def report(solution: Solution, model: Model, columns: pd.Index) -> None:
         warn(ConvergenceWarning(*_unfinished(extraction, model, columns)))
     empty = int((~extraction.loadings.any(axis=0)).sum())
     if empty:
-        warn(
-            RobustFaWarning(
-                f"{empty} of the {model.factors} factors explain nothing.",
-                *[Remedy(factors=model.factors - empty)] * (empty < model.factors),
-            )
-        )
+        fewer = [Remedy(factors=model.factors - empty)] if empty < model.factors else []
+        warn(RobustFaWarning(f"{empty} of the {model.factors} factors explain nothing.", *fewer))
 
 
 def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> list[Part]:
@@ -201,5 +279,6 @@ def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> list
     if not extraction.improper.any():  # Else a communality may grow without end.
         control = model.control if isinstance(model.control, FaControlPfa) else FaControlPfa()
         parts.append(Remedy(control=attrs.evolve(control, maxiter=more_steps(control.maxiter))))
-    identified = model.factors <= most_factors(len(columns))
-    return parts + [Remedy("which runs to the end", method="minres")] * identified
+    if model.factors <= most_factors(len(columns)):
+        parts.append(Remedy("which runs to the end", method="minres"))
+    return parts
