@@ -27,10 +27,22 @@ class Adequacy(generics.Printable):
     Parameters
     ----------
     x : DataFrame, array (n, p), formula or Cov
+        The data, or an estimate of their covariance, which is not fitted again.
     cov_control : CovControl, str or None
         As in `FaCov`: MCD by default, and None for the classical estimate.
     data, covmat, n_obs
         As in `FaClassic`.
+
+    See Also
+    --------
+    FactorCount, ParallelAnalysis
+
+    References
+    ----------
+    Bartlett, M. S. (1951). The effect of standardization on a χ² approximation in factor analysis.
+        Biometrika 38, 337-344.
+    Kaiser, H. F. and Rice, J. (1974). Little Jiffy, Mark IV. Educational and Psychological
+        Measurement 34, 111-117.
 
     Examples
     --------
@@ -100,11 +112,10 @@ class Adequacy(generics.Printable):
 
     @property
     def p_value(self) -> float | None:
-        """From χ². It is too small for a robust or polychoric estimate;
-        `ParallelAnalysis` is a calibrated check."""
-        return (
-            None if self.statistic is None else float(chisq.tail(max(self.statistic, 0), self.dof))
-        )
+        """The p-value of Bartlett's test, from χ². It is too small for a robust or polychoric
+        estimate; `ParallelAnalysis` is a calibrated check."""
+        statistic = self.statistic
+        return None if statistic is None else float(chisq.tail(max(statistic, 0), self.dof))
 
 
 def _pair_share(x: Array) -> float:

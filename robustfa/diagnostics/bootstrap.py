@@ -47,8 +47,11 @@ class Bootstrap(generics.Printable):
     Parameters
     ----------
     fit : FaClassic or FaCov
+        A fit that has its rows.
     replicates : int
+        The number of resamples, and of samples for the test.
     level : float
+        The coverage of the intervals.
     smoothing : float, optional
         Normal noise of this many standard deviations, in the shape of the fit's covariance, is
         added to each resampled row, and the sum is shrunk to keep that covariance. A robust
@@ -56,16 +59,25 @@ class Bootstrap(generics.Printable):
         default is 2.5·√(p/n), at most 1; and 0, the plain bootstrap, for classical, EM, MRCD and
         polychoric fits. Ratings take no noise.
     seed : int or Generator
+        The source of the samples.
     executor : concurrent.futures.Executor, optional
         Where to run the replicates. The result does not depend on it.
 
     Attributes
     ----------
-    fit : Fa
-    replicates, level, smoothing
+    fit, replicates, level, smoothing
         As they were used.
     p_value : float or None
         The share of model samples, counting the data as one, with a statistic at least the fit's.
+
+    See Also
+    --------
+    standard_errors, Comparison
+
+    References
+    ----------
+    Bollen, K. A. and Stine, R. A. (1992). Bootstrapping goodness-of-fit measures in structural
+        equation models. Sociological Methods and Research 21, 205-229.
 
     Examples
     --------
@@ -109,9 +121,8 @@ class Bootstrap(generics.Printable):
             null = replicate(statistic, count, rng, executor, "Model test")
             beyond = sum(each >= parts.extraction.objective for each in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
-        self.__attrs_init__(
-            fit, count, level, smoothing, p_value, np.array(resampled.results), tuple(failures)
-        )
+        draws, errors = np.array(resampled.results), tuple(map(str, failures))
+        self.__attrs_init__(fit, count, level, smoothing, p_value, draws, errors)
 
     @property
     def failed(self) -> int:
@@ -120,10 +131,9 @@ class Bootstrap(generics.Printable):
 
     @property
     def failures(self) -> pd.Series:
-        """The count for each cause."""
-        return pd.Series(
-            [text.split(". ")[0] for text in self._failures], dtype=object
-        ).value_counts()
+        """The number of failed replicates, by cause."""
+        causes = [text.split(". ")[0] for text in self._failures]
+        return pd.Series(causes, dtype=object).value_counts()
 
     @property
     def draws(self) -> pd.DataFrame:

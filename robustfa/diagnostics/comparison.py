@@ -18,6 +18,16 @@ class Comparison(generics.Printable):
     Parameters
     ----------
     classical, robust : Fa
+        Two fits of the same rows and variables, with the same number of factors.
+
+    See Also
+    --------
+    Analysis, FaClassic, FaCov
+
+    References
+    ----------
+    Lorenzo-Seva, U. and ten Berge, J. M. F. (2006). Tucker's congruence coefficient as a meaningful
+        index of factor similarity. Methodology 2, 57-64.
 
     Examples
     --------
@@ -74,7 +84,8 @@ class Comparison(generics.Printable):
         """For each classical factor, the robust one that it was matched with, "-" marking a flip."""
         names, chosen = factor_names(self.robust.factors), np.abs(self._matching).argmax(axis=0)
         signs = self._matching.sum(axis=0)
-        return pd.Series(["-" * int(sign < 0) + names[j] for j, sign in zip(chosen, signs)], names)
+        labels = [f"-{names[j]}" if sign < 0 else names[j] for j, sign in zip(chosen, signs)]
+        return pd.Series(labels, names)
 
     @property
     def congruence(self) -> pd.Series:
@@ -116,9 +127,6 @@ def _regular(flag: pd.Series) -> Array:
     return flag.to_numpy(bool, na_value=True)
 
 
-generics.summary.register(
-    Comparison,
-    lambda obj: generics.Summary(
-        obj, obj.rows, "Rows that separate the fits, with their distances"
-    ),
-)
+@generics.summary.register
+def _summary(obj: Comparison) -> generics.Summary:
+    return generics.Summary(obj, obj.rows, "Rows that separate the fits, with their distances")

@@ -19,6 +19,7 @@ from robustfa.numerics.derivatives import LikelihoodInfluence
 from robustfa.numerics.linalg import largest_signs
 
 LISTED_ROWS = 10
+"""The rows that a summary lists, and that a plot labels."""
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)
@@ -33,7 +34,16 @@ class CookDistance(generics.Printable):
     Parameters
     ----------
     fit : FaClassic or FaCov
-        With ``method="mle"``.
+        A fit with ``method="mle"`` that has its rows.
+
+    See Also
+    --------
+    ForwardSearch, Eif
+
+    References
+    ----------
+    Yang, W., Tanaka, Y. and Nakaya, J. Forward search algorithm for robust influence analysis in
+        maximum likelihood factor analysis.
 
     Examples
     --------
@@ -94,7 +104,7 @@ class CookDistance(generics.Printable):
 
     @property
     def cook(self) -> pd.Series:
-        """D (n,)."""
+        """Each row's distance D (n,)."""
         return self._table.by_row(self._cook)
 
     @property

@@ -23,8 +23,10 @@ from robustfa.numerics.linalg import SINGULAR, correlation
 COMPONENTS, FACTORS = "parallel components", "parallel factors"
 KAISER = "eigenvalues above 1"
 
+# The values are judgements. benchmarks/counting.py measures how often each rule is right.
+
 MAP_REACH = 20
-"""MAP is computed up to so many components, or as far as there are eigenvalues above 1."""
+"""MAP is computed up to this many components, or as far as there are eigenvalues above 1."""
 
 MAP_COLUMNS = 20
 """With fewer columns MAP tends to find too few factors; with more, Kaiser's rule too many."""
@@ -33,12 +35,13 @@ FEWEST_COLUMNS = 3
 """With fewer, neither MAP nor BIC has a value for one factor."""
 
 BIC_REACH, BIC_RISES = 10, 2
-"""BIC is computed this near to the recommendation, until it has failed so often to improve."""
+"""BIC is computed within 10 factors of the recommendation, until it has twice failed to improve."""
 
 SLIGHTEST = 0.1
 """A common eigenvalue below this makes no factor. In a huge sample the least misfit beats noise."""
 
 TOLERATED_FAILURES = 0.25
+"""A larger share of noise samples that cannot be fitted draws a warning."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -92,7 +95,7 @@ class FactorCount(generics.Printable):
     Parameters
     ----------
     x : DataFrame, array (n, p), formula or Cov
-        A `Cov` is not fitted again.
+        The data, or an estimate of their covariance, which is not fitted again.
     cov_control : CovControl, str or None
         As in `FaCov`: MCD by default, and None for the classical estimate.
     data, covmat, n_obs
@@ -102,8 +105,22 @@ class FactorCount(generics.Printable):
     level : float
         The quantile of the noise eigenvalues to beat.
     seed : int or Generator
+        The source of the noise.
     executor : concurrent.futures.Executor, optional
         Where to fit the noise. The result does not depend on it.
+
+    See Also
+    --------
+    ParallelAnalysis, Adequacy
+
+    References
+    ----------
+    Braeken, J. and van Assen, M. A. L. M. (2017). An empirical Kaiser criterion. Psychological
+        Methods 22, 450-466.
+    Horn, J. (1965). A rationale and test for the number of factors in factor analysis.
+        Psychometrika 30, 179-185.
+    Velicer, W. (1976). Determining the number of components from the matrix of partial
+        correlations. Psychometrika 41, 321-327.
 
     Examples
     --------

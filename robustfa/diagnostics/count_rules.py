@@ -15,10 +15,12 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 
 MOST_SWEEPS, SWEEP_TOLERANCE = 200, 1e-7
+"""The limits of the one-factor fit, which is then far more precise than the noise's thresholds."""
+
 ROUNDING = 1e-10
 
 NOTHING = 100 * SWEEP_TOLERANCE
-"""An eigenvalue up to this is no factor, whatever the noise gives."""
+"""An eigenvalue up to this is within that fit's error, and no factor whatever the noise gives."""
 
 
 def leading(exceeds: Array) -> int:

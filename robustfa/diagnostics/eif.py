@@ -18,8 +18,8 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 
-SIMULATED_ROWS = 20_000
-MOST_REPLICATES = 200
+SIMULATED_ROWS, MOST_REPLICATES = 20_000, 200
+"""The size of the cutoff's simulation. It is a judgement that puts 1000 rows beyond a 95% cutoff."""
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -35,6 +35,7 @@ class Eif(generics.Printable):
     fit : FaClassic or FaCov
         With method "pfa", "minres" or "pca".
     functional : {"classical", "mcd", "reweighted"}
+        Whose influence function is evaluated; see `InfluenceFunction`.
     alpha, exact
         See `InfluenceFunction`.
     level : float
@@ -43,13 +44,25 @@ class Eif(generics.Printable):
     replicates : int, optional
         The number of those samples; by default enough for 20,000 rows, and at most 200.
     seed : int or Generator
+        The source of those samples.
     executor : concurrent.futures.Executor, optional
+        Where to fit them. The result does not depend on it.
 
     Attributes
     ----------
     cutoff : float
+        The norm above which a row is `influential`.
     failed : int
         Simulated samples that could not be fitted.
+
+    See Also
+    --------
+    InfluenceFunction, CookDistance
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
 
     Examples
     --------
@@ -108,7 +121,7 @@ class Eif(generics.Printable):
 
     @property
     def norm(self) -> pd.Series:
-        """Its length (n,)."""
+        """The length (n,) of each row of `values`."""
         return self._table.by_row(self._norms)
 
     @property

@@ -26,10 +26,11 @@ from robustfa.numerics.rotations import procrustes
 from robustfa.numerics.subsets.search import smallest
 
 MOST_CELLS = 5 * 10**7
-"""Of subset sizes × rows: 400 MB of Cook's distances."""
+"""The limit on subset sizes × rows, which is 400 MB of Cook's distances."""
 
 SHRINKAGE = 0.01
-"""The share of the robust variances that is added to a singular subset's covariance."""
+"""The share of the robust variances that is added to a singular subset's covariance. The value is
+a judgement: enough for an inverse, and little beside a subset's sampling error."""
 
 LISTED_ROWS = 15
 LOWER = FaControlMle().lower
@@ -57,12 +58,25 @@ class ForwardSearch(generics.Printable):
     Parameters
     ----------
     x : DataFrame, array (n, p) or formula
+        The data. Rows with gaps are left out.
     factors : int
+        The number of factors.
     data : DataFrame, optional
+        Where a formula finds its variables.
     step : int
         Rows to add at a time; raise it for large n.
     seed : int or Generator
-        For the MVE.
+        The source of the MVE's random starts.
+
+    See Also
+    --------
+    CookDistance, CovMve
+
+    References
+    ----------
+    Atkinson, A. C. and Riani, M. (2000). Robust Diagnostic Regression Analysis. Springer.
+    Yang, W., Tanaka, Y. and Nakaya, J. Forward search algorithm for robust influence analysis in
+        maximum likelihood factor analysis.
 
     Examples
     --------
@@ -143,7 +157,7 @@ class ForwardSearch(generics.Printable):
 
     @property
     def status(self) -> pd.DataFrame:
-        """ "heywood", "singular" and "converged" at each size.
+        """Whether the fit at each size is "heywood", "singular" and "converged".
 
         Neither of the first two ends the search: a singular covariance gets 1% of the robust variances
         added, and a parameter that the subset cannot determine is left out of Cook's distance.

@@ -31,12 +31,22 @@ from robustfa.numerics.loops import blocks
 Functional = Literal["classical", "mcd", "reweighted"]
 FUNCTIONALS = ("classical", "mcd", "reweighted")
 PAPER_ALPHA = 0.75
+"""The MCD's coverage in Pison, Rousseeuw, Filzmoser and Croux (2003)."""
+
 ILL_CONDITIONED = 1e10
+"""Beyond this condition number the equations for IF(Ψ) are taken to have no unique solution."""
+
+EXCESS, OFFSET = {"fast": 36, "deterministic": 14, "cerioli": 6}, 20
+"""The MCD's standard errors are multiplied by 1 + `EXCESS`·√(2 − 2·alpha)/(n + `OFFSET`). The values
+were fitted by simulation; benchmarks/coverage.py measures the coverage that they give."""
+
+FEWEST_ROWS, FEWEST_ROWS_PER_COLUMN = 60, 5
+"""Below either, intervals of ±1.96 standard errors may cover less than 92% of the time."""
 
 
 @attrs.frozen
 class Variant:
-    """Which influence function; see `InfluenceFunction`."""
+    """The settings that choose an influence function; see `InfluenceFunction`."""
 
     functional: str
     alpha: float
@@ -61,8 +71,8 @@ class Linearization:
         )
         values, k = self.factors.values, model.factors
         separate = values[k - 1] > 0 and (k == p or values[k - 1] > values[k] * (1 + 1e-10))
-        counted = reduction is None or k <= most_factors(p)
-        if not (separate and counted) or np.linalg.cond(self.factors.system) > ILL_CONDITIONED:
+        identified = reduction is None or k <= most_factors(p)
+        if not (separate and identified) or np.linalg.cond(self.factors.system) > ILL_CONDITIONED:
             raise RobustFaError(
                 f"The solution with factors={k} is not unique on these {p} variables, so it has no "
                 f"influence function. Use fewer factors{'' if model.cor else ', or cor=True'}."
@@ -143,6 +153,15 @@ class InfluenceFunction(generics.Printable):
         The paper's formula assumes that the model holds, and a sample never quite agrees. True
         gives the derivative at the sample's own matrix; it suits a converged fit.
 
+    See Also
+    --------
+    Eif, standard_errors, CookDistance
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
+
     Examples
     --------
     >>> from robustfa import FaClassic, FaControlPfa, InfluenceFunction
@@ -194,24 +213,25 @@ class InfluenceFunction(generics.Printable):
 
     @property
     def eigenvalues(self) -> pd.DataFrame:
-        """On the leading eigenvalues (m, k) of the reduced matrix S − Ψ."""
+        """The influence (m, k) on the leading eigenvalues of the reduced matrix S − Ψ."""
         return self._labelled(self._linear.factors.eigenvalues, self._names)
 
     @property
     def eigenvectors(self) -> pd.DataFrame:
-        """On their eigenvectors (m, p·k), each with its largest entry positive, by (variable, factor)."""
+        """The influence (m, p·k) on the leading eigenvectors, by (variable, factor). Each vector has
+        its largest entry positive."""
         return self._labelled(self._linear.factors.eigenvectors, self._points.columns, self._names)
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """On `fit.loadings` (m, p·k), the rotation's own response included."""
+        """The influence (m, p·k) on `fit.loadings`, the rotation's own response included."""
         return self._labelled(
             loading_changes(solution_of(self.fit), self._linear), self._points.columns, self._names
         )
 
     @property
     def common(self) -> pd.DataFrame:
-        """On LLᵀ (m, p·p), which no rotation changes, by (variable, variable)."""
+        """The influence (m, p·p) on LLᵀ, which no rotation changes, by (variable, variable)."""
         factors = self._linear.factors
 
         def symmetric(change: Change) -> Array:
@@ -227,18 +247,6 @@ def _summary(obj: InfluenceFunction) -> generics.Summary:
     return generics.Summary(obj, table, "Influence on the uniquenesses")
 
 
-# Standard errors of the loadings, from the influence function.
-
-
-EXCESS = {"fast": 36, "deterministic": 14, "cerioli": 6}
-"""The c in the factor 1 + c·√(2 − 2·alpha)/(n + `OFFSET`); see benchmarks/coverage.py."""
-
-OFFSET = 20
-
-FEWEST_ROWS, FEWEST_ROWS_PER_COLUMN = 60, 5
-"""Below either, intervals of ±1.96 standard errors may cover less than 92% of the time."""
-
-
 def standard_errors(fit: MatrixFa) -> pd.DataFrame:
     """Asymptotic standard errors (p, k) of the loadings (Pison et al., 2003, section 6).
 
@@ -247,6 +255,24 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
     only those, and a simulated factor, which tends to 1, allows for its lower efficiency in small
     samples. Where the rows are too few even so, there is a warning. For other estimators and for
     method="mle", use `Bootstrap`.
+
+    Parameters
+    ----------
+    fit : FaClassic or FaCov
+        A classical or MCD fit that has its rows, with method "pfa", "minres" or "pca".
+
+    Returns
+    -------
+    A DataFrame (p, k), labelled like the loadings.
+
+    See Also
+    --------
+    Bootstrap, InfluenceFunction
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
 
     Examples
     --------
@@ -273,7 +299,8 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
     errors = np.sqrt(total) / n
     if isinstance(control, CovControlMcd) and not control.raw_only:
         errors *= _inflation(control, n) / _regular_share(linear, table.x)
-    if isinstance(control, CovControlMcd) and n < (needed := _rows_needed(control, p)):
+    needed = max(FEWEST_ROWS, FEWEST_ROWS_PER_COLUMN * p)
+    if isinstance(control, CovControlMcd) and n < needed:
         warn(
             SmallSampleWarning(
                 f"With {n} rows and {p} columns the MCD's standard errors tend to be too small; they "
@@ -290,11 +317,7 @@ def _regular_share(linear: Linearization, x: Array) -> float:
 
 
 def _inflation(control: CovControlMcd, n: int) -> float:
-    """The rows that reweighting keeps in a small sample agree better than a random choice would."""
+    """The small-sample factor. The rows that reweighting keeps agree better than random ones would."""
     search = "deterministic" if control.nsamp == "deterministic" else "fast"
     excess = EXCESS["cerioli" if control.reweighting == "cerioli" else search]
     return 1 + excess * math.sqrt(2 - 2 * control.alpha) / (n + OFFSET)
-
-
-def _rows_needed(control: CovControlMcd, p: int) -> int:
-    return max(FEWEST_ROWS, FEWEST_ROWS_PER_COLUMN * p)

@@ -1,9 +1,12 @@
-"""Samples with no correlation, but otherwise like the data: what parallel analysis compares with."""
+"""What parallel analysis compares the data with: the eigenvalues of noise.
+
+`Noise` draws samples that have no correlation, but are otherwise like the data. `simulate_null` fits
+no more of them than the decision on the number of factors needs.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from functools import partial
 
 import attrs
 import numpy as np
@@ -12,16 +15,34 @@ import scipy
 from robustfa.cov.base import fitted
 from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.diagnostics.count_rules import spectra
-from robustfa.diagnostics.resampling import covariance_of, repeatable, replicate
+from robustfa.diagnostics.resampling import attempt, covariance_of, repeatable
 from robustfa.fa.covariance import Source
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
+
+# The values are judgements. benchmarks/counting.py measures the counts and the fits that they lead to.
 
 ENOUGH_ROWS, ENOUGH_PER_COLUMN = 1000, 10
 """From this size on, an estimator's correlations of noise shrink as 1/√n."""
 
 RAREST_COUNT = 20
-"""A smaller sample must be expected to have the rarest pair of cells so many times."""
+"""A sample with fewer rows than the data must still expect the rarest pair of cells this often."""
+
+FEWEST, MOST, GROWTH = 4, 100, 1.5
+"""The number of samples starts at 4, and grows by half in each round, up to 100."""
+
+WIDE = 50
+"""Beyond this many columns a fit is slow and its eigenvalues are steady, so `MOST` falls as 1/p²."""
+
+BATCH_CELLS = 400_000
+"""Classical samples are cheap, and come in batches of this many correlations."""
+
+CONFIDENCE, CLOSE_ENOUGH = 0.975, 0.5
+"""A threshold's error is bounded with this confidence. Half a standard deviation of the noise does
+not count as error, because the data's own eigenvalue is less certain than that."""
+
+TAIL_SAMPLES = 2
+"""An empirical quantile needs this many samples beyond it."""
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +74,7 @@ class Noise:
         return takes_of(self.control).ordinal
 
     def capped(self) -> "Noise":
-        """The same noise from no more rows than it takes to scale the correlations to n."""
+        """The same noise from fewer rows, if n is large; its correlations are then scaled to n."""
         enough = max(ENOUGH_ROWS, ENOUGH_PER_COLUMN * self.p)
         if self.like is not None and self.n > enough:
             seen = ~np.isnan(self.like)
@@ -103,27 +124,6 @@ def classical_noise(n: int, p: int, count: int, rng: np.random.Generator) -> Arr
     return root @ root.transpose(0, 2, 1)
 
 
-# The eigenvalues that noise reaches, from no more samples than a decision needs.
-
-
-FEWEST, MOST = 4, 100
-GROWTH = 1.5
-
-WIDE = 50
-"""Beyond so many columns a fit is slow and its eigenvalues are steady, so `MOST` falls as 1/p²."""
-
-BATCH_CELLS = 400_000
-"""Classical samples are cheap, and come in batches of this many correlations."""
-
-CONFIDENCE = 0.975
-CLOSE_ENOUGH = 0.5
-"""An error in a threshold of up to so many standard deviations of the noise does not count: the
-data's own eigenvalue is less certain than that."""
-
-TAIL_SAMPLES = 2
-"""An empirical quantile needs so many samples beyond it."""
-
-
 @attrs.frozen(eq=False)
 class Null:
     """What noise gave: for each of r samples its `spectra` (r, 2, p) and the mean `squares` (r,) of
@@ -160,7 +160,7 @@ class Null:
         return round(1 + 1 / variance) if clearly else n
 
     def thresholds(self, level: float) -> Array:
-        """What (2, p) another noise sample stays below with this probability.
+        """The eigenvalues (2, p) that another noise sample stays below with probability `level`.
 
         From a few samples it is the normal prediction limit, which allows for how few they are.
         """
@@ -170,8 +170,8 @@ class Null:
         reach = scipy.special.stdtrit(r - 1, level) * math.sqrt(1 + 1 / r)
         return self.spectra.mean(axis=0) + reach * self.spectra.std(axis=0, ddof=1)
 
-    def doubts(self, level: float) -> Array:
-        """How far (2, p) the thresholds may be off, beyond what is close enough."""
+    def uncertainty(self, level: float) -> Array:
+        """A bound (2, p) on the thresholds' sampling error, less `CLOSE_ENOUGH`."""
         r, z = len(self), scipy.special.ndtri(level)
         error = math.sqrt(1 / r + z**2 / (2 * (r - 1)))  # of mean + z · sd, in units of sd
         reach = scipy.special.stdtrit(r - 1, CONFIDENCE) * error - CLOSE_ENOUGH
@@ -186,16 +186,16 @@ def simulate_null(
     rng: np.random.Generator,
     executor: Executor | None,
 ) -> Null:
-    """Fit so many samples, or else until `decide` gives one count for all plausible thresholds."""
+    """Fit `replicates` samples or, if None, until `decide` gives one count for all likely thresholds."""
     null = Null.of(np.empty((0, noise.p, noise.p)))
     for size in _rounds(noise, replicates):
         if noise.control is None:
             null += Null.of(classical_noise(noise.n, noise.p, size, rng))
         else:
-            null += _fitted(noise, size, rng, executor)
+            null += _fit_samples(noise, size, rng, executor)
         if replicates is None and len(null) >= FEWEST:
-            thresholds, doubts = null.thresholds(level), null.doubts(level)
-            if decide(thresholds - doubts) == decide(thresholds + doubts):
+            thresholds, uncertainty = null.thresholds(level), null.uncertainty(level)
+            if decide(thresholds - uncertainty) == decide(thresholds + uncertainty):
                 break
         if len(null.failures) >= 2 * FEWEST and not len(null):
             break
@@ -215,16 +215,10 @@ def _rounds(noise: Noise, replicates: int | None) -> Iterator[int]:
         done += size
 
 
-def _fitted(noise: Noise, count: int, rng: np.random.Generator, executor: Executor | None) -> Null:
-    outcomes = replicate(partial(_attempt, noise), count, rng, executor, "Noise").results
-    matrices = [each for each in outcomes if not isinstance(each, str)]
-    failures = tuple(each for each in outcomes if isinstance(each, str))
-    return Null.of(np.reshape(matrices, (-1, noise.p, noise.p)), failures)
-
-
-def _attempt(noise: Noise, rng: np.random.Generator) -> Array | str:
-    """A sample's correlations or its error. Failures are judged over all rounds, not in each."""
-    try:
-        return noise(rng)
-    except ValueError as error:  # ours, or numpy's LinAlgError in a user's estimator
-        return str(error)
+def _fit_samples(
+    noise: Noise, count: int, rng: np.random.Generator, executor: Executor | None
+) -> Null:
+    """One round of samples. The caller judges their failures, over all rounds."""
+    found = attempt(noise, count, rng, executor, "Noise")
+    matrices = np.reshape(found.results, (-1, noise.p, noise.p))
+    return Null.of(matrices, tuple(map(str, found.failures)))

@@ -1,4 +1,4 @@
-"""Samples that are like the data in all but this: the fitted factor model is true of them."""
+"""Samples for the bootstrap's test: like the data, except that the fitted model is true of them."""
 
 from typing import Protocol
 
@@ -17,10 +17,11 @@ from robustfa.numerics.linalg import eigen
 from robustfa.numerics.ordinal.levels import Scale
 
 MOST_LEVERAGE = 0.9
-"""A row that has a factor to itself has no residual left to restore."""
+"""Leverages are cut off here, by judgement: near 1, dividing a residual by 1 − h would blow it up."""
 
 WILD = 3.5
-"""A flagged cell this many deviations from its prediction is not from the tail of the good ones."""
+"""A flagged cell this many standard deviations from its prediction is an outlier, and not part of a
+clean tail: only one normal value in 2000 is so far out."""
 
 
 class Sampler(Protocol):

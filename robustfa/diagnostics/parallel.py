@@ -1,4 +1,4 @@
-"""How many factors?"""
+"""Horn's parallel analysis, with any estimator."""
 
 from concurrent.futures import Executor
 from functools import partial
@@ -12,6 +12,7 @@ from robustfa.arguments import Seed, check_count, check_number, spell_checked
 from robustfa.cov.base import Cov
 from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator
+from robustfa.diagnostics.count_rules import leading
 from robustfa.diagnostics.noise import Noise
 from robustfa.diagnostics.resampling import replicate
 from robustfa.errors import ArgumentError
@@ -33,24 +34,37 @@ class ParallelAnalysis(generics.Printable):
     Parameters
     ----------
     x : DataFrame, array (n, p), formula or Cov
+        The data, or an estimate of their covariance, which is not fitted again.
     cov_control : CovControl, str or None
         As in `FaCov`: MCD by default, and None for the classical estimate.
     data, covmat, n_obs
         As in `FaClassic`.
     replicates : int
+        The number of noise samples.
     level : float
         The quantile of the noise eigenvalues to beat.
     seed : int or Generator
+        The source of the noise.
     executor : concurrent.futures.Executor, optional
         Where to run the replicates. The result does not depend on it.
 
     Attributes
     ----------
-    level : float
-    cov_control : CovControl or None
+    level, cov_control
+        As they were used.
     cov_fit : Cov or None
         The estimate that is judged; None for a bare matrix.
     failed : int
+        The number of noise samples that could not be fitted.
+
+    See Also
+    --------
+    FactorCount, Adequacy
+
+    References
+    ----------
+    Horn, J. (1965). A rationale and test for the number of factors in factor analysis.
+        Psychometrika 30, 179-185.
 
     Examples
     --------
@@ -88,15 +102,9 @@ class ParallelAnalysis(generics.Printable):
             raise ArgumentError("Parallel analysis of a matrix needs its sample size: pass n_obs=.")
         task = partial(_noise_eigenvalues, Noise.of(source, source.n_obs))
         null = replicate(task, count, seed, executor, "Parallel analysis")
-        observed = _eigenvalues(source.cov)
-        self.__attrs_init__(
-            level,
-            len(null.failures),
-            source.control,
-            source.cov_fit,
-            observed,
-            np.array(null.results),
-        )
+        observed, noise = _eigenvalues(correlation(source.cov)), np.array(null.results)
+        failed = len(null.failures)
+        self.__attrs_init__(level, failed, source.control, source.cov_fit, observed, noise)
 
     @property
     def null(self) -> pd.DataFrame:
@@ -116,15 +124,15 @@ class ParallelAnalysis(generics.Printable):
     @property
     def factors(self) -> int:
         """How many leading eigenvalues exceed their thresholds; it can be 0."""
-        return int((self.eigenvalues > self.threshold).cummin().sum())
+        return leading(self._observed > self.threshold.to_numpy())
 
 
-def _eigenvalues(cov: Array) -> Array:
-    return np.linalg.eigvalsh(correlation(cov))[::-1]
+def _eigenvalues(cor: Array) -> Array:
+    return np.linalg.eigvalsh(cor)[::-1]
 
 
 def _noise_eigenvalues(noise: Noise, rng: np.random.Generator) -> Array:
-    return np.linalg.eigvalsh(noise(rng))[::-1]
+    return _eigenvalues(noise(rng))
 
 
 @generics.summary.register

@@ -17,6 +17,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, null_space
 
 FEWEST_FOR_ALPHA, FEWEST_FOR_OMEGA = 2, 3
+"""α needs one correlation, and ω a one-factor model that is identified."""
 
 
 @attrs.frozen
@@ -43,8 +44,21 @@ class Reliability(generics.Printable):
     Parameters
     ----------
     fit : FaClassic or FaCov
+        The fit whose loadings assign the items, and whose correlations are used.
     cutoff : float
         An item with no loading of this size belongs to no factor.
+
+    See Also
+    --------
+    Adequacy, FaCov
+
+    References
+    ----------
+    Cronbach, L. J. (1951). Coefficient alpha and the internal structure of tests. Psychometrika 16,
+        297-334.
+    Zinbarg, R., Yovel, I., Revelle, W. and McDonald, R. (2006). Estimating generalizability to a
+        universe of indicators that all have one attribute in common: a comparison of estimators for
+        omega. Applied Psychological Measurement 30, 121-144.
 
     Examples
     --------
@@ -133,12 +147,10 @@ def _scale(cov: Array) -> Scale:
     if null_space(cor).size:
         return attrs.evolve(scale, note="linearly dependent items, so no omega")
     single = minimum_residual(cor, 1)
-    doubtful = single.improper.any() or not single.converged
-    return attrs.evolve(
-        scale,
-        omega=float(1 - single.uniquenesses.sum() / cor.sum()),
-        note="an item with no unique variance, so its omega is doubtful" * bool(doubtful),
-    )
+    scale = attrs.evolve(scale, omega=float(1 - single.uniquenesses.sum() / cor.sum()))
+    if single.improper.any() or not single.converged:
+        return attrs.evolve(scale, note="an item with no unique variance, so its omega is doubtful")
+    return scale
 
 
 def cronbach(cov: Array) -> float:

@@ -26,9 +26,11 @@ from robustfa.numerics.loops import progress
 Result = TypeVar("Result")
 
 MOST_TASKS = 50
-"""Replicates travel to the workers in bundles, because each task carries the data."""
+"""Replicates go to the workers in at most this many bundles, because each task carries the data. The
+value is a judgement that affects only speed."""
 
 TOLERATED_FAILURES = 0.05
+"""A larger share of failed replicates draws a warning: it could fill the tails of a 95% interval."""
 
 
 @attrs.frozen(eq=False)
@@ -36,10 +38,28 @@ class Replicates(Generic[Result]):
     """The results of the replicates that worked, and the errors of those that did not."""
 
     results: list[Result]
-    failures: list[str]
+    failures: list[RobustFaError]
 
 
 def replicate(
+    task: Callable[[np.random.Generator], Result],
+    count: int,
+    seed: Seed,
+    executor: Executor | None,
+    label: str,
+) -> Replicates[Result]:
+    """`attempt`, with a warning if many replicates fail, and an error if nearly all do."""
+    found = attempt(task, count, seed, executor, label)
+    if len(found.failures) > TOLERATED_FAILURES * count:
+        text = f"{label}: {len(found.failures)} of {count} replicates failed"
+        first = found.failures[0].args
+        if len(found.results) < 2:
+            raise RobustFaError(f"{text}. The first said: ", *first)
+        warn(RobustFaWarning(f"{text}, so the rest may mislead. The first said: ", *first))
+    return found
+
+
+def attempt(
     task: Callable[[np.random.Generator], Result],
     count: int,
     seed: Seed,
@@ -64,9 +84,8 @@ def replicate(
                 future.cancel()
             raise
     failures = [each for each in outcomes if isinstance(each, RobustFaError)]
-    _report(failures, count, label)
     results = [each for each in outcomes if not isinstance(each, RobustFaError)]
-    return Replicates(results, [str(each) for each in failures])
+    return Replicates(results, failures)
 
 
 def _run(
@@ -82,15 +101,6 @@ def _run(
         except ValueError as error:  # numpy's LinAlgError in a user's estimator
             outcomes.append(RobustFaError(str(error)))
     return outcomes
-
-
-def _report(failures: list[RobustFaError], count: int, label: str) -> None:
-    if len(failures) <= TOLERATED_FAILURES * count:
-        return
-    text = f"{label}: {len(failures)} of {count} replicates failed"
-    if count - len(failures) < 2:
-        raise RobustFaError(f"{text}. The first said: ", *failures[0].args)
-    warn(RobustFaWarning(f"{text}, so the rest may mislead. The first said: ", *failures[0].args))
 
 
 def detached(settings: Any) -> Any:
@@ -133,7 +143,7 @@ def _table_of(rows: Array, control: CovControl | None, columns: pd.Index | None)
     takes = takes_of(control)
     try:
         table = usable_table(rows, takes=takes)
-    except RobustFaError:  # The same again, with names. A frame for every sample would be slow.
+    except RobustFaError:  # Raise it with the columns' names. A frame for every sample is slow.
         table = usable_table(pd.DataFrame(rows, columns=columns), takes=takes)
     return table if columns is None else attrs.evolve(table, columns=columns)
 
@@ -158,7 +168,7 @@ class Recipe:
         return cov
 
     def follow(self, rows: Array) -> tuple[Source, Extraction]:
-        """The fit with its rows, for those who need more than the `covariance`."""
+        """The whole covariance estimate of the rows, and the factors extracted from it."""
         source = self._source(rows)
         return source, extract(source.cov, self.model, self.columns)
 

@@ -39,11 +39,26 @@ def simulate(
     loadings : DataFrame or array (p, k), or Fa
         A fit brings its own uniquenesses (negative ones count as 0) and Φ.
     n : int
+        The number of rows.
     uniquenesses : vector (p,), optional
         By default those that give every variable variance 1.
     Phi : matrix (k, k), optional
         The factors' correlations; by default none.
     seed : int or Generator
+        The source of the random rows.
+
+    Returns
+    -------
+    A DataFrame (n, p), with a column for each row of the loadings.
+
+    See Also
+    --------
+    contaminate, FaClassic, FaCov
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
 
     Examples
     --------
@@ -109,17 +124,30 @@ def contaminate(
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The clean data, which are not changed.
     share : float in [0, 1]
-        Of the rows or, for "cells", of all cells.
+        The share of the rows to spoil or, for "cells", of all cells.
     kind : {"rows", "cells", "one_cell"}
         Whole rows; cells anywhere; or one cell in each chosen row, as in Pison et al.
     shift : float or vector (p,)
+        The mean of what is added, for all columns or for each.
     spread : float
+        Its standard deviation.
     seed : int or Generator
+        The source of the choice of cells, and of the noise.
 
     Returns
     -------
     An object with the new `data`, the labels of the spoilt `rows`, and a mask of the `cells`.
+
+    See Also
+    --------
+    simulate, Comparison
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
 
     Examples
     --------
