@@ -1,4 +1,4 @@
-"""Checks of arguments, with messages that say what is allowed."""
+"""Checks of arguments and of the controls' settings, and how they read in a fit's `call`."""
 
 import difflib
 import functools
@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
-from typing import Any, Self, TypeAlias, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -14,7 +14,6 @@ import numpy as np
 from robustfa.errors import ArgumentError, RobustFaError, Setting
 
 Seed = int | np.random.Generator | None
-Field: TypeAlias = "attrs.Attribute[Any]"
 Rows = TypeVar("Rows")
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -34,7 +33,7 @@ def check_choice(name: str, value: object, allowed: Collection[str]) -> None:
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:
-    """Return a whole number. R has no integer literals to speak of, so 2.0 passes."""
+    """Return a whole number. R writes those as floats, so 2.0 passes."""
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if isinstance(value, bool) or not whole or (count := int(cast(float, value))) < least:
         raise RobustFaError(
@@ -57,8 +56,12 @@ def check_number(
         )
 
 
+def is_flag(value: object) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
 def check_flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not is_flag(value):
         raise RobustFaError(f"{name}={value!r} is not allowed; use True or False.")
     return bool(value)
 
@@ -113,9 +116,11 @@ def brief(value: object) -> str:
 def first_argument(x: object, data: object, covmat: object = None) -> str:
     """How a call's data read in its `call` slot."""
     given = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
-    return ", ".join(
-        given + ["data=data"] * (data is not None) + ["covmat=S"] * (covmat is not None)
-    )
+    if data is not None:
+        given.append("data=data")
+    if covmat is not None:
+        given.append("covmat=S")
+    return ", ".join(given)
 
 
 def call_text(owner: object, first: str, **arguments: object) -> str:
@@ -151,55 +156,51 @@ def changed_settings(control: object) -> list[str]:
     return [f"{field.name}={text}" for field, text in texts if text != brief(field.default)]
 
 
+def _field(default: object, check: Callable[..., object], *allowed: object, **options: Any) -> Any:
+    """A setting that must pass ``check(name, value, *allowed)``. It may be None if its default is."""
+
+    def validate(_: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        if value is not None or default is not None:
+            check(field.name, value, *allowed)
+
+    return attrs.field(default=default, validator=validate, **options)
+
+
 def count_field(default: int | None, least: int = 1) -> Any:
     """A control's whole-number setting."""
 
     def convert(value: object) -> object:
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
-    def validate(_: object, field: Field, value: object) -> None:
-        if value is not None or default is not None:
-            check_count(field.name, value, least)
-
-    return attrs.field(default=default, converter=convert, validator=validate)
+    return _field(default, check_count, least, converter=convert)
 
 
 def number_field(
     default: float | None, low: float = 0, high: float = math.inf, ends: str = "()"
 ) -> Any:
     """A control's numeric setting."""
-
-    def validate(_: object, field: Field, value: object) -> None:
-        if value is not None or default is not None:
-            check_number(field.name, value, low, high, ends)
-
-    return attrs.field(default=default, validator=validate)
+    return _field(default, check_number, low, high, ends)
 
 
 def choice_field(*allowed: str) -> Any:
     """A control's setting with a few names, of which the first is the default."""
-    return attrs.field(
-        default=allowed[0],
-        validator=lambda _, field, value: check_choice(field.name, value, allowed),
-    )
+    return _field(allowed[0], check_choice, allowed)
 
 
 def flag_field(default: bool) -> Any:
-    return attrs.field(
-        default=default, validator=lambda _, field, value: check_flag(field.name, value)
-    )
+    return _field(default, check_flag)
 
 
 def seed_field() -> Any:
-    return attrs.field(default=0, validator=lambda _, field, value: generator(value))
+    return _field(0, lambda _, seed: generator(seed))
 
 
 def callable_field(*names: str) -> Any:
     """A control's optional function, or the name of a built-in one."""
 
-    def validate(_: object, field: Field, value: object) -> None:
-        if not (value is None or callable(value) or (isinstance(value, str) and value in names)):
+    def check(name: str, value: object) -> None:
+        if not (callable(value) or (isinstance(value, str) and value in names)):
             allowed = ", ".join(["a function", *map(repr, names)])
-            raise ArgumentError(f"{field.name}={value!r} is not allowed; use {allowed}, or None.")
+            raise ArgumentError(f"{name}={value!r} is not allowed; use {allowed}, or None.")
 
-    return attrs.field(default=None, validator=validate)
+    return _field(None, check)

@@ -53,7 +53,8 @@ def spelling(args: argparse.Namespace) -> Spelling:
 
 def _flag(name: str, value: object) -> str:
     text = "tab" if value == "\t" else str(value)
-    return f"--{name.replace('_', '-')}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    joint = "=" if text.startswith("-") else " "  # Else argparse would take the value for a flag.
+    return f"--{name.replace('_', '-')}{joint}{shlex.quote(text)}"
 
 
 def _joined(names: list[object]) -> str:
@@ -78,7 +79,7 @@ def split_names(arguments: list[str], known: Collection[str] = ()) -> list[str]:
 
 
 def harmless(text: str) -> str:
-    """Without the control characters by which a name in a file could steer the terminal."""
+    """The text without the control characters by which a name in a file could steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 

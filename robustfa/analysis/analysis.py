@@ -31,6 +31,9 @@ from robustfa.frames.kinds import Data
 from robustfa.frames.table import matched_rows
 from robustfa.twoway.rar import FaRar
 
+FORMULA_DOT = re.compile(r"(?<![\w.`])\.(?![\w.])")
+"""The dot for all other columns. A formula without one names exactly the columns to use."""
+
 
 @attrs.frozen(eq=False, repr=False, init=False)
 class Analysis(generics.Printable):
@@ -46,21 +49,39 @@ class Analysis(generics.Printable):
         Cells may be missing, and columns may be ordered categories. A symmetric frame with the same
         names on both sides is taken for `covmat`. A formula needs `data`.
     factors : int, optional
-    data, covmat, n_obs
-        As in `FaClassic`.
+        The number of factors. By default it is chosen from the data.
+    data : DataFrame, optional
+        The table whose columns a formula names.
+    covmat : DataFrame, array (p, p) or Cov, optional
+        A covariance or correlation matrix, which gets one classical fit. Rows in x are then only scored.
+    n_obs : int, optional
+        The number of rows behind a matrix, which parallel analysis and the tests need.
     estimator : str or CovControl, optional
         A name that `FaCov` takes, "rar" or "classical". If it is given, nothing is transformed unless
         `transform` says so.
     method : {"pca", "mle", "pfa", "minres", "wl1", "l1"}
-        The last two are `FaRar`'s.
+        How the factors are extracted. The last two are `FaRar`'s.
     rotation : str
+        The name of a rotation, as in `FaClassic`.
     transform : bool, optional
         Whether to transform the measurements with `transfo`; by default, those that are skewed.
     seed : int or Generator
+        The seed of every random step.
     columns : list, optional
         Use exactly these columns. Those that a formula names are also taken as they are.
     cor : bool
         False runs on the covariance matrix.
+
+    See Also
+    --------
+    FaCov : A robust fit with the choices left to you.
+    FactorCount : The evidence on the number of factors.
+    report : Write the findings and the evidence to a file.
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis.
+    Journal of Multivariate Analysis, 84, 145-172.
 
     Examples
     --------
@@ -101,11 +122,7 @@ class Analysis(generics.Printable):
         rows = rows_of(x, data)
         frame, recipe = rows.frame, rows.recipe
         setup += rows.code
-        if (
-            recipe is not None
-            and isinstance(x, str)
-            and not re.search(r"(?<![\w.`])\.(?![\w.])", x)
-        ):
+        if recipe is not None and isinstance(x, str) and not FORMULA_DOT.search(x):
             chosen = chosen or recipe.columns.tolist()
         if covmat is None and frame is not None and (matrix := as_matrix(frame)):
             n_obs = n_obs or frame.attrs.get("n_obs")
@@ -200,7 +217,8 @@ def _is_of(estimate: Cov, x: Input | None) -> bool:
 def _advised(request: Request, droppable: bool) -> Outcome:
     """The outcome, with only those remedies that apply. An error's are tried before they are named.
 
-    Unless x is `droppable`, by `x.drop`, a remedy names the columns to keep.
+    `droppable` says that x is a frame, so that a remedy can leave a column out by `x.drop`.
+    Otherwise it names the columns to keep.
     """
 
     def spelling_for(messages: list[Message]) -> Spelling:

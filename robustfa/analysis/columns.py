@@ -18,20 +18,24 @@ BACKGROUND = re.compile(
     r"|race|ethnicity|marital|country|region|school|grade|group|condition|wave|site|weights?)([ _.-].*)?"
 )
 PERSONAL = re.compile(r"(?i)age[ _.-]?(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male")
-"""Background, however well it correlates."""
+"""Columns with these names are background, however well they correlate with the items."""
 
 CALENDAR = re.compile(r"(?i)year|quarter|month|week|weekday|day|hour")
 IN_A_SERIES = re.compile(r"[^\W\d]+[ _.-]?\d+([_.]\d+)?[ _.]?[a-zA-Z]?")
 """Names such as x1, Q12, item_3r."""
 
+# The thresholds below are judgements, which no paper gives. Each says what it guards against.
+
 FEWEST_FOR_A_COUNTER = 8
+"""In fewer rows a measurement can have distinct whole values, or count upwards, by accident."""
+
 MOST_LEVELS = 11
-"""Of a rating scale, which may run from 0 to 10."""
+"""The longest rating scale in common use runs from 0 to 10."""
 
-MOST = 0.6
-"""A table is one of items if at least this share of its columns are."""
+ITEM_SHARE, FEWEST_ITEMS = 0.6, 4
+"""A table is one of items if at least this share and this number of its columns are items. A clear
+majority is asked for, so that a few ratings among measurements don't turn those out."""
 
-FEWEST_ITEMS = 4
 UNRELATED = 0.2
 """A column whose rank correlations with the items are all below this measures something else."""
 
@@ -43,7 +47,7 @@ CODE = re.compile(r"-9|-?9+[789]|-?([678])\1+")
 
 
 class CodeNote(Message):
-    """What `read_table` also says, with its own remedy."""
+    """A note on a code for a missing answer. The command drops it, as `read_table` gives its own."""
 
 
 def missing_codes(numbers: pd.DataFrame) -> list[Message]:
@@ -93,6 +97,7 @@ def usable_columns(x: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
 
 
 def _useless(name: object, values: pd.Series) -> str | None:
+    """Why a column with these observed values measures nothing; None if it may."""
     if not len(values):
         return "it is empty"
     if values.min() == values.max():
@@ -133,7 +138,7 @@ def _background(numbers: pd.DataFrame) -> list[Hashable]:
     named = [name for name in named if not _is_an_item(name, numbers, named)]
     others = numbers.drop(columns=named)
     series = sum(bool(IN_A_SERIES.fullmatch(str(name))) for name in others)
-    if series >= max(FEWEST_ITEMS, MOST * others.shape[1]):
+    if series >= max(FEWEST_ITEMS, ITEM_SHARE * others.shape[1]):
         return dates + named
     scale = _common_scale(others)
     if scale is None:
@@ -159,8 +164,13 @@ def _is_an_item(name: Hashable, numbers: pd.DataFrame, named: list[Hashable]) ->
     items = [other for other in alike if other not in named]
     with np.errstate(invalid="ignore", divide="ignore"):
         related = numbers[family + items].rank().corrwith(column.rank())
-    least = max(BELONGS, 3 / np.sqrt(len(numbers)))
+    least = max(BELONGS, _chance(numbers))
     return bool((related.loc[family] >= least).any() or (related.loc[items].abs() >= least).any())
+
+
+def _chance(numbers: pd.DataFrame) -> float:
+    """Three standard errors of a correlation between independent columns."""
+    return 3 / np.sqrt(len(numbers))
 
 
 def _kind(column: pd.Series) -> str:
@@ -174,7 +184,7 @@ def _levels(column: pd.Series) -> frozenset[float]:
 def _common_scale(numbers: pd.DataFrame) -> frozenset[float] | None:
     """The commonest set of answers, if this is a table of rating items."""
     scales = [_levels(column) for _, column in numbers.items() if is_rating(column)]
-    if len(scales) < max(FEWEST_ITEMS, MOST * numbers.shape[1]):
+    if len(scales) < max(FEWEST_ITEMS, ITEM_SHARE * numbers.shape[1]):
         return None
     return Counter(scales).most_common(1)[0][0]
 
@@ -187,14 +197,14 @@ def _not_items(numbers: pd.DataFrame, gone: list[Hashable]) -> list[Hashable]:
         return []
     levels = {name: _levels(column) for name, column in numbers.items()}
     odd = [name for name, own in levels.items() if not own <= scale or len(own) == 2 < len(scale)]
-    if not odd or len(odd) > (1 - MOST) * len(levels):
+    if not odd or len(odd) > (1 - ITEM_SHARE) * len(levels):
         return []
     ranks = numbers.rank()
     related = np.abs(np.corrcoef(ranks.fillna(ranks.mean()).to_numpy().T))
     np.fill_diagonal(related, 0)
     strongest = pd.Series(related.max(axis=0), numbers.columns)
-    chance = 3 / np.sqrt(len(numbers))
+    least = max(UNRELATED, _chance(numbers))
     many = [name for name in odd if not is_rating(numbers[name])]
     # A few measurements among many ratings are times, ages or totals, however well they correlate.
     stray = many if len(many) <= len(levels) / 8 else []
-    return [name for name in odd if name in stray or strongest[name] < max(UNRELATED, chance)]
+    return [name for name in odd if name in stray or strongest[name] < least]

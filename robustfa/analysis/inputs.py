@@ -12,14 +12,19 @@ from robustfa.cov.base import Cov
 from robustfa.errors import Message, WordsWarning, collected, listing
 from robustfa.fa.covariance import Input
 from robustfa.files.read import read_table
-from robustfa.frames.conversion import as_frame, is_labelled
+from robustfa.frames.conversion import as_frame, is_labelled, library_of
 from robustfa.frames.kinds import Data
+from robustfa.frames.matrices import ROUNDING
 from robustfa.frames.table import Table, as_table, is_ordered
 
 
 @attrs.frozen(eq=False)
 class Rows:
-    """`recipe` is a formula's table. `subject` can stand for x in a fit's call, without the `code`."""
+    """The user's rows as a `frame`, and the lines of `code` that make it.
+
+    For a formula, `recipe` is the table that it gave, and `subject` is the text that can take the
+    place of x in a fit's call, so that the code is not needed.
+    """
 
     frame: pd.DataFrame | None
     code: list[str]
@@ -36,7 +41,7 @@ def rows_of(x: Input | None, data: Data | None) -> Rows:
         return _of_formula(x, data)
     frame = as_frame(x)
     if frame.columns.has_duplicates:
-        as_table(frame)  # which refuses them by name
+        as_table(frame)  # This raises the error that names the repeated columns.
     return Rows(frame, _to_pandas(x, "x", frame))
 
 
@@ -46,7 +51,7 @@ def _of_formula(formula: Data | str, data: Data | None) -> Rows:
     if data is not None and table.columns.isin((frame := as_frame(data)).columns).all():
         code = [*_to_pandas(data, "data", frame), f"x = data[{names!r}]"]
         return Rows(frame[names], code, table)
-    # A fit keeps the columns that its formula computes.
+    # No public function evaluates a formula, so the code takes the columns from a fit of it.
     control = "polychoric" if table.levels else None if table.complete.all() else "em"
     fit = f"FaCov({formula!r}, 1, cov_control={control!r}, method='pca', data=data)"
     subject = None if table.levels else f"{formula!r}, data=data"
@@ -54,12 +59,13 @@ def _of_formula(formula: Data | str, data: Data | None) -> Rows:
 
 
 def _to_pandas(x: Data, name: str, frame: pd.DataFrame) -> list[str]:
+    """The lines that turn the variable `name`, which holds x, into `frame`."""
     if isinstance(x, pd.DataFrame):
         return []
-    library, ordered = type(x).__module__.partition(".")[0], {}
+    ordered = {}
     if not is_labelled(x):
         made = f"pd.DataFrame({name}).set_axis({frame.columns.tolist()!r}, axis=1)"
-    elif library == "polars":
+    elif library_of(x) == "polars":
         made = f"pd.DataFrame({name}.lazy().collect().to_dict(as_series=False))"
         ordered = {key: each.cat.categories for key, each in frame.items() if is_ordered(each)}
     elif hasattr(x, "to_pandas"):
@@ -87,7 +93,7 @@ def as_matrix(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
         return None
     sd = np.sqrt(np.diag(values))
     scaled = values / sd / sd[:, None]
-    fits = np.abs(scaled - scaled.T).max() < 1e-8 and np.abs(scaled).max() <= 1 + 1e-8
+    fits = np.abs(scaled - scaled.T).max() < ROUNDING and np.abs(scaled).max() <= 1 + ROUNDING
     return (frame, code) if fits else None
 
 

@@ -96,7 +96,7 @@ class Request:
     def following(self, remedy: Remedy) -> "Request | None":
         """The request with a remedy applied as it reads, and nothing else changed.
 
-        It is None if the remedy is not about these arguments, or is in use.
+        It is None if the remedy is not about these arguments, or if they already follow it.
         """
         values: dict[str, Any] = dict(remedy.values)
         values.pop("scoresMethod", None)
@@ -124,7 +124,7 @@ class Request:
 
 
 def configured(name: str, shape: tuple[int, ...] = (0, 0), **settings: object) -> CovControl:
-    """The control that a name stands for, with those of the settings that it has, unless None."""
+    """The control that a name stands for. Settings that are None, or that it lacks, are skipped."""
     control: Any = as_control(name, *shape)
     given = {key: value for key, value in settings.items() if value is not None}
     return attrs.evolve(control, **{key: given[key] for key in given if hasattr(control, key)})
@@ -146,6 +146,7 @@ def with_alpha(
 
 
 def _resolved(estimator: CovControl | str | None) -> object:
+    """An estimator's name as its control, so that the two compare as equal."""
     return (
         configured(estimator) if isinstance(estimator, str) and estimator in CONTROLS else estimator
     )

@@ -21,7 +21,7 @@ def is_labelled(x: object) -> bool:
     """Whether `x` names its variables, so that they are matched by name and not by position."""
     if isinstance(x, pd.DataFrame | pd.Series | dict) or _is_records(x):
         return True
-    if _library(x) == "xarray":
+    if library_of(x) == "xarray":
         return _is_labelled_xarray(x)
     # Asked of the class, since a lazy frame would run its query to answer.
     return any(hasattr(type(x), name) for name in ("columns", "column_names"))
@@ -35,9 +35,9 @@ def as_pandas(x: Any) -> Any:
         return _from_records(np.array([x])).iloc[0]
     if _is_records(x):
         return _from_records(x)
-    if _library(x) == "xarray":
+    if library_of(x) == "xarray":
         return _from_xarray(x)
-    return x.to_pandas() if _library(x) == "pyarrow" else _through_narwhals(x)
+    return x.to_pandas() if library_of(x) == "pyarrow" else _through_narwhals(x)
 
 
 def as_frame(x: Data) -> pd.DataFrame:
@@ -50,7 +50,8 @@ def as_frame(x: Data) -> pd.DataFrame:
     return as_frame(_from_unlabelled(x))
 
 
-def _library(x: object) -> str:
+def library_of(x: object) -> str:
+    """The package that defines the class of x, found without importing any."""
     return type(x).__module__.partition(".")[0]
 
 
@@ -122,7 +123,7 @@ def _column(series: Any) -> pd.Series:
 
 def _from_unlabelled(x: Any) -> pd.DataFrame:
     """An array. A lone column of another library keeps its name, and xarray's rows their labels."""
-    library = _library(x)
+    library = library_of(x)
     if library == "polars" and hasattr(x, "to_frame"):
         return as_pandas(x.to_frame(x.name or "X1"))
     if library == "pyarrow" and hasattr(x, "to_pandas"):
@@ -164,11 +165,12 @@ def check_numeric(frame: pd.DataFrame) -> None:
         (name, column.dtype) for name, column in frame.items() if not is_number_column(column)
     ]
     if others:
-        categories = any(isinstance(dtype, pd.CategoricalDtype) for _, dtype in others)
-        raise RobustFaError(
-            f"Every column must hold numbers, and these do not: "
+        text = (
+            "Every column must hold numbers, and these do not: "
             f"{listing(f'{name} ({dtype})' for name, dtype in others)}. "
-            + "Only polychoric correlations take categories, and only ordered ones. " * categories
-            + "Leave them out.",
-            *[Remedy(exclude=[name for name, _ in others])] * (frame.shape[1] - len(others) > 1),
         )
+        if any(isinstance(dtype, pd.CategoricalDtype) for _, dtype in others):
+            text += "Only polychoric correlations take categories, and only ordered ones. "
+        names = [name for name, _ in others]
+        remedies = [Remedy(exclude=names)] if frame.shape[1] - len(names) > 1 else []
+        raise RobustFaError(f"{text}Leave them out.", *remedies)

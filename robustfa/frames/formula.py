@@ -2,7 +2,7 @@
 
 A formula is read in two layers. Each column or call in it is a variable, which gets a stand-in;
 formulaic then works out the terms from the signs between the stand-ins. A formula that cannot be
-read so is tried in formulaic's own language.
+read so is tried in formulaic's own language, which has lambdas, indexing and contrasts.
 """
 
 import itertools
@@ -10,20 +10,22 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import attrs
 import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.materializers import PandasMaterializer
+from formulaic.parser.algos.tokenize import tokenize
 
 from robustfa.errors import RobustFaError, listing
-from robustfa.frames import expression, python_formula
-from robustfa.frames.conversion import as_frame, is_number_column
+from robustfa.frames import expression
+from robustfa.frames.conversion import as_frame, check_numeric, is_number_column
 from robustfa.frames.expression import QUOTED, Expression, Memory
 from robustfa.frames.functions import UnsoundError
 from robustfa.frames.kinds import Data
-from robustfa.frames.python_formula import PythonSpec
 
 TOKEN = re.compile(rf"{QUOTED}|[\w.]+|%in%|\*\*|\S")
 POWERS = ("^", "**")
@@ -33,6 +35,7 @@ SPANNING = re.compile(r"\bC\(|\binclude_intercept\b")
 """Columns that add up to 1. Beside other terms, formulaic drops those that are redundant."""
 
 PYTHON_ONLY = re.compile(r"\b(lambda|for|else)\b|\b(contr\.|hashed\()|[\w)]\[-?[\d:]")
+"""Signs of formulaic's language. If a formula has one, the error from that reading is shown."""
 
 Variable = str | Expression
 """A column by its name, or a call."""
@@ -47,9 +50,7 @@ class Spec:
     ordinal: bool
 
 
-def evaluate(
-    formula: str, data: Data | None, ordinal: bool = False
-) -> tuple[pd.DataFrame, Spec | PythonSpec]:
+def evaluate(formula: str, data: Data | None, ordinal: bool = False) -> tuple[pd.DataFrame, object]:
     """The columns that a formula selects from `data`, and the recipe that makes them again.
 
     With `ordinal`, a term may be an ordered categorical column, which is passed on as it is.
@@ -68,26 +69,25 @@ def evaluate(
         raise
     except RobustFaError as refusal:
         try:
-            return python_formula.evaluate(formula, frame)
+            return _read_as_python(formula, frame)
         except Exception as error:  # the user's code may raise anything
             if PYTHON_ONLY.search(re.sub(QUOTED, "", formula)):
                 raise _failed(f"The formula {formula!r}, read as Python,", error) from error
             raise refusal from refusal.__cause__
     if len(spec.terms) > 1 and SPANNING.search(formula):
         with suppress(Exception):
-            return python_formula.evaluate(formula, frame)
+            return _read_as_python(formula, frame)
     return columns, spec
 
 
 def reevaluate(spec: object, frame: pd.DataFrame) -> pd.DataFrame:
-    """Make a fit's columns from new rows."""
+    """Make a fit's columns from new rows, by our `Spec` or by formulaic's `ModelSpec`."""
     frame = expression.named_by_text(frame)
-    if isinstance(spec, PythonSpec):
+    if not isinstance(spec, Spec):
         try:
-            return python_formula.reevaluate(spec, frame)
+            return _materialized(spec, frame)[0]
         except Exception as error:
             raise _failed("For the new rows, the fit's formula", error) from error
-    assert isinstance(spec, Spec)
     variables = dict.fromkeys(variable for term in spec.terms for variable in term)
     blocks = {variable: _block(variable, frame, spec) for variable in variables}
     _check_numbers(spec, blocks)
@@ -105,7 +105,7 @@ def substituted(formula: str, old: str) -> str:
 
 def _terms(formula: str, columns: pd.Index) -> list[tuple[Variable, ...]]:
     stand_ins: dict[Variable, str] = {name: f"v{j}" for j, name in enumerate(columns.unique())}
-    context = {"__formulaic_variables_available__": list(stand_ins.values())}
+    available = list(stand_ins.values())
     parts: list[str] = []
     for token in _tokens(formula):
         if token in SIGNS or (token.isdecimal() and parts and parts[-1] in POWERS):
@@ -114,7 +114,7 @@ def _terms(formula: str, columns: pd.Index) -> list[tuple[Variable, ...]]:
             variable = _variable(token, formula, columns)
             parts.append(stand_ins.setdefault(variable, f"v{len(stand_ins)}"))
     try:
-        parsed = formulaic.Formula(" ".join(parts), _ordering="none", _context=context)
+        parsed = _parsed(" ".join(parts), available)
     except (FormulaicError, SyntaxError, ValueError, TypeError, StopIteration) as error:
         raise _unusable(formula, "a sign or a bracket is missing or out of place") from error
     meanings = {stand_in: variable for variable, stand_in in stand_ins.items()}
@@ -124,6 +124,12 @@ def _terms(formula: str, columns: pd.Index) -> list[tuple[Variable, ...]]:
     if any(factor not in meanings for term in terms for factor in term):
         raise _unusable(formula, "a number is not a variable")
     return [tuple(meanings[factor] for factor in term) for term in terms]
+
+
+def _parsed(formula: str, columns: list[str]) -> Any:
+    """The terms in the order in which they are written, with a dot standing for the `columns`."""
+    context = {"__formulaic_variables_available__": columns}
+    return formulaic.Formula(formula, _ordering="none", _context=context)
 
 
 def _tokens(formula: str) -> Iterator[str]:
@@ -162,9 +168,8 @@ def _block(variable: Variable, frame: pd.DataFrame, spec: Spec) -> list[pd.Serie
     if isinstance(variable, str):
         return [expression.column(frame, variable).rename(variable)]
     value, label = variable.evaluate(frame, spec.memories.setdefault(variable, {})), variable.label
-    if not isinstance(value, pd.Series | pd.DataFrame | np.ndarray) or value.ndim > 2:
-        raise RobustFaError(f"{label} does not give a value for each row.")
-    if value.shape[:1] != (len(frame),):
+    tabular = isinstance(value, pd.Series | pd.DataFrame | np.ndarray) and value.ndim in (1, 2)
+    if not tabular or len(value) != len(frame):
         raise RobustFaError(f"{label} does not give a value for each row.")
     if not pd.DataFrame(value).index.equals(pd.RangeIndex(len(frame))):
         raise UnsoundError(f"{label} does not give a value for each row, in their order.")
@@ -204,6 +209,55 @@ def _products(blocks: list[list[pd.Series]]) -> list[pd.Series]:
         )
         for columns in combinations
     ]
+
+
+def _read_as_python(formula: str, frame: pd.DataFrame) -> tuple[pd.DataFrame, object]:
+    """The columns and their `ModelSpec`, in formulaic's own language.
+
+    A call is Python code here, so `a[0]` is the first row, `^` is no power, and any error can arise.
+    """
+    parsed = _parsed(formula, list(frame.columns))
+    if not isinstance(parsed, formulaic.SimpleFormula):
+        raise ValueError("it has several parts")
+    terms = [term for term in parsed if term.degree > 0]
+    if not terms:
+        raise ValueError("it selects no column")
+    _check_words(formula, frame)
+    plain = [factor.expr for term in terms for factor in term.factors]
+    check_numeric(frame.loc[:, frame.columns.isin(plain)])
+    return _materialized(formulaic.Formula(terms, _ordering="none"), frame)
+
+
+def _check_words(formula: str, frame: pd.DataFrame) -> None:
+    """Every word must mean something: a misspelt one, subtracted, would leave its column in."""
+    tokens = list(tokenize(formula))
+    for before, token, after in zip(tokens, tokens[1:], [*tokens[2:], None]):
+        kind, word = token.kind.value, token.token
+        if kind == "name" and word != "." and word not in frame.columns:
+            raise ValueError(f"there is no column {word!r}")
+        if "1" in frame.columns and (word == "." or (kind, word) == ("name", "1")):
+            raise ValueError("the column named 1 would be taken for the intercept")
+        if kind == "value" and word not in (".", "0", "1") and before == "-" and after != ":":
+            raise ValueError(f"{word} is not a variable")
+        if kind == "python":
+            _materialized(formulaic.Formula([f"0 + {{{word}}}"]), frame)
+
+
+def _materialized(model: Any, frame: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
+    frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
+    numeric = [name for name, dtype in frame.dtypes.items() if dtype.kind in "fiub"]
+    numbers = frame.astype(dict.fromkeys(numeric, float)).reset_index(drop=True)
+    maker = PandasMaterializer(numbers, context={})
+    # log(0) and the like give non-finite cells, which the fit reports as missing.
+    with np.errstate(all="ignore"):
+        matrix = maker.get_model_matrix(model, na_action="ignore")
+    columns = pd.DataFrame(matrix).astype(float)
+    # formulaic codes a missing category as 0 in every dummy.
+    for term, places in matrix.model_spec.term_indices.items():
+        for factor in (maker.factor_cache[each.expr] for each in term.factors):
+            if factor.metadata.kind.value == "categorical":
+                columns.iloc[np.asarray(pd.isna(factor.values.__wrapped__)), places] = np.nan
+    return columns.set_axis(frame.index), matrix.model_spec
 
 
 def _failed(subject: str, error: Exception) -> RobustFaError:

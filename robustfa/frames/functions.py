@@ -153,7 +153,7 @@ def _scale(
 ) -> Any:
     if not _state:
         seen = _observed(x)
-        center = seen.mean() * center if isinstance(center, bool) else float(center)
+        center = seen.mean() if center is True else float(center)
         if scale is True:
             constant = np.ptp(seen) == 0 and np.isclose(seen[0], center, atol=0)
             scale = 0.0 if constant else np.sqrt(np.sum((seen - center) ** 2) / (len(seen) - ddof))

@@ -9,6 +9,9 @@ from robustfa.frames.table import as_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import nearest_correlation
 
+ROUNDING = 1e-8
+"""A correlation may be off by this from rounding alone: about the root of the machine epsilon."""
+
 
 def as_vector(name: str, values: Vector, columns: pd.Index) -> Array:
     """A finite value for each column, matched by name if `values` has the columns' names."""
@@ -48,15 +51,15 @@ def as_covariance(
     sd = np.sqrt(np.diag(values))
     scaled = values / sd / sd[:, None]
     i, j = np.unravel_index(np.abs(scaled - scaled.T).argmax(), scaled.shape)
-    if abs(scaled[i, j] - scaled[j, i]) > 1e-8:
+    if abs(scaled[i, j] - scaled[j, i]) > ROUNDING:
         raise RobustFaError(
             f"{name} must be symmetric, but has {values[i, j]:g} and {values[j, i]:g} for "
             f"{labels[i]} and {labels[j]}. Fill in both triangles alike."
         )
     lowest = np.linalg.eigvalsh(scaled)[0]
-    if lowest < -1e-8 and repair and np.abs(scaled).max() <= 1 + 1e-8:
+    if lowest < -ROUNDING and repair and np.abs(scaled).max() <= 1 + ROUNDING:
         values = repaired(name, (scaled + scaled.T) / 2, labels) * np.outer(sd, sd)
-    elif lowest < -1e-8:
+    elif lowest < -ROUNDING:
         raise RobustFaError(
             f"{name} is not a covariance matrix: on the correlation scale it has the negative "
             f"eigenvalue {lowest:.3g}. Look for a mistyped entry, or for pairwise deletion."

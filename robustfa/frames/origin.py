@@ -103,11 +103,11 @@ def restricted(x: Any, data: Data | None, subset: Subset) -> tuple[Any, Data | N
     if rows is None:
         raise ArgumentError("subset= picks rows, so it goes with a table as x, or with data=.")
     frame = as_frame(rows)
-    frame = frame.iloc[row_mask(subset, frame)]
+    frame = frame.iloc[row_positions(subset, frame)]
     return (x, frame) if isinstance(x, str) else (frame, data)
 
 
-def row_mask(subset: str | Vector | Labels, frame: pd.DataFrame) -> NDArray[np.intp]:
+def row_positions(subset: str | Vector | Labels, frame: pd.DataFrame) -> NDArray[np.intp]:
     """The positions of the rows that `subset` picks.
 
     It is a condition on the columns, such as ``"Species == 'setosa' & Width > 3"``; or True or

@@ -1,4 +1,4 @@
-"""The small matrix functions that R scripts lean on."""
+"""What R scripts lean on: a few small matrix functions, and the list with names."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,17 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustfa.arguments import check_number, spell_checked
+from robustfa.arguments import check_number, is_flag, spell_checked
 from robustfa.errors import RobustFaError, SingularMatrixError, listing
 from robustfa.frames.conversion import as_pandas, is_labelled
 from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table, matched_rows
 from robustfa.numerics import Array
-
-
-def _is_flag(value: object) -> bool:
-    return isinstance(value, bool | np.bool_)
 
 
 def _flattened(value: bool | Vector) -> Any:
@@ -50,21 +46,23 @@ def scale(
     [[-1.0, -1.0], [0.0, 0.0], [1.0, 1.0]]
     """
     x, center, scale = as_pandas(x), _flattened(center), _flattened(scale)
-    vectors = [value for value in (center, scale) if not _is_flag(value)]
+    vectors = [value for value in (center, scale) if not is_flag(value)]
     if np.ndim(x) == 1 and vectors and np.size(vectors[0]) == len(x):
         x = x.to_frame().T if isinstance(x, pd.Series) else np.atleast_2d(x)
     table = as_table(x)
     counts = np.isfinite(table.values).sum(axis=0)
-    if _is_flag(center):
-        center = np.nansum(table.values, axis=0) / np.maximum(counts, 1) * center
+    if is_flag(center):
+        means = np.nansum(table.values, axis=0) / np.maximum(counts, 1)
+        center = means if center else np.zeros_like(means)
     values = table.values - as_vector("center", center, table.columns)
-    if _is_flag(scale) and scale:
+    if is_flag(scale) and scale:
         # Relative to the largest deviation, so that the squares cannot overflow.
         largest = np.fmax.reduce(np.abs(values), axis=0, initial=0)
         relative = values / np.where(largest > 0, largest, 1)
         scale = largest * np.sqrt(np.nansum(relative**2, axis=0) / np.maximum(counts - 1, 1))
+        # Deviations of a few roundings of the centre are those of a constant column.
         scale[largest <= 4 * np.finfo(float).eps * np.abs(center)] = 0
-    if not _is_flag(scale):
+    if not is_flag(scale):
         divisors = as_vector("scale", scale, table.columns)
         if not divisors.all():
             raise RobustFaError(
@@ -112,7 +110,7 @@ def mahalanobis(x: Data, center: Vector, cov: Matrix, inverted: bool = False) ->
     centred = rows.x - as_vector("center", center, columns)
     if not inverted:
         values, vectors = np.linalg.eigh(cov2cor(matrix))
-        if values[0] < 1e-12:
+        if values[0] < 1e-12:  # A judgement: below this, rounding leaves under four digits.
             dependent = listing(columns[np.abs(vectors[:, 0]) > 1e-4])
             raise SingularMatrixError(f"cov is singular: leave out one of {dependent}.")
         centred, matrix = centred / np.sqrt(np.diag(matrix)), vectors / values @ vectors.T
@@ -139,9 +137,6 @@ def getEllipse(
     angles = np.append(np.arange(0, 2 * np.pi, 0.01), 0)
     circle = np.sqrt(-2 * np.log1p(-crit)) * np.column_stack([np.sin(angles), np.cos(angles)])
     return as_vector("loc", loc, axes) + circle * np.sqrt(np.maximum(values, 0)) @ vectors.T
-
-
-# The counterpart of an R list with names.
 
 
 class NamedList(Mapping[str, Any]):

@@ -20,7 +20,8 @@ from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 
 FEWEST_FOR_ALTERNATING = 5
-"""Cells in each row and column, for `FaRar`'s default of two factors."""
+"""`FaRar` is advised only with this many cells in each row and column. It is the size of the
+smallest table that takes the default of two factors."""
 
 
 @attrs.frozen
@@ -166,6 +167,7 @@ def _numbered(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, pd.Inde
 
 
 def _counted(column: pd.Series, words: pd.Index) -> Array:
+    """Each answer's place among the `words`, from 1."""
     places = words.get_indexer(column.astype(object))
     unknown = column[(places < 0) & column.notna().to_numpy()]
     if len(unknown):
@@ -180,16 +182,17 @@ def check_size(table: Table, rows: int, columns: int = 2) -> None:
     """Require as many rows and columns as any fit of the kind needs."""
     n, p = table.values.shape
     if n < rows or p < columns:
+        noun = "columns" if columns > 1 else "column"
         raise RobustFaError(
             f"The data have {n} row(s) and {p} column(s); at least {rows} rows and {columns} "
-            f"column{'s' * (columns > 1)} are needed, with the variables in the columns."
+            f"{noun} are needed, with the variables in the columns."
         )
 
 
 def usable_table(
     x: Data | Table | str, data: Data | None = None, takes: Takes = COMPLETE, columns: int = 1
 ) -> Table:
-    """A table fit to estimate a covariance from. One that was found so before is not checked again."""
+    """A table from which a covariance can be estimated. A `Table` is not checked a second time."""
     if isinstance(x, Table) and x.takes == takes:
         return x
     return checked(as_table(x, data, takes), columns)
@@ -199,9 +202,8 @@ def checked(table: Table, columns: int = 1) -> Table:
     """Refuse a table that gives no covariance, and warn once of the rows left out."""
     takes = table.takes
     check_size(table, rows=2, columns=columns)
-    n, total, gaps = len(table.x), len(table.index), np.zeros(1, int)
-    if not table.complete.all():
-        gaps = np.isnan(table.values).sum(axis=0)
+    n, total = len(table.x), len(table.index)
+    gaps = np.isnan(table.values[~table.complete]).sum(axis=0)
     if gaps.max() == total:
         empty = gaps == total
         raise RobustFaError(
@@ -227,7 +229,10 @@ def checked(table: Table, columns: int = 1) -> Table:
 
 
 def gap_remedies(table: Table) -> list[Remedy]:
-    """An estimator that takes missing cells, where there are enough of the others for it."""
+    """An estimator that takes missing cells: EM, if each pair of columns shares over 2p rows.
+
+    That bound is a judgement, to keep EM well away from a singular estimate. Below it, try `FaRar`.
+    """
     seen = np.isfinite(table.values).astype(float)
     together, p = seen.T @ seen, seen.shape[1]
     if together.min() > 2 * p:
@@ -243,18 +248,20 @@ def alternating_remedies(table: Table, merit: str) -> list[Remedy]:
         return []
     with np.errstate(over="ignore"):
         mads = np.nanmedian(np.abs(table.values - np.nanmedian(table.values, axis=0)), axis=0)
+    if not mads.all():
+        return []
     most = min((min(seen.shape) - 1) // 2, fewest - 1)
-    note = f"which {merit}, for up to {most} factors"
-    return [Remedy(note, estimator="rar")] * bool(mads.all())
+    return [Remedy(f"which {merit}, for up to {most} factors", estimator="rar")]
 
 
 def without(table: Table, columns: Array) -> list[Remedy]:
     """The remedy of leaving out some columns, a mask (p,), if two others remain."""
-    return [Remedy(exclude=table.columns[columns].tolist())] * bool((~columns).sum() > 1)
+    return [Remedy(exclude=table.columns[columns].tolist())] if (~columns).sum() > 1 else []
 
 
 def _check_varying(table: Table) -> None:
     x = table.x
+    # Most columns vary within their first rows, so only the others are read to the end.
     constant = ~(np.fmax.reduce(x[:100]) > np.fmin.reduce(x[:100]))
     for j in np.flatnonzero(constant):
         constant[j] = np.nanmin(x[:, j]) == np.nanmax(x[:, j])
@@ -268,17 +275,16 @@ def _check_varying(table: Table) -> None:
 def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Table:
     """New rows with the columns of a fit: matched by name if they have names, else by position.
 
-    They go through the formula and the levels of the fit's table `like`, and are used as its are.
+    `like` is the fit's own table. The new rows go through its formula, their ordered categories are
+    numbered as there, and the same rule decides which of them are in use.
     """
     rows = as_pandas(rows)
     if isinstance(rows, pd.Series | dict) and np.ndim(next(iter(dict(rows).values()), 0)) == 0:
         rows = pd.DataFrame([rows])
     elif not isinstance(rows, pd.DataFrame | dict):
-        # Among words, numpy would make a word of NaN too.
-        kind = (
-            object if like is not None and like.levels and isinstance(rows, list | tuple) else None
-        )
-        rows = as_frame(np.atleast_2d(np.asanyarray(rows, kind)))
+        # In a list that holds words, numpy would turn NaN into the word "nan".
+        words_in_list = like is not None and like.levels and isinstance(rows, list | tuple)
+        rows = as_frame(np.atleast_2d(np.asanyarray(rows, object if words_in_list else None)))
         if rows.shape[1] != len(columns):
             raise RobustFaError(
                 f"The new rows have {rows.shape[1]} columns, and the fit has {len(columns)}: "
@@ -302,9 +308,6 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
         if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
             frame[name] = _counted(frame[name], words)
     return as_table(frame, takes=like.takes)
-
-
-# The flagged cells of a table, as a list with the worst first.
 
 
 def worst_first(flagged: Array, residuals: Array) -> tuple[Array, Array]:

@@ -118,6 +118,7 @@ def transfo(
     Parameters
     ----------
     x : DataFrame or array (n, p)
+        The measurements. Each column is transformed by itself.
     type : {"YJ", "BC", "bestObj"}
         Yeo-Johnson; Box-Cox, for positive values; or for each column the one that fits better.
     robust : bool
@@ -128,6 +129,16 @@ def transfo(
         Values beyond this χ²₁ quantile, once transformed, get weight 0.
     nbsteps : int
         The number of reweighting steps.
+
+    See Also
+    --------
+    scale : Centre and scale the columns, and keep their shape.
+    Analysis : Finds the skewed columns, and transforms those.
+
+    References
+    ----------
+    Raymaekers, J. and Rousseeuw, P. J. (2021). Transforming variables to central normality.
+    Machine Learning. doi:10.1007/s10994-021-05960-5
 
     Examples
     --------
@@ -191,6 +202,7 @@ def _fault(column: Array) -> str:
 
 
 def _linear(column: Array, standardize: bool) -> PowerFit:
+    """The fit of a column that keeps its shape."""
     transform = Power("YJ")
     if standardize and len(column):
         units = robust_units(column[:, None])

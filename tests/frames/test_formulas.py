@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.frames.formula import evaluate, reevaluate
-from robustfa.frames.origin import row_mask
+from robustfa.frames.origin import row_positions
 
 LEVELS = pd.CategoricalDtype(["low", "mid", "high"], ordered=True)
 X = pd.DataFrame(
@@ -221,12 +221,12 @@ def test_new_rows_are_scaled_as_the_fits_were(hbk):
     ],
 )
 def test_subsets(subset, rows):
-    assert "".join(X.index[row_mask(subset, X)]) == rows
+    assert "".join(X.index[row_positions(subset, X)]) == rows
 
 
 def test_numbers_in_a_subset_are_labels(hbk):
-    assert row_mask(range(15, 18), hbk).tolist() == [14, 15, 16]
-    assert row_mask([7], X.set_axis([7, 1, 7, 2, 3])).tolist() == [0, 2]
+    assert row_positions(range(15, 18), hbk).tolist() == [14, 15, 16]
+    assert row_positions([7], X.set_axis([7, 1, 7, 2, 3])).tolist() == [0, 2]
 
 
 @pytest.mark.parametrize(
@@ -250,4 +250,4 @@ def test_numbers_in_a_subset_are_labels(hbk):
 )
 def test_bad_subsets(subset, message):
     with pytest.raises(rf.RobustFaError, match=message):
-        row_mask(subset, X)
+        row_positions(subset, X)

@@ -34,7 +34,8 @@ def saved(content):
 
 def by_command(x, *flags, scores=False):
     with saved(x.to_csv(index=x.index.equals(x.columns))) as path:
-        return follow(Command([path, *flags, *["--scores", f"{path}.csv"] * scores]))
+        output = ["--scores", f"{path}.csv"] if scores else []
+        return follow(Command([path, *flags, *output]))
 
 
 def own_class(x, estimator, factors, method=None, columns=None):
