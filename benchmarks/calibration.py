@@ -11,8 +11,7 @@ import pandas as pd
 from common import markdown, publish, simulated
 
 import robustfa as rf
-from robustfa.diagnostics.bootstrap import null_objective
-from robustfa.diagnostics.null_samples import null_sampler
+from robustfa.diagnostics.bootstrap import null_objective, null_sampler
 from robustfa.diagnostics.resampling import Recipe
 from robustfa.fa.base import solution_of
 from robustfa.numerics.rotations import matching

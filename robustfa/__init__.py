@@ -24,9 +24,8 @@ from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.count import FactorCount
-from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
-from robustfa.diagnostics.influence import InfluenceFunction, standard_errors
+from robustfa.diagnostics.influence import Eif, InfluenceFunction, standard_errors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate

@@ -12,7 +12,7 @@ from robustfa.cov.base import Cov
 from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator
 from robustfa.diagnostics import count_rules as rules
-from robustfa.diagnostics.noise import Noise, Null, simulate_null
+from robustfa.diagnostics.parallel import Noise, Null, simulate_null
 from robustfa.errors import RobustFaWarning, warn
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom, most_factors

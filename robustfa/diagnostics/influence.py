@@ -1,8 +1,13 @@
-"""The influence function of principal factor analysis, and the standard errors that follow."""
+"""The influence function of principal factor analysis (Pison et al., 2003), and its two uses.
+
+Summed over the rows it gives `standard_errors`. Taken at each row, it is the empirical influence
+function `Eif`, which finds the influential rows.
+"""
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from concurrent.futures import Executor
+from functools import cached_property, partial
 from typing import Literal
 
 import attrs
@@ -10,9 +15,23 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import check_choice, check_flag, check_number, spell_checked
+from robustfa.arguments import (
+    Seed,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    spell_checked,
+)
 from robustfa.cov.mcd import CovControlMcd
-from robustfa.diagnostics.resampling import require_plain_rows, require_rows, warn_of_other_rows
+from robustfa.diagnostics.resampling import (
+    Recipe,
+    replicate,
+    require_plain_rows,
+    require_rows,
+    warn_of_other_rows,
+)
+from robustfa.diagnostics.simulation import draw
 from robustfa.errors import RobustFaError, SmallSampleWarning, warn
 from robustfa.fa.base import factor_names, solution_of
 from robustfa.fa.covariance import Source
@@ -30,6 +49,7 @@ from robustfa.numerics.loops import blocks
 
 Functional = Literal["classical", "mcd", "reweighted"]
 FUNCTIONALS = ("classical", "mcd", "reweighted")
+
 PAPER_ALPHA = 0.75
 """The MCD's coverage in Pison, Rousseeuw, Filzmoser and Croux (2003)."""
 
@@ -42,6 +62,9 @@ were fitted by simulation; benchmarks/coverage.py measures the coverage that the
 
 FEWEST_ROWS, FEWEST_ROWS_PER_COLUMN = 60, 5
 """Below either, intervals of ±1.96 standard errors may cover less than 92% of the time."""
+
+SIMULATED_ROWS, MOST_REPLICATES = 20_000, 200
+"""The size of the cutoff's simulation. It is a judgement that puts 1000 rows beyond a 95% cutoff."""
 
 
 @attrs.frozen
@@ -242,7 +265,7 @@ class InfluenceFunction(generics.Printable):
 
 
 @generics.summary.register
-def _summary(obj: InfluenceFunction) -> generics.Summary:
+def _influence_summary(obj: InfluenceFunction) -> generics.Summary:
     table = obj.uniquenesses.agg(["min", "median", "max"])
     return generics.Summary(obj, table, "Influence on the uniquenesses")
 
@@ -321,3 +344,139 @@ def _inflation(control: CovControlMcd, n: int) -> float:
     search = "deterministic" if control.nsamp == "deterministic" else "fast"
     excess = EXCESS["cerioli" if control.reweighting == "cerioli" else search]
     return 1 + excess * math.sqrt(2 - 2 * control.alpha) / (n + OFFSET)
+
+
+@attrs.frozen(eq=False, repr=False, init=False)
+class Eif(generics.Printable):
+    """Each row's influence on the uniquenesses (Pison et al., 2003, sections 4.2 and 5).
+
+    The influence function is evaluated at the rows, with the fit's own centre and scatter. The
+    paper recommends the classical functional on a robust fit: it shows what each row would do to
+    a classical analysis, and outliers cannot mask each other.
+
+    Parameters
+    ----------
+    fit : FaClassic or FaCov
+        With method "pfa", "minres" or "pca".
+    functional : {"classical", "mcd", "reweighted"}
+        Whose influence function is evaluated; see `InfluenceFunction`.
+    alpha, exact
+        See `InfluenceFunction`.
+    level : float
+        The cutoff is this quantile of the norms in samples that are drawn from the fitted model,
+        and each fitted as the data were.
+    replicates : int, optional
+        The number of those samples; by default enough for 20,000 rows, and at most 200.
+    seed : int or Generator
+        The source of those samples.
+    executor : concurrent.futures.Executor, optional
+        Where to fit them. The result does not depend on it.
+
+    Attributes
+    ----------
+    cutoff : float
+        The norm above which a row is `influential`.
+    failed : int
+        Simulated samples that could not be fitted.
+
+    See Also
+    --------
+    InfluenceFunction, CookDistance
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
+
+    Examples
+    --------
+    >>> from robustfa import Eif, FaCov, data
+    >>> fit = FaCov(data("hbk"), factors=1, cor=True, method="pca")
+    >>> sorted(Eif(fit, replicates=20).norm.nlargest(14).index) == list(range(1, 15))
+    True
+    """
+
+    fit: MatrixFa
+    functional: str
+    level: float
+    cutoff: float
+    failed: int
+    _table: Table
+    _values: Array
+    _norms: Array
+
+    @spell_checked
+    def __init__(
+        self,
+        fit: MatrixFa,
+        functional: Functional = "classical",
+        *,
+        alpha: float | None = None,
+        exact: bool = False,
+        level: float = 0.95,
+        replicates: int | None = None,
+        seed: Seed = 0,
+        executor: Executor | None = None,
+    ) -> None:
+        table = require_rows(fit, "Eif")
+        check_number("level", level, 0, 1)
+        linear = linearize(fit, functional, alpha, exact, "Eif")
+        n = min(len(table.x), SIMULATED_ROWS)
+        default = min(MOST_REPLICATES, -(-SIMULATED_ROWS // n))
+        count = default if replicates is None else check_count("replicates", replicates)
+        task = partial(
+            _simulated_norms,
+            Recipe.of(solution_of(fit)),
+            solution_of(fit).extraction,
+            n,
+            linear.variant,
+        )
+        null = replicate(task, count, seed, executor, "Cutoff")
+        cutoff = float(np.quantile(np.concatenate(null.results), level))
+        values = linear.uniquenesses(table.x)
+        self.__attrs_init__(
+            fit, functional, level, cutoff, len(null.failures), table, values, _norms(values)
+        )
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """Each row's influence (n, p) on the uniquenesses."""
+        return self._table.by_row(self._values, self._table.columns)
+
+    @property
+    def norm(self) -> pd.Series:
+        """The length (n,) of each row of `values`."""
+        return self._table.by_row(self._norms)
+
+    @property
+    def influential(self) -> pd.Index:
+        """The labels of the rows whose norm exceeds the cutoff."""
+        return self._table.labels(self._norms > self.cutoff)
+
+
+def _norms(values: Array) -> Array:
+    return np.hypot.reduce(values, axis=1)
+
+
+def _simulated_norms(
+    recipe: Recipe,
+    truth: Extraction,
+    n: int,
+    variant: Variant,
+    rng: np.random.Generator,
+) -> Array:
+    rows = draw(truth.loadings, truth.uniquenesses, n, rng)
+    linear = Linearization(*recipe.follow(rows), recipe.model, variant)
+    return _norms(linear.uniquenesses(rows))
+
+
+@generics.summary.register
+def _eif_summary(obj: Eif) -> generics.Summary:
+    values = obj.values
+    affected = values.columns[np.abs(values.to_numpy()).argmax(axis=1)]
+    columns = {"distance": np.array(obj.fit.distances), "most affected": affected}
+    table = obj.norm.to_frame("norm").assign(**columns)
+    table = table[table["norm"].to_numpy() > obj.cutoff].sort_values(
+        "norm", ascending=False, kind="stable"
+    )
+    return generics.Summary(obj, table, "Influential rows")

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robustfa as rf
-from robustfa.diagnostics.noise import Noise, Null, classical_noise
+from robustfa.diagnostics.parallel import Noise, Null, classical_noise
 from robustfa.fa.covariance import resolve
 from tests.support import details, factor_data, recorded, tolerating
 

@@ -7,9 +7,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.diagnostics.cook import LISTED_ROWS, CookDistance
-from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
-from robustfa.diagnostics.influence import InfluenceFunction
+from robustfa.diagnostics.influence import Eif, InfluenceFunction
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure
 from robustfa.display.plots.cov import draw_cutoffs, row_cutoffs

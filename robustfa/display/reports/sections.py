@@ -15,7 +15,7 @@ from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.record import AnyFit
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.cook import CookDistance
-from robustfa.diagnostics.eif import Eif
+from robustfa.diagnostics.influence import Eif
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.plots.analysis import PLOTS
 from robustfa.display.plots.dispatch import Plot

@@ -8,9 +8,8 @@ from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.count import FactorCount
-from robustfa.diagnostics.eif import Eif
 from robustfa.diagnostics.forward import ForwardSearch
-from robustfa.diagnostics.influence import InfluenceFunction
+from robustfa.diagnostics.influence import Eif, InfluenceFunction
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.text.blocks import Block, Grid, Text, blocks, named

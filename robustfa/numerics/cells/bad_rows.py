@@ -37,7 +37,6 @@ LEVELS = (0.99, 0.9998)
 MOST_OPTIMISM = 2.0
 """The bound on `_optimism`, which would be infinite with as many columns as rows."""
 
-
 GROUP_DEVIATIONS = 4
 """Doubtful rows are a group if their count is this many deviations above a clean sample's."""
 

@@ -24,14 +24,11 @@ value is a judgement that affects only speed."""
 PILOT_ROWS = 2000
 """Enough rows to choose working units. The estimators are equivariant, so any units will do."""
 
-
 TIED_LEVELS = np.append(np.arange(10, 20), 19.75) / 20
 """0.50, 0.55, ... 0.95 and 0.9875: the quantiles that R tries where a scale is 0."""
 
-
 THREADED_DOT = 10_000
 """Beyond this length OpenBLAS shares an inner product among threads, which stalls a busy machine."""
-
 
 FARTHEST = 1e100
 """Standardised cells are cut off here, so that their squares and sums of squares are finite."""
