@@ -1,4 +1,4 @@
-"""From cells to numbers, with a decimal point or a decimal comma."""
+"""Single cells: numbers, with a decimal point or a decimal comma, and the plain form of words."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -13,7 +13,7 @@ POINT = "\u2396"
 so that no guess about the cells that were typed as text can change a stored value."""
 
 UNCOMPUTED = "\ufffc"
-"""Stands for a formula without a value. It has the place of a number, and is none."""
+"""Stands for a formula without a value. It counts as a number for the layout, but has no value."""
 
 
 def _pattern(decimal: str, group: str) -> str:
@@ -23,21 +23,19 @@ def _pattern(decimal: str, group: str) -> str:
     digits = rf"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]+)?"
     plain = rf"-?[0-9]+(?:{point}[0-9]+)?"
     gap = f"[{SPACES}]?"
-    dressed = rf"(?:[{CURRENCIES}]{gap}[-−]?)?{digits}(?:{gap}[%{CURRENCIES}])?"
-    return rf"(?:{plain}|[-+−]?{dressed}|\({dressed}\)|[-+]?[Ii]nf)"
+    with_unit = rf"(?:[{CURRENCIES}]{gap}[-−]?)?{digits}(?:{gap}[%{CURRENCIES}])?"
+    return rf"(?:{plain}|[-+−]?{with_unit}|\({with_unit}\)|[-+]?[Ii]nf)"
 
 
 PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _ANY = re.compile("|".join([*PATTERNS.values(), UNCOMPUTED]))
 _MISFITS = {mark: rf"(?m)^(?!{pattern}$).+$" for mark, pattern in PATTERNS.items()}
-_DRESSING = dict.fromkeys(map(ord, f"{SPACES}{CURRENCIES}%)'’")) | str.maketrans(
-    f"−({POINT}", "--."
-)
+_SYMBOLS = dict.fromkeys(map(ord, f"{SPACES}{CURRENCIES}%)'’")) | str.maketrans(f"−({POINT}", "--.")
 _TRANSLATIONS = {
-    ".": _DRESSING | {ord(","): None},
-    ",": _DRESSING | {ord("."): None, ord(","): ord(".")},
+    ".": _SYMBOLS | {ord(","): None},
+    ",": _SYMBOLS | {ord("."): None, ord(","): ord(".")},
 }
-_UNDRESSED = {mark: re.compile(f"[-+0-9eE\n{mark}{POINT}]*") for mark in ".,"}
+_BARE = {mark: re.compile(f"[-+0-9eE\n{mark}{POINT}]*") for mark in ".,"}
 
 
 def is_number(cell: str) -> bool:
@@ -58,6 +56,7 @@ def stored(value: float) -> str:
 
 
 def shown(text: str) -> str:
+    """A cell as a message shows it."""
     return text.replace(POINT, ".")
 
 
@@ -78,8 +77,8 @@ def first_misfit(joined: str, decimal: str) -> int | None:
 
 
 def as_numbers(joined: str, decimal: str) -> NDArray[np.float64] | None:
-    """The values of the cells, or None if there is a misfit among them."""
-    if _UNDRESSED[decimal].fullmatch(joined):  # Over these characters, Python's rules are ours.
+    """The values of cells joined by newlines, or None if one of them is not a number."""
+    if _BARE[decimal].fullmatch(joined):  # With only these characters, float() agrees with us.
         bare = joined.replace(decimal, ".").replace(POINT, ".")
     elif first_misfit(joined, decimal) is None:
         bare = joined.translate(_TRANSLATIONS[decimal])

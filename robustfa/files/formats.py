@@ -13,18 +13,18 @@ from robustfa.files import unpacking
 from robustfa.files.layout.body import layout
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Rows, Source
-from robustfa.files.text.decoding import decode
+from robustfa.files.text.decoding import find_encoding
 from robustfa.files.text.splitting import aligned, delimited
 from robustfa.files.values.assembly import Reading, assembled
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-PARQUET = b"PAR1\x15"
-R_DATA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
 R_TEXT = (b"A\n2\n", b"A\n3\n")
-"""These could also begin a column of text."""
+"""R's ASCII format. A column of text could begin so too, so the name must end in .rds."""
 
-STATISTICAL = {
+STATISTICS_FILES = {
+    "R": rb"RD[XA][23]\n|X\n\x00{3}",
+    "Parquet": rb"PAR1\x15",
     "SPSS": rb"\$FL[23]",
     "SPSS portable": rb"(?s).{40}ASCII SPSS PORT FILE",
     "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00\x01]",
@@ -50,25 +50,27 @@ def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Sou
         return _in_archive(raw, names, options)
     if raw.startswith(OLD_OFFICE):
         return _in_workbook(raw, "xls", options)
-    source = _typed(raw, name, options)
-    if source is None:
-        return _in_text(raw, options)
+    if raw.startswith(R_TEXT) and name.lower().endswith(".rds"):
+        return _in_statistics_file(raw, "R", options)
+    for form, start in STATISTICS_FILES.items():
+        if re.match(start, raw):
+            return _in_statistics_file(raw, form, options)
+    return _in_text(raw, options)
+
+
+def _in_statistics_file(raw: bytes, form: str, options: Options) -> Source | Reading:
+    from robustfa.files.binary.statistics_files import read_columns
     from robustfa.files.matrices.search import matrix_in_columns
 
+    source = read_columns(raw, form, options)
     return matrix_in_columns(source, options) or source
 
 
-def _typed(raw: bytes, name: str, options: Options) -> Source | None:
-    if raw.startswith(R_DATA) or (raw.startswith(R_TEXT) and name.lower().endswith(".rds")):
-        from robustfa.files.binary.statistics_files import read_r
+def _in_workbook(raw: bytes, form: str, options: Options) -> Source | Reading:
+    from robustfa.files.binary.workbooks import workbook_rows
 
-        return read_r(raw, options)
-    form = next((form for form, start in STATISTICAL.items() if re.match(start, raw)), None)
-    if form is None and not raw.startswith(PARQUET):
-        return None
-    from robustfa.files.binary.statistics_files import read_parquet, read_statistical
-
-    return read_parquet(raw) if form is None else read_statistical(raw, form, options)
+    rows = workbook_rows(raw, form, options)
+    return _matrix(rows, options) or layout(rows, options, sep="")
 
 
 def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | None:
@@ -79,32 +81,24 @@ def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | Non
     return matrix_in_rows(rows, options, spaced)
 
 
-def _in_workbook(raw: bytes, form: str, options: Options) -> Source | Reading:
-    from robustfa.files.binary.workbooks import workbook_rows
-
-    rows = workbook_rows(raw, form, options)
-    return _matrix(rows, options) or layout(rows, options, sep="")
-
-
 def _in_text(raw: bytes, options: Options) -> Source | Reading:
-    decoded = decode(raw, options.encoding)
-    text = delimited(decoded.lines, options)
+    encoding, notes = find_encoding(raw, options.encoding)
+    text = delimited(raw, encoding, options)
     rows, spaced = Rows(text.rows()), text.sep == " "
     found = _matrix(rows, options, spaced) or layout(
         aligned(text, rows, options) if spaced else rows, options, text.sep
     )
-    return attrs.evolve(found, notes=[*decoded.notes, *found.notes])
+    return attrs.evolve(found, notes=[*notes, *found.notes])
 
 
 def _in_archive(raw: bytes, names: list[str], options: Options) -> Source | Reading:
     """`table` names a file, a sheet of the only file, or both as "file:sheet"."""
     tables = unpacking.tables_among(names)
-    given, _, inner = (options.table or "").partition(":")
-    if given in names:
-        name = given
-    else:
+    name, _, inner = (options.table or "").partition(":")
+    if name not in names:
+        unknown = bool(name) and len(tables) > 1
         name, inner = (
-            unpacking.pick([] if given and tables[1:] else tables, tables, "files"),
+            unpacking.pick([] if unknown else tables, tables, "files"),
             options.table or "",
         )
     try:

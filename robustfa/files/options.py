@@ -1,4 +1,4 @@
-"""What the user has settled."""
+"""The arguments of `read_table`, checked, and the remedies that add to them."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,8 @@
-"""Rows of text cells, held in little more memory than their text."""
+"""A table as the file has it: `Rows` of text cells, and a `Source` of named columns.
+
+Text and sheets give rows, from which `layout` makes a source; the other formats give a source at
+once. Both keep their cells packed in long strings, which take little more memory than the text.
+"""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,24 +11,21 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from robustfa.errors import FileWarning
 from robustfa.files.cells import stored
-from robustfa.files.unpacking import MOST_BYTES, too_large
-from robustfa.frames.conversion import is_number_column
+from robustfa.files.unpacking import check_bytes
 
 SAMPLE_ROWS = 200
+"""The rows that a guess looks at: enough for a few faulty ones not to decide it."""
+
 MARGIN = 8
 """The most rows of titles or notes, and the most columns of labels and means, beside a matrix."""
 
 PIECE_ROWS = 2048
 PIECE_CELLS = 2**13
-"""So many cells at a time become Python strings, each of which takes some 60 bytes."""
-
-MOST_TEXT = 3 * MOST_BYTES
-"""In UTF-8, which needs up to three bytes for one of a code page."""
+"""The most that are unpacked at once, as each cell then takes some 60 bytes as a Python string."""
 
 
 class Row(NamedTuple):
@@ -45,8 +46,7 @@ class Rows:
         self._text, self._ends, self.lines = bytearray(), array("I", [0]), array("I")
         for row in rows:
             self._text += ("\0".join(row.cells) + "\n").encode(errors="replace")
-            if len(self._text) > MOST_TEXT:
-                raise too_large(" when unpacked")
+            check_bytes(len(self._text) / 3)  # UTF-8 needs up to 3 bytes for one of a code page.
             self._ends.append(len(self._text))
             self.lines.append(row.line)
 
@@ -92,9 +92,6 @@ def spans(start: int, stop: int, width: int = 1) -> Iterator[range]:
     return (range(first, min(first + step, stop)) for first in range(start, stop, step))
 
 
-# What every reader gives: named columns, of text or of stored numbers.
-
-
 TEXT, DATES = "text or categories", "dates"
 
 
@@ -114,7 +111,7 @@ class Column:
     position: int = 0
     """Its number in a sheet, from 1."""
     meanings: Mapping[float, str] = attrs.field(factory=dict)
-    """The labels of single values."""
+    """The value labels, as SPSS and Stata have them."""
 
     def texts(self) -> Iterable[str]:
         """The pieces, or the stored numbers in that form."""
@@ -155,7 +152,7 @@ class Source:
     columns: list[Column]
     n: int
     row_names: Column | None = None
-    """Those that the format keeps apart from the columns."""
+    """The row names, if the format keeps them apart from the columns, as R does."""
     lines: Sequence[int] = ()
     """Each row's line, in text and sheets."""
     sep: str = ""
@@ -176,19 +173,7 @@ def one_line(value: object) -> str:
 def text_column(name: str, cells: Sequence[object], holds: str = TEXT) -> Column:
     """A column that is declared not to hold numbers. None is a missing cell."""
     # Formats keep a repeated text once, so a small file can describe a vast column.
-    if sum(len(cell) for cell in cells if isinstance(cell, str | bytes)) > MOST_BYTES:
-        raise too_large(" when unpacked")
+    check_bytes(sum(len(cell) for cell in cells if isinstance(cell, str | bytes)))
     runs = (cells[span.start : span.stop] for span in spans(0, len(cells)))
     pieces = ["\n".join("" if cell is None else one_line(cell) for cell in run) for run in runs]
     return Column(name, pieces, holds=holds)
-
-
-def typed_column(name: str, series: pd.Series) -> Column:
-    if is_number_column(series):
-        return Column(name, values=series.astype("Float64").to_numpy(float, na_value=np.nan))
-    kind = pd.api.types.infer_dtype(series, skipna=True)
-    cells = series.astype(object).where(series.notna(), None).tolist()
-    column = text_column(name, cells, DATES if kind.startswith(("date", "time")) else TEXT)
-    if kind == "categorical" and series.cat.ordered:
-        return attrs.evolve(column, order=tuple(map(one_line, series.cat.categories)))
-    return column

@@ -48,8 +48,11 @@ def read_table(
     sep : str, optional
         One character; " " means any run of spaces.
     decimal : {".", ","}, optional
+        The decimal mark. The other of the two may then separate thousands.
     encoding : str, optional
+        The encoding of the text, such as "cp1251". Workbooks and Parquet files state their own.
     header : bool, optional
+        True takes a first row of numbers as the column names. False numbers the columns X1, X2, ...
     skip : list of int
         Lines to ignore, counted from 1.
     table : str, optional
@@ -65,6 +68,11 @@ def read_table(
         Of floats. ``attrs["labels"]`` has the variable labels or question texts, if there are any.
         A correlation or covariance matrix comes whole, with its columns' names as its index,
         ``attrs["matrix"] = True``, and ``attrs["n_obs"]`` if the file states it.
+
+    See Also
+    --------
+    Analysis : A factor analysis of the table, with the choices made for you.
+    FaCov : A robust factor analysis with the estimator that you name.
 
     Examples
     --------

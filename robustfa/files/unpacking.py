@@ -1,4 +1,4 @@
-"""From a path to bytes, within a size limit."""
+"""From a path to bytes: compressed files, zip archives, and the limits on their size."""
 
 import bz2
 import gzip
@@ -18,9 +18,10 @@ MOST_BYTES = 2**29
 """512 MiB, on disk or unpacked: more than a million rows of 20 numbers at full precision."""
 
 MOST_CELLS = MOST_BYTES // 16
-"""Empty cells count, because a few bytes can describe a vast empty grid."""
+"""At 8 bytes a number, half of that. Empty cells count, as a few bytes can describe a vast grid."""
 
-CHUNK = 2**22
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_ZIP_DAMAGE = (*_DAMAGE, NotImplementedError, UnicodeError)
 COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY&SY": bz2.open,
@@ -28,11 +29,13 @@ COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 }
 
 
-def too_large(state: str = "") -> RobustFaError:
-    return RobustFaError(
-        f"The file is larger than the limit of {MOST_BYTES // 2**20} MiB{state}. Load it yourself, "
-        "with pandas for instance, and pass the table to FaCov."
-    )
+def check_bytes(count: float, unpacked: bool = True) -> None:
+    if count > MOST_BYTES:
+        raise RobustFaError(
+            f"The file is larger than the limit of {MOST_BYTES // 2**20} MiB"
+            f"{' when unpacked' if unpacked else ''}. Load it yourself, with pandas for instance, "
+            "and pass the table to FaCov."
+        )
 
 
 def check_cells(count: int) -> None:
@@ -44,7 +47,7 @@ def check_cells(count: int) -> None:
 
 
 def pick(candidates: list[str], names: list[str], what: str) -> str:
-    """The one table that is meant."""
+    """The only one of the `candidates`; else an error that lists them, or all the `names`."""
     if len(candidates) != 1:
         shown = candidates or names
         problem = "several tables" if candidates else "no such table"
@@ -61,8 +64,7 @@ def content(path: Path) -> bytes:
         if not path.is_file():
             cause = "It is not a regular file" if path.exists() else "There is no such file"
             raise RobustFaError(f"{cause}; check the path.")
-        if path.stat().st_size > MOST_BYTES:
-            raise too_large()
+        check_bytes(path.stat().st_size, unpacked=False)
         raw = path.read_bytes()
     except OSError as error:
         raise RobustFaError(f"It cannot be opened: {error.strerror}.") from error
@@ -72,25 +74,16 @@ def content(path: Path) -> bytes:
 def decompressed(raw: bytes) -> bytes:
     head = raw[:3] + b"9" + raw[4:10] if raw.startswith(b"BZh") else raw[:10]  # any block size
     opener = next((each for magic, each in COMPRESSIONS.items() if head.startswith(magic)), None)
-    return raw if opener is None else _unpacked(raw, opener)
-
-
-def _unpacked(raw: bytes, opener: Callable[[Any], Any]) -> bytes:
+    if opener is None:
+        return raw
     try:
         # Measured first and kept only then, so that a file that is refused takes no memory.
         with opener(io.BytesIO(raw)) as stream:
-            size = 0
-            while chunk := stream.read(CHUNK):
-                size += len(chunk)
-                if size > MOST_BYTES:
-                    raise too_large(" when unpacked")
-        with opener(io.BytesIO(raw)) as stream:
+            check_bytes(stream.seek(MOST_BYTES + 1))  # A seek stops at the end of the data.
+            stream.seek(0)
             return stream.read()
-    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+    except _DAMAGE as error:
         raise RobustFaError(f"The compressed file is damaged ({error}); save it again.") from error
-
-
-# Zip archives: workbooks, and files that were zipped.
 
 
 _HIDDEN = re.compile(r"(.*/)?(__MACOSX/|\.|~\$).*|.*/")
@@ -107,14 +100,7 @@ def _opened(raw: bytes) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             yield archive
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        NotImplementedError,
-        UnicodeError,
-    ) as error:
+    except _ZIP_DAMAGE as error:
         raise RobustFaError(
             f"The zip archive or workbook is damaged ({error}); save it again."
         ) from error
@@ -124,8 +110,7 @@ def names_in(raw: bytes) -> list[str]:
     """The files in an archive that can be unpacked within the limit."""
     with _opened(raw) as archive:
         members = archive.infolist()
-    if sum(member.file_size for member in members) > MOST_BYTES:
-        raise too_large(" when unpacked")
+    check_bytes(sum(member.file_size for member in members))
     if any(each.flag_bits & 1 or each.compress_type not in BOUNDED_METHODS for each in members):
         raise RobustFaError(
             "The zip archive has a password or a rare compression; unpack it first."
@@ -142,6 +127,7 @@ def workbook_format(names: list[str]) -> str | None:
 
 
 def tables_among(names: list[str]) -> list[str]:
+    """The files whose names end like a table's, or all files if there is none."""
     if not names:
         raise RobustFaError("The zip archive is empty.")
     return [name for name in names if _TABLE.fullmatch(name)] or names

@@ -1,4 +1,4 @@
-"""Formats whose columns have types: SPSS, Stata and SAS through pyreadstat, and Parquet."""
+"""Files whose columns have types: SPSS, Stata and SAS (pyreadstat), Parquet (pyarrow), R (rdata)."""
 
 import io
 import warnings
@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from robustfa.errors import Remedy, RobustFaError
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import DATES, Column, Source, one_line, text_column, typed_column
-from robustfa.files.unpacking import MOST_BYTES, MOST_CELLS, check_cells, pick, too_large
+from robustfa.files.raw_tables import DATES, TEXT, Column, Source, one_line, text_column
+from robustfa.files.unpacking import MOST_CELLS, check_bytes, check_cells, pick
+from robustfa.frames.conversion import is_number_column
 from robustfa.frames.datasets import optional
 
 READERS = {
@@ -26,93 +27,91 @@ READERS = {
 }
 
 
-def read_statistical(raw: bytes, form: str, options: Options) -> Source:
-    """Declared missing codes become NaN, and labelled answers keep their numbers."""
-    pyreadstat = optional("pyreadstat", f"Reading {form} files")
-    given = {"encoding": options.encoding} if options.encoding and form != "SPSS portable" else {}
-
-    def read(**settings: object) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about repeated names, which it numbers
-            return getattr(pyreadstat, READERS[form])(io.BytesIO(raw), **given, **settings)
-
+def read_columns(raw: bytes, form: str, options: Options) -> Source:
+    """The table in a file of this format, or an error that says why its library fails."""
+    module = {"R": "rdata", "Parquet": "pyarrow"}.get(form, "pyreadstat")
+    library = optional(module, f"Reading {'R data' if form == 'R' else form} files")
+    encoding = None if form == "SPSS portable" else options.encoding
     try:
-        frame, about = _within_limits(read, zipped=raw.startswith(b"$FL3"))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about repeated names, and text in another encoding
+            if form == "R":
+                return _read_r(raw, library, options)
+            if form == "Parquet":
+                return _read_parquet(raw)
+            return _read_with_pyreadstat(raw, getattr(library, READERS[form]), encoding)
     except RobustFaError:
         raise
     except Exception as error:  # Damage shows as errors of many classes.
-        if not given and (isinstance(error, UnicodeError) or "encoding" in str(error)):
+        if form == "R":
+            raise RobustFaError(
+                f"The R file is damaged, or holds an object that cannot be read ({error!r}). Write "
+                "just the table from R, with write.csv()."
+            ) from error
+        garbled = isinstance(error, UnicodeError) or "encoding" in str(error)
+        if garbled and form in READERS and not encoding:
             raise RobustFaError(
                 f"The text in this {form} file is not in the encoding that it declares.",
                 Remedy("or whichever it is", encoding="latin1"),
             ) from error
-        raise _unreadable(form, error) from error
-    columns = [
-        attrs.evolve(
-            typed_column(name, series),
-            label=one_line(about.column_names_to_labels.get(name) or ""),
-            meanings=_meanings(about.variable_value_labels.get(name, {})),
-        )
-        for name, series in frame.items()
-    ]
+        raise RobustFaError(
+            f"It is not a readable {form} file ({error}); save it again, or as CSV."
+        ) from error
+
+
+def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str | None) -> Source:
+    """Declared missing codes become NaN, and labelled answers keep their numbers."""
+    given = {"encoding": encoding} if encoding else {}
+    _, about = reader(io.BytesIO(raw), metadataonly=True, **given)
+    n, p = max(about.number_rows or 0, 0), max(about.number_columns, 1)
+    check_cells(n * p)
+    if raw.startswith(b"$FL3"):  # SPSS's compressed format
+        check_bytes(n * sum(about.variable_storage_width.values()))
+    # Some files state no number of rows. A limit of 0 reads all.
+    frame, about = reader(io.BytesIO(raw), row_limit=0 if n else MOST_CELLS // p + 1, **given)
+    check_cells(frame.size)
+    columns = []
+    for name, series in frame.items():
+        label = one_line(about.column_names_to_labels.get(name) or "")
+        coded = about.variable_value_labels.get(name, {}).items()
+        meanings = {float(code): text for code, text in coded if isinstance(code, int | float)}
+        columns.append(attrs.evolve(_column(name, series), label=label, meanings=meanings))
     return Source(columns, len(frame))
 
 
-def _within_limits(read: Callable[..., Any], zipped: bool) -> Any:
-    _, about = read(metadataonly=True)
-    n, p = max(about.number_rows or 0, 0), max(about.number_columns, 1)
-    check_cells(n * p)
-    if zipped and n * sum(about.variable_storage_width.values()) > MOST_BYTES:
-        raise too_large(" when unpacked")
-    frame, about = read() if n else read(row_limit=MOST_CELLS // p + 1)  # Some state no count.
-    check_cells(frame.size)
-    return frame, about
-
-
-def _meanings(labels: dict[object, str]) -> dict[float, str]:
-    return {float(code): text for code, text in labels.items() if isinstance(code, int | float)}
-
-
-def _unreadable(name: str, error: Exception) -> RobustFaError:
-    return RobustFaError(f"It is not a readable {name} file ({error}); save it again, or as CSV.")
-
-
-def read_parquet(raw: bytes) -> Source:
-    optional("pyarrow", "Reading Parquet files")
+def _read_parquet(raw: bytes) -> Source:
     parquet = optional("pyarrow.parquet", "Reading Parquet files")
-    try:
-        about = parquet.read_metadata(io.BytesIO(raw))
-        groups = [about.row_group(i) for i in range(about.num_row_groups)]
-        check_cells(sum(g.column(j).num_values for g in groups for j in range(g.num_columns)))
-        if sum(group.total_byte_size for group in groups) > MOST_BYTES:
-            raise too_large(" when unpacked")
-        # As categories, a text that is stored once is also held once.
-        texts = [each.path for each in about.schema if each.physical_type == "BYTE_ARRAY"]
-        table = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=texts).read(use_threads=False)
-        frame = table.to_pandas(use_threads=False)
-    except RobustFaError:
-        raise
-    except Exception as error:
-        raise _unreadable("Parquet", error) from error
-    return _from_frame(frame)
-
-
-def _from_frame(frame: pd.DataFrame) -> Source:
-    """pandas stores its index in the file. One that only counts from 0 gives no labels."""
+    about = parquet.read_metadata(io.BytesIO(raw))
+    groups = [about.row_group(i) for i in range(about.num_row_groups)]
+    check_cells(sum(g.column(j).num_values for g in groups for j in range(g.num_columns)))
+    check_bytes(sum(group.total_byte_size for group in groups))
+    # Read as categories, a text that the file stores once is also held once in memory.
+    texts = [each.path for each in about.schema if each.physical_type == "BYTE_ARRAY"]
+    table = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=texts).read(use_threads=False)
+    frame = table.to_pandas(use_threads=False)
     if frame.index.nlevels > 1:
         frame = frame.reset_index()
-    columns = [typed_column(str(name), series) for name, series in frame.items()]
+    columns = [_column(str(name), series) for name, series in frame.items()]
+    # pandas stores its index in the file. One that only counts from 0 gives no labels.
     if frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
         return Source(columns, len(frame))
     names = text_column(str(frame.index.name or ""), frame.index.astype(str).tolist())
     return Source(columns, len(frame), names)
 
 
-# Data frames and matrices from .rda, .RData and .rds files.
+def _column(name: str, series: pd.Series) -> Column:
+    if is_number_column(series):
+        return Column(name, values=series.astype("Float64").to_numpy(float, na_value=np.nan))
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    cells = series.astype(object).where(series.notna(), None).tolist()
+    column = text_column(name, cells, DATES if kind.startswith(("date", "time")) else TEXT)
+    if kind == "categorical" and series.cat.ordered:
+        return attrs.evolve(column, order=tuple(map(one_line, series.cat.categories)))
+    return column
 
 
 NUMBERS = ("LGL", "INT", "REAL")
-TIME_UNITS = {"Date": 86400, "POSIXct": 1}
+TIME_UNITS = {"Date": 86400, "POSIXct": 1}  # in seconds
 
 
 @attrs.frozen
@@ -184,73 +183,49 @@ class RObject:
         return names.members()[axis][1].strings() if names and names.type == "VEC" else []
 
 
-def read_r(raw: bytes, options: Options) -> Source:
-    rdata = optional("rdata", "Reading R data files")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about text that is not in the declared encoding
-            return _chosen(_parsed(raw, rdata, options), options)
-    except RobustFaError:
-        raise
-    except Exception as error:  # The parser has no error class of its own.
-        raise RobustFaError(
-            f"The R file is damaged, or holds an object that cannot be read ({error!r}). Write just "
-            "the table from R, with write.csv()."
-        ) from error
-
-
-def _parsed(raw: bytes, rdata: ModuleType, options: Options) -> RObject:
+def _read_r(raw: bytes, rdata: ModuleType, options: Options) -> Source:
     makers = {name: _bounded(name, make) for name, make in rdata.parser.DEFAULT_ALTREP_MAP.items()}
     parsed = rdata.parser.parse_data(
         raw, extension=".rda" if raw.startswith(b"RD") else ".rds", altrep_constructor_dict=makers
     )
-    return RObject(parsed.object, rdata, options.encoding or parsed.extra.encoding or "utf-8")
+    encoding = options.encoding or parsed.extra.encoding or "utf-8"
+    return _chosen_table(RObject(parsed.object, rdata, encoding), options)
 
 
 def _bounded(name: bytes, make: Any) -> Any:
-    """R stores 1:n in a few bytes, whatever n is."""
+    """R stores 1:n in a few bytes, whatever n is, so its size is checked before it is made."""
 
     def checked(state: Any) -> Any:
-        if name.startswith(b"compact_") and 8 * state.value[0] > MOST_BYTES:
-            raise too_large(" when unpacked")
+        if name.startswith(b"compact_"):
+            check_bytes(8 * state.value[0])
         return make(state)
 
     return checked
 
 
-def _chosen(top: RObject, options: Options) -> Source:
+def _chosen_table(top: RObject, options: Options) -> Source:
     whole = top.is_frame or top.is_matrix or (_cov(top) is not None and options.table is None)
-    objects = (
-        {"data": top}
-        if whole
-        else {name or str(i + 1): obj for i, (name, obj) in enumerate(top.members())}
-    )
+    members = [("data", top)] if whole else top.members()
+    objects = {name or str(i + 1): obj for i, (name, obj) in enumerate(members)}
     tables = [name for name, obj in objects.items() if obj.is_frame or obj.is_matrix]
     lists = [name for name, obj in objects.items() if _cov(obj) is not None]
     if not tables + lists:
         raise RobustFaError("It holds no data frame or matrix; save one from R with saveRDS().")
-    wanted = (
-        [name for name in tables + lists if name == options.table]
-        if options.table
-        else tables or lists
-    )
-    obj = objects[pick(wanted, tables + lists, "tables")]
+    named = [name for name in tables + lists if name == options.table]
+    obj = objects[pick(named if options.table else tables or lists, tables + lists, "tables")]
     if (cov := _cov(obj)) is None:
         return _source(obj)
     size = dict(obj.members()).get("n.obs")
     sizes = size.numbers() if size else np.empty(0)
-    return attrs.evolve(
-        _source(cov), n_obs=int(sizes[0]) if len(sizes) == 1 and sizes[0] > 1 else None
-    )
+    n_obs = int(sizes[0]) if len(sizes) == 1 and sizes[0] > 1 else None
+    return attrs.evolve(_source(cov), n_obs=n_obs)
 
 
 def _cov(obj: RObject) -> RObject | None:
     """The matrix of a list such as cov.wt gives and factanal takes."""
     members = dict(obj.members()) if obj.type == "VEC" and not obj.is_frame else {}
-    return next(
-        (members[name] for name in ("cov", "cor") if name in members and members[name].is_matrix),
-        None,
-    )
+    found = (members[name] for name in ("cov", "cor") if name in members)
+    return next((member for member in found if member.is_matrix), None)
 
 
 def _source(obj: RObject) -> Source:
@@ -285,9 +260,8 @@ def _columns(name: str, obj: RObject, n: int) -> Iterator[Column]:
             part = cells[j * n : (j + 1) * n]
             yield text_column(full, part) if isinstance(part, list) else Column(full, values=part)
     else:
-        yield attrs.evolve(
-            _vector(name, obj, n), label=next(iter(obj.strings("label")), None) or ""
-        )
+        label = next(iter(obj.strings("label")), None)
+        yield attrs.evolve(_vector(name, obj, n), label=label or "")
 
 
 def _vector(name: str, obj: RObject, n: int) -> Column:
@@ -300,9 +274,8 @@ def _vector(name: str, obj: RObject, n: int) -> Column:
     if "factor" in classes:
         levels = obj.strings("levels")
         column = text_column(name, [levels[int(code) - 1] if code > 0 else None for code in values])
-        return attrs.evolve(
-            column, order=tuple(filter(None, levels)) if "ordered" in classes else ()
-        )
+        order = tuple(filter(None, levels)) if "ordered" in classes else ()
+        return attrs.evolve(column, order=order)
     if unit := next((TIME_UNITS[each] for each in classes if each in TIME_UNITS), None):
         times = np.where(np.isfinite(values), values * unit, np.nan).astype("datetime64[s]")
         texts = [None if np.isnat(time) else str(time).replace("T", " ") for time in times]

@@ -29,7 +29,7 @@ def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             if form != "xlsx":
                 return _chosen(_calamine_sheets(raw, form), options)
-            with closing(Book(raw)) as book:
+            with closing(_Xlsx(raw)) as book:
                 return _chosen(book.sheets(), options)
     except (RobustFaError, KeyboardInterrupt, SystemExit):
         raise
@@ -43,24 +43,26 @@ def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
 
 def _calamine_sheets(raw: bytes, form: str) -> dict[str, Sheet]:
     calamine = optional("python_calamine", f"Reading {form} files")
-    marks = surveyed(raw) if form == "ods" else {}
+    uncomputed = _OdsScan(raw).uncomputed if form == "ods" else {}
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
-    def sheet(name: str) -> Sheet:
-        def values() -> list[list[object]]:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for (i, j), mark in marks.get(name, {}).items():
-                rows += [[] for _ in range(i + 1 - len(rows))]
-                rows[i] += [""] * (j + 1 - len(rows[i]))
-                rows[i][j] = mark
-            return list(rows)
+    def values(name: str) -> list[list[object]]:
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for i, j in uncomputed.get(name, ()):
+            rows += [[] for _ in range(i + 1 - len(rows))]
+            _mark_uncomputed(rows[i], j)
+        return list(rows)
 
-        return values
+    return {name: partial(values, name) for name in book.sheet_names}
 
-    return {name: sheet(name) for name in book.sheet_names}
+
+def _mark_uncomputed(row: list[object], j: int) -> None:
+    row += [None] * (j + 1 - len(row))
+    row[j] = UNCOMPUTED
 
 
 def _chosen(sheets: dict[str, Sheet], options: Options) -> Rows:
+    """A sheet with rows of numbers is preferred to one with rows of words, and that to the first."""
     wanted = {
         name: _rows(sheet, options)
         for name, sheet in sheets.items()
@@ -83,7 +85,7 @@ def _text(value: object) -> str:
 
 
 def _rows(sheet: Sheet, options: Options) -> Rows:
-    """Empty cells count towards the size only between those that are filled."""
+    """The filled rows, at one width. Trailing empty cells do not count towards the limit."""
     width = 0
 
     def trimmed() -> Iterator[Row]:
@@ -102,15 +104,13 @@ def _rows(sheet: Sheet, options: Options) -> Rows:
     return Rows(Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
 
 
-# The values of an xlsx file's sheets, with a mark for each formula that was never computed.
-
-
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-STEP = 256
 
 
-class Book:
+class _Xlsx:
+    """The values of an xlsx file's sheets, with a mark for each formula that was never computed."""
+
     def __init__(self, raw: bytes) -> None:
         load = optional("openpyxl", "Reading xlsx files").load_workbook
         self._load = lambda values: load(io.BytesIO(raw), read_only=True, data_only=values)
@@ -124,13 +124,13 @@ class Book:
 
             self._has_formulas = holds("sheet", _FORMULA)
             # Libraries that cannot compute store 0, and ask the spreadsheet program to do it.
-            self._has_stand_ins = holds("workbook.xml", _RECALCULATE)
+            self._has_placeholders = holds("workbook.xml", _RECALCULATE)
         self._book = self._load(True)
 
     def close(self) -> None:
         self._book.close()
 
-    def sheets(self) -> dict[str, Callable[[], Iterable[Sequence[object]]]]:
+    def sheets(self) -> dict[str, Sheet]:
         return {sheet.title: partial(self._values, sheet) for sheet in self._book.worksheets}
 
     def _values(self, sheet: Any) -> Iterator[list[object]]:
@@ -138,12 +138,11 @@ class Book:
         for i, values in enumerate(_xlsx_rows(sheet, values_only=True)):
             row = _trimmed(values)
             for j in marked.get(i, ()):
-                row += [None] * (j + 1 - len(row))
-                row[j] = UNCOMPUTED
+                _mark_uncomputed(row, j)
             yield row
 
     def _uncomputed(self, sheet: Any) -> dict[int, list[int]]:
-        """For each row, the columns whose formulas have no value, or a stand-in."""
+        """For each row, the columns whose formulas have no value, or only a placeholder."""
         empty, zero, computed = [], [], set()
         with closing(self._load(False)) as book:
             pairs = zip(
@@ -161,7 +160,9 @@ class Book:
                     else:
                         computed.add(j)
         result: dict[int, list[int]] = {}
-        for i, j in empty + [(i, j) for i, j in zero if self._has_stand_ins and j not in computed]:
+        for i, j in empty + [
+            (i, j) for i, j in zero if self._has_placeholders and j not in computed
+        ]:
             result.setdefault(i, []).append(j)
         return result
 
@@ -174,31 +175,29 @@ def _xlsx_rows(sheet: Any, values_only: bool) -> Iterable[tuple[Any, ...]]:
 
 def _trimmed(values: Sequence[object]) -> list[object]:
     """Without most of the thousands of empty cells that a style can add to each row."""
-    filled, end = len(values) - values.count(None), STEP
+    filled, end = len(values) - values.count(None), 256
     while len(values[:end]) - values[:end].count(None) < filled:
         end *= 2
     return list(values[:end]) if filled else []
 
 
-# What calamine does not tell of an ods file: its size, before it is read, and its uncomputed
-# formulas.
+class _OdsScan:
+    """Finds what calamine does not tell: each sheet's formulas without a value, and whether the
+    file spans too many cells. One element may repeat a row or a cell millions of times."""
 
-
-Marks = dict[tuple[int, int], str]
-
-
-class _Survey:
-    """Follows the rows and cells, any of which may be repeated millions of times."""
-
-    def __init__(self) -> None:
-        self.marks: dict[str, Marks] = {}
-        self._sheet: Marks = {}
+    def __init__(self, raw: bytes) -> None:
+        self.uncomputed: dict[str, set[tuple[int, int]]] = {}
+        self._sheet: set[tuple[int, int]] = set()
         self._open: tuple[int, int] | None = None
         self._earlier = self._height = self._width = self._row = self._rows = self._column = 0
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive, archive.open("content.xml") as stream:
+            parser.ParseFile(stream)
 
-    def start(self, tag: str, given: dict[str, str]) -> None:
+    def _start(self, tag: str, given: dict[str, str]) -> None:
         if tag == "table:table":
-            self._sheet = self.marks[given.get("table:name", "")] = {}
+            self._sheet = self.uncomputed[given.get("table:name", "")] = set()
             self._earlier += self._height * self._width
             self._height = self._width = self._row = self._rows = 0
         elif tag == "table:table-row":
@@ -214,20 +213,11 @@ class _Survey:
             self._height, self._width = self._row + self._rows, max(self._width, self._column)
             check_cells(self._earlier + self._height * self._width)
         if "table:formula" in given and "office:value-type" not in given:
-            self._sheet[place] = UNCOMPUTED
+            self._sheet.add(place)
             self._open = place
         else:
             self._open = None
 
-    def end(self, tag: str) -> None:
+    def _end(self, tag: str) -> None:
         if tag == "text:p" and self._open:  # a computed "", which has no type
-            self._sheet.pop(self._open, None)
-
-
-def surveyed(raw: bytes) -> dict[str, Marks]:
-    """For each sheet, the formulas without a value. A file that spans too many cells is refused."""
-    survey, parser = _Survey(), expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = survey.start, survey.end
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive, archive.open("content.xml") as stream:
-        parser.ParseFile(stream)
-    return survey.marks
+            self._sheet.discard(self._open)

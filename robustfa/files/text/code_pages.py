@@ -53,6 +53,7 @@ COMMON_HANZI = frozenset(
 _SPOILT_UTF8 = re.compile("[ÂÃ][\xa1-\xbf]")  # Ã© and its like, with a stray byte elsewhere
 _LETTER = r"[^\W\d_²³¹º¼½¾µ]"
 _ODD_SIGN = re.compile(rf"{_LETTER}[£¥±²³§©®÷‰½¼¾„•™¿¡]+{_LETTER}|[³¾](?={_LETTER})")
+# What the letters of other code pages look like when they are read as Windows-1252.
 _ODD_IN_THE_WEST = re.compile(
     r"[aeiou]–[aeiou]|i—n\b|è[aeiouáí]|ì[a-z]|õ(?!e)|ø[íá]|[^d]û\b|æ\b(?<=[eoc]æ)|ñ[^aeiouáéíóú]"
 )
@@ -93,8 +94,12 @@ def _is_well_formed(text: str) -> bool:
     return not _ODD_SIGN.search(text) and not re.search(r"(?:(?![a-zA-Z])[^\W\d_]){5}", text)
 
 
+def _letters(text: str) -> set[str]:
+    return {char for char in text if char.isalpha() and not char.isascii()}
+
+
 def _is_in(text: str, alphabets: tuple[str, ...]) -> bool:
-    letters = {char for char in text if char.isalpha() and not char.isascii() and char != "µ"}
+    letters = _letters(text) - {"µ"}
     return any(letters <= {*alphabet, *alphabet.upper()} for alphabet in alphabets)
 
 
@@ -134,13 +139,13 @@ def _chinese_share(text: str) -> float:
 
 def _is_everyday(text: str) -> bool:
     """Other code pages give valid hanzi too, but seldom those of daily use, and seldom many."""
-    letters = {char for char in text if char.isalpha() and not char.isascii()}
+    letters = _letters(text)
     return len(letters) > 30 or len(letters & COMMON_HANZI) >= 0.6 * len(letters)
 
 
 def _korean_share(text: str) -> float:
     """The share of the non-ASCII letters that are common syllables; 0 unless all are syllables."""
-    letters = {char for char in text if char.isalpha() and not char.isascii()}
+    letters = _letters(text)
     if not letters or not all("가" <= char <= "힣" for char in letters):
         return 0
     return len(letters & COMMON_HANGUL) / len(letters)

@@ -1,42 +1,32 @@
-"""From bytes to text."""
+"""Find the encoding of a text file."""
 
 import codecs
-import io
 import re
-from collections.abc import Iterator
 from itertools import islice
-
-import attrs
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
 from robustfa.frames.datasets import optional
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+SUGGESTED = (
+    *("utf_8", "utf_16", "koi8_r", "cp874", "cp932", "cp949", "gb18030", "big5", "euc_jp"),
+    *(f"cp{number}" for number in range(1250, 1258)),
 )
 SAMPLE = 2**16
 SAMPLE_WORDS = 2000
+"""The bytes, and the words beyond ASCII, that a guess looks at; the limits only save time."""
+
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][\x40-\xff]*")
 
 
-@attrs.frozen
-class Decoded:
-    """Bytes that are valid in their encoding, and a note if that is a guess."""
-
-    raw: bytes
-    encoding: str
-    notes: list[FileWarning]
-
-    def lines(self) -> Iterator[str]:
-        stream = io.TextIOWrapper(io.BytesIO(self.raw), self.encoding)
-        return (line.lstrip("\ufeff").rstrip("\x1a") for line in stream)
-
-
-def decode(raw: bytes, encoding: str | None) -> Decoded:
+def find_encoding(raw: bytes, encoding: str | None) -> tuple[str, list[FileWarning]]:
+    """An encoding in which the bytes are valid, and a note if it is a guess."""
     encoding = encoding or _marked(raw)
     if encoding is None and b"\0" in raw:
         raise _not_text()
@@ -56,11 +46,10 @@ def decode(raw: bytes, encoding: str | None) -> Decoded:
             f"Line {line} is not valid {encoding}. Save the file as UTF-8, or name its encoding."
         )
         raise RobustFaError(cause, *_suggestion(raw)) from error
-    if encoding.lower().replace("_", "-") in ("utf-16", "utf-32") and not raw.startswith(
-        tuple(dict(MARKS))
-    ):
-        encoding += "-le"  # A stream, unlike bytes, insists on the mark.
-    return Decoded(raw, encoding, [])
+    has_mark = raw.startswith(tuple(BYTE_ORDER_MARKS))
+    if encoding.lower().replace("_", "-") in ("utf-16", "utf-32") and not has_mark:
+        encoding += "-le"  # Without a mark, Python decodes a stream only if it is told the order.
+    return encoding, []
 
 
 def _not_text() -> RobustFaError:
@@ -72,7 +61,7 @@ def _not_text() -> RobustFaError:
 
 def _marked(raw: bytes) -> str | None:
     """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 betray."""
-    for mark, encoding in MARKS:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     even, odd = (raw[start:SAMPLE:2].count(0) for start in (0, 1))
@@ -89,7 +78,7 @@ def _is_valid(raw: bytes, encoding: str) -> bool:
     return True
 
 
-def _guessed(raw: bytes) -> Decoded:
+def _guessed(raw: bytes) -> tuple[str, list[FileWarning]]:
     """The code page that gives plausible words.
 
     A table has too few letters for a statistical detector to be trusted, so that only advises.
@@ -115,27 +104,14 @@ def _guessed(raw: bytes) -> Decoded:
         f", a guess that gives {' '.join(texts[encoding].split()[:3])!r}; if that is garbled, name "
         "another encoding.",
     )
-    return Decoded(raw, encoding, [] if sure else [note])
+    return encoding, [] if sure else [note]
 
 
 def _suggestion(raw: bytes) -> list[Remedy]:
     """An encoding in which the bytes are at least valid."""
     detector = optional("charset_normalizer", "Telling this file's encoding")
-    pages = [
-        "utf_8",
-        "cp1250",
-        "cp1251",
-        "cp1252",
-        "cp1253",
-        "cp1254",
-        "cp1255",
-        "cp1256",
-        "cp1257",
-    ]
-    pages += ["cp932", "cp949", "gb18030", "big5", "euc_jp", "koi8_r", "cp874", "utf_16"]
-    best = detector.from_bytes(
-        raw[:SAMPLE].rpartition(b"\n")[0] or raw[:SAMPLE], cp_isolation=pages
-    ).best()
+    whole_lines = raw[:SAMPLE].rpartition(b"\n")[0] or raw[:SAMPLE]
+    best = detector.from_bytes(whole_lines, cp_isolation=list(SUGGESTED)).best()
     guesses = [*([best.encoding] if best else []), "cp1252", "latin1"]
     valid = (each for each in guesses if _is_valid(raw, each) and "\0" not in raw.decode(each))
     return [Remedy("or whichever it is", encoding=each) for each in islice(valid, 1)]

@@ -1,11 +1,11 @@
-"""From text to rows of cells."""
+"""From text to rows of cells, at a separator or at the gaps between aligned columns."""
 
 import csv
-import itertools
+import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import attrs
 import numpy as np
@@ -13,10 +13,9 @@ import numpy as np
 from robustfa.errors import RobustFaError
 from robustfa.files.cells import is_number
 from robustfa.files.options import MISSING, Options
-from robustfa.files.raw_tables import Row, Rows
+from robustfa.files.raw_tables import SAMPLE_ROWS, Row, Rows
 
 SEPARATORS = "\t;,| "
-SAMPLE_LINES = 200
 _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\t;,| ])[-+\d.eE%*\t;,| \"NA]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[;,\t]*\n?')
 
@@ -25,29 +24,32 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[;,\t]*\n?')
 class Text:
     """The lines of a file, which can be gone through again. Those to be ignored are empty."""
 
-    opener: Callable[[], Iterator[str]]
+    raw: bytes
+    encoding: str
     skip: frozenset[int]
     sep: str
 
     def lines(self) -> Iterator[str]:
-        return ("\n" if i in self.skip else line for i, line in enumerate(self.opener(), start=1))
+        for i, line in enumerate(io.TextIOWrapper(io.BytesIO(self.raw), self.encoding), start=1):
+            yield "\n" if i in self.skip else line.lstrip("\ufeff").rstrip("\x1a")
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty."""
         return _split(self.lines(), self.sep)
 
 
-def delimited(opener: Callable[[], Iterator[str]], options: Options) -> Text:
-    text = Text(opener, options.skip, options.sep or "")
+def delimited(raw: bytes, encoding: str, options: Options) -> Text:
+    """The text with its separator: the user's, that of Excel's `sep=` line, or the likeliest."""
+    text = Text(raw, encoding, options.skip, options.sep or "")
     if declared := _DECLARATION.fullmatch(next(text.lines(), "")):
-        text = Text(opener, options.skip | {1}, text.sep or declared[1])
+        text = Text(raw, encoding, options.skip | {1}, text.sep or declared[1])
     if text.sep:
         return text
-    sample = itertools.islice(filter(str.strip, text.lines()), SAMPLE_LINES)
+    sample = islice(filter(str.strip, text.lines()), SAMPLE_ROWS)
     return attrs.evolve(text, sep=_separator(list(sample)))
 
 
-def is_run_together(cell: str) -> bool:
+def _is_run_together(cell: str) -> bool:
     """Whether a cell looks like a line of numbers that was split at the wrong character."""
     return _RUN_TOGETHER.fullmatch(cell) is not None and not _is_entry(cell)
 
@@ -89,47 +91,47 @@ def _open_quote(line: int) -> RobustFaError:
 def _separator(sample: list[str]) -> str:
     """The first character that gives rows with numbers in them, and none run together; or, before
     spaces are tried, rows of words that are all of one width."""
-    garbling = []
+    doubtful = []
     for sep in SEPARATORS:
-        if sep == " " and (even := _between_words(sample)):
+        if sep == " " and (even := _separator_of_words(sample)):
             return even
         if not any(sep in line for line in sample) and sep != " ":
             continue
-        rows = [row for row in _trial(sample, sep) if len(row) > 1 and any(map(_is_entry, row))]
+        rows = [
+            row for row in _trial_split(sample, sep) if len(row) > 1 and any(map(_is_entry, row))
+        ]
         if not rows or len(rows) < min(len(sample) / 3, len(sample) - 1):
             continue
-        if not _garbled(rows):
+        if not _is_wrongly_split(rows):
             return sep
-        garbling.append(sep)
-    return garbling[0] if garbling else "\t"
+        doubtful.append(sep)
+    return doubtful[0] if doubtful else "\t"
 
 
-def _trial(sample: list[str], sep: str) -> list[list[str]]:
+def _trial_split(sample: list[str], sep: str) -> list[list[str]]:
     try:
         return [row.cells for row in _split(sample, sep)]
     except RobustFaError:
         return [line.strip().split(sep) for line in sample]
 
 
-def _garbled(rows: list[list[str]]) -> bool:
-    """A few faulty lines must not decide: they are reported later, by line and column."""
-    suspect = {cell for cell in set().union(*rows) if is_run_together(cell)}
+def _is_wrongly_split(rows: list[list[str]]) -> bool:
+    """Whether many rows have numbers run together. A few faulty lines are reported later."""
+    suspect = {cell for cell in set().union(*rows) if _is_run_together(cell)}
     return sum(not suspect.isdisjoint(row) for row in rows) > len(rows) / 4
 
 
-def _between_words(sample: list[str]) -> str | None:
+def _separator_of_words(sample: list[str]) -> str | None:
+    """A separator that gives most rows the same number of cells, if there is one."""
     for sep in SEPARATORS.strip(" "):
-        rows = _trial(sample, sep)
+        rows = _trial_split(sample, sep)
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
         # Aligned text with a comma in each label gives few cells, and the last ends in numbers.
         ends = sum(" " in row[-1] and _is_entry(row[-1].split()[-1]) for row in rows)
         spaced = width < 4 and 2 * ends > len(rows)
-        if width > 1 and count >= 0.8 * len(rows) and not spaced and not _garbled(rows):
+        if width > 1 and count >= 0.8 * len(rows) and not spaced and not _is_wrongly_split(rows):
             return sep
     return None
-
-
-# Columns that spaces separate.
 
 
 Lines = Callable[[], Iterator[tuple[int, str]]]
@@ -141,7 +143,7 @@ def aligned(text: Text, rows: Rows, options: Options) -> Rows:
     sizes = np.fromiter((len(row.cells) for row in rows), np.int32)
     if len(rows) < 2 or (sizes[0] <= sizes[1] and (sizes[1:] == sizes[1]).all()):
         return rows
-    body = _body(rows, sizes)
+    body = _numeric_rows(rows, sizes)
     if not body:
         return rows
     widths = Counter(map(int, sizes[body.start : body.stop]))
@@ -158,11 +160,11 @@ def aligned(text: Text, rows: Rows, options: Options) -> Rows:
             (i, line.rstrip().expandtabs()) for i, line in numbered if i in wanted and line.strip()
         )
 
-    spans = _spans(lines)
+    spans = _column_limits(lines)
     cut = (Row(i, [line[a:b].strip() for a, b in spans]) for i, line in lines())
     fixed = Rows(chain(rows.part(0, start), cut, rows.part(body.stop, len(rows))))
     below = (fixed[i] for i in range(start + 1, min(body.stop, len(fixed))))
-    if not any(is_run_together(cell) for row in below for cell in row.cells):
+    if not any(_is_run_together(cell) for row in below for cell in row.cells):
         return fixed
     if len(widths) == 1:
         return rows
@@ -174,7 +176,7 @@ def aligned(text: Text, rows: Rows, options: Options) -> Rows:
     )
 
 
-def _body(rows: Rows, sizes: np.ndarray) -> range:
+def _numeric_rows(rows: Rows, sizes: np.ndarray) -> range:
     """From the first row of numbers to the last."""
     counts = np.fromiter(
         (sum(cell in MISSING or is_number(cell) for cell in row.cells) for row in rows), np.int32
@@ -186,22 +188,22 @@ def _body(rows: Rows, sizes: np.ndarray) -> range:
     )
 
 
-def _spans(lines: Lines) -> list[list[int]]:
+def _column_limits(lines: Lines) -> list[list[int]]:
     """The start and end of each column of aligned lines, of which the first may be a header."""
     used = np.zeros(max(len(line) for _, line in lines()) + 1, bool)
     for _, line in lines():
         used[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
     spans: list[list[int]] = []
     for a, b in np.flatnonzero(np.diff(used, prepend=False)).reshape(-1, 2).tolist():
-        if spans and _continues(line[a:b].strip() for _, line in lines()):
+        if spans and _continues_last_column(line[a:b].strip() for _, line in lines()):
             spans[-1][1] = b
         else:
             spans.append([a, b])
     return spans
 
 
-def _continues(cells: Iterator[str]) -> bool:
-    """The spaces within names can line up by chance; what follows has no heading, and has gaps."""
+def _continues_last_column(cells: Iterator[str]) -> bool:
+    """Whether these cells, without a heading and with gaps, are the second words of names."""
     if next(cells):
         return False
     gaps = False
