@@ -8,23 +8,28 @@ import attrs
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
 from robustfa.files.cells import is_number, shown
-from robustfa.files.layout.headers import Header, numbers_as_names, stacked, survey_header
+from robustfa.files.layout.headers import Header, numbers_as_names, survey_header, two_row_header
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import SAMPLE_ROWS, Column, Row, Rows, Source, spans
 
 MOST_TITLES = 10
+"""The most lines of titles above a survey's header, and the most that a remedy offers to skip."""
 
 
 @attrs.frozen
 class Body:
-    """What a sample says that the rows of data are like."""
+    """The shape of the rows of data, from a sample: their width, and which columns hold numbers."""
 
     width: int
     numeric: list[int]
     sample: list[Row]
     missing: frozenset[str]
 
+    def is_word(self, cell: str) -> bool:
+        return cell not in self.missing and not is_number(cell)
+
     def has(self, row: Row) -> bool:
+        """Whether the row is like the rows of data."""
         if len(row.cells) < self.width:  # a title, or a row that lacks a cell and must be reported
             numbers = sum(map(is_number, row.cells))
             return len(row.cells) > 1 and (2 * numbers > len(row.cells) or self._recurs(row))
@@ -34,24 +39,20 @@ class Body:
         return numbers > words or (not words and any(cells)) or self._recurs(row)
 
     def _recurs(self, row: Row) -> bool:
-        """Answers in words come again in their columns, and names do not."""
-        words = {j: cell for j, cell in enumerate(row.cells[: self.width]) if _is_word(cell, self)}
+        """Whether the row's words recur in their columns, as answers do and names do not."""
+        words = {j: cell for j, cell in enumerate(row.cells[: self.width]) if self.is_word(cell)}
         others = [other.cells for other in self.sample if other.cells != row.cells]
         again = sum(word in map(itemgetter(j), others) for j, word in words.items())
         return again >= max(2, len(words) / 2) or (again == len(words) == 1 and self.width > 2)
 
     def ends_before(self, row: Row) -> bool:
         """Whether the row is a note such as "Source: ...", and cannot be one of missing values."""
-        if not _is_word(row.cells[0], self):
+        if not self.is_word(row.cells[0]):
             return False
         if len(row.cells) != self.width:
             return 2 * sum(map(is_number, row.cells)) < len(row.cells) and not self._recurs(row)
         again = sum(other.cells[0] == row.cells[0] for other in self.sample if other != row)
         return row.filled == 1 and 0 in self.numeric and not again
-
-
-def _is_word(cell: str, body: Body) -> bool:
-    return cell not in body.missing and not is_number(cell)
 
 
 def layout(rows: Rows, options: Options, sep: str) -> Source:
@@ -84,14 +85,14 @@ def _body(rows: Rows, options: Options) -> Body:
     sample = rows.sample()
     with_numbers = [row for row in sample if any(map(is_number, row.cells))]
     even = _of_usual_width(sample)
-    wordy = len(even) >= max(2, 0.8 * len(sample)) and len(even[0].cells) > 1
-    if not wordy and not with_numbers:
+    is_regular = len(even) >= max(2, 0.8 * len(sample)) and len(even[0].cells) > 1
+    if not is_regular and not with_numbers:
         raise RobustFaError(
             "There is no table of numbers in it. If there should be, name the separator, as in ",
             Setting(sep=";"),
             ".",
         )
-    if wordy and not _numeric_columns(even, options):
+    if is_regular and not _numeric_columns(even, options):
         return Body(len(even[0].cells), [], even, options.na)
     usual = _of_usual_width(with_numbers)
     width = len(usual[0].cells)
@@ -133,15 +134,13 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
     first, width, numeric = _first_data_row(rows, body), body.width, len(body.numeric)
     above = rows.part(0, first)
     least = max(1, numeric - 1, width // 2 if numeric > 1 else 1)
-    wide = [
-        i
-        for i, row in enumerate(above)
-        if row.filled >= least and (row.filled > 1 or not row.cells[0] or width == 1)
-    ]
+    # A wide row has names for most columns, and a full one for all. A lone first cell is a title.
+    wide = [i for i, row in enumerate(above) if row.filled >= least]
+    wide = [i for i in wide if above[i].filled > 1 or not above[i].cells[0] or width == 1]
     full = [i for i in wide if len(above[i].cells) >= width and above[i].filled >= numeric]
     if options.header is False:
         return Header([""] * width, full[0] if full else first)
-    if not spaced and (merged := stacked(above, width, _measured(body))):
+    if not spaced and (merged := two_row_header(above, width, _value_columns(body))):
         return merged
     if len(full) > 1 and not spaced:
         one, two = (rows.lines[i] for i in full[:2])
@@ -162,7 +161,7 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
     return Header(_names(rows[position], width), position + 1)
 
 
-def _measured(body: Body) -> list[int]:
+def _value_columns(body: Body) -> list[int]:
     """The columns of values. A first one whose cells all differ may number the rows."""
     numbering = len({row.cells[0] for row in body.sample}) == len(body.sample)
     return [j for j in body.numeric or range(body.width) if j or not numbering]
@@ -170,7 +169,7 @@ def _measured(body: Body) -> list[int]:
 
 def _has_some_names(row: Row, body: Body) -> bool:
     """Whether a row with gaps, or a short one, is more like a header than a title with commas."""
-    if not all(_is_word(cell, body) for cell in row.cells if cell):
+    if not all(body.is_word(cell) for cell in row.cells if cell):
         return False
     if len(row.cells) == body.width:
         return row.filled > 1
@@ -192,7 +191,7 @@ def _names(header: Row, width: int) -> list[str]:
 
 
 def _transposed(rows: Rows, body: range, width: int, options: Options) -> list[list[str]]:
-    """Each column's pieces."""
+    """The cells of these rows by column, packed as in `Column.pieces`."""
     columns: list[list[str]] = [[] for _ in range(width)]
     for span in spans(body.start, body.stop, width):
         cells = rows.flat(span, width)

@@ -1,4 +1,4 @@
-"""Headers that are not one row of words: numbers such as years, and two rows that share the work."""
+"""Headers that are not one row of words: numbers such as years, two rows, and surveys' exports."""
 
 import re
 from collections import Counter
@@ -16,7 +16,11 @@ from robustfa.files.options import MISSING
 from robustfa.files.raw_tables import Row
 
 YEARS = (1700, 2100)
+"""The years that a table is likely to have as column names."""
+
 FAR = 5
+"""In interquartile ranges beyond a quartile: more than Tukey's 3 for a value that is far out."""
+
 FEWEST_TO_DECIDE = 5
 """With fewer rows under it, we ask about a row that looks like a header."""
 
@@ -32,19 +36,21 @@ class Header:
     labels: list[str] | None = None
 
 
-def stacked(above: list[Row], width: int, measured: list[int]) -> Header | None:
+def two_row_header(above: list[Row], width: int, measured: list[int]) -> Header | None:
     """The header, if a column of values has its name in the upper of two rows and not the lower."""
     if len(above) < 2 or any(len(row.cells) != width or row.filled < 2 for row in above[-2:]):
         return None
     upper, lower = above[-2].cells, above[-1].cells
-    alone = [j for j in [*measured, *[0] * is_heading(upper[0])] if upper[j] and not lower[j]]
+    if is_heading(upper[0]):
+        measured = [0, *measured]
+    alone = any(upper[j] and not lower[j] for j in measured)
     spanning = any(item and not top for top, item in zip(upper[1:], lower[1:]))
     if not (alone and spanning) or any(map(is_number, upper + lower)):
         return None
-    return merged(upper, lower, len(above))
+    return _merged(upper, lower, len(above))
 
 
-def merged(upper: list[str], lower: list[str], end: int) -> Header:
+def _merged(upper: list[str], lower: list[str], end: int) -> Header:
     """An upper cell is a question, which reaches to the next; the lower cells are its items."""
     names, labels, question = [], [], ""
     for top, item in zip(upper, lower):
@@ -62,7 +68,8 @@ def numbers_as_names(rows: list[Row], numeric: list[int]) -> bool:
     width = max(len(first), len(rest[0]))
     rest = [cells for cells in rest if len(cells) >= len(rest[0])]
     short = len(first) == width - 1  # R's write.table has no name over the row names
-    first = [""] * short + first
+    if short:
+        first = ["", *first]
     if len(first) != width or len(rest[0]) < max(numeric, default=0) + 1:
         return False
     if not first[0] and not short and _labels_below([cells[0] for cells in rest]):
@@ -129,11 +136,12 @@ class Signs:
             rounder=whole and len(cells) > 0 and bool(np.mean(cells % 1 != 0) > 0.75),
             heading=any(is_heading(word) for word, _ in words),
             misplaced=any(all(map(is_number, rest[:2])) for _, rest in words),
-            odd_label=any(_is_odd(word, rest) for word, rest in words),
+            odd_label=any(_is_unlike_labels(word, rest) for word, rest in words),
         )
 
     @property
     def certain(self) -> bool:
+        """Whether the signs prove a header. The fewer the numbers, the more signs it takes."""
         worded = self.heading or self.misplaced or self.odd_label
         unlike = self.apart or self.rounder
         if self.years and (worded or unlike):
@@ -150,6 +158,7 @@ class Signs:
 
     @property
     def possible(self) -> bool:
+        """Whether the signs are enough to ask the user."""
         unlike = self.apart or self.rounder
         if (self.years and self.ordered) or (self.heading and (self.whole or self.ordered)):
             return True
@@ -168,7 +177,7 @@ def _is_rare(likeness: NDArray[np.bool_]) -> bool:
 
 
 def _is_far(value: float, column: NDArray[np.float64]) -> bool:
-    """By the quartiles, which totals and codes for missing values do not move."""
+    """Whether a value is far from the column's quartiles, which totals and codes do not move."""
     cells = np.sort(column[np.isfinite(column)])
     if not len(cells):
         return True
@@ -176,7 +185,7 @@ def _is_far(value: float, column: NDArray[np.float64]) -> bool:
     return bool(max(low - value, value - high) > FAR * (high - low) + 0.1 * abs(value))
 
 
-def _is_odd(word: str, below: list[str]) -> bool:
+def _is_unlike_labels(word: str, below: list[str]) -> bool:
     _, count = Counter(re.sub(r"\d+", "0", label) for label in below).most_common(1)[0]
     shared = count >= 0.8 * len(below) and 2 * len(set(below)) > len(below)
     return shared and not any(map(str.isdigit, word))
@@ -189,15 +198,13 @@ def _labels_below(cells: list[str]) -> bool:
     return all(cells) and (counting or not any(map(is_number, cells)))
 
 
-# The exports of survey services: their rows of headings, and the columns that are not answers.
-
-
-_TELLING = re.compile(
+# The columns that survey services add. Those of the first pattern occur in no ordinary table.
+_SERVICE_ONLY = re.compile(
     r"respon(se|dent)id|collectorid|ipaddress|recordeddate|submitdate|distributionchannel"
     r"|durationinseconds|userlanguage|startlanguage|locationl(at|ong)itude"
 )
-_RECORDS = re.compile(
-    rf"{_TELLING.pattern}|(start|end)date|date(created|modified|stamp)|status|progress|finished"
+_SERVICE = re.compile(
+    rf"{_SERVICE_ONLY.pattern}|(start|end)date|date(created|modified|stamp)|status|progress|finished"
     r"|(recipient)?((first|last)name|email(address)?)|external(data)?reference|custom(data)?\d"
     r"|responseset|locationaccuracy|lastpage|seed|token|ipaddr|interviewtime"
     r"|q(recaptcha|relevantid|ballotbox|totalduration).*|.*(firstclick|lastclick|pagesubmit|clickcount)"
@@ -210,10 +217,10 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", name).lower()
 
 
-def records(names: Sequence[str]) -> list[str]:
+def service_columns(names: Sequence[str]) -> list[str]:
     """In an export from Qualtrics, SurveyMonkey or LimeSurvey, the service's own columns."""
-    found = [name for name in names if _RECORDS.fullmatch(_key(name))]
-    if len(found) < 3 or not any(_TELLING.fullmatch(_key(name)) for name in found):
+    found = [name for name in names if _SERVICE.fullmatch(_key(name))]
+    if len(found) < 3 or not any(_SERVICE_ONLY.fullmatch(_key(name)) for name in found):
         return []
     return [name for name in names if name in found or _DISPLAY_ORDER.fullmatch(name)]
 
@@ -227,20 +234,17 @@ def survey_header(top: list[Row]) -> Header | None:
             return Header(names.cells, i + 2)
         imported = i + 2 < len(top) and bool(_IMPORT_ID.match(top[i + 2].cells[0]))
         # Qualtrics' older exports call their own columns V1 to V10, and name them below.
-        old = names.cells[0] == "V1" and bool(records(second.cells))
-        own = records(names.cells)
+        old = names.cells[0] == "V1" and bool(service_columns(second.cells))
+        own = service_columns(names.cells)
         under = [cell for name, cell in zip(names.cells, second.cells) if name in own]
         generic = any(cell.lower().endswith("response") for cell in second.cells)
         if own and not any(under) and (generic or not all(names.cells)):
-            return merged(names.cells, second.cells, i + 2)
-        if imported or old or (own and _repeats(own, under)):
+            return _merged(names.cells, second.cells, i + 2)
+        repeated = any(_key(name) == _key(cell) for name, cell in zip(own, under))
+        if imported or old or repeated:
             kept = [
                 text if old and re.fullmatch(r"V\d+", name) else name
                 for name, text in zip(names.cells, second.cells)
             ]
-            return Header(kept, i + 2 + imported, second.cells)
+            return Header(kept, i + 3 if imported else i + 2, second.cells)
     return None
-
-
-def _repeats(names: list[str], under: list[str]) -> bool:
-    return any(_key(name) == _key(cell) for name, cell in zip(names, under))

@@ -1,9 +1,8 @@
-"""Which column labels the rows."""
+"""Which column labels the rows. Throughout, `ignored` are the rows that may hold totals."""
 
 import re
 from collections.abc import Collection, Sequence
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -27,8 +26,10 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
 _WHOLE = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})(?:\n|\Z))++")
 _FRACTION = re.compile(rf"(?m)^-?[0-9]*[.,{POINT}][0-9]*[1-9][0-9]*$")
 LONGEST_LABEL = 40
+"""A longer cell is more likely a comment than a name."""
+
 FEWEST_CODES = 12
-"""A column with fewer different numbers may be an answer, whatever its name."""
+"""A column with fewer different numbers may be a rating from 0 to 10, whatever its name."""
 
 
 def _spaced(name: str) -> str:
@@ -48,7 +49,7 @@ def _counted(column: Column, ignored: Collection[int]) -> tuple[int, int]:
     return int(different), len(hashes)
 
 
-def names_rows(column: Column, ignored: Collection[int] = ()) -> bool:
+def _all_differ(column: Column, ignored: Collection[int] = ()) -> bool:
     different, n = _counted(column, ignored)
     return different == n
 
@@ -64,9 +65,8 @@ def is_identifier(column: Column, ignored: Collection[int]) -> bool:
     different, n = _counted(column, ignored)
     explicit = "id" in name.split()
     if different < FEWEST_CODES:
-        return different == n and (
-            name == "id" or (explicit and n > 5) or _counts_rows(column, ignored)
-        )
+        clear = name == "id" or (explicit and n > 5) or _counts_rows(column, ignored)
+        return different == n and clear
     return explicit or different == n
 
 
@@ -74,24 +74,18 @@ def _counts_rows(column: Column, ignored: Collection[int]) -> bool:
     return all(cell == str(i + 1) or i in ignored for i, cell in enumerate(column.cells()))
 
 
-@attrs.frozen
-class Candidates:
-    """The columns that could label the rows, of which `ignored` may be totals."""
-
-    row_names: Column | None
-    words: Sequence[Column]
-    identifiers: Sequence[Column]
-    ignored: Collection[int]
-
-    def best(self) -> Column | None:
-        """Row names, else distinct words; but an identifier before row numbers, dates and prose."""
-        identifier = next((c for c in self.identifiers if names_rows(c, self.ignored)), None)
-        if self.row_names is not None:
-            return identifier if identifier and _is_whole(self.row_names) else self.row_names
-        words = [column for column in self.words if column.holds != DATES]
-        if identifier:
-            words = list(filter(_are_names, words))
-        return next((column for column in words if names_rows(column, self.ignored)), identifier)
+def best_label(
+    row_names: Column | None,
+    words: Sequence[Column],
+    identifiers: Sequence[Column],
+    ignored: Collection[int],
+) -> Column | None:
+    """Row names, else distinct words; but an identifier before row numbers, dates and prose."""
+    identifier = next((column for column in identifiers if _all_differ(column, ignored)), None)
+    if row_names is not None:
+        return identifier if identifier and _is_whole(row_names) else row_names
+    usable = (c for c in words if c.holds != DATES and (not identifier or _are_names(c)))
+    return next((column for column in usable if _all_differ(column, ignored)), identifier)
 
 
 def _are_names(column: Column) -> bool:
@@ -111,13 +105,13 @@ def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
     for text in column.texts():
         cells = re.sub(zeros, "", shown(text)).split("\n")
         kept = [c for i, c in enumerate(cells, start) if i not in dropped] if dropped else cells
-        pieces += ["\n".join(kept)] if kept else []
+        if kept:
+            pieces.append("\n".join(kept))
         start += len(cells)
     whole = _is_whole(Column(column.name, pieces))
     runs = (piece.split("\n") for piece in pieces)
     first, *others = (pd.Index(np.array(run, np.int64) if whole else run) for run in runs)
-    if (
-        first.dtype == object
-    ):  # Before pandas 3, append infers the type again, in thrice the memory.
+    # Before pandas 3, append infers the type again, in three times the memory.
+    if first.dtype == object:
         return pd.Index(np.concatenate([first, *others]), object, name=column.name or None)
     return first.append(others).rename(column.name or None)

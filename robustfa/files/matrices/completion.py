@@ -1,4 +1,4 @@
-"""Whether a square of numbers and gaps is a correlation or covariance matrix, and the whole of it."""
+"""Tell whether a square of numbers and gaps is a correlation or covariance matrix, and fill it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ def has_correlations(square: NDArray[np.float64]) -> bool:
 
 
 def is_promising(corner: NDArray[np.float64]) -> bool:
-    """A quick test, which the corner of every matrix passes."""
+    """A quick test on the top left corner, which every matrix passes and most data fail."""
     close = ~(abs(corner - corner.T) > 0.1 * abs(corner) + ROUNDING)
     return bool(close.all()) or is_triangle(corner) or has_correlations(corner)
 
@@ -39,7 +39,7 @@ def is_promising(corner: NDArray[np.float64]) -> bool:
 def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] | None:
     """The symmetric matrix, or None for ordinary data. If the rows are `named` like the columns,
     less proof is needed."""
-    if not (named or _could_prove_itself(square)):
+    if not (named or _is_unlikely_by_chance(square)):
         return None
     square = square.copy()
     if has_correlations(square):
@@ -63,8 +63,8 @@ def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] |
     return (square + square.T) / 2
 
 
-def _could_prove_itself(square: NDArray[np.float64]) -> bool:
-    """Whole numbers, such as answers, are symmetric by chance unless they are many and varied."""
+def _is_unlikely_by_chance(square: NDArray[np.float64]) -> bool:
+    """Whether symmetry would prove a matrix. A few small whole numbers can be so by chance."""
     if np.isnan(np.diag(square)).any() and (square == 1).any():  # The diagonal is elsewhere.
         return False
     varied = len(square) > 3 and len(np.unique(square)) > len(square) + 2
@@ -79,7 +79,7 @@ def may_lack_diagonal(square: NDArray[np.float64]) -> bool:
 
 
 def is_faulty(square: NDArray[np.float64], headed: bool) -> bool:
-    """Whether what `completed` refuses has, all the same, the look of correlations."""
+    """Whether a square that `completed` refuses still looks like correlations with a slip."""
     diagonal, fractions = np.diag(square), np.count_nonzero(square % 1 > 0)
     unit = (diagonal == 1).all() or (headed and np.isnan(diagonal).all())
     bounded = np.count_nonzero(abs(square) > 1) <= min(2, fractions / 2)
@@ -89,13 +89,12 @@ def is_faulty(square: NDArray[np.float64], headed: bool) -> bool:
 def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
     """The square of which a lower or upper triangle, diagonal included, is the off-diagonal part."""
     is_lower = np.isfinite(triangle[-1, 0])
-    return np.pad(
-        triangle, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)), constant_values=np.nan
-    )
+    padding = ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0))
+    return np.pad(triangle, padding, constant_values=np.nan)
 
 
 def fault(square: NDArray[np.float64], names: list[str], options: Options) -> RobustFaError:
-    """Why what is laid out as a matrix of correlations is none."""
+    """The error that says why a square that is laid out as correlations cannot be read as such."""
     gaps = np.isnan(square) & np.isnan(square.T) & ~np.eye(len(square), dtype=bool)
     if gaps.any():
         i, j = np.argwhere(gaps)[0]
@@ -103,13 +102,10 @@ def fault(square: NDArray[np.float64], names: list[str], options: Options) -> Ro
         while gaps.any():
             worst.append(k := int(gaps.sum(axis=0).argmax()))
             gaps[k] = gaps[:, k] = False
+        excluding = options.excluding(*(names[k] for k in worst))
         return RobustFaError(
             f"It is a correlation matrix without an entry for {names[i]!r} and {names[j]!r}. Fill it in.",
-            *(
-                [options.excluding(*(names[k] for k in worst))]
-                if len(names) - len(worst) > 1
-                else []
-            ),
+            *([excluding] if len(names) - len(worst) > 1 else []),
         )
     if (abs(square) > 1 + ROUNDING).any():
         i, j = np.argwhere(abs(square) > 1 + ROUNDING)[0]

@@ -1,4 +1,8 @@
-"""The places among cells where a matrix may be, as programs and journals lay one out."""
+"""Find a correlation or covariance matrix among cells, as programs and journals lay one out.
+
+Each `Square` is a place where it may be. One that holds only entries becomes a `Draft`, and the
+first draft that can be completed to a symmetric matrix is read, with its names and sample size.
+"""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +16,6 @@ from numpy.typing import NDArray
 from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import POINT, as_numbers, is_number, shown, value_of
 from robustfa.files.matrices import completion
-from robustfa.files.matrices.completion import has_correlations
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import MARGIN, Rows, Source, may_be_square
 from robustfa.files.values.assembly import Reading, distinct, left_out
@@ -29,20 +32,20 @@ _NOTE = re.compile(r"(?i)(notes?|source)[.:]|[*†]|n ?=")
 _STATISTIC = re.compile(r"(?i)(cronbach.*)?(α|alpha)|reliability|ave|cr")
 
 
-def is_entry(cell: str) -> bool:
+def _is_entry(cell: str) -> bool:
     """Whether a cell is a number, perhaps with marks of significance."""
     return _ENTRY.fullmatch(cell) is not None
 
 
-def is_word(cell: str) -> bool:
-    return bool(cell) and not (is_entry(cell) or _NOTHING.fullmatch(cell) or is_number(cell))
+def _is_word(cell: str) -> bool:
+    return bool(cell) and not (_is_entry(cell) or _NOTHING.fullmatch(cell) or is_number(cell))
 
 
-def is_statistic(label: str) -> bool:
+def _is_statistic(label: str) -> bool:
     return bool(kind_of(label) or _STATISTIC.fullmatch(label) or SIZE.fullmatch(label))
 
 
-def counts(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     """Whether the cells are 1, 2, 3, ..."""
     numbers = [cell.strip("().") for cell in cells]
     return any(numbers == [str(start + i) for i in range(len(cells))] for start in starts)
@@ -63,7 +66,7 @@ class Square:
 
     @property
     def header(self) -> list[str]:
-        """The row above. One that is short, as R and spaces leave it, is set to the right."""
+        """The row above. A short one, as R writes it, is aligned with the last column."""
         above = self.cells[self.top - 1] if self.top else []
         width = max(map(len, self.rows))
         if len(above) < self.p - 1:
@@ -78,7 +81,7 @@ class Square:
             rows = [[""] * (self.p - len(row)) + row for row in rows]
         for k, cell in enumerate(cell for row in rows for cell in (row + [""] * size)[:size]):
             if found := _ENTRY.fullmatch(cell):
-                texts.append("-" * bool(found[1]) + found[2])
+                texts.append(f"-{found[2]}" if found[1] else found[2])
             elif k % (size + 1) and cell.startswith("(") and is_number(cell):  # off the diagonal
                 texts.append(cell)
             elif not cell or _NOTHING.fullmatch(cell):
@@ -89,15 +92,15 @@ class Square:
         fitting = [values.reshape(size, size) for values in readings if values is not None]
         fitting = [values for values in fitting if not np.isinf(values).any()]
         # 1,000 on the diagonal is a one; under the other mark it would be a thousand.
-        return next(filter(has_correlations, fitting), fitting[0] if fitting else None)
+        return next(filter(completion.has_correlations, fitting), fitting[0] if fitting else None)
 
     def row_names(self) -> list[str]:
         """The last word before each row's entries, without the numbering of a journal's table."""
-        names = [next(filter(is_word, reversed(row[: self.left])), "") for row in self.rows]
+        names = [next(filter(_is_word, reversed(row[: self.left])), "") for row in self.rows]
         if not any(names) and self.left:
             return [shown(row[0]) for row in self.rows]
         found = [each for name in names if (each := _ORDINAL.fullmatch(name)) and each[2]]
-        if len(found) == self.p and counts([each[1] for each in found], (1, 2)):
+        if len(found) == self.p and _counts_up([each[1] for each in found], (1, 2)):
             return [each[2] for each in found]
         return names
 
@@ -108,7 +111,7 @@ class Square:
     def is_numbered(self) -> bool:
         """Whether its columns are headed 1, 2, ...; a last one without entries need not be."""
         names = self.column_names()
-        return counts(names if names[-1] else names[:-1])
+        return _counts_up(names if names[-1] else names[:-1])
 
     def margins(self) -> dict[int, list[str]]:
         """The columns beside it that hold numbers, other than the rows' own."""
@@ -118,13 +121,13 @@ class Square:
         return {
             j: cells
             for j, cells in columns.items()
-            if any(map(is_entry, cells))
-            and not counts(cells)
+            if any(map(_is_entry, cells))
+            and not _counts_up(cells)
             and (j or list(map(shown, cells)) != self.column_names())
         }
 
 
-def squares(cells: Cells) -> Iterator[Square]:
+def _squares(cells: Cells) -> Iterator[Square]:
     """Every place that leaves only titles and a header above, and only notes and means below."""
     ends = [next((i for i, row in enumerate(cells) if i > 2 and _is_note(row)), len(cells))]
     if not all(map(_is_footer, cells[ends[0] :])):
@@ -136,8 +139,8 @@ def squares(cells: Cells) -> Iterator[Square]:
             spare = max(map(len, cells[top:end]), default=0) - left - (end - top)
             if end - top > 1 and -1 <= spare <= MARGIN:
                 yield Square(cells, top, left, end - top)
-        entries = [value_of(cell) for cell in row if is_entry(cell)]
-        if len(entries) > sum(map(is_word, row)) and (
+        entries = [value_of(cell) for cell in row if _is_entry(cell)]
+        if len(entries) > sum(map(_is_word, row)) and (
             any(value % 1 for value in entries) or len(set(entries)) < len(entries)
         ):
             return  # This row is no header, so the matrix cannot begin further down.
@@ -148,15 +151,12 @@ def _is_note(row: list[str]) -> bool:
 
 
 def _is_footer(row: list[str]) -> bool:
-    entries, words = sum(map(is_entry, row)), sum(map(is_word, row))
-    return not entries or words > entries or _is_note(row) or is_statistic(next(filter(None, row)))
-
-
-# Read a correlation or covariance matrix, with its names and its sample size, from cells.
+    entries, words = sum(map(_is_entry, row)), sum(map(_is_word, row))
+    return not entries or words > entries or _is_note(row) or _is_statistic(next(filter(None, row)))
 
 
 PROBE = 4
-"""The size of the corner that is looked at first."""
+"""The size of the corner that is looked at first, so that ordinary data are turned away quickly."""
 
 _ROW_TYPE = re.compile(r"(?i)corr?|cov|pearson correlation|correlation coefficient")
 _STATED_SIZE = re.compile(r"\b[Nn] ?= ?(\d{1,3}(?:,\d{3})+|\d+)(?![-–\d]| to )")
@@ -188,8 +188,8 @@ def _blanked(cells: list[str], options: Options) -> list[str]:
 
 def _with_one_label(cells: list[str]) -> list[str]:
     """Join the words of a label, which spaces have split, in a row that has entries."""
-    last = max((j for j, cell in enumerate(cells) if is_word(cell)), default=0)
-    is_header = last == len(cells) - 1 or (last + 2 < len(cells) and counts(cells[last + 1 :]))
+    last = max((j for j, cell in enumerate(cells) if _is_word(cell)), default=0)
+    is_header = last == len(cells) - 1 or (last + 2 < len(cells) and _counts_up(cells[last + 1 :]))
     if is_header and not re.fullmatch(r"\d+[.)]", cells[0]):
         return cells
     return [" ".join(cells[: last + 1]), *cells[last + 1 :]]
@@ -197,7 +197,7 @@ def _with_one_label(cells: list[str]) -> list[str]:
 
 def _matrix(cells: Cells, options: Options) -> Reading | None:
     faulty = []
-    for square in squares(_of_one_type(cells)):
+    for square in _squares(_correlation_rows(cells)):
         if (draft := _draft(square, options)) is None:
             continue
         if found := _reading(draft, square, options):
@@ -213,12 +213,12 @@ def _matrix(cells: Cells, options: Options) -> Reading | None:
     return None
 
 
-def _of_one_type(cells: Cells) -> Cells:
-    """Of SPSS's rows of correlations, significances, means and sizes, only the first kind."""
+def _correlation_rows(cells: Cells) -> Cells:
+    """SPSS has rows of correlations, significances and sizes; keep only the correlations."""
     for j in range(3):
         typed = [i for i, row in enumerate(cells) if len(row) > j and _ROW_TYPE.fullmatch(row[j])]
         if len(typed) > 1:
-            heads = [row for row in cells[: typed[0]] if sum(map(is_word, row)) > 2][-1:]
+            heads = [row for row in cells[: typed[0]] if sum(map(_is_word, row)) > 2][-1:]
             rows = [cells[i] for i in typed if cells[i][j] == cells[typed[0]][j]]
             return [row[:j] + row[j + 1 :] for row in heads + rows]
     return cells
@@ -243,8 +243,8 @@ def _draft(square: Square, options: Options) -> Draft | None:
     if corner is None or np.isnan(corner).all():
         return None
     rows, columns = square.row_names(), square.column_names()
-    named, shifted = _agree(rows, columns), _shifted(rows, columns)
-    shuffled = rows != columns and sorted(rows) == sorted(columns) and all(map(is_word, rows))
+    named, shifted = _same_names(rows, columns), _shifted(rows, columns)
+    shuffled = rows != columns and sorted(rows) == sorted(columns) and all(map(_is_word, rows))
     if not (named or shifted or shuffled or completion.is_promising(corner)):
         return None
     values = square.values(square.p, options.decimal)
@@ -252,7 +252,7 @@ def _draft(square: Square, options: Options) -> Draft | None:
         return None
     if shuffled:
         return Draft(values[:, [columns.index(name) for name in rows]], rows, named=True)
-    by_rows = all(rows) and (square.is_numbered or not all(map(is_word, columns)))
+    by_rows = all(rows) and (square.is_numbered or not all(map(_is_word, columns)))
     if not named and completion.may_lack_diagonal(values):
         if shifted:
             return Draft(completion.with_diagonal(values), shifted, named=True)
@@ -263,8 +263,8 @@ def _draft(square: Square, options: Options) -> Draft | None:
     return Draft(values, rows if by_rows else columns, named and not square.is_numbered)
 
 
-def _agree(rows: list[str], columns: list[str]) -> bool:
-    """A last column without entries need have no name."""
+def _same_names(rows: list[str], columns: list[str]) -> bool:
+    """Whether rows and columns have the same names. The last column of a triangle may have none."""
     keys, others = list(map(_key, rows)), list(map(_key, columns))
     return all(keys) and (keys == others or (len(keys) > 2 and others == [*keys[:-1], ""]))
 
@@ -276,7 +276,7 @@ def _key(name: str) -> str:
 
 def _shifted(rows: list[str], columns: list[str]) -> list[str]:
     """The variables, if a triangle leaves out the row and the column that would be empty."""
-    if not all(map(is_word, rows + columns)):
+    if not all(map(_is_word, rows + columns)):
         return []
     if rows[:-1] == columns[1:]:
         return [*columns, rows[-1]]
@@ -284,13 +284,13 @@ def _shifted(rows: list[str], columns: list[str]) -> list[str]:
 
 
 def _stands_alone(square: Square, values: NDArray[np.float64], named: bool) -> bool:
-    """Whether it is more than a part of a larger table of numbers."""
+    """Whether the square is the whole table, and not a part of a larger table of numbers."""
     header, headed = square.header, named or square.is_numbered
-    if not headed and sum(map(is_entry, header)) > sum(map(is_word, header)):
+    if not headed and sum(map(_is_entry, header)) > sum(map(_is_word, header)):
         return False
     if headed and square.p >= PROBE and completion.has_correlations(values):
         return True
-    return all(is_statistic(header[j]) for j in square.margins())
+    return all(_is_statistic(header[j]) for j in square.margins())
 
 
 def _reading(draft: Draft, square: Square, options: Options) -> Reading | None:
@@ -301,7 +301,7 @@ def _reading(draft: Draft, square: Square, options: Options) -> Reading | None:
         return None
     beside = [square.header[j] for j in square.margins()]
     options.check_excluded([*everything, *beside])
-    others = [name for name in beside if not is_statistic(name) and name not in options.exclude]
+    others = [name for name in beside if not _is_statistic(name) and name not in options.exclude]
     notes += [FileWarning(left_out(name, "it has no row in the matrix")) for name in others]
     if (np.diag(whole) < 1).all():
         doubtful = not draft.named and bool(np.isnan(values).any())
@@ -328,14 +328,14 @@ def _small_diagonal(
 
 
 def _sample_size(cells: Cells, square: Square) -> int | None:
-    """The least in the rows or the column headed N; else "N = 200" in a title or a note."""
+    """The "N = 200" of a title or a note; else the least value in a row or column headed N."""
     inner = {id(row) for row in square.cells[max(0, square.top - 1) : square.top + square.p]}
     sized = [row for row in cells if id(row) not in inner and any(map(SIZE.fullmatch, row[:3]))]
     sized += [column for j, column in square.margins().items() if SIZE.fullmatch(square.header[j])]
     text = "\n".join(map(" ".join, cells))
     stated = set(_STATED_SIZE.findall(text))
-    groups = [[value_of(cell) for cell in row if is_entry(cell)] for row in sized]
-    counts = [g for g in groups if g and all(size > 1 and size.is_integer() for size in g)]
+    groups = [[value_of(cell) for cell in row if _is_entry(cell)] for row in sized]
+    sizes = [g for g in groups if g and all(size > 1 and size.is_integer() for size in g)]
     if stated:
         return int(stated.pop().replace(",", "")) if len(stated) == 1 else None
-    return int(min(map(min, counts))) if counts else None
+    return int(min(map(min, sizes))) if sizes else None

@@ -69,6 +69,7 @@ def likeliest(texts: dict[str, str]) -> tuple[str | None, bool]:
         return "cp1252", True
     if not latin:
         korean = _korean_share(texts.get("cp949", ""))
+        # The shares below are judgements; tests/files/test_encodings.py has the languages tried.
         several = len({char for char in texts.get("cp949", "") if not char.isascii()}) > 2
         if korean > 0.7 and several:
             return "cp949", False

@@ -14,6 +14,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# The encodings that the detector may suggest.
 SUGGESTED = (
     *("utf_8", "utf_16", "koi8_r", "cp874", "cp932", "cp949", "gb18030", "big5", "euc_jp"),
     *(f"cp{number}" for number in range(1250, 1258)),

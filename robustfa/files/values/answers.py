@@ -1,4 +1,4 @@
-"""The usual answer scales of questionnaires, in English."""
+"""From answers in words to numbers, by the usual English scales or the user's `levels`."""
 
 import re
 from collections import Counter, defaultdict
@@ -52,14 +52,14 @@ class Scale:
     ranks: Mapping[str, int]
     bipolar: bool = False
 
-    def rungs(self, answers: Collection[str]) -> frozenset[int]:
+    def offered(self, answers: Collection[str]) -> frozenset[int]:
         """The ranks of a questionnaire that got these answers, with those that nobody chose."""
         seen = {self.ranks[answer] for answer in answers if answer in self.ranks}
         return frozenset(seen | ({-rank for rank in seen} if self.bipolar else {0}))
 
 
-def ordered(levels: Iterable[Iterable[str]]) -> Scale:
-    return Scale({plain(word): rank for rank, words in enumerate(levels) for word in words})
+def ordered(levels: Iterable[str]) -> Scale:
+    return Scale({plain(word): rank for rank, word in enumerate(levels)})
 
 
 def _bipolar(high: str, *lows: str) -> Scale:
@@ -70,10 +70,7 @@ def _bipolar(high: str, *lows: str) -> Scale:
         for rank, adverbs in enumerate(DEGREES, start=1):
             for adverb in adverbs:
                 for pole, signed in ((low, -rank), (high, rank)):
-                    ranks |= {
-                        f"{adverb} {pole}".strip(): signed,
-                        f"{pole} {adverb}".strip(): signed,
-                    }
+                    ranks[f"{adverb} {pole}".strip()] = ranks[f"{pole} {adverb}".strip()] = signed
     return Scale(ranks, bipolar=True)
 
 
@@ -83,21 +80,22 @@ USUAL = (
     _bipolar("satisfied", "dissatisfied", "unsatisfied"),
     _bipolar("likely", "unlikely"),
     _bipolar("accurate", "inaccurate"),
-    ordered(FREQUENCIES),
+    Scale({word: rank for rank, words in enumerate(FREQUENCIES) for word in words}),
     YES_NO,
 )
 
 
-# From answers in words to numbers.
-
-
 MOST_WORDS = 60
+"""A column with more different cells is free text, even if each answer has several spellings."""
+
 MOST_LEVELS = 11
+"""The longest common scale runs from 0 to 10."""
+
 FEWEST_ITEMS = 3
 """Fewer columns of yes and no, or of ordered categories, are taken to describe groups."""
 
 FEWEST_FOR_A_SCALE = 100
-"""So many answers that avoid the same inner rungs come from a scale that lacks them."""
+"""If none of so many answers is at some inner level, we take it that the level was not offered."""
 
 _NUMBERED = re.compile(
     r"\(?(-?\d+)(?:\s*[-–=:.)]\s*|\s+)\(?(\D+?)\)?|(\D+?)\s*[(\[=]\s*(-?\d+)[)\]]?"
@@ -114,6 +112,7 @@ class Item:
     """The same, without refusals to answer."""
 
     def share(self, scale: Scale) -> float:
+        """The share of its answers that are on the scale."""
         known = sum(n for word, n in self.answers.items() if plain(word) in scale.ranks)
         return known / max(1, sum(self.answers.values()))
 
@@ -136,9 +135,8 @@ class Coding:
         used = {numbers[word]: word for word in sorted(words & set(numbers), reverse=True)}
         key = ", ".join(f"{used[number]!r} = {number:g}" for number in sorted(used))
         lost = sorted(words - set(numbers))
-        missing = (
-            f" {listing(map(repr, lost))} count{'s' * (len(lost) == 1)} as missing." if lost else ""
-        )
+        verb = "counts" if len(lost) == 1 else "count"
+        missing = f" {listing(map(repr, lost))} {verb} as missing." if lost else ""
         note = WordsWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}")
         note.names = [item.column.name for item in items if not any(map(is_number, item.counts))]
         self.notes.append(note)
@@ -152,8 +150,8 @@ def coding(
     chosen = set(columns)
     items = [item for c in source.columns if c in chosen and (item := _item(c, options))]
     result, groups = Coding(), defaultdict[Scale, list[Item]](list)
-    given = ordered([level] for level in options.levels)
-    declared = {item.column.order: ordered([w] for w in item.column.order) for item in items}
+    given = ordered(options.levels)
+    declared = {item.column.order: ordered(item.column.order) for item in items}
     for item in items:
         if not _has_levels(item, given) and (own := _own_numbers(item)):
             result.add([item], own)
@@ -173,9 +171,9 @@ def coding(
         if incidental:
             group = [item for item in group if item.share(scale) == 1]
         _check_words(group, scale, source, options)
-        for rungs, same in _questionnaires(group, scale).items():
+        for ranks, same in _questionnaires(group, scale).items():
             words = {word: scale.ranks.get(plain(word)) for item in same for word in item.counts}
-            result.add(same, {w: rungs.index(r) + 1 for w, r in words.items() if r is not None})
+            result.add(same, {w: ranks.index(r) + 1 for w, r in words.items() if r is not None})
     return result
 
 
@@ -204,7 +202,7 @@ def _scale(item: Item, given: Scale, declared: Scale) -> Scale | None:
     usual = max(USUAL, key=item.share)
     if item.share(usual) < 1 and declared.ranks:
         return declared
-    # N and Y are also the initials of other things.
+    # Yes and no need a larger share, because N and Y are also the initials of other things.
     return usual if item.share(usual) > (0.8 if usual is YES_NO else 0.5) else None
 
 
@@ -225,18 +223,18 @@ def _own_numbers(item: Item) -> dict[str, float] | None:
 
 
 def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], list[Item]]:
-    """The items by their rungs: one file may have a scale of five answers and one of seven."""
+    """Group the items by the levels they offered: a file may have a scale of five and one of seven."""
     if scale not in USUAL:
         return {tuple(scale.ranks.values()): group}
-    own = [scale.rungs([plain(word) for word in item.counts]) for item in group]
+    own = [scale.offered([plain(word) for word in item.counts]) for item in group]
     pooled, result = frozenset[int]().union(*own), defaultdict(list)
     items, answers = Counter(own), Counter[frozenset[int]]()
-    for item, rungs in zip(group, own):
-        answers[rungs] += sum(item.counts.values())
-    for item, rungs in zip(group, own):
-        many = items[rungs] > 1 and answers[rungs] >= FEWEST_FOR_A_SCALE
-        apart = many and max(rungs) == max(pooled)
-        result[tuple(sorted(rungs if apart else pooled))].append(item)
+    for item, ranks in zip(group, own):
+        answers[ranks] += sum(item.counts.values())
+    for item, ranks in zip(group, own):
+        many = items[ranks] > 1 and answers[ranks] >= FEWEST_FOR_A_SCALE
+        apart = many and max(ranks) == max(pooled)
+        result[tuple(sorted(ranks if apart else pooled))].append(item)
     return result
 
 
@@ -247,10 +245,8 @@ def _check_words(group: list[Item], scale: Scale, source: Source, options: Optio
     item, word = strays[0]
     row = next(i for i, cell in enumerate(item.column.cells()) if cell == word)
     words = list(dict.fromkeys(word for _, word in strays))
-    known = sorted(
-        {w for each in group for w in each.answers} - set(words),
-        key=lambda w: scale.ranks[plain(w)],
-    )
+    seen = {w for each in group for w in each.answers}
+    known = sorted(seen - set(words), key=lambda w: scale.ranks[plain(w)])
     holders = {each.column.name for each, _ in strays}
     raise RobustFaError(
         f"{source.place(row)}, column {item.column.name!r}: {word!r} is not one of the answers "
@@ -286,7 +282,7 @@ def _named(items: Sequence[Item]) -> str:
 
 
 def are_answers(column: Column, options: Options) -> bool:
-    """In a very short table, answers may all differ, and are no row labels for that."""
+    """Whether all its words are on one scale. Such words are no row labels, even if they differ."""
     item = _item(column, options)
-    scales = (ordered([level] for level in options.levels), *USUAL)
+    scales = (ordered(options.levels), *USUAL)
     return item is not None and any(item.share(scale) == 1 for scale in scales)

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from robustfa.errors import FileWarning, Remedy, RobustFaError, check_known, listing
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.body import mostly_numbers
-from robustfa.files.layout.headers import records
-from robustfa.files.layout.row_labels import Candidates, as_index, is_identifier
+from robustfa.files.layout.headers import service_columns
+from robustfa.files.layout.row_labels import as_index, best_label, is_identifier
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values import answers, numbers, summary_rows
-from robustfa.files.values.numbers import Parser
 
 
 @attrs.frozen(eq=False)
@@ -43,11 +42,14 @@ class Roles:
 
 
 def assembled(source: Source, options: Options) -> Reading:
+    """Give each column its role, turn cells into numbers, and leave out the rows of totals."""
     if not (source.n and source.columns):
         raise RobustFaError("There is a header but no rows of numbers.")
     roles = _roles(source, options)
-    names, notes = _names(source, roles.label)
-    options.check_excluded([*names.values(), *([roles.label.name] if roles.label else [])])
+    variables = [column for column in source.columns if column is not roles.label]
+    new_names, notes = distinct([column.name for column in variables])
+    names = dict(zip(variables, new_names))
+    options.check_excluded([*new_names, *([roles.label.name] if roles.label else [])])
     named = {c: attrs.evolve(c, name=names.get(c, c.name)) for c in source.columns}
     source = attrs.evolve(source, columns=list(named.values()))
     numeric, others = (
@@ -58,14 +60,16 @@ def assembled(source: Source, options: Options) -> Reading:
     wanted = {*numeric, *(column for column in others if column.name in coding.numbers)}
     kept = [column for column in source.columns if column in wanted]
     unused = [column for column in others if column not in wanted]
-    notes += [*roles.notes, *coding.notes, *(_unused(column, options) for column in unused)]
+    notes += [*roles.notes, *coding.notes, *(_unused_note(column, options) for column in unused)]
     if not kept:
         advice = answers.advice(unused, options) or [f" {note}" for note in notes[:3]]
         raise RobustFaError("It has no column of numbers.", *advice)
     if advice := answers.advice(unused, options, fewest=answers.FEWEST_ITEMS):
         notes.append(FileWarning("Columns of words are left out.", *advice))
-    table = _table(kept, coding, Parser(source, options, _headings(roles, source)), options)
-    dropped = _summary_rows(table, roles, source)
+    headings = _summary_labels(roles, source)
+    table = _table(kept, coding, numbers.Parser(source, options, headings), options)
+    confirmed = summary_rows.Summaries(table, roles.suspects).confirmed()
+    dropped = sorted({*confirmed, *headings.values()}) or summary_rows.closing_rows(table)
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
     table = _without(table, dropped)
     notes += numbers.undeclared(kept, table, options)
@@ -79,47 +83,36 @@ def _roles(source: Source, options: Options) -> Roles:
     suspects = summary_rows.suspects([*filter(None, [source.row_names]), *labelling], source.n)
     if columns[0] not in numeric and "".join(columns[0].pieces[-1:]).endswith("\n"):
         suspects.setdefault(source.n - 1, "")  # Totals may have no label.
-    row_names = source.row_names or _corner(source, suspects)
-    own = records([column.name for column in columns])
+    row_names = source.row_names or _nameless_first_column(source, suspects)
+    own = service_columns([column.name for column in columns])
     offered = [column for column in columns if column.name not in options.exclude]
     identifiers = [c for c in offered if options.labels is not False and is_identifier(c, suspects)]
-    words = [
-        column
-        for column in offered
-        if column not in numeric
-        and column.name not in own
-        and not answers.are_answers(column, options)
-    ]
-    label = _label(Candidates(row_names, words, identifiers, suspects), source, options)
-    replaced = row_names if not isinstance(options.labels, str) and label is not None else None
-    rest = [column for column in columns if column not in (label, replaced)]
+    words = [column for column in offered if column not in numeric and column.name not in own]
+    words = [column for column in words if not answers.are_answers(column, options)]
+    label, rest = None, columns
+    if isinstance(options.labels, str):
+        known = [*columns, *filter(None, [source.row_names])]
+        check_known([options.labels], [column.name for column in known if column.name])
+        label = next(column for column in known if column.name == options.labels)
+        rest = [column for column in columns if column is not label]
+    elif options.labels is not False:
+        label = best_label(row_names, words, identifiers, suspects)
+        rest = [column for column in columns if column not in (label, row_names)]
     service = [column.name for column in rest if column.name in own]
     spare = [c for c in identifiers if c in rest and c in numeric and c.name not in own]
     rest = [column for column in rest if column.name not in own and column not in spare]
     others = [column for column in rest if column not in numeric]
-    return Roles(
-        label, [c for c in rest if c in numeric], others, suspects, _set_aside(spare, service)
-    )
-
-
-def _label(candidates: Candidates, source: Source, options: Options) -> Column | None:
-    if not isinstance(options.labels, str):
-        return None if options.labels is False else candidates.best()
-    columns = [*source.columns, *filter(None, [source.row_names])]
-    check_known([options.labels], [column.name for column in columns if column.name])
-    return next(column for column in columns if column.name == options.labels)
-
-
-def _set_aside(identifiers: list[Column], service: list[str]) -> list[FileWarning]:
     notes = [
         FileWarning(
             left_out(column.name, "it is an identifier"),
             Remedy("to label the rows with it", labels=column.name),
         )
-        for column in identifiers
+        for column in spare
     ]
-    own = FileWarning(f"The survey service's own columns are left out: {listing(service, 20)}.")
-    return [*notes, own] if service else notes
+    if service:
+        names = listing(service, 20)
+        notes.append(FileWarning(f"The survey service's own columns are left out: {names}."))
+    return Roles(label, [c for c in rest if c in numeric], others, suspects, notes)
 
 
 def _is_numeric(column: Column, options: Options) -> bool:
@@ -128,18 +121,12 @@ def _is_numeric(column: Column, options: Options) -> bool:
     return not column.holds and mostly_numbers(column.sample(options.na), options)
 
 
-def _corner(source: Source, suspects: Mapping[int, str]) -> Column | None:
-    """A full first column without a name."""
+def _nameless_first_column(source: Source, suspects: Mapping[int, str]) -> Column | None:
+    """The row labels of R and pandas: a first column without a name and without gaps."""
     if not source.has_header or len(source.columns) < 2 or source.columns[0].name:
         return None
     full = all(cell or i in suspects for i, cell in enumerate(source.columns[0].cells()))
     return source.columns[0] if full else None
-
-
-def _names(source: Source, label: Column | None) -> tuple[dict[Column, str], list[FileWarning]]:
-    columns = [column for column in source.columns if column is not label]
-    names, notes = distinct([column.name for column in columns])
-    return dict(zip(columns, names)), notes
 
 
 def distinct(names: list[str]) -> tuple[list[str], list[FileWarning]]:
@@ -148,8 +135,8 @@ def distinct(names: list[str]) -> tuple[list[str], list[FileWarning]]:
     for j, given in enumerate(names):
         name = base = given or f"X{j + 1}"
         while seen[name] or (name != given and name in taken):
-            seen[base] += not seen[base]
-            name, seen[base] = f"{base}.{seen[base]}", seen[base] + 1
+            number = max(1, seen[base])
+            name, seen[base] = f"{base}.{number}", number + 1
         seen[name] += 1
         if given and name != given:
             notes.append(FileWarning(f"A second column {given!r} is renamed {name!r}."))
@@ -157,7 +144,7 @@ def distinct(names: list[str]) -> tuple[list[str], list[FileWarning]]:
     return result, notes
 
 
-def _unused(column: Column, options: Options) -> FileWarning:
+def _unused_note(column: Column, options: Options) -> FileWarning:
     words = (cell for cell in column.cells() if cell not in options.na and not is_number(cell))
     if column.holds:
         reason = f"it holds {column.holds}"
@@ -168,14 +155,13 @@ def _unused(column: Column, options: Options) -> FileWarning:
     return FileWarning(left_out(column.name, reason))
 
 
-def _headings(roles: Roles, source: Source) -> dict[str, int]:
+def _summary_labels(roles: Roles, source: Source) -> dict[str, int]:
     """Words such as "Total" that end a first column of numbers, with their rows."""
-    if not (
-        roles.suspects and roles.numeric and roles.numeric[0].pieces == source.columns[0].pieces
-    ):
+    first = source.columns[0]
+    if not (roles.suspects and roles.numeric and roles.numeric[0].pieces == first.pieces):
         return {}
     last = {}
-    for row, cell in enumerate(source.columns[0].cells()):
+    for row, cell in enumerate(first.cells()):
         if roles.suspects.get(row) == cell and not is_number(cell):
             last[cell] = row
         elif last:
@@ -184,7 +170,7 @@ def _headings(roles: Roles, source: Source) -> dict[str, int]:
 
 
 def _table(
-    columns: list[Column], coding: answers.Coding, parser: Parser, options: Options
+    columns: list[Column], coding: answers.Coding, parser: numbers.Parser, options: Options
 ) -> NDArray[np.float64]:
     """The values, with a row for each column."""
     table, missing = np.empty((len(columns), parser.source.n)), numbers.declared(options)
@@ -207,18 +193,12 @@ def _table(
     return table
 
 
-def _summary_rows(table: NDArray[np.float64], roles: Roles, source: Source) -> list[int]:
-    rows = {
-        *summary_rows.Summaries(table, roles.suspects).confirmed(),
-        *_headings(roles, source).values(),
-    }
-    return sorted(rows) or summary_rows.closing_rows(table)
-
-
 def _without(table: NDArray[np.float64], rows: list[int]) -> NDArray[np.float64]:
     """Drop rows of the file without a second copy of the table."""
+    if not rows:
+        return table
     n = table.shape[1] - len(rows)
-    for values in table if rows else ():
+    for values in table:
         values[:n] = np.delete(values, rows)
     return table[:, :n]
 

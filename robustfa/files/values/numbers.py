@@ -1,4 +1,4 @@
-"""From columns of text to their numbers: the decimal mark, and the cells that fit neither."""
+"""From columns of text to numbers: the decimal mark, faulty cells, and codes for missing values."""
 
 import re
 from collections import defaultdict
@@ -23,9 +23,12 @@ from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values.answers import NO_ANSWER
 
 MOST_OFFERED = 10
-"""A remedy lists at most so many words or lines."""
+"""A remedy lists at most so many words or lines, so that it can still be typed."""
 
 MOST_KNOWN = 100
+"""A column with more different cells is no rating, and remembering their values saves no time."""
+
+
 _MARKED = re.compile(r"(?m)^.*[.,].*$")
 
 
@@ -61,13 +64,14 @@ class Parser:
             texts = [piece for column in columns for piece in column.pieces]
             return max(".,", key=lambda mark: sum(text.count(mark) for text in texts))
         # In a file of commas, a quoted 1,234 is Excel's way of writing a thousand.
-        marks = set() if sep == "," else {self._settled(column) for column in columns} - {None}
+        marks = set() if sep == "," else {self._mark_by_size(column) for column in columns} - {None}
         if len(marks) > 1:
             raise RobustFaError("Its cells disagree on the decimal mark.", *_either_mark())
         return "," if "," in marks else "."
 
-    def _settled(self, column: Column) -> str | None:
-        """The mark, if any cell has one, that brings it among the numbers that a sheet stores."""
+    def _mark_by_size(self, column: Column) -> str | None:
+        """The mark under which a cell such as 1,234 has the size of the numbers that the sheet
+        stores beside it. None if no cell has a mark; an error if that does not settle it."""
         if not any(map(_MARKED.search, self._texts(column))):
             return None
         cells = [cell for text in self._texts(column) for cell in text.split("\n")]
@@ -108,11 +112,8 @@ class Parser:
         found = [(c, row, cell) for c in columns for row, cell in self._first_misfits(c, decimal)]
         column, row, cell = found[0]
         lines = {self.source.lines[row] for _, row, _ in found}
-        skipping = (
-            [self.options.skipping(*lines)]
-            if len(lines) <= min(MOST_OFFERED, self.source.n // 2)
-            else []
-        )
+        few = len(lines) <= min(MOST_OFFERED, self.source.n // 2)
+        skipping = [self.options.skipping(*lines)] if few else []
         excluding = self.options.excluding(*(each.name for each in columns))
         others = [excluding] if good > 1 else []
         if cell == UNCOMPUTED:
@@ -166,21 +167,20 @@ def _either_mark() -> list[Remedy]:
     return [Remedy(decimal=mark) for mark in ",."]
 
 
-# Numbers that stand for a missing value.
-
-
+# 99, 98, 97, 66, 77 and 88, and the same with up to nine digits.
 _LONG = [
     code
     for digits in range(2, 10)
     for code in (*(10**digits - k for k in (1, 2, 3)), *(int(d * digits) for d in "678"))
 ]
 SHORT_CODES = frozenset({9, -1, -7, -8})
-"""Ordinary values too, so one column that has them proves nothing."""
+"""These are ordinary values too, so they get a note only if several columns have them."""
 
 USUAL_CODES = frozenset(
     {*SHORT_CODES, -9, *_LONG, *(-code for code in _LONG), -99.9, -999.9, 999.9, -99.99, -999.25}
 )
 FEWEST_VALUES = 8
+"""With fewer, a column's range says too little for a value to be called far from it."""
 
 
 def declared(options: Options) -> list[float]:
@@ -197,11 +197,8 @@ def undeclared(
     labels as no answer. `table` has a row for each column."""
     found, labelled = defaultdict(list), set()
     for column, values in zip(columns, table):
-        own = [
-            v
-            for v, text in column.meanings.items()
-            if NO_ANSWER.fullmatch(plain(text)) and v in values
-        ]
+        meanings = column.meanings.items()
+        own = [v for v, text in meanings if NO_ANSWER.fullmatch(plain(text)) and v in values]
         labelled.update(own)
         for code in {*own, *_far_codes(values)}:
             found[code].append(column.name)
@@ -215,18 +212,15 @@ def undeclared(
     words, one = [f"{code:.10g}" for code in codes], len(codes) == 1
     why = "labelled as no answer" if labelled.issuperset(codes) else "far from the other values"
     note = f"if {'it means' if one else 'they mean'} missing"
-    return [
-        FileWarning(
-            f"{listing(words)} {'is' if one else 'are'} {why} in {listing(map(repr, holders))}, "
-            "and read as data.",
-            options.as_missing(
-                *words, note=f"{note} in {listing(map(repr, others))} too" if others else note
-            ),
-        )
-    ]
+    if others:
+        note += f" in {listing(map(repr, others))} too"
+    cause = f"{listing(words)} {'is' if one else 'are'} {why} in {listing(map(repr, holders))}"
+    return [FileWarning(f"{cause}, and read as data.", options.as_missing(*words, note=note))]
 
 
 def _far_codes(values: NDArray[np.float64]) -> list[float]:
+    """The usual codes that lie a whole spread beyond the other values, or are -9 or less where
+    no other is negative."""
     if USUAL_CODES.isdisjoint((np.fmin.reduce(values), np.fmax.reduce(values))):
         return []
     different = np.unique(values[np.isfinite(values)])

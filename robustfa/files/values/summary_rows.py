@@ -25,7 +25,7 @@ WORDS = {
 _SUMMARY = re.compile(
     "(?im)^(?:" + "|".join(f"(?P<{kind}>{words})" for kind, words in WORDS.items()) + r")[.:]?$"
 )
-_PLAIN = re.compile(r"(?i)(grand )?total[es]?:?|means?:?|average:?|(ins)?gesamt|合计|总计")
+_UNMISTAKABLE = re.compile(r"(?i)(grand )?total[es]?:?|means?:?|average:?|(ins)?gesamt|合计|总计")
 Statistic = Callable[[NDArray[np.float64]], Any]
 STATISTICS: dict[str, list[Statistic]] = {
     "total": [np.sum, np.mean],  # A row of totals has the averages of rates.
@@ -36,10 +36,19 @@ STATISTICS: dict[str, list[Statistic]] = {
 }
 OTHER_STATISTICS: list[Statistic] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
 FEWEST_ROWS = 3
+"""Among fewer rows of data, one is too easily the sum or the mean of the others."""
+
 MOST_ROWS = 200
+"""A column with more labels such as "Total" holds categories."""
+
 TOLERANCE = 0.01
+"""The relative error allowed in a summary, which may have been computed before rounding."""
+
 MOST_CLOSING = 3
+"""The most summaries without labels at the end: a total, a mean and a standard deviation."""
+
 BY_CHANCE = 1e-5
+"""An unlabelled row is dropped as the means only if a row of data would match so rarely."""
 
 
 def kind_of(label: str) -> str | None:
@@ -53,8 +62,9 @@ def suspects(columns: Sequence[Column], n: int) -> dict[int, str]:
     for column in columns:
         found, start = {}, 0
         for piece in column.pieces:
-            for match in _SUMMARY.finditer(piece) if has_words(piece) else ():
-                found[start + piece.count("\n", 0, match.start())] = match[0]
+            if has_words(piece):
+                for match in _SUMMARY.finditer(piece):
+                    found[start + piece.count("\n", 0, match.start())] = match[0]
             if len(found) > MOST_ROWS:
                 break
             start += piece.count("\n") + 1
@@ -87,7 +97,7 @@ class Summaries:
                 if (at_edge and self._agrees(row, STATISTICS[self._kind(row)], data))
                 or (self._kind(row) == "total" and self._agrees(row, [np.sum], since, data))
             ]
-            if proofs:  # Next to a summary, Max and SD may still be a person and a state.
+            if proofs:  # Each neighbour is judged too: Max and SD may be a person and a state.
                 closing = proofs[0] if run[-1] == n - 1 else n
                 result += [
                     row for row in run if row in proofs or row > closing or self._fits(row, data)
@@ -100,13 +110,12 @@ class Summaries:
 
     def _fits(self, row: int, data: NDArray[np.bool_]) -> bool:
         statistics = STATISTICS[self._kind(row)] or OTHER_STATISTICS
-        return bool(_PLAIN.fullmatch(self.labels[row])) or self._agrees(row, statistics, data)
+        return bool(_UNMISTAKABLE.fullmatch(self.labels[row])) or self._agrees(
+            row, statistics, data
+        )
 
     def _agrees(
-        self,
-        row: int,
-        statistics: Sequence[Statistic],
-        *parts: slice | NDArray[np.bool_],
+        self, row: int, statistics: Sequence[Statistic], *parts: slice | NDArray[np.bool_]
     ) -> bool:
         """Whether, for one of the `parts`, most of the row's cells are one of the statistics."""
         present = [column for column in self.table if np.isfinite(column[row])]
@@ -117,11 +126,7 @@ class Summaries:
         )
 
 
-def _is_one_of(
-    value: float,
-    statistics: Sequence[Statistic],
-    cells: NDArray[np.float64],
-) -> bool:
+def _is_one_of(value: float, statistics: Sequence[Statistic], cells: NDArray[np.float64]) -> bool:
     cells = cells[np.isfinite(cells)]
     if len(cells) < 2:
         return False
@@ -186,6 +191,7 @@ def _ends_with_totals(table: NDArray[np.float64]) -> bool:
 def notes(
     dropped: Sequence[int], labels: Mapping[int, str], source: Source, options: Options
 ) -> list[FileWarning]:
+    """A note on the rows that were dropped, and on any that is labelled a total but was kept."""
     result = []
     if list(dropped) == [source.n - 1]:
         label = labels.get(source.n - 1)
@@ -195,23 +201,18 @@ def notes(
         result.append(f"The last {len(dropped)} rows are left out: they sum up the others.")
     elif dropped:
         names = ", ".join(dict.fromkeys(repr(labels[row]) for row in dropped))
-        subject = (
-            f"row {names} is left out: it sums"
-            if len(dropped) == 1
-            else f"rows {names} are left out: they sum"
-        )
-        result.append(f"The {subject} up the others.")
-    doubtful = [
-        FileWarning(
-            f"{source.place(row)} is labelled {labels[row]!r}, but its values are not that of the "
-            "other rows, so it is read as data.",
-            *(
-                [options.skipping(source.lines[row], note="to leave it out")]
-                if source.lines
-                else []
-            ),
-        )
-        for row in sorted(set(labels) - set(dropped))
-        if _PLAIN.fullmatch(labels[row]) and (row == 0 or source.n - row <= len(labels))
-    ]
-    return [*map(FileWarning, result), *doubtful]
+        if len(dropped) == 1:
+            result.append(f"The row {names} is left out: it sums up the others.")
+        else:
+            result.append(f"The rows {names} are left out: they sum up the others.")
+    warnings = [FileWarning(text) for text in result]
+    for row in sorted(set(labels) - set(dropped)):
+        if _UNMISTAKABLE.fullmatch(labels[row]) and (row == 0 or source.n - row <= len(labels)):
+            cause = (
+                f"{source.place(row)} is labelled {labels[row]!r}, but its values are not that of "
+                "the other rows, so it is read as data."
+            )
+            lines = source.lines[row : row + 1]  # Only text and sheets have lines to skip.
+            remedies = [options.skipping(line, note="to leave it out") for line in lines]
+            warnings.append(FileWarning(cause, *remedies))
+    return warnings
