@@ -1,12 +1,15 @@
 """Plots of an analysis: those of its robust fit, and the evidence behind its choices."""
 
 import functools
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
 
 from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.record import Outcome
 from robustfa.display.plots import fa
-from robustfa.display.plots.canvas import Axes, Figure
+from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.cells import draw_cells
 from robustfa.display.plots.dispatch import Plot, register
 from robustfa.errors import RobustFaError
@@ -46,25 +49,18 @@ def distances(
     return generics.plot(fit, "dd", cutoff=cutoff, id_n=id_n, ax=ax)
 
 
-def _of_the_fit(plot: Plot) -> Plot:
-    return functools.wraps(plot)(lambda outcome, **options: plot(outcome.robust, **options))
-
-
-def _of_the_analysis(plot: Plot) -> Plot:
-    @functools.wraps(plot)
-    def method(analysis: Analysis, **options: object) -> "Axes | Figure":
-        return plot(outcome_of(analysis), **options)
-
-    return method
+def _of(part: Callable[[Any], object], plot: Plot) -> Plot:
+    """A plot of part of an object, as a plot of the whole, with the same options."""
+    return functools.wraps(plot)(lambda whole, **options: plot(part(whole), **options))
 
 
 PLOTS: dict[str, Plot] = {
     "loadings": loadings,
     "screeplot": scree,
     "cells": cells,
-    "factorScore": _of_the_fit(fa.factor_scores),
-    "biplot": _of_the_fit(fa.biplot),
+    "factorScore": _of(attrgetter("robust"), fa.factor_scores),
+    "biplot": _of(attrgetter("robust"), fa.biplot),
     "dd": distances,
     "comparison": comparison,
 }
-register(Analysis, **{name: _of_the_analysis(plot) for name, plot in PLOTS.items()})
+register(Analysis, **{name: _of(outcome_of, plot) for name, plot in PLOTS.items()})

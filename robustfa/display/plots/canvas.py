@@ -1,4 +1,8 @@
-"""What all plots share: axes, ticks, points, lines and shades."""
+"""What all plots share: axes, ticks, points, lines and shades.
+
+The sizes and counts here, as in the other plot modules, are judgements of what is legible at the
+usual size of a figure. None enters a result. docs/plots.md lists those that a user will notice.
+"""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -30,17 +34,19 @@ MARKERS = "os^DvP<X>*"
 COLOURS = (INK, SECOND, ACCENT, FAINT, "#1b8a5a", "#d98200", "#7d4fa3")
 
 MOST_POINTS = 10_000
-"""Of each kind. More would only paint the same pixels again, slowly."""
+"""The most regular rows, and the most flagged ones, to draw. More would only paint the same pixels."""
 
 MOST_LABELS = 20
+"""So many flagged rows are labelled by default, and half as many in a crowd."""
+
 SMALLEST_SIZE = 5.5
-"""Of text, in points."""
+"""The smallest text that can still be read, in points."""
 
 SIZE, TALLEST, PER_LINE = (6, 4.5), 30, 0.17
 """A figure of our own, in inches: its usual size, its greatest height, and a line with a name."""
 
 CROWD, CROWD_GRID = 500, 40
-"""More points than the first are shaded by how many share their square in a grid of the second."""
+"""Over 500 points are a crowd, shaded by how many share each square of a 40 by 40 grid."""
 
 THICK_CROWD = 2500
 """Fewer points fade less, so that they stay visible when a plot's limits are drawn in."""
@@ -83,6 +89,14 @@ def grid(
     return plt.subplots(rows, columns, figsize=size, squeeze=False, **options)
 
 
+def panels(count: int, columns: int, cell: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """A new figure with `count` axes, in rows of `columns`."""
+    figure, cells = grid(-(-count // columns), columns, cell)
+    for spare in cells.flat[count:]:
+        spare.remove()
+    return figure, list(cells.flat[:count])
+
+
 def whole_ticks(axis: "matplotlib.axis.Axis") -> None:
     from matplotlib.ticker import MaxNLocator
 
@@ -90,7 +104,7 @@ def whole_ticks(axis: "matplotlib.axis.Axis") -> None:
 
 
 def name_ticks(
-    axis: "matplotlib.axis.Axis", names: Iterable[object], most: int | None = None, **style: Any
+    axis: "matplotlib.axis.Axis", names: Iterable[object], most: int | None = None, **text: Any
 ) -> None:
     """Put names at 0, 1, 2, ..., as large as there is room for, and upright if they must be.
 
@@ -105,10 +119,10 @@ def name_ticks(
     places = range(0, len(shown), -(-len(shown) // most))
     pitch = length / len(places)
     size = float(np.clip(pitch - 0.5, SMALLEST_SIZE, LABEL_SIZE))
-    if across and "rotation" not in style:
+    if across and "rotation" not in text:
         level = pitch / (0.62 * (max(map(width, shown)) + 1))
-        size, style["rotation"] = (min(size, level), 0) if level >= LABEL_SIZE - 1 else (size, 90)
-    axis.set_ticks(places, [literal(shown[i]) for i in places], fontsize=size, **style)
+        size, text["rotation"] = (min(size, level), 0) if level >= LABEL_SIZE - 1 else (size, 90)
+    axis.set_ticks(places, [literal(shown[i]) for i in places], fontsize=size, **text)
 
 
 def pair(choices: Choices, count: int, what: str) -> tuple[int, int]:
@@ -199,6 +213,15 @@ def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
     return candidates[order[: usual if count is None else count]]
 
 
+def label_leading(
+    ax: Axes, xy: Array, labels: pd.Index, size: Array, flagged: Array, count: int | None
+) -> Axes:
+    """Label the `leading` ones of the points (n, 2)."""
+    shown = leading(size, flagged, count)
+    label_points(ax, xy[shown, 0], xy[shown, 1], labels[shown])
+    return ax
+
+
 def cutoffs(ax: Axes, x: float | None = None, y: float | None = None) -> None:
     if x is not None:
         ax.axvline(x, color=FAINT, linestyle="--", linewidth=0.9)
@@ -209,25 +232,24 @@ def cutoffs(ax: Axes, x: float | None = None, y: float | None = None) -> None:
 def scree(ax: "Axes | None", title: str, **curves: Array) -> Axes:
     """Eigenvalues in order, with a legend if there are several curves."""
     ax = axes(ax, "Component", "Eigenvalue", title)
-    lines(ax, {name: (np.arange(1, len(values) + 1), values) for name, values in curves.items()})
-    return ax
+    return lines(ax, {name: (np.arange(1, len(y) + 1), y) for name, y in curves.items()})
 
 
-def lines(ax: Axes, curves: dict[str, tuple[Array, Array]]) -> None:
+def style(series: int) -> tuple[str, str]:
+    """A colour and a marker. Their pairs repeat only after 70 series."""
+    return COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
+
+
+def lines(ax: Axes, curves: dict[str, tuple[Array, Array]]) -> Axes:
     """Curves over whole numbers that differ in dash and marker as well as in colour."""
     for i, (name, (x, y)) in enumerate(curves.items()):
-        ax.plot(
-            x,
-            y,
-            color=COLOURS[i % len(COLOURS)],
-            linestyle=DASHES[i % len(DASHES)],
-            marker=MARKERS[i % len(MARKERS)] if len(x) <= 50 else None,
-            markerfacecolor="white",
-            label=literal(name),
-        )
+        (colour, marker), dash = style(i), DASHES[i % len(DASHES)]
+        shape = marker if len(x) <= 50 else None
+        ax.plot(x, y, color=colour, linestyle=dash, marker=shape, mfc="white", label=literal(name))
     whole_ticks(ax.xaxis)
     if len(curves) > 1:
         ax.legend(fontsize="small")
+    return ax
 
 
 def shades(ax: Axes, table: pd.DataFrame, limit: float, legend: str) -> Axes:
@@ -280,6 +302,5 @@ def marked(
     ys = np.asarray(y, float)[used]
     flags = np.zeros(len(xs), bool) if flagged is None else np.asarray(flagged)[used]
     points(ax, xs, ys, flags)
-    shown = leading(size.to_numpy()[used], flags, id_n)
-    label_points(ax, xs[shown], ys[shown], size.index[used][shown])
-    return ax
+    xy = np.column_stack([xs, ys])
+    return label_leading(ax, xy, size.index[used], size.to_numpy()[used], flags, id_n)

@@ -27,6 +27,8 @@ LINE, NARROWEST = 8.5, 7.0
 """The least height and width of a tile, in points."""
 
 NAME_WIDTH = 18
+"""Names are cut to so many characters, to leave room for the map."""
+
 FULL_TINT = 10
 """The size of a standardised residual at which a cell's colour is strongest."""
 
@@ -80,7 +82,7 @@ def draw_cells(
     marks = Marks(flags & (z >= 0), flags & (z < 0), np.isnan(z))
     faults = size if flags.any() else marks.missing
     named = np.arange(len(z)) if len(z) <= lines else _worst(faults, (lines - 1) // 2)
-    top = len(named) + bool(len(named))
+    top = len(named) + 1 if len(named) else 0  # The bands begin after an empty line.
     band_starts = _runs(len(z), lines - top) if len(z) > lines else np.arange(0)
     rows = marks.lines(named).pooled(starts, 1)
     bands = marks.pooled(band_starts, 0).pooled(starts, 1)
@@ -124,7 +126,7 @@ def _runs(count: int, most: int) -> Array:
 
 
 def _worst(size: Array, count: int) -> Array:
-    """The rows whose faults (n, p) add up to the most."""
+    """The rows whose flagged residuals, or else missing cells (n, p), add up to the most."""
     with np.errstate(over="ignore"):
         total = size.sum(axis=1)
     return np.argsort(-total, kind="stable")[: np.count_nonzero(total)][:count]
@@ -132,7 +134,7 @@ def _worst(size: Array, count: int) -> Array:
 
 BOX = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 UP = np.array([[-1, 1], [1, 1], [0, -1]]) / 2
-"""The lines count downwards, so this points up."""
+"""The y axis runs downwards, so this triangle points up."""
 
 
 def _shapes(
@@ -257,14 +259,10 @@ def _legend(ax: Axes, flags: bool, full: float | None) -> None:
     ax.set_title(ax.get_title(), fontsize="medium", pad=29 if full else 20)
 
 
-def cov_cells(fit: Cov, ax: "Axes | None" = None) -> Axes:
-    return estimator_cells(fit, ax, "distance")
-
-
 def estimator_cells(fit: Cov, ax: "Axes | None", instead: str) -> Axes:
     """The cells that the estimator flags. One that only takes gaps gets a map of those.
 
-    A refusal names the plot `instead`.
+    If there is nothing to map, the error suggests the plot that `instead` names.
     """
     if isinstance(fit, CovCellMcd):
         return draw_cells(fit.Zres, fit.W == 0, "Cells", ax)

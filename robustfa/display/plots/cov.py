@@ -1,7 +1,7 @@
 """Plots of a covariance estimate. With ``classic=True`` the classical fit is drawn beside it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import attrs
@@ -18,9 +18,8 @@ from robustfa.cov.estimate import ChiSquare, Judged, takes_of
 from robustfa.cov.registry import classical_control
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure
-from robustfa.display.plots.cells import cov_cells
+from robustfa.display.plots.cells import estimator_cells
 from robustfa.display.plots.dispatch import DECORATIONS, Plot, decorated, register
-from robustfa.display.plots.lettering import label_points
 from robustfa.display.text.blocks import Block, Text, Vector, to_text
 from robustfa.display.text.names import shortened
 from robustfa.errors import RobustFaError, SingularMatrixError, collected, listing
@@ -28,20 +27,21 @@ from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid
 
-Panels: TypeAlias = "Axes | Sequence[Axes] | None"
-
 MOST_PAIRS_COLUMNS = 10
+"""With more, the panels of a pairs plot are too small to read."""
 
+MOST_EXACT, KNOTS = 2000, 21
+"""A QQ plot computes so many χ² quantiles, or so many for a mixture, and interpolates the rest."""
 
 _COUNTERPARTS: WeakKeyDictionary[Cov, Cov] = WeakKeyDictionary()
-"""Those that take time to fit are kept as long as their robust fit is, for its other plots."""
+"""Classical fits that are slow to compute, kept for the other plots of their robust fit."""
 
 
 def _classical(fit: Cov) -> Cov:
     """The classical estimate of the same cells."""
     table = fitted(fit).table
     control = classical_control(table, fitted(fit).control)
-    with collected():  # Whatever there is to say of these data, the fit has said.
+    with collected():  # The robust fit has given the warnings about these data already.
         if control is None:
             return CovClassic(table)
         if fit not in _COUNTERPARTS:
@@ -55,7 +55,7 @@ def _classical(fit: Cov) -> Cov:
     return _COUNTERPARTS[fit]
 
 
-def _name(fit: Cov) -> str:
+def distance_name(fit: object) -> str:
     return "Mahalanobis distance" if generics.isClassic(fit) else "Robust distance"
 
 
@@ -63,6 +63,55 @@ def _distances(fit: Cov) -> pd.Series:
     if fit.singularity is not None:
         raise SingularMatrixError("There are no distances to plot. ", *fit.singularity.parts)
     return np.sqrt(fit.mah)
+
+
+def row_cutoffs(rows: Judged, level: float = chisq.CUTOFF_LEVEL) -> Array:
+    """Each row's cutoff (n,) for its distance, not squared."""
+    return np.sqrt(np.broadcast_to(rows.reference.cutoffs(level), rows.distances.shape))
+
+
+def draw_cutoffs(ax: Axes, x: Array | None = None, y: Array | None = None) -> None:
+    """The typical row's cutoff as a line and, if the rows' cutoffs differ, their range as a band."""
+    bands = []
+    for name, limits, span in (("x", x, ax.axvspan), ("y", y, ax.axhspan)):
+        if limits is not None:
+            canvas.cutoffs(ax, **{name: float(np.median(limits))})
+            if np.ptp(limits) > 0:
+                bands.append(span(limits.min(), limits.max(), color="#ececec", lw=0, zorder=0))
+    if bands:
+        ax.legend(
+            [(bands[0], ax.lines[-1])],
+            ["the rows' cutoffs: median and range"],
+            fontsize="small",
+            loc="best",
+        )
+
+
+def is_chi_square(rows: Judged) -> bool:
+    """Whether all rows are held against one χ² distribution."""
+    return isinstance(rows.reference, ChiSquare) and bool(np.ptp(rows.reference.dof) == 0)
+
+
+def expected_distances(rows: Judged) -> Array:
+    """The sorted distances (n,) that regular rows should have.
+
+    They are the quantiles of the mixture of the rows' own distributions, which differ with the
+    number of cells in use. A distance is nearly linear in the normal quantile of its level, so it
+    is interpolated on that scale.
+    """
+    n = len(rows.distances)
+    levels = (np.arange(n) + 0.5) / n
+    normal = scipy.special.ndtri(levels)
+    if isinstance(rows.reference, ChiSquare) and is_chi_square(rows):
+        knots = normal if n <= MOST_EXACT else np.linspace(normal[0], normal[-1], MOST_EXACT)
+        squares = chisq.quantile(scipy.special.ndtr(knots), np.max(rows.reference.dof))
+        return np.interp(normal, knots, np.sqrt(squares))
+    _, kinds, counts = np.unique(row_cutoffs(rows), return_index=True, return_counts=True)
+    knots = np.linspace(normal[0] - 1, normal[-1] + 1, KNOTS)
+    curves = np.array([row_cutoffs(rows, level)[kinds] for level in scipy.special.ndtr(knots)])
+    grid = np.unique(curves)
+    shares = [scipy.special.ndtr(np.interp(grid, curve, knots)) for curve in curves.T]
+    return np.interp(normal, scipy.special.ndtri(counts @ np.array(shares) / n), grid)
 
 
 def _cutoffs(fit: Cov, cutoff: float | None) -> Array:
@@ -73,12 +122,8 @@ def _cutoffs(fit: Cov, cutoff: float | None) -> Array:
     return np.array([cutoff])
 
 
-def _cutoff(fit: Cov, cutoff: float | None) -> float:
-    return float(np.median(_cutoffs(fit, cutoff)))
-
-
 def _flagged(fit: Cov, cutoff: float | None) -> Array:
-    beyond = ~fit.flag if cutoff is None else _distances(fit) > _cutoff(fit, cutoff)
+    beyond = ~fit.flag if cutoff is None else _distances(fit) > _cutoffs(fit, cutoff)[0]
     return beyond.to_numpy(bool, na_value=False)
 
 
@@ -110,55 +155,46 @@ def distance_distance(
     return _scatter(ax, fit, classical, robust, cutoff, id_n)
 
 
-def _beside(
-    draw: Callable[[Cov, "Axes | None"], Axes], fit: Cov, classic: bool, ax: Panels
-) -> "Axes | Figure":
-    given = np.ravel(np.array(ax, object))
-    if not classic or generics.isClassic(fit):
-        return draw(fit, given[0])
-    if ax is not None and len(given) != 2:
-        raise RobustFaError("classic=True draws two panels; pass two Axes as ax=, or none.")
-    classical = _classical(fit)
-    left, right = canvas.grid(1, 2, (5, 4))[1][0] if ax is None else given
-    draw(fit, left)
-    return draw(classical, right).figure.figure
+def _index(fit: Cov, cutoff: float | None, id_n: int | None, ax: "Axes | None") -> Axes:
+    distances = _distances(fit)
+    ax = canvas.axes(ax, "Index", distance_name(fit), "Distance plot")
+    draw_cutoffs(ax, y=_cutoffs(fit, cutoff))
+    return _scatter(ax, fit, None, distances, cutoff, id_n)
 
 
-def index_plot(
-    fit: Cov,
-    classic: bool = False,
-    cutoff: float | None = None,
-    id_n: int | None = None,
-    ax: Panels = None,
-) -> "Axes | Figure":
-    def draw(each: Cov, ax: "Axes | None") -> Axes:
-        distances = _distances(each)
-        ax = canvas.axes(ax, "Index", _name(each), "Distance plot")
-        draw_cutoffs(ax, y=_cutoffs(each, cutoff))
-        return _scatter(ax, each, None, distances, cutoff, id_n)
-
-    return _beside(draw, fit, classic, ax)
+def _qq(fit: Cov, cutoff: float | None, id_n: int | None, ax: "Axes | None") -> Axes:
+    distances, rows = _distances(fit).to_numpy(), fitted(fit).rows
+    expected = np.full(len(distances), np.nan)
+    expected[np.argsort(distances)[: fit.n_obs]] = expected_distances(rows)
+    if is_chi_square(rows):
+        ax = canvas.axes(ax, "Square root of the χ² quantile", distance_name(fit), "χ² QQ plot")
+    else:
+        ax = canvas.axes(ax, "Quantile expected of regular rows", distance_name(fit), "QQ plot")
+    ax.axline((0, 0), slope=1, color=canvas.FAINT, linestyle=":", linewidth=0.9)
+    return _scatter(ax, fit, expected, distances, cutoff, id_n)
 
 
-def qq_plot(
-    fit: Cov,
-    classic: bool = False,
-    cutoff: float | None = None,
-    id_n: int | None = None,
-    ax: Panels = None,
-) -> "Axes | Figure":
-    def draw(each: Cov, ax: "Axes | None") -> Axes:
-        distances, rows = _distances(each).to_numpy(), fitted(each).rows
-        expected = np.full(len(distances), np.nan)
-        expected[np.argsort(distances)[: each.n_obs]] = expected_distances(rows)
-        if is_chi_square(rows):
-            ax = canvas.axes(ax, "Square root of the χ² quantile", _name(each), "χ² QQ plot")
-        else:
-            ax = canvas.axes(ax, "Quantile expected of regular rows", _name(each), "QQ plot")
-        ax.axline((0, 0), slope=1, color=canvas.FAINT, linestyle=":", linewidth=0.9)
-        return _scatter(ax, each, expected, distances, cutoff, id_n)
+def _with_classic(draw: Callable[..., Axes]) -> Plot:
+    """Give a plot the option `classic`, which draws the classical fit in a second panel."""
 
-    return _beside(draw, fit, classic, ax)
+    def plot(
+        fit: Cov,
+        classic: bool = False,
+        cutoff: float | None = None,
+        id_n: int | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Axes | Figure":
+        given = np.ravel(np.array(ax, object))
+        if not classic or generics.isClassic(fit):
+            return draw(fit, cutoff, id_n, given[0])
+        if ax is not None and len(given) != 2:
+            raise RobustFaError("classic=True draws two panels; pass two Axes as ax=, or none.")
+        classical = _classical(fit)
+        left, right = canvas.grid(1, 2, (5, 4))[1][0] if ax is None else given
+        draw(fit, cutoff, id_n, left)
+        return draw(classical, cutoff, id_n, right).figure.figure
+
+    return plot
 
 
 def _on_one_scale(plot: Plot) -> Plot:
@@ -180,13 +216,14 @@ def _compared(fit: Cov, classic: bool) -> dict[str, Cov]:
     return {"robust": fit, "classical": _classical(fit)} if classic else {"robust": fit}
 
 
+def _marginal(fit: Cov, columns: list[int]) -> tuple[Array, Array]:
+    """The centre and the covariance of some columns."""
+    return fit.center.to_numpy()[columns], fit.cov.to_numpy()[np.ix_(columns, columns)]
+
+
 def _ellipses(ax: Axes, fits: dict[str, Cov], columns: list[int]) -> None:
     for (name, each), dashes in zip(fits.items(), canvas.DASHES):
-        center, cov = (
-            each.center.to_numpy()[columns],
-            each.cov.to_numpy()[np.ix_(columns, columns)],
-        )
-        curve = getEllipse(center, cov)
+        curve = getEllipse(*_marginal(each, columns))
         ax.plot(*curve.T, color=canvas.SECOND, linestyle=dashes, linewidth=1, label=name)
 
 
@@ -242,23 +279,17 @@ def tolerance_ellipse(
 ) -> Axes:
     """Two columns with their 97.5% tolerance ellipse."""
     j, k = canvas.pair(choices, len(fit.center), "columns")
-    places, fits, distances = (
-        Places.of(fit, cutoff),
-        _compared(fit, classic),
-        _distances(fit).dropna(),
-    )
+    places, fits = Places.of(fit, cutoff), _compared(fit, classic)
+    distances = _distances(fit).dropna()
     ax = canvas.axes(ax, places.names[j], places.names[k], "Tolerance ellipse (97.5%)")
     _ellipses(ax, fits, [j, k])
     size = distances.to_numpy()
     if fitted(fit).rows.trusted is not None:
-        # Such a distance leaves out the very cells that stand out here.
-        center, cov = fit.center.iloc[[j, k]], fit.cov.iloc[[j, k], [j, k]]
-        plane = Ellipsoid.of(center.to_numpy(), cov.to_numpy(), floor=0)
-        size = plane.distances(places.values[:, [j, k]])
-    shown = canvas.leading(size, places.draw(ax, [j, k]), id_n)
+        # The fit's distances leave out flagged cells, which are the ones to label here.
+        size = Ellipsoid.of(*_marginal(fit, [j, k]), floor=0).distances(places.values[:, [j, k]])
+    flagged = places.draw(ax, [j, k])
     ax.legend(fontsize="small", loc="best")
-    label_points(ax, places.values[shown, j], places.values[shown, k], distances.index[shown])
-    return ax
+    return canvas.label_leading(ax, places.values[:, [j, k]], distances.index, size, flagged, id_n)
 
 
 def scree(fit: Cov, classic: bool = False, ax: "Axes | None" = None) -> Axes:
@@ -331,7 +362,8 @@ def myplotDD(
     ordered = _distances(x).dropna().sort_values(kind="stable")
     count = int(_flagged(x, cutoff).sum()) if id_n is None else min(int(id_n), len(ordered))
     ends = ordered if len(ordered) <= 10 else pd.concat([ordered.iloc[:5], ordered.iloc[-5:]])
-    cutoff, farthest = _cutoff(x, cutoff), ordered.index[len(ordered) - count :]
+    cutoff = float(np.median(_cutoffs(x, cutoff)))
+    farthest = ordered.index[len(ordered) - count :]
     parts: list[Block] = [
         Text(f"cutoff = {cutoff:.7g}\nid.n = {count}"),
         Vector(ends.to_numpy(), "The five smallest and five largest robust distances"),
@@ -343,75 +375,16 @@ def myplotDD(
     return axes
 
 
-COV_PLOTS: dict[str, Plot] = {
-    "distance": index_plot,
-    "qqchi2": qq_plot,
-    "tolEllipsePlot": tolerance_ellipse,
-    "screeplot": scree,
-    "pairs": pairs,
-    "cells": cov_cells,
-    "xydistance": _on_one_scale(index_plot),
-    "xyqqchi2": _on_one_scale(qq_plot),
-}
 register(
     Cov,
     lambda fit: "distance" if generics.isClassic(fit) else "dd",
     dd=distance_distance,
-    **COV_PLOTS,
+    distance=_with_classic(_index),
+    qqchi2=_with_classic(_qq),
+    tolEllipsePlot=tolerance_ellipse,
+    screeplot=scree,
+    pairs=pairs,
+    cells=lambda fit, ax=None: estimator_cells(fit, ax, "distance"),
+    xydistance=_on_one_scale(_with_classic(_index)),
+    xyqqchi2=_on_one_scale(_with_classic(_qq)),
 )
-
-
-# What a plot holds the rows' distances against: their cutoffs, and their expected order.
-
-
-MOST_EXACT = 2000
-KNOTS = 21
-
-
-def row_cutoffs(rows: Judged, level: float = chisq.CUTOFF_LEVEL) -> Array:
-    """Each row's cutoff (n,) for its distance, not squared."""
-    return np.sqrt(np.broadcast_to(rows.reference.cutoffs(level), rows.distances.shape))
-
-
-def draw_cutoffs(ax: Axes, x: Array | None = None, y: Array | None = None) -> None:
-    """The typical row's cutoff as a line and, if the rows' cutoffs differ, their range as a band."""
-    bands = []
-    for name, limits, span in (("x", x, ax.axvspan), ("y", y, ax.axhspan)):
-        if limits is not None:
-            canvas.cutoffs(ax, **{name: float(np.median(limits))})
-            if np.ptp(limits) > 0:
-                bands.append(span(limits.min(), limits.max(), color="#ececec", lw=0, zorder=0))
-    if bands:
-        ax.legend(
-            [(bands[0], ax.lines[-1])],
-            ["the rows' cutoffs: median and range"],
-            fontsize="small",
-            loc="best",
-        )
-
-
-def is_chi_square(rows: Judged) -> bool:
-    """Whether all rows are held against one χ² distribution."""
-    return isinstance(rows.reference, ChiSquare) and bool(np.ptp(rows.reference.dof) == 0)
-
-
-def expected_distances(rows: Judged) -> Array:
-    """The sorted distances (n,) that regular rows should have.
-
-    They are the quantiles of the mixture of the rows' own distributions, which differ with the
-    number of cells in use. A distance is nearly linear in the normal quantile of its level, so it
-    is interpolated on that scale.
-    """
-    n = len(rows.distances)
-    levels = (np.arange(n) + 0.5) / n
-    normal = scipy.special.ndtri(levels)
-    if isinstance(rows.reference, ChiSquare) and is_chi_square(rows):
-        knots = normal if n <= MOST_EXACT else np.linspace(normal[0], normal[-1], MOST_EXACT)
-        squares = chisq.quantile(scipy.special.ndtr(knots), np.max(rows.reference.dof))
-        return np.interp(normal, knots, np.sqrt(squares))
-    _, kinds, counts = np.unique(row_cutoffs(rows), return_index=True, return_counts=True)
-    knots = np.linspace(normal[0] - 1, normal[-1] + 1, KNOTS)
-    curves = np.array([row_cutoffs(rows, level)[kinds] for level in scipy.special.ndtr(knots)])
-    grid = np.unique(curves)
-    shares = [scipy.special.ndtr(np.interp(grid, curve, knots)) for curve in curves.T]
-    return np.interp(normal, scipy.special.ndtri(counts @ np.array(shares) / n), grid)

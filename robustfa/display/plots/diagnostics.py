@@ -1,4 +1,4 @@
-"""Plots of adequacy, parallel analysis, bootstrap intervals and comparisons."""
+"""Plots of adequacy, the number of factors, bootstrap intervals and comparisons."""
 
 import attrs
 import numpy as np
@@ -14,13 +14,24 @@ from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
+from robustfa.display.text.diagnostics import recommendation
 from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
 POOR_KMO = 0.5
+"""Below this, the customary limit that `Adequacy` describes, variables have little in common."""
 
 MARK = 5
 """The height in points that a marker needs."""
+
+FEWEST_SHOWN = 15
+"""The scree goes this far, or twice as far as the factors. The rest would only squeeze it."""
+
+KINDS = (
+    ("components", COMPONENTS, "eigenvalue", "noise", canvas.INK, "o", "--"),
+    ("common factors", FACTORS, "common eigenvalue", "common noise", canvas.SECOND, "s", ":"),
+)
+"""For each kind of eigenvalue: its label, its rule, its two columns of `criteria`, and its style."""
 
 
 def _down_the_side(ax: Axes, names: pd.Index) -> None:
@@ -87,13 +98,6 @@ class Lanes:
         )
 
 
-def _style(factor: int) -> tuple[str, str]:
-    """A colour and a marker. Their pairs repeat only after 70 factors."""
-    return canvas.COLOURS[factor % len(canvas.COLOURS)], canvas.MARKERS[
-        factor % len(canvas.MARKERS)
-    ]
-
-
 def kmo(obj: Adequacy, ax: "Axes | None" = None) -> Axes:
     values = obj.kmo_by_variable
     ax = canvas.axes(
@@ -118,6 +122,31 @@ def parallel(obj: ParallelAnalysis, ax: "Axes | None" = None) -> Axes:
     return canvas.scree(ax, f"Parallel analysis: {obj.factors} factor(s)", **curves)
 
 
+def scree(obj: FactorCount, ax: "Axes | None" = None) -> Axes:
+    """Both kinds of eigenvalue with their thresholds. Those that count have filled markers."""
+    ax = canvas.axes(ax, "Number of factors", "Eigenvalue", recommendation(obj))
+    table = obj.criteria.loc[1 : max(FEWEST_SHOWN, 2 * obj.factors)]
+    for label, rule, own, noise, colour, marker, dash in KINDS:
+        if own not in table:
+            continue
+        values = table[own]
+        ax.plot(values, color=colour, marker=marker, markersize=5, mfc="white", label=label)
+        if noise in table:
+            limit = f"noise for {label}, {100 * obj.level:g}%"
+            ax.plot(table[noise], color=colour, linestyle=dash, linewidth=1.2, label=limit)
+            kept = values.iloc[: obj.counts[rule]]
+            ax.scatter(kept.index, kept, 25, colour, marker=marker, zorder=3)
+        elif "EKC" in table:
+            ax.plot(table["EKC"], color=colour, linestyle=dash, label="empirical Kaiser criterion")
+        else:
+            ax.axhline(1, color=colour, linestyle=dash, linewidth=1.2, label="Kaiser's rule")
+    if obj.factors:
+        ax.axvline(obj.factors + 0.5, color=canvas.FAINT, linewidth=0.8, zorder=0)
+    canvas.whole_ticks(ax.xaxis)
+    ax.legend(fontsize="small")
+    return ax
+
+
 def _intervals(
     tables: dict[str, pd.DataFrame],
     xlabel: str,
@@ -132,7 +161,7 @@ def _intervals(
     size = np.abs([table["estimate"] / unit for table in tables.values()]).T
     lanes = Lanes.of(ax, size, size >= SALIENT)
     for i, (name, table) in enumerate(tables.items()):
-        (colour, marker), shown = _style(i), ~np.isnan(lanes.y[:, i])
+        (colour, marker), shown = canvas.style(i), ~np.isnan(lanes.y[:, i])
         y, kept = lanes.y[shown, i], table[shown]
         ax.hlines(y, kept["lower"], kept["upper"], color=colour, linewidth=1)
         ax.scatter(kept["estimate"], y, 0.85 * lanes.marker_area, colour, marker=marker, label=name)
@@ -160,7 +189,7 @@ def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
     large = np.maximum(np.abs(classical), np.abs(robust)) >= SALIENT
     lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= NOTABLE))
     for i, (name, congruence) in enumerate(obj.congruence.items()):
-        (colour, marker), shown = _style(i), ~np.isnan(lanes.y[:, i])
+        (colour, marker), shown = canvas.style(i), ~np.isnan(lanes.y[:, i])
         y, before, after = lanes.y[shown, i], classical[shown, i], robust[shown, i]
         label = f"{name} ({'' if lanes.crowded else 'congruence '}{congruence:.2f})"
         ax.hlines(y, before, after, color=colour, linewidth=0.8, zorder=1)
@@ -175,46 +204,6 @@ def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
 
 register(Adequacy, kmo=kmo)
 register(ParallelAnalysis, screeplot=parallel)
+register(FactorCount, screeplot=scree)
 register(Bootstrap, loadings=loading_intervals, uniquenesses=uniqueness_intervals)
 register(Comparison, loadings=compared_loadings)
-
-
-# The scree plot of a `FactorCount`.
-
-
-FEWEST_SHOWN = 15
-"""The scree goes this far, or twice as far as the factors. The rest would only squeeze it."""
-
-KINDS = (
-    ("components", COMPONENTS, "eigenvalue", "noise", canvas.INK, "o", "--"),
-    ("common factors", FACTORS, "common eigenvalue", "common noise", canvas.SECOND, "s", ":"),
-)
-
-
-def scree(obj: FactorCount, ax: "Axes | None" = None) -> Axes:
-    """Both kinds of eigenvalue with their thresholds. Those that count have filled markers."""
-    title = f"{obj.factors or 'No'} factor{'s' * (obj.factors != 1)}, by {obj.rule}"
-    ax = canvas.axes(ax, "Number of factors", "Eigenvalue", title)
-    table = obj.criteria.loc[1 : max(FEWEST_SHOWN, 2 * obj.factors)]
-    for label, rule, own, noise, colour, marker, dash in KINDS:
-        if own not in table:
-            continue
-        values = table[own]
-        ax.plot(values, color=colour, marker=marker, markersize=5, mfc="white", label=label)
-        if noise in table:
-            limit = f"noise for {label}, {100 * obj.level:g}%"
-            ax.plot(table[noise], color=colour, linestyle=dash, linewidth=1.2, label=limit)
-            kept = values.iloc[: obj.counts[rule]]
-            ax.scatter(kept.index, kept, 25, colour, marker=marker, zorder=3)
-        elif "EKC" in table:
-            ax.plot(table["EKC"], color=colour, linestyle=dash, label="empirical Kaiser criterion")
-        else:
-            ax.axhline(1, color=colour, linestyle=dash, linewidth=1.2, label="Kaiser's rule")
-    if obj.factors:
-        ax.axvline(obj.factors + 0.5, color=canvas.FAINT, linewidth=0.8, zorder=0)
-    canvas.whole_ticks(ax.xaxis)
-    ax.legend(fontsize="small")
-    return ax
-
-
-register(FactorCount, screeplot=scree)

@@ -79,13 +79,9 @@ def _all(obj: object, plots: Mapping[str, Plot], options: Mapping[str, object]) 
     if not widths:
         return next(iter(plots.values()))(obj, **options)
     count = sum(widths.values())
-    columns = min(count, 2 if count <= 4 else 3)
-    figure, cells = canvas.grid(-(-count // columns), columns, (4.8, 3.9))
-    free = list(cells.flat)
+    figure, free = canvas.panels(count, min(count, 2 if count <= 4 else 3), (4.8, 3.9))
     for plot, width in widths.items():
         draw(plot, [free.pop(0) for _ in range(width)])
-    for ax in free:
-        ax.remove()
     return figure
 
 

@@ -28,7 +28,7 @@ Ellipse = Literal["scores", "eigenvalues"] | None
 FAR_OR_FLAGGED = "far out, or flagged by the fit"
 
 FEW_ARROWS, SHORT_ARROW = 12, 0.35
-"""With more variables than the first, arrows below this share of the longest are faint and unnamed."""
+"""With over 12 variables, a biplot's arrows below 0.35 of the longest are faint and unnamed."""
 
 
 @attrs.frozen(eq=False)
@@ -80,6 +80,14 @@ def kind(fit: Fa) -> str:
     return "Classical" if isinstance(fit, MatrixFa) else "Least squares"
 
 
+def factor_axes(
+    ax: "Axes | None", count: int, choices: Choices, title: str
+) -> tuple[Axes, list[int]]:
+    """Axes for two of `count` factors, and the positions of those."""
+    (j, k), names = canvas.pair(choices, count, "factors"), factor_names(count)
+    return canvas.axes(ax, names[j], names[k], title), [j, k]
+
+
 def factor_scores(
     fit: Fa,
     choices: Choices = (0, 1),
@@ -93,22 +101,18 @@ def factor_scores(
     scores = scores_of(fit)
     if fit.factors == 1:
         return _single_factor(fit, scores, id_n, ax)
-    chosen = list(canvas.pair(choices, fit.factors, "factors"))
-    names, xy = factor_names(fit.factors), scores.values[:, chosen]
-    cov = scores.cov[np.ix_(chosen, chosen)]
+    ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} factor scores")
+    xy, cov = scores.values[:, chosen], scores.cov[np.ix_(chosen, chosen)]
     if ellipse == "eigenvalues":
         cov = np.diag(fit.eigenvalues[chosen])
     with np.errstate(over="ignore"):
         distances = (np.linalg.solve(np.linalg.cholesky(cov), xy.T) ** 2).sum(axis=0)
     outside = (distances > chisq.cutoff(2)) | scores.flagged
-    ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} factor scores")
     canvas.points(ax, xy[:, 0], xy[:, 1], outside)
     if ellipse is not None:
         ax.plot(*getEllipse(cov=cov).T, color=canvas.SECOND, linewidth=1)
     _explain_triangles(ax, scores, FAR_OR_FLAGGED)
-    shown = canvas.leading(distances, outside, id_n)
-    label_points(ax, xy[shown, 0], xy[shown, 1], scores.labels[shown])
-    return ax
+    return canvas.label_leading(ax, xy, scores.labels, distances, outside, id_n)
 
 
 def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None") -> Axes:
@@ -120,9 +124,8 @@ def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None")
     _explain_triangles(ax, scores, FAR_OR_FLAGGED)
     canvas.cutoffs(ax, y=limit)
     canvas.cutoffs(ax, y=-limit)
-    shown = canvas.leading(np.abs(values), outside, id_n)
-    label_points(ax, position[shown], values[shown], scores.labels[shown])
-    return ax
+    xy = np.column_stack([position, values])
+    return canvas.label_leading(ax, xy, scores.labels, np.abs(values), outside, id_n)
 
 
 def scree(fit: Fa, ax: "Axes | None" = None) -> Axes:
@@ -135,9 +138,8 @@ def biplot(
     """Scores as points, and loadings as arrows that are read on the top and right axes."""
     if fit.factors < 2:
         raise RobustFaError("A biplot needs 2 factors; for one, use which='factorScore'.")
-    scores, chosen = scores_of(fit), list(canvas.pair(choices, fit.factors, "factors"))
-    names = factor_names(fit.factors)
-    ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], f"{kind(fit)} biplot")
+    scores = scores_of(fit)
+    ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} biplot")
     xy, loadings = scores.values[:, chosen], fit.loadings.to_numpy()[:, chosen]
     _explain_triangles(ax, scores, "flagged by the fit")
     return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n, scores.flagged)
@@ -183,23 +185,17 @@ def draw_biplot(
     longest = np.argsort(-lengths)[: min(named.sum(), 2 * canvas.MOST_LABELS)]
     label_points(ax, tips[longest, 0], tips[longest, 1], columns[longest], canvas.SECOND, True)
     count = (len(xy) if len(xy) <= 30 else 5 if many else 10) if id_n is None else id_n
-    shown = canvas.leading(radius, radius > 0, count)
-    label_points(ax, xy[shown, 0], xy[shown, 1], rows[shown])
-    return ax
+    return canvas.label_leading(ax, xy, rows, radius, radius > 0, count)
 
 
 def heat_map(fit: Fa, sort: bool = False, cutoff: float = 0, ax: "Axes | None" = None) -> Axes:
     """The loadings of standardised variables, as shades with their numbers."""
     table = arranged(fit.standardized_loadings, sort, cutoff)
-    ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings", _wide(*table.shape))
-    return canvas.shades(
-        ax, table, max(1, fit.standardized_loadings.abs().max(axis=None)), "Loading"
-    )
-
-
-def _wide(variables: int, factors: int) -> tuple[float, float]:
-    across, down = canvas.tall(variables)
-    return float(np.clip(2.5 + 0.45 * factors, across, canvas.TALLEST)), down
+    across, down = canvas.tall(len(table))
+    size = float(np.clip(2.5 + 0.45 * fit.factors, across, canvas.TALLEST)), down
+    ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings", size)
+    limit = max(1, fit.standardized_loadings.abs().max(axis=None))
+    return canvas.shades(ax, table, limit, "Loading")
 
 
 def distances(

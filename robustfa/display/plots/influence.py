@@ -1,17 +1,17 @@
 """Plots of influence."""
 
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 
-from robustfa import generics
 from robustfa.diagnostics.cook import LISTED_ROWS, CookDistance
 from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import Eif, InfluenceFunction
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure
-from robustfa.display.plots.cov import draw_cutoffs, row_cutoffs
+from robustfa.display.plots.cov import distance_name, draw_cutoffs, row_cutoffs
 from robustfa.display.plots.dispatch import register
 from robustfa.display.plots.lettering import label_points
 from robustfa.errors import RobustFaError
@@ -21,6 +21,7 @@ from robustfa.numerics import Array
 NORM = "Norm of the influence on the uniquenesses"
 COOK = "Cook's distance"
 MOST_CURVES = 300
+"""The forward plot thins the curves of the unnamed rows to about so many."""
 
 
 def _index(ax: Axes, values: pd.Series, id_n: int | None, flagged: Array | None = None) -> Axes:
@@ -43,8 +44,7 @@ def eif_index(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Ax
 
 def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
     """Rows at the lower right are outlying but harmless, like good leverage points."""
-    name = "Mahalanobis distance" if generics.isClassic(obj.fit) else "Robust distance"
-    ax = canvas.axes(ax, name, NORM, "Influence against distance")
+    ax = canvas.axes(ax, distance_name(obj.fit), NORM, "Influence against distance")
     distances, limits = np.array(obj.fit.distances), row_cutoffs(solution_of(obj.fit).source.rows)
     draw_cutoffs(ax, limits, np.array([obj.cutoff]))
     relative = distances.copy()
@@ -85,7 +85,8 @@ def forward(
     ax.plot(sizes, cook[:, others], color="#c8c8c8", linewidth=0.5)
     ax.plot(sizes, cook[:, named], color=canvas.INK, linewidth=0.9)
     canvas.whole_ticks(ax.xaxis)
-    # Each label gets a place of its own along the stretch before its row enters.
+    # Each label gets a place of its own along the stretch before its row enters. Steps of
+    # 0.382, the golden section, keep any number of places well apart.
     outside = np.maximum(np.searchsorted(sizes, entry.to_numpy()[named]), 1)
     places = (outside * (np.arange(len(named)) * 0.382 % 1)).astype(int)
     ax.scatter(sizes[places], cook[places, named], 8, canvas.ACCENT, zorder=3)
@@ -108,24 +109,17 @@ def forward_index(
             f"up to {known[-1]}."
         )
     columns = len(places) if len(places) <= 3 else 2
-    figure, cells = canvas.grid(-(-len(places) // columns), columns, (4, 3.3))
-    for place, ax in zip(places, cells.flat):
+    figure, cells = canvas.panels(len(places), columns, (4, 3.3))
+    for place, ax in zip(places, cells):
         canvas.axes(ax, "Index", COOK, f"Subset size {known[place]}")
         _index(ax, cook.iloc[place], id_n, obj.entry > known[place])
-    for ax in cells.flat[len(places) :]:
-        ax.remove()
     return figure
 
 
 def _paths(table: pd.DataFrame, labels: Iterable[object], ylabel: str, ax: "Axes | None") -> Axes:
     ax = canvas.axes(ax, "Subset size", ylabel, "Estimates along the search")
-    for i, (_, path) in enumerate(table.items()):
-        ax.plot(
-            table.index,
-            path.to_numpy(),
-            linestyle=canvas.DASHES[i % len(canvas.DASHES)],
-            linewidth=1,
-        )
+    for path, dash in zip(table.to_numpy().T, cycle(canvas.DASHES)):
+        ax.plot(table.index, path, linestyle=dash, linewidth=1)
     ax.set_xlim(right=table.index[-1] + 0.3 * (table.index[-1] - table.index[0]))
     label_points(ax, np.full(table.shape[1], table.index[-1]), table.iloc[-1].to_numpy(), labels)
     return ax

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.text import Annotation, Text
 
 LABEL_SIZE = 8
+"""The size of a label's text, in points."""
+
 DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 GAPS = (3, 13, 24)
 """How far from its point a label may stand, in points. Beyond the first it gets a leader line."""
@@ -47,7 +49,7 @@ class Labels:
 
 
 def labels_of(ax: "Axes") -> Labels:
-    """They are kept on an empty artist, so that clearing the axes forgets them."""
+    """The labels of an `Axes`. They are kept on an empty artist, so clearing it forgets them."""
     from matplotlib.artist import Artist
 
     for artist in ax.artists:
@@ -95,9 +97,10 @@ def place_labels(ax: "Axes") -> None:
     for label, spot in zip(labels.wanted, spots):
         if not _inside(np.tile(spot, 2), frame):
             continue
+        # Half the width of an average letter, bold or plain, as a share of the font's size.
         letter = 0.36 if label.outward else 0.33
         half = np.array([letter * width(label.text) + 0.15, 0.62]) * LABEL_SIZE
-        for offset in _offsets(half, (spot - origin) * label.outward):
+        for offset in _offsets(half, spot - origin if label.outward else np.zeros(2)):
             box = np.concatenate([spot + offset - half, spot + offset + half])
             overlaps = (box[:2] < taken[:, 2:]).all(axis=1) & (taken[:, :2] < box[2:]).all(axis=1)
             if _inside(box, frame) and not overlaps.any():
@@ -141,7 +144,7 @@ PREFERRED = (
     *("Noto Sans CJK", "Source Han Sans", "PingFang", "Hiragino Sans", "Microsoft YaHei"),
     *("Yu Gothic", "Malgun Gothic", "WenQuanYi", "Noto Sans", "Arial Unicode"),
 )
-"""How the names of the families to try first begin."""
+"""The font families to try first, by the beginnings of their names."""
 
 
 def installed() -> dict[str, str]:

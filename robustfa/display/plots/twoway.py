@@ -9,9 +9,8 @@ from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure
 from robustfa.display.plots.cells import draw_cells
 from robustfa.display.plots.dispatch import Plot, register
-from robustfa.display.plots.fa import FA_PLOTS, draw_biplot
+from robustfa.display.plots.fa import FA_PLOTS, draw_biplot, factor_axes
 from robustfa.errors import RobustFaError
-from robustfa.fa.base import factor_names
 from robustfa.twoway.cells import flag_cutoff
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
 
 METHOD_NAMES = {"wl1": "weighted L1", "l1": "L1", "ls": "least squares"}
 MOST_MAP_ROWS, MOST_SURFACE_SIDE = 300, 100
+"""A larger table is pooled down to so many rows and columns, in a map and in a surface."""
 
 
 def _pooled(table: pd.DataFrame, rows: int, columns: int) -> pd.DataFrame:
@@ -105,22 +105,16 @@ def interaction_biplot(
 ) -> Axes:
     if fit.factors < 2:
         raise RobustFaError("A biplot needs 2 factors; with fewer, use which='effects'.")
-    chosen, names = list(canvas.pair(choices, fit.factors, "factors")), factor_names(fit.factors)
-    ax = canvas.axes(ax, names[chosen[0]], names[chosen[1]], "Biplot of the interactions")
+    ax, chosen = factor_axes(ax, fit.factors, choices, "Biplot of the interactions")
     scores, loadings = (each.to_numpy()[:, chosen] for each in (fit.scores, fit.loadings))
     return draw_biplot(ax, scores, fit.scores.index, loadings, fit.loadings.index, id_n)
 
 
 def _by_factors(table: pd.DataFrame, ylabel: str, title: str, ax: "Axes | None") -> Axes:
-    ax = canvas.axes(ax, "Number of factors", ylabel, title)
-    canvas.lines(
-        ax,
-        {
-            METHOD_NAMES[name]: (table.index.to_numpy(), path.to_numpy())
-            for name, path in table.items()
-        },
-    )
-    return ax
+    curves = {
+        METHOD_NAMES[name]: (table.index.to_numpy(), table[name].to_numpy()) for name in table
+    }
+    return canvas.lines(canvas.axes(ax, "Number of factors", ylabel, title), curves)
 
 
 def r2_plot(obj: R2Path, ax: "Axes | None" = None) -> Axes:

@@ -279,6 +279,7 @@ def _influence(fit: AnyFit) -> tuple[list[Part], list[str]]:
     """The section on influence and its line of code, for an estimator that takes whole rows."""
     if isinstance(fit, FaRar) or solution_of(fit).source.judge or solution_of(fit).table is None:
         return [], []
+    # Enough samples of the table's size to reach CUTOFF_ROWS, but not over 50 refits.
     replicates = min(50, -(-CUTOFF_ROWS // (fit.n_obs or 1)))
     mle = fit.method == "mle"
     code = "CookDistance(robust)" if mle else f"Eif(robust, replicates={replicates})"

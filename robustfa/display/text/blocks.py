@@ -36,6 +36,8 @@ def format_numbers(values: ArrayLike, digits: int = 7) -> list[str]:
     needed = np.array([len(mantissa.replace(".", "").rstrip("0")) for mantissa, _ in parts], int)
     exponents = np.array([int(exponent) for _, exponent in parts], int)
     decimals, longest = (needed - exponents - 1).max(initial=0), needed.max(initial=1)
+    # As in R, fixed notation is used unless it is wider than scientific. A decimal point takes
+    # one column, and "e+00" four.
     fixed_width = exponents.max(initial=0) + 1 + (decimals > 0) + decimals
     spec = f".{decimals}f" if fixed_width <= longest + (longest > 1) + 4 else f".{longest - 1}e"
     special = {"nan": "NA", "inf": "Inf", "-inf": "-Inf"}

@@ -21,6 +21,7 @@ from robustfa.display.text.fits import (
     labels_block,
     usage,
 )
+from robustfa.display.text.names import plural
 from robustfa.errors import listing
 from robustfa.fa.base import solution_of
 
@@ -119,12 +120,13 @@ def _comparison(obj: Comparison) -> list[Block]:
     ]
 
 
-# How the number of factors, and their reliability, print.
+def recommendation(count: FactorCount) -> str:
+    return f"{count.factors or 'No'} {plural(count.factors, 'factor')}, by {count.rule}"
 
 
 @blocks.register
 def _count(obj: FactorCount) -> list[Block]:
-    lines = [f"{obj.factors or 'No'} factor{'s' * (obj.factors != 1)}, by {obj.rule}."]
+    lines = [f"{recommendation(obj)}."]
     if obj.replicates:
         lines.append(
             f"Eigenvalues must exceed the {100 * obj.level:g}% limit from {obj.replicates} noise "
@@ -151,9 +153,9 @@ def _reliability(obj: Reliability) -> list[Block]:
         for factor in obj.alpha.index
         if (items["factor"] == factor).any()
     ]
+    minus = " A minus marks one that is reversed." if (items["sign"] < 0).any() else ""
     lines.append(
-        f"An item goes with its largest loading, if that is at least {obj.cutoff:g}."
-        + " A minus marks one that is reversed." * bool((items["sign"] < 0).any())
+        f"An item goes with its largest loading, if that is at least {obj.cutoff:g}.{minus}"
     )
     lines += [f"{factor} has {note}." for factor, note in obj.notes.items()]
     if obj.ordinal:
@@ -166,5 +168,4 @@ def _reliability(obj: Reliability) -> list[Block]:
 
 
 def _keyed(items: pd.DataFrame) -> str:
-    names = (f"{'-' * (sign < 0)}{name}" for name, sign in items["sign"].items())
-    return listing(names)
+    return listing(f"-{name}" if sign < 0 else name for name, sign in items["sign"].items())

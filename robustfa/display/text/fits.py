@@ -1,4 +1,4 @@
-"""How fits print."""
+"""How estimates, fits and transformations print; and R's `myFaPrint` and `detail`."""
 
 from collections.abc import Mapping
 
@@ -34,8 +34,9 @@ from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
 from robustfa.twoway.rar import FaRar
 
-MOST_LABELS = 40
-MOST_CELLS = 10
+MOST_LABELS, MOST_CELLS = 40, 10
+"""A printout lists so many rows' labels, and so many cells, so that it fits on a screen."""
+
 STALLED = (
     "As in R, varimax stopped at its limit of 1000 steps, short of its optimum. The fit is "
     "unaffected; rotate(fit, random_starts=5) gives the optimum."
@@ -47,9 +48,59 @@ def call_block(obj: Fa | Fanova) -> Text:
 
 
 def labels_block(labels: pd.Index, title: str) -> Text:
-    shown = listing(labels[:MOST_LABELS], MOST_LABELS)
-    rest = f" and {len(labels) - MOST_LABELS} more" if len(labels) > MOST_LABELS else ""
-    return Text(shown + rest or "None.", f"{title} ({len(labels)})")
+    return Text(listing(labels, MOST_LABELS) or "None.", f"{title} ({len(labels)})")
+
+
+def is_as_in_r(fit: Cov | None) -> bool:
+    """Whether R has such an estimator too, so that the printout has to match R's."""
+    control = None if fit is None else fitted(fit).control
+    finite_sample = isinstance(control, CovControlMcd) and control.reweighting != "chisq"
+    return not (takes_of(control).gaps or finite_sample)
+
+
+def usage(*fits: Cov | None) -> list[Block]:
+    """How many rows and cells one fit used, or a classical and a robust one, if that needs saying."""
+    known = [fit for fit in fits if fit is not None]
+    if all(is_as_in_r(fit) and fit.n_obs == len(fitted(fit).table.index) for fit in known):
+        return []
+    lines = [_counts(fit) for fit in known]
+    text = lines[0] if len(set(lines)) == 1 else f"Classical: {lines[0]}\nRobust: {lines[1]}"
+    return [Text(text, "Rows and cells")]
+
+
+def _counts(fit: Cov) -> str:
+    total, cells = len(fitted(fit).table.index), fit.n_obs * len(fit.center)
+    rows = f"All {total:,}" if fit.n_obs == total else f"{fit.n_obs:,} of {total:,}"
+    text = f"{rows} rows are used, with {fit.n_cells:,} cells"
+    text += (
+        f"; {_are(cells - fit.n_cells, 'more', 'more')} missing." if cells > fit.n_cells else "."
+    )
+    if isinstance(fit, CovCellMcd):
+        text += f" Of those used, {_are(len(fit.cells), 'cell', 'cells')} flagged and set aside."
+    if isinstance(fit, CovRobust) and fit.wt is not None and _screens(fit):
+        text += f" {_are(int((fit.wt == 0).sum()), 'row', 'rows')} screened out of the estimate."
+    return text
+
+
+def _screens(fit: Cov) -> bool:
+    return bool(getattr(fitted(fit).control, "screen", False))
+
+
+def _are(count: int, one: str, several: str) -> str:
+    return f"1 {one} is" if count == 1 else f"{count:,} {several} are"
+
+
+def caveat(fit: Cov | None) -> str | None:
+    """Why normal theory does not give the distribution of a test, as the end of a sentence."""
+    if fit is None:
+        return None
+    table = fitted(fit).table
+    if table.takes.ordinal:
+        return "do not hold for polychoric correlations"
+    causes = [] if generics.isClassic(fit) else ["for a robust covariance"]
+    if table.has_gaps:
+        causes.append("with missing cells")
+    return f"are not calibrated {', nor '.join(causes)}" if causes else None
 
 
 @blocks.register
@@ -183,19 +234,13 @@ def _cell_fit(fit: FaRar | Fanova) -> Text:
 
 @blocks.register
 def _fanova(obj: Fanova) -> list[Block]:
+    rows = obj.row_effects.to_frame("effect").assign(**obj.scores)
+    columns = obj.column_effects.to_frame("effect").assign(**obj.loadings)
     return [
         call_block(obj),
         Text(format_numbers([obj.overall])[0], "Overall"),
-        Grid(
-            obj.row_effects.to_frame("effect").assign(**obj.scores),
-            "Row effects and scores",
-            digits=4,
-        ),
-        Grid(
-            obj.column_effects.to_frame("effect").assign(**obj.loadings),
-            "Column effects and loadings",
-            digits=4,
-        ),
+        Grid(rows, "Row effects and scores", digits=4),
+        Grid(columns, "Column effects and loadings", digits=4),
         _cell_fit(obj),
     ]
 
@@ -232,65 +277,6 @@ def myFaPrint(object: Fa, print_x: bool = False) -> None:
     print(to_text(blocks(object) + ([] if scores is None else [Grid(scores, "Scores")])))
 
 
-# What a printout says of the rows and cells behind an estimate, and of tests that need more.
-
-
-TITLE = "Rows and cells"
-
-
-def is_as_in_r(fit: Cov | None) -> bool:
-    """Whether R has the estimator's kind, so that its printout of a complete table is R's."""
-    control = None if fit is None else fitted(fit).control
-    finite_sample = isinstance(control, CovControlMcd) and control.reweighting != "chisq"
-    return not (takes_of(control).gaps or finite_sample)
-
-
-def usage(*fits: Cov | None) -> list[Block]:
-    """How many rows and cells one fit used, or a classical and a robust one, if that needs saying."""
-    known = [fit for fit in fits if fit is not None]
-    if all(is_as_in_r(fit) and fit.n_obs == len(fitted(fit).table.index) for fit in known):
-        return []
-    lines = [_counts(fit) for fit in known]
-    if len(set(lines)) == 1:
-        return [Text(lines[0], TITLE)]
-    return [Text(f"Classical: {lines[0]}\nRobust: {lines[1]}", TITLE)]
-
-
-def _counts(fit: Cov) -> str:
-    total, cells = len(fitted(fit).table.index), fit.n_obs * len(fit.center)
-    rows = f"All {total:,}" if fit.n_obs == total else f"{fit.n_obs:,} of {total:,}"
-    text = f"{rows} rows are used, with {fit.n_cells:,} cells"
-    text += f"; {_are(cells - fit.n_cells, 'more')} missing." if cells > fit.n_cells else "."
-    if isinstance(fit, CovCellMcd):
-        text += f" Of those used, {_are(len(fit.cells), 'cell', 's')} flagged and set aside."
-    if isinstance(fit, CovRobust) and fit.wt is not None and _screens(fit):
-        text += f" {_are(int((fit.wt == 0).sum()), 'row', 's')} screened out of the estimate."
-    return text
-
-
-def _screens(fit: Cov) -> bool:
-    return bool(getattr(fitted(fit).control, "screen", False))
-
-
-def _are(count: int, noun: str, plural: str = "") -> str:
-    return f"1 {noun} is" if count == 1 else f"{count:,} {noun}{plural} are"
-
-
-def caveat(fit: Cov | None) -> str | None:
-    """Why normal theory does not give the distribution of a test, as the end of a sentence."""
-    if fit is None:
-        return None
-    table = fitted(fit).table
-    if table.takes.ordinal:
-        return "do not hold for polychoric correlations"
-    causes = ["for a robust covariance"] * (not generics.isClassic(fit))
-    causes += ["with missing cells"] * table.has_gaps
-    return f"are not calibrated {', nor '.join(causes)}" if causes else None
-
-
-# The printout of `transfo`.
-
-
 @blocks.register
 def _transfo(obj: Transfo) -> list[Block]:
     seen = obj.Y.notna()
@@ -311,9 +297,6 @@ def _transfo(obj: Transfo) -> list[Block]:
             "data are in Y."
         ),
     ]
-
-
-# R's robustfa's `detail`, which shows what an object is made of.
 
 
 def detail(x: object) -> NamedList:

@@ -10,7 +10,7 @@ LONGEST_NAME, LONGEST_IN_TEXT = 28, 40
 """The columns that a name may take on a plot, and in text, where that is half a line."""
 
 SHORTEST_CUT = 4
-"""A common beginning or ending that is shorter than this stays."""
+"""A common beginning or ending that is shorter than this stays, as "…" would save little."""
 
 
 def width(text: str) -> int:
@@ -18,7 +18,7 @@ def width(text: str) -> int:
     if text.isascii():
         return len(text)
     return sum(
-        1 + (unicodedata.east_asian_width(char) in "WF")
+        2 if unicodedata.east_asian_width(char) in "WF" else 1
         for char in text
         if unicodedata.category(char) not in ("Mn", "Me", "Cf")
     )
@@ -65,6 +65,7 @@ def _clashes(shown: dict[str, str]) -> list[str]:
 
 
 def _cores(texts: list[str], most: int) -> list[str]:
+    """The texts without their common beginning; if still too long, ending; and then middle."""
     texts = _without_beginning(texts)
     if any(width(text) > most for text in texts):
         texts = [text[::-1] for text in _without_beginning([text[::-1] for text in texts])]
@@ -72,7 +73,7 @@ def _cores(texts: list[str], most: int) -> list[str]:
 
 
 def _without_beginning(texts: list[str]) -> list[str]:
-    """Drop what all begin with, but for the start of the word or number in which they part."""
+    """Drop the common beginning, but keep whole the word or number in which the texts differ."""
     if len(texts) < 2:
         return texts
     common = "".join(chars[0] for chars in takewhile(lambda each: len(set(each)) == 1, zip(*texts)))
