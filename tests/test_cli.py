@@ -46,6 +46,7 @@ def run(capsys):
     return call
 
 
+@pytest.mark.slow
 def test_hbk_needs_no_options():
     done = command("hbk")
     assert (done.returncode, done.stderr) == (0, "")
@@ -54,6 +55,7 @@ def test_hbk_needs_no_options():
     assert set(map(int, outliers[:14])) == set(range(1, 15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -71,6 +73,7 @@ def test_a_mistake_gives_one_line(arguments, message):
     assert done.stderr.count("\n") == 1 and message in done.stderr
 
 
+@pytest.mark.slow
 def test_scores_and_report_with_hostile_names(tmp_path):
     x = SPOILT.data.set_axis(
         ["$x_1$", "Cost ($)", "<script>alert(1)</script>", "身高", "\x1b[31mred", "=A1"], axis=1
@@ -142,6 +145,7 @@ def test_names_with_commas(run):
     assert "Calm" not in run("x.csv", "--exclude", "Calm, mostly").partition("In Python")[0]
 
 
+@pytest.mark.slow
 def test_worded_answers_and_question_texts(run, tmp_path):
     import pyreadstat
 
@@ -154,6 +158,7 @@ def test_worded_answers_and_question_texts(run, tmp_path):
     assert "I like &lt;5&gt;" in (tmp_path / "out.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -198,6 +203,7 @@ def test_it_says_what_it_left_out_and_why(run):
         assert f"Column '{name}' is left out: it {reason}" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("x", "choice"),
     [
@@ -213,6 +219,7 @@ def test_the_defaults_suit_the_data(run, x, choice):
     assert len(pd.read_csv("out.csv").dropna(subset=["Factor1", "outlier"])) == len(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["aircraft", "banknote", "european", "milk", "bushfire", "attitude", "stock611", "voles"],
@@ -223,6 +230,7 @@ def test_every_data_set_works(run, name):
     assert "Tucker's congruence" in run(name)
 
 
+@pytest.mark.slow
 def test_remedies_are_in_the_commands_terms(run, tmp_path):
     survey().to_csv("x.csv")
     assert "--estimator mcd --alpha 0.75, which keeps more rows" in run(

@@ -42,6 +42,7 @@ def test_every_vignette_is_listed():
     assert {path.stem for path in (ROOT / "vignettes").glob("*.py")} == set(VIGNETTES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VIGNETTES)
 def test_vignette(name, tmp_path):
     needs, figures, expected = VIGNETTES[name]

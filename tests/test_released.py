@@ -157,6 +157,7 @@ def drawn(result):
     return content
 
 
+@pytest.mark.slow
 @each("plots")
 def test_plots(name, was, objects):
     """Giving every released default must draw what giving none draws."""

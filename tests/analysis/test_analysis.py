@@ -65,6 +65,7 @@ def test_it_chooses_fits_and_can_be_repeated(x, robust, classical):
     assert_allclose(names["classical"].loadings, result.classical.loadings, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil",
     [
@@ -101,6 +102,7 @@ def test_only_skew_is_transformed():
     assert "skewed = ['Q2']" in rf.Analysis(X.assign(Q2=np.exp(X.Q2)), 3).code
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(50, 10), (50, 20), (60, 30), (100, 25), (125, 25)])
 def test_few_clean_rows_are_flagged(shape):
     flagged = [len(rf.Analysis(factor_data(*shape, seed=seed), 2).outliers) for seed in range(4)]
@@ -194,6 +196,7 @@ def test_the_findings_come_first_and_say_it_all():
         assert part in findings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaps", "words", "wide", "skew"])
 def test_summary_plots_and_report(name, tmp_path):
     result = rf.Analysis(TABLES[name][0], 3)

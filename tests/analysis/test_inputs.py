@@ -26,6 +26,7 @@ def check_code(result, **given):
     assert_allclose(names["classical"].loadings, result.classical.loadings, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "x",
     [

@@ -142,6 +142,7 @@ def test_few_rows_for_each_column(control, shape):
         assert any("unstable" in str(warning) for warning in found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sfast", "mm", "bisquare", "rocke"])
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 def test_determinants_stay_in_logs(name, unit):
@@ -153,6 +154,7 @@ def test_determinants_stay_in_logs(name, unit):
     assert name in ("bisquare", "rocke") or 0.3 < fit.crit / unit < 1.5
 
 
+@pytest.mark.slow
 def test_endless_searches_are_refused_or_capped():
     for cls in (rf.CovMcd, rf.CovMve):
         for p in (2, 5):

@@ -111,6 +111,7 @@ def test_zero_qn_and_rs_conventions(data, name, call):
     assert fit.rho == pytest.approx(theirs.get("rho"))
 
 
+@pytest.mark.slow
 def test_stahel_donoho_takes_rs_number_of_directions():
     fit, theirs = rf.CovSde(np.array(EDGES["sde_cap"]["x"])), EDGES["sde_cap"]["fits"]["sde"]
     assert fit.iter == theirs["iter"]

@@ -51,12 +51,14 @@ def test_equivariance(name, n, p, seed):
     check_equivariance(name, n, p, seed)
 
 
+@pytest.mark.slow
 @every_estimator
 @pytest.mark.parametrize("n", SIZES)
 def test_equivariance_at_the_thresholds(name, n):
     check_equivariance(name, n, 3, n)
 
 
+@pytest.mark.slow
 @every_estimator
 @pytest.mark.parametrize("n", [*SIZES[3:], 20_000])
 def test_consistency_at_the_normal(name, n):
@@ -71,6 +73,7 @@ def test_consistency_at_the_normal(name, n):
     assert_allclose(fit.center, 0, atol=spread / math.sqrt(n))
 
 
+@pytest.mark.slow
 @every_estimator
 @pytest.mark.parametrize("n", SIZES)
 def test_resistance_to_thirty_percent_outliers(name, n):
@@ -83,6 +86,7 @@ def test_resistance_to_thirty_percent_outliers(name, n):
     assert_allclose(fit.center, 0, atol=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [-2, 2])
 def test_mcd_on_each_side_of_a_huge_table(side):
     n = concentration.HUGE_CELLS // 4 + side  # n % 4 is 2, so all three checks use 4 columns

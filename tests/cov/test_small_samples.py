@@ -64,6 +64,7 @@ def flagged(control, n, p, samples):
     return np.mean([len(fit.outliers) / n for fit in fits])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "samples"),
     [

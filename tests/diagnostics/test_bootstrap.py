@@ -42,6 +42,7 @@ def implied(fit):
     return (fit.loadings @ fit.loadings.T + np.diag(fit.uniquenesses)).to_numpy()
 
 
+@pytest.mark.slow
 def test_bootstrap_replicates_are_aligned_and_their_spread_is_right():
     # Two equally strong factors trade places and signs from one replicate to the next.
     fit = rf.FaClassic(factor_data(500) * [1, 1, -1, 1, 1, -1], cor=True, method="minres")
@@ -50,6 +51,7 @@ def test_bootstrap_replicates_are_aligned_and_their_spread_is_right():
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
 
 
+@pytest.mark.slow
 def test_robust_standard_errors_match_the_spread_at_another_size():
     options = {"cor": True, "method": "pca", "cov_control": rf.CovControlMcd(nsamp=10)}
     fits = [rf.FaCov(rf.simulate(LOADINGS, 250, seed=seed), **options) for seed in range(150)]
@@ -61,6 +63,7 @@ def test_robust_standard_errors_match_the_spread_at_another_size():
     assert smooth == pytest.approx(spread, rel=0.15) and plain > smooth
 
 
+@pytest.mark.slow
 def test_the_calibrated_p_value():
     classical = rf.FaClassic(X)
     assert rf.Bootstrap(classical, 300).p_value == pytest.approx(classical.PVAL, abs=0.09)
@@ -104,6 +107,7 @@ def test_null_samples_keep_the_distances_and_repeat_no_row():
     assert_allclose(after, before, rtol=0.2)  # The others have their leverage undone.
 
 
+@pytest.mark.slow
 def test_the_test_holds_its_level_under_heavy_tails():
     """If it does, the data's statistic beats that of one null sample half of the time."""
     rng, wins, chi_square = np.random.default_rng(0), [], []
@@ -209,6 +213,7 @@ def results(executor):
     return np.concatenate([np.ravel(bootstrap.draws), [bootstrap.p_value], np.ravel(parallel.null)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3])
 def test_threads_and_processes_give_the_same_result(workers):
     expected = results(None)
@@ -233,6 +238,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result(tmp_path):
     # In a process of its own, so that the cluster's threads and sockets end with it.
     (tmp_path / "cluster.py").write_text(DASK)

@@ -60,6 +60,7 @@ def test_cook_and_its_components():
     )
 
 
+@pytest.mark.slow
 def test_acov_matches_a_simulation():
     thetas = [theta(rf.simulate(LOADINGS, 3000, seed=seed).cov().to_numpy()) for seed in range(200)]
     acov = rf.CookDistance(rf.FaClassic(rf.simulate(LOADINGS, 3000))).acov
@@ -84,6 +85,7 @@ def yang(seed):
     return pd.DataFrame(0.8 * np.repeat(f, 3, axis=1) + 0.6 * e, index=range(1, 101))
 
 
+@pytest.mark.slow
 def test_the_search_unmasks_the_planted_rows():
     searches = [rf.ForwardSearch(yang(seed)) for seed in range(10)]
     found = {

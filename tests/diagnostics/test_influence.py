@@ -134,6 +134,7 @@ def test_examples_2_and_3():
     assert_allclose(robust.common, classical.common.mul(skipped, axis=0), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("control", "rotation"),
     [

@@ -24,12 +24,14 @@ def coverage(control, n, p, samples, outliers=0):
     return np.mean(covered)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reweighting", ["chisq", "cerioli"])
 @pytest.mark.parametrize(("p", "samples"), [(6, 80), (15, 40)])
 def test_intervals_cover_at_a_hundred_rows(reweighting, p, samples):
     assert 0.91 <= coverage(rf.CovControlMcd(reweighting=reweighting), 100, p, samples) <= 0.985
 
 
+@pytest.mark.slow
 def test_outliers_do_not_count_as_information():
     control = rf.CovControlMcd(nsamp="deterministic")
     assert 0.91 <= coverage(control, 500, 6, 60, outliers=150) <= 0.985

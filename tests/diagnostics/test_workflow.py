@@ -24,6 +24,7 @@ def test_outliers_fake_adequacy(hbk):
     assert rf.Adequacy(hbk, None).p_value < 1e-50 and rf.Adequacy(hbk).p_value > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factors", [1, 2, 3, 4])
 def test_parallel_analysis_finds_the_planted_number(factors):
     x = rf.contaminate(

@@ -43,6 +43,7 @@ RESULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_result_prints_and_plots_with_awkward_names(name):
     x = rf.contaminate(factor_data(80), 0.05, shift=0, spread=6).data.set_axis(NAMES, axis=1)

@@ -16,6 +16,7 @@ SINGLE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("obj", "which"), SINGLE, ids=[which for _, which in SINGLE])
 def test_titles_and_limits(obj, which):
     ax = rf.plot(x=obj, which=which, main="T", xlab="a", ylab="b", xlim=(-1, 9), ylim=[-2, 40])
@@ -38,6 +39,7 @@ def test_abbreviations():
         rf.plot(COV, "d")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("obj", "options", "panels"), [(COV, {}, 5), (COV, {"classic": True}, 7), (rf.Cov(HBK), {}, 4)]
 )

@@ -70,6 +70,7 @@ def test_a_labelled_target_is_matched_by_name_and_copied(fit):
     assert turned.rotation == "target" and "target=<9 x 3 array>" in turned.call
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"target": ZEROS}, {"target": ZEROS, "oblique": True}],

@@ -146,6 +146,7 @@ def test_theorem_3_1(x, estimator):
     assert_allclose(robust.R_r, robust.R_r_tilda, atol=1e-10)
 
 
+@pytest.mark.slow
 @given(tables(), st.sampled_from(["mcd", "ogk"]), st.sampled_from(["regression", "Bartlett"]))
 def test_theorem_3_2(x, estimator, scores):
     options = {"cov_control": estimator, "method": "pca", "scoresMethod": scores}

@@ -15,6 +15,7 @@ CONTENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CONTENTS)
 def test_peak_memory(read, tmp_path, kind):
     read(CLEAN)  # The readers are imported at the first call.

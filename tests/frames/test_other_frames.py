@@ -98,6 +98,7 @@ def test_polars_types():
     assert_array_equal(numbers.values, [[1, 1, 1.5], [np.nan] * 3, [3, 0, 2.5]])
 
 
+@pytest.mark.slow
 def test_polars_needs_no_pyarrow():
     polars()
     code = (

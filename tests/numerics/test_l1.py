@@ -19,6 +19,7 @@ def optimum(design, y, weights):
     ).fun
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),

@@ -66,6 +66,7 @@ def followed(case):
     return offers
 
 
+@pytest.mark.slow
 def test_every_remedy_in_the_source_works():
     """One test, so that all the cases run in one process."""
     offers = by_command(WIDE, "--estimator", "classical", "--factors", "1", scores=True)
@@ -82,6 +83,7 @@ def test_every_remedy_in_the_source_works():
     assert not failures, "\n".join(failures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["mcd", "ogk", "mm", "mrcd", "rar", "cellmcd"])
 @pytest.mark.parametrize("x", [BINARY, SMALL_DUMMY], ids=["binary", "small_dummy"])
 def test_the_commands_remedies_for_zeros_and_ones_work(x, estimator):
