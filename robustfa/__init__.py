@@ -48,9 +48,8 @@ from robustfa.fa.combinations import Combination, Combinations, compute_cov_cor
 from robustfa.fa.extraction import FaControlPfa
 from robustfa.fa.fits import FaClassic, FaCov
 from robustfa.fa.likelihood import FaControlMle
-from robustfa.fa.r_functions import computeScores, factorScorePca, factorScorePfa
+from robustfa.fa.r_functions import computeScores, factorScorePca, factorScorePfa, fsOrder
 from robustfa.fa.refit import rotate
-from robustfa.fa.scores import fsOrder
 from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
 from robustfa.frames.r_helpers import cov2cor, getEllipse, mahalanobis, scale

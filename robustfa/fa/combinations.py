@@ -16,7 +16,7 @@ from robustfa.fa.fits import FaClassic, FaCov
 from robustfa.frames.kinds import Data
 from robustfa.frames.origin import restricted
 from robustfa.frames.r_helpers import NamedList, scale
-from robustfa.frames.table import usable_table
+from robustfa.frames.table import Table, usable_table
 
 SETTINGS = [
     *("factors", "cov_control", "method", "scoresMethod", "data", "rotation", "control"),
@@ -24,9 +24,11 @@ SETTINGS = [
 ]
 
 
-def _rows(x: Data | str, options: dict[str, Any]) -> tuple[Data | str, Data | None]:
-    """x and data within the subset, which comes before any scaling. The options lose both."""
-    return restricted(x, options.pop("data", None), options.pop("subset", None))
+def _table(x: Data | str, options: dict[str, Any], estimator: Estimator) -> Table:
+    """The rows within the subset, which comes before any scaling. Pops data and subset."""
+    takes = takes_for(estimator)
+    rows, data = restricted(x, options.pop("data", None), options.pop("subset", None))
+    return usable_table(rows, data, takes)
 
 
 class Combination(enum.IntEnum):
@@ -38,6 +40,16 @@ class Combination(enum.IntEnum):
     Attributes
     ----------
     robust, scaled, cor : bool
+        Whether the estimate is robust, the data are scaled, and the matrix is of correlations.
+
+    See Also
+    --------
+    Combinations
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
 
     Examples
     --------
@@ -91,8 +103,7 @@ class Combination(enum.IntEnum):
         """Fit this combination. The options are `FaCov`'s; a classical one ignores `cov_control`."""
         if "cor" in options:
             raise ArgumentError(f"A combination fixes cor; {self.label} has cor={self.cor}.")
-        takes = takes_for(cov_control if self.robust else None)
-        table = usable_table(*_rows(x, options), takes)
+        table = _table(x, options, cov_control if self.robust else None)
         if self.scaled:
             table = attrs.evolve(table, values=scale(table.values), spec=None, levels={})
         if self.robust:
@@ -109,10 +120,21 @@ class Combinations(generics.Printable, Mapping[int, FaClassic | FaCov]):
     Parameters
     ----------
     x : DataFrame, array (n, p) or formula
+        A formula needs ``data=``.
     factors : int
+        The number of factors of each fit.
     **options
         Those of `FaCov`, except `cor`, `covmat` and `n_obs`. As in the paper, the defaults here are
         ``method="pca"`` and ``scoresMethod="regression"``.
+
+    See Also
+    --------
+    Combination, FaClassic, FaCov, compute_cov_cor
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
 
     Examples
     --------
@@ -126,8 +148,7 @@ class Combinations(generics.Printable, Mapping[int, FaClassic | FaCov]):
 
     def __init__(self, x: Data | str, factors: int = 2, **options: Any) -> None:
         check_keywords("Combinations", options, SETTINGS)
-        takes = takes_for(options.get("cov_control"))
-        table = usable_table(*_rows(x, options), takes)
+        table = _table(x, options, options.get("cov_control"))
         options = {"method": "pca", "scoresMethod": "regression"} | options
         with collected() as pending:
             fits = {int(each): each.fit(table, factors, **options) for each in Combination}
@@ -165,6 +186,22 @@ def compute_cov_cor(x: Data, control: Estimator = "mcd") -> NamedList:
     """The robust covariance and correlation of `x` (S_r, R_r) and of ``scale(x)`` (with _tilda).
 
     Zhang's Theorem 3.1 says that the two correlation matrices are equal.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+        The data, not scaled.
+    control : CovControl or str
+        The estimator, as for `FaCov`'s `cov_control`.
+
+    See Also
+    --------
+    Combinations, CovRobust
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
 
     Examples
     --------

@@ -65,7 +65,7 @@ class Source:
 
     @property
     def judge(self) -> Judge | None:
-        """The estimator's own way with rows, if it does not take them as they are."""
+        """How the estimator completes rows and measures their distances, if it has its own way."""
         return None if self.cov_fit is None else fitted(self.cov_fit).judge
 
     def coefficients(
@@ -92,6 +92,7 @@ class Source:
 
     @cached_property
     def rows(self) -> Judged:
+        """The rows in use, with their squared distances and cutoffs."""
         assert self.table is not None and self.center is not None
         x = self.table.x
         if self.cov_fit is not None and _same_cells(fitted(self.cov_fit).table, self.table):
@@ -144,6 +145,7 @@ class Source:
         return cls(cov, columns, center, count, table, None, unit=unit)
 
     def require_inverse(self) -> None:
+        """Refuse a singular covariance, and name the columns that make it so."""
         parts: tuple[Part, ...] = ()
         if self.cov_fit is not None:
             parts = self.cov_fit.singularity.parts if self.cov_fit.singularity else ()
@@ -166,7 +168,7 @@ def _same_cells(one: Table, other: Table) -> bool:
 
 
 def _read_like(table: Table, like: Table) -> Table:
-    """Rows for an estimate's judge: with its order of columns, and its numbers for the answers."""
+    """The table with its columns ordered, and its categories numbered, as in an estimate's table."""
     frame = table.as_given()
     if table.columns.isin(like.columns).all():
         names = like.columns

@@ -1,4 +1,9 @@
-"""Loadings from eigenvectors: the principal component and principal factor methods."""
+"""Unrotated loadings by principal components, principal factors and minimum residuals.
+
+All three take the loadings from the leading eigenvectors of S − Ψ, where S is a covariance or
+correlation matrix. They differ in the uniquenesses Ψ: principal components take 0, principal
+factors iterate, and minimum residuals optimise. Maximum likelihood is in `likelihood`.
+"""
 
 from functools import partial
 from typing import Literal
@@ -13,6 +18,10 @@ from robustfa.numerics.linalg import correlation, covariance_eigen, eigen
 from robustfa.numerics.solvers import Point, minimize
 
 ROUNDING = 1e-14
+"""Some 50 times the machine precision. A relative change below this is taken for rounding error."""
+
+LOWER = 0.005
+"""The least share of a variance that is unique in the search for minimum residuals, as in psych."""
 
 
 @attrs.frozen(repr=False)
@@ -25,9 +34,18 @@ class FaControlPfa(Settings):
         The first communalities: each variable's squared multiple correlation, or its largest
         absolute correlation.
     maxiter : int
-        The most rounds.
+        The largest number of rounds.
     tol : float
-        Stop when the communalities move less than this (Euclidean).
+        Stop when the communalities move by less than this Euclidean distance.
+
+    See Also
+    --------
+    FaClassic, FaCov, factorScorePfa, FaControlMle
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
     """
 
     start: Literal["smc", "maxcor"] = choice_field("smc", "maxcor")
@@ -76,7 +94,8 @@ def principal_factors(matrix: Array, factors: int, control: FaControlPfa) -> Ext
     while not converged and rounds < control.maxiter:
         np.fill_diagonal(reduced, communalities)
         values, vectors = eigen(reduced)
-        _require_positive(values, factors)
+        if (positive := int((values > 0).sum())) < factors:
+            raise _too_many(factors, positive)
         loadings = vectors[:, :factors] * np.sqrt(values[:factors])
         previous, communalities = communalities, (loadings**2).sum(axis=1)
         change = communalities - previous
@@ -91,30 +110,24 @@ def _initial_shares(cor: Array, start: str) -> Array:
     return np.abs(cor - np.eye(len(cor))).max(axis=1)
 
 
-def _require_positive(values: Array, factors: int) -> None:
-    positive = int((values > 0).sum())
-    if positive < factors:
-        raise RobustFaError(
-            Setting(factors=factors),
-            " is too many for ",
-            Setting(method="pfa"),
-            f": the reduced matrix has {positive} positive eigenvalue(s), so at most {positive}.",
-            *[Remedy(factors=positive)] * (positive > 0),
-            Remedy(method="pca"),
-        )
-
-
-# Minimum residual factor analysis (Harman and Jones, 1966).
-#
-# It minimises the squared off-diagonal residuals. Given Ψ, the best loadings come from the k leading
-# eigenvectors of S − Ψ, and the residual sum of squares is that of the other eigenvalues.
-
-
-LOWER = 0.005
-"""The least unique share of a variance in the search, as in R's psych."""
+def _too_many(factors: int, positive: int) -> RobustFaError:
+    fewer = [Remedy(factors=positive)] if positive else []
+    return RobustFaError(
+        Setting(factors=factors),
+        " is too many for ",
+        Setting(method="pfa"),
+        f": the reduced matrix has {positive} positive eigenvalue(s), so at most {positive}.",
+        *fewer,
+        Remedy(method="pca"),
+    )
 
 
 def minimum_residual(matrix: Array, factors: int) -> Extraction:
+    """Minimise the squared residuals off the diagonal (Harman and Jones, 1966).
+
+    Given Ψ, the best loadings come from the k leading eigenvectors of S − Ψ, and the residual sum
+    of squares is that of the other eigenvalues. So the search is over Ψ alone.
+    """
     variances = np.diag(matrix)
     start = 1 / np.diag(np.linalg.inv(correlation(matrix)))
     best = minimize(partial(_residual_sum, matrix / variances.mean(), factors), start, LOWER, 1)
@@ -126,6 +139,7 @@ def minimum_residual(matrix: Array, factors: int) -> Extraction:
 
 
 def _residual_sum(matrix: Array, factors: int, shares: Array) -> Point:
+    """Half the residual sum of squares, with its derivatives in the unique shares (p,)."""
     variances = np.diag(matrix)
     values, vectors = eigen(matrix - np.diag(shares * variances))
     used = int((values[:factors] > 0).sum())

@@ -248,23 +248,30 @@ class MatrixFa(Fa):
 class FaClassic(MatrixFa):
     """Factor analysis of the sample covariance or correlation matrix; R's `FaClassic`.
 
+    The model is Σ = LΦLᵀ + Ψ, with loadings L, the factors' correlations Φ, and a diagonal matrix Ψ
+    of uniquenesses.
+
     Parameters
     ----------
     x : DataFrame, array (n, p), formula or Cov
         A formula such as ``"~ . - code"`` needs `data`; it is code, so never take one from an
-        untrusted source. A row with a missing cell is left out,
-        with a warning, and is missing in the scores.
+        untrusted source. A row with a missing cell is left out, with a warning, and is missing in
+        the scores.
     factors : int
+        The number of factors, k.
     cor : bool
         Run on the correlation matrix, not the covariance matrix. Maximum likelihood does not
         depend on it: its loadings are always on the correlation scale.
     method : {"mle", "pca", "pfa", "minres"}
         Maximum likelihood, principal components, principal factors, or minimum residuals.
     scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin"}
+        How to compute the rows' scores; see `computeScores` for the formulas.
     data : DataFrame, optional
+        The table that a formula refers to.
     rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "equamax", "geomin"}
         See `rotate`, which also has their options, and target rotation.
     control : FaControlMle or FaControlPfa, optional
+        The settings of "mle" or of "pfa".
     covmat : DataFrame, array (p, p), mapping or Cov, optional
         A covariance or correlation matrix to use, such as a published one; or a mapping with "cov"
         and perhaps "center" and "n.obs". `x` is then needed only for scores, and is standardised if
@@ -276,6 +283,19 @@ class FaClassic(MatrixFa):
         The rows to use. A string is a condition on the columns, such as ``"age > 17"``.
     start : vector (p,) or matrix (p, starts), optional
         For mle, the starting uniquenesses, as in R's `factanal`. The best solution is kept.
+
+    See Also
+    --------
+    FaCov, Analysis, FactorCount, rotate
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
+    Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis. Psychometrika
+        32, 443-482.
+    Harman, H. H. and Jones, W. H. (1966). Factor analysis by minimizing residuals (minres).
+        Psychometrika 31, 351-368.
 
     Examples
     --------
@@ -316,11 +336,27 @@ class FaCov(MatrixFa, FaRobust):
 
     Parameters
     ----------
+    x : DataFrame, array (n, p), formula or Cov
+        As for `FaClassic`, but an estimator that takes gaps keeps the rows that have them. A `Cov`
+        is used as it is.
+    factors, cor
+        As for `FaClassic`.
     cov_control : CovControl, str or None
         The estimator; MCD by default. A name such as "ogk" is that estimator with its defaults
         (see `CovRobust`), and None is the classical estimate.
+    method, scoresMethod, data, rotation, control, covmat, n_obs, subset, start
+        As for `FaClassic`. `covmat` takes the place of `cov_control`.
 
-    The other parameters are those of `FaClassic`.
+    See Also
+    --------
+    FaClassic, FaRar, Analysis, CovRobust, Bootstrap
+
+    References
+    ----------
+    Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis. Journal
+        of Multivariate Analysis 84, 145-172.
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
 
     Examples
     --------
@@ -352,7 +388,7 @@ class FaCov(MatrixFa, FaRobust):
 
 
 def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
-    """The fit that `FaCov` would make of an estimate's rows with its control, without estimating again."""
+    """The fit that `FaCov` would give for an estimate's rows and control, reusing the estimate."""
     source, control = Source.from_fit(estimate), fitted(estimate).control
     model.check_size(len(source.columns))
     given = {} if control is None else {"cov_control": control}

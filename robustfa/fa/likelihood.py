@@ -2,7 +2,7 @@
 
 Given the uniquenesses Ψ, the best loadings come from the k leading eigenvectors of Ψ^-½ R Ψ^-½.
 What remains of the discrepancy is Σ (e − log e − 1) over the other eigenvalues e, and we minimise
-that over log Ψ.
+that over log Ψ. The minimum also gives the χ² test of the model and the indices of fit.
 """
 
 import math
@@ -18,9 +18,15 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.solvers import Point, minimize
 
+MOST_STEPS, PARAMETER_SCALE = 100, 0.01
+"""The limit on steps and the scale of the uniquenesses in the search of R's `factanal`."""
+
+SLOW_STEPS = 80
+"""A search that takes this long to end on a bound often ends in a poor local minimum, so it counts
+as failed. The number is a judgement: a little short of R's limit."""
+
 RESCUE_STARTS = 50
-MOST_STEPS, SLOW_STEPS = 100, 80
-PARAMETER_SCALE = 0.01
+"""The random starts that are added after a failed search. It is a judgement; only failures pay."""
 
 
 @attrs.frozen(repr=False)
@@ -34,6 +40,16 @@ class FaControlMle(Settings):
     lower : float in (0, 1)
         The lower bound of the uniquenesses.
     seed : int or Generator
+        For the random starts.
+
+    See Also
+    --------
+    FaClassic, FaCov, FaControlPfa
+
+    References
+    ----------
+    Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis. Psychometrika
+        32, 443-482.
     """
 
     nstart: int = count_field(1)
@@ -61,12 +77,10 @@ def maximum_likelihood(
     ]
     runs = [(refit(cor, factors, near, lower), steps) for near, steps in descents]
     first, steps = min(runs, key=lambda run: (not run[0].converged, run[0].objective))
-    # R gives up at MOST_STEPS. Nearly as slow a crawl into a bound is the same trouble, and often
-    # ends in a poor local minimum.
     patience = SLOW_STEPS if first.improper.any() else MOST_STEPS
     failed = not first.converged or steps >= patience
     # No uniqueness exceeds the variance that regression on the other variables leaves.
-    shares = rng.random((control.nstart - 1 + RESCUE_STARTS * failed, p))
+    shares = rng.random((control.nstart - 1 + (RESCUE_STARTS if failed else 0), p))
     starts = shares / np.diag(np.linalg.inv(cor))
     best = first
     for start in starts:
@@ -114,6 +128,7 @@ def _descend(cor: Array, factors: int, start: Array, lower: float) -> tuple[Arra
 
 
 def _discrepancy(cor: Array, factors: int, log_psi: Array) -> Point:
+    """The discrepancy at the best loadings for these uniquenesses, with its derivatives in log Ψ."""
     inverse_sd = np.exp(-log_psi / 2)
     values, vectors = eigen(cor * np.outer(inverse_sd, inverse_sd))
     used = int((values[:factors] > 1).sum())
@@ -131,15 +146,14 @@ def _discrepancy(cor: Array, factors: int, log_psi: Array) -> Point:
 
 
 def bartlett_multiplier(n: int, p: int, factors: int) -> float:
-    """What turns the discrepancy into a χ² statistic."""
+    """The sample size with Bartlett's correction. Times the discrepancy, it is the χ² statistic."""
     return n - 1 - (2 * p + 5) / 6 - 2 * factors / 3
-
-
-# Indices of fit for maximum likelihood, defined as in R's psych.
 
 
 @attrs.frozen
 class Indices:
+    """The χ² test of a model and its indices of fit, defined as in R's psych."""
+
     STATISTIC: float
     PVAL: float
     RMSEA: float

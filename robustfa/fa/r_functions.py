@@ -1,4 +1,4 @@
-"""The functions of R's robustfa that give a factor analysis as a plain list."""
+"""The functions of R's robustfa that work with plain lists and tables instead of a `Fa`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +13,7 @@ from robustfa.fa.base import Fa, factor_names
 from robustfa.fa.covariance import Covmat, Input, resolve
 from robustfa.fa.fits import FaClassic
 from robustfa.fa.solution import SCORES_METHODS, ScoresMethod
+from robustfa.frames.conversion import as_frame
 from robustfa.frames.kinds import Data
 from robustfa.frames.matrices import as_vector
 from robustfa.frames.r_helpers import NamedList
@@ -30,8 +31,22 @@ def factorScorePca(
 ) -> NamedList:
     """Factor analysis by principal components, as a named list of the `Fa` slots.
 
-    `covmat` is a `Cov`, a matrix, or a mapping with "cov" and perhaps "center" and "n_obs". The
-    other arguments are `FaClassic`'s.
+    Parameters
+    ----------
+    x, factors, cor, rotation, scoresMethod
+        As for `FaClassic`.
+    covmat : Cov, matrix (p, p) or mapping, optional
+        The covariance to use; by default the classical estimate of `x`. A mapping has "cov" and
+        perhaps "center" and "n_obs".
+
+    See Also
+    --------
+    factorScorePfa, computeScores, FaClassic, FaCov
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
 
     Examples
     --------
@@ -53,7 +68,22 @@ def factorScorePfa(
     rotation: str = "varimax",
     scoresMethod: ScoresMethod = "none",
 ) -> NamedList:
-    """Factor analysis by principal factors, as a named list. See `factorScorePca`."""
+    """Factor analysis by principal factors, as a named list of the `Fa` slots.
+
+    Parameters
+    ----------
+    x, factors, covmat, cor, rotation, scoresMethod
+        As for `factorScorePca`.
+
+    See Also
+    --------
+    factorScorePca, computeScores, FaControlPfa
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
+    """
     fit = FaClassic(x, factors, cor, "pfa", scoresMethod, rotation=rotation, covmat=covmat)
     return generics.getFa(fit)
 
@@ -74,8 +104,26 @@ def computeScores(
         It needs "loadings" and "uniquenesses", on the scale that `cor` says (or on the
         correlation scale, if its "method" is "mle").
     x : DataFrame or array (n, p)
+        The rows to score.
     covmat : Cov, mapping or matrix, optional
         As for `factorScorePca`; by default the classical estimate of `x`.
+    cor : bool
+        Whether the solution is of the correlation matrix.
+    scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin"}
+        With S the matrix that was factored, the coefficients of a centred row are ΦLᵀS⁻¹ for
+        regression scores, (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹ for Bartlett's, and (LᵀΨ⁻¹SΨ⁻¹L)^-½ LᵀΨ⁻¹ for Anderson and
+        Rubin's.
+
+    See Also
+    --------
+    predict, fsOrder, factorScorePca
+
+    References
+    ----------
+    Zhang, Y.-Y. An object-oriented solution for robust factor analysis. Vignette of the R package
+        robustfa.
+    Bartlett, M. S. (1937). The statistical conception of mental factors. British Journal of
+        Psychology 28, 97-104.
 
     Examples
     --------
@@ -113,3 +161,26 @@ def computeScores(
         added["scoringCoef"] = pd.DataFrame(coefficients * unit, names, table.columns)
         added |= {"scores": scores, "meanF": scores.mean(), "corF": scores.corr()}
     return NamedList(**{**slots, **added})
+
+
+def fsOrder(factorScores: Data | None) -> list[pd.DataFrame]:
+    """The scores in decreasing order of each column in turn: R's ``[[1]]`` is ``[0]``.
+
+    Parameters
+    ----------
+    factorScores : DataFrame or array (n, k)
+        A fit's `scores`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> scores = pd.DataFrame({"a": [1, 3, 2], "b": [9, 7, 8]}, index=["p", "q", "r"])
+    >>> [ordered.index.tolist() for ordered in fsOrder(scores)]
+    [['q', 'r', 'p'], ['p', 'r', 'q']]
+    """
+    if factorScores is None:
+        raise ArgumentError(
+            "There are no scores; fit with scoresMethod='regression' or 'Bartlett'."
+        )
+    scores = as_frame(factorScores)
+    return [scores.sort_values(name, ascending=False, kind="stable") for name in scores.columns]

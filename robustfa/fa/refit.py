@@ -34,6 +34,7 @@ def rotate(
     Parameters
     ----------
     fit : Fa
+        It is left as it is.
     rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax", "target"}
         varimax and promax are those of R's stats, and equamax is psych's; the others are
         GPArotation's `oblimin`, `quartimax`, `geominQ` and `targetT` or `pstT`.
@@ -45,12 +46,27 @@ def rotate(
         Starts to try besides the identity; geomin, above all, has local minima. With any, varimax
         also runs to its optimum, where R's iteration stops short.
     seed : int or Generator
+        For the random starts.
     target : DataFrame or array (p, k), optional
         For "target", the loadings to come nearest to in least squares, with NaN for those that are
         free; often it has only 0 and NaN. Labelled rows are matched by name. The factors keep the
         target's order and signs.
     oblique : bool
         For "target", let the factors correlate, as in `targetQ` and `pstQ`.
+
+    See Also
+    --------
+    FaClassic, FaCov, FaRar, update
+
+    References
+    ----------
+    Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis.
+        Psychometrika 23, 187-200.
+    Hendrickson, A. E. and White, P. O. (1964). Promax: a quick method for rotation to oblique
+        simple structure. British Journal of Statistical Psychology 17, 65-70.
+    Bernaards, C. A. and Jennrich, R. I. (2005). Gradient projection algorithms and software for
+        arbitrary rotation criteria in factor analysis. Educational and Psychological Measurement
+        65, 676-696.
 
     Examples
     --------
@@ -95,14 +111,14 @@ def updated(old: Fa, new: Fit, x: object, changes: Mapping[str, object]) -> Fit:
     """The result of `update`: the new fit, with the old one's rotation unless that was changed."""
     rotation, solution = solution_of(old).model.rotation, solution_of(new)
     if "rotation" not in changes and solution.model.rotation != rotation:
-        solution = solution.under(carried_over(rotation, new))
+        solution = solution.under(_carried_over(rotation, new))
     shown = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
     shown += [f"{name}={brief(value)}" for name, value in changes.items()]
     return assembled(type(new), f"update({', '.join([old.call, *shown])})", solution)
 
 
-def carried_over(rotation: Rotation, fit: Fa) -> Rotation:
-    """One fit's rotation for another, whose variables may be fewer or in another order."""
+def _carried_over(rotation: Rotation, fit: Fa) -> Rotation:
+    """A rotation, adapted to a new fit whose variables may be fewer or in another order."""
     if rotation.target is None:
         return rotation
     columns = solution_of(fit).columns

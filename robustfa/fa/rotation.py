@@ -1,4 +1,8 @@
-"""Rotations of the loadings, and R's rules for the order and signs of factors."""
+"""Rotations of the loadings, and R's rules for the order and signs of factors.
+
+Varimax and promax follow R's stats. The others minimise a criterion from `numerics.rotations` by
+gradient projection, as GPArotation does.
+"""
 
 from functools import partial
 
@@ -37,12 +41,18 @@ VARIMAX_GROWTH, VARIMAX_STEPS = 1e-5, 1000
 """R's stopping rule. The digits in Zhang's paper depend on it."""
 
 PROMAX_POWER = 4
-GEOMIN_DELTA = 0.01
-GRADIENT_TOLERANCE, TIGHT_TOLERANCE = 1e-5, 1e-9
-ORDINARY_LENGTHS = (0.1, 3)
-"""The tolerance suits loadings of about this size; others are brought to 1 for the search."""
+"""The default of R's `promax`."""
 
-DIFFERENCE_STEP = 1e-3
+GEOMIN_DELTA, GRADIENT_TOLERANCE = 0.01, 1e-5
+"""GPArotation's defaults."""
+
+ORDINARY_LENGTHS = (0.1, 3)
+"""The tolerance is absolute, so loadings whose rows are shorter or longer than this are scaled to
+length 1 for the search. The range is a judgement: it leaves standardised loadings as R has them."""
+
+DIFFERENCE_STEP, TIGHT_TOLERANCE = 1e-3, 1e-9
+"""The relative step of a numerical derivative, and the tolerance of the rotations in it. They are
+chosen so that the two errors, step² and tolerance/step, are both about 10⁻⁶."""
 
 
 @attrs.frozen
@@ -69,7 +79,7 @@ class Rotation:
                 f"a target, the oblique rotations are {', '.join(map(repr, OBLIQUE))}."
             )
         if self.target is not None:
-            check_determining(self.target.to_numpy(), self.oblique)
+            _check_determining(self.target.to_numpy(), self.oblique)
         elif self.name == "target":
             raise ArgumentError(
                 "rotation='target' needs a target. Fit with another rotation, and then call "
@@ -148,13 +158,12 @@ def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
 def _target_signs(loadings: Array, target: Array) -> Array:
     """Signs (k, k) that follow the target; where it has only zeros, they give a positive sum."""
     agreement = np.nansum(loadings * target, axis=0)
-    return np.diag(
-        np.where(np.where(agreement == 0, loadings.sum(axis=0), agreement) < 0, -1.0, 1.0)
-    )
+    direction = np.where(agreement == 0, loadings.sum(axis=0), agreement)
+    return np.diag(np.where(direction < 0, -1.0, 1.0))
 
 
 def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> Rotated:
-    """Rotate from R's start or, tightly, from the transform `near`."""
+    """Rotate from R's start; or from the transform `near`, and then to the tight tolerance."""
     name, factors = rotation.name, loadings.shape[1]
     if name == "none" or factors == 1:
         return Rotated(np.eye(factors))
@@ -165,7 +174,7 @@ def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> 
     if name == "promax":
         first = _rotated(loadings, attrs.evolve(rotation, name="varimax"), near)
         return _promax(kaiser_normalized(loadings) if rotation.normalize else loadings, first)
-    if name == "varimax" if rotation.normalize is None else rotation.normalize:
+    if rotation.normalize or (rotation.normalize is None and name == "varimax"):
         loadings = kaiser_normalized(loadings)
     if name == "varimax" and not rotation.random_starts and near is None:
         return varimax(loadings)
@@ -207,6 +216,7 @@ def _promax(unrotated: Array, first: Rotated) -> Rotated:
 
 
 def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotated:
+    """The best optimum that gradient projection finds from any of the starts."""
     factors, oblique = loadings.shape[1], rotation.is_oblique
     unit = np.sqrt((loadings**2).sum(axis=1).mean())
     unit = 1.0 if ORDINARY_LENGTHS[0] < unit < ORDINARY_LENGTHS[1] or unit == 0 else unit
@@ -223,7 +233,8 @@ def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotat
     if near is None:
         noise = generator(rotation.seed).standard_normal((rotation.random_starts, factors, factors))
         starts, tol = [np.eye(factors), *map(nearest_orthogonal, noise)], GRADIENT_TOLERANCE
-        starts += [] if target is None else _target_starts(loadings / unit, target)
+        if target is not None:
+            starts += _target_starts(loadings / unit, target)
     else:
         starts = [np.linalg.inv(near).T if oblique else nearest_orthogonal(near)]
         tol = TIGHT_TOLERANCE
@@ -269,13 +280,11 @@ def rotation_jacobian(loadings: Array, rotation: Rotation, transform: Array) -> 
     return np.array(rows)
 
 
-# Check the target of a rotation, and match it to a fit's variables and factors.
-
-
 def as_target(target: Matrix, variables: pd.Index, factors: list[str]) -> pd.DataFrame:
-    """A copy (p, k) in the fit's order. Labels are matched by name, and anything else by position.
+    """A copy (p, k) of a user's target, in the order of the fit's variables and factors.
 
-    Factors are matched only if the target has the fit's names for them, since they can have any.
+    Labelled rows are matched by name, and others by position. Columns are matched by name only if
+    they have the fit's names for the factors, since a user may call them anything.
     """
     given = as_pandas(target)
     try:
@@ -313,11 +322,12 @@ def _places(labels: pd.Index, variables: pd.Index) -> Array:
     return places
 
 
-def check_determining(target: Array, oblique: bool) -> None:
+def _check_determining(target: Array, oblique: bool) -> None:
     """Refuse a target (p, k) that plainly leaves the factors free to turn."""
     k = target.shape[1]
     given = (~np.isnan(target)).sum(axis=0)
-    # Each pair of orthogonal factors can turn in its plane; an oblique one towards each other.
+    # Each pair of orthogonal factors can turn in its plane, and each oblique factor can turn
+    # towards any of the others. Every such freedom needs an entry of the target to fix it.
     enough = given.sum() >= k * (k - 1) // 2 and (given == 0).sum() <= 1
     if not enough or (oblique and given.min() < k - 1):
         rule = (
@@ -325,10 +335,11 @@ def check_determining(target: Array, oblique: bool) -> None:
             if oblique
             else f"{k * (k - 1) // 2} in all, and some in each column but one"
         )
+        orthogonal = [Remedy(oblique=False)] if enough else []
         raise RobustFaError(
             f"target has too few entries to determine {k} factors: it needs {rule}, and its "
             f"columns have {listing(given)}. Put 0 where a variable should not load.",
-            *[Remedy(oblique=False)] * bool(enough),
+            *orthogonal,
         )
     if pd.DataFrame(target.T).duplicated().any():
         raise RobustFaError(

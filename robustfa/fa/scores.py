@@ -1,17 +1,17 @@
-"""Factor scores (Zhang's Table 4)."""
+"""Factor scores: the coefficients of Zhang's Table 4, and the routine that applies them to rows."""
 
 import numpy as np
 import pandas as pd
 
 from robustfa.cov.estimate import Judge
-from robustfa.errors import ArgumentError, Remedy, RobustFaError, RobustFaWarning, listing, warn
-from robustfa.frames.conversion import as_frame
-from robustfa.frames.kinds import Data
+from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, listing, warn
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation, matrix_root, solve_covariance
 from robustfa.numerics.loops import blocks
 
-PLAINLY = 1 - 1e-6
+RAW_LEVEL = 1 - 1e-6
+"""How sure we must be that `newdata` was not centred before we warn. It is a judgement, like the
+margins in `_looks_raw`: a warning about rows that were centred should be very rare."""
 
 
 def scoring_coefficients(
@@ -67,10 +67,9 @@ def score_rows(x: Array, center: Array, coefficients: Array, judge: Judge | None
     return scores
 
 
-def warn_if_raw(
-    rows: Array, center: Array, sd: Array, scaled: bool, training: Array | None
-) -> None:
-    if _looks_raw(rows, center, sd, scaled, training):
+def warn_if_raw(rows: Array, center: Array, sd: Array, scaled: bool, own: Array | None) -> None:
+    """Warn of `newdata` that is in the data's units. `own` has the rows that were fitted."""
+    if _looks_raw(rows, center, sd, scaled, own):
         warn(
             RobustFaWarning(
                 "newdata looks raw, but as in R it must be centred at the fit's center"
@@ -79,41 +78,23 @@ def warn_if_raw(
         )
 
 
-def _looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, training: Array | None) -> bool:
+def _looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, own: Array | None) -> bool:
     """Whether rows that should have been centred (and `scaled`) plainly were not.
 
-    They were not if they sit around the centre and far from 0, or if the first is a training row
-    that the transformation would have changed.
+    They were not if they sit around the centre and far from 0, or if the first is one of the fit's
+    own rows, which the transformation would have changed.
     """
     if not len(rows):
         return False
     unit = sd if scaled else np.ones(len(sd))
     shift = np.abs((rows[0] - center) / unit - rows[0]) * unit / sd
-    if training is not None and shift.max() > 0.01:
-        alike = training[training[:, 0] == rows[0, 0]]
+    if own is not None and shift.max() > 0.01:
+        alike = own[own[:, 0] == rows[0, 0]]
         if (alike == rows[0]).all(axis=1).any():
             return True
     with np.errstate(over="ignore"):
         middles = np.array([rows.mean(axis=0), np.median(rows, axis=0)])
         as_given = ((middles * unit / sd) ** 2).sum(axis=1).min()
         as_raw = (((middles - center) / sd) ** 2).sum(axis=1).min()
-    unlikely = max(chisq.quantile(PLAINLY, len(sd)) / len(rows), len(sd) / 4)
+    unlikely = max(chisq.quantile(RAW_LEVEL, len(sd)) / len(rows), len(sd) / 4)
     return bool(as_given > unlikely and as_given > 4 * as_raw)
-
-
-def fsOrder(factorScores: Data | None) -> list[pd.DataFrame]:
-    """The scores in decreasing order of each column in turn: R's ``[[1]]`` is ``[0]``.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> scores = pd.DataFrame({"a": [1, 3, 2], "b": [9, 7, 8]}, index=["p", "q", "r"])
-    >>> [ordered.index.tolist() for ordered in fsOrder(scores)]
-    [['q', 'r', 'p'], ['p', 'r', 'q']]
-    """
-    if factorScores is None:
-        raise ArgumentError(
-            "There are no scores; fit with scoresMethod='regression' or 'Bartlett'."
-        )
-    scores = as_frame(factorScores)
-    return [scores.sort_values(name, ascending=False, kind="stable") for name in scores.columns]

@@ -23,27 +23,34 @@ Method = Literal["wl1", "l1", "ls"]
 METHODS = ("wl1", "l1", "ls")
 
 LEVERAGE_LEVEL = 0.95
+"""The χ² quantile in the paper's weights (2.7)."""
+
 MOST_DIRECTIONS = 250
+"""The start tries the directions of at most this many rows. It is a judgement, to bound the cost."""
+
 START_LIMIT, GROSS = 3.0, 10.0
-"""For the start only, cells are cut off at the first number of MADs, and beyond the second count as
-missing. Projection pursuit resists outlying rows, but here most rows may have an outlying cell."""
+"""For the start only, cells are cut off at 3 MADs, and those beyond 10 count as missing. Projection
+pursuit resists outlying rows, but here most rows may have an outlying cell. Both are judgements."""
 
 PATIENCE = 5
-"""Rounds without a new low of the objective, after which the weights are taken to be cycling."""
+"""Rounds without a new low of the objective, after which the weights are taken to be cycling. It is
+a judgement: changing weights can raise the objective for a round or two without a cycle."""
 
 SUSPECT_SHARE = 0.7
-"""The column weights may have removed a factor if they leave it less than this `kept_share`."""
+"""The column weights may have removed a factor if they leave it less than this `kept_share`. It is
+a judgement, and only decides whether a second fit is tried."""
 
 CLEAR_GAIN = 0.15
 """The communality that a loading of about 0.4 brings."""
 
 LEAST_GAIN, CHANCE_GAIN = 0.5, 1.7
-"""A factor adds at least the first number to the sum of the communalities, and two fits with the
-same factors differ by less than the second times √(p/n). Both are set by simulation; a factor with four
-loadings of 0.7 adds about 2."""
+"""A factor adds at least 0.5 to the sum of the communalities, and two fits with the same factors
+differ by less than 1.7·√(p/n). Both are set by simulation; a factor with four loadings of 0.7 adds
+about 2. tests/twoway/test_column_weights.py has designs of that kind."""
 
 LEAST_SQUARES_SHARPNESS = 1e-4
-"""Squares are flat at their minimum and cheap, so their tolerance is smaller by this factor."""
+"""A sum of squares is flat at its minimum and its rounds are cheap, so its tolerance is smaller by
+this factor. It is a judgement: it squares the default tolerance."""
 
 
 @attrs.frozen(eq=False)
@@ -63,7 +70,7 @@ class Terms:
         return additive + self.scores @ self.loadings.T
 
     def loss(self, residuals: Array, method: str) -> float:
-        """(2.2), (2.3) or (2.6), over the observed cells."""
+        """The paper's objective (2.2), (2.3) or (2.6), over the observed cells."""
         size = np.fmax(np.abs(residuals), 0)
         return float(self.row_weights @ (size**2 if method == "ls" else size) @ self.column_weights)
 
@@ -86,7 +93,7 @@ class Run:
 
 
 class Regressions:
-    """All rows of y (B, m) on a design that changes, each time starting from the last solution."""
+    """Regresses each row of y (B, m) on one design. Each call starts from the last call's solution."""
 
     def __init__(self, method: str, intercept: bool) -> None:
         self.method, self.intercept = method, intercept
@@ -153,6 +160,8 @@ def first_scores(residuals: Array, factors: int, method: str, seed: int) -> Arra
 
 @attrs.frozen
 class Schedule:
+    """The checked arguments that steer the iteration."""
+
     method: str
     maxiter: int
     tol: float
@@ -240,14 +249,8 @@ def _iterate(
         return Terms(scores, loadings, a, b, weigh(scores, old.row_weights), column_weights)
 
     a = np.zeros(n) if row_effects is None else row_effects
-    terms = Terms(
-        scores,
-        np.zeros((p, scores.shape[1])),
-        a,
-        np.zeros(p),
-        weigh(scores, np.ones(n)),
-        np.ones(p),
-    )
+    no_loadings = np.zeros((p, scores.shape[1]))
+    terms = Terms(scores, no_loadings, a, np.zeros(p), weigh(scores, np.ones(n)), np.ones(p))
     path: list[float] = []
     best, lowest, since_lowest, previous, cycled = terms, np.inf, 0, np.inf, False
     for _ in progress(range(plan.maxiter), "Alternating regressions"):
@@ -283,10 +286,5 @@ def orthogonalize(terms: Terms, method: str, seed: int) -> Terms:
     transform = root @ eigen(loadings.T @ loadings)[1]
     loadings = terms.loadings @ transform
     transform *= np.where(loadings.max(axis=0) + loadings.min(axis=0) < 0, -1, 1)
-    return transformed(terms, transform)
-
-
-def transformed(terms: Terms, transform: Array) -> Terms:
-    """The same fit, with the loadings times a matrix (k, k)."""
-    scores = np.linalg.solve(transform, terms.scores.T).T
+    scores = np.linalg.solve(transform, scores.T).T
     return attrs.evolve(terms, scores=scores, loadings=terms.loadings @ transform)

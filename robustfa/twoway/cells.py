@@ -23,10 +23,14 @@ from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
 from robustfa.twoway.alternating import METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999
+"""A judgement: a table has many cells, and at this level one in a thousand is flagged by chance."""
+
 INTERPOLATED = 1e-9
 """An L1 fit passes through some cells. Residuals below this say nothing about the noise."""
 
 FEWEST_FOR_A_SCALE = 5
+"""A column with fewer informative residuals takes the whole table's scale. It is a judgement: the
+median of fewer is too unsteady to flag cells by."""
 
 
 def schedule(method: str, maxiter: int, tol: float, seed: Seed) -> Schedule:
@@ -38,7 +42,7 @@ def schedule(method: str, maxiter: int, tol: float, seed: Seed) -> Schedule:
 
 
 def most_factors(shape: tuple[int, ...], method: str, additive: bool) -> int:
-    """(3.4) for the weighted fit, whose MVE needs it; else one short of an exact fit."""
+    """One fewer than would fit exactly. The weighted fit's MVE also needs the paper's bound (3.4)."""
     side = min(shape)
     return min(side - 1 - additive, (side - 1) // 2 if method == "wl1" else side)
 
@@ -48,15 +52,18 @@ def check_table(table: Table, factors: int, method: str, additive: bool) -> None
     most = most_factors(table.values.shape, method, additive)
     if factors > most:
         rule = "fewer than half of" if method == "wl1" else "fewer than"
+        fewer = [Remedy(factors=most)] if most > 0 else []
         raise RobustFaError(
             Setting(factors=factors),
             " is too many for ",
             Setting(method=method),
             f" on {len(table.index)} rows and {len(table.columns)} columns: there must be {rule} "
             f"the smaller number, so at most {most}.",
-            *[Remedy(factors=most)] * (most > 0),
+            *fewer,
         )
-    needed = factors + additive + (factors > 0)
+    # A cell for each coefficient of a regression and, if there are factors, one to spare.
+    coefficients = factors + 1 if additive else factors
+    needed = coefficients + 1 if factors else coefficients
     observed = np.isfinite(table.values)
     require_cells(observed.sum(axis=0), table.columns, needed, "column")
     require_cells(observed.sum(axis=1), table.index, needed, "row")
@@ -146,9 +153,7 @@ class CellFit:
 class CellSlots:
     """The slots of a fit that has a `CellFit`."""
 
-    @property
-    def _cells(self) -> CellFit:
-        raise NotImplementedError
+    _cells: CellFit
 
     @property
     def method(self) -> str:

@@ -24,7 +24,8 @@ from robustfa.twoway.alternating import (
 from robustfa.twoway.cells import CellFit, CellSlots, cell_table, check_table, report, schedule
 
 POLISH_TOLERANCE = 0.01
-"""R's: median polish ends when the sum of absolute residuals changes by less than this share."""
+"""As in R's `medpolish`, the polish ends when the sum of absolute residuals changes by less than
+this share."""
 
 
 @attrs.frozen(eq=False, repr=False, slots=False, init=False)
@@ -41,9 +42,20 @@ class Fanova(CellSlots, generics.Printable):
     x : DataFrame, array (n, p) or formula
         Missing and infinite cells are skipped.
     factors : int
-    method : {"wl1", "l1", "ls"}
-    data, maxiter, tol, seed
-        As in `FaRar`.
+        The number of multiplicative terms, which may be 0.
+    method, data, maxiter, tol, seed
+        As for `FaRar`.
+
+    See Also
+    --------
+    FaRar, R2Path
+
+    References
+    ----------
+    Croux, C. and Filzmoser, P. (1998). Robust factorization of a data matrix. In COMPSTAT 1998,
+        Proceedings in Computational Statistics. Physica-Verlag.
+    Croux, C., Filzmoser, P., Pison, G. and Rousseeuw, P. J. (2003). Fitting multiplicative models
+        by robust alternating regressions. Statistics and Computing 13, 23-36.
 
     Examples
     --------
@@ -54,7 +66,7 @@ class Fanova(CellSlots, generics.Printable):
     """
 
     _call: str
-    _fit: CellFit
+    _cells: CellFit
 
     @spell_checked
     def __init__(
@@ -90,10 +102,6 @@ class Fanova(CellSlots, generics.Printable):
         report(run, "Fanova")
 
     @property
-    def _cells(self) -> CellFit:
-        return self._fit
-
-    @property
     def call(self) -> str:
         """The call that makes this fit."""
         return self._call
@@ -101,44 +109,46 @@ class Fanova(CellSlots, generics.Printable):
     @property
     def factors(self) -> int:
         """The number of multiplicative terms, k."""
-        return self._fit.run.terms.scores.shape[1]
+        return self._cells.run.terms.scores.shape[1]
 
     @property
     def overall(self) -> float:
-        """μ."""
-        return float(self._fit.origin + self._fit.unit * self._fit.run.terms.overall)
+        """The overall effect μ."""
+        return float(self._cells.origin + self._cells.unit * self._cells.run.terms.overall)
 
     @property
     def row_effects(self) -> pd.Series:
-        """a (n,)."""
-        return pd.Series(self._fit.unit * self._fit.run.terms.row_effects, self._fit.table.index)
+        """The row effects a (n,)."""
+        return pd.Series(
+            self._cells.unit * self._cells.run.terms.row_effects, self._cells.table.index
+        )
 
     @property
     def column_effects(self) -> pd.Series:
-        """b (p,)."""
-        return self._fit.table.by_column(self._fit.unit * self._fit.run.terms.column_effects)
+        """The column effects b (p,)."""
+        return self._cells.table.by_column(self._cells.unit * self._cells.run.terms.column_effects)
 
     @property
     def scores(self) -> pd.DataFrame:
-        """f (n, k)."""
-        scores = self._fit.run.terms.scores
-        return pd.DataFrame(scores, self._fit.table.index, factor_names(self.factors), copy=True)
+        """The scores f (n, k)."""
+        scores = self._cells.run.terms.scores
+        return pd.DataFrame(scores, self._cells.table.index, factor_names(self.factors), copy=True)
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """λ (p, k), in the data's units."""
-        loadings = self._fit.unit * self._fit.run.terms.loadings
-        return pd.DataFrame(loadings, self._fit.table.columns, factor_names(self.factors))
+        """The loadings λ (p, k), in the data's units."""
+        loadings = self._cells.unit * self._cells.run.terms.loadings
+        return pd.DataFrame(loadings, self._cells.table.columns, factor_names(self.factors))
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The table less `fitted` (n, p), in the data's units."""
-        return self._fit.table.frame() - self.fitted
+        return self._cells.table.frame() - self.fitted
 
     @property
     def objective(self) -> Array:
         """The loss after each round."""
-        return self._fit.run.objective * self._fit.unit ** (2 if self.method == "ls" else 1)
+        return self._cells.run.objective * self._cells.unit ** (2 if self.method == "ls" else 1)
 
 
 def _working_units(values: Array) -> tuple[float, float]:

@@ -19,6 +19,7 @@ from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.rar import FaRar
 
 USUAL_MOST = 5
+"""The default length of the path. It is a judgement: each further factor costs a fit per method."""
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -30,12 +31,24 @@ class R2Path(generics.Printable):
     Parameters
     ----------
     x : DataFrame, array (n, p) or formula
+        Missing and infinite cells are skipped.
     factors : int, optional
         The largest number to fit; by default 5, or as many as the table allows.
     model : {"rar", "fanova"}
+        Whether to fit `FaRar` or `Fanova`.
     methods : sequence of {"wl1", "l1", "ls"}
-    data : DataFrame, optional
-    seed : int or Generator
+        The methods to compare; by default all three.
+    data, seed
+        As for `FaRar`.
+
+    See Also
+    --------
+    FaRar, Fanova, FactorCount
+
+    References
+    ----------
+    Croux, C., Filzmoser, P., Pison, G. and Rousseeuw, P. J. (2003). Fitting multiplicative models
+        by robust alternating regressions. Statistics and Computing 13, 23-36.
 
     Examples
     --------
@@ -63,13 +76,8 @@ class R2Path(generics.Printable):
         for method in methods or [""]:
             check_choice("methods", method, METHODS)
         if factors is None:
-            factors = max(
-                1,
-                min(
-                    USUAL_MOST,
-                    *(most_factors(table.values.shape, m, model == "fanova") for m in methods),
-                ),
-            )
+            allowed = [most_factors(table.values.shape, m, model == "fanova") for m in methods]
+            factors = max(1, min(USUAL_MOST, *allowed))
         counts = pd.RangeIndex(1, check_count("factors", factors) + 1, name="factors")
         fit: type[FaRar | Fanova] = FaRar if model == "rar" else Fanova
         r2 = pd.DataFrame(0.0, counts, methods)

@@ -60,23 +60,35 @@ class FaRar(CellSlots, FaRobust):
     x : DataFrame, array (n, p) or formula
         Missing and infinite cells are skipped.
     factors : int
-        For "wl1", fewer than half of min(n, p).
+        The number of factors; for "wl1", fewer than half of min(n, p).
     method : {"wl1", "l1", "ls"}
         Weighted L1, plain L1, or least squares. As in the paper, "ls" scales by mean and standard
         deviation; on a complete table it is the truncated singular value decomposition.
     data : DataFrame, optional
+        The table that a formula refers to.
     rotation : str
         See `rotate`. "none" gives principal axes.
     maxiter : int
+        The largest number of rounds.
     tol : float
         Stop when the objective changes by less than this share.
     seed : int or Generator
+        For the start, and for the random subsets of the MVE and the MCD.
 
     Notes
     -----
     The uniquenesses are the squared MADs of the residuals (for "ls", their variances). They run low
     when p is small, because each row's scores are fitted to its few cells. The slots that need a
     covariance matrix are None.
+
+    See Also
+    --------
+    Fanova, R2Path, FaCov, rotate
+
+    References
+    ----------
+    Croux, C., Filzmoser, P., Pison, G. and Rousseeuw, P. J. (2003). Fitting multiplicative models
+        by robust alternating regressions. Statistics and Computing 13, 23-36.
 
     Examples
     --------
@@ -146,7 +158,7 @@ class FaRar(CellSlots, FaRobust):
         return regress(z, self._solution.loadings, cells.run.terms.column_weights)[1]
 
     @property
-    def _cells(self) -> CellFit:
+    def _cells(self) -> CellFit:  # type: ignore[override]
         return self._solution.source
 
     @property
@@ -231,16 +243,18 @@ def _center_and_scale(table: Table, method: str) -> tuple[Array, Array]:
             *_without(table, scale == 0),
         )
     if (beyond := ~np.isfinite(scale) | (scale == 0)).any():
+        robust = [Remedy(method="wl1")] if classical else []
         raise RobustFaError(
             f"The variance of {listing(table.columns[beyond])} is beyond the range of floating "
             "point. Change the units, or mend the wild cells.",
-            *[Remedy(method="wl1")] * classical,
+            *robust,
         )
     return center, scale
 
 
 def _without(table: Table, columns: Array) -> list[Remedy]:
-    return without(table, columns) * bool((~columns).sum() >= FEWEST_FOR_ALTERNATING)
+    """The remedy of leaving out some columns, if enough others remain."""
+    return without(table, columns) if (~columns).sum() >= FEWEST_FOR_ALTERNATING else []
 
 
 def _standardized(values: Array, center: Array, scale: Array) -> Array:
