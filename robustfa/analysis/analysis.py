@@ -74,14 +74,12 @@ class Analysis(generics.Printable):
 
     See Also
     --------
-    FaCov : A robust fit with the choices left to you.
-    FactorCount : The evidence on the number of factors.
-    report : Write the findings and the evidence to a file.
+    FaCov, FactorCount, report
 
     References
     ----------
     Pison, G., Rousseeuw, P. J., Filzmoser, P. and Croux, C. (2003). Robust factor analysis.
-    Journal of Multivariate Analysis, 84, 145-172.
+        Journal of Multivariate Analysis 84, 145-172.
 
     Examples
     --------

@@ -132,13 +132,12 @@ def transfo(
 
     See Also
     --------
-    scale : Centre and scale the columns, and keep their shape.
-    Analysis : Finds the skewed columns, and transforms those.
+    scale, Analysis
 
     References
     ----------
     Raymaekers, J. and Rousseeuw, P. J. (2021). Transforming variables to central normality.
-    Machine Learning. doi:10.1007/s10994-021-05960-5
+        Machine Learning. doi:10.1007/s10994-021-05960-5
 
     Examples
     --------
