@@ -14,6 +14,7 @@ from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.columns import CodeNote
 from robustfa.analysis.inputs import Loaded, read_file, suited
 from robustfa.analysis.request import with_alpha
+from robustfa.cov.registry import takes_whole_rows
 from robustfa.display.reports.findings import View
 from robustfa.display.reports.report import page
 from robustfa.display.reports.sections import analysis_blocks, distance_table
@@ -23,9 +24,6 @@ from robustfa.files.output import check_table_target, check_target, table_bytes,
 from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
 
-OWN_ORDER = (None, "classical", "em", "cellmcd", "polychoric")
-"""With any other --estimator, the robust factors take the order and signs of the classical ones."""
-
 
 def load(args: argparse.Namespace) -> Loaded:
     """The table that the flags name, from a file or a data set."""
@@ -33,7 +31,7 @@ def load(args: argparse.Namespace) -> Loaded:
     if args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file():
         return _dataset(args, set(given))
     table = _file(args, given)
-    for_measurements = args.estimator not in OWN_ORDER
+    for_measurements = takes_whole_rows(args.estimator)
     return suited(args.source, table, _named_columns(args, table), for_measurements)
 
 
@@ -81,7 +79,8 @@ def analysed(args: argparse.Namespace, table: Loaded) -> View:
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.
     notes = [note for note in outcome.notes if not isinstance(note, CodeNote)]
     outcome = attrs.evolve(outcome, notes=[*table.notes, *notes])
-    return View(outcome, spelling(args), matched=args.estimator not in OWN_ORDER)
+    # For these estimators the command shows the robust factors in the classical order and signs.
+    return View(outcome, spelling(args), matched=takes_whole_rows(args.estimator))
 
 
 def scores_table(view: View) -> pd.DataFrame:

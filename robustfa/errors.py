@@ -14,17 +14,8 @@ from typing import Any, Self
 
 import attrs
 
-CONTROL_NAMES = {
-    "mcd": "CovControlMcd",
-    "mrcd": "CovControlMrcd",
-    "mm": "CovControlMMest",
-    "ogk": "CovControlOgk",
-    "sde": "CovControlSde",
-    "em": "CovControlEm",
-    "cellmcd": "CovControlCellMcd",
-    "polychoric": "CovControlPolychoric",
-}
-"""The estimators that a remedy may name, besides "classical" and "rar"."""
+CONTROL_NAMES: dict[str, str] = {}
+"""The class of each estimator's control, for spelling a remedy. `cov.registry` fills it in."""
 
 
 class Setting:

@@ -13,6 +13,7 @@ import attrs
 
 from robustfa import __version__
 from robustfa.analysis.request import ESTIMATORS, METHODS
+from robustfa.cov.registry import names_with
 from robustfa.errors import Spelling
 from robustfa.fa.rotation import PLAIN_ROTATIONS
 from robustfa.frames.datasets import REMOTE, SHIPPED
@@ -27,7 +28,7 @@ SWITCHES = {
     "transform": ("--no-transform", "--transform"),
     "cor": ("--cov", "--cor"),
 }
-WITH_ALPHA = ("mcd", "mve", "mrcd", "cellmcd")
+WITH_ALPHA = names_with("alpha")
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -139,7 +140,8 @@ def parser() -> Parser:
     add(
         "--alpha",
         type=float,
-        help="the share of rows that mcd, mve, mrcd or cellmcd keep, from 0.5 to 1",
+        help=f"the share of rows that {', '.join(WITH_ALPHA[:-1])} or {WITH_ALPHA[-1]} keep, "
+        "from 0.5 to 1",
     )
     add("--method", choices=METHODS, help="default: pca, or wl1 with rar")
     add("--rotation", choices=PLAIN_ROTATIONS, default="varimax", help="default: varimax")

@@ -16,7 +16,6 @@ from robustfa.arguments import Seed, given_rows, spell_checked
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.estimate import CovControl
 from robustfa.errors import (
-    CONTROL_NAMES,
     ArgumentError,
     ConvergenceWarning,
     Message,
@@ -244,9 +243,10 @@ def _estimator_in_use(outcome: Outcome) -> str | None:
     """The name of an estimator that was chosen for the user."""
     if not outcome.automatic:
         return None
-    kind = type(outcome.robust.cov_control).__name__
-    names = {control: name for name, control in CONTROL_NAMES.items()}
-    return "rar" if isinstance(outcome.robust, FaRar) else names.get(kind)
+    if isinstance(outcome.robust, FaRar):
+        return "rar"
+    control = outcome.robust.cov_control
+    return None if control is None else control.traits.name
 
 
 def _following(request: Request, remedy: Remedy) -> Request | None:

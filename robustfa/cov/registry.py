@@ -78,6 +78,11 @@ for _kind in ESTIMATORS:
 CONTROL_NAMES.update({kind.traits.name: kind.__name__ for kind in ESTIMATORS})
 
 
+def takes_whole_rows(name: str | None) -> bool:
+    """Whether a name is that of a robust estimator for complete rows of measurements."""
+    return name not in (None, "classical") and not (name in CONTROLS and takes_for(name).gaps)
+
+
 def names_with(setting: str) -> list[str]:
     """The names of the estimators that have a setting, such as alpha."""
     return [name for name, make in CONTROLS.items() if hasattr(make(), setting)]
@@ -137,14 +142,16 @@ def fit_cov(table: Table, estimator: Estimator) -> Cov:
 
 def _users_fit(table: Table, control: CovControl) -> Cov:
     """A user's estimator gets the rows that it takes as a frame; its fit gets the others back."""
-    rows = table.frame()[table.used]
+    # Traits that are only inherited from one of our controls say nothing of the user's own method.
+    gaps = control.traits.gaps and not any(control.traits is kind.traits for kind in ESTIMATORS)
+    rows = table.frame()[table.used if gaps else table.complete]
     fit = generics.restimate(control, rows)
     if not isinstance(fit, Cov) or len(fit.center) != len(table.columns):
         raise ArgumentError(
             f"restimate for {type(control).__name__} must return a Cov of all the columns, and "
             f"returned a {type(fit).__name__}; see CovRobust.from_estimate."
         )
-    if control.traits.gaps and not fitted(fit).traits.gaps:
+    if gaps and not fitted(fit).traits.gaps:
         raise ArgumentError(
             f"{type(control).__name__} takes gaps, but the fit that it returned does not; pass "
             "control=control to CovRobust.from_estimate."

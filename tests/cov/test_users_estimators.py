@@ -41,7 +41,7 @@ def test_the_bootstrap_resamples_the_rows_with_gaps(example):
     assert "All 75 rows are used" in text and "None failed" in text
 
 
-def test_a_declared_chance_rate_and_flagged_cells(example):
+def test_an_estimator_that_flags_cells(example):
     class Cellwise(example["Trimmed"]):
         traits = rf.CovTraits("cellwise", gaps=True, flags="cells")
 
@@ -50,6 +50,14 @@ def test_a_declared_chance_rate_and_flagged_cells(example):
     worst = rf.Analysis(x, 2, estimator=Cellwise()).cells.iloc[0]
     assert (worst["row"], worst["column"]) == (41, "X2")
     assert Cellwise().false_flags(75, 4) == pytest.approx(0.025)
+
+
+def test_inherited_traits_do_not_hand_gaps_to_a_users_method(example):
+    class Own(rf.CovControlEm): ...
+
+    rf.restimate.register(Own, lambda _, x: rf.CovRobust.from_estimate(x, x.mean(), x.cov()))
+    fit = rf.FaCov(example["x"], cov_control=Own(), method="pca")
+    np.testing.assert_allclose(fit.covariance, example["x"].dropna().cov())
 
 
 def test_traits_that_the_fit_does_not_bear_out(example):

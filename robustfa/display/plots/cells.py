@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa.cov.base import Cov, fitted
-from robustfa.cov.cellmcd import CovCellMcd
 from robustfa.cov.estimate import takes_of
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
@@ -264,8 +263,8 @@ def estimator_cells(fit: Cov, ax: "Axes | None", instead: str) -> Axes:
 
     If there is nothing to map, the error suggests the plot that `instead` names.
     """
-    if isinstance(fit, CovCellMcd):
-        return draw_cells(fit.Zres, fit.W == 0, "Cells", ax)
+    if (cells := fitted(fit).cells) is not None:
+        return draw_cells(fitted(fit).table.by_cell(cells.residuals), ~cells.used, "Cells", ax)
     if not takes_of(fitted(fit).control).gaps:
         raise RobustFaError(
             f"This estimator judges whole rows, so it flags no cells; which={instead!r} shows the "

@@ -9,6 +9,7 @@ import numpy as np
 from robustfa import generics
 from robustfa.analysis.evidence import SALIENT, Evidence
 from robustfa.analysis.record import AnyFit, Outcome
+from robustfa.cov.base import fitted
 from robustfa.diagnostics.count import FactorCount
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Spelling, listing
@@ -25,16 +26,6 @@ METHODS = {
     "wl1": "weighted L1 alternating regressions",
     "l1": "L1 alternating regressions",
     "ls": "least squares alternating regressions",
-}
-ESTIMATORS = {
-    "CovClassic": "classical",
-    "CovEm": "classical (EM)",
-    "CovCellMcd": "cellwise MCD",
-    "CovPolychoric": "polychoric",
-    "CovMMest": "MM",
-    "CovMest": "M",
-    "CovSest": "S",
-    "CovSde": "Stahel-Donoho",
 }
 
 
@@ -107,10 +98,9 @@ def _number(view: View) -> str:
 def _method(fit: AnyFit) -> str:
     text = f"The method is {METHODS[fit.method]} ({fit.method})"
     if fit.cov_fit is not None:
-        name = type(fit.cov_fit).__name__
-        kind = ESTIMATORS.get(name, name.removeprefix("Cov").upper())
-        robust = "robust " if name == "CovPolychoric" and not generics.isClassic(fit) else ""
-        text += f", on the {robust}{kind} {'correlations' if fit.cor else 'covariances'}"
+        traits = fitted(fit.cov_fit).traits
+        robust = "robust " if traits.ordinal and not generics.isClassic(fit) else ""
+        text += f", on the {robust}{traits.title} {'correlations' if fit.cor else 'covariances'}"
     if fit.rotation == "none":
         return f"{text}, without rotation."
     idle = ", which leaves a single factor as it is" if fit.factors == 1 else ""

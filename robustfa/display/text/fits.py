@@ -8,11 +8,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_count, check_flag, check_number, spell_checked
 from robustfa.cov.base import Cov, SummaryCov, fitted
-from robustfa.cov.cellmcd import CovCellMcd
-from robustfa.cov.estimate import takes_of
-from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.polychoric import CovPolychoric
-from robustfa.cov.robust import CovRobust
 from robustfa.display.text.blocks import (
     Block,
     Grid,
@@ -28,6 +24,7 @@ from robustfa.fa.base import Fa, SummaryFa, solution_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
 from robustfa.frames.r_helpers import NamedList
+from robustfa.frames.table import cell_list
 from robustfa.frames.transfo import Transfo
 from robustfa.twoway.cells import cell_table
 from robustfa.twoway.fanova import Fanova
@@ -53,9 +50,8 @@ def labels_block(labels: pd.Index, title: str) -> Text:
 
 def is_as_in_r(fit: Cov | None) -> bool:
     """Whether R has such an estimator too, so that the printout has to match R's."""
-    control = None if fit is None else fitted(fit).control
-    finite_sample = isinstance(control, CovControlMcd) and control.reweighting != "chisq"
-    return not (takes_of(control).gaps or finite_sample)
+    # Only Cerioli's cutoffs give an estimate a reference of its own.
+    return fit is None or not (fitted(fit).traits.gaps or fitted(fit).reference)
 
 
 def usage(*fits: Cov | None) -> list[Block]:
@@ -75,15 +71,14 @@ def _counts(fit: Cov) -> str:
     text += (
         f"; {_are(cells - fit.n_cells, 'more', 'more')} missing." if cells > fit.n_cells else "."
     )
-    if isinstance(fit, CovCellMcd):
-        text += f" Of those used, {_are(len(fit.cells), 'cell', 'cells')} flagged and set aside."
-    if isinstance(fit, CovRobust) and fit.wt is not None and _screens(fit):
-        text += f" {_are(int((fit.wt == 0).sum()), 'row', 'rows')} screened out of the estimate."
+    estimate = fitted(fit)
+    if estimate.cells is not None:
+        flagged = _are(int(estimate.cells.flagged.sum()), "cell", "cells")
+        text += f" Of those used, {flagged} flagged and set aside."
+    if estimate.wt is not None and getattr(estimate.control, "screen", False):
+        screened = _are(int((estimate.wt == 0).sum()), "row", "rows")
+        text += f" {screened} screened out of the estimate."
     return text
-
-
-def _screens(fit: Cov) -> bool:
-    return bool(getattr(fitted(fit).control, "screen", False))
 
 
 def _are(count: int, one: str, several: str) -> str:
@@ -107,7 +102,7 @@ def caveat(fit: Cov | None) -> str | None:
 def _cov(obj: Cov) -> list[Block]:
     kind = "" if generics.isClassic(obj) else "Robust "
     head = [Text(f"{obj.call}\n-> Method:  {obj.method}", "Call", literal=True), *usage(obj)]
-    if isinstance(obj, CovPolychoric):
+    if fitted(obj).traits.ordinal:
         return [*head, Grid(obj.cov, f"{kind}Estimate of Correlation", decimals=3)]
     return [
         *head,
@@ -130,8 +125,9 @@ def _cov_summary(obj: SummaryCov) -> list[Block]:
 
 def _details(fit: Cov) -> list[Block]:
     """What an estimator finds in single cells or in pairs of answers."""
-    if isinstance(fit, CovCellMcd):
-        return [_worst_cells(fit)]
+    if (cells := fitted(fit).cells) is not None:
+        listed = cell_list(fitted(fit).table, cells.flagged, cells.mean, cells.residuals)
+        return [_worst_cells(listed.set_index("row"))]
     if not isinstance(fit, CovPolychoric):
         return []
     thresholds = Grid(fit.thresholds, "Thresholds", decimals=3, missing="")
@@ -142,8 +138,7 @@ def _details(fit: Cov) -> list[Block]:
     return [thresholds, Grid(patterns.head(MOST_CELLS).rename(lambda i: i + 1), title, decimals=2)]
 
 
-def _worst_cells(fit: CovCellMcd | FaRar) -> Grid:
-    cells = cell_table(fit) if isinstance(fit, FaRar) else fit.cells.set_index("row")
+def _worst_cells(cells: pd.DataFrame) -> Grid:
     return Grid(cells.head(MOST_CELLS), "The most outlying cells", digits=4)
 
 
@@ -193,7 +188,7 @@ def _fa_summary(obj: SummaryFa) -> list[Block]:
     importance = Grid(obj.importance, "Importance of components", decimals=3)
     parts = [call_block(fit), *usage(estimate_of(fit)), importance, *factor_correlations(fit)]
     if isinstance(fit, FaRar):
-        parts += [_cell_fit(fit), _worst_cells(fit)]
+        parts += [_cell_fit(fit), _worst_cells(cell_table(fit))]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
         parts.append(Text(_goodness(fit), "Fit"))
     if solution_of(fit).rotated.stalled:
