@@ -78,8 +78,8 @@ class CovOgk(CovRobust):
 
     References
     ----------
-    Maronna, R. A. and Zamar, R. H. (2002). Robust estimates of location and dispersion for high-
-        dimensional datasets. Technometrics 44, 307-317.
+    Maronna, R. A. and Zamar, R. H. (2002). Robust estimates of location and dispersion for
+        high-dimensional datasets. Technometrics 44, 307-317.
 
     Examples
     --------
