@@ -8,8 +8,9 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.inputs import as_matrix, rows_of
+from robustfa.analysis.margins import transformed
 from robustfa.analysis.pipeline import analyse
-from robustfa.analysis.preparing import chosen_columns, transformed
+from robustfa.analysis.preparing import chosen_columns
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, given_rows, spell_checked

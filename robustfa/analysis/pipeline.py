@@ -13,14 +13,9 @@ from robustfa.analysis.estimators import (
     candidates,
     measured_beside_ties,
 )
+from robustfa.analysis.margins import chosen_transformation, transformed
 from robustfa.analysis.mixed_tables import Screen, screen_of
-from robustfa.analysis.preparing import (
-    EVERYTHING,
-    chosen_columns,
-    chosen_transformation,
-    setup_code,
-    transformed,
-)
+from robustfa.analysis.preparing import EVERYTHING, chosen_columns, setup_code
 from robustfa.analysis.record import AnyFit, Outcome, optional_counterpart
 from robustfa.analysis.request import Request, as_seed, configured
 from robustfa.cov.base import Cov
