@@ -88,10 +88,12 @@ def scores_table(view: View) -> pd.DataFrame:
     scores = view.outcome.robust.scores
     if view.outcome.table is None:
         raise RobustFaError("A matrix has no rows to score; leave out --scores.")
-    if scores is None:
+    if scores is None or view.outcome.suspects is None:
         estimate = view.outcome.robust.cov_fit
         assert estimate is not None and estimate.singularity is not None
-        raise RobustFaError("There are no scores. ", *estimate.singularity.parts)
+        raise RobustFaError(
+            "The file of scores needs the rows' distances. ", *estimate.singularity.parts
+        )
     columns = {name: column.array for name, column in distance_table(view).items()}
     return (scores @ view.order).assign(**columns)
 

@@ -230,7 +230,7 @@ def _covariance_fit(
         count = counting.by_horn(table, estimate, request.method, seed, notes)
     else:
         count = counting.by_rules(estimate, None, request.method, seed, notes)
-    model = model_of(request, count.factors, scored=estimate.singularity is None)
+    model = model_of(request, count.factors)
     return of_estimate(estimate, model), count
 
 

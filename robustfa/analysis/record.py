@@ -146,8 +146,7 @@ def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClas
     else:
         control = CovControlCellMcd(screen=True) if table.has_gaps else DEFAULT_ESTIMATOR
     estimate = fit_cov(usable_table(table, takes=takes_of(control)), control)
-    scored = estimate.singularity is None and fit.scoresMethod != "none"
-    scores = "regression" if scored else "none"
+    scores = "none" if fit.scoresMethod == "none" else "regression"
     return of_estimate(
         estimate, attrs.evolve(solution_of(fit).model, scoresMethod=scores, rotation=rotation)
     )

@@ -163,7 +163,7 @@ class Recipe:
     def covariance(self, rows: Array) -> Array:
         """A covariance (p, p) of the rows (n, p) that the model can be fitted to."""
         cov = covariance_of(rows, self.control, self.columns)
-        if self.model.method != "pca" and null_space(cov).size:
+        if self._needs_inverse(rows) and null_space(cov).size:
             return self._source(rows).cov  # The whole fit can say which columns are to blame.
         return cov
 
@@ -175,9 +175,14 @@ class Recipe:
     def _source(self, rows: Array) -> Source:
         table = _table_of(rows, self.control, self.columns)
         source = Source.from_estimate(fit_cov(table, self.control), table, self.control)
-        if self.model.method != "pca":
+        if self._needs_inverse(rows):
             source.require_inverse()
         return source
+
+    def _needs_inverse(self, rows: Array) -> bool:
+        """Least squares takes a matrix that is singular for want of rows."""
+        method = self.model.method
+        return method == "mle" or (method != "pca" and len(rows) > len(self.columns))
 
 
 def require_matrix_fit(fit: object, name: str) -> Solution[Source]:

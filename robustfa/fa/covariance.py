@@ -15,8 +15,17 @@ from robustfa.cov.estimate import ChiSquare, CovControl, Judge, Judged
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
-from robustfa.errors import ArgumentError, Part, Remedy, RobustFaError, SingularMatrixError, listing
-from robustfa.fa.scores import score_rows, scoring_coefficients
+from robustfa.errors import (
+    ArgumentError,
+    Part,
+    Remedy,
+    RobustFaError,
+    RobustFaWarning,
+    SingularMatrixError,
+    listing,
+    warn,
+)
+from robustfa.fa.scores import score_rows, scoring_coefficients, singular_regression
 from robustfa.frames.kinds import Data, Matrix
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, matched_rows, usable_table
@@ -69,14 +78,24 @@ class Source:
         return None if self.cov_fit is None else fitted(self.cov_fit).judge
 
     def coefficients(
-        self, loadings: Array, phi: Array, uniquenesses: Array, matrix: Array, method: str
+        self,
+        loadings: Array,
+        phi: Array,
+        uniquenesses: Array,
+        matrix: Array,
+        method: str,
+        extraction: str | None,
     ) -> Array:
         """Scoring coefficients (k, p) for centred rows in the data's units.
 
-        `matrix` is the covariance on the scale of the loadings.
+        `matrix` is the covariance on the scale of the loadings, and `extraction` their method.
         """
-        self.require_inverse()
-        scoring = scoring_coefficients(loadings, phi, uniquenesses, matrix, method, self.columns)
+        if method == "regression" and self.singularity:
+            scoring = singular_regression(loadings, phi, uniquenesses, extraction == "pca")
+        else:
+            scoring = scoring_coefficients(
+                loadings, phi, uniquenesses, matrix, method, self.columns
+            )
         return scoring * (np.sqrt(np.diag(matrix)) / self.sd)
 
     def scores(self, coefficients: Array) -> Array:
@@ -144,20 +163,40 @@ class Source:
         unit = table.x.std(axis=0, ddof=1) if table and standard else 1.0
         return cls(cov, columns, center, count, table, None, unit=unit)
 
+    @cached_property
+    def singularity(self) -> tuple[Part, ...]:
+        """Why the covariance is singular, and the remedies; empty if it has an inverse."""
+        if self.cov_fit is not None:
+            return self.cov_fit.singularity.parts if self.cov_fit.singularity else ()
+        if not (null := null_space(self.cov)).size:
+            return ()
+        return (
+            f"The covariance is singular: the columns {listing(self.columns[involved(null)])} "
+            "are linearly dependent. Leave one of them out.",
+        )
+
     def require_inverse(self) -> None:
         """Refuse a singular covariance, and name the columns that make it so."""
-        parts: tuple[Part, ...] = ()
-        if self.cov_fit is not None:
-            parts = self.cov_fit.singularity.parts if self.cov_fit.singularity else ()
-        elif (null := null_space(self.cov)).size:
-            parts = (
-                f"The covariance is singular: the columns {listing(self.columns[involved(null)])} "
-                "are linearly dependent. Leave one of them out.",
-            )
-        if parts:
-            if not self.is_robust:
-                parts += (Remedy("which needs no inverse", method="pca", scoresMethod="none"),)
-            raise SingularMatrixError(*parts)
+        if self.singularity:
+            raise SingularMatrixError(*self.singularity)
+
+    def check_for(self, method: str) -> None:
+        """Refuse or warn of a singular covariance, as a method of extraction requires.
+
+        Too few rows harm only maximum likelihood. Dependent columns also contradict the model of
+        common factors, whose unique parts are uncorrelated. An exact fit is no estimate at all.
+        """
+        if not self.singularity:
+            return
+        few_rows = self.n_obs is not None and self.n_obs <= len(self.columns)
+        if self.is_robust and self.judge is None and not few_rows:
+            self.require_inverse()
+        if method == "mle":
+            other = Remedy("which needs no inverse", method="minres" if few_rows else "pca")
+            raise SingularMatrixError(*self.singularity, other)
+        if method != "pca" and not few_rows and not self.is_robust:
+            cause = "Common factors are distorted by columns that determine each other. "
+            warn(RobustFaWarning(cause, *self.singularity))
 
 
 def _same_cells(one: Table, other: Table) -> bool:

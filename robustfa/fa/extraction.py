@@ -2,9 +2,11 @@
 
 All three take the loadings from the leading eigenvectors of S − Ψ, where S is a covariance or
 correlation matrix. They differ in the uniquenesses Ψ: principal components take 0, principal
-factors iterate, and minimum residuals optimise. Maximum likelihood is in `likelihood`.
+factors iterate, and minimum residuals optimise. None needs an inverse, so S may be singular, as it
+is with more columns than rows. Maximum likelihood is in `likelihood`.
 """
 
+import contextlib
 from functools import partial
 from typing import Literal
 
@@ -14,8 +16,15 @@ import numpy as np
 from robustfa.arguments import Settings, choice_field, count_field, number_field
 from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import correlation, covariance_eigen, eigen
-from robustfa.numerics.solvers import Point, minimize
+from robustfa.numerics.linalg import (
+    LARGE,
+    SINGULAR,
+    correlation,
+    covariance_eigen,
+    eigen,
+    leading_eigen,
+)
+from robustfa.numerics.solvers import MOST_STEPS, SOLVED, Minimum, Point, minimize
 
 ROUNDING = 1e-14
 """Some 50 times the machine precision. A relative change below this is taken for rounding error."""
@@ -32,7 +41,7 @@ class FaControlPfa(Settings):
     ----------
     start : {"smc", "maxcor"}
         The first communalities: each variable's squared multiple correlation, or its largest
-        absolute correlation.
+        absolute correlation. A singular matrix always starts from the latter.
     maxiter : int
         The largest number of rounds.
     tol : float
@@ -93,10 +102,10 @@ def principal_factors(matrix: Array, factors: int, control: FaControlPfa) -> Ext
     reduced, converged, rounds = matrix.copy(), False, 0
     while not converged and rounds < control.maxiter:
         np.fill_diagonal(reduced, communalities)
-        values, vectors = eigen(reduced)
+        values, vectors = leading_eigen(reduced, factors)
         if (positive := int((values > 0).sum())) < factors:
             raise _too_many(factors, positive)
-        loadings = vectors[:, :factors] * np.sqrt(values[:factors])
+        loadings = vectors * np.sqrt(values)
         previous, communalities = communalities, (loadings**2).sum(axis=1)
         change = communalities - previous
         converged, rounds = bool(np.linalg.norm(change) < tol), rounds + 1
@@ -105,8 +114,13 @@ def principal_factors(matrix: Array, factors: int, control: FaControlPfa) -> Ext
 
 
 def _initial_shares(cor: Array, start: str) -> Array:
+    """The first communalities (p,). In a singular matrix the multiple correlations are 1, and useless."""
     if start == "smc":
-        return 1 - 1 / np.diag(np.linalg.inv(cor))
+        with contextlib.suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(cor)  # fails fast for most singular matrices
+            unexplained = 1 / np.diag(np.linalg.inv(cor))
+            if unexplained.min() >= SINGULAR:
+                return 1 - unexplained
     return np.abs(cor - np.eye(len(cor))).max(axis=1)
 
 
@@ -129,13 +143,34 @@ def minimum_residual(matrix: Array, factors: int) -> Extraction:
     of squares is that of the other eigenvalues. So the search is over Ψ alone.
     """
     variances = np.diag(matrix)
-    start = 1 / np.diag(np.linalg.inv(correlation(matrix)))
-    best = minimize(partial(_residual_sum, matrix / variances.mean(), factors), start, LOWER, 1)
-    values, vectors = eigen(matrix - np.diag(best.x * variances))
-    loadings = vectors[:, :factors] * np.sqrt(np.maximum(values[:factors], 0))
+    scaled, start = matrix / variances.mean(), 1 - _initial_shares(correlation(matrix), "smc")
+    best = _alternated(scaled, factors, start) if len(matrix) > LARGE else None
+    if best is None or not best.converged:
+        best = minimize(partial(_residual_sum, scaled, factors), start, LOWER, 1)
+    loadings = _best_loadings(matrix, factors, best.x)
     uniquenesses = variances - (loadings**2).sum(axis=1)
     improper = (best.x <= LOWER * (1 + 1e-6)) | (uniquenesses <= 0)
     return Extraction(loadings, uniquenesses, improper, best.converged, best.steps, best.gradient)
+
+
+def _best_loadings(matrix: Array, factors: int, shares: Array) -> Array:
+    """The loadings (p, k) with the least squared residuals, given the unique shares (p,)."""
+    values, vectors = leading_eigen(matrix - np.diag(shares * np.diag(matrix)), factors)
+    return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def _alternated(matrix: Array, factors: int, shares: Array) -> Minimum:
+    """Take the best loadings and the best unique shares in turn.
+
+    With many variables the diagonal matters little, so this ends in a few rounds. Each needs only k
+    eigenvectors, where a step of Newton's method needs all.
+    """
+    change, steps = np.ones(len(shares)), 0
+    while np.abs(change).max() >= SOLVED and steps < MOST_STEPS:
+        common = (_best_loadings(matrix, factors, shares) ** 2).sum(axis=1)
+        previous, shares = shares, np.clip(1 - common / np.diag(matrix), LOWER, 1)
+        change, steps = previous - shares, steps + 1
+    return Minimum(shares, np.nan, change, steps)
 
 
 def _residual_sum(matrix: Array, factors: int, shares: Array) -> Point:

@@ -406,8 +406,7 @@ def _solve(
     `given` has the call's "cov_control", and as "finished" the name of the argument that brought a
     finished covariance, if one did.
     """
-    if model.method != "pca" or model.scoresMethod != "none" or source.is_robust:
-        source.require_inverse()
+    source.check_for(model.method)
     extraction = extract(source.cov, model, source.columns)
     solution = solve(source, model, extraction, np.diag(model.matrix(source.cov)), origin, given)
     report(solution)

@@ -112,7 +112,8 @@ def computeScores(
     scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin"}
         With S the matrix that was factored, the coefficients of a centred row are ΦLᵀS⁻¹ for
         regression scores, (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹ for Bartlett's, and (LᵀΨ⁻¹SΨ⁻¹L)^-½ LᵀΨ⁻¹ for Anderson and
-        Rubin's.
+        Rubin's. Where S is singular, regression scores take the model's LΦLᵀ + Ψ for it, and those
+        of principal components are (LᵀL)⁻¹Lᵀ, as they are for any S.
 
     See Also
     --------
@@ -155,7 +156,9 @@ def computeScores(
     if scoresMethod != "none":
         phi = np.asarray(slots.get("Phi", np.eye(len(columns))))
         names = factor_names(len(columns))
-        coefficients = source.coefficients(loadings, phi, uniquenesses, matrix, scoresMethod)
+        coefficients = source.coefficients(
+            loadings, phi, uniquenesses, matrix, scoresMethod, slots.get("method")
+        )
         scores = table.by_row(source.scores(coefficients), names)
         unit = source.sd if cor else 1.0
         added["scoringCoef"] = pd.DataFrame(coefficients * unit, names, table.columns)

@@ -5,8 +5,9 @@ import pandas as pd
 
 from robustfa.cov.estimate import Judge
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, listing, warn
+from robustfa.fa.extraction import LOWER
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import correlation, matrix_root, solve_covariance
+from robustfa.numerics.linalg import SINGULAR, correlation, matrix_root, solve_covariance
 from robustfa.numerics.loops import blocks
 
 RAW_LEVEL = 1 - 1e-6
@@ -44,6 +45,22 @@ def scoring_coefficients(
     sd = np.sqrt(uniquenesses)
     q, r = np.linalg.qr(loadings / sd[:, None])
     return np.linalg.solve(r, q.T) / sd
+
+
+def singular_regression(
+    loadings: Array, phi: Array, uniquenesses: Array, components: bool
+) -> Array:
+    """The coefficients (k, p) of regression scores where S has no inverse.
+
+    For principal components ΦLᵀS⁻¹ is (LᵀL)⁻¹Lᵀ, which needs none. For common factors the model's
+    own LΦLᵀ + Ψ takes the place of S, which gives (Φ⁻¹ + LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹.
+    """
+    if components:
+        return np.linalg.pinv(loadings, np.sqrt(SINGULAR))
+    variances = uniquenesses + (loadings @ phi * loadings).sum(axis=1)
+    # In a Heywood case the model's matrix is a covariance only with the uniqueness at its bound.
+    weighted = loadings.T / np.maximum(uniquenesses, LOWER * variances)
+    return np.linalg.solve(np.linalg.inv(phi) + weighted @ loadings, weighted)
 
 
 def _uncorrelated(weights: Array, matrix: Array) -> Array:

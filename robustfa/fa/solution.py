@@ -189,9 +189,8 @@ class Solution(Generic[S]):
     def coefficients(self, method: str) -> Array:
         """Its scoring coefficients (k, p), for centred rows in the data's units."""
         assert isinstance(self.source, Source)
-        return self.source.coefficients(
-            self.loadings, self.rotated.phi, self.extraction.uniquenesses, self.matrix, method
-        )
+        parts = self.loadings, self.rotated.phi, self.extraction.uniquenesses, self.matrix
+        return self.source.coefficients(*parts, method, self.model.method)
 
 
 def solve(

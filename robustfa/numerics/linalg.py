@@ -1,5 +1,7 @@
 """One covariance matrix at a time: computing, factoring and repairing it, the stable way."""
 
+import contextlib
+
 import attrs
 import numpy as np
 import scipy
@@ -17,6 +19,9 @@ COLLAPSED = 1e-20
 GRADED = 1e6
 """Variances that differ by more than this ratio call for Jacobi's eigenvalue method. The usual one
 would lose over six digits of the smallest eigenvalue."""
+
+LARGE = 200
+"""In a matrix with more rows than this, a few eigenvectors cost much less than all. It is a judgement."""
 
 EIGENVALUE_FLOOR = 1e-3
 """The least eigenvalue of a repaired correlation matrix. The nearest matrix itself is singular; this
@@ -93,6 +98,17 @@ def eigen(matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues of a symmetric matrix, largest first, and their vectors in columns."""
     values, vectors = np.linalg.eigh(matrix)
     return values[::-1], vectors[:, ::-1]
+
+
+def leading_eigen(matrix: Array, count: int) -> tuple[Array, Array]:
+    """The first `count` of `eigen`; for a few of a large matrix, by Lanczos' method at O(p²)."""
+    if len(matrix) > max(LARGE, 10 * count):
+        start = np.random.default_rng(0).standard_normal(len(matrix))
+        with contextlib.suppress(scipy.sparse.linalg.ArpackError):
+            values, vectors = scipy.sparse.linalg.eigsh(matrix, count, which="LA", v0=start)
+            return values[::-1], vectors[:, ::-1]
+    values, vectors = eigen(matrix)
+    return values[:count], vectors[:, :count]
 
 
 def covariance_eigen(cov: Array) -> tuple[Array, Array]:

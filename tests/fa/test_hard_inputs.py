@@ -14,9 +14,12 @@ CLASSES = [rf.FaClassic, rf.FaCov]
 
 def test_dependent_columns():
     x = X.assign(total=X.Q1 + X.Q2)
-    for options in ({}, {"method": "pfa"}, {"method": "pca", "scoresMethod": "regression"}):
-        with pytest.raises(rf.SingularMatrixError, match="Q1, Q2, total are linearly dependent"):
-            rf.FaClassic(x, **options)
+    with pytest.raises(rf.SingularMatrixError, match="Q1, Q2, total are linearly dependent"):
+        rf.FaClassic(x)
+    for method in ("pfa", "minres"):
+        with pytest.warns(rf.RobustFaWarning) as caught:
+            rf.FaClassic(x, method=method)
+        assert "Q1, Q2, total are linearly dependent" in str(caught[0].message)
     fit = rf.FaClassic(x, method="pca")
     assert_allclose(fit.eigenvalues, np.linalg.eigvalsh(x.cov())[::-1], atol=1e-12)
 
