@@ -11,7 +11,7 @@ from robustfa.analysis.inputs import as_matrix, rows_of
 from robustfa.analysis.margins import transformed
 from robustfa.analysis.pipeline import analyse
 from robustfa.analysis.preparing import chosen_columns
-from robustfa.analysis.record import AnyFit, Outcome
+from robustfa.analysis.record import AnyFit, Outcome, in_order_of_size
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, given_rows, spell_checked
 from robustfa.cov.base import Cov, fitted
@@ -145,6 +145,8 @@ class Analysis(generics.Printable):
         except RobustFaError as error:
             raise error.offering(error.remedies, in_analysis) from None
         outcome = _advised(request, droppable=isinstance(x, pd.DataFrame))
+        if request.automatic:  # A named estimator keeps R's order.
+            outcome = in_order_of_size(outcome)
         if rows.subject is not None and not outcome.setup and outcome.screen is None:
             outcome, setup = attrs.evolve(outcome, subject=rows.subject), []
         table = outcome.table and attrs.evolve(outcome.table, spec=recipe and recipe.spec)

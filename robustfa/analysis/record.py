@@ -122,6 +122,17 @@ class Outcome:
         return [*self.setup, *(line.replace("(x, ", f"({self.subject}, ", 1) for line in fits)]
 
 
+def in_order_of_size(outcome: Outcome) -> Outcome:
+    """The outcome with its largest factor first. The fit itself is sorted, so all its uses agree."""
+    fit = outcome.robust
+    if (np.diff(solution_of(fit).explained.sum(axis=0)) <= 0).all():
+        return outcome
+    with collected():  # The outcome has this rotation's warnings already.
+        ordered = rotate(fit, fit.rotation, sort=True)
+    classical = ordered if outcome.classical is fit else outcome.classical
+    return attrs.evolve(outcome, robust=ordered, classical=classical)
+
+
 def counterpart(fit: AnyFit, table: Table | None = None) -> AnyFit:
     """The same model of the fit's cells or a table's, robust if the fit is classical and classical if not."""
     table, classical = table or solution_of(fit).table, generics.isClassic(fit)

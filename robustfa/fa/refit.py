@@ -28,6 +28,7 @@ def rotate(
     seed: Seed = 0,
     target: Matrix | None = None,
     oblique: bool = False,
+    sort: bool = False,
 ) -> Fit:
     """The same fit under another rotation of its unrotated loadings. Nothing is estimated again.
 
@@ -53,6 +54,8 @@ def rotate(
         target's order and signs.
     oblique : bool
         For "target", let the factors correlate, as in `targetQ` and `pstQ`.
+    sort : bool
+        Number the factors by the variance that they explain. R leaves pca and pfa unsorted.
 
     See Also
     --------
@@ -83,7 +86,7 @@ def rotate(
         raise ArgumentError(f"rotate takes a factor analysis, not a {type(fit).__name__}.")
     if target is not None:
         target = as_target(target, solution_of(fit).columns, factor_names(fit.factors))
-    settings = Rotation(rotation, normalize, random_starts, seed, target, oblique)
+    settings = Rotation(rotation, normalize, random_starts, seed, target, oblique, sort)
     options = [repr(rotation), *changed_settings(settings)[1:]]
     call = f"rotate({fit.call}, {', '.join(options)})"
     return assembled(type(fit), call, solution_of(fit).under(settings))

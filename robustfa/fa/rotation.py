@@ -67,12 +67,14 @@ class Rotation:
         default=None, eq=lambda frame: frame if frame is None else frame.to_numpy().tobytes()
     )
     oblique: bool = False
+    sort: bool = False
 
     def __attrs_post_init__(self) -> None:
         check_choice("rotation", self.name, ROTATIONS)
         if self.normalize is not None:
             check_flag("normalize", self.normalize)
         check_flag("oblique", self.oblique)
+        check_flag("sort", self.sort)
         if self.name != "target" and (self.target is not None or self.oblique):
             raise ArgumentError(
                 f"target= and oblique= go with rotation='target', not with {self.name!r}. Without "
@@ -129,6 +131,9 @@ def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated
         arrangement = _arrangement(turned, rotated.phi, method)
     else:
         arrangement = _target_signs(turned, rotation.target.to_numpy())
+    if rotation.sort:
+        sizes = (turned * (turned @ rotated.phi)).sum(axis=0) @ np.abs(arrangement)
+        arrangement = arrangement[:, np.argsort(-sizes, kind="stable")]
     return attrs.evolve(rotated, transform=rotated.transform @ arrangement)
 
 

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
+import pandas as pd
+
 from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.evidence import Evidence
 from robustfa.analysis.record import Outcome
 from robustfa.display.plots import fa
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.cells import draw_cells
+from robustfa.display.plots.diagnostics import draw_compared
 from robustfa.display.plots.dispatch import Plot, register
 from robustfa.errors import RobustFaError
 from robustfa.fa.fits import MatrixFa
@@ -35,9 +39,15 @@ def cells(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
 
 
 def comparison(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
-    if outcome.comparison is None:
+    """The classical factors take the order and signs of the robust ones, as in the printout."""
+    return both_fits(Evidence(outcome), ax)
+
+
+def both_fits(evidence: Evidence, ax: "Axes | None" = None) -> Axes:
+    if (change := evidence.change) is None:
         raise RobustFaError("This analysis has one fit only, so there is nothing to compare.")
-    return generics.plot(outcome.comparison, ax=ax)
+    table = pd.concat({"classical": change.classical, "robust": change.robust}, axis=1)
+    return draw_compared(table, change.congruence, ax)
 
 
 def distances(

@@ -183,12 +183,17 @@ def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
 
 def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
     """Each loading moves from its classical value (hollow) to its robust one (filled)."""
-    table, title = obj.loadings, "Classical (hollow) and robust (filled) loadings"
+    return draw_compared(obj.loadings, obj.congruence, ax)
+
+
+def draw_compared(table: pd.DataFrame, congruences: pd.Series, ax: "Axes | None") -> Axes:
+    """The table has the matched loadings, as in `Comparison.loadings`."""
+    title = "Classical (hollow) and robust (filled) loadings"
     ax = canvas.axes(ax, "Loading", "Variable", title, canvas.tall(len(table)))
     classical, robust = table["classical"].to_numpy(), table["robust"].to_numpy()
     large = np.maximum(np.abs(classical), np.abs(robust)) >= SALIENT
     lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= NOTABLE))
-    for i, (name, congruence) in enumerate(obj.congruence.items()):
+    for i, (name, congruence) in enumerate(congruences.items()):
         (colour, marker), shown = canvas.style(i), ~np.isnan(lanes.y[:, i])
         y, before, after = lanes.y[shown, i], classical[shown, i], robust[shown, i]
         label = f"{name} ({'' if lanes.crowded else 'congruence '}{congruence:.2f})"
@@ -198,7 +203,7 @@ def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
         )
         ax.scatter(after, y, lanes.marker_area, colour, marker=marker, linewidths=0.8, label=label)
     lanes.finish(ax, table.index)
-    lanes.legend(ax, min(obj.robust.factors, 2), "Congruence")
+    lanes.legend(ax, min(len(congruences), 2), "Congruence")
     return ax
 
 

@@ -17,7 +17,7 @@ from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.influence import Eif
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.plots.analysis import PLOTS
+from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
 from robustfa.display.reports.findings import View, findings
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
@@ -107,8 +107,8 @@ def sections(view: View, full: bool = False, setup: Sequence[str] = ()) -> list[
     """
     outcome = view.outcome
 
-    def drawn(*names: str, lines: int = 0, note: str = "") -> Figures:
-        return Figures([partial(PLOTS[name], outcome) for name in names], lines, note)
+    def drawn(*names: str) -> Figures:
+        return Figures([partial(PLOTS[name], outcome) for name in names])
 
     influence, influence_code = _influence(outcome.robust) if full else ([], [])
     code = outcome.code
@@ -118,7 +118,7 @@ def sections(view: View, full: bool = False, setup: Sequence[str] = ()) -> list[
     loadings: list[Part] = [
         Group(_loadings(view), LONG_LOADINGS),
         Group(_classical(view)),
-        drawn("comparison", lines=len(view.loadings), note=_own_order(view)),
+        Figures([partial(both_fits, view)], len(view.loadings), _own_order(view)),
     ]
     quality = Group(_quality(view), outcome.robust.factors)
     listed = [
@@ -172,7 +172,7 @@ def _classical(view: View) -> list[Block]:
 
 
 def _own_order(view: View) -> str:
-    comparison = view.outcome.comparison
+    comparison = view.outcome.comparison if view.matched else None
     matches = {} if comparison is None else comparison.matches.to_dict()
     pairs = ", ".join(f"its {theirs} is {own}" for theirs, own in matches.items() if theirs != own)
     text = (
@@ -266,13 +266,22 @@ def _causes(view: View, row: int) -> str:
     suspects, table = view.outcome.suspects, view.outcome.table
     assert suspects is not None and table is not None
     order = np.argsort(-np.abs(suspects.residuals[row]), kind="stable")
-    sides = np.where(suspects.residuals[row] > 0, "high", "low")
     flagged = [j for j in order if suspects.cells[row, j]]
     named = [
-        f"{view.names[table.columns[j]]} = {table.values[row, j]:.4g} ({sides[j]})"
+        f"{view.names[table.columns[j]]} = {table.values[row, j]:.4g}{_side(view, row, j)}"
         for j in flagged or order[:1]
     ]
     return listing(named, CELLS_PER_ROW) if flagged else f"the row as a whole, and most {named[0]}"
+
+
+def _side(view: View, row: int, column: int) -> str:
+    """Whether a cell is above or below its prediction. A column's top value is never called low."""
+    suspects, table = view.outcome.suspects, view.outcome.table
+    assert suspects is not None and table is not None
+    values = table.values[:, column]
+    if suspects.residuals[row, column] > 0:
+        return " (high)" if values[row] > np.nanmin(values) else ""
+    return " (low)" if values[row] < np.nanmax(values) else ""
 
 
 def _influence(fit: AnyFit) -> tuple[list[Part], list[str]]:
