@@ -9,10 +9,11 @@ import pandas as pd
 
 from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import Message, Remedy, listing
+from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
+from robustfa.frames.roles import is_rating
 from robustfa.frames.table import Takes, as_table, is_ordered
 
-IDENTIFIER = re.compile(r"(?i)(.*[ _.-])?(id|code|no|nr|number|index|key|row|case|subject)\.?")
 BACKGROUND = re.compile(
     r"(?i)(.*[ _.-])?(age(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male|edu(c|cation)?|income"
     r"|race|ethnicity|marital|country|region|school|grade|group|condition|wave|site|weights?)([ _.-].*)?"
@@ -26,12 +27,6 @@ IN_A_SERIES = re.compile(r"[^\W\d]+[ _.-]?\d+([_.]\d+)?[ _.]?[a-zA-Z]?")
 
 # The thresholds below are judgements, which no paper gives. Each says what it guards against.
 
-FEWEST_FOR_A_COUNTER = 8
-"""In fewer rows a measurement can have distinct whole values, or count upwards, by accident."""
-
-MOST_LEVELS = 11
-"""The longest rating scale in common use runs from 0 to 10."""
-
 ITEM_SHARE, FEWEST_ITEMS = 0.6, 4
 """A table is one of items if at least this share and this number of its columns are items. A clear
 majority is asked for, so that a few ratings among measurements don't turn those out."""
@@ -42,30 +37,20 @@ UNRELATED = 0.2
 BELONGS = 0.3
 """A column with this rank correlation with an item of its own kind is an item, whatever its name."""
 
-CODE = re.compile(r"-9|-?9+[789]|-?([678])\1+")
-"""Numbers such as -99, 98 and 888, which often stand for no answer."""
-
 
 class CodeNote(Message):
     """A note on a code for a missing answer. The command drops it, as `read_table` gives its own."""
 
 
 def missing_codes(numbers: pd.DataFrame) -> list[Message]:
-    """A note on usual codes far outside a rating scale, where they would count as its end."""
-    found: dict[float, list[Hashable]] = {}
-    for name, column in numbers.items():
-        levels = _levels(column) if column.nunique() <= MOST_LEVELS + 2 else frozenset()
-        codes = {value for value in levels if CODE.fullmatch(f"{value:g}")}
-        rest = levels - codes
-        for code in codes if len(rest) > 1 else ():
-            if max(min(rest) - code, code - max(rest)) > max(rest) - min(rest):
-                found.setdefault(code, []).append(name)
+    """A note on each usual code that is far from the other values of its columns."""
+    found = roles.missing_codes(zip(numbers.columns, numbers.to_numpy().T))
     return [
         CodeNote(
-            f"{code:g} is far from the other values in {listing(names)}, and counts as an answer. "
+            f"{code:.10g} is far from the other values in {listing(names)}, and is read as data. "
             "If it means missing, replace it with NaN."
         )
-        for code, names in sorted(found.items())
+        for code, names in found.items()
     ]
 
 
@@ -81,7 +66,9 @@ def usable_columns(x: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
     reasons = dict.fromkeys(words, "it holds text or categories")
     numbers = as_table(x.drop(columns=words), takes=Takes(ordinal=True)).frame()
     reasons |= {
-        name: why for name, each in numbers.items() if (why := _useless(name, each.dropna()))
+        name: why
+        for name, each in numbers.items()
+        if (why := roles.why_no_variable(name, each.to_numpy()))
     }
     numbers = numbers.drop(columns=list(reasons), errors="ignore")
     complete = numbers.dropna().to_numpy()
@@ -94,24 +81,6 @@ def usable_columns(x: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
             )
     notes += [left_out(name, why) for name, why in reasons.items()]
     return x.drop(columns=list(reasons))
-
-
-def _useless(name: object, values: pd.Series) -> str | None:
-    """Why a column with these observed values measures nothing; None if it may."""
-    if not len(values):
-        return "it is empty"
-    if values.min() == values.max():
-        return "it is constant"
-    if len(values) < FEWEST_FOR_A_COUNTER or (values % 1 != 0).any() or not values.is_unique:
-        return None
-    if (values.diff().iloc[1:] == 1).all():
-        return "it only counts the rows"
-    return "it looks like an identifier" if IDENTIFIER.fullmatch(str(name)) else None
-
-
-def is_rating(column: pd.Series) -> bool:
-    """Whether a column of numbers has a few values, each given many times."""
-    return column.nunique() <= min(MOST_LEVELS, column.count() / 3)
 
 
 def indicators(numbers: pd.DataFrame, notes: list[Message]) -> list[Hashable]:

@@ -9,15 +9,8 @@ import pandas as pd
 from robustfa.files.cells import POINT, shown
 from robustfa.files.options import MISSING
 from robustfa.files.raw_tables import DATES, Column
+from robustfa.frames.roles import identifies, is_named_as_identifier, spaced
 
-_UNITS = (
-    r"subj(ect)?|participant|resp(ondent|onse)?|case|person|patient|student|pupil|user|record|obs"
-    r"|observation|sample|specimen|individual|employee|customer|serial|row|vp|proband|teilnehmer"
-)
-_IDENTIFIER = re.compile(
-    rf"(.+ )?id|id( .+)?|identifier|({_UNITS})( ?(id|no|nr|num|number|code|key))?|[psu]id|uuid|seqn"
-    r"|id(no|nr|num)|no|nr|lfd ?nr|rownames|unnamed 0|编号|序号"
-)
 _HEADING = re.compile(
     r"(.+ )?(names?|code|label)|country|land|pays|pa[ií]s|region|state|city|town|firm|company"
     r"|species|site|station|item|variable|group|year|date|time|wavelength|wavenumber|nom|nombre"
@@ -28,17 +21,10 @@ _FRACTION = re.compile(rf"(?m)^-?[0-9]*[.,{POINT}][0-9]*[1-9][0-9]*$")
 LONGEST_LABEL = 40
 """A longer cell is more likely a comment than a name."""
 
-FEWEST_CODES = 12
-"""A column with fewer different numbers may be a rating from 0 to 10, whatever its name."""
-
-
-def _spaced(name: str) -> str:
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().lower()
-
 
 def is_heading(word: str) -> bool:
     """Whether a word is one that stands over row labels."""
-    return bool(_IDENTIFIER.fullmatch(_spaced(word)) or _HEADING.fullmatch(_spaced(word)))
+    return is_named_as_identifier(word) or _HEADING.fullmatch(spaced(word)) is not None
 
 
 def _counted(column: Column, ignored: Collection[int]) -> tuple[int, int]:
@@ -56,22 +42,10 @@ def _all_differ(column: Column, ignored: Collection[int] = ()) -> bool:
 
 def is_identifier(column: Column, ignored: Collection[int]) -> bool:
     """Whether a column is named like an identifier, and its cells could be one."""
-    name = _spaced(column.name)
-    # NO is also a gas, and a response or an observation can be a measurement.
-    if column.name == "NO" or re.fullmatch(r"resp(onse)?|obs(ervation)?|serial|record", name):
-        return _counts_rows(column, ignored)
-    if not _IDENTIFIER.fullmatch(name) or any(map(_FRACTION.search, column.texts())):
+    if not is_named_as_identifier(column.name) or any(map(_FRACTION.search, column.texts())):
         return False
-    different, n = _counted(column, ignored)
-    explicit = "id" in name.split()
-    if different < FEWEST_CODES:
-        clear = name == "id" or (explicit and n > 5) or _counts_rows(column, ignored)
-        return different == n and clear
-    return explicit or different == n
-
-
-def _counts_rows(column: Column, ignored: Collection[int]) -> bool:
-    return all(cell == str(i + 1) or i in ignored for i, cell in enumerate(column.cells()))
+    counts_rows = all(cell == str(i + 1) or i in ignored for i, cell in enumerate(column.cells()))
+    return identifies(column.name, *_counted(column, ignored), counts_rows)
 
 
 def best_label(
@@ -101,7 +75,7 @@ def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
     """Labels that are all plain whole numbers, like R's default row names, become integers."""
     pieces, start = [], 0
     # A column with a gap makes pandas write 43 as 43.0.
-    zeros = r"(?m)(?<=\d)[.,]0{1,2}$" if _IDENTIFIER.fullmatch(_spaced(column.name)) else r"\Z"
+    zeros = r"(?m)(?<=\d)[.,]0{1,2}$" if is_named_as_identifier(column.name) else r"\Z"
     for text in column.texts():
         cells = re.sub(zeros, "", shown(text)).split("\n")
         kept = [c for i, c in enumerate(cells, start) if i not in dropped] if dropped else cells

@@ -12,6 +12,7 @@ from robustfa.errors import FileWarning, Part, RobustFaError, Setting, WordsWarn
 from robustfa.files.cells import has_words, is_number, plain, value_of
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
+from robustfa.numerics.ordinal.levels import MOST_LEVELS
 
 DEGREES = (
     ("slightly", "a little", "mildly"),
@@ -87,9 +88,6 @@ USUAL = (
 
 MOST_WORDS = 60
 """A column with more different cells is free text, even if each answer has several spellings."""
-
-MOST_LEVELS = 11
-"""The longest common scale runs from 0 to 10."""
 
 FEWEST_ITEMS = 3
 """Fewer columns of yes and no, or of ordered categories, are taken to describe groups."""

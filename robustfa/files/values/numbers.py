@@ -1,7 +1,6 @@
 """From columns of text to numbers: the decimal mark, faulty cells, and codes for missing values."""
 
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 import attrs
@@ -21,6 +20,7 @@ from robustfa.files.cells import (
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values.answers import NO_ANSWER
+from robustfa.frames.roles import missing_codes
 
 MOST_OFFERED = 10
 """A remedy lists at most so many words or lines, so that it can still be typed."""
@@ -167,22 +167,6 @@ def _either_mark() -> list[Remedy]:
     return [Remedy(decimal=mark) for mark in ",."]
 
 
-# 99, 98, 97, 66, 77 and 88, and the same with up to nine digits.
-_LONG = [
-    code
-    for digits in range(2, 10)
-    for code in (*(10**digits - k for k in (1, 2, 3)), *(int(d * digits) for d in "678"))
-]
-SHORT_CODES = frozenset({9, -1, -7, -8})
-"""These are ordinary values too, so they get a note only if several columns have them."""
-
-USUAL_CODES = frozenset(
-    {*SHORT_CODES, -9, *_LONG, *(-code for code in _LONG), -99.9, -999.9, 999.9, -99.99, -999.25}
-)
-FEWEST_VALUES = 8
-"""With fewer, a column's range says too little for a value to be called far from it."""
-
-
 def declared(options: Options) -> list[float]:
     """The user's codes, also as a column of single precision has them."""
     codes = [value_of(word) for word in options.na if is_number(word)]
@@ -195,14 +179,13 @@ def undeclared(
 ) -> list[FileWarning]:
     """A note on usual codes far from their column's other values, and on values that the file
     labels as no answer. `table` has a row for each column."""
-    found, labelled = defaultdict(list), set()
+    found, labelled = missing_codes(zip((column.name for column in columns), table)), set()
     for column, values in zip(columns, table):
-        meanings = column.meanings.items()
-        own = [v for v, text in meanings if NO_ANSWER.fullmatch(plain(text)) and v in values]
-        labelled.update(own)
-        for code in {*own, *_far_codes(values)}:
-            found[code].append(column.name)
-    codes = sorted(c for c in found if c not in SHORT_CODES or c in labelled or len(found[c]) > 1)
+        for code, text in column.meanings.items():
+            if NO_ANSWER.fullmatch(plain(text)) and code in values:
+                labelled.add(code)
+                found.setdefault(code, []).append(column.name)
+    codes = sorted(found)
     if not codes:
         return []
     holders = [c.name for c in columns if any(c.name in found[code] for code in codes)]
@@ -216,22 +199,3 @@ def undeclared(
         note += f" in {listing(map(repr, others))} too"
     cause = f"{listing(words)} {'is' if one else 'are'} {why} in {listing(map(repr, holders))}"
     return [FileWarning(f"{cause}, and read as data.", options.as_missing(*words, note=note))]
-
-
-def _far_codes(values: NDArray[np.float64]) -> list[float]:
-    """The usual codes that lie a whole spread beyond the other values, or are -9 or less where
-    no other is negative."""
-    if USUAL_CODES.isdisjoint((np.fmin.reduce(values), np.fmax.reduce(values))):
-        return []
-    different = np.unique(values[np.isfinite(values)])
-    coded = np.isin(different, list(USUAL_CODES))
-    others = different[~coded]
-    if len(others) < 2 or np.isfinite(values).sum() < FEWEST_VALUES:
-        return []
-    low, high = others[0], others[-1]
-    spread = np.ptp(np.quantile(others, [0.05, 0.95]))
-    return [
-        code
-        for code in different[coded].tolist()
-        if max(low - code, code - high) >= max(spread, 2) or (code <= -9 and low >= 0)
-    ]

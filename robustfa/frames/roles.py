@@ -1,0 +1,125 @@
+"""What a column is: an identifier, a rating, or one that holds codes for missing answers.
+
+`read_table` and `Analysis` both ask here, so that a file and its frame get the same answer.
+The thresholds are judgements, which no paper gives. Each says what it guards against.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from robustfa.numerics import Array
+from robustfa.numerics.ordinal.levels import MOST_LEVELS
+
+FEWEST_VALUES = 8
+"""Fewer values can count upwards by accident, and their range is too unsure to call one far."""
+
+
+def is_rating(column: pd.Series) -> bool:
+    """Whether a column of numbers has a few values, each given many times."""
+    return column.nunique() <= min(MOST_LEVELS, column.count() / 3)
+
+
+def spaced(name: object) -> str:
+    """A name as words in lower case: SubjectID and subject_id both give "subject id"."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", str(name)).strip().lower()
+
+
+# Identifiers.
+
+_UNITS = (
+    r"subj(ect)?|participant|resp(ondent|onse)?|case|person|patient|student|pupil|user|record|obs"
+    r"|observation|sample|specimen|individual|employee|customer|serial|row|vp|proband|teilnehmer"
+)
+_IDENTIFIER = re.compile(
+    rf"(.+ )?id|id( .+)?|identifier|({_UNITS})( ?(id|no|nr|num|number|code|key))?|[psu]id|uuid|seqn"
+    r"|id(no|nr|num)|no|nr|lfd ?nr|rownames|unnamed 0|编号|序号"
+)
+_ALSO_MEASURED = re.compile(r"resp(onse)?|obs(ervation)?|serial|record")
+_SERIAL = re.compile(r"(.+ )?(code|no|nr|number|index|key|row|case|subject)")
+
+
+def is_named_as_identifier(name: object) -> bool:
+    return _IDENTIFIER.fullmatch(spaced(name)) is not None
+
+
+def identifies(name: object, different: int, rows: int, counts_rows: bool) -> bool:
+    """Whether a column without fractions, which `is_named_as_identifier`, has the cells of one.
+
+    It has so many `different` cells in so many `rows`. `counts_rows` says that they are 1, 2, ...
+    """
+    words = spaced(name)
+    # NO is also a gas, and a response or an observation can be a measurement.
+    if name == "NO" or _ALSO_MEASURED.fullmatch(words):
+        return counts_rows
+    explicit = "id" in words.split()
+    if different < MOST_LEVELS:  # It may be a rating, whatever its name.
+        return different == rows and (words == "id" or (explicit and rows > 5) or counts_rows)
+    return explicit or different == rows
+
+
+def why_no_variable(name: object, column: Array) -> str | None:
+    """Why a column of numbers (n,), with NaN for gaps, measures nothing; None if it may."""
+    values = column[~np.isnan(column)]
+    if not len(values):
+        return "it is empty"
+    if values.min() == values.max():
+        return "it is constant"
+    if (values != values.round()).any():
+        return None
+    enough, counts = len(values) >= FEWEST_VALUES, bool((np.diff(values) == 1).all())
+    if enough and counts:
+        return "it only counts the rows"
+    if is_named_as_identifier(name):
+        found = identifies(name, len(np.unique(values)), len(column), counts and values[0] == 1)
+    else:
+        serial = enough and _SERIAL.fullmatch(spaced(name)) is not None
+        found = serial and len(np.unique(values)) == len(values)
+    return "it looks like an identifier" if found else None
+
+
+# Codes for missing answers.
+
+# 99, 98, 97, 66, 77 and 88, and the same with up to nine digits.
+_LONG_CODES = [
+    code
+    for digits in range(2, 10)
+    for code in (*(10**digits - k for k in (1, 2, 3)), *(int(d * digits) for d in "678"))
+]
+SHORT_CODES = frozenset({9, -1, -7, -8})
+"""These are ordinary values too, so they count only if several columns have them."""
+
+USUAL_CODES = SHORT_CODES.union(
+    _LONG_CODES, [-code for code in _LONG_CODES], [-9, -99.9, -999.9, 999.9, -99.99, -999.25]
+)
+
+
+def missing_codes(columns: Iterable[tuple[Hashable, Array]]) -> dict[float, list[Hashable]]:
+    """The numbers that seem to stand for no answer, each with the names of its columns."""
+    found = defaultdict(list)
+    for name, values in columns:
+        for code in _far_codes(values):
+            found[code].append(name)
+    return {c: found[c] for c in sorted(found) if c not in SHORT_CODES or len(found[c]) > 1}
+
+
+def _far_codes(values: Array) -> list[float]:
+    """The usual codes that lie a whole spread beyond the other values, or are -9 or less where
+    no other is negative."""
+    if USUAL_CODES.isdisjoint((np.fmin.reduce(values), np.fmax.reduce(values))):
+        return []
+    different = np.unique(values[np.isfinite(values)])
+    coded = np.isin(different, list(USUAL_CODES))
+    others = different[~coded]
+    if len(others) < 2 or np.isfinite(values).sum() < FEWEST_VALUES:
+        return []
+    low, high = others[0], others[-1]
+    spread = np.ptp(np.quantile(others, [0.05, 0.95]))
+    return [
+        code
+        for code in different[coded].tolist()
+        if max(low - code, code - high) >= max(spread, 2) or (code <= -9 and low >= 0)
+    ]
