@@ -1,15 +1,30 @@
 """How long the command takes. Writes docs/performance.md.
 
-python benchmarks/command.py [waits] [growth]     # by default both
+python benchmarks/command.py [waits] [growth] [reading]     # by default all
 """
 
 import statistics
 import sys
 import tempfile
+import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from common import HERE, machine, markdown, output_of, publish, run_sections, shifted_rows, timed
+from common import (
+    HERE,
+    machine,
+    markdown,
+    output_of,
+    publish,
+    ratings,
+    run_sections,
+    shifted_rows,
+    timed,
+)
+
+import robustfa as rf
 
 ROUNDS = 5
 BASELINE = "import pandas, scipy.linalg"
@@ -70,5 +85,28 @@ def growth() -> None:
     publish("performance.md", "command", markdown(table))
 
 
+def reading() -> None:
+    measurements = pd.DataFrame(shifted_rows(100_000, 20))
+    tables = {
+        "100,000 × 20, all digits": measurements,
+        "100,000 × 20, 3 decimals": measurements.round(3),
+        "100,000 × 20, ratings": pd.DataFrame(ratings(100_000, 20)).astype(int),
+        "100 × 2,000, 3 decimals": pd.DataFrame(shifted_rows(2_000, 100).T).round(3),
+    }
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "x.csv")
+        for name, table in tables.items():
+            table.add_prefix("v").to_csv(file, index=False)
+            theirs, ours = (
+                min(timeit.repeat(partial(read, file), timer=time.process_time, number=1))
+                for read in (pd.read_csv, rf.read_table)
+            )
+            rows.append([name, f"{theirs:.3f}", f"{ours:.3f}", f"**{ours / theirs:.1f}×**"])
+    table = pd.DataFrame(rows, columns=["CSV file", "`read_csv`", "`read_table`", "Ratio"])
+    where = f"Measured on {machine()}, pandas {pd.__version__}."
+    publish("performance.md", "reading", f"{markdown(table)}\n\n{where}")
+
+
 if __name__ == "__main__":
-    run_sections(waits, growth)
+    run_sections(waits, growth, reading)

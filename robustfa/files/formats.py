@@ -14,6 +14,7 @@ from robustfa.files.layout.body import layout
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Rows, Source
 from robustfa.files.text.decoding import find_encoding
+from robustfa.files.text.plain import plain_table
 from robustfa.files.text.splitting import aligned, delimited
 from robustfa.files.values.assembly import Reading, assembled
 
@@ -84,10 +85,12 @@ def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | Non
 def _in_text(raw: bytes, options: Options) -> Source | Reading:
     encoding, notes = find_encoding(raw, options.encoding)
     text = delimited(raw, encoding, options)
-    rows, spaced = Rows(text.rows()), text.sep == " "
-    found = _matrix(rows, options, spaced) or layout(
-        aligned(text, rows, options) if spaced else rows, options, text.sep
-    )
+    found: Source | Reading | None = plain_table(text, options)
+    if found is None:
+        rows, spaced = Rows(text.rows()), text.sep == " "
+        found = _matrix(rows, options, spaced) or layout(
+            aligned(text, rows, options) if spaced else rows, options, text.sep
+        )
     return attrs.evolve(found, notes=[*notes, *found.notes])
 
 

@@ -6,7 +6,7 @@ once. Both keep their cells packed in long strings, which take little more memor
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, filterfalse
+from itertools import chain, filterfalse, islice
 from typing import NamedTuple
 
 import attrs
@@ -19,6 +19,9 @@ from robustfa.files.unpacking import check_bytes
 
 SAMPLE_ROWS = 200
 """The rows that a guess looks at: enough for a few faulty ones not to decide it."""
+
+SAMPLE_CELLS = 2**13
+"""In a wide table, so many cells tell as much as those rows."""
 
 MARGIN = 8
 """The most rows of titles or notes, and the most columns of labels and means, beside a matrix."""
@@ -79,6 +82,16 @@ class Rows:
         if any(line.count("\0") != width - 1 for line in text.split("\n")):
             return None
         return text.replace("\n", "\0").split("\0")
+
+
+def first_rows(rows: Iterable[Row]) -> Iterator[Row]:
+    """A sample from the top."""
+    cells = 0
+    for i, row in enumerate(islice(rows, SAMPLE_ROWS)):
+        if cells > SAMPLE_CELLS and i > 3:
+            return
+        cells += len(row.cells)
+        yield row
 
 
 def may_be_square(n: int, width: int) -> bool:
@@ -159,6 +172,8 @@ class Source:
     has_header: bool = True
     n_obs: int | None = None
     notes: Sequence[FileWarning] = ()
+    decimal: str | None = None
+    """The decimal mark, if some columns were already parsed with it."""
 
     def place(self, row: int) -> str:
         return f"Line {self.lines[row]} (data row {row + 1})" if self.lines else f"Row {row + 1}"

@@ -31,9 +31,8 @@ def find_encoding(raw: bytes, encoding: str | None) -> tuple[str, list[FileWarni
     encoding = encoding or _marked(raw)
     if encoding is None and b"\0" in raw:
         raise _not_text()
-    if encoding is None and not raw.isascii() and not _is_valid(raw, "utf-8"):
-        return _guessed(raw)
-    encoding = encoding or "utf-8"
+    if encoding is None:
+        return ("utf-8", []) if raw.isascii() or _is_valid(raw, "utf-8") else _guessed(raw)
     try:
         if "\0" in raw.decode(encoding):
             raise _not_text()

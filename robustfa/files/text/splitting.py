@@ -13,9 +13,12 @@ import numpy as np
 from robustfa.errors import RobustFaError
 from robustfa.files.cells import is_number
 from robustfa.files.options import MISSING, Options
-from robustfa.files.raw_tables import SAMPLE_ROWS, Row, Rows
+from robustfa.files.raw_tables import MARGIN, SAMPLE_ROWS, Row, Rows
 
 SEPARATORS = "\t;,| "
+SAMPLE_CHARACTERS = 2**16
+"""In a wide table, so many tell the separator as well as more lines would."""
+
 _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\t;,| ])[-+\d.eE%*\t;,| \"NA]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[;,\t]*\n?')
 
@@ -45,8 +48,13 @@ def delimited(raw: bytes, encoding: str, options: Options) -> Text:
         text = Text(raw, encoding, options.skip | {1}, text.sep or declared[1])
     if text.sep:
         return text
-    sample = islice(filter(str.strip, text.lines()), SAMPLE_ROWS)
-    return attrs.evolve(text, sep=_separator(list(sample)))
+    sample, size = list[str](), 0
+    for line in islice(filter(str.strip, text.lines()), SAMPLE_ROWS):
+        sample.append(line)
+        size += len(line)
+        if size > SAMPLE_CHARACTERS and len(sample) > MARGIN:
+            break
+    return attrs.evolve(text, sep=_separator(sample))
 
 
 def _is_run_together(cell: str) -> bool:

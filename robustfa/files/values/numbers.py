@@ -51,8 +51,8 @@ class Parser:
 
     def decimal_mark(self, columns: Sequence[Column]) -> str:
         """The mark under which the cells are numbers. Only forms like 1,234 and 1.234 allow both."""
-        if self.options.decimal:
-            return self.options.decimal
+        if known := self.options.decimal or self.source.decimal:
+            return known
         sep = self.source.sep
         commas = any("," in piece for column in columns for piece in column.pieces)
         if not commas and sep != ";":
