@@ -19,6 +19,7 @@ from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sde import CovControlSde, CovSde
 from robustfa.cov.sest import CovControlSest, CovSest
+from robustfa.cov.student import CovControlStudent, CovStudent
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
@@ -115,6 +116,7 @@ __all__ = [
     "CovControlPolychoric",
     "CovControlSde",
     "CovControlSest",
+    "CovControlStudent",
     "CovEm",
     "CovMMest",
     "CovMcd",
@@ -126,6 +128,7 @@ __all__ = [
     "CovRobust",
     "CovSde",
     "CovSest",
+    "CovStudent",
     "CovTraits",
     "Eif",
     "ExactFitWarning",

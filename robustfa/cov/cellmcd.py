@@ -2,13 +2,12 @@
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from robustfa.arguments import count_field, flag_field, number_field
 from robustfa.cov import gaps
-from robustfa.cov.estimate import Cells, CovControl, CovTraits, Estimate, check_representable
+from robustfa.cov.cellwise import CovCellwise
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable
 from robustfa.cov.gaps import CellJudge
-from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import (
     ExactFitWarning,
@@ -18,7 +17,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
-from robustfa.frames.table import Table, cell_list, without
+from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.bad_rows import without_bad_rows
 from robustfa.numerics.cells.cellmcd import (
@@ -80,7 +79,7 @@ class CovControlCellMcd(CovControl):
     screen: bool = flag_field(False)
 
 
-class CovCellMcd(CovRobust):
+class CovCellMcd(CovCellwise):
     """The cellwise MCD, for tables with bad or missing cells; cellWise's `cellMCD`.
 
     It chooses μ, Σ and the cells W to use so as to minimise −2 log likelihood of those cells, plus
@@ -143,46 +142,6 @@ class CovCellMcd(CovRobust):
         if n < ROWS_PER_COLUMN * p:
             gaps.warn_of_few_rows(table, "CovCellMcd")
         return estimate
-
-    @property
-    def _cells(self) -> Cells:
-        assert self._fitted.cells is not None
-        return self._fitted.cells
-
-    @property
-    def W(self) -> pd.DataFrame:
-        """1 for a cell in use, and 0 for one that is flagged or missing (n, p)."""
-        return self._table.by_cell(self._cells.used.astype(int))
-
-    @property
-    def preds(self) -> pd.DataFrame:
-        """Each cell's conditional mean (n, p), given the other cells in use in its row."""
-        return self._table.by_cell(self._cells.mean)
-
-    @property
-    def csds(self) -> pd.DataFrame:
-        """The conditional standard deviations (n, p) that go with `preds`."""
-        return self._table.by_cell(self._cells.deviation)
-
-    @property
-    def Zres(self) -> pd.DataFrame:
-        """The standardised residuals (x − preds)/csds (n, p); missing where the cell is."""
-        return self._table.by_cell(self._cells.residuals)
-
-    @property
-    def Ximp(self) -> pd.DataFrame:
-        """The data (n, p), with `preds` in the cells that are flagged or missing."""
-        cells = self._cells
-        return self._table.by_cell(np.where(cells.used, self._table.values, cells.mean))
-
-    @property
-    def cells(self) -> pd.DataFrame:
-        """A line for each flagged cell, the largest residual first.
-
-        The columns are its `row` and `column`, its `value`, and its `prediction` and standardised
-        `residual`, as in `preds` and `Zres`.
-        """
-        return cell_list(self._table, self._cells.flagged, self._cells.mean, self._cells.residuals)
 
 
 def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd) -> Estimate:

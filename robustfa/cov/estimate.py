@@ -194,8 +194,8 @@ class Estimate:
 
     `raw` is the estimate before reweighting. `unfinished` names the setting that cut an iteration
     short, if one did. An algorithm reports an `exact_fit`, which the `Cov` then describes as a
-    `singularity`; the `Cov` also adds the table, the control and its traits. `CovRobust` explains
-    the other fields.
+    `singularity`; the `Cov` also adds the table, the control and its traits. `CovRobust` and
+    `CovStudent` explain the other fields.
     """
 
     center: Array
@@ -215,6 +215,8 @@ class Estimate:
     alpha: float | None = None
     quan: int | None = None
     rho: float | None = None
+    nu: float | None = None
+    groups: Array | None = None
     unfinished: str | None = None
     exact_fit: Hyperplane | None = None
 

@@ -23,6 +23,7 @@ from robustfa.cov.ogk import CovOgk
 from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
 from robustfa.cov.sde import CovSde
 from robustfa.cov.sest import S_METHODS, CovControlSest, CovSest
+from robustfa.cov.student import CovStudent
 from robustfa.errors import (
     CONTROL_NAMES,
     ArgumentError,
@@ -46,6 +47,7 @@ _CLASSES: list[type[Controlled]] = [
     CovMMest,
     CovMrcd,
     CovCellMcd,
+    CovStudent,
     CovEm,
     CovPolychoric,
 ]

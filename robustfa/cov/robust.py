@@ -44,7 +44,7 @@ class CovRobust(Controlled):
         The data, with a row for each observation.
     control : CovControl or str
         "auto" (the default), "mcd", "ogk", "m", "mve", "sde", "sfast", "surreal", "bisquare" or
-        "rocke", as in R; also "sdet", "mm", "mrcd", "cellmcd", "polychoric" and "em".
+        "rocke", as in R; also "sdet", "mm", "mrcd", "cellmcd", "student", "polychoric" and "em".
 
     See Also
     --------

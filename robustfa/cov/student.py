@@ -1,0 +1,214 @@
+"""The estimate under a Student-t distribution, with bad cells, bad rows and groups set aside."""
+
+import math
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.arguments import check_number, flag_field
+from robustfa.cov import gaps
+from robustfa.cov.cellwise import CovCellwise
+from robustfa.cov.estimate import (
+    Cells,
+    CovControl,
+    CovTraits,
+    Estimate,
+    Judged,
+    check_representable,
+)
+from robustfa.errors import RobustFaError, listing
+from robustfa.frames.table import Table, without
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.cells import screen
+from robustfa.numerics.cells.student import DEGREES, NORMAL, moments
+from robustfa.numerics.cells.wrapping import in_units, location_scale
+from robustfa.numerics.loops import blocks
+
+FEWEST_ROWS, FEWEST_VALUES = 4, 3
+"""With fewer rows, or fewer values in a column, half of them have no spread to speak of."""
+
+LEARNING_ROWS = 10_000
+"""The screen of a longer table is learnt from a fixed random sample of so many rows, which bounds the
+time. All rows are then judged, and enter the estimate."""
+
+MOST_SHRINKAGE = 0.5
+"""The working model's share of the estimate is this times p²/(n² + p²). It is a judgement: the share
+is negligible in a long table, and keeps the inverse of a wide table's matrix fit for scores."""
+
+
+def _check_nu(_: object, __: object, nu: float | None) -> None:
+    if nu is not None:
+        check_number("nu", nu, DEGREES[0], math.inf, "[]")
+
+
+@attrs.frozen(repr=False)
+class CovControlStudent(CovControl):
+    """Settings of `CovStudent`.
+
+    Parameters
+    ----------
+    nu : float in [2, inf], optional
+        The degrees of freedom; infinity is the normal distribution. By default they are estimated.
+    screen : bool
+        Set aside bad cells, bad rows and groups. Without it far rows only get less weight.
+    """
+
+    traits = CovTraits("student", "Student-t", gaps=True, wide=True, flags="cells")
+
+    nu: float | None = attrs.field(default=None, validator=_check_nu)
+    screen: bool = flag_field(True)
+
+    def false_flags(self, n: int, p: int) -> float:
+        """The share of n clean normal rows of p columns that is flagged by chance.
+
+        It is below 2.5% in a small table, as the cutoff allows for the error of the fit.
+        """
+        reference = screen.Fisher(np.array([p]), screen.allowing_for_error(self.nu or NORMAL, n))
+        return float(chisq.tail(reference.cutoffs(chisq.CUTOFF_LEVEL)[0], p))
+
+
+class CovStudent(CovCellwise):
+    """The estimate under a Student-t distribution, for measurements of any shape and with any gaps.
+
+    The method is this library's own. A working factor model of the t, with ν degrees of freedom,
+    judges each cell by the rest of its row and each row by its distance, and looks for groups of
+    rows that lie apart. What it flags is set aside. Any other row, with m cells in use at the squared
+    distance d, has the weight (ν + m)/(ν + d). So heavy tails cost no rows, and normal data no accuracy.
+
+    `cov` is the weighted covariance of the rows, in which the working model fills the cells that are
+    missing or flagged and adds their conditional covariance. It estimates the t's scatter matrix,
+    which has the data's correlations and (ν − 2)/ν times their variances. The working model also has
+    a share of p²/(2n² + 2p²) in it, so that it is regular even with more columns than rows.
+
+    Each row, old or new, is judged by itself. A column in which more than half of the values are the
+    same, or that has only two, is not judged and does not count towards the distances.
+
+    Parameters
+    ----------
+    x : DataFrame or array (n, p)
+        The data, with a row for each observation.
+    control : CovControlStudent, optional
+        The settings, as an object.
+    **settings
+        The same by name; they win over `control`.
+
+    See Also
+    --------
+    CovControlStudent, CovCellMcd, CovEm, Analysis
+
+    References
+    ----------
+    Liu, C. and Rubin, D. B. (1995). ML estimation of the t distribution using EM and its extensions,
+        ECM and ECME. Statistica Sinica 5, 19-39.
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate. Journal of the Royal
+        Statistical Society B 57, 289-300.
+
+    Examples
+    --------
+    >>> from robustfa import data
+    >>> x = data("hbk").iloc[:, :3]
+    >>> x.loc[20, "X2"], x.loc[30, "X1"] = 99, None
+    >>> fit = CovStudent(x)
+    >>> x.index[fit.wt == 0].tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+    >>> fit.cells.query("row > 14")[["row", "column", "value"]].values.tolist()
+    [[20, 'X2', 99.0]]
+    """
+
+    _control_class = CovControlStudent
+
+    def _estimate(self, table: Table, control: CovControlStudent) -> Estimate:
+        gaps.check_rows(table, "CovStudent", FEWEST_ROWS)
+        _check_columns(table)
+        gaps.check_independent(table)
+        estimate = student(table.x, np.ones(len(table.x)), control)
+        check_representable(table, estimate.cov)
+        return estimate
+
+    @property
+    def nu(self) -> float:
+        """The degrees of freedom: the fewer, the heavier the tails. Infinity is the normal."""
+        assert self._fitted.nu is not None
+        return self._fitted.nu
+
+    @property
+    def groups(self) -> pd.Series:
+        """0 for the main body and for single outliers, and 1, 2, ... for the rows of each group (n,)."""
+        assert self._fitted.groups is not None
+        return self._table.by_row(self._fitted.groups)
+
+
+@attrs.frozen(eq=False)
+class StudentJudge:
+    """A screen for rows of (x − location)/scale, applied to rows in the data's units."""
+
+    screen: screen.Screen
+    location: Array
+    scale: Array
+
+    def __call__(self, x: Array) -> Judged:
+        verdict = self.screen(in_units(x, self.location, self.scale))
+        completed = np.where(verdict.used, x, self.location + self.scale * verdict.filled)
+        reference = self.screen.reference(verdict.sizes)
+        return Judged(completed, verdict.distances, reference, verdict.used)
+
+    def cells(self, x: Array, used: Array) -> Cells:
+        mean, deviation = np.empty((2, *x.shape))
+        for rows in blocks(*x.shape):
+            z = in_units(x[rows], self.location, self.scale)
+            expected, variance, _ = self.screen.predicted(z, used[rows])
+            mean[rows] = self.location + self.scale * expected
+            deviation[rows] = self.scale * np.sqrt(variance)
+        return Cells(x, used, mean, deviation, self.screen.cell_level)
+
+
+def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
+    """The estimate of x (n, p), in which NaN is a gap and row i counts `counts[i]` times."""
+    n, p = x.shape
+    location, scale, measured = _units(x)
+    z, sample = in_units(x, location, scale), np.arange(n)
+    if n > LEARNING_ROWS:
+        sample = np.random.default_rng(0).choice(n, LEARNING_ROWS, replace=False)
+    learn = screen.screened if control.screen else screen.unscreened
+    fit = learn(z[sample], measured, counts[sample], control.nu)
+    model, verdict = fit.screen.model, fit.screen(z)
+    kept = verdict.weights > 0
+    center, cov = moments(model, z[kept], verdict.used[kept], verdict.weights[kept], counts[kept])
+    share = MOST_SHRINKAGE * p**2 / (kept.sum() ** 2 + p**2)
+    cov *= 1 - share
+    cov += share * model.loadings @ model.loadings.T
+    cov[np.diag_indices(p)] += share * model.uniquenesses
+    with np.errstate(over="ignore", invalid="ignore"):
+        cov = (cov + cov.T) / 2 * np.outer(scale, scale)
+    nu = control.nu or (math.inf if model.nu == NORMAL else model.nu)
+    return Estimate(
+        location + scale * center,
+        cov,
+        judge=StudentJudge(fit.screen, location, scale),
+        wt=verdict.weights,
+        nu=nu,
+        groups=verdict.groups,
+        method=f"Student-t estimator(nu={nu:g}){', screened' if control.screen else ''}",
+        iter=fit.steps or screen.MOST_STEPS,
+        unfinished=None if fit.steps else f"{screen.MOST_STEPS} steps",
+    )
+
+
+def _units(x: Array) -> tuple[Array, Array, Array]:
+    """Each column's location and scale (p,), and a mask (p,) of those that can be judged."""
+    location, scale = location_scale(x)
+    low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
+    measured = (scale > 0) & ((x > low) & (x < high)).any(axis=0)
+    with np.errstate(over="ignore"):
+        scale[~measured] = np.nanstd(x[:, ~measured], axis=0)
+    return location, scale, measured
+
+
+def _check_columns(table: Table) -> None:
+    counts = np.count_nonzero(~np.isnan(table.x), axis=0)
+    if (thin := counts < FEWEST_VALUES).any():
+        raise RobustFaError(
+            f"These columns have fewer than {FEWEST_VALUES} values: {listing(table.columns[thin])}.",
+            *without(table, thin),
+        )

@@ -1,0 +1,101 @@
+"""Find a minority of rows that lies apart from the rest. The method is this library's own.
+
+A shifted group or a tight cluster need not have outlying rows: it becomes a factor with two modes.
+So look among the leading components for the direction that best splits off a minority. Along it,
+hold a mixture of two normals against one skewed, long-tailed density, Johnson's (1949) S_U.
+"""
+
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array
+
+LEAST_GAIN, GAIN_PER_COMPONENT = 6.5, 0.5
+"""The log likelihood that the mixture must gain; the more components are searched, the more a split
+gains by chance. `benchmarks/accuracy.py` shows how seldom a table without groups reaches it."""
+
+LEAST_SEPARATION = 3.3
+"""The distance between the two parts, in their standard deviations. It is a judgement: from there
+on a mixture has a clear dip, whereas in a large sample any misfit of S_U would give the gain."""
+
+FEWEST_ROWS, LARGEST_SHARE = 3, 0.45
+"""A group has at least so many rows, and at most this share of them."""
+
+FAR_STARTS, SPLITTING_STEPS, MIXTURE_STEPS = 10, 8, 25
+"""The search starts from each component and from ten far rows. More of either found no more."""
+
+
+def minority(rows: Array, components: int) -> Array | None:
+    """A mask (n,) of the clearest group among complete rows (n, p), if there is one."""
+    n = len(rows)
+    white = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:, :components]
+    values, members = _splits(white * np.sqrt(n))
+    likelihoods, members, separations = _mixtures(values, members)
+    sizes, least = members.sum(axis=1), LEAST_GAIN + GAIN_PER_COMPONENT * components
+    # The values have variance 1, and S_U fits no worse than the normal, so this bounds the gain.
+    bounds = likelihoods + n / 2
+    plausible = (separations > LEAST_SEPARATION) & (sizes > FEWEST_ROWS - 0.5)
+    found = None
+    for i in np.argsort(-bounds):
+        promising = plausible[i] and sizes[i] < LARGEST_SHARE * n and bounds[i] > least
+        if promising and (gain := likelihoods[i] - _one_mode(values[i])) > least:
+            least, found = gain, members[i] > 0.5
+    return found
+
+
+def _splits(white: Array) -> tuple[Array, Array]:
+    """Projections (c, n) of whitened rows (n, k), and the minority (c, n) at the top of each.
+
+    Each start is improved by Fisher's discriminant, which for whitened rows is the minority's mean.
+    """
+    n, k = white.shape
+    far = np.argsort(-(white**2).sum(axis=1))[: max(n // 5, FAR_STARTS)]
+    values = np.vstack([white[far[:: len(far) // min(n, FAR_STARTS)]], np.eye(k), -np.eye(k)])
+    values = values @ white.T
+    members = values >= np.quantile(values, 0.9, axis=1, keepdims=True)
+    members = members[~members.all(axis=1)]
+    for _ in range(SPLITTING_STEPS):
+        directions, share = members @ white, members.mean(axis=1, keepdims=True)
+        lengths = np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-12)
+        values, high = directions / lengths @ white.T, lengths / (n * share)
+        low = -high * share / (1 - share)
+        within = 1 + high * low
+        split = values > (high + low) / 2 + within * np.log(1 / share - 1) / (high - low)
+        sizes = split.sum(axis=1, keepdims=True)
+        members = np.where((sizes > 1) & (sizes < LARGEST_SHARE * n), split, members)
+    distinct = list({row.tobytes(): i for i, row in enumerate(members)}.values())
+    return values[distinct], members[distinct]
+
+
+def _mixtures(values: Array, members: Array) -> tuple[Array, Array, Array]:
+    """Fit two normals to each row of `values` (c, n) by EM, from a split.
+
+    Returns the log likelihoods (c,) without their 2π, the minority's probabilities (c, n), and the
+    separations (c,).
+    """
+    parts = np.array([~members, members], float)
+    for _ in range(MIXTURE_STEPS):
+        sizes = parts.sum(axis=2, keepdims=True) + 1e-9
+        means = (parts * values).sum(axis=2, keepdims=True) / sizes
+        squares = (values - means) ** 2
+        variances = (parts * squares).sum(axis=2, keepdims=True) / sizes + 1e-12
+        # One more row with the majority's spread keeps a few rows from fitting a spike.
+        variances[1] = (sizes[1] * variances[1] + variances[0]) / (sizes[1] + 1)
+        logs = np.log(sizes / values.shape[1] / np.sqrt(variances)) - squares / (2 * variances)
+        total = np.logaddexp(*logs)
+        parts = np.exp(logs - total)
+    separations = (means[1] - means[0]) / np.sqrt(variances.mean(axis=0))
+    return total.sum(axis=1), parts[1], np.abs(separations[:, 0])
+
+
+def _one_mode(values: Array) -> float:
+    """The log likelihood, without its 2π, of S_U: arsinh((value − ξ)/λ) is normal."""
+
+    def deviance(point: Array) -> float:
+        scaled = (values - point[0]) / np.exp(point[1])
+        spread = np.log(np.arcsinh(scaled).var()) + 2 * point[1]
+        return float(len(values) * (1 + spread) + np.log1p(scaled**2).sum())
+
+    starts, bounds = [(np.median(values), -1), (values.min(), -0.5)], [(-20, 20), (-4, 4)]
+    fits = [scipy.optimize.minimize(deviance, each, bounds=bounds).fun for each in starts]
+    return -min(*fits, len(values)) / 2

@@ -1,0 +1,314 @@
+"""Find the bad cells, the bad rows and the groups of a table. The method is this library's own.
+
+A normal model takes every honest tail for an outlier, and a full covariance needs many rows for each
+column. So the judge is a Student-t factor model, which has neither fault.
+
+1. Fit the half of the rows that is surest to be clean, since the t alone has no high breakdown.
+2. Judge each cell by the rest of its row, and each row by its distance. Flag by Benjamini and
+   Hochberg's (1995) rule, so that a clean table loses next to nothing. Choose ν and fit again to
+   what is left, until the verdict stands. Honest tails come back in this way, as ν falls.
+3. Look for a group. If there is one, set it aside and start again.
+
+The result is a `Screen`, which judges any standardised row by itself, old or new.
+"""
+
+import attrs
+import numpy as np
+import scipy
+
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT, REJECTION_LEVEL, bad_as_a_whole
+from robustfa.numerics.cells.groups import LARGEST_SHARE, minority
+from robustfa.numerics.cells.student import (
+    NORMAL,
+    Model,
+    Posterior,
+    em_step,
+    initial_model,
+    likeliest_nu,
+    posterior,
+    predictions,
+)
+from robustfa.numerics.loops import blocks, progress
+from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.subsets.search import smallest
+
+# The method has no paper. Its constants are judgements, which `benchmarks/accuracy.py` puts to the test.
+
+CELL_DISCOVERIES, CELL_LEVEL = 0.15, 0.01
+ROW_DISCOVERIES, ROW_LEVEL = 0.05, 1 - REJECTION_LEVEL
+"""The share of false flags that is allowed among all flags, and the largest p-value of a flag."""
+
+HALF_STEPS, ROUNDS, STEPS_PER_ROUND, MOST_GROUPS = 4, 8, 3, 3
+
+PASSES, COLUMNS_PER_FLAG = 8, 25
+"""A bad cell makes its neighbours look bad, so in each pass a row loses only its worst cell, and one
+more for every 25 columns."""
+
+MOST_STEPS, TOLERANCE = 500, 1e-3
+"""EM ends when a step moves the weights and the filled cells by less than this, in root mean square."""
+
+FAR = 4.0
+"""In the search for groups, cells beyond this are drawn in, so that a few do not take a component."""
+
+
+@attrs.frozen(eq=False)
+class Fisher:
+    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν)."""
+
+    dof: Array
+    nu: float
+
+    def cutoffs(self, level: float) -> Array:
+        counts, places = np.unique(self.dof, return_inverse=True)
+        return (counts * scipy.special.fdtri(counts, self.nu, level))[places]
+
+    def tails(self, distances: Array) -> Array:
+        return scipy.special.fdtrc(self.dof, self.nu, distances / self.dof)
+
+
+@attrs.frozen(eq=False)
+class Verdict:
+    """What a screen finds in rows (n, p).
+
+    `used` (n, p) marks the cells that pass, and `filled` has expectations in the others. `weights`
+    (n,) are 0 for the rows set aside, and `groups` (n,) is 0 for a row that is in none. The squared
+    `distances` (n,) are those of `sizes` (n,) cells: all that a row has, if it is set aside.
+    """
+
+    used: Array
+    filled: Array
+    weights: Array
+    groups: Array
+    distances: Array
+    sizes: Array
+
+
+@attrs.frozen(eq=False)
+class Screen:
+    """A model that was fitted to `size` rows, and the p-values below which it flags.
+
+    Only the `measured` (p,) columns are judged, and make up a row's distance. Each group has a row
+    of `centers` (g, p), and `odds` (g,) against the main body.
+    """
+
+    model: Model
+    size: float
+    measured: Array
+    cell_level: float
+    row_level: float
+    centers: Array
+    odds: Array
+
+    def __call__(self, z: Array) -> Verdict:
+        """Judge rows z (n, p), with NaN in their gaps."""
+        width = max(z.shape[1], self.model.loadings.shape[1] ** 2)
+        parts = [attrs.astuple(self._judged(z[part])) for part in blocks(len(z), width)]
+        return Verdict(*map(np.concatenate, zip(*parts or [attrs.astuple(self._judged(z))])))
+
+    def _judged(self, z: Array) -> Verdict:
+        seen, used = ~np.isnan(z), self._cells_in_use(z)
+        rows = posterior(self.model, z, used)
+        filled = np.where(used, z, self.model.center + rows.scores @ self.model.loadings.T)
+        rows = self.measure(z, used, rows)
+        groups = self._groups(z, used)
+        aside = (groups > 0) | (2 * rows.sizes < (seen & self.measured).sum(axis=1))
+        aside |= rows.distances > self.reference(rows.sizes).cutoffs(1 - self.row_level)
+        weights, distances, sizes = rows.weights(self.model.nu), rows.distances, rows.sizes
+        whole = posterior(self.model, z[aside], seen[aside] & self.measured)
+        # A row that is set aside is beyond any usual cutoff, whatever the reason.
+        least = self.reference(whole.sizes).cutoffs(REJECTION_LEVEL)
+        weights[aside], sizes[aside] = 0, whole.sizes
+        distances[aside] = np.maximum(whole.distances, least)
+        return Verdict(used, filled, weights, groups, distances, sizes)
+
+    def reference(self, sizes: Array) -> Fisher:
+        return Fisher(np.maximum(sizes, 1), allowing_for_error(self.model.nu, self.size))
+
+    def measure(self, z: Array, used: Array, rows: Posterior) -> Posterior:
+        """The posterior of the measured columns, given `rows`, that of all."""
+        return rows if self.measured.all() else posterior(self.model, z, used & self.measured)
+
+    def predicted(self, z: Array, used: Array) -> tuple[Array, Array, Array]:
+        """Each cell's t distribution (n, p) given the rest of its row: mean, variance and dof."""
+        rows, nu = posterior(self.model, z, used), self.model.nu
+        mean, variance = predictions(self.model, z, used, rows)
+        own = np.where(used, (z - mean) ** 2 / variance, 0)
+        dof = nu + rows.sizes[:, None] - used
+        variance *= (nu + np.maximum(rows.distances[:, None] - own, 0)) / dof
+        return mean, variance, allowing_for_error(dof, self.size)
+
+    def cell_tails(self, z: Array, used: Array) -> Array:
+        """The cells' p-values (n, p); 1 stands for any that is too large to matter."""
+        mean, variance, dof = self.predicted(z, used)
+        squares, tails = (z - mean) ** 2 / variance, np.ones(z.shape)
+        far = (squares > chisq.quantile(1 - CELL_LEVEL, 1)) & self.measured
+        tails[far] = 2 * scipy.special.stdtr(dof[far], -np.sqrt(squares[far]))
+        return tails
+
+    def _near(self, z: Array, center: Array) -> Array:
+        limits = np.where(self.measured, MARGINAL_LIMIT * np.sqrt(self.model.variances), np.inf)
+        return np.abs(z - center) <= limits
+
+    def _cells_in_use(self, z: Array) -> Array:
+        if not self.cell_level:
+            return ~np.isnan(z)
+        used, moving = self._near(z, self.model.center), np.arange(len(z))
+        most = z.shape[1] // COLUMNS_PER_FLAG
+        for _ in range(PASSES):
+            if not len(moving):
+                break
+            rows, before = z[moving], used[moving]
+            tails = self.cell_tails(rows, before)
+            worst = np.partition(np.where(before, tails, 1), most, axis=1)[:, most, None]
+            passing = (tails > self.cell_level) | (before & (tails > worst))
+            used[moving] = passing & ~np.isnan(rows)
+            moving = moving[(used[moving] != before).any(axis=1)]
+        return used
+
+    def _groups(self, z: Array, used: Array) -> Array:
+        """The likeliest group (n,) of each row, if all have the main body's scatter."""
+        logs, nu = np.zeros((1 + len(self.odds), len(z))), self.model.nu
+        for number, (center, odds) in enumerate(zip(self.centers, self.odds), start=1):
+            # The very cells that mark a group may have been flagged.
+            cells = (used | self._near(z, center)) & self.measured
+            main = posterior(self.model, z, cells)
+            own = posterior(attrs.evolve(self.model, center=center), z, cells)
+            ratio = (nu + main.distances) / (nu + own.distances)
+            logs[number] = np.log(odds) + (nu + main.sizes) / 2 * np.log(ratio)
+        return logs.argmax(axis=0)
+
+
+def allowing_for_error(dof: Array | float, size: float) -> Array | float:
+    """Fewer degrees of freedom, for the error of a model that was fitted to `size` rows."""
+    return 1 / (1 / dof + 1 / size)
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """A screen, and the EM steps of its last fit: None if those did not converge."""
+
+    screen: Screen
+    steps: int | None
+
+
+def unscreened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fit:
+    """The plain fit of the t to z (n, p), which flags nothing."""
+    seen = ~np.isnan(z)
+    model = initial_model(z, seen, counts)
+    screen = Screen(model, counts.sum(), measured, 0, 0, z[:0], np.zeros(0))
+    for _ in range(ROUNDS):
+        screen = _refitted(screen, z, seen, counts, nu, STEPS_PER_ROUND).screen
+    return _refitted(screen, z, seen, counts, nu, MOST_STEPS)
+
+
+def screened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fit:
+    """Learn a screen from z (n, p). A `nu` of None is estimated."""
+    groups, centers = np.zeros(len(z), int), z[:0]
+    for number in range(1, MOST_GROUPS + 2):
+        sizes = np.bincount(groups, counts)
+        screen = _from_surest_half(z, measured, counts * (groups == 0))
+        screen = attrs.evolve(screen, centers=centers, odds=sizes[1:] / sizes[0])
+        screen, verdict = _settled(screen, z, counts, nu)
+        rest = np.flatnonzero(verdict.groups == 0)
+        found = None if number > MOST_GROUPS else _group(screen, z, verdict, rest)
+        if found is None:
+            break
+        groups[found] = number
+        if counts @ (groups > 0) > LARGEST_SHARE * counts.sum():
+            break
+        centers = np.vstack([centers, _medians(z[found], screen.model.center)])
+    return _refitted(screen, z, verdict.used, counts * (verdict.weights > 0), nu, MOST_STEPS)
+
+
+def _medians(z: Array, otherwise: Array | float) -> Array:
+    """Each column's median (p,), and `otherwise` where it has no values."""
+    ordered, sizes = np.sort(z, axis=0), np.count_nonzero(~np.isnan(z), axis=0)
+    middle = np.take_along_axis(ordered, np.array([(sizes - 1) // 2, sizes // 2]), axis=0)
+    return np.where(sizes > 0, middle.mean(axis=0), otherwise)
+
+
+def _from_surest_half(z: Array, measured: Array, counts: Array) -> Screen:
+    """A normal model of the rows that are nearest: first to the medians, and then to the model."""
+    z, counts = z[counts > 0], counts[counts > 0]
+    deviations = np.abs(z - _medians(z, 0))
+    deviations /= np.maximum(_medians(deviations, 1) / scipy.special.ndtri(0.75), 0.1)
+    used = np.where(measured, deviations <= MARGINAL_LIMIT, ~np.isnan(z))
+    seen = ~np.isnan(z) & measured
+    sizes, h = np.maximum(seen.sum(axis=1), 1), (len(z) + 1) // 2 + 1
+    lost = MARGINAL_LIMIT**2 * (seen & ~used).sum(axis=1)
+    distances = (np.where(used & measured, deviations, 0) ** 2).sum(axis=1)
+    model = initial_model(z, used, counts)
+    for _ in range(HALF_STEPS):
+        half = smallest((distances + lost) / chisq.quantile(0.5, sizes), min(h, len(z)))
+        for _ in range(2):
+            rows = posterior(model, z[half], used[half])
+            model = em_step(model, z[half], used[half], rows, np.ones(half.sum()), counts[half])
+        rows = posterior(model, z, used & measured)
+        distances = rows.distances
+    ratios = distances / chisq.quantile(0.5, np.maximum(rows.sizes, 1))
+    model = model.inflated(max(1.0, float(np.quantile(ratios, 0.6))))
+    return Screen(
+        model, counts[half].sum(), measured, CELL_LEVEL / 10, ROW_LEVEL, z[:0], counts[:0]
+    )
+
+
+def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple[Screen, Verdict]:
+    """Judge and refit in turn, until the verdict stands or the rounds are used up."""
+    verdict = screen(z)
+    for _ in progress(range(ROUNDS), "Screening"):
+        kept, before = verdict.weights > 0, verdict
+        screen = _refitted(screen, z, verdict.used, counts * kept, nu, STEPS_PER_ROUND).screen
+        cells = screen.cell_tails(z[kept], verdict.used[kept])[~np.isnan(z[kept])]
+        rows = screen.reference(verdict.sizes).tails(verdict.distances)[verdict.groups == 0]
+        screen = attrs.evolve(
+            screen,
+            cell_level=_level(cells, CELL_DISCOVERIES, CELL_LEVEL),
+            row_level=_level(rows, ROW_DISCOVERIES, ROW_LEVEL),
+        )
+        verdict = screen(z)
+        if (verdict.used == before.used).all() and ((verdict.weights > 0) == kept).all():
+            break
+    return screen, verdict
+
+
+def _level(tails: Array, rate: float, largest: float) -> float:
+    """The p-value up to which Benjamini and Hochberg's rule flags, if that is below `largest`."""
+    ordered = np.sort(tails[tails <= largest])
+    levels = rate * np.arange(1, len(ordered) + 1) / len(tails)
+    return float(min(levels[ordered <= levels].max(initial=rate / len(tails)), largest))
+
+
+def _refitted(
+    screen: Screen, z: Array, used: Array, counts: Array, nu: float | None, most: int
+) -> Fit:
+    """Choose ν unless it is given, and take at most so many EM steps on the cells in use."""
+    z, used, counts = z[counts > 0], used[counts > 0], counts[counts > 0]
+    screen, before = attrs.evolve(screen, size=counts.sum()), np.inf
+    gaps = np.nonzero(~used)
+    for step in range(most):
+        model, rows = screen.model, posterior(screen.model, z, used)
+        measured = screen.measure(z, used, rows)
+        if step == 1:
+            model = attrs.evolve(model, nu=min(nu or likeliest_nu(measured, counts), NORMAL))
+        weights = measured.weights(model.nu)
+        state = np.append(weights, (model.center + rows.scores @ model.loadings.T)[gaps])
+        if step > STEPS_PER_ROUND and np.mean((state - before) ** 2) < TOLERANCE**2:
+            return Fit(screen, step)
+        screen = attrs.evolve(screen, model=em_step(model, z, used, rows, weights, counts))
+        before = state
+    return Fit(screen, None)
+
+
+def _group(screen: Screen, z: Array, verdict: Verdict, among: Array) -> Array | None:
+    """The positions of a group `among` some rows. A row with many flagged cells is taken as it is."""
+    among, measured = pilot(among), screen.measured
+    if measured.sum() < 2:
+        return None
+    z, used = z[among], verdict.used[among]
+    whole = bad_as_a_whole(z, used) | (verdict.weights[among] == 0)
+    rows = np.where(whole[:, None] & ~np.isnan(z), z, verdict.filled[among])
+    rows = ((rows - screen.model.center) / np.sqrt(screen.model.variances))[:, measured]
+    rows = np.clip(rows, -FAR, FAR) + np.sign(rows) * np.log(np.maximum(np.abs(rows) / FAR, 1))
+    found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]))
+    return None if found is None else among[found]
