@@ -131,7 +131,7 @@ class Bootstrap(generics.Printable):
         task = partial(_resampled, recipe, rows, fit.standardized_loadings.to_numpy())
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
-        if fit.STATISTIC is not None:
+        if fit.method == "mle" and fit.STATISTIC is not None:
             statistic = partial(null_objective, recipe, null_sampler(parts))
             null = replicate(statistic, count, rng, executor, "Model test")
             beyond = sum(each >= parts.extraction.objective for each in null.results)

@@ -1,6 +1,7 @@
 """`FaClassic` and `FaCov`: factor analysis of a classical or a robust covariance matrix."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ from robustfa.fa.covariance import (
     finished_source,
     table_to_estimate,
 )
-from robustfa.fa.likelihood import Indices, degrees_of_freedom, likelihood_indices
+from robustfa.fa.indices import Indices, discrepancy, likelihood_indices
+from robustfa.fa.likelihood import degrees_of_freedom
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.scores import score_rows, warn_if_raw
 from robustfa.fa.solution import (
@@ -48,7 +50,7 @@ class MatrixFa(Fa):
         *Fa._listed,  # noqa: SLF001
         *("covariance", "correlation", "usedMatrix", "reducedCorrelation", "scoringCoef"),
         *("criteria", "dof", "STATISTIC", "PVAL", "cov_control"),
-        *("residuals", "RMSR", "RMSEA", "TLI", "BIC"),
+        *("residuals", "RMSR", "RMSEA", "TLI", "BIC", "CFI", "RMSEA_interval"),
     )
 
     def _fit(
@@ -196,7 +198,12 @@ class MatrixFa(Fa):
 
     @property
     def STATISTIC(self) -> float | None:
-        """For mle, Bartlett's corrected χ² statistic for the hypothesis that the factors suffice."""
+        """Bartlett's corrected χ² statistic for the hypothesis that the factors suffice.
+
+        It and the indices that follow from it are for mle and minres, with `n_obs` known, `dof`
+        positive, and matrices that are positive definite; else None. For minres it is, as in R's psych,
+        the likelihood's discrepancy at the minres solution, so it is at least that of mle.
+        """
         return None if (indices := self._indices) is None else indices.STATISTIC
 
     @property
@@ -206,25 +213,41 @@ class MatrixFa(Fa):
 
     @property
     def RMSEA(self) -> float | None:
-        """For mle, the root mean square error of approximation, as R's psych defines it."""
+        """The root mean square error of approximation, as R's psych defines it."""
         return None if (indices := self._indices) is None else indices.RMSEA
 
     @property
+    def RMSEA_interval(self) -> tuple[float, float] | None:
+        """Its 90% confidence interval, from the noncentral χ² distribution."""
+        return None if (indices := self._indices) is None else indices.RMSEA_interval
+
+    @property
+    def CFI(self) -> float | None:
+        """The comparative fit index: the share of Bartlett's sphericity χ² − dof that is removed."""
+        return None if (indices := self._indices) is None else indices.CFI
+
+    @property
     def TLI(self) -> float | None:
-        """For mle, the Tucker-Lewis index. Like `RMSEA`, it is too harsh on a robust fit."""
+        """The Tucker-Lewis index. Like `RMSEA`, it is too harsh on a robust fit."""
         return None if (indices := self._indices) is None else indices.TLI
 
     @property
     def BIC(self) -> float | None:
-        """For mle, `STATISTIC` − `dof` · log n."""
+        """`STATISTIC` − `dof` · log n."""
         return None if (indices := self._indices) is None else indices.BIC
 
-    @property
+    @cached_property
     def _indices(self) -> Indices | None:
-        if self.method != "mle" or self.n_obs is None:
+        source = self._solution.source
+        if self.method not in ("mle", "minres") or self.n_obs is None or source.singularity:
             return None
-        objective = self._solution.extraction.objective
-        return likelihood_indices(self._solution.matrix, self.factors, objective, self.n_obs)
+        cor = correlation(source.cov)
+        objective: float | None = self._solution.extraction.objective
+        if self.method == "minres":
+            objective = discrepancy(cor, cor - self.residuals.to_numpy())
+        if objective is None:
+            return None
+        return likelihood_indices(cor, self.factors, objective, self.n_obs)
 
     @property
     def residuals(self) -> pd.DataFrame:

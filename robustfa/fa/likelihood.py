@@ -2,10 +2,9 @@
 
 Given the uniquenesses Ψ, the best loadings come from the k leading eigenvectors of Ψ^-½ R Ψ^-½.
 What remains of the discrepancy is Σ (e − log e − 1) over the other eigenvalues e, and we minimise
-that over log Ψ. The minimum also gives the χ² test of the model and the indices of fit.
+that over log Ψ. The minimum also gives the χ² test of the model; see `indices`.
 """
 
-import math
 from functools import partial
 
 import attrs
@@ -14,7 +13,7 @@ import scipy
 
 from robustfa.arguments import Seed, Settings, count_field, generator, number_field, seed_field
 from robustfa.fa.extraction import Extraction
-from robustfa.numerics import Array, chisq
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.solvers import Point, minimize
 
@@ -59,6 +58,11 @@ class FaControlMle(Settings):
 
 def degrees_of_freedom(p: int, factors: int) -> int:
     return ((p - factors) ** 2 - p - factors) // 2
+
+
+def bartlett_multiplier(n: int, p: int, factors: int) -> float:
+    """The sample size with Bartlett's correction. Times the discrepancy, it is the χ² statistic."""
+    return n - 1 - (2 * p + 5) / 6 - 2 * factors / 3
 
 
 def most_factors(p: int) -> int:
@@ -143,36 +147,3 @@ def _discrepancy(cor: Array, factors: int, log_psi: Array) -> Point:
         return total
 
     return Point(float((e - np.log(e) - 1).sum()), rest**2 @ (1 - e), hessian)
-
-
-def bartlett_multiplier(n: int, p: int, factors: int) -> float:
-    """The sample size with Bartlett's correction. Times the discrepancy, it is the χ² statistic."""
-    return n - 1 - (2 * p + 5) / 6 - 2 * factors / 3
-
-
-@attrs.frozen
-class Indices:
-    """The χ² test of a model and its indices of fit, defined as in R's psych."""
-
-    STATISTIC: float
-    PVAL: float
-    RMSEA: float
-    TLI: float
-    BIC: float
-
-
-def likelihood_indices(cor: Array, factors: int, objective: float, n: int) -> Indices | None:
-    """None for a model with no degrees of freedom, or with too few rows for the χ² test."""
-    p = len(cor)
-    dof, multiplier = degrees_of_freedom(p, factors), bartlett_multiplier(n, p, factors)
-    if dof <= 0 or multiplier <= 0:
-        return None
-    statistic = multiplier * objective
-    independent = -np.linalg.slogdet(cor)[1] / degrees_of_freedom(p, 0)
-    return Indices(
-        STATISTIC=statistic,
-        PVAL=float(chisq.tail(statistic, dof)),
-        RMSEA=math.sqrt(max(statistic / (dof * n) - 1 / (n - 1), 0)),
-        TLI=float((independent - objective / dof) / (independent - 1 / multiplier)),
-        BIC=statistic - dof * math.log(n),
-    )

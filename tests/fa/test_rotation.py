@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.fa.likelihood import likelihood_indices
+from robustfa.fa.indices import likelihood_indices
 from robustfa.numerics.rotations import matching
 from tests.support import details, recorded_input, tolerating
 

@@ -15,7 +15,6 @@ from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.text.blocks import Block, Grid, Text, blocks, named
 from robustfa.display.text.fits import (
     call_block,
-    caveat,
     estimate_of,
     is_as_in_r,
     labels_block,
@@ -24,6 +23,7 @@ from robustfa.display.text.fits import (
 from robustfa.display.text.names import plural
 from robustfa.errors import listing
 from robustfa.fa.base import solution_of
+from robustfa.fa.indices import caveat
 
 
 @blocks.register

@@ -23,6 +23,7 @@ from robustfa.errors import RobustFaError, listing
 from robustfa.fa.base import Fa, SummaryFa, solution_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
 from robustfa.fa.fits import MatrixFa
+from robustfa.fa.indices import fit_caveat
 from robustfa.frames.r_helpers import NamedList
 from robustfa.frames.table import cell_list
 from robustfa.frames.transfo import Transfo
@@ -37,6 +38,14 @@ MOST_LABELS, MOST_CELLS = 40, 10
 STALLED = (
     "As in R, varimax stopped at its limit of 1000 steps, short of its optimum. The fit is "
     "unaffected; rotate(fit, random_starts=5) gives the optimum."
+)
+IN_UNITS = (
+    "The loadings and communalities are in the data's units, so they can exceed 1. For those of the "
+    "correlations, as in R's psych, pass cor=True."
+)
+PATTERN = (
+    "The factors correlate, so the loadings are pattern coefficients: the weights of the factors in "
+    "each variable. fit.structure has the structure coefficients."
 )
 
 
@@ -83,19 +92,6 @@ def _counts(fit: Cov) -> str:
 
 def _are(count: int, one: str, several: str) -> str:
     return f"1 {one} is" if count == 1 else f"{count:,} {several} are"
-
-
-def caveat(fit: Cov | None) -> str | None:
-    """Why normal theory does not give the distribution of a test, as the end of a sentence."""
-    if fit is None:
-        return None
-    table = fitted(fit).table
-    if table.takes.ordinal:
-        return "do not hold for polychoric correlations"
-    causes = [] if generics.isClassic(fit) else ["for a robust covariance"]
-    if table.has_gaps:
-        causes.append("with missing cells")
-    return f"are not calibrated {', nor '.join(causes)}" if causes else None
 
 
 @blocks.register
@@ -153,7 +149,15 @@ def _fa(obj: Fa) -> list[Block]:
 
 def _fa_blocks(fit: Fa, loadings: Grid) -> list[Block]:
     deviations = Vector(generics.getSdev(fit), "Standard deviations")
-    return [call_block(fit), deviations, loadings, *factor_correlations(fit)]
+    return [call_block(fit), deviations, loadings, *factor_correlations(fit), *_units(fit)]
+
+
+def _units(fit: Fa) -> list[Block]:
+    """minres comes from psych, whose users expect the correlation scale; the others print as in R."""
+    solution = solution_of(fit)
+    if solution.model.method != "minres" or np.allclose(solution.variances, 1):
+        return []
+    return [Text(IN_UNITS, "Note")]
 
 
 def factor_correlations(fit: Fa, order: pd.DataFrame | None = None) -> list[Block]:
@@ -191,30 +195,26 @@ def _fa_summary(obj: SummaryFa) -> list[Block]:
         parts += [_cell_fit(fit), _worst_cells(cell_table(fit))]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
         parts.append(Text(_goodness(fit), "Fit"))
+    if solution_of(fit).rotated.oblique:
+        parts.append(Text(PATTERN, "Note"))
     if solution_of(fit).rotated.stalled:
         parts.append(Text(STALLED, "Note"))
-    return parts
+    return parts + _units(fit)
 
 
 def _goodness(fit: MatrixFa) -> str:
     text = f"The root mean square residual correlation (RMSR) is {fit.RMSR:.3f}."
     if fit.STATISTIC is None:
         return text
+    assert fit.RMSEA_interval is not None
+    lower, upper = fit.RMSEA_interval
     text += (
         f"\nThe chi-square statistic is {fit.STATISTIC:.2f} on {fit.dof} degrees of freedom, and "
-        f"the p-value is {fit.PVAL:.3g}.\nRMSEA {fit.RMSEA:.3f}, TLI {fit.TLI:.3f}, BIC {fit.BIC:.2f}."
+        f"the p-value is {fit.PVAL:.3g}.\nRMSEA {fit.RMSEA:.3f} (90% interval {lower:.3f} to "
+        f"{upper:.3f}), CFI {fit.CFI:.3f}, TLI {fit.TLI:.3f}, BIC {fit.BIC:.2f}."
     )
-    if not is_as_in_r(fit.cov_fit) and (reason := caveat(fit.cov_fit)):
-        text += (
-            f"\nThis normal-theory test and these indices {reason}: they tend to make the model "
-            "look worse than it is. Bootstrap(fit).p_value is a calibrated test."
-        )
-    elif not generics.isClassic(fit):
-        text += (
-            "\nThe test is not calibrated for a robust covariance: it rejects too often, and the "
-            "indices are too harsh. Bootstrap(fit).p_value is calibrated."
-        )
-    return text
+    doubt = fit_caveat(fit.cov_fit, fit.method)
+    return text if doubt is None else f"{text}\n{doubt}"
 
 
 def _cell_fit(fit: FaRar | Fanova) -> Text:
