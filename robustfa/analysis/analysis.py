@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis.evidence import Evidence
 from robustfa.analysis.inputs import as_matrix, rows_of
 from robustfa.analysis.margins import transformed
 from robustfa.analysis.pipeline import analyse
@@ -147,6 +148,7 @@ class Analysis(generics.Printable):
         outcome = _advised(request, droppable=isinstance(x, pd.DataFrame))
         if request.automatic:  # A named estimator keeps R's order.
             outcome = in_order_of_size(outcome)
+        outcome = attrs.evolve(outcome, notes=outcome.notes + Evidence(outcome).thin_notes())
         if rows.subject is not None and not outcome.setup and outcome.screen is None:
             outcome, setup = attrs.evolve(outcome, subject=rows.subject), []
         table = outcome.table and attrs.evolve(outcome.table, spec=recipe and recipe.spec)
@@ -182,8 +184,14 @@ class Analysis(generics.Printable):
 
     @property
     def outliers(self) -> pd.Index:
-        """The labels of the suspect rows."""
+        """The labels of the suspect rows. Those that are not in `set_aside` still count in the fit."""
         return self._outcome.outliers
+
+    @property
+    def set_aside(self) -> pd.Index:
+        """The labels of the rows that have no weight in the robust fit. The findings say why."""
+        table = self._outcome.table
+        return pd.Index([]) if table is None else table.index[self._outcome.weightless]
 
     @property
     def cells(self) -> pd.DataFrame:

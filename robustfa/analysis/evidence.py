@@ -8,10 +8,17 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.record import Outcome
-from robustfa.errors import RobustFaError, collected
-from robustfa.fa.base import between_factors
-from robustfa.fa.refit import rotate
-from robustfa.numerics import chisq
+from robustfa.cov.small_samples import NOMINAL
+from robustfa.diagnostics.count import FactorCount
+from robustfa.errors import Message, Part, RobustFaError, Setting, collected
+from robustfa.fa.base import between_factors, solution_of
+from robustfa.fa.covariance import Source
+from robustfa.fa.fits import MatrixFa, of_estimate
+from robustfa.fa.likelihood import most_factors
+from robustfa.fa.rotation import Rotation, rotate_loadings
+from robustfa.fa.solution import extract
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.rotations import congruence
 
 SALIENT = 0.3
 """A standardised loading, or a correlation of factors, counts from this size on.
@@ -20,10 +27,30 @@ It is the customary rule of thumb: about a tenth of the variance is then shared.
 """
 
 NOTABLE = 0.15
-"""A loading that moves this much between the fits has changed. A judgement: half of SALIENT."""
+"""A loading or correlation that moves this much has changed. A judgement: half of SALIENT."""
 
-SAME_FACTOR = 0.95
-"""Factors with this congruence are taken to be the same (Lorenzo-Seva and ten Berge, 2006)."""
+SAME_FACTOR, SIMILAR_FACTOR = 0.95, 0.85
+"""Factors with these congruences are the same, or similar (Lorenzo-Seva and ten Berge, 2006)."""
+
+FEWEST_VARIABLES = 3
+"""The correlations of fewer variables do not determine their loadings on one factor."""
+
+APART, CONTRAST_LEVEL = 0.75, 0.01
+"""Rows differ in a column if they fall on one side of so many of the others, which for normal data
+is about one deviation, and beyond chance at this level over all columns. Both are judgements."""
+
+MOST_FOR_MINRES = 200
+"""A judgement. With more variables minres is slow, and components differ little from its factors."""
+
+
+@attrs.frozen(eq=False)
+class CorrelationChange:
+    """The `pair` of variables whose correlation differs most, and the `count` that differ notably."""
+
+    pair: pd.Index
+    classical: float
+    robust: float
+    count: int
 
 
 @attrs.frozen(eq=False)
@@ -110,16 +137,106 @@ class Evidence:
         first, second = pairs.abs().idxmax()
         return first, second, pairs[first, second], pairs.abs().max() >= SALIENT
 
-    def hidden_correlation(self) -> float | None:
-        """The largest correlation of factors under oblimin, if it is salient."""
-        fit = self.outcome.robust
+    def thin_notes(self) -> list[Message]:
+        """A note on each factor that too few variables define."""
+        main, k = self.main_factors, self.outcome.robust.factors
+        groups = [main.index[main == name] for name in self.loadings]
+        fewer: list[Part] = [" ", Setting(factors=k - 1), " would fit one fewer."] if k > 1 else []
+        return [
+            Message(
+                f"A factor of only {' and '.join(map(str, own))} is poorly determined; it takes "
+                f"{FEWEST_VARIABLES} variables to define one.",
+                *fewer,
+            )
+            for own in groups
+            if 0 < len(own) < FEWEST_VARIABLES
+        ]
+
+    @cached_property
+    def common(self) -> Array | None:
+        """For a fit of components, the loadings (p, k) of as many common factors, by minres.
+
+        None if there can be none, or if the table is too wide to try for a sentence's sake.
+        """
+        solution = solution_of(self.outcome.robust)
+        source, (p, k) = solution.source, self.loadings.shape
+        if solution.model.method != "pca" or k > most_factors(p) or p > MOST_FOR_MINRES:
+            return None
+        assert isinstance(source, Source)
+        model = attrs.evolve(solution.model, method="minres")
+        extraction = extract(source.cov, model, source.columns)
+        return extraction.loadings if extraction.converged else None
+
+    def common_share(self) -> float:
+        """The share of the variance that the `common` factors explain."""
+        assert self.common is not None
+        return float((self.common**2).sum() / solution_of(self.outcome.robust).variances.sum())
+
+    def oblique_correlation(self) -> float | None:
+        """The largest correlation under oblimin, of the `common` factors or else of the fit's own."""
+        own = solution_of(self.outcome.robust).extraction.loadings
         try:
             with collected():
-                oblique = rotate(fit, "oblimin")
+                loadings = own if self.common is None else self.common
+                rotated = rotate_loadings(loadings, Rotation("oblimin"), "minres")
         except RobustFaError:
             return None
-        largest = np.abs(oblique.Phi.to_numpy() - np.eye(fit.factors)).max()
-        return None if largest < SALIENT else largest
+        return np.abs(np.triu(rotated.phi, 1)).max() if rotated.converged else None
+
+    def correlation_change(self) -> CorrelationChange | None:
+        """None unless both fits are of a matrix."""
+        robust, classical = self.outcome.robust, self.outcome.classical
+        if not isinstance(robust, MatrixFa) or not isinstance(classical, MatrixFa):
+            return None
+        before, after = classical.correlation.to_numpy(), robust.correlation.to_numpy()
+        sizes = np.abs(after - before)
+        i, j = sorted(np.unravel_index(sizes.argmax(), sizes.shape))
+        pair = self.loadings.index[[i, j]]
+        return CorrelationChange(pair, before[i, j], after[i, j], (sizes >= NOTABLE).sum() // 2)
+
+    def contrast(self, rows: Array) -> pd.DataFrame:
+        """The columns in which some rows (a mask) lie to one side of those in use, the clearest first.
+
+        It has "above", the chance that one of them exceeds a row in use (Mann and Whitney's U over
+        the number of pairs), and the medians "theirs" and "others". Ranks suit any kind of column.
+        """
+        table = self.outcome.table
+        assert table is not None
+        critical = chisq.quantile(1 - CONTRAST_LEVEL / len(table.columns), 1)
+        found = {}
+        for j, column in enumerate(table.values.T):
+            seen = ~np.isnan(column)
+            theirs, others = column[rows & seen], np.sort(column[~self.outcome.weightless & seen])
+            if not len(theirs) or not len(others):
+                continue
+            ranks = [np.searchsorted(others, theirs, side) for side in ("left", "right")]
+            above = np.mean(ranks) / len(others)
+            variance = (1 / len(theirs) + 1 / len(others)) / 12
+            if max(above, 1 - above) >= APART and (above - 0.5) ** 2 > critical * variance:
+                found[j] = (above, np.median(theirs), np.median(others))
+        order = sorted(found, key=lambda j: -abs(found[j][0] - 0.5))
+        names = ["above", "theirs", "others"]
+        return pd.DataFrame([found[j] for j in order], table.columns[order], names)
+
+    def with_all_rows(self) -> "Evidence | None":
+        """The classical fit, with its own number of factors unless one was given; None if it has none."""
+        outcome, fit = self.outcome, self.outcome.classical
+        if fit is None:
+            return None
+        if outcome.count.evidence is not None and (estimate := fit.cov_fit) is not None:
+            try:
+                with collected():
+                    count = FactorCount(covmat=estimate).factors
+                    model = attrs.evolve(solution_of(fit).model, factors=count).checked()
+                    fit = of_estimate(estimate, model)
+            except RobustFaError:
+                return None
+        return Evidence(attrs.evolve(outcome, robust=fit, classical=fit))
+
+    def unlike(self, other: "Evidence") -> list[str]:
+        """The names of the factors that resemble none of another fit's."""
+        cosines = congruence(self.loadings.to_numpy(), other.loadings.to_numpy())
+        return self.loadings.columns[np.abs(cosines).max(axis=1) < SIMILAR_FACTOR].tolist()
 
     def by_chance(self) -> tuple[float, float | None]:
         """How many rows chance alone would flag, and how many cells of the rows not flagged.
@@ -128,7 +245,8 @@ class Evidence:
         """
         suspects, table = self.outcome.suspects, self.outcome.working
         assert suspects is not None and table is not None
-        rows = (1 - chisq.CUTOFF_LEVEL) * len(table.x)
+        control, (n, p) = self.outcome.robust.cov_control, table.x.shape
+        rows = n * (NOMINAL if control is None else control.false_flags(n, p))
         if suspects.cell_chance is None:
             return rows, None
         return rows, suspects.cell_chance * np.isfinite(table.values[~suspects.rows]).sum()

@@ -13,6 +13,7 @@ from robustfa.analysis.mixed_tables import Screen
 from robustfa.analysis.request import in_analysis
 from robustfa.analysis.suspects import Suspects, listed, suspects_of
 from robustfa.arguments import changed_settings
+from robustfa.cov.base import fitted
 from robustfa.cov.cellmcd import CovControlCellMcd
 from robustfa.cov.estimate import takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
@@ -35,6 +36,7 @@ from robustfa.fa.rotation import Rotation
 from robustfa.fa.solution import report
 from robustfa.frames.table import Table, usable_table
 from robustfa.frames.transfo import Transfo
+from robustfa.numerics import Array
 from robustfa.twoway.rar import FaRar
 
 AnyFit = FaClassic | FaCov | FaRar
@@ -108,6 +110,20 @@ class Outcome:
         if self.table is None:
             return pd.Index([])
         return self.table.index[[] if self.suspects is None else np.flatnonzero(self.suspects.rows)]
+
+    @cached_property
+    def weightless(self) -> Array:
+        """A mask (n,) of the rows that the robust fit could not use, or gave no weight."""
+        table, estimate = solution_of(self.robust).table, self.robust.cov_fit
+        if table is None:
+            return np.zeros(0, bool)
+        mask = ~table.used
+        if estimate is not None and fitted(estimate).table is table:
+            final = fitted(estimate)
+            # As in R, a reweighted estimate is made with the raw weights; its own are only flags.
+            weights = final.wt if final.traits.gaps else (final.raw or final).wt
+            mask[table.used] = False if weights is None else weights == 0
+        return mask
 
     @property
     def code(self) -> list[str]:

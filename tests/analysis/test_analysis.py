@@ -180,10 +180,10 @@ def test_the_findings_come_first_and_say_it_all():
     spoilt = rf.contaminate(rf.simulate(TRUTH, 300, Phi=phi), 0.1, shift=[9, -9, 0] * 3)
     text = said(rf.Analysis(with_gaps(spoilt.data, 0.02)))
     findings = text.partition("Robust loadings")[0]
-    assert text.startswith("Findings: All 300 rows were used, in 9 columns")
+    assert text.startswith("Findings: ") and "of the 300 rows were used, in 9 columns" in text
     for part in (
         "more missing",
-        "3 factors, by parallel analysis",
+        "3 components, by ",
         "% of the variance",
         "is made of X",
         "factors are correlated",

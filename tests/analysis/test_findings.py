@@ -1,7 +1,10 @@
 """Each sentence of the findings, held against the table that it is about."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
@@ -58,3 +61,105 @@ def test_a_one_among_zeros_is_not_called_low():
     x = (factor_data(400, 12, 2) > 0.8).astype(int)
     text = said(rf.Analysis(x, 2))
     assert "= 1 (high)" in text and "= 1 (low)" not in text and "= 0 (high)" not in text
+
+
+def number(pattern, result):
+    return float(re.search(pattern, said(result))[1])
+
+
+def with_rare_condition():
+    """The first of three factors is a condition that the first 40 of 400 rows have."""
+    factors = RNG(0).standard_normal((400, 3))
+    factors[:, 0] = ((np.arange(400) < 40) - 0.1) / 0.3
+    values = 0.7 * np.tile(factors, 6) + 0.7 * RNG(1).standard_normal((400, 18))
+    return pd.DataFrame(values, columns=[f"Q{j + 1}" for j in range(18)])
+
+
+@pytest.mark.parametrize("estimator", ["mcd", "ogk", "mve", "mrcd"])
+def test_the_rows_not_set_aside_are_those_behind_the_estimate(hbk, estimator):
+    result = rf.Analysis(hbk, 1, estimator=estimator)
+    used = hbk.drop(result.set_aside)
+    assert_allclose(result.robust.center, used.mean())
+    assert f"{len(used)} of the 75 rows were used" in said(result)
+
+
+def test_each_row_set_aside_has_its_reason(hbk):
+    x = hbk.copy()
+    x.loc[20, :], x.loc[[21, 22], "X1"] = np.nan, np.nan
+    result = rf.Analysis(x, 1, estimator="mcd")
+    assert {*range(1, 15), 20, 21, 22} <= set(result.set_aside)
+    far = len(result.set_aside) - 3
+    assert f"1 with no values; 2 with gaps, which this estimator cannot use; {far} far" in said(
+        result
+    )
+
+
+@pytest.mark.parametrize("estimator", ["classical", "rar"])
+def test_no_row_is_set_aside(estimator):
+    result = rf.Analysis(X[:60], 2, estimator=estimator)
+    assert result.set_aside.empty and "All 60 rows were used" in said(result)
+    assert rf.Analysis(X.corr(), 2).set_aside.empty
+
+
+def test_the_scores_file_marks_the_rows_set_aside(hbk, tmp_path):
+    main(["hbk", "--scores", str(tmp_path / "s.csv")])
+    table = pd.read_csv(tmp_path / "s.csv", index_col=0)
+    assert table.columns[-1] == "set_aside"
+    assert table.index[table["set_aside"]].tolist() == list(range(1, 15))
+
+
+def test_a_group_is_described_with_the_answer_that_includes_it():
+    result = rf.Analysis(with_rare_condition())
+    assert (result.set_aside < 40).sum() >= 35
+    assert "With them, the classical fit has 3 components" in said(result)
+    for pattern in (r"are higher in (.*?) \(", r"robust fit lacks is made of (.*?)\."):
+        names = re.search(pattern, said(result))[1].split(", ")
+        assert set(names) == {f"Q{j}" for j in range(1, 19, 3)}
+
+
+def test_scattered_rows_are_no_group():
+    x = X.copy()
+    x.iloc[:30] = 8 * RNG(3).standard_normal((30, 9))
+    result = rf.Analysis(x, 3, estimator="mcd")
+    assert set(range(30)) <= set(result.set_aside) and "under study" not in said(result)
+
+
+def test_chance_is_the_estimators_own_rate():
+    result = rf.Analysis(factor_data(60, 12, 2), 2, estimator="mcd")
+    expected = 60 * rf.CovControlMcd().false_flags(60, 12)
+    assert number(r"chance alone gives about (\d+)", result) == round(expected) > 15
+
+
+def test_a_change_of_correlations_is_told_though_the_loadings_stay():
+    x = factor_data(400, 30, 1, loading=0.8)
+    x.iloc[:8, :2] += [4, -4]
+    result = rf.Analysis(x, 1, estimator="mcd")
+    before, after = (fit.correlation.Q1.Q2 for fit in (result.classical, result.robust))
+    assert "Robustness changed the correlations" in said(result)
+    assert f"Q1 and Q2: from {before:.2f} to {after:.2f}" in said(result)
+
+
+def test_what_did_not_change_is_bounded():
+    result = rf.Analysis(X, 3)
+    moved = (result.robust.correlation - result.classical.correlation).abs().max(axis=None)
+    assert 0 <= number(r"No correlation moved by more than (0\.\d+)", result) - moved <= 0.01
+    assert "did not change any loading" in said(result)
+
+
+@pytest.mark.parametrize("cor", [True, False])
+def test_components_are_told_from_common_factors(cor):
+    x = X.add(0.7 * X.mean(axis=1), axis=0) * np.linspace(1, 2, 9)
+    given = {"factors": 3, "estimator": "classical", "cor": cor}
+    result = rf.Analysis(x, **given)
+    advised = rf.Analysis(x, **given, method="minres", rotation="oblimin")
+    assert "3 components" in said(result) and "omponent" not in said(advised)
+    share = rf.summary(advised.robust).importance.loc["Proportion Var"].sum()
+    assert f"common factors (method='minres') would explain {share:.0%}" in said(result)
+    assert f"by up to {np.triu(advised.robust.Phi.abs(), 1).max():.2f}" in said(result)
+
+
+def test_a_factor_of_two_variables_draws_a_note():
+    result = rf.Analysis(X.drop(columns="Q9"), 3)
+    assert sum("A factor of only Q3 and Q6" in note for note in result.notes) == 1
+    assert "too few variables to define it" in said(result)
+    assert "too few" not in said(rf.Analysis(X, 3))

@@ -2,21 +2,26 @@
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from robustfa import generics
-from robustfa.analysis.evidence import SALIENT, Evidence
+from robustfa.analysis.evidence import FEWEST_VARIABLES, NOTABLE, SALIENT, Evidence
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.cov.base import fitted
+from robustfa.cov.estimate import takes_of
 from robustfa.diagnostics.count import FactorCount
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
-from robustfa.errors import Message, Remedy, Spelling, listing
-from robustfa.fa.rotation import OBLIQUE
+from robustfa.errors import Message, Remedy, Setting, Spelling, listing
+from robustfa.fa.base import solution_of
+from robustfa.fa.likelihood import most_factors
+from robustfa.numerics import Array
 
-MOST_NAMES = 15
-"""A sentence lists so many variables, and counts the rest."""
+MOST_NAMES, FEW_NAMES, MOST_EXAMPLES = 15, 6, 2
+"""For brevity: the variables listed for a factor, and for a group; and another fit's factors."""
 
 METHODS = {
     "pca": "principal components",
@@ -42,17 +47,21 @@ class View(Evidence):
         short = shortened(labels, LONGEST_IN_TEXT)
         return {key: f'"{text}"' if "," in text else text for key, text in zip(labels, short)}
 
-    def listed(self, variables: Iterable[Hashable]) -> str:
-        return listing((self.names[name] for name in variables), MOST_NAMES)
+    @property
+    def noun(self) -> str:
+        return "component" if self.outcome.robust.method == "pca" else "factor"
+
+    def listed(self, variables: Iterable[Hashable], most: int = MOST_NAMES) -> str:
+        return listing((self.names[name] for name in variables), most)
 
     def said(self, messages: Iterable[Message]) -> list[str]:
         return list(dict.fromkeys(message.spelt(self.spelling) for message in messages))
 
 
 def findings(view: View) -> list[str]:
-    outcome = view.outcome
-    model = [_number(view), *_factors(view), _correlated(view)]
-    parts = [_used(outcome), *model, _suspects(view), _robustness(view), _method(outcome.robust)]
+    model = [_number(view), *_factors(view), _common(view), _correlated(view)]
+    troubles = [*_groups(view), _suspects(view), _robustness(view)]
+    parts = [_used(view.outcome), *model, *troubles, _method(view.outcome.robust)]
     return [part for part in parts if part]
 
 
@@ -68,13 +77,34 @@ def _used(outcome: Outcome) -> str:
         return (
             f"The input is a matrix of {p} variables{size}. No robust fit is possible without rows."
         )
-    total, used, missing = len(table.index), len(table.x), int(np.isnan(table.x).sum())
+    values = table.values[~outcome.weightless]
+    total, used, missing = len(table.index), len(values), int(np.isnan(values).sum())
     rows = f"All {total:,}" if used == total else f"{used:,} of the {total:,}"
-    text = f"{rows} rows were used, in {p} columns: {table.x.size - missing:,} cells"
+    text = f"{rows} rows were used, in {p} columns: {values.size - missing:,} cells"
     text += f", with {missing:,} more missing." if missing else "."
+    if reasons := _reasons(outcome):
+        text += (
+            f" Set aside: {'; '.join(f'{rows.sum():,} {why}' for why, rows in reasons.items())}."
+        )
     if outcome.transformation is not None:
         text += f" {counted(len(outcome.transformation.lambdahats), 'column')} had skew taken out."
     return text
+
+
+def _reasons(outcome: Outcome) -> dict[str, Array]:
+    """The rows that have no weight, as a mask for each reason."""
+    table, estimate = outcome.working, outcome.robust.cov_fit
+    assert table is not None
+    empty = np.isnan(table.values).all(axis=1)
+    reasons: dict[str, Any] = {
+        "with no values": empty,
+        "with gaps, which this estimator cannot use": ~table.used & ~empty,
+    }
+    why = "far from the rest"
+    if estimate is not None and fitted(estimate).rho is not None:
+        why = "outside the subset that this estimator always takes"
+    reasons[why] = outcome.weightless & table.used
+    return {why: rows for why, rows in reasons.items() if rows.any()}
 
 
 def _number(view: View) -> str:
@@ -82,17 +112,17 @@ def _number(view: View) -> str:
     verb = "explains" if fit.factors == 1 else "explain"
     explained = f"{verb} {view.shares.sum():.0%} of the variance"
     if count.evidence is None:
-        return f"{counted(fit.factors, 'factor')}, {count.rule}, {explained}."
+        return f"{counted(fit.factors, view.noun)}, {count.rule}, {explained}."
     rules, found = "", count.evidence.factors
     if isinstance(count.evidence, FactorCount):
         rules = f" (All rules: {', '.join(f'{k} by {name}' for name, k in count.evidence.counts.items())}.)"
     if not found:
         return (
-            f"No common factor stands out from noise, by {count.rule}. One is fitted all the same, "
-            f"and {explained}; don't read much into it.{rules}"
+            f"No common factor stands out from noise, by {count.rule}. One {view.noun} is fitted "
+            f"all the same, and {explained}; don't read much into it.{rules}"
         )
     limited = f", which finds {found}" if found != fit.factors else ""
-    return f"{counted(fit.factors, 'factor')}, by {count.rule}{limited}, {explained}.{rules}"
+    return f"{counted(fit.factors, view.noun)}, by {count.rule}{limited}, {explained}.{rules}"
 
 
 def _method(fit: AnyFit) -> str:
@@ -107,33 +137,94 @@ def _method(fit: AnyFit) -> str:
     return f"{text}, with {fit.rotation} rotation{idle}."
 
 
+def _made_of(view: View, evidence: Evidence, name: str) -> str:
+    """What one of a fit's factors is, as the rest of a sentence."""
+    own = evidence.loadings.loc[evidence.main_factors == name, name]
+    own = own.sort_values(key=np.abs, ascending=False, kind="stable")
+    plus, minus = view.listed(own.index[own > 0]), view.listed(own.index[own < 0])
+    made = "; and ".join(filter(None, [plus, f"{minus}, reversed" if minus else ""]))
+    if not made:
+        return f"is no variable's main {view.noun}"
+    if len(own) < FEWEST_VARIABLES:
+        return f"is made of {made}: too few variables to define it"
+    return f"is made of {made}"
+
+
 def _factors(view: View) -> list[str]:
-    main, sentences = view.main_factors, []
-    for name, column in view.loadings.items():
-        own = column[main == name].sort_values(key=np.abs, ascending=False, kind="stable")
-        plus, minus = view.listed(own.index[own > 0]), view.listed(own.index[own < 0])
-        made = "; and ".join(filter(None, [plus, f"{minus}, reversed" if minus else ""]))
-        verb = f"is made of {made}" if made else "is no variable's main factor"
-        sentences.append(f"{name} ({view.shares[name]:.0%}) {verb}.")
-    if main.isna().any():
-        loose = view.listed(main.index[main.isna()])
-        sentences.append(f"No factor has a loading of {SALIENT} for {loose}.")
+    sentences = [
+        f"{name} ({share:.0%}) {_made_of(view, view, name)}." for name, share in view.shares.items()
+    ]
+    if (loose := view.main_factors.isna()).any():
+        names = view.listed(loose.index[loose])
+        sentences.append(f"No {view.noun} has a loading of {SALIENT} for {names}.")
     return sentences
 
 
+def _common(view: View) -> str:
+    """How common factors would differ from the components."""
+    fit, count = view.outcome.robust, view.outcome.count.evidence
+    none = fit.factors > most_factors(len(view.loadings)) or (count and not count.factors)
+    if fit.method != "pca" or none:
+        return ""
+    subject = "one common factor" if fit.factors == 1 else "common factors"
+    share = "less" if view.common is None else f"{view.common_share():.0%}"
+    opening = f"Components take in the variables' unique variance too; {subject} ("
+    sentence = Message(opening, Setting(method="minres"), f") would explain {share}.")
+    return sentence.spelt(view.spelling)
+
+
 def _correlated(view: View) -> str:
-    """What an oblique rotation shows, if it is that the factors correlate."""
+    """What an oblique rotation shows."""
     fit = view.outcome.robust
     if fit.factors == 1:
         return ""
-    if fit.rotation in OBLIQUE:
+    if solution_of(fit).model.rotation.is_oblique:
         first, second, correlation, salient = view.closest_factors()
         verdict = "correlate" if salient else "hardly correlate"
-        return f"The factors {verdict}: most {first} with {second}, at {correlation:.2f}."
-    if (largest := view.hidden_correlation()) is None:
+        return f"The {view.noun}s {verdict}: most {first} with {second}, at {correlation:.2f}."
+    if (largest := view.oblique_correlation()) is None:
         return ""
-    cause = f"An oblique rotation shows that the factors are correlated, by up to {largest:.2f}."
-    return Message(cause, Remedy("which allows that", rotation="oblimin")).spelt(view.spelling)
+    opening = "An oblique rotation shows that the "
+    opening += f"{view.noun}s" if view.common is None else "common factors"
+    if largest < SALIENT:
+        return f"{opening} correlate by at most {largest:.2f}."
+    method = {} if view.common is None else {"method": "minres"}
+    remedy = Remedy("which allows that", **method, rotation="oblimin")
+    return Message(f"{opening} are correlated, by up to {largest:.2f}.", remedy).spelt(
+        view.spelling
+    )
+
+
+def _groups(view: View) -> list[str]:
+    """How the rows set aside differ from the rest, if they are alike, and the answer with them."""
+    outcome, sentences = view.outcome, []
+    if outcome.working is None:
+        return []
+    for why, rows in _reasons(outcome).items():
+        if outcome.working.used[rows].all() and len(contrast := view.contrast(rows)):
+            sentences.append(f"The {rows.sum():,} rows {why} are {_sides(view, contrast)}.")
+    if not sentences:
+        return []
+    text = "They may be errors, or the very cases under study."
+    if (whole := view.with_all_rows()) is not None:
+        count = counted(len(whole.shares), view.noun)
+        text += f" With them, the classical fit has {count}, for {whole.shares.sum():.0%} of the variance."
+        for name in whole.unlike(view)[:MOST_EXAMPLES]:
+            text += f" One that the robust fit lacks {_made_of(view, whole, name)}."
+    ordinal = takes_of(outcome.robust.cov_control).ordinal
+    keeping = Setting(estimator="polychoric" if ordinal else "classical")
+    return [*sentences, Message(f"{text} To keep them, use ", keeping, ".").spelt(view.spelling)]
+
+
+def _sides(view: View, contrast: pd.DataFrame) -> str:
+    higher = contrast["above"] > 0.5
+    sides = {"higher": contrast.index[higher], "lower": contrast.index[~higher]}
+    parts = [
+        f"{side} in {view.listed(names, FEW_NAMES)}" for side, names in sides.items() if len(names)
+    ]
+    _, theirs, others = contrast.iloc[0]
+    example = f"median {view.names[contrast.index[0]]} {theirs:.4g}, against {others:.4g}"
+    return f"{', and '.join(parts)} ({example})"
 
 
 def _suspects(view: View) -> str:
@@ -142,6 +233,8 @@ def _suspects(view: View) -> str:
         return ""
     chance_rows, chance_cells = view.by_chance()
     text = f"Suspect rows: {suspects.rows.sum():,}, where chance alone gives {_about(chance_rows)}."
+    if 0 < (staying := (suspects.rows & ~outcome.weightless).sum()) and outcome.weightless.any():
+        text += f" The fit still uses {staying:,} of them."
     if outcome.screen is not None:
         cells = counted(len(outcome.screen.fit.cells), "suspect cell")
         return f"{text} Among the measurements, the robust fit leaves out {cells}."
@@ -158,20 +251,38 @@ def _about(expected: float) -> str:
 
 
 def _robustness(view: View) -> str:
-    change = view.change
+    """What differs from the classical fit. Only the loadings and the correlations are compared."""
+    outcome, change = view.outcome, view.change
     if change is None:
-        if view.outcome.classical is None or view.outcome.table is None:
+        if outcome.classical is None or outcome.table is None:
             return ""
         return "The analysis is classical, so outliers can distort it, and hide each other."
-    largest = change.sizes.max()
-    if change.variables.empty:
-        return (
-            "Robustness did not change the conclusion: no loading differs from the classical one by "
-            f"more than {max(np.ceil(100 * largest), 1) / 100:.2f}."
+    largest, pairs = change.sizes.max(), view.correlation_change()
+    if len(change.variables):
+        what = (
+            "the conclusion" if change.alters_conclusion else "some loadings, but not the pattern"
         )
-    what = "the conclusion" if change.alters_conclusion else "some loadings, but not the pattern"
-    text = f"Robustness changed {what}: the classical loadings differ by up to {largest:.2f} for "
-    text += f"{view.listed(change.variables)}."
-    if len(change.moved):
-        text += f" The classical fit puts {view.listed(change.moved)} on another factor."
+        text = f"Robustness changed {what}: the classical loadings differ by up to {largest:.2f} "
+        text += f"for {view.listed(change.variables)}."
+        if len(change.moved):
+            text += f" The classical fit puts {view.listed(change.moved)} on another {view.noun}."
+    elif pairs is not None and pairs.count:
+        text = f"Robustness changed the correlations, but no loading by more than {_up(largest)}."
+    else:
+        text = f"Robustness did not change any loading by more than {_up(largest)}."
+    if pairs is not None and pairs.count:
+        first, second = (view.names[name] for name in pairs.pair)
+        text += (
+            f" It moved {counted(pairs.count, 'correlation')} by {NOTABLE} or more, most that of "
+            f"{first} and {second}: from {pairs.classical:.2f} to {pairs.robust:.2f}."
+        )
+    elif pairs is not None:
+        text += f" No correlation moved by more than {_up(abs(pairs.robust - pairs.classical))}."
+    if outcome.transformation is not None:
+        text += " Both fits are of the transformed columns."
     return text
+
+
+def _up(size: float) -> str:
+    """Rounded up, so that it is a bound."""
+    return f"{max(np.ceil(100 * size), 1) / 100:.2f}"

@@ -228,6 +228,7 @@ def distance_table(view: View) -> pd.DataFrame:
         "classical_distance": classical.to_numpy(),
         "outlier": pd.arrays.BooleanArray(suspects.rows.copy(), unused),
         "suspect_cells": pd.arrays.IntegerArray(suspects.cells.sum(axis=1), unused.copy()),
+        "set_aside": pd.arrays.BooleanArray(outcome.weightless.copy(), unused.copy()),
     }
     return pd.DataFrame(columns, robust.index)
 
@@ -258,6 +259,9 @@ def _suspects(view: View, full: bool) -> list[Part]:
         lines = [f"{label}: {causes}" for label, causes in rows["cells"].items()]
         parts = [Group([labels]), Remarks(lines, "What makes the farthest so")]
         cells = Grid(lone.head(PRINTED_CELLS), "The most outlying cells of other rows", digits=4)
+    aside = distances.index[outcome.weightless]
+    if len(aside) and not np.array_equal(outcome.weightless, suspects.rows):
+        parts.insert(0, Group([labels_block(aside, "Rows set aside")]))
     return [*parts, Group([cells])] if len(lone) else parts
 
 
