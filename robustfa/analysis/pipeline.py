@@ -226,8 +226,6 @@ def _covariance_fit(
     estimate = fit_cov(checked(as_table(table, takes=takes_of(control))), control)
     if request.factors is not None:
         count = Count(int(request.factors))
-    elif not request.automatic and counting.takes_whole_rows(estimate):
-        count = counting.by_horn(table, estimate, request.method, seed, notes)
     else:
         count = counting.by_rules(estimate, None, request.method, seed, notes)
     model = model_of(request, count.factors)
@@ -239,7 +237,7 @@ def _alternating_fit(
 ) -> tuple[AnyFit, Count]:
     method: Method = "l1" if request.method == "l1" else "wl1"
     if request.factors is None:
-        count = counting.by_horn(table, None, method, seed, notes)
+        count = counting.by_ranks(table, method, seed, notes)
     else:
         count = Count(int(request.factors))
     return FaRar(table, count.factors, method, rotation=request.rotation, seed=seed), count

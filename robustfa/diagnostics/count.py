@@ -12,6 +12,7 @@ from robustfa.cov.base import Cov
 from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator
 from robustfa.diagnostics import count_rules as rules
+from robustfa.diagnostics.ladder import Ladder
 from robustfa.diagnostics.parallel import Noise, Null, simulate_null
 from robustfa.errors import RobustFaWarning, warn
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
@@ -27,9 +28,6 @@ KAISER = "eigenvalues above 1"
 
 MAP_REACH = 20
 """MAP is computed up to this many components, or as far as there are eigenvalues above 1."""
-
-MAP_COLUMNS = 20
-"""With fewer columns MAP tends to find too few factors; with more, Kaiser's rule too many."""
 
 FEWEST_COLUMNS = 3
 """With fewer, neither MAP nor BIC has a value for one factor."""
@@ -48,10 +46,14 @@ TOLERATED_FAILURES = 0.25
 class _Recommender:
     """Called with the thresholds (2, p) of both parallel analyses, it gives the recommendation."""
 
-    cor: Array
+    ladder: Ladder
     n: int | None
 
     def __call__(self, thresholds: Array) -> int:
+        return self.ladder.highest(self.bound(thresholds))
+
+    def bound(self, thresholds: Array) -> int:
+        """The larger of the two parallel analyses."""
         components, factors = rules.beating_noise(self.spectra, thresholds)
         # By itself, the first component of one noise sample in twenty would make a factor.
         if not components or not (factors or self._bic_allows_one):
@@ -60,6 +62,10 @@ class _Recommender:
         testable = most_factors(p) - (degrees_of_freedom(p, most_factors(p)) == 0)
         substantial = int((self.spectra[1] > SLIGHTEST).sum())
         return max(components, min(factors, testable, substantial))
+
+    @property
+    def cor(self) -> Array:
+        return self.ladder.cor
 
     @cached_property
     def spectra(self) -> Array:
@@ -84,10 +90,14 @@ class FactorCount(generics.Printable):
     likelihood fits, as in psych's `VSS`; and the empirical Kaiser criterion (Braeken and van Assen,
     2017).
 
-    The recommendation is the larger of the two parallel analyses, because that of components misses
-    correlated factors, and that of common factors a weak first one. It is 0 unless the first
+    The recommendation is the largest solution in which every factor stands: each is the main
+    loading of three variables, and the last one's eigenvalue is 1.4 times the next. Two variables
+    are enough if the components' eigenvalues drop as much. `ladder` has all the solutions.
+
+    They go up to the larger of the two parallel analyses, because that of components misses
+    correlated factors, and that of common factors a weak first one. That bound is 0 unless the first
     component beats noise, and either the first common factor does or BIC prefers one factor to none.
-    Without a sample size it is the number of eigenvalues above 1, or MAP from 20 variables on.
+    Without a sample size it is the number of eigenvalues above 1.
 
     The noise has the data's gaps, for ratings their margins, and goes through the same estimator.
     It also shows how many rows that estimator is worth, which is the n of EKC and BIC.
@@ -127,7 +137,9 @@ class FactorCount(generics.Printable):
     >>> from robustfa import data
     >>> count = FactorCount(data("bfi").iloc[:, :25].dropna(), cov_control=None)
     >>> count.factors, count.rule
-    (6, 'parallel analysis of common factors')
+    (5, 'the rule that every factor must stand')
+    >>> count.ladder["fewest variables"].to_dict()
+    {1: 20, 2: 7, 3: 6, 4: 5, 5: 5, 6: 0}
     >>> count.counts.to_dict()
     {'parallel components': 5, 'parallel factors': 6, 'MAP': 5, 'EKC': 6, 'BIC': 8}
     """
@@ -155,7 +167,7 @@ class FactorCount(generics.Printable):
         count = None if replicates is None else check_count("replicates", replicates)
         check_number("level", level, 0, 1)
         rng, source = generator(seed), resolve(x, data, covmat, n_obs, cov_control)
-        judge, null = _Recommender(correlation(source.cov), source.n_obs), None
+        judge, null = _Recommender(Ladder(correlation(source.cov)), source.n_obs), None
         if not (reason := _obstacle(source)):
             assert source.n_obs is not None
             noise = Noise.of(source, source.n_obs).capped()
@@ -166,20 +178,51 @@ class FactorCount(generics.Printable):
     @cached_property
     def factors(self) -> int:
         """The recommended number of factors; it can be 0."""
-        if self._null is None:
-            return self._quick_counts[self._fallback]
-        return self._recommend(self._null.thresholds(self._level))
+        return self._recommend.ladder.highest(self._bound)
 
     @property
     def rule(self) -> str:
         """How `factors` was chosen: a phrase that can follow "by"."""
+        if self.factors < self._bound:
+            return "the rule that every factor must stand"
         if self._null is None:
-            phrases = {"MAP": "Velicer's MAP", "EKC": "the empirical Kaiser criterion"}
-            return phrases.get(self._fallback, f"the number of {KAISER}")
+            known = self._source.n_obs is not None
+            return "the empirical Kaiser criterion" if known else f"the number of {KAISER}"
         agree = [self._quick_counts[name] == self.factors for name in (COMPONENTS, FACTORS)]
         if all(agree):
             return "parallel analysis"
         return f"parallel analysis of {'components' if agree[0] else 'common factors'}"
+
+    @property
+    def ladder(self) -> pd.DataFrame:
+        """A row for each number of factors up to the bound, by principal factors and promax.
+
+        `fewest variables` are those of the weakest factor: their largest loading is on it, and is
+        at least 0.3. `drop` is the last common eigenvalue over the next, and `component drop` the
+        same for the components. `explained` is the share of the variance, and `RMSR` the root mean
+        square of the residual correlations. `stands` is the verdict.
+        """
+        ladder, rows = self._recommend.ladder, {}
+        for k in self._steps:
+            rung = ladder.rung(k)
+            rows[k] = {
+                "fewest variables": rung.fewest,
+                "drop": rung.drop,
+                "component drop": rung.component_drop,
+                "explained": (rung.unrotated**2).sum() / len(self._cor),
+                "RMSR": ladder.misfit(k),
+                "stands": k <= self._bound and rung.stands(),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("factors")
+
+    @property
+    def ladder_loadings(self) -> dict[int, pd.DataFrame]:
+        """The loadings (p, k) of each solution in `ladder`, by its number of factors k."""
+        ladder, columns = self._recommend.ladder, self._source.columns
+        return {
+            k: pd.DataFrame(ladder.rung(k).loadings, columns, range(1, k + 1), copy=True)
+            for k in self._steps
+        }
 
     @property
     def counts(self) -> pd.Series:
@@ -285,12 +328,16 @@ class FactorCount(generics.Printable):
             return counts | {KAISER: rules.above_one(eigenvalues)}
         return counts | {"EKC": rules.leading(eigenvalues > self._references)}
 
+    @cached_property
+    def _bound(self) -> int:
+        """The most factors that can be told from noise."""
+        if self._null is None:
+            return self._quick_counts[KAISER if self._source.n_obs is None else "EKC"]
+        return self._recommend.bound(self._null.thresholds(self._level))
+
     @property
-    def _fallback(self) -> str:
-        """The rule to follow without parallel analysis."""
-        if self._source.n_obs is not None:
-            return "EKC"
-        return "MAP" if len(self._cor) >= MAP_COLUMNS and "MAP" not in self.omitted else KAISER
+    def _steps(self) -> range:
+        return range(1, max(self._bound, 1) + 1)
 
     @property
     def _rows(self) -> int:

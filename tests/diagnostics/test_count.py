@@ -56,7 +56,7 @@ def test_rules_agree_with_psych(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "factors"), [("Thurstone", 3), ("Holzinger", 3), ("lsat6", 1), ("bfi", 6)]
+    ("name", "factors"), [("Thurstone", 3), ("Holzinger", 3), ("lsat6", 1), ("bfi", 5)]
 )
 def test_the_recommendation_on_published_data(name, factors):
     case = MATRICES[name]
@@ -130,7 +130,8 @@ def test_without_a_sample_size():
     assert count.factors == 3 and "sample size is not known" in str(count)
     assert count.criteria.columns.tolist() == ["eigenvalue", "MAP"]
     many = rf.FactorCount(covmat=MATRICES["bfi"]["matrix"])
-    assert (many.factors, many.rule) == (5, "Velicer's MAP")
+    assert (many.factors, many.rule) == (5, "the rule that every factor must stand")
+    assert len(many.ladder) == many.counts["eigenvalues above 1"] == 6
 
 
 def test_the_noise_stops_when_the_count_is_settled():
@@ -251,12 +252,12 @@ def test_bartletts_test_allows_for_gaps():
     assert np.mean([test.statistic for test in tests]) == pytest.approx(15, abs=3)
 
 
-@pytest.mark.parametrize(("minor", "factors"), [(0.05, 3), (0.2, 4)])
-def test_a_huge_sample_does_not_make_a_factor_of_the_least_misfit(minor, factors):
+@pytest.mark.parametrize(("minor", "bound"), [(0.05, 3), (0.2, 4)])
+def test_a_huge_sample_does_not_make_a_factor_of_the_least_misfit(minor, bound):
     # The fourth factor has the eigenvalue 12 minor²: 0.03, or 0.48.
     loadings = np.c_[0.7 * np.eye(3)[np.arange(12) % 3], minor * np.repeat([1, -1], 6)]
     cor = loadings @ loadings.T
     np.fill_diagonal(cor, 1)
     count = rf.FactorCount(covmat=cor, n_obs=10**6)
     assert count.counts["parallel factors"] == 4
-    assert count.factors == factors
+    assert len(count.ladder) == bound and count.factors == 3

@@ -10,6 +10,7 @@ from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.count import COMPONENTS, FACTORS, FactorCount
+from robustfa.diagnostics.ladder import main_factors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
@@ -26,6 +27,9 @@ MARK = 5
 
 FEWEST_SHOWN = 15
 """The scree goes this far, or twice as far as the factors. The rest would only squeeze it."""
+
+MOST_RUNGS, MOST_NAMED = 8, 9
+"""The ladder shows so many solutions, and names a variable of each factor in those up to that size."""
 
 KINDS = (
     ("components", COMPONENTS, "eigenvalue", "noise", canvas.INK, "o", "--"),
@@ -147,6 +151,40 @@ def scree(obj: FactorCount, ax: "Axes | None" = None) -> Axes:
     return ax
 
 
+def ladder(obj: FactorCount, ax: "Axes | None" = None) -> Axes:
+    """How the factors split. A line's width shows the variables that pass from one to the next."""
+    solutions, stands = obj.ladder_loadings, obj.ladder["stands"]
+    shown = list(solutions)[: max(obj.factors + 2, MOST_RUNGS)][-MOST_RUNGS:]
+    size = (max(canvas.SIZE[0], 1.1 * min(shown[-1], MOST_NAMED)), 1.6 + 0.6 * len(shown))
+    xlabel = "Each factor's leading variable (and its number of variables)"
+    ax = canvas.axes(ax, xlabel, "Number of factors", recommendation(obj), size)
+    above = None  # For each variable, the place of its factor in the row above.
+    for k in shown:
+        homes = pd.Series(main_factors(solutions[k].to_numpy())).where(lambda home: home >= 0)
+        # A factor goes below its variables' last places, so that few lines cross.
+        origins = (homes if above is None else above).groupby(homes).mean().reindex(range(k))
+        places = (origins.rank(method="first", na_option="bottom") - 0.5) / k
+        here = homes.map(places)
+        if above is not None:
+            for ends, moved in pd.concat([above, here], axis=1).value_counts().items():
+                width = 0.4 + 12 * moved / len(homes)
+                ax.plot(ends, (k - 1, k), color=canvas.FAINT, linewidth=width, alpha=0.6)
+        box = {
+            "facecolor": "#d6e6f5" if k == obj.factors else "white",
+            "linestyle": "-" if stands[k] else ":",
+            "linewidth": 1.8 if k == obj.factors else 0.8,
+        }
+        for factor, place in enumerate(places):
+            own = solutions[k].iloc[:, factor][(homes == factor).to_numpy()].abs()
+            name = f"{own.idxmax()!s:.10} " if len(own) and k <= MOST_NAMED else ""
+            text = canvas.literal(f"{name}({len(own)})")
+            ax.text(place, k, text, ha="center", va="center", size=canvas.LABEL_SIZE, bbox=box)
+        above = here
+    ax.set_yticks(shown, [f"{k} stands" if stands[k] else str(k) for k in shown])
+    ax.set(xlim=(0, 1), ylim=(shown[-1] + 0.5, shown[0] - 0.5), xticks=[])
+    return ax
+
+
 def _intervals(
     tables: dict[str, pd.DataFrame],
     xlabel: str,
@@ -209,6 +247,6 @@ def draw_compared(table: pd.DataFrame, congruences: pd.Series, ax: "Axes | None"
 
 register(Adequacy, kmo=kmo)
 register(ParallelAnalysis, screeplot=parallel)
-register(FactorCount, screeplot=scree)
+register(FactorCount, screeplot=scree, ladder=ladder)
 register(Bootstrap, loadings=loading_intervals, uniquenesses=uniqueness_intervals)
 register(Comparison, loadings=compared_loadings)

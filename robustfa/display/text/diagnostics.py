@@ -10,6 +10,7 @@ from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.forward import ForwardSearch
 from robustfa.diagnostics.influence import Eif, InfluenceFunction
+from robustfa.diagnostics.ladder import CLEAR_DROP
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.text.blocks import Block, Grid, Text, blocks, named
@@ -126,7 +127,11 @@ def recommendation(count: FactorCount) -> str:
 
 @blocks.register
 def _count(obj: FactorCount) -> list[Block]:
-    lines = [f"{recommendation(obj)}."]
+    lines = [
+        f"{recommendation(obj)}.",
+        f"Several factors stand if each has 3 variables and the drop is at least {CLEAR_DROP}, or "
+        "each has 2 and the component drop is.",
+    ]
     if obj.replicates:
         lines.append(
             f"Eigenvalues must exceed the {100 * obj.level:g}% limit from {obj.replicates} noise "
@@ -141,6 +146,7 @@ def _count(obj: FactorCount) -> list[Block]:
     return [
         Text("\n".join(lines), "Number of factors"),
         named(obj.counts, "By rule"),
+        Grid(obj.ladder, "The solutions, by number of factors", decimals=2),
         *usage(obj.cov_fit),
     ]
 
