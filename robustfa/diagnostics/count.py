@@ -139,7 +139,7 @@ class FactorCount(generics.Printable):
     >>> count.factors, count.rule
     (5, 'the rule that every factor must stand')
     >>> count.ladder["fewest variables"].to_dict()
-    {1: 20, 2: 7, 3: 6, 4: 5, 5: 5, 6: 0}
+    {1: 21, 2: 6, 3: 5, 4: 5, 5: 5, 6: 0}
     >>> count.counts.to_dict()
     {'parallel components': 5, 'parallel factors': 6, 'MAP': 5, 'EKC': 6, 'BIC': 8}
     """

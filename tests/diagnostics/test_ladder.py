@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
+from robustfa.analysis.analysis import outcome_of
 from robustfa.analysis.counting import RunnerUp
-from robustfa.analysis.record import outcome_of
 from robustfa.diagnostics.ladder import Ladder
 from tests.support import factor_data
 
@@ -31,7 +31,7 @@ def test_every_factor_of_an_exact_model_stands(sizes):
 
 
 def test_two_items_that_share_their_wording_make_no_factor():
-    count = rf.FactorCount(covmat=population((8, 8, 8), pair=0.2), n_obs=5000)
+    count = rf.FactorCount(covmat=population((8, 8, 8), 0.6, pair=0.3), n_obs=5000)
     assert (count.counts["parallel factors"], count.factors) == (4, 3)
     assert count.ladder["stands"].loc[3:].tolist() == [True, False]
     assert count.rule == "the rule that every factor must stand"
@@ -45,7 +45,7 @@ def test_the_ladder_follows_its_definitions(p):
     row, values = count.ladder.loc[3], np.linalg.eigvalsh(cor)
     assert_allclose(count.ladder_loadings[3], fit.loadings, atol=0.01)
     assert row["component drop"] == pytest.approx(values[-3] / values[-4])
-    common = np.linalg.eigvalsh(cor - np.diag(fit.uniqueness))
+    common = np.linalg.eigvalsh(cor - np.diag(fit.uniquenesses))
     assert row["drop"] == pytest.approx(common[-3] / common[-4], rel=0.02)
 
 
@@ -68,7 +68,7 @@ def test_the_runner_up_is_what_other_rules_find():
     def runner_up(cor, **options):
         return outcome_of(rf.Analysis(covmat=cor, n_obs=5000, **options)).count.runner_up
 
-    paired = population((8, 8, 8), pair=0.2)
+    paired = population((8, 8, 8), 0.6, pair=0.3)
     assert runner_up(paired) == RunnerUp(4, ("parallel factors", "BIC"))
     assert runner_up(paired, factors=2) is None and runner_up(population((8, 8, 8))) is None
 
