@@ -58,12 +58,12 @@ print(ratings.discounted.head().round(2))
 # %%
 count = FactorCount(ratings)
 print(count.counts)
-plot(count)
+plot(count, "ladder")
 
 # %% [markdown]
-# The rules say five or six, apart from BIC, which keeps finding more in so large a sample. The sixth
-# eigenvalue is barely above noise, and five traits were intended, so we fit five. Traits correlate, so
-# the rotation is oblique.
+# The rules say five or six, apart from BIC, which keeps finding more in so large a sample. The ladder
+# shows that a sixth factor has too few items of its own to stand, so we fit five, as was intended.
+# Traits correlate, so the rotation is oblique.
 
 # %%
 fit = FaCov(ratings, 5, cor=True, method="minres", scoresMethod="regression", rotation="oblimin")

@@ -10,6 +10,7 @@ from robustfa import generics
 from robustfa.analysis.record import Outcome
 from robustfa.cov.small_samples import NOMINAL
 from robustfa.diagnostics.count import FactorCount
+from robustfa.diagnostics.ladder import SALIENT
 from robustfa.errors import Message, Part, RobustFaError, Setting, collected
 from robustfa.fa.base import between_factors, solution_of
 from robustfa.fa.covariance import Source
@@ -19,12 +20,6 @@ from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.solution import extract
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.rotations import congruence
-
-SALIENT = 0.3
-"""A standardised loading, or a correlation of factors, counts from this size on.
-
-It is the customary rule of thumb: about a tenth of the variance is then shared.
-"""
 
 NOTABLE = 0.15
 """A loading or correlation that moves this much has changed. A judgement: half of SALIENT."""

@@ -85,7 +85,9 @@ class Ladder:
             unrotated, common = self._principal_factors(k)
             loadings = unrotated
             with contextlib.suppress(RobustFaError):  # Promax fails if a factor is empty.
-                loadings = loadings @ rotate_loadings(loadings, Rotation("promax"), "minres").transform
+                loadings = (
+                    loadings @ rotate_loadings(loadings, Rotation("promax"), "minres").transform
+                )
             self._rungs[k] = Rung(loadings, unrotated, _drop(common, k), _drop(self._eigen[0], k))
         return self._rungs[k]
 

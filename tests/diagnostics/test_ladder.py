@@ -31,9 +31,9 @@ def test_every_factor_of_an_exact_model_stands(sizes):
 
 
 def test_two_items_that_share_their_wording_make_no_factor():
-    count = rf.FactorCount(covmat=population((8, 8, 8), 0.6, pair=0.3), n_obs=5000)
-    assert (count.counts["parallel factors"], count.factors) == (4, 3)
-    assert count.ladder["stands"].loc[3:].tolist() == [True, False]
+    count = rf.FactorCount(covmat=population((12,), pair=0.2), n_obs=5000)
+    assert (count.counts["parallel factors"], count.factors) == (2, 1)
+    assert count.ladder["stands"].tolist() == [True, False]
     assert count.rule == "the rule that every factor must stand"
 
 
@@ -68,8 +68,8 @@ def test_the_runner_up_is_what_other_rules_find():
     def runner_up(cor, **options):
         return outcome_of(rf.Analysis(covmat=cor, n_obs=5000, **options)).count.runner_up
 
-    paired = population((8, 8, 8), 0.6, pair=0.3)
-    assert runner_up(paired) == RunnerUp(4, ("parallel factors", "BIC"))
+    paired = population((12,), pair=0.2)
+    assert runner_up(paired) == RunnerUp(2, ("parallel factors", "BIC"))
     assert runner_up(paired, factors=2) is None and runner_up(population((8, 8, 8))) is None
 
 

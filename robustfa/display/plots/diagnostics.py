@@ -5,12 +5,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustfa.analysis.evidence import NOTABLE, SALIENT
+from robustfa.analysis.evidence import NOTABLE
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.count import COMPONENTS, FACTORS, FactorCount
-from robustfa.diagnostics.ladder import main_factors
+from robustfa.diagnostics.ladder import SALIENT, main_factors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa import generics
-from robustfa.analysis.evidence import SALIENT
+from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, one_line, shortened, width
 from robustfa.numerics import Array
 
