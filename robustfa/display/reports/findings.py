@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.analysis.evidence import FEWEST_VARIABLES, NOTABLE, SALIENT, Evidence
+from robustfa.analysis.evidence import FEWEST_VARIABLES, NOTABLE, Evidence
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.cov.base import fitted
 from robustfa.cov.estimate import takes_of
 from robustfa.diagnostics.count import FactorCount
+from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Setting, Spelling, listing
 from robustfa.fa.base import solution_of
