@@ -85,7 +85,7 @@ def analysed(args: argparse.Namespace, table: Loaded) -> View:
 
 def scores_table(view: View) -> pd.DataFrame:
     """One row for each input row. The factors are in the printed order and signs."""
-    scores = view.outcome.robust.scores
+    scores = view.outcome.scores
     if view.outcome.table is None:
         raise RobustFaError("A matrix has no rows to score; leave out --scores.")
     if scores is None or view.outcome.suspects is None:

@@ -180,7 +180,7 @@ class Analysis(generics.Printable):
     @property
     def scores(self) -> pd.DataFrame | None:
         """The robust fit's regression scores (n, k); None for a matrix."""
-        return self.robust.scores
+        return self._outcome.scores
 
     @property
     def outliers(self) -> pd.Index:
@@ -281,6 +281,8 @@ def _predict(
 ) -> pd.DataFrame:
     rows = given_rows("an Analysis", newdata, rawdata)
     outcome = outcome_of(obj)
+    if rows is None and outcome.scores is not None:
+        return outcome.scores
     if rows is None or outcome.table is None:
         return generics.predict(obj.robust, newdata, rawdata=rawdata)
     table = matched_rows(rows, outcome.table.columns, outcome.table)

@@ -4,28 +4,29 @@ import math
 from collections.abc import Hashable, Iterator
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from robustfa.analysis.columns import is_rating
-from robustfa.analysis.suspects import outlying_in_mrcd
-from robustfa.cov.cellmcd import CovControlCellMcd
+from robustfa.cov.base import Cov, fitted
 from robustfa.cov.em import CovControlEm
 from robustfa.cov.estimate import CovControl, CovTraits
-from robustfa.cov.mrcd import CovControlMrcd, CovMrcd
 from robustfa.cov.polychoric import CovControlPolychoric
-from robustfa.errors import RobustFaError, collected, listing
+from robustfa.cov.small_samples import ROWS_PER_COLUMN
+from robustfa.cov.student import CovControlStudent
+from robustfa.errors import listing
+from robustfa.numerics.linalg import pivots
 
 FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
 """A column is tied if it has at most so many values, or if one of them is this common; or, for its
 lowest or highest value, that common."""
 
-WIDE, ROOMY = 2, 5
-"""Rows for each column: up to the first, only a regularised covariance will do. From the second, or
-from the first if there are gaps, cells can be judged one by one."""
+WIDE = 2
+"""Polychoric correlations, which are found pair by pair, need more rows than this for each column."""
 
-SUREST_SHARE = 0.65
-CONDITION_PER_COLUMN = 25
-"""No eigenvalue of p correlations exceeds p, so this many times p keeps MRCD's ρ below about 4%."""
+FLAT = 2e-4
+"""An eigenvalue of the correlations below this shows a total that was rounded. It is a judgement:
+rounding to a thirtieth of a standard deviation gives less."""
 
 FEWEST_FOR_LEVELS = 60
 """With fewer rows the two-way tables of measurements, cut at their deciles, are nearly empty."""
@@ -57,7 +58,7 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
     """Why a table calls for polychoric correlations, if it does."""
     x = x.dropna(how="all")
     (n, p), ratings = x.shape, sum(is_rating(column) for _, column in x.items())
-    if 2 * ratings > p and (n > WIDE * p or x.isna().any(axis=None)):
+    if 2 * ratings > p and n > WIDE * p:
         return (
             f"{'The' if ratings == p else f'{ratings} of the {p}'} columns are ratings, so the "
             "correlations are robust polychoric ones, which use every answer given, and respondents "
@@ -78,7 +79,7 @@ def measured_beside_ties(x: pd.DataFrame) -> list[Hashable]:
         return []
     others = [name for name, column in x.items() if not is_rating(column)]
     measured = x[others].drop(columns=tied_columns(x[others])).columns.tolist()
-    return measured if 1 < len(measured) <= len(x) / ROOMY else []
+    return measured if len(measured) > 1 else []
 
 
 def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
@@ -90,41 +91,24 @@ def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
         ratings = all(is_rating(column) for _, column in x.items())
         control = CovControlPolychoric(screen=True)
         yield Candidate(control if ratings else attrs.evolve(control, c=math.inf), reason)
-    (n, p), tied = x.shape, tied_columns(x)
-    gaps, complete = int(x.isna().to_numpy().sum()), int(x.notna().all(axis=1).sum())
-    if n >= (WIDE * p + 1 if gaps else ROOMY * p) and not len(tied):
-        troubles = f"uses the rows with gaps ({gaps} cells are missing), and " * bool(gaps)
-        yield Candidate(
-            CovControlCellMcd(screen=True),
-            f"The columns are measurements, so the estimator is the screened cellwise MCD, which "
-            f"{troubles}sets aside single bad cells as well as bad rows.",
-        )
-    if complete >= 0.75 * n:
-        causes = [f"Many values are tied in {listing(tied)}"] * bool(len(tied))
-        causes += [f"{complete} rows are few for {p} columns"] * (complete < ROOMY * p)
-        yield Candidate(
-            _regularised(x),
-            f"{', and '.join(causes) or 'The cellwise MCD cannot fit this table'}, so the estimator is "
-            "mrcd, the regularised MCD, with a subset that holds all but the suspect rows.",
-        )
     yield Candidate(
-        "rar",
-        f"Only {complete} of {n} rows are complete, and they are few for {p} columns, so the "
-        "estimator is rar, which uses all cells and needs no covariance matrix.",
+        CovControlStudent(),
+        "The columns are taken as measurements, so the estimator is the screened Student-t, which "
+        "allows for heavy tails and gaps, and sets aside bad cells, bad rows and groups that lie apart.",
     )
     yield Candidate(
-        CovControlEm() if gaps and n > p else None,
+        CovControlEm() if x.isna().any(axis=None) and len(x) > x.shape[1] else None,
         "No robust estimator can fit this table, so the analysis is classical.",
     )
 
 
-def _regularised(x: pd.DataFrame) -> CovControlMrcd:
-    """An MRCD that wastes no clean row, since there are few, and shrinks the correlations little."""
-    first = CovControlMrcd(alpha=SUREST_SHARE, maxcond=CONDITION_PER_COLUMN * x.shape[1])
-    try:
-        with collected():
-            fit = CovMrcd(x, first)
-    except RobustFaError:
-        return first
-    h = fit.n_obs - int(outlying_in_mrcd(fit).sum())
-    return attrs.evolve(first, alpha=0.5, h=h)
+def all_but_determined(fit: Cov) -> list[Hashable]:
+    """The columns that are rounded totals of others, in the rows that the fit trusts throughout."""
+    estimate, trusted = fitted(fit), fitted(fit).rows.trusted
+    if estimate.wt is None or trusted is None or estimate.traits.ordinal:
+        return []
+    rows = estimate.table.x[(estimate.wt > 0) & trusted.all(axis=1)]
+    if len(rows) < ROWS_PER_COLUMN * rows.shape[1] or not np.ptp(rows, axis=0).all():
+        return []
+    values, vectors = np.linalg.eigh(np.corrcoef(rows.T))
+    return estimate.table.columns[pivots(vectors[:, values < FLAT])].tolist()

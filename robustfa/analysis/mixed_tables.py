@@ -1,7 +1,8 @@
 """Outliers among measurements that share a table with tied columns.
 
 Polychoric correlations see only the deciles of a measurement, in which a far cell is merely a high
-one. So the cellwise MCD judges the measurements first, and the cells that it flags count as missing.
+one. So `CovStudent` judges the measurements first, and the cells and rows that it sets aside count as
+missing.
 """
 
 from collections.abc import Hashable
@@ -11,7 +12,7 @@ import numpy as np
 
 from robustfa.analysis.suspects import Suspects, flagged_by
 from robustfa.cov.base import fitted
-from robustfa.cov.cellmcd import CovCellMcd
+from robustfa.cov.student import CovStudent
 from robustfa.errors import RobustFaError, collected
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
@@ -22,7 +23,7 @@ class Screen:
     """A `table` as it was, and the `fit` of its measurements."""
 
     table: Table
-    fit: CovCellMcd
+    fit: CovStudent
 
     @property
     def places(self) -> Array:
@@ -32,9 +33,21 @@ class Screen:
     def code(self) -> list[str]:
         return [
             f"measured = {self.fit.center.index.tolist()!r}",
-            "clean = x.copy()",
-            "clean[measured] = x[measured].where(CovCellMcd(x[measured], screen=True).W == 1)",
+            "screen, clean = CovStudent(x[measured]), x.astype(float)",
+            "clean[measured] = clean[measured].where(screen.W == 1)",
+            "clean[screen.wt == 0] = float('nan')",
         ]
+
+    @property
+    def aside(self) -> Array:
+        """A mask (n,) of the rows that have no weight."""
+        return np.asarray(self.fit.wt == 0)
+
+    def kept(self, table: Table) -> Table:
+        """The table itself, with its flagged cells and the rows that are set aside missing."""
+        return _with_values(
+            table, np.where(self.aside[:, None], np.nan, self.cleaned(table).values)
+        )
 
     def cleaned(self, table: Table) -> Table:
         """Any rows of the same columns, with their flagged cells missing."""
@@ -45,9 +58,7 @@ class Screen:
         if seen.any():
             part[seen] = np.where(judge(part[seen]).completed == part[seen], part[seen], np.nan)
         values[:, self.places] = part
-        return attrs.evolve(
-            table, values=values, complete=np.asarray(~np.isnan(values).any(axis=1))
-        )
+        return _with_values(table, values)
 
     def added_to(self, others: Suspects) -> Suspects:
         """The suspects of the cleaned table, and those that were taken out of it."""
@@ -59,7 +70,7 @@ class Screen:
             return result
 
         return Suspects(
-            others.rows | (own.rows & own.cells.any(axis=1)),
+            others.rows | self.aside | (own.rows & own.cells.any(axis=1)),
             merged(others.cells, own.cells),
             merged(others.residuals, own.residuals),
             merged(others.predictions, own.predictions),
@@ -67,13 +78,18 @@ class Screen:
         )
 
 
+def _with_values(table: Table, values: Array) -> Table:
+    return attrs.evolve(table, values=values, complete=np.asarray(~np.isnan(values).any(axis=1)))
+
+
 def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:
-    """None if the measurements cannot be judged, or have no cell to flag."""
+    """None if the measurements cannot be judged, or nothing in them is set aside."""
     if not measured:
         return None
     try:
         with collected():
-            fit = CovCellMcd(table.frame()[measured], screen=True)
+            fit = CovStudent(table.frame()[measured])
     except RobustFaError:
         return None
-    return Screen(table, fit) if flagged_by(fit).cells.any() else None
+    screen = Screen(table, fit)
+    return screen if screen.aside.any() or flagged_by(fit).cells.any() else None

@@ -10,6 +10,7 @@ from robustfa.analysis.columns import left_out, missing_codes
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import (
     Candidate,
+    all_but_determined,
     candidates,
     measured_beside_ties,
 )
@@ -28,7 +29,6 @@ from robustfa.errors import (
     RobustFaError,
     Setting,
     SingularMatrixError,
-    SmallSampleWarning,
     check_known,
     collected,
     warn,
@@ -161,10 +161,10 @@ def robust_fit(
         own = [Message(choice.reason)] * bool(choice.reason)
         cells = table
         if screen is not None and choice.traits.ordinal:
-            cells = screen.cleaned(table)
+            cells = screen.kept(table)
             cause = (
-                "Deciles would hide far values, so the cellwise MCD judges the measurements first; "
-                "the cells that it flags are left out of the robust fit."
+                "Deciles would hide far values, so the screened Student-t judges the measurements "
+                "first; the cells and rows that it sets aside are left out of the robust fit."
             )
             own.append(Message(cause))
         try:
@@ -186,11 +186,8 @@ def robust_fit(
         Message("The first choice of estimator fails. ", *error.cause) for error in errors[:1]
     ]
     notes += own
-    # The chosen MRCD's rows are judged by a rule that allows for their small number.
-    regularised = request.automatic and choice.traits.wide
     for warning in warnings:
-        if not (regularised and isinstance(warning, SmallSampleWarning)):
-            warn(warning)
+        warn(warning)
     return result
 
 
@@ -224,6 +221,8 @@ def _covariance_fit(
 ) -> tuple[AnyFit, Count]:
     model_of(request, request.factors or 1).check_size(len(table.columns))
     estimate = fit_cov(checked(as_table(table, takes=takes_of(control))), control)
+    if request.automatic and request.columns is None and (names := all_but_determined(estimate)):
+        raise Redundant(*names)
     if request.factors is not None:
         count = Count(int(request.factors))
     else:

@@ -14,10 +14,10 @@ from robustfa.analysis.request import in_analysis
 from robustfa.analysis.suspects import Suspects, listed, suspects_of
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import fitted
-from robustfa.cov.cellmcd import CovControlCellMcd
 from robustfa.cov.estimate import takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import classical_control, fit_cov
+from robustfa.cov.student import CovControlStudent
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.errors import (
     Message,
@@ -72,6 +72,13 @@ class Outcome:
         return solution_of(self.robust).table if self.screen is None else self.screen.table
 
     @property
+    def scores(self) -> pd.DataFrame | None:
+        """The robust fit's scores, also of the rows that a screen has kept out of it."""
+        if self.screen is None or not self.screen.aside.any() or self.robust.scores is None:
+            return self.robust.scores
+        return generics.predict(self.robust, rawdata=self.screen.cleaned(self.screen.table).frame())
+
+    @property
     def distances(self) -> pd.Series | None:
         """Each row's robust distance; with a screen, the larger of its two."""
         distances = self.robust.distances
@@ -91,7 +98,7 @@ class Outcome:
         if self.table is None:
             return None
         try:
-            suspects = suspects_of(self.robust, self.automatic)
+            suspects = suspects_of(self.robust)
         except SingularMatrixError:
             return None
         return suspects if self.screen is None else self.screen.added_to(suspects)
@@ -171,7 +178,7 @@ def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClas
     elif table.takes.ordinal:
         control = CovControlPolychoric(screen=True)
     else:
-        control = CovControlCellMcd(screen=True) if table.has_gaps else DEFAULT_ESTIMATOR
+        control = CovControlStudent() if table.has_gaps else DEFAULT_ESTIMATOR
     estimate = fit_cov(usable_table(table, takes=takes_of(control)), control)
     scores = "none" if fit.scoresMethod == "none" else "regression"
     return of_estimate(

@@ -10,14 +10,11 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import Table, cell_list
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation
-from robustfa.numerics.scales.univariate import median_mad
 from robustfa.twoway.cells import FLAG_LEVEL
 from robustfa.twoway.rar import FaRar
 
 CELL_LEVEL = 0.99
 """In a suspect row, a cell beyond this level of its conditional distribution is named as a cause."""
-
-LOG_DEVIATIONS = 2.5
 
 
 @attrs.frozen(eq=False)
@@ -35,14 +32,11 @@ class Suspects:
     cell_chance: float | None
 
 
-def suspects_of(fit: Fa, recalibrate: bool = False) -> Suspects:
-    """With `recalibrate`, an MRCD's rows are judged by a rule that holds on a wide table."""
+def suspects_of(fit: Fa) -> Suspects:
     table, cov_fit = solution_of(fit).table, fit.cov_fit if isinstance(fit, MatrixFa) else None
     assert table is not None
     rows = np.zeros(len(table.index), bool)
     rows[table.used] = ~solution_of(fit).source.rows.regular()
-    if recalibrate and cov_fit is not None and fitted(cov_fit).rho is not None:
-        rows[table.used] = outlying_in_mrcd(cov_fit)
     if isinstance(fit, FaRar):
         cells, residuals = fit.flagged.to_numpy(), fit.Zres.to_numpy()
         return Suspects(rows, cells, residuals, fit.fitted.to_numpy(), 1 - FLAG_LEVEL)
@@ -93,22 +87,6 @@ def _as_answers(latent: Array, table: Table) -> Array:
         ordered = np.sort(column[~np.isnan(column)])
         answers[:, j] = ordered[(np.nan_to_num(shares[:, j]) * (len(ordered) - 1)).astype(int)]
     return answers
-
-
-def outlying_in_mrcd(fit: Cov) -> Array:
-    """A mask of the rows whose leave-one-out distance stands out, on the log scale.
-
-    With few rows for each column, a row in the subset is near only because it is in it, and χ² holds
-    for none of them. Taking a row's own share out of the covariance puts all on one footing.
-    """
-    estimate, distances = fitted(fit), fitted(fit).rows.distances
-    assert estimate.wt is not None and estimate.cnp2 and estimate.rho is not None
-    h = estimate.wt.sum()
-    share = (1 - estimate.rho) * estimate.cnp2[0] * h / (h - 1) ** 2
-    without = distances * (h / (h - 1)) ** 2 / np.maximum(1 - share * distances, 1e-12)
-    logs = np.log(np.maximum(np.where(estimate.wt, without, distances), np.finfo(float).tiny))
-    center, spread = median_mad(logs)
-    return (logs > center + LOG_DEVIATIONS * spread) & (estimate.wt == 0)
 
 
 def listed(suspects: Suspects, table: Table, fitted_table: Table) -> pd.DataFrame:

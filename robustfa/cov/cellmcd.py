@@ -9,6 +9,7 @@ from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable
 from robustfa.cov.gaps import CellJudge
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
+from robustfa.cov.student import CovControlStudent, student
 from robustfa.errors import (
     ExactFitWarning,
     Remedy,
@@ -19,7 +20,6 @@ from robustfa.errors import (
 )
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
-from robustfa.numerics.cells.bad_rows import without_bad_rows
 from robustfa.numerics.cells.cellmcd import (
     MARGINAL_LIMIT,
     Rule,
@@ -31,7 +31,7 @@ from robustfa.numerics.cells.cellmcd import (
 )
 from robustfa.numerics.cells.start import initial_normal
 from robustfa.numerics.cells.wrapping import in_units, location_scale
-from robustfa.numerics.linalg import correlation
+from robustfa.numerics.linalg import correlation, pivots
 from robustfa.numerics.subsets.search import coverage
 
 DISCRETE = 5
@@ -65,8 +65,8 @@ class CovControlCellMcd(CovControl):
     lmin : float in [1e-8, 1)
         The lowest eigenvalue that the standardised covariance may have.
     screen : bool
-        Fit again without the rows that are bad as a whole, and with the quantile raised from
-        `quant` as far as the data allow. This is more accurate on clean data too.
+        Take the final estimate from `CovStudent`, whose screen also finds the rows that are bad as
+        a whole. It is more accurate on clean data too. The other settings then shape only `raw_cov`.
     """
 
     traits = CovTraits("cellmcd", "cellwise MCD", gaps=True, flags="cells")
@@ -87,12 +87,12 @@ class CovCellMcd(CovCellwise):
     for the standardised columns. `raw_cov` is Σ, which also judges cells and rows; `cov` has its
     correlations, and the variances of the univariate MCD.
 
-    cellMCD misses rows that are a little off in every cell. With ``screen=True``, a method of this
-    library's own finds them and fits again: `wt` is 0 for them, and the new `cov` is the judge.
-
     Each row, old or new, is judged by itself. Its distance is that of its cells in use, and is held
     against Hotelling's distribution for as many cells. A row with more than a quarter of its cells
     flagged, and more than one, is an outlier, and its distance is that of all its cells.
+
+    cellMCD misses rows that are a little off in every cell. With ``screen=True`` the final estimate
+    and all verdicts are those of `CovStudent`, which finds them; `wt` is 0 for them, and else 1.
 
     Parameters
     ----------
@@ -135,9 +135,12 @@ class CovCellMcd(CovCellwise):
         gaps.check_independent(table)
         z = in_units(table.x, location, scale)
         estimate = cell_mcd(z, location, scale, control)
-        check_representable(table, estimate.cov)
         assert isinstance(estimate.judge, CellJudge)
-        _check_floor(table, estimate.judge.rule.normal.cov, control.lmin)
+        standardised = estimate.judge.rule.normal.cov
+        if control.screen:
+            estimate = _screened(table.x, estimate)
+        check_representable(table, estimate.cov)
+        _check_floor(table, standardised, control.lmin)
         _check_tails(table, z, control.alpha)
         if n < ROWS_PER_COLUMN * p:
             gaps.warn_of_few_rows(table, "CovCellMcd")
@@ -150,27 +153,34 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
     price = prices(start, control.quant)
     steps = path(z, start, price, control.alpha, control.lmin)
     descent = descend(steps, control.crit, control.noCits)
-    normal, converged = descent.last.normal, descent.converged
+    normal = descent.last.normal
     judge = CellJudge(Rule(normal, price, len(z), marginal=True), location, scale)
-    final, kept = judge.estimate(correlation(normal.cov)), None
-    method = f"Cellwise MCD(alpha={control.alpha:g}, quant={control.quant:g})"
-    if control.screen:
-        refit = without_bad_rows(
-            z, judge.rule, control.quant, control.lmin, control.crit, control.noCits
-        )
-        final = CellJudge(refit.rule, location, scale).estimate(refit.rule.normal.cov)
-        kept, converged = refit.kept, refit.converged
-        method += ", with rows screened"
     return attrs.evolve(
-        final,
-        method=method,
+        judge.estimate(correlation(normal.cov)),
+        method=f"Cellwise MCD(alpha={control.alpha:g}, quant={control.quant:g})",
         raw=judge.estimate(normal.cov),
         crit=objective(descent.last, z, price),
         iter=descent.steps,
-        wt=kept,
         alpha=control.alpha,
         quan=coverage(control.alpha, len(z)),
-        unfinished=None if converged else f"noCits={control.noCits}",
+        unfinished=None if descent.converged else f"noCits={control.noCits}",
+    )
+
+
+def _screened(x: Array, first: Estimate) -> Estimate:
+    """cellMCD's record, with the final estimate and the verdicts of `CovStudent`."""
+    final = student(x, np.ones(len(x)), CovControlStudent())
+    assert final.wt is not None
+    return attrs.evolve(
+        first,
+        center=final.center,
+        cov=final.cov,
+        judge=final.judge,
+        wt=final.wt > 0,
+        nu=final.nu,
+        groups=final.groups,
+        method=f"{first.method}, with rows screened",
+        unfinished=first.unfinished or final.unfinished,
     )
 
 
@@ -232,17 +242,6 @@ def _check_floor(table: Table, cov: Array, lmin: float) -> None:
             ExactFitWarning(
                 f"In most rows the columns {listing(table.columns[columns], 30)} are linearly "
                 f"dependent, or very nearly so; only lmin={lmin:g} keeps the covariance regular.",
-                *without(table, _pivots(flat)),
+                *without(table, pivots(flat)),
             )
         )
-
-
-def _pivots(flat: Array) -> Array:
-    """A mask (p,) of r columns without which the directions `flat` (p, r) are gone."""
-    chosen = np.zeros(len(flat), bool)
-    for _ in range(flat.shape[1]):
-        lengths = np.linalg.norm(flat, axis=1)
-        j = lengths.argmax()
-        chosen[j], unit = True, flat[j] / lengths[j]
-        flat = flat - np.outer(flat @ unit, unit)
-    return chosen

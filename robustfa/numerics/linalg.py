@@ -88,6 +88,17 @@ def involved(null: Array) -> Array:
     return share > 1e-4 * share.max()
 
 
+def pivots(flat: Array) -> Array:
+    """A mask (p,) of r columns without which the directions `flat` (p, r) are gone."""
+    chosen = np.zeros(len(flat), bool)
+    for _ in range(flat.shape[1]):
+        lengths = np.linalg.norm(flat, axis=1)
+        j = lengths.argmax()
+        chosen[j], unit = True, flat[j] / lengths[j]
+        flat = flat - np.outer(flat @ unit, unit)
+    return chosen
+
+
 def solve_covariance(cov: Array, right: Array) -> Array:
     """cov⁻¹ · right, solved on the correlation scale so that the columns' units do no harm."""
     sd = np.sqrt(np.diag(cov))[:, None]

@@ -31,10 +31,10 @@ def said(obj):
 
 
 TABLES = {
-    "measurements": (X, rf.CovCellMcd, rf.CovClassic),
-    "gaps": (with_gaps(X), rf.CovCellMcd, rf.CovEm),
-    "skew": (np.exp(X), rf.CovCellMcd, rf.CovClassic),
-    "array": (with_gaps(np.exp(X)).to_numpy(), rf.CovCellMcd, rf.CovEm),
+    "measurements": (X, rf.CovStudent, rf.CovClassic),
+    "gaps": (with_gaps(X), rf.CovStudent, rf.CovEm),
+    "skew": (np.exp(X), rf.CovStudent, rf.CovClassic),
+    "array": (with_gaps(np.exp(X)).to_numpy(), rf.CovStudent, rf.CovEm),
     "ratings": (with_gaps(RATINGS, 0.03), rf.CovPolychoric, rf.CovPolychoric),
     "words": (
         RATINGS.apply(lambda c: pd.Categorical.from_codes(c.astype(int) - 1, WORDS, ordered=True)),
@@ -42,8 +42,8 @@ TABLES = {
         rf.CovPolychoric,
     ),
     "zeros": (X.assign(Q1=X.Q1.clip(lower=0.3)), rf.CovPolychoric, rf.CovPolychoric),
-    "few rows": (X[:40], rf.CovMrcd, rf.CovClassic),
-    "wide": (factor_data(25, 30, 3), rf.CovMrcd, rf.CovClassic),
+    "few rows": (X[:40], rf.CovStudent, rf.CovClassic),
+    "wide": (factor_data(25, 30, 3), rf.CovStudent, rf.CovClassic),
 }
 
 

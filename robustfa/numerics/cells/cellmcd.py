@@ -34,8 +34,7 @@ BAD_SHARE = 0.25
 value is a judgement: it is the share of a column that cellMCD may set aside by default."""
 
 REJECTION_LEVEL = 0.999
-"""The refit leaves out the rows beyond this quantile, and a bad row's distance is raised to it. The
-value is a judgement: one clean row in a thousand is lost."""
+"""A bad row's distance is raised to this quantile, so that it is beyond any usual cutoff."""
 
 
 @attrs.frozen(eq=False)
@@ -179,47 +178,26 @@ class Verdict:
     """What a rule finds in rows (n, p).
 
     `used` (n, p) marks the cells that pass, and `bad` (n,) the rows that fail as a whole. A row is
-    measured by its cells in use or, if it is bad, by all that it has: `measured` (n, p) has those
-    cells, centred, with conditional means between them, and `distances` (n,) are theirs, squared.
+    measured by its cells in use or, if it is bad, by all that it has; `distances` (n,) are squared.
     """
 
     used: Array
     bad: Array
-    measured: Array
     distances: Array
     reference: RowReference
-
-    def failing(self, rows: Array) -> "Verdict":
-        """The verdict with more rows (n,) found bad, and all bad rows beyond any usual cutoff."""
-        bad = self.bad | rows
-        least = np.where(bad, self.reference.cutoffs(REJECTION_LEVEL), 0)
-        return attrs.evolve(self, bad=bad, distances=np.maximum(self.distances, least))
-
-
-@attrs.frozen(eq=False)
-class Axis:
-    """`weights` (p,) that give centred clean rows a variance of 1, and a `limit` on the square."""
-
-    weights: Array
-    limit: float
-
-    def beyond(self, centred: Array) -> Array:
-        return (centred @ self.weights) ** 2 > self.limit
 
 
 @attrs.frozen(eq=False)
 class Rule:
     """A distribution that was fitted to `size` rows, and the `price` (p,) of setting a cell aside.
 
-    With `marginal`, a cell beyond the marginal limit is set aside even if its row explains it. A
-    row that is beyond the limit of `axis` is bad as a whole.
+    With `marginal`, a cell beyond the marginal limit is set aside even if its row explains it.
     """
 
     normal: Normal
     price: Array
     size: int
     marginal: bool = False
-    axis: Axis | None = None
 
     def __call__(self, z: Array) -> Verdict:
         """Judge rows z (n, p), with NaN in their gaps."""
@@ -229,11 +207,10 @@ class Rule:
         )
         bad = bad_as_a_whole(z, used)
         cells = used | (bad[:, None] & ~np.isnan(z))
-        rows = complete(self.normal, z, cells)
-        measured = rows.filled - self.normal.center
         reference = RowReference(self.size, np.maximum(cells.sum(axis=1), 1))
-        verdict = Verdict(used, bad, measured, rows.distances, reference)
-        return verdict.failing(bad if self.axis is None else self.axis.beyond(measured))
+        least = np.where(bad, reference.cutoffs(REJECTION_LEVEL), 0)
+        distances = np.maximum(complete(self.normal, z, cells).distances, least)
+        return Verdict(used, bad, distances, reference)
 
 
 def bad_as_a_whole(z: Array, used: Array) -> Array:
