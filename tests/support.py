@@ -16,7 +16,7 @@ from robustfa.errors import collected
 from robustfa.frames.datasets import REMOTE
 
 ROOT = Path(__file__).parents[1]
-FOR_GAPS = ("cellmcd", "em", "polychoric")
+FOR_GAPS = ("cellmcd", "em", "polychoric", "student")
 # The robust estimators of complete rows.
 ESTIMATORS = {name: make() for name, make in CONTROLS.items() if name not in FOR_GAPS} | {
     "detmcd": CovControlMcd(nsamp="deterministic")

@@ -188,7 +188,7 @@ def test_the_findings_come_first_and_say_it_all():
         "is made of X",
         "factors are correlated",
         "rotation='oblimin'",
-        "where chance alone gives about 8",
+        f"where chance alone gives about {300 * rf.CovControlStudent().false_flags(300, 9):.0f}",
         "Robustness changed the conclusion",
         "principal components",
         "varimax",
