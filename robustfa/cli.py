@@ -32,11 +32,12 @@ def load(args: argparse.Namespace) -> Loaded:
         return _dataset(args, set(given))
     table = _file(args, given)
     for_measurements = takes_whole_rows(args.estimator)
-    return suited(args.source, table, _named_columns(args, table), for_measurements)
+    columns, keep = _named(args.columns, table), _named(args.keep, table)
+    return suited(args.source, table, columns, keep or [], for_measurements)
 
 
-def _named_columns(args: argparse.Namespace, table: Loaded) -> list[str] | None:
-    return args.columns and split_names(args.columns, [str(name) for name in table.x.columns])
+def _named(lists: list[str] | None, table: Loaded) -> list[str] | None:
+    return lists and split_names(lists, [str(name) for name in table.x.columns])
 
 
 def _file(args: argparse.Namespace, given: dict[str, Any]) -> Loaded:
@@ -61,7 +62,7 @@ def _dataset(args: argparse.Namespace, given: set[str]) -> Loaded:
 
 
 def analysed(args: argparse.Namespace, table: Loaded) -> View:
-    columns = _named_columns(args, table)
+    columns = _named(args.columns, table)
     with collected():  # The printout has the warnings.
         analysis = Analysis(
             table.x,
@@ -73,6 +74,7 @@ def analysed(args: argparse.Namespace, table: Loaded) -> View:
             transform=args.transform,
             seed=args.seed,
             columns=columns and [name for name in columns if name not in table.excluded],
+            keep=_named(args.keep, table) or [],
             cor=args.cor,
         )
     outcome = outcome_of(analysis)

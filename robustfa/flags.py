@@ -22,7 +22,7 @@ READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "sk
 """The flags that go to `read_table` as they are."""
 
 VALUED = ("factors", "estimator", "alpha", "method", "rotation", "n_obs", "seed", *READING)
-LISTS = ("columns", "exclude", "levels")
+LISTS = ("columns", "keep", "exclude", "levels")
 SWITCHES = {
     "header": ("--no-header", "--header"),
     "transform": ("--no-transform", "--transform"),
@@ -118,6 +118,7 @@ def parser() -> Parser:
     names = {"action": "append", "metavar": "A,B"}
     add = result.add_argument_group("columns").add_argument
     add("--columns", **names, help="the columns to use (default: the measurements or items)")
+    add("--keep", **names, help="columns to use in any case, beside those that are chosen")
     add("--exclude", **names, help="columns to leave out")
     add(
         "--labels",

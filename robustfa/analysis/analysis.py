@@ -70,6 +70,8 @@ class Analysis(generics.Printable):
         The seed of every random step.
     columns : list, optional
         Use exactly these columns. Those that a formula names are also taken as they are.
+    keep : list, optional
+        Columns to use in any case, beside those that are chosen. docs/columns.md has the rules.
     cor : bool
         False runs on the covariance matrix.
 
@@ -107,6 +109,7 @@ class Analysis(generics.Printable):
         transform: bool | None = None,
         seed: Seed = 0,
         columns: Iterable[Hashable] | None = None,
+        keep: Iterable[Hashable] = (),
         cor: bool = True,
     ) -> None:
         chosen: list[Hashable] | None = (
@@ -142,6 +145,7 @@ class Analysis(generics.Printable):
                 seed,
                 chosen,
                 cor,
+                keep=[keep] if isinstance(keep, str) else list(keep),
             )
         except RobustFaError as error:
             raise error.offering(error.remedies, in_analysis) from None

@@ -1,41 +1,41 @@
-"""Which columns of a table belong in a factor analysis."""
+"""Which columns of a table belong in a factor analysis. docs/columns.md has the rules in order."""
 
 import re
-from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from robustfa.analysis.background import FEWEST_FOR_A_FACTOR, background
 from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import Message, Remedy, listing
 from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
-from robustfa.frames.roles import is_rating
 from robustfa.frames.table import Takes, as_table, is_ordered
+from robustfa.numerics.scales.univariate import pilot
 
-BACKGROUND = re.compile(
-    r"(?i)(.*[ _.-])?(age(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male|edu(c|cation)?|income"
-    r"|race|ethnicity|marital|country|region|school|grade|group|condition|wave|site|weights?)([ _.-].*)?"
+Reasons = dict[Hashable, str]
+
+CALENDAR = re.compile(r"year|quarter|month|week|weekday|day|hour")
+AXES = (
+    re.compile(r"x ?coo(rd(inate)?)?|utm ?[xe]|easting|lon(g|gitude)?"),
+    re.compile(r"y ?coo(rd(inate)?)?|utm ?[yn]|northing|lat(itude)?"),
 )
-PERSONAL = re.compile(r"(?i)age[ _.-]?(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male")
-"""Columns with these names are background, however well they correlate with the items."""
-
-CALENDAR = re.compile(r"(?i)year|quarter|month|week|weekday|day|hour")
-IN_A_SERIES = re.compile(r"[^\W\d]+[ _.-]?\d+([_.]\d+)?[ _.]?[a-zA-Z]?")
-"""Names such as x1, Q12, item_3r."""
 
 # The thresholds below are judgements, which no paper gives. Each says what it guards against.
 
-ITEM_SHARE, FEWEST_ITEMS = 0.6, 4
-"""A table is one of items if at least this share and this number of its columns are items. A clear
-majority is asked for, so that a few ratings among measurements don't turn those out."""
+COUNTING_SHARE = 0.8
+"""A column that rises by 1 in this share of its rows is a count that skips or starts again."""
 
-UNRELATED = 0.2
-"""A column whose rank correlations with the items are all below this measures something else."""
+FEWEST_SHARED = 30
+"""A correlation from fewer rows has a standard error near 0.2, and tells little."""
 
-BELONGS = 0.3
-"""A column with this rank correlation with an item of its own kind is an item, whatever its name."""
+BY_CHANCE = 1e-4
+"""Equal answers that are less likely than this, in the rows of another column, are no accident."""
+
+TOTAL_R2, PART_CORRELATION = 0.99, 0.9
+"""A total has this R² on the other columns, and this partial correlation with each of its parts.
+Columns that are merely much alike can reach the first, but not the second."""
 
 
 class CodeNote(Message):
@@ -58,122 +58,139 @@ def left_out(name: object, reason: str) -> Message:
     return Message(f"Column {name!r} is left out: {reason}.")
 
 
-def usable_columns(x: pd.DataFrame, notes: list[Message]) -> pd.DataFrame:
-    """Leave out text, identifiers, constants, and columns that earlier ones determine."""
-    words = [
-        name for name, column in x.items() if not (is_number_column(column) or is_ordered(column))
-    ]
-    reasons = dict.fromkeys(words, "it holds text or categories")
-    numbers = as_table(x.drop(columns=words), takes=Takes(ordinal=True)).frame()
-    reasons |= {
-        name: why
-        for name, each in numbers.items()
-        if (why := roles.why_no_variable(name, each.to_numpy()))
-    }
-    numbers = numbers.drop(columns=list(reasons), errors="ignore")
-    complete = numbers.dropna().to_numpy()
-    if len(complete) > numbers.shape[1] + 1:
-        for last, others in redundant_columns(complete).items():
-            reasons[numbers.columns[last]] = (
-                f"it is determined by {listing(numbers.columns[others])}"
-                if len(others)
-                else "it is constant in the complete rows"
-            )
-    notes += [left_out(name, why) for name, why in reasons.items()]
-    return x.drop(columns=list(reasons))
+def usable_columns(
+    x: pd.DataFrame, keep: Sequence[Hashable], choose: bool, notes: list[Message]
+) -> list[Hashable]:
+    """The columns that can be fitted together; with `choose`, only those that seem to be indicators.
 
-
-def indicators(numbers: pd.DataFrame, notes: list[Message]) -> list[Hashable]:
-    """The columns without those that describe a row and measure nothing, or are mostly missing."""
-    thin = numbers.columns[numbers.count() < len(numbers) / 2]
-    reasons = dict.fromkeys(thin if 2 * len(thin) < numbers.shape[1] else [], "mostly missing")
-    reasons |= dict.fromkeys(_background(numbers), "background, not a measure")
-    reasons |= dict.fromkeys(_not_items(numbers, list(reasons)), "not on the items' scale")
-    kept = [name for name in numbers.columns if name not in reasons]
-    if len(kept) < 3 or not reasons:
-        return list(numbers.columns)
-    groups = {why: [name for name in reasons if reasons[name] == why] for why in reasons.values()}
-    named = "; ".join(f"{listing(names)} ({why})" for why, names in groups.items())
-    keep = Remedy("which keeps them", columns=numbers.columns.tolist())
-    notes.append(Message(f"These columns are left out: {named}.", keep))
-    return kept
-
-
-def _background(numbers: pd.DataFrame) -> list[Hashable]:
-    """Dates; and beside ratings or a numbered series of tests, columns such as age and sex."""
-    whole = [name for name, column in numbers.items() if not (column.dropna() % 1).any()]
-    dates = [name for name in whole if CALENDAR.fullmatch(str(name))]
-    named = [name for name in numbers if BACKGROUND.fullmatch(str(name))]
-    named = [name for name in named if not _is_an_item(name, numbers, named)]
-    others = numbers.drop(columns=named)
-    series = sum(bool(IN_A_SERIES.fullmatch(str(name))) for name in others)
-    if series >= max(FEWEST_ITEMS, ITEM_SHARE * others.shape[1]):
-        return dates + named
-    scale = _common_scale(others)
-    if scale is None:
-        return dates
-    # An item can be about school or age. One that is on the items' scale stays, unless that is 0/1.
-    return dates + [name for name in named if len(scale) == 2 or _levels(numbers[name]) != scale]
-
-
-def _is_an_item(name: Hashable, numbers: pd.DataFrame, named: list[Hashable]) -> bool:
-    """Whether a column that is named like background goes with others of its kind, as school_1 may.
-
-    The dummies of one question, such as region_1 and region_2, go against each other.
+    Those in `keep` stay, whatever they seem.
     """
-    if PERSONAL.fullmatch(str(name)):
-        return False
+    words = [name for name, each in x.items() if not (is_number_column(each) or is_ordered(each))]
+    unfit: Reasons = {name: "it holds text or categories" for name in words if name not in keep}
+    numbers = as_table(x.drop(columns=list(unfit)), takes=Takes(ordinal=True)).frame()
 
-    def stem(each: Hashable) -> str:
-        return re.sub(r"\d+", "", str(each))
+    def without(found: Reasons) -> pd.DataFrame:
+        unfit.update({name: why for name, why in found.items() if name not in keep})
+        return numbers.loc[:, [name not in unfit for name in numbers]]
 
-    column, kind = numbers[name], _kind(numbers[name])
-    alike = [other for other in numbers if other != name and _kind(numbers[other]) == kind]
-    family = [other for other in alike if stem(other) == stem(name)]
-    items = [other for other in alike if other not in named]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        related = numbers[family + items].rank().corrwith(column.rank())
-    least = max(BELONGS, _chance(numbers))
-    return bool((related.loc[family] >= least).any() or (related.loc[items].abs() >= least).any())
+    whys = {name: roles.why_no_variable(name, each.to_numpy()) for name, each in numbers.items()}
+    numbers = without({name: why for name, why in whys.items() if why})
+    others: Reasons = {}
+    doubts: Reasons = {}
+    if choose and numbers.shape[1] > FEWEST_FOR_A_FACTOR:
+        others, doubts = _no_indicators(numbers, keep)
+        numbers = numbers.drop(columns=list(others))
+    numbers = without(_follow_ups(numbers))
+    if choose:
+        numbers = without(_totals(numbers))
+    # The last column of a linear relation goes, so those to keep come first.
+    ordered = sorted(numbers, key=lambda name: name not in keep)
+    numbers = without(_determined(numbers[ordered], choose))
 
-
-def _chance(numbers: pd.DataFrame) -> float:
-    """Three standard errors of a correlation between independent columns."""
-    return 3 / np.sqrt(len(numbers))
-
-
-def _kind(column: pd.Series) -> str:
-    return "binary" if column.nunique() == 2 else "rating" if is_rating(column) else "measurement"
-
-
-def _levels(column: pd.Series) -> frozenset[float]:
-    return frozenset(column.dropna().unique())
-
-
-def _common_scale(numbers: pd.DataFrame) -> frozenset[float] | None:
-    """The commonest set of answers, if this is a table of rating items."""
-    scales = [_levels(column) for _, column in numbers.items() if is_rating(column)]
-    if len(scales) < max(FEWEST_ITEMS, ITEM_SHARE * numbers.shape[1]):
-        return None
-    return Counter(scales).most_common(1)[0][0]
+    notes += [left_out(name, why) for name, why in unfit.items()]
+    if others:
+        back = Remedy("or the like, to put a column back", keep=[*keep, next(iter(others))])
+        notes.append(Message(f"These columns are left out: {_by_reason(others)}.", back))
+    if doubts := {
+        name: why for name, why in doubts.items() if name in numbers and name not in keep
+    }:
+        cause = f"These columns are used, but are doubtful: {_by_reason(doubts)}."
+        notes.append(Message(cause, Remedy("if they are no indicators", exclude=list(doubts))))
+    return numbers.columns.tolist()
 
 
-def _not_items(numbers: pd.DataFrame, gone: list[Hashable]) -> list[Hashable]:
-    """Among rating items, the columns off their scale that have nothing to do with them."""
-    numbers = numbers.drop(columns=gone)
-    scale = _common_scale(numbers)
-    if scale is None:
-        return []
-    levels = {name: _levels(column) for name, column in numbers.items()}
-    odd = [name for name, own in levels.items() if not own <= scale or len(own) == 2 < len(scale)]
-    if not odd or len(odd) > (1 - ITEM_SHARE) * len(levels):
-        return []
-    ranks = numbers.rank()
-    related = np.abs(np.corrcoef(ranks.fillna(ranks.mean()).to_numpy().T))
-    np.fill_diagonal(related, 0)
-    strongest = pd.Series(related.max(axis=0), numbers.columns)
-    least = max(UNRELATED, _chance(numbers))
-    many = [name for name in odd if not is_rating(numbers[name])]
-    # A few measurements among many ratings are times, ages or totals, however well they correlate.
-    stray = many if len(many) <= len(levels) / 8 else []
-    return [name for name in odd if name in stray or strongest[name] < least]
+def _by_reason(reasons: Reasons) -> str:
+    groups = {why: [name for name in reasons if reasons[name] == why] for why in reasons.values()}
+    return "; ".join(f"{listing(names)} ({why})" for why, names in groups.items())
+
+
+def _no_indicators(x: pd.DataFrame, keep: Sequence[Hashable]) -> tuple[Reasons, Reasons]:
+    """The columns to leave out, if enough others remain; and the doubtful ones that stay."""
+    reasons = _positions(x)
+    unrelated, doubts = background(x.drop(columns=list(reasons)))
+    reasons |= dict.fromkeys(unrelated, "background")
+    rest = x.drop(columns=list(reasons))
+    thin = rest.columns[rest.count() < len(x) / 2]
+    if 2 * len(thin) < rest.shape[1]:  # Else the gaps are the table's design.
+        doubts |= dict.fromkeys(thin, "mostly missing")
+        reasons |= dict.fromkeys(_too_thin(rest, thin), "mostly missing")
+    reasons = {name: why for name, why in reasons.items() if name not in keep}
+    return (reasons, doubts) if x.shape[1] - len(reasons) >= FEWEST_FOR_A_FACTOR else ({}, {})
+
+
+def _positions(x: pd.DataFrame) -> Reasons:
+    """The columns that place a row: in time, on a map, or in a list."""
+    reasons: Reasons = {}
+    for name, column in x.items():
+        values = column.dropna().to_numpy()
+        if CALENDAR.fullmatch(roles.spaced(name)) and not (values % 1).any():
+            reasons[name] = "part of a date"
+        elif len(values) >= roles.FEWEST_VALUES and (np.diff(values) == 1).mean() >= COUNTING_SHARE:
+            reasons[name] = "a running number or rank"
+    axes = [[name for name in x if axis.fullmatch(roles.spaced(name))] for axis in AXES]
+    if all(axes):
+        reasons |= dict.fromkeys(axes[0] + axes[1], "coordinates")
+    return reasons
+
+
+def _too_thin(x: pd.DataFrame, thin: pd.Index) -> list[Hashable]:
+    """Those of the `thin` columns that share too few rows with another column, the emptiest first."""
+    seen, staying = x.notna().to_numpy(float), np.ones(x.shape[1], bool)
+    for j in sorted(x.columns.get_indexer(thin), key=lambda j: seen[:, j].sum()):
+        staying[j] = (seen[:, j] @ seen)[staying].min() >= FEWEST_SHARED
+    return x.columns[~staying].tolist()
+
+
+def _follow_ups(x: pd.DataFrame) -> Reasons:
+    """Columns that are filled in for one value of another column only, so the two have no correlation."""
+    values, reasons = pilot(x.to_numpy()), {}
+    seen = ~np.isnan(values)
+    for j in np.flatnonzero(seen.any(axis=0) & ~seen.all(axis=0)):
+        asked = values[seen[:, j]]
+        for i in np.flatnonzero((asked == asked[0]).all(axis=0)):
+            share = (values[seen[:, i], i] == asked[0, i]).mean()
+            if share ** len(asked) < BY_CHANCE and seen[:, i].sum() > len(asked) > 1:
+                reasons[x.columns[j]] = f"it is filled in for only one value of {x.columns[i]}"
+    return reasons
+
+
+def _totals(x: pd.DataFrame) -> Reasons:
+    """Columns that are sums or means of others, even if rounded, weighted or slightly curved."""
+    values, names = pilot(x.dropna().to_numpy()), x.columns
+    if len(values) <= 2 * len(names):
+        return {}
+    varying = values.max(axis=0) > values.min(axis=0)
+    values, names = values[:, varying], names[varying]
+    reasons: Reasons = {}
+    while len(names) > FEWEST_FOR_A_FACTOR:
+        z = values / np.abs(values).max(axis=0)
+        # The small ridge gives an exact total an inverse too.
+        precision = np.linalg.inv(np.corrcoef(z.T) + 1e-8 * np.eye(len(names)))
+        inflation = np.diag(precision)
+        j = int(inflation.argmax())
+        partial = np.delete(-precision[j] / np.sqrt(inflation * inflation[j]), j)
+        parts = np.abs(partial) >= PART_CORRELATION
+        # Shares of a whole determine each other too, but all with negative weights.
+        is_sum = parts.sum() >= FEWEST_FOR_A_FACTOR and partial[parts].sum() > 0
+        if 1 - 1 / inflation[j] < TOTAL_R2 or not is_sum:
+            break
+        reasons[names[j]] = f"it is determined by {listing(names.delete(j)[parts])}, as a total is"
+        values, names = np.delete(values, j, axis=1), names.delete(j)
+    return reasons
+
+
+def _determined(x: pd.DataFrame, all_rows: bool) -> Reasons:
+    """The columns that earlier ones determine in the complete rows.
+
+    One that is constant there does no harm if `all_rows` are used.
+    """
+    complete = x.dropna().to_numpy()
+    if len(complete) <= x.shape[1] + 1:
+        return {}
+    reasons: Reasons = {}
+    for last, others in redundant_columns(complete).items():
+        if len(others):
+            reasons[x.columns[last]] = f"it is determined by {listing(x.columns[others])}"
+        elif not all_rows:
+            reasons[x.columns[last]] = "it is constant in the complete rows"
+    return reasons

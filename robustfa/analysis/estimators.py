@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.columns import is_rating
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.em import CovControlEm
 from robustfa.cov.estimate import CovControl, CovTraits
@@ -15,6 +14,7 @@ from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.cov.student import CovControlStudent
 from robustfa.errors import listing
+from robustfa.frames.roles import is_rating
 from robustfa.numerics.linalg import pivots
 
 FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25

@@ -12,9 +12,11 @@ from robustfa.cov.base import Cov
 from robustfa.errors import Message, WordsWarning, collected, listing
 from robustfa.fa.covariance import Input
 from robustfa.files.read import read_table
+from robustfa.frames import squares
 from robustfa.frames.conversion import as_frame, is_labelled, library_of
 from robustfa.frames.kinds import Data
 from robustfa.frames.matrices import ROUNDING
+from robustfa.frames.roles import is_named_as_identifier
 from robustfa.frames.table import Table, as_table, is_ordered
 
 
@@ -80,21 +82,46 @@ def _to_pandas(x: Data, name: str, frame: pd.DataFrame) -> list[str]:
 
 
 def as_matrix(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
-    """The covariances and their code, if a frame, or one triangle of it, could be such a matrix."""
+    """The covariances and their code, if a frame holds such a matrix or one triangle of it.
+
+    The variables' names may be a first column, as `pandas.read_csv` leaves them.
+    """
+    code = ["S = x"]
+    if frame.shape[1] == len(frame) + 1 and _names_the_rows(frame):
+        code, frame = [f"S = x.set_index({frame.columns[0]!r})"], frame.set_index(frame.columns[0])
     p = frame.shape[1]
     if len(frame) != p or p < 2 or not all(dtype.kind in "fiu" for dtype in frame.dtypes):
         return None
-    values, code = frame.to_numpy(float, na_value=np.nan), "S = x"
-    below, gaps = np.tri(p, k=-1, dtype=bool), np.isnan(values)
-    if (gaps == below).all() or (gaps == below.T).all():
-        values, code = np.where(gaps, values.T, values), "S = x.where(x.notna(), x.to_numpy().T)"
-        frame = frame.where(~gaps, values)
-    if not (np.diag(values) > 0).all():
+    values, names = frame.to_numpy(float, na_value=np.nan), frame.columns.tolist()
+    if np.isinf(values).any():
         return None
-    sd = np.sqrt(np.diag(values))
-    scaled = values / sd / sd[:, None]
-    fits = np.abs(scaled - scaled.T).max() < ROUNDING and np.abs(scaled).max() <= 1 + ROUNDING
-    return (frame, code) if fits else None
+    named = _is_named(frame.index, frame.columns)
+    # Only a matrix is symmetric to the last digit, or has exactly one side empty.
+    below, gaps = np.tri(p, k=-1, dtype=bool), np.isnan(values)
+    symmetric = np.allclose(values, values.T, rtol=ROUNDING, atol=0)
+    plain = symmetric or (gaps == below).all() or (gaps == below.T).all()
+    whole = squares.completed(values, bool(named or plain))
+    if whole is None:
+        if squares.is_faulty(values, named):
+            raise squares.fault(values, names)
+        return None
+    if not symmetric:
+        code.append("S = S.where(S.abs() > 0, S.to_numpy().T).fillna(S).fillna(1)")
+        code.append("S = (S + S.to_numpy().T) / 2")
+    matrix = pd.DataFrame(whole, frame.columns, frame.columns)
+    matrix.attrs = frame.attrs
+    return matrix, "\n".join(code)
+
+
+def _is_named(rows: pd.Index, columns: pd.Index) -> bool:
+    """Whether the rows have the columns' names, and those are more than the default numbers."""
+    alike = squares.same_names(list(map(str, rows)), list(map(str, columns)))
+    return alike and columns.dtype.kind not in "iu"
+
+
+def _names_the_rows(frame: pd.DataFrame) -> bool:
+    first = frame.iloc[:, 0]
+    return first.dtype.kind not in "fiu" or is_named_as_identifier(first.name)
 
 
 @attrs.frozen(eq=False)
@@ -118,12 +145,15 @@ def read_file(path: str, options: dict[str, Any]) -> Loaded:
     return Loaded(x, f"x = read_table({', '.join(arguments)})", notes, options)
 
 
-def suited(path: str, table: Loaded, columns: list[str] | None, for_measurements: bool) -> Loaded:
-    """A file's table, read again if the `columns` named or the estimator call for other columns."""
-    if "labels" not in table.options and set(columns or []) - {*table.x.columns, *table.excluded}:
-        return _with_identifiers(path, table, columns or [])
+def suited(
+    path: str, table: Loaded, columns: list[str] | None, keep: list[str], for_measurements: bool
+) -> Loaded:
+    """A file's table, read again if the columns named or the estimator call for other columns."""
+    named = [*(columns or []), *keep]
+    if "labels" not in table.options and set(named) - {*table.x.columns, *table.excluded}:
+        table = _with_identifiers(path, table, named)
     if for_measurements and columns is None and not table.options.get("levels"):
-        return _without_stray_words(path, table)
+        return _without_stray_words(path, table, keep)
     return table
 
 
@@ -135,9 +165,10 @@ def _with_identifiers(path: str, table: Loaded, columns: list[str]) -> Loaded:
     return attrs.evolve(whole, x=whole.x.set_axis(table.x.index))
 
 
-def _without_stray_words(path: str, table: Loaded) -> Loaded:
+def _without_stray_words(path: str, table: Loaded, keep: list[str]) -> Loaded:
     """Estimators for measurements take answers in words only where those are most of the table."""
     names = [name for note in table.notes if isinstance(note, WordsWarning) for name in note.names]
+    names = [name for name in names if name not in keep]
     if not names or table.x.shape[1] - len(names) < max(2, len(names)):
         return table
     table = read_file(path, table.options | {"exclude": [*table.excluded, *names]})

@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from robustfa import generics
-from robustfa.analysis.columns import is_rating
 from robustfa.analysis.estimators import (
     ordinal_reason,
     tied_columns,
 )
 from robustfa.analysis.request import Request
 from robustfa.errors import Message, Remedy, Setting, collected, listing
+from robustfa.frames.roles import is_rating
 from robustfa.frames.table import Table
 from robustfa.frames.transfo import Transfo, transfo
 from robustfa.numerics import Array

@@ -4,32 +4,30 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from robustfa.analysis.columns import indicators, usable_columns
+from robustfa.analysis.columns import usable_columns
 from robustfa.analysis.margins import transformation_code
 from robustfa.analysis.request import Request
 from robustfa.errors import Message, RobustFaError, check_known
-from robustfa.frames.table import Table, Takes, as_table, is_ordered
+from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
 from robustfa.frames.transfo import Transfo
 
 EVERYTHING = Takes(gaps=True, ordinal=True)
 
 
 def chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
+    check_known([*(request.columns or []), *request.keep], x.columns)
     if request.columns is not None:
-        check_known(request.columns, x.columns)
-        x = x[list(dict.fromkeys(request.columns))]
+        x = x[list(dict.fromkeys([*request.columns, *request.keep]))]
     else:
-        x = usable_columns(x, notes)
+        choose = request.automatic or request.estimator in ("polychoric", "classical")
+        x = x[usable_columns(x, request.keep, choose, notes)]
     if x.shape[1] < 2 or len(x) < 4:
         raise RobustFaError(
             f"A factor analysis needs at least 2 columns and 4 rows of numbers, and there are "
             f"{x.shape[1]} and {len(x)}. {' '.join(map(str, notes[:3]))}".strip()
         )
     table = as_table(x, takes=EVERYTHING)
-    if request.columns is None and (
-        request.automatic or request.estimator in ("polychoric", "classical")
-    ):
-        table = as_table(x[indicators(table.frame(), notes)], takes=EVERYTHING)
+    check_filled(table)
     return table
 
 

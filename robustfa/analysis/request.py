@@ -20,7 +20,7 @@ from robustfa.twoway.cells import most_factors
 ESTIMATORS = (*CONTROLS, "rar", "classical")
 RAR_METHODS = ("wl1", "l1")
 METHODS = (*CONTROL_CLASSES, *RAR_METHODS)
-PLAIN = ("factors", "method", "rotation", "transform", "n_obs", "columns", "cor")
+PLAIN = ("factors", "method", "rotation", "transform", "n_obs", "columns", "keep", "cor")
 """The arguments that a remedy can set as they are."""
 
 in_analysis = Spelling(
@@ -46,6 +46,7 @@ class Request:
     seed: Seed
     columns: list[Hashable] | None
     cor: bool
+    keep: list[Hashable] = attrs.field(factory=list, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.factors is not None:
@@ -112,7 +113,8 @@ class Request:
         elif "exclude" in values and self.x is not None:
             gone = values["exclude"]
             kept = self.columns and [name for name in self.columns if name not in gone]
-            return attrs.evolve(self, x=self.x.drop(columns=gone), columns=kept)
+            keep = [name for name in self.keep if name not in gone]
+            return attrs.evolve(self, x=self.x.drop(columns=gone), columns=kept, keep=keep)
         elif (
             not values
             or not set(values) <= set(PLAIN)

@@ -203,13 +203,9 @@ def checked(table: Table, columns: int = 1) -> Table:
     takes = table.takes
     check_size(table, rows=2, columns=columns)
     n, total = len(table.x), len(table.index)
-    gaps = np.isnan(table.values[~table.complete]).sum(axis=0)
-    if gaps.max() == total:
-        empty = gaps == total
-        raise RobustFaError(
-            f"These columns are empty: {listing(table.columns[empty])}.", *without(table, empty)
-        )
+    check_filled(table)
     if n < 2 and not takes.gaps:
+        gaps = np.isnan(table.values).sum(axis=0)
         raise RobustFaError(
             f"Only {n} of the {total} rows are complete, and at least 2 are needed. Column "
             f"{table.columns[gaps.argmax()]} misses the most ({gaps.max()}).",
@@ -226,6 +222,15 @@ def checked(table: Table, columns: int = 1) -> Table:
             )
         )
     return table
+
+
+def check_filled(table: Table) -> None:
+    """Refuse columns without a single value."""
+    empty = np.isnan(table.values[~table.complete]).sum(axis=0) == len(table.index)
+    if empty.any():
+        raise RobustFaError(
+            f"These columns are empty: {listing(table.columns[empty])}.", *without(table, empty)
+        )
 
 
 def gap_remedies(table: Table) -> list[Remedy]:

@@ -124,7 +124,7 @@ def test_hbk(hbk):
 def test_bfi():
     result = rf.Analysis(rf.data("bfi"))
     assert result.factors in (5, 6) and result.X.shape == (2800, 25)
-    assert "left out: gender, education, age" in result.notes[0] and "columns=[" in result.notes[0]
+    assert "left out: gender, education, age" in result.notes[0] and "keep=[" in result.notes[0]
     assert "made of N2, N1, N3, N5, N4" in said(result)
 
 

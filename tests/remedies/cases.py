@@ -78,6 +78,7 @@ CHOICES = {
     "a transformed matrix": (X.corr(), {"transform": True}),
     "skew": (np.exp(1.5 * X[["Q1", "Q3", "Q5"]]), {}),
     "background": (X.assign(year=2000 + ROW % 13), {"estimator": "classical"}),
+    "a doubtful column": (X.set_axis([*"abcde", "age"], axis=1), {"estimator": "classical"}),
     "more factors than mle allows": (
         X.iloc[:, :4],
         {"estimator": "classical", "method": "mle", "factors": None},

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import POINT, as_numbers, is_number, shown, value_of
-from robustfa.files.matrices import completion
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import MARGIN, Rows, Source, may_be_square
 from robustfa.files.values.assembly import Reading, distinct, left_out
 from robustfa.files.values.summary_rows import kind_of
+from robustfa.frames import squares
 
 Cells = list[list[str]]
 SIZE = re.compile(r"(?i)n|n[._ ]?obs|sample size")
@@ -92,7 +92,7 @@ class Square:
         fitting = [values.reshape(size, size) for values in readings if values is not None]
         fitting = [values for values in fitting if not np.isinf(values).any()]
         # 1,000 on the diagonal is a one; under the other mark it would be a thousand.
-        return next(filter(completion.has_correlations, fitting), fitting[0] if fitting else None)
+        return next(filter(squares.has_correlations, fitting), fitting[0] if fitting else None)
 
     def row_names(self) -> list[str]:
         """The last word before each row's entries, without the numbering of a journal's table."""
@@ -205,11 +205,11 @@ def _matrix(cells: Cells, options: Options) -> Reading | None:
                 found.frame.attrs["n_obs"] = n_obs
             return found
         values, _ = draft.without(options.exclude)
-        if completion.is_faulty(values, draft.named or square.is_numbered):
+        if squares.is_faulty(values, draft.named or square.is_numbered):
             faulty.append(draft)
     if faulty:
         values, names = max(faulty, key=lambda draft: draft.named).without(options.exclude)
-        raise completion.fault(values, names, options)
+        raise squares.fault(values, names, options.excluding)
     return None
 
 
@@ -243,9 +243,9 @@ def _draft(square: Square, options: Options) -> Draft | None:
     if corner is None or np.isnan(corner).all():
         return None
     rows, columns = square.row_names(), square.column_names()
-    named, shifted = _same_names(rows, columns), _shifted(rows, columns)
+    named, shifted = squares.same_names(rows, columns), _shifted(rows, columns)
     shuffled = rows != columns and sorted(rows) == sorted(columns) and all(map(_is_word, rows))
-    if not (named or shifted or shuffled or completion.is_promising(corner)):
+    if not (named or shifted or shuffled or squares.is_promising(corner)):
         return None
     values = square.values(square.p, options.decimal)
     if values is None or not _stands_alone(square, values, named):
@@ -253,25 +253,14 @@ def _draft(square: Square, options: Options) -> Draft | None:
     if shuffled:
         return Draft(values[:, [columns.index(name) for name in rows]], rows, named=True)
     by_rows = all(rows) and (square.is_numbered or not all(map(_is_word, columns)))
-    if not named and completion.may_lack_diagonal(values):
+    if not named and squares.may_lack_diagonal(values):
         if shifted:
-            return Draft(completion.with_diagonal(values), shifted, named=True)
-        if completion.completed(values, named=False) is None and (by_rows or not any(rows)):
+            return Draft(squares.with_diagonal(values), shifted, named=True)
+        if squares.completed(values, named=False) is None and (by_rows or not any(rows)):
             is_lower = np.isfinite(values[-1, 0])
             names = ["", *rows] if is_lower else [*rows, ""]
-            return Draft(completion.with_diagonal(values), names, named=False)
+            return Draft(squares.with_diagonal(values), names, named=False)
     return Draft(values, rows if by_rows else columns, named and not square.is_numbered)
-
-
-def _same_names(rows: list[str], columns: list[str]) -> bool:
-    """Whether rows and columns have the same names. The last column of a triangle may have none."""
-    keys, others = list(map(_key, rows)), list(map(_key, columns))
-    return all(keys) and (keys == others or (len(keys) > 2 and others == [*keys[:-1], ""]))
-
-
-def _key(name: str) -> str:
-    """R puts dots for spaces in column names, and an X before digits."""
-    return re.sub(r"^x(?=\d)|[\W_]", "", name.casefold())
 
 
 def _shifted(rows: list[str], columns: list[str]) -> list[str]:
@@ -288,7 +277,7 @@ def _stands_alone(square: Square, values: NDArray[np.float64], named: bool) -> b
     header, headed = square.header, named or square.is_numbered
     if not headed and sum(map(_is_entry, header)) > sum(map(_is_word, header)):
         return False
-    if headed and square.p >= PROBE and completion.has_correlations(values):
+    if headed and square.p >= PROBE and squares.has_correlations(values):
         return True
     return all(_is_statistic(header[j]) for j in square.margins())
 
@@ -296,7 +285,7 @@ def _stands_alone(square: Square, values: NDArray[np.float64], named: bool) -> b
 def _reading(draft: Draft, square: Square, options: Options) -> Reading | None:
     everything, notes = distinct(draft.names)
     values, names = draft.without(options.exclude)
-    whole = completion.completed(values, draft.named) if len(names) > 1 else None
+    whole = squares.completed(values, draft.named) if len(names) > 1 else None
     if whole is None:
         return None
     beside = [square.header[j] for j in square.margins()]

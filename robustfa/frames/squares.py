@@ -1,10 +1,13 @@
 """Tell whether a square of numbers and gaps is a correlation or covariance matrix, and fill it."""
 
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import RobustFaError
-from robustfa.files.options import Options
+from robustfa.errors import Remedy, RobustFaError
 
 ROUNDING = 0.0101
 """How far two printings of one correlation may differ: a unit in the second decimal."""
@@ -93,8 +96,15 @@ def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.pad(triangle, padding, constant_values=np.nan)
 
 
-def fault(square: NDArray[np.float64], names: list[str], options: Options) -> RobustFaError:
-    """The error that says why a square that is laid out as correlations cannot be read as such."""
+def fault(
+    square: NDArray[np.float64],
+    names: Sequence[Any],
+    excluding: Callable[..., Remedy] | None = None,
+) -> RobustFaError:
+    """The error that says why a square that is laid out as correlations cannot be read as such.
+
+    `excluding` makes the remedy of leaving out some variables, where there is one.
+    """
     gaps = np.isnan(square) & np.isnan(square.T) & ~np.eye(len(square), dtype=bool)
     if gaps.any():
         i, j = np.argwhere(gaps)[0]
@@ -102,10 +112,10 @@ def fault(square: NDArray[np.float64], names: list[str], options: Options) -> Ro
         while gaps.any():
             worst.append(k := int(gaps.sum(axis=0).argmax()))
             gaps[k] = gaps[:, k] = False
-        excluding = options.excluding(*(names[k] for k in worst))
+        gone = [names[k] for k in worst]
         return RobustFaError(
             f"It is a correlation matrix without an entry for {names[i]!r} and {names[j]!r}. Fill it in.",
-            *([excluding] if len(names) - len(worst) > 1 else []),
+            *([excluding(*gone)] if excluding and len(names) - len(worst) > 1 else []),
         )
     if (abs(square) > 1 + ROUNDING).any():
         i, j = np.argwhere(abs(square) > 1 + ROUNDING)[0]
@@ -117,3 +127,14 @@ def fault(square: NDArray[np.float64], names: list[str], options: Options) -> Ro
             f"{square[j, i]:g} on the other. Mend it, or empty the triangle that is not wanted."
         )
     return RobustFaError(f"It is laid out as a correlation matrix, but {problem}")
+
+
+def same_names(rows: list[str], columns: list[str]) -> bool:
+    """Whether rows and columns have the same names. The last column of a triangle may have none."""
+    keys, others = list(map(_key, rows)), list(map(_key, columns))
+    return all(keys) and (keys == others or (len(keys) > 2 and others == [*keys[:-1], ""]))
+
+
+def _key(name: str) -> str:
+    """R puts dots for spaces in column names, and an X before digits."""
+    return re.sub(r"^x(?=\d)|[\W_]", "", name.casefold())

@@ -1,0 +1,120 @@
+"""Which columns describe the rows, as age and sex do, and are no indicators of a factor.
+
+A column's name or scale only casts doubt on it. Its correlations decide, and the more signs speak
+against it, the stronger they must be. The thresholds are judgements, which no paper gives.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from robustfa.frames.roles import is_rating, spaced
+from robustfa.numerics import Array
+from robustfa.numerics.scales.univariate import pilot
+
+PERSONAL = re.compile(r"age ?(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male")
+BACKGROUND = re.compile(
+    rf"(.+ )?({PERSONAL.pattern}|edu(c|cation)?|income|race|ethnicity|marital|country|region"
+    r"|school|grade|group|condition|wave|site|weights?)( .+)?"
+)
+NUMBERED = re.compile(r"([^\W\d]+)[ _.-]?\d")
+"""The start of a name such as x1, Q12r or t03_cubes, with the stem of its series."""
+
+BATTERY_SHARE, FEWEST_ITEMS = 0.6, 4
+"""A scale, or numbered names, are the table's rule if this share and this number of its columns have
+them. A clear majority is asked for, so that a few ratings among measurements don't turn those out."""
+
+FEWEST_FOR_A_FACTOR = 3
+"""So many columns can have a factor of their own. So a series has at least as many, and a column is
+judged by its two strongest correlations."""
+
+STRAY_SHARE = 1 / 8
+"""Up to this share, measurements among ratings are more often times, ages or scores on other tests
+than a block of indicators."""
+
+NEEDED_SHARE, ALWAYS_ENOUGH = np.array([0, 0.5, 0.8]), np.array([0, 0.25, 0.5])
+"""With no sign against it, one, or more, a column stays if its correlations are this share of the
+typical column's; or if they reach this size, since in some tables the typical ones are near 1."""
+
+
+def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, str]]:
+    """The columns to leave out; and the doubtful ones that stay, each with what speaks against it."""
+    named = np.array([BACKGROUND.fullmatch(spaced(name)) is not None for name in x])
+    personal = np.array([PERSONAL.fullmatch(spaced(name)) is not None for name in x])
+    stems, scales = _series(x.columns), [_scale(column) for _, column in x.items()]
+    unnumbered = _exceptions(stems != "", named)
+    rated = np.array([bool(scale) for scale in scales])
+    measured, off_scale = _exceptions(rated, named), _off_scale(scales, named)
+    stray = measured & ((measured & ~named).mean() <= STRAY_SHARE)
+    signs = np.minimum(1 * named + personal + unnumbered + off_scale + stray, 2)
+    if not signs.any() or (signs == 0).sum() < FEWEST_FOR_A_FACTOR:
+        return [], {}
+
+    # Doubtful columns vouch for each other only as a block: a series, or columns of one scale.
+    # Yes or no outside the numbering is mostly a fact about the person, and facts go together too.
+    binary = np.array([len(scale) == 2 for scale in scales])
+    grouped = ~(stray | named | (binary & unnumbered))
+    r = _rank_correlations(x)
+    kinds = pd.factorize(pd.Series(scales))[0]
+    series = (stems[:, None] == stems) & (stems != "")
+    alike = (kinds[:, None] == kinds) & grouped & grouped[:, None]
+    block = np.where(named, series & (r > 0), series | alike)  # Dummies go against each other.
+    strength = _two_strongest(np.abs(r) * ((signs == 0) | block))
+    typical = np.median(strength[signs == 0])
+
+    out = strength < np.minimum(NEEDED_SHARE[signs] * typical, ALWAYS_ENOUGH[signs])
+    out |= personal & (unnumbered | off_scale | _exceptions(rated & ~personal, named))
+    weak = strength < NEEDED_SHARE[-1] * typical
+    doubtful = ~out & (signs > 0) & (weak | (signs > 1) | (binary & off_scale))
+    reasons = ["named like background", "not on the items' scale"]
+    why = np.select([named, off_scale], reasons, "not numbered as the others are")
+    return x.columns[out].tolist(), dict(zip(x.columns[doubtful], why[doubtful].tolist()))
+
+
+def _series(names: pd.Index) -> Array:
+    """The stem of each name that is one of a numbered series; else the empty string."""
+    stems = [found[1] if (found := NUMBERED.match(str(name))) else "" for name in names]
+    sizes = Counter(stems)
+    return np.array([stem if sizes[stem] >= FEWEST_FOR_A_FACTOR else "" for stem in stems])
+
+
+def _scale(column: pd.Series) -> frozenset[float]:
+    """The answers of a rating; none for a measurement."""
+    return frozenset(column.dropna().unique() if is_rating(column) else ())
+
+
+def _exceptions(follows: Array, named: Array) -> Array:
+    """A mask of the columns that break a rule, if most of those not `named` as background follow it."""
+    is_rule = (follows & ~named).sum() >= max(FEWEST_ITEMS, BATTERY_SHARE * (~named).sum())
+    return np.asarray(~follows & is_rule)
+
+
+def _off_scale(scales: list[frozenset[float]], named: Array) -> Array:
+    """In a table of ratings, a mask of the columns that are not on the commonest scale."""
+    rated = np.array([bool(scale) for scale in scales])
+    if not rated.any():
+        return rated
+    usual = Counter(filter(None, scales)).most_common(1)[0][0]
+    # An item may lack answers that nobody chose, or have one that is a slip or a code.
+    spare = 1 if len(usual) > 2 else 0
+    fewer = np.array([own < usual and len(own) > 2 for own in scales])
+    more = np.array([own >= usual and len(own - usual) <= spare for own in scales])
+    return _exceptions(fewer | more, named) | _exceptions(rated, named)
+
+
+def _rank_correlations(x: pd.DataFrame) -> Array:
+    """Spearman's correlations (p, p) over the rows that each pair shares, with a diagonal of 0."""
+    ranks = pd.DataFrame(pilot(x.to_numpy())).rank()
+    z, seen = (ranks - ranks.mean()).fillna(0).to_numpy(), ranks.notna().to_numpy(float)
+    squares = (z * z).T @ seen
+    r = z.T @ z / np.sqrt(np.maximum(squares * squares.T, 1))
+    np.fill_diagonal(r, 0)
+    return np.asarray(r)
+
+
+def _two_strongest(r: Array) -> Array:
+    """The mean of the two largest entries in each row."""
+    return np.asarray(np.partition(r, -2, axis=1)[:, -2:].mean(axis=1))
