@@ -49,7 +49,8 @@ def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, str]]:
     rated = np.array([bool(scale) for scale in scales])
     measured, off_scale = _exceptions(rated, named), _off_scale(scales, named)
     stray = measured & ((measured & ~named).mean() <= STRAY_SHARE)
-    signs = np.minimum(1 * named + personal + unnumbered + off_scale + stray, 2)
+    thin = off_scale & (x.count().to_numpy() < len(x) / 2)
+    signs = np.minimum(np.sum([named, personal, unnumbered, off_scale, stray, thin], axis=0), 2)
     if not signs.any() or (signs == 0).sum() < FEWEST_FOR_A_FACTOR:
         return [], {}
 

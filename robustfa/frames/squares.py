@@ -1,7 +1,7 @@
 """Tell whether a square of numbers and gaps is a correlation or covariance matrix, and fill it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -98,7 +98,7 @@ def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def fault(
     square: NDArray[np.float64],
-    names: Sequence[Any],
+    names: list[Any],
     excluding: Callable[..., Remedy] | None = None,
 ) -> RobustFaError:
     """The error that says why a square that is laid out as correlations cannot be read as such.
