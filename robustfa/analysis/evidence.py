@@ -34,8 +34,8 @@ APART, CONTRAST_LEVEL = 0.75, 0.01
 """Rows differ in a column if they fall on one side of so many of the others, which for normal data
 is about one deviation, and beyond chance at this level over all columns. Both are judgements."""
 
-MOST_FOR_MINRES = 200
-"""A judgement. With more variables minres is slow, and components differ little from its factors."""
+MOST_FOR_MINRES = 1000
+"""A judgement. With more variables minres takes long, and its factors are nearly the components."""
 
 
 @attrs.frozen(eq=False)

@@ -234,8 +234,9 @@ def _suspects(view: View) -> str:
         return ""
     chance_rows, chance_cells = view.by_chance()
     text = f"Suspect rows: {suspects.rows.sum():,}, where chance alone gives {_about(chance_rows)}."
-    if 0 < (staying := (suspects.rows & ~outcome.weightless).sum()) and outcome.weightless.any():
-        text += f" The fit still uses {staying:,} of them."
+    staying = (suspects.rows & ~outcome.weightless).sum()
+    if staying:
+        text += f" The fit still uses {'them' if staying == suspects.rows.sum() else f'{staying:,} of them'}."
     if outcome.screen is not None:
         cells = counted(len(outcome.screen.fit.cells), "suspect cell")
         return f"{text} Among the measurements, the robust fit leaves out {cells}."
@@ -279,7 +280,9 @@ def _robustness(view: View) -> str:
         )
     elif pairs is not None:
         text += f" No correlation moved by more than {_up(abs(pairs.robust - pairs.classical))}."
-    if outcome.transformation is not None:
+    if takes_of(outcome.robust.cov_control).ordinal:
+        text += " Both fits are of polychoric correlations."
+    elif outcome.transformation is not None:
         text += " Both fits are of the transformed columns."
     return text
 

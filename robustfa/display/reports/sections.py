@@ -259,9 +259,10 @@ def _suspects(view: View, full: bool) -> list[Part]:
         lines = [f"{label}: {causes}" for label, causes in rows["cells"].items()]
         parts = [Group([labels]), Remarks(lines, "What makes the farthest so")]
         cells = Grid(lone.head(PRINTED_CELLS), "The most outlying cells of other rows", digits=4)
-    aside = distances.index[outcome.weightless]
-    if len(aside) and not np.array_equal(outcome.weightless, suspects.rows):
-        parts.insert(0, Group([labels_block(aside, "Rows set aside")]))
+    # A warning has listed the rows that could not be used, which have no distance.
+    aside = outcome.weightless & distances["distance"].notna().to_numpy()
+    if aside.any() and not np.array_equal(aside, suspects.rows):
+        parts.insert(0, Group([labels_block(distances.index[aside], "Rows set aside")]))
     return [*parts, Group([cells])] if len(lone) else parts
 
 
