@@ -234,7 +234,7 @@ class Evidence:
         return self.loadings.columns[np.abs(cosines).max(axis=1) < SIMILAR_FACTOR].tolist()
 
     def by_chance(self) -> tuple[float, float | None]:
-        """How many rows chance alone would flag, and how many cells of the rows not flagged.
+        """How many rows chance alone would flag, and how many cells of the rows that have weight.
 
         The second is None for an estimator that judges whole rows.
         """
@@ -244,4 +244,6 @@ class Evidence:
         rows = n * (NOMINAL if control is None else control.false_flags(n, p))
         if suspects.cell_chance is None:
             return rows, None
-        return rows, suspects.cell_chance * np.isfinite(table.values[~suspects.rows]).sum()
+        return rows, suspects.cell_chance * np.isfinite(
+            table.values[~self.outcome.weightless]
+        ).sum()

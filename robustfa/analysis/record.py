@@ -17,7 +17,7 @@ from robustfa.cov.base import fitted
 from robustfa.cov.estimate import takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import classical_control, fit_cov
-from robustfa.cov.student import CovControlStudent
+from robustfa.cov.student import CovControlStudent, CovStudent
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.errors import (
     Message,
@@ -117,6 +117,12 @@ class Outcome:
         if self.table is None:
             return pd.Index([])
         return self.table.index[[] if self.suspects is None else np.flatnonzero(self.suspects.rows)]
+
+    @property
+    def student(self) -> CovStudent | None:
+        """The estimate that judged the measurements, if it knows of tails and groups."""
+        estimate = self.robust.cov_fit if self.screen is None else self.screen.fit
+        return estimate if isinstance(estimate, CovStudent) else None
 
     @cached_property
     def weightless(self) -> Array:

@@ -163,3 +163,27 @@ def test_a_factor_of_two_variables_draws_a_note():
     assert sum("A factor of only Q3 and Q6" in note for note in result.notes) == 1
     assert "too few variables to define it" in said(result)
     assert "too few" not in said(rf.Analysis(X, 3))
+
+
+def test_heavy_tails_are_named_and_cost_few_rows():
+    x = X.div(np.sqrt(RNG(4).chisquare(3, len(X)) / 3), axis=0)
+    result = rf.Analysis(x, 3)
+    assert 2 <= number(r"heavy tails, like a t with ([\d.]+) degrees", result) <= 5
+    assert len(result.set_aside) <= 0.02 * len(x)
+    assert "The data have heavy tails" not in said(rf.Analysis(X, 3))
+
+
+def test_rows_that_a_mixed_table_loses_are_not_called_empty():
+    x = with_rare_condition()
+    result = rf.Analysis(x.assign(Q18=(x.Q18 > 0).astype(int)), 2)
+    assert f"Set aside: {len(result.set_aside)} in an outlying group" in said(result)
+    assert (result.set_aside < 40).sum() >= 35 and "empty" not in said(result)
+
+
+def test_the_runner_up_is_named_only_where_the_rules_disagree():
+    x = rf.data("bfi").iloc[:, :25].dropna()
+    # As in psych, parallel analysis of the common factors finds 6.
+    assert "runner-up is 6, by parallel analysis of common" in said(
+        rf.Analysis(x.corr(), n_obs=len(x))
+    )
+    assert "runner-up" not in said(rf.Analysis(X))

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -11,9 +10,10 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.evidence import FEWEST_VARIABLES, NOTABLE, Evidence
 from robustfa.analysis.record import AnyFit, Outcome
+from robustfa.analysis.suspects import flagged_by
 from robustfa.cov.base import fitted
 from robustfa.cov.estimate import takes_of
-from robustfa.diagnostics.count import FactorCount
+from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Setting, Spelling, listing
@@ -23,6 +23,14 @@ from robustfa.numerics import Array
 
 MOST_NAMES, FEW_NAMES, MOST_EXAMPLES = 15, 6, 2
 """For brevity: the variables listed for a factor, and for a group; and another fit's factors."""
+
+HEAVY_TAILS = 10
+"""A t with at most so many degrees of freedom has heavy tails. A judgement: its kurtosis is then 4."""
+
+RULES = {
+    COMPONENTS: "parallel analysis of components",
+    FACTORS: "parallel analysis of common factors",
+}
 
 METHODS = {
     "pca": "principal components",
@@ -61,7 +69,7 @@ class View(Evidence):
 
 def findings(view: View) -> list[str]:
     model = [_number(view), *_factors(view), _common(view), _correlated(view)]
-    troubles = [*_groups(view), _suspects(view), _robustness(view)]
+    troubles = [*_groups(view), _tails(view.outcome), _suspects(view), _robustness(view)]
     parts = [_used(view.outcome), *model, *troubles, _method(view.outcome.robust)]
     return [part for part in parts if part]
 
@@ -93,19 +101,26 @@ def _used(outcome: Outcome) -> str:
 
 
 def _reasons(outcome: Outcome) -> dict[str, Array]:
-    """The rows that have no weight, as a mask for each reason."""
+    """The rows that have no weight, as a mask (n,) for each reason. A row has one reason."""
     table, estimate = outcome.working, outcome.robust.cov_fit
     assert table is not None
-    empty = np.isnan(table.values).all(axis=1)
-    reasons: dict[str, Any] = {
-        "with no values": empty,
-        "with gaps, which this estimator cannot use": ~table.used & ~empty,
+    found = {
+        "with no values": np.isnan(table.values).all(axis=1),
+        "with gaps, which this estimator cannot use": ~table.used,
     }
-    why = "far from the rest"
+    if (student := outcome.student) is not None:
+        groups = student.groups.fillna(0).to_numpy(int)
+        for number in range(1, groups.max() + 1):
+            which = "an outlying group" if groups.max() == 1 else f"outlying group {number}"
+            found[f"in {which}"] = groups == number
     if estimate is not None and fitted(estimate).rho is not None:
-        why = "outside the subset that this estimator always takes"
-    reasons[why] = outcome.weightless & table.used
-    return {why: rows for why, rows in reasons.items() if rows.any()}
+        found["outside the subset that this estimator always takes"] = outcome.weightless
+    found["far from the rest"] = outcome.weightless
+    reasons, left = {}, outcome.weightless
+    for why, rows in found.items():
+        if (own := left & rows).any():
+            reasons[why], left = own, left & ~own
+    return reasons
 
 
 def _number(view: View) -> str:
@@ -114,16 +129,21 @@ def _number(view: View) -> str:
     explained = f"{verb} {view.shares.sum():.0%} of the variance"
     if count.evidence is None:
         return f"{counted(fit.factors, view.noun)}, {count.rule}, {explained}."
-    rules, found = "", count.evidence.factors
-    if isinstance(count.evidence, FactorCount):
-        rules = f" (All rules: {', '.join(f'{k} by {name}' for name, k in count.evidence.counts.items())}.)"
+    found = count.evidence.factors
     if not found:
         return (
             f"No common factor stands out from noise, by {count.rule}. One {view.noun} is fitted "
-            f"all the same, and {explained}; don't read much into it.{rules}"
+            f"all the same, and {explained}; don't read much into it."
         )
     limited = f", which finds {found}" if found != fit.factors else ""
-    return f"{counted(fit.factors, view.noun)}, by {count.rule}{limited}, {explained}.{rules}"
+    text = f"{counted(fit.factors, view.noun)} {explained}. The number comes from {count.rule}{limited}"
+    if (second := count.runner_up) is None:
+        return f"{text}."
+    counts, rules = count.evidence.counts, " and ".join(RULES.get(r, r) for r in second.rules)
+    text += f"; the runner-up is {second.factors}, by {rules}"
+    if not counts.isin([found, second.factors]).all():
+        text += f", and the rules range from {min(found, *counts)} to {max(found, *counts)}"
+    return f"{text}."
 
 
 def _method(fit: AnyFit) -> str:
@@ -204,9 +224,9 @@ def _groups(view: View) -> list[str]:
     for why, rows in _reasons(outcome).items():
         if outcome.working.used[rows].all() and len(contrast := view.contrast(rows)):
             sentences.append(f"The {rows.sum():,} rows {why} are {_sides(view, contrast)}.")
-    if not sentences:
+    if not sentences and (outcome.student is None or not outcome.student.groups.any()):
         return []
-    text = "They may be errors, or the very cases under study."
+    text = "The rows set aside may be errors, or the very cases under study."
     if (whole := view.with_all_rows()) is not None:
         count = counted(len(whole.shares), view.noun)
         text += f" With them, the classical fit has {count}, for {whole.shares.sum():.0%} of the variance."
@@ -228,24 +248,40 @@ def _sides(view: View, contrast: pd.DataFrame) -> str:
     return f"{', and '.join(parts)} ({example})"
 
 
+def _tails(outcome: Outcome) -> str:
+    student = outcome.student
+    if student is None or student.nu > HEAVY_TAILS or outcome.screen is not None:
+        return ""
+    return (
+        f"The data have heavy tails, like a t with {student.nu:g} degrees of freedom. Far rows get "
+        "less weight, and are suspect only if they are far even for such tails."
+    )
+
+
 def _suspects(view: View) -> str:
     outcome, suspects = view.outcome, view.outcome.suspects
     if suspects is None or outcome.working is None:
         return ""
     chance_rows, chance_cells = view.by_chance()
-    text = f"Suspect rows: {suspects.rows.sum():,}, where chance alone gives {_about(chance_rows)}."
-    staying = (suspects.rows & ~outcome.weightless).sum()
+    count, staying = suspects.rows.sum(), (suspects.rows & ~outcome.weightless).sum()
+    text = f"Suspect rows: {count:,}, where chance alone gives {_about(chance_rows)}"
     if staying:
-        text += f" The fit still uses {'them' if staying == suspects.rows.sum() else f'{staying:,} of them'}."
+        text += "; they count in the fit" if staying == count > 1 else f"; the fit uses {staying:,}"
     if outcome.screen is not None:
-        cells = counted(len(outcome.screen.fit.cells), "suspect cell")
-        return f"{text} Among the measurements, the robust fit leaves out {cells}."
+        cells = flagged_by(outcome.screen.fit).cells[~outcome.weightless].sum()
+        if not cells:
+            return f"{text}."
+        return (
+            f"{text}. Among the measurements, the fit leaves out {counted(cells, 'suspect cell')}."
+        )
     if chance_cells is None:
-        return f"{text} This estimator judges whole rows, not single cells."
-    cells = f"{suspects.cells[~suspects.rows].sum():,}"
-    if suspects.rows.any():
-        cells = f"{suspects.cells[suspects.rows].sum():,} in those rows, and {cells} in the others"
-    return f"{text} Suspect cells: {cells}, where chance gives {_about(chance_cells)}."
+        return f"{text}. This estimator judges whole rows, not single cells."
+    cells = suspects.cells[~outcome.weightless].sum()
+    where = " in the rows used" if outcome.weightless.any() else ""
+    text += f". Suspect cells{where}: {cells:,}, where chance gives {_about(chance_cells)}"
+    # Alternating regressions only give such cells less say.
+    left_out = cells and outcome.robust.cov_fit is not None
+    return f"{text}; those are left out." if left_out else f"{text}."
 
 
 def _about(expected: float) -> str:

@@ -270,6 +270,8 @@ def _causes(view: View, row: int) -> str:
     """The cells that make the row at a position suspect."""
     suspects, table = view.outcome.suspects, view.outcome.table
     assert suspects is not None and table is not None
+    if np.isnan(suspects.residuals[row]).all():  # A screen has kept it from the fit.
+        return "the row as a whole"
     order = np.argsort(-np.abs(suspects.residuals[row]), kind="stable")
     flagged = [j for j in order if suspects.cells[row, j]]
     named = [
