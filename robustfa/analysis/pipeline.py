@@ -25,6 +25,7 @@ from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.registry import fit_cov
 from robustfa.errors import (
     Message,
+    MissingValueWarning,
     Remedy,
     RobustFaError,
     Setting,
@@ -71,6 +72,8 @@ def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
         robust, count = robust_fit(request, working, screen, notes)
     polychoric = takes_of(robust.cov_control).ordinal
     screen = screen if polychoric else None
+    if screen is not None:  # The rows that it set aside were empty only to the fit.
+        warnings = [each for each in warnings if not isinstance(each, MissingValueWarning)]
     if not request.cor and (polychoric or transformation is not None):
         what = "Polychoric correlations" if polychoric else "Transformed columns"
         cause = f"{what} have no units, so the loadings are not in the data's, in spite of "
