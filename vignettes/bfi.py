@@ -30,17 +30,19 @@ print(f"{items.isna().sum().sum()} answers are skipped, by {items.isna().any(axi
 #
 # An answer is a coarse reading of something continuous, and Pearson's correlation of coarse, lopsided
 # readings is too small. The polychoric correlation is that of the variables behind them. This one uses
-# every answer given, and with `screen=True` leaves out people whose answers contradict each other.
+# every answer given, and with `screen=True` leaves out people whose answers look careless.
 
 # %%
 ratings = CovPolychoric(items, screen=True)
 print(f"N1 with N2: Pearson {items.N1.corr(items.N2):.2f}, polychoric {ratings.cov.N1.N2:.2f}")
 print(f"{len(ratings.outliers)} people are flagged, and {(ratings.wt == 0).sum()} left out")
+print(ratings.careless.value_counts().to_string())
 print(f"KMO is {Adequacy(ratings).kmo:.2f}")
 
 # %% [markdown]
-# The people who fit worst give opposite answers to items that mean nearly the same.
-# A flag says that the answers are improbable, and not why.
+# The people who fit worst give one answer throughout, or only the ends of the scale.
+# A flag says that the answers are improbable, which honest ones can be. Someone is left out only if a
+# straight line, a few favourite answers or chance explains their answers better.
 
 # %%
 print(items.loc[ratings.mah.nlargest(4).index].astype("Int64").to_string())

@@ -61,8 +61,8 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
     if 2 * ratings > p and n > WIDE * p:
         return (
             f"{'The' if ratings == p else f'{ratings} of the {p}'} columns are ratings, so the "
-            "correlations are robust polychoric ones, which use every answer given, and respondents "
-            "who contradict them are screened out."
+            "correlations are polychoric ones, which use every answer given, and respondents whose "
+            "answers look careless are screened out."
         )
     if n >= max(FEWEST_FOR_LEVELS, WIDE * p + 1) and len(tied := tied_columns(x)):
         return (
@@ -86,11 +86,9 @@ def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
     """The estimators to try on a table of numbers, the best first."""
     x = x.dropna(how="all")
     if reason := ordinal_reason(x):
-        # Lumpy measurements fill some cells of a table for good reasons. Discounting those inflates
-        # the correlations, and their deciles bound each value's influence already.
-        ratings = all(is_rating(column) for _, column in x.items())
-        control = CovControlPolychoric(screen=True)
-        yield Candidate(control if ratings else attrs.evolve(control, c=math.inf), reason)
+        # Real answers fill some cells of a table for good reasons. Discounting those inflates the
+        # correlations, and gains nothing once the careless are out; see docs/ratings.md.
+        yield Candidate(CovControlPolychoric(c=math.inf, screen=True), reason)
     yield Candidate(
         CovControlStudent(),
         "The columns are taken as measurements, so the estimator is the screened Student-t, which "

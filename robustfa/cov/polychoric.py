@@ -1,6 +1,7 @@
 """Polychoric correlations of rating scales, robust to careless answers."""
 
 import math
+from collections.abc import Hashable
 
 import attrs
 import numpy as np
@@ -13,6 +14,7 @@ from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate, Ju
 from robustfa.cov.gaps import cover
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.singularity import redundant_columns
+from robustfa.cov.small_samples import NOMINAL
 from robustfa.errors import (
     ConvergenceWarning,
     RobustFaError,
@@ -28,6 +30,7 @@ from robustfa.numerics.ordinal.careless import Polychoric, polychoric, without_c
 from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of, off_scale
 from robustfa.numerics.ordinal.pairs import Discounting
 from robustfa.numerics.ordinal.persons import as_distances
+from robustfa.numerics.ordinal.styles import REASONS
 
 
 @attrs.frozen(repr=False)
@@ -40,14 +43,26 @@ class CovControlPolychoric(CovControl):
         A pair of answers is discounted if it was given over 1 + c times as often as the model
         expects. ``c=inf`` is maximum likelihood.
     screen : bool
-        Fit again without the respondents whose answers, taken together, contradict the model.
-        Pairs of answers are then discounted only if their count is also beyond chance.
+        Fit again without the respondents whose answers a careless way of answering explains better
+        than the model does. Pairs of answers are then discounted only if their count is also
+        beyond chance, and the correlations allow for who skipped an item.
     """
 
     traits = CovTraits("polychoric", "polychoric", gaps=True, ordinal=True)
 
     c: float = number_field(0.6, 0, math.inf, "(]")
     screen: bool = flag_field(False)
+
+    def false_flags(self, n: int, p: int) -> float:
+        """The share of n honest respondents to p items that is flagged by chance.
+
+        It is below the nominal 2.5% in a small sample, whose respondents are judged by a model
+        that was fitted to them. Discounting chance counts, as happens without a screen, undoes that.
+        """
+        if math.isfinite(self.c) and not self.screen:
+            return NOMINAL
+        # The curve is fitted by eye to the simulation in benchmarks/accuracy_ratings.py.
+        return NOMINAL * n / (n + 30 + 2 * p)
 
 
 class CovPolychoric(CovRobust):
@@ -60,7 +75,7 @@ class CovPolychoric(CovRobust):
 
     `cov` is a correlation matrix and `center` is 0. A column with over 12 distinct values is cut
     at its deciles. `mah` says how improbable a respondent's answers are, on the scale of χ²ₚ, and
-    `wt` is 0 for those whom screening left out.
+    `wt` is 0 for those whom screening left out. `careless` says why.
 
     Parameters
     ----------
@@ -98,15 +113,16 @@ class CovPolychoric(CovRobust):
         _check_together(table, crossed.together)
         rule = Discounting(control.c, cautious=control.screen)
         raw = polychoric(scales, levels, crossed, rule)
-        final = without_careless(raw, rule) if control.screen else raw
+        everyone = np.ones(len(levels), bool)
+        final, kept = without_careless(raw, levels, rule) if control.screen else (raw, everyone)
         _warn_of_table(table)
         _warn_of_pairs(table.columns, final)
         _warn_of_repair(table.columns, final)
         kind = "Robust polychoric" if math.isfinite(control.c) else "Polychoric"
         return attrs.evolve(
-            _as_estimate(final, table.columns),
+            _as_estimate(final, table.columns, kept),
             method=f"{kind} correlations{' of the screened respondents' if control.screen else ''}",
-            raw=_as_estimate(raw, table.columns) if control.screen else None,
+            raw=_as_estimate(raw, table.columns, everyone) if control.screen else None,
         )
 
     @property
@@ -114,6 +130,20 @@ class CovPolychoric(CovRobust):
         judge = self._fitted.judge
         assert isinstance(judge, _Respondents)
         return judge.fit
+
+    @property
+    def careless(self) -> pd.Series:
+        """Why screening left a respondent out, with a row for each one whose `wt` is 0.
+
+        The reason is "straight line", "few favourite answers" or "at random", so
+        ``fit.careless.value_counts()`` counts them. Without `screen=True` it is empty.
+        """
+        table, fit = self._table, self._polychoric
+        assert self._fitted.wt is not None
+        rows = np.flatnonzero(self._fitted.wt == 0)
+        verdict = fit.verdict(levels_of(table.x[rows], fit.model.scales))
+        labels = table.index[table.used][rows]
+        return pd.Series(np.array(REASONS)[verdict.reasons], labels, name="careless")
 
     @property
     def thresholds(self) -> pd.DataFrame:
@@ -161,30 +191,31 @@ def _is_classic(obj: CovPolychoric) -> bool:
 
 @attrs.frozen(eq=False)
 class _Respondents:
-    """The judge of a polychoric fit."""
+    """The judge of a polychoric fit. It holds plain arrays, and no respondent's answers."""
 
     fit: Polychoric
-    columns: pd.Index
+    columns: tuple[Hashable, ...]
 
     def __call__(self, x: Array) -> Judged:
         model, p = self.fit.model, x.shape[1]
         if (foreign := off_scale(x, model.scales)).any():
+            items = listing(self.columns[j] for j in np.flatnonzero(foreign))
             warn(
                 RobustFaWarning(
-                    f"The new rows have values that are no answers to {listing(self.columns[foreign])}"
-                    "; each counts as the nearest answer. Ratings go in as they were given, not "
-                    "centred or scaled, and a skipped one is empty."
+                    f"The new rows have values that are no answers to {items}; each counts as the "
+                    "nearest answer. Ratings go in as they were given, not centred or scaled, and a "
+                    "skipped one is empty."
                 )
             )
         levels = levels_of(x, model.scales)
-        placed = model.placed if np.array_equal(levels, model.sample) else model.place(levels)
-        distances = as_distances(model.p_values(levels, placed.surprise), p)
+        placed = model.place(levels)
+        distances = as_distances(self.fit.p_values(levels, placed.surprise), p)
         return Judged(placed.latent, distances, ChiSquare(p))
 
 
-def _as_estimate(fit: Polychoric, columns: pd.Index) -> Estimate:
-    matrix = fit.model.correlation
-    return Estimate(np.zeros(len(matrix)), matrix, judge=_Respondents(fit, columns), wt=fit.kept)
+def _as_estimate(fit: Polychoric, columns: pd.Index, kept: Array) -> Estimate:
+    matrix, judge = fit.model.correlation, _Respondents(fit, tuple(columns))
+    return Estimate(np.zeros(len(matrix)), matrix, judge=judge, wt=kept)
 
 
 def _answers(scale: Scale, words: pd.Index | None) -> list[object]:

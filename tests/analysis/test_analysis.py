@@ -1,6 +1,7 @@
 """What `Analysis` chooses, and what it finds."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -125,7 +126,7 @@ def test_bfi():
     result = rf.Analysis(rf.data("bfi"))
     assert result.factors in (5, 6) and result.X.shape == (2800, 25)
     assert "left out: gender, education, age" in result.notes[0] and "keep=[" in result.notes[0]
-    assert "made of N2, N1, N3, N5, N4" in said(result)
+    assert re.search(r"made of (N[1-5], ){4}N[1-5]\.", said(result))
 
 
 def test_a_bad_cell_is_named_in_the_datas_units():

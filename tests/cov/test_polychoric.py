@@ -8,6 +8,7 @@ import scipy
 from numpy.testing import assert_allclose
 
 from robustfa import ConvergenceWarning, FaCov, RobustFaError, RobustFaWarning, data, predict
+from robustfa.cov.base import fitted
 from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
 from robustfa.generics import isClassic
 from robustfa.numerics.ordinal import contingency
@@ -125,6 +126,83 @@ def test_straight_lines_are_found_after_rescoring(careless):
     assert (CovPolychoric(x, screen=True).wt[50:100] == 0).all()
 
 
+def test_those_left_out_are_flagged_and_have_a_reason(careless):
+    x, _, fit = careless
+    assert fit.careless.index.equals(fit.wt.index[fit.wt == 0])
+    assert not fit.flag[fit.careless.index].any()
+    assert (fit.careless.loc[50:99] == "straight line").all()
+    assert (fit.careless.loc[:49] == "at random").mean() > 0.9
+    assert CovPolychoric(x).careless.empty
+
+
+def test_reasons_keep_their_labels_beside_an_empty_row(careless):
+    x = careless[0].rename(index="r{}".format)
+    x.iloc[0] = np.nan
+    with tolerating(RobustFaWarning):
+        reasons = CovPolychoric(x, c=np.inf, screen=True).careless
+    assert reasons.index[reasons == "straight line"].equals(x.index[50:100])
+
+
+def test_two_neighbouring_answers_are_favourites():
+    x = 1.0 + np.searchsorted(FIVE, factor_data(600, 18, factors=3, loading=0.65))
+    x[:60] = np.random.default_rng(0).integers(4, 6, (60, 18))
+    fit = CovPolychoric(x, c=np.inf, screen=True)
+    assert (fit.careless.loc[:59] == "few favourite answers").sum() > 50
+    assert (fit.wt[60:] == 0).mean() < 0.02
+
+
+def test_improbable_honest_answers_are_flagged_but_kept():
+    latent = factor_data(600, 18, factors=3, loading=0.75)
+    latent.iloc[:60] *= 2.5
+    fit = CovPolychoric(rated(latent)[0], c=np.inf, screen=True)
+    assert (~fit.flag[:60]).mean() > 0.25
+    assert (fit.wt[:60] == 0).mean() < 0.1
+
+
+def test_the_screen_takes_different_scales_and_measurements():
+    rng, latent = np.random.default_rng(0), factor_data(600, 24, factors=3, loading=0.7)
+    x, seven = rated(latent)[0], np.linspace(-1.6, 1.6, 6)
+    x.iloc[:, 8:16] = rated(latent, seven)[0].iloc[:, 8:16] - 4
+    x.iloc[:, 16:21] = rated(latent, (0,))[0].iloc[:, 16:21] - 1
+    x.iloc[:, 21:] = latent.iloc[:, 21:]
+    for columns, low, high in [(slice(8), 1, 6), (slice(8, 16), -3, 4), (slice(16, 21), 0, 2)]:
+        x.iloc[:30, columns] = rng.integers(low, high, (30, 1)) * np.ones(
+            x.iloc[:, columns].shape[1]
+        )
+    fit = CovPolychoric(x, c=np.inf, screen=True)
+    assert (fit.wt[:30] == 0).all()
+    assert (fit.wt[30:] == 0).mean() < 0.01
+
+
+def test_the_screen_ignores_the_order_of_the_items(careless):
+    x, _, fit = careless
+    assert CovPolychoric(x.iloc[:, ::-1], screen=True).careless.equals(fit.careless)
+
+
+def test_a_majority_is_always_kept():
+    x = rated(factor_data(200, 10))[0]
+    x.iloc[:150] = np.random.default_rng(0).integers(1, 6, (150, 1))
+    with tolerating(RobustFaWarning):
+        assert CovPolychoric(x, c=np.inf, screen=True).wt.mean() > 0.5
+
+
+def test_the_screened_fit_takes_out_most_of_the_bias_of_skip_logic():
+    latent = factor_data(4000, 6, factors=1, loading=0.7)
+    x = 1.0 + np.searchsorted(FIVE, latent)
+    x[x[:, 0] < 3, 3:] = np.nan
+    fit, truth = CovPolychoric(x, c=np.inf, screen=True), latent.corr().to_numpy()
+    before, after = (np.linalg.norm(each - truth) for each in (fit.raw_cov, fit.cov))
+    assert after < before / 2
+
+
+def test_the_judge_holds_no_rows():
+    def size(n):
+        fit = CovPolychoric(rated(factor_data(n, 8))[0], c=np.inf, screen=True)
+        return len(pickle.dumps(fitted(fit).judge))
+
+    assert size(3000) == size(1000)
+
+
 def test_new_rows_are_judged_like_the_old(careless):
     x, _, fit = careless
     fit = pickle.loads(pickle.dumps(fit))
@@ -157,6 +235,7 @@ def test_clean_answers_are_rarely_flagged(n, p, cuts, skew, skipped):
         left_out.append((fit.wt == 0).mean())
     assert np.mean(flagged) < 0.04
     assert np.mean(left_out) < 0.01
+    assert np.mean(flagged) < 2 * CovControlPolychoric(screen=True).false_flags(n, p)
 
 
 def test_a_common_straight_line_is_not_careless():

@@ -3,8 +3,7 @@ import pytest
 import scipy
 from numpy.testing import assert_allclose, assert_array_equal
 
-from robustfa.numerics.ordinal import contingency
-from robustfa.numerics.ordinal.careless import discoveries
+from robustfa.numerics.ordinal import contingency, styles
 from robustfa.numerics.ordinal.contingency import distribution, normal_density
 from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of
 from robustfa.numerics.ordinal.pairs import Discounting, fit_tables
@@ -94,7 +93,20 @@ def test_many_values_are_cut_at_the_deciles(answers, counts):
     assert_array_equal(np.bincount(Scale.of(answers).levels(answers)), counts)
 
 
-def test_discoveries_follow_benjamini_and_hochberg():
-    p_values = np.r_[1e-5, 0.0012, 0.0014, 0.003, np.linspace(0.02, 1, 96)]
-    assert np.flatnonzero(discoveries(p_values)).tolist() == [0, 1, 2]
-    assert not discoveries(np.full(10, 1e-9)).any()
+def test_each_class_of_respondents_is_a_distribution_over_answers():
+    levels = np.array(list(np.ndindex(4, 4, 2)), np.int8)
+    scales = [Scale.of(column) for column in levels.T.astype(float)]
+    cuts = np.array([[-1, 0, 1], [-0.5, 0.2, 0.8], [0.3, 8, 8]])
+    loadings = np.array([[0.7], [-0.6], [0.5]])
+    honest = np.exp(styles._honest(levels, cuts, loadings))
+    assert_allclose(np.exp(styles._careless(levels, scales)).sum(axis=0), 1)
+    assert_allclose(honest.sum(axis=0), 1, atol=2e-3)
+
+    # The plain model's probabilities are integrals over the factor.
+    factor, weights = np.polynomial.hermite_e.hermegauss(60)
+    edges = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))[:, :, None]
+    below = scipy.special.ndtr(
+        (edges - loadings[:, None] * factor) / np.sqrt(1 - loadings**2)[:, None]
+    )
+    exact = np.diff(below, axis=1)[np.arange(3), levels].prod(axis=1) @ weights / weights.sum()
+    assert_allclose(honest[:, 0], exact, rtol=0.05)

@@ -1,30 +1,45 @@
-"""Fit the latent model, leave out the people who contradict it, and fit again."""
+"""Fit the latent model, leave out the people whom carelessness explains better, and fit again."""
 
 import attrs
 import numpy as np
 
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import nearest_correlation
+from robustfa.numerics.ordinal.contingency import thresholds_of
 from robustfa.numerics.ordinal.levels import Crossed, Scale
 from robustfa.numerics.ordinal.pairs import Discounting, Pairwise, fit_pairs
-from robustfa.numerics.ordinal.persons import LatentModel
+from robustfa.numerics.ordinal.persons import SMALLEST_P, LatentModel, level_shares
+from robustfa.numerics.ordinal.skips import allowing_for_skips
+from robustfa.numerics.ordinal.styles import SURE, Styles, Verdict, styles_of
+from robustfa.numerics.scales.univariate import pilot
 
-FALSE_DISCOVERIES = 0.05
-"""At most about this share of the people left out obey the model. It is the customary rate."""
-
-MOST_ROUNDS = 5
-SETTLED = 0.002
+MOST_ROUNDS, SETTLED = 5, 0.002
 """The refits end after 5 rounds, or when another would change no more than this share of the people.
 Both limits are judgements."""
+
+FEWEST_ITEMS, MOST_PEOPLE = 3, 10_000
+"""One factor needs 3 items. Styles and skips are learnt from a sample of a larger survey, for speed."""
 
 
 @attrs.frozen(eq=False)
 class Polychoric:
-    """The fits of the `pairs` to the people `kept` (n,), and the `model` that they make."""
+    """The fits of the `pairs`, the `model` that they make, and the `styles` that screened people."""
 
     pairs: Pairwise
     model: LatentModel
-    kept: Array
+    styles: Styles | None = None
+
+    def verdict(self, levels: Array) -> Verdict:
+        """On anyone's levels (n, p). Without a screen all count as honest."""
+        if self.styles is None:
+            return Verdict(np.ones(len(levels)), np.zeros(len(levels), int))
+        return self.styles.verdict(self.styles.likelihoods(levels, self.model.scales))
+
+    def p_values(self, levels: Array, surprise: Array) -> Array:
+        """The model's; but the careless are beyond the cutoff, and the farther the surer that is."""
+        found, verdict = self.model.p_values(levels, surprise), self.verdict(levels)
+        at_most = np.maximum((1 - chisq.CUTOFF_LEVEL) * verdict.honest / (1 - SURE), SMALLEST_P)
+        return np.where(verdict.careless, np.minimum(found, at_most), found)
 
 
 def polychoric(
@@ -32,42 +47,56 @@ def polychoric(
 ) -> Polychoric:
     """Fit all the people of `levels` (n, p), whose tables are `crossed`."""
     pairs = fit_pairs(crossed, rule)
-    model = LatentModel(scales, nearest_correlation(pairs.correlation), crossed.margins, levels)
-    return Polychoric(pairs, model, np.ones(len(levels), bool))
+    correlation = nearest_correlation(pairs.correlation)
+    return Polychoric(pairs, LatentModel.of(scales, correlation, crossed.margins, levels))
 
 
-def without_careless(fit: Polychoric, rule: Discounting) -> Polychoric:
-    """Refit without the people who contradict the model. Each round judges everyone afresh."""
+def without_careless(fit: Polychoric, levels: Array, rule: Discounting) -> tuple[Polychoric, Array]:
+    """Fit again without the careless among `levels` (n, p); and a mask (n,) of the people kept."""
+    scales, pairs, margins = fit.model.scales, fit.pairs, fit.model.margins
+    styles = _learnt_styles(fit, pilot(levels, MOST_PEOPLE), rule)
+    kept = ~attrs.evolve(fit, styles=styles).verdict(levels).careless
+    if not kept.all():
+        pairs, margins = _refitted(fit, levels[kept], rule)
+    shares = level_shares(margins, scales)
+    pairs = allowing_for_skips(pairs, pilot(levels[kept], MOST_PEOPLE), shares)
+    model = LatentModel.of(scales, nearest_correlation(pairs.correlation), margins, levels)
+    return Polychoric(pairs, model, styles), kept
+
+
+def _learnt_styles(fit: Polychoric, levels: Array, rule: Discounting) -> Styles | None:
+    """Judge everyone by a model of the people kept so far, until the same ones are kept.
+
+    None if there is nothing to judge by: too few items are ratings, or half of the people seem
+    careless, so that the honest model is not that of a majority.
+    """
+    scales, pairs, margins = fit.model.scales, fit.pairs, fit.model.margins
+    items = np.flatnonzero([(scale.lowest == scale.highest).all() for scale in scales])
+    if len(items) < FEWEST_ITEMS:
+        return None
+    kept = np.ones(len(levels), bool)
     for done in range(MOST_ROUNDS):
-        model = fit.model
-        kept = ~discoveries(model.p_values(model.sample, model.placed.surprise))
-        if (kept != fit.kept).mean() <= (SETTLED if done else 0):
+        if done:
+            pairs, margins = _refitted(fit, levels[kept], rule)
+        thresholds = thresholds_of(level_shares(margins, scales))
+        styles = styles_of(items, pairs.correlation, thresholds, int(kept.sum()))
+        likelihoods = styles.likelihoods(levels, scales)
+        styles = styles.learnt(likelihoods)
+        before, kept = kept, ~styles.verdict(likelihoods).careless
+        if kept.mean() <= 0.5:
+            return None
+        if (kept != before).mean() <= SETTLED:
             break
-        fit = _refitted(fit, kept, rule)
-    return fit
+    return styles
 
 
-def _refitted(fit: Polychoric, kept: Array, rule: Discounting) -> Polychoric:
-    """The fit to the people `kept`. A pair of which they say nothing keeps its earlier estimate."""
-    scales, levels = fit.model.scales, fit.model.sample
-    crossed = Crossed.of(levels[kept], scales)
+def _refitted(fit: Polychoric, levels: Array, rule: Discounting) -> tuple[Pairwise, Array]:
+    """The pairs and margins of fewer people. A pair of which they say nothing stays as it was."""
+    crossed = Crossed.of(levels, fit.model.scales)
     pairs = fit_pairs(crossed, rule)
     pairs = attrs.evolve(
         pairs,
         correlation=np.where(pairs.uninformed, fit.pairs.correlation, pairs.correlation),
         uninformed=pairs.uninformed & fit.pairs.uninformed,
     )
-    model = LatentModel(scales, nearest_correlation(pairs.correlation), crossed.margins, levels)
-    return Polychoric(pairs, model, kept)
-
-
-def discoveries(p_values: Array) -> Array:
-    """Benjamini and Hochberg's (1995) rule, among the people beyond the cutoff; under half of all.
-
-    Leaving out all who are beyond the cutoff would trim the tails of clean data, and so inflate
-    their correlations. This rule leaves out more, the more there are who do not fit.
-    """
-    n, ordered = len(p_values), np.sort(p_values)
-    limits = np.minimum(FALSE_DISCOVERIES * np.arange(1, n + 1) / n, 1 - chisq.CUTOFF_LEVEL)
-    last = ordered[ordered < limits].max(initial=0)
-    return (p_values <= last) & (p_values < ordered[(n - 1) // 2])
+    return pairs, crossed.margins

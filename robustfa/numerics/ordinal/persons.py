@@ -7,6 +7,7 @@ y has about the covariance S = R + diag(1/r − 1). Both results below treat y a
 
 from collections import defaultdict
 from functools import cached_property
+from typing import Self
 
 import attrs
 import numpy as np
@@ -62,13 +63,20 @@ class _Reference:
 class LatentModel:
     """Items with their `scales`, latent `correlation` (p, p) and `margins` (p, most levels).
 
-    `sample` (n, p) has the levels of all the people surveyed, whether they fit or not.
+    `usual` is the median surprise of the people surveyed, and the width of its lower half.
     """
 
     scales: list[Scale]
     correlation: Array
     margins: Array
-    sample: Array
+    usual: tuple[float, float] = (-np.inf, 0.0)
+
+    @classmethod
+    def of(cls, scales: list[Scale], correlation: Array, margins: Array, sample: Array) -> Self:
+        """`sample` (n, p) has the levels of all the people surveyed, whether they fit or not."""
+        model, answered = cls(scales, correlation, margins), (sample != SKIPPED).mean(axis=1)
+        usual = _lower_half(model.place(sample).surprise / np.sqrt(answered))
+        return attrs.evolve(model, usual=usual)
 
     def place(self, levels: Array) -> Placed:
         """Judge people by their levels (n, p), from the answers that they gave.
@@ -94,17 +102,9 @@ class LatentModel:
         return np.maximum(found, SMALLEST_P)
 
     @cached_property
-    def placed(self) -> Placed:
-        """The people of the sample."""
-        return self.place(self.sample)
-
-    @cached_property
     def _shares(self) -> Array:
         """The levels' probabilities (p, most levels + 1); the last column stands for a gap."""
-        counts = np.pad(self.margins, ((0, 0), (0, 1)))
-        sizes = np.array([len(scale) for scale in self.scales])
-        counts = counts + PRIOR_COUNT * (np.arange(counts.shape[1]) < sizes[:, None])
-        return counts / counts.sum(axis=1, keepdims=True)
+        return np.pad(level_shares(self.margins, self.scales), ((0, 0), (0, 1)))
 
     @cached_property
     def _reliability(self) -> Array:
@@ -153,9 +153,8 @@ class LatentModel:
         dof = max(8 / max(skewness, LEAST_SKEWNESS) ** 2, 1)
         cutoff = max(np.quantile(simulated, chisq.CUTOFF_LEVEL, method="higher") - center, spread)
         unit = TIE_MARGIN * cutoff / (chisq.quantile(chisq.CUTOFF_LEVEL, dof) - dof)
-        answered = (self.sample != SKIPPED).mean(axis=1)
         middle, width = _lower_half(simulated)
-        seen_middle, seen_width = _lower_half(self.placed.surprise / np.sqrt(answered))
+        seen_middle, seen_width = self.usual
         widening = max(seen_width / max(width, LEAST_WIDTH * spread), 1)
         return _Reference(
             max(middle, seen_middle) + widening * (center - middle), widening * unit, dof
@@ -214,6 +213,13 @@ def _lines(scales: list[Scale]) -> list[_Line]:
         items = np.flatnonzero((levels != SKIPPED).any(axis=0))
         result.append(_Line(items, levels[:, items], share))
     return result
+
+
+def level_shares(margins: Array, scales: list[Scale]) -> Array:
+    """The probabilities (p, most levels) of levels with these counts."""
+    sizes = np.array([len(scale) for scale in scales])
+    counts = margins + PRIOR_COUNT * (np.arange(margins.shape[1]) < sizes[:, None])
+    return counts / counts.sum(axis=1, keepdims=True)
 
 
 def _lower_half(values: Array) -> tuple[float, float]:

@@ -155,11 +155,11 @@ class Standardized:
         return float(2 * np.log(self.scale).sum())
 
 
-def pilot(x: Array) -> Array:
+def pilot(x: Array, most: int = PILOT_ROWS) -> Array:
     """All rows of a small table, or a fixed random sample of a large one."""
-    if len(x) <= PILOT_ROWS:
+    if len(x) <= most:
         return x
-    return x[np.random.default_rng(0).choice(len(x), PILOT_ROWS, replace=False)]
+    return x[np.random.default_rng(0).choice(len(x), most, replace=False)]
 
 
 def standardize(x: Array, names: Sequence[Hashable] = ()) -> Standardized:
