@@ -39,6 +39,9 @@ class CovTraits:
         It is regularised, so it can fit more columns than rows.
     flags : {"rows", "cells"}
         It distrusts whole rows, or single cells as well. "cells" needs `gaps`.
+    efficient : bool
+        On normal data its correlations are about as precise as the classical ones, so `FactorCount`
+        need not fit it to noise.
 
     See Also
     --------
@@ -57,6 +60,7 @@ class CovTraits:
     ordinal: bool = flag_field(False)
     wide: bool = flag_field(False)
     flags: Literal["rows", "cells"] = "rows"
+    efficient: bool = flag_field(False)
 
     def __attrs_post_init__(self) -> None:
         check_choice("flags", self.flags, ("rows", "cells"))

@@ -54,7 +54,7 @@ class CovControlStudent(CovControl):
         Set aside bad cells, bad rows and groups. Without it far rows only get less weight.
     """
 
-    traits = CovTraits("student", "Student-t", gaps=True, wide=True, flags="cells")
+    traits = CovTraits("student", "Student-t", gaps=True, wide=True, flags="cells", efficient=True)
 
     nu: float | None = attrs.field(default=None, validator=_check_nu)
     screen: bool = flag_field(True)

@@ -69,7 +69,7 @@ class _Recommender:
 
     @cached_property
     def spectra(self) -> Array:
-        return rules.spectra(self.cor)
+        return rules.spectra(self.cor, self.ladder.components)
 
     @cached_property
     def _bic_allows_one(self) -> bool:
@@ -99,8 +99,9 @@ class FactorCount(generics.Printable):
     component beats noise, and either the first common factor does or BIC prefers one factor to none.
     Without a sample size it is the number of eigenvalues above 1.
 
-    The noise has the data's gaps, for ratings their margins, and goes through the same estimator.
-    It also shows how many rows that estimator is worth, which is the n of EKC and BIC.
+    The noise has the data's gaps, for ratings their margins, and goes through the same estimator
+    unless that is as efficient as the classical one. It also shows how many rows that estimator is
+    worth, which is the n of EKC and BIC.
 
     Parameters
     ----------
@@ -170,7 +171,7 @@ class FactorCount(generics.Printable):
         judge, null = _Recommender(Ladder(correlation(source.cov)), source.n_obs), None
         if not (reason := _obstacle(source)):
             assert source.n_obs is not None
-            noise = Noise.of(source, source.n_obs).capped()
+            noise = Noise.of(source, source.n_obs).cheapened()
             null = simulate_null(noise, judge, level, count, rng, executor)
             reason = _check_failures(null)
         self.__attrs_init__(judge, source, level, None if reason else null, reason)
@@ -351,7 +352,8 @@ class FactorCount(generics.Printable):
     @cached_property
     def _partials(self) -> Array:
         most = max(MAP_REACH, rules.above_one(self._observed[0]))
-        return rules.average_partials(self._cor, min(most, len(self._cor) - 2))
+        components = self._recommend.ladder.components
+        return rules.average_partials(self._cor, components, min(most, len(self._cor) - 2))
 
     @cached_property
     def _information(self) -> pd.Series:

@@ -12,7 +12,6 @@ from robustfa.fa.likelihood import (
     usual_start,
 )
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import eigen
 
 MOST_SWEEPS, SWEEP_TOLERANCE = 200, 1e-7
 """The limits of the one-factor fit, which is then far more precise than the noise's thresholds."""
@@ -28,18 +27,19 @@ def leading(exceeds: Array) -> int:
     return int(np.logical_and.accumulate(exceeds).sum())
 
 
-def spectra(cor: Array) -> Array:
+def spectra(cor: Array, components: tuple[Array, Array] | None = None) -> Array:
     """The eigenvalues (..., 2, p) of the components and of the common factors, largest first.
 
     Those of the common factors have, on the diagonal, the communalities of the one-factor minres
-    solution, as in psych's `fa.parallel`. `cor` may be a stack (..., p, p).
+    solution, as in psych's `fa.parallel`. `cor` may be a stack (..., p, p). `components` are its
+    eigenvalues and vectors, largest first, if they are at hand.
     """
-    values, vectors = np.linalg.eigh(cor)
+    values, vectors = components or (each[..., ::-1] for each in np.linalg.eigh(cor))
     identity = np.eye(cor.shape[-1])
-    start = vectors[..., -1] * np.sqrt(np.maximum(values[..., -1:] - 1, 0))
+    start = vectors[..., 0] * np.sqrt(np.maximum(values[..., :1] - 1, 0))
     communalities = _one_factor(cor - identity, start) ** 2
     reduced = cor + identity * (communalities[..., None] - 1)
-    return np.stack([values, np.linalg.eigvalsh(reduced)], axis=-2)[..., ::-1]
+    return np.stack([values, np.linalg.eigvalsh(reduced)[..., ::-1]], axis=-2)
 
 
 def _one_factor(off_diagonal: Array, loadings: Array) -> Array:
@@ -80,20 +80,20 @@ def kaiser_references(eigenvalues: Array, n: int) -> Array:
     return np.maximum(remaining * (1 + math.sqrt(p / n)) ** 2, 1)
 
 
-def average_partials(cor: Array, most: int) -> Array:
+def average_partials(cor: Array, components: tuple[Array, Array], most: int) -> Array:
     """Velicer's (1976) mean squared correlation, once 0, 1, ..., `most` components are taken out.
 
     The list ends early if the components leave nothing of some variable.
     """
     p, rest, averages = len(cor), cor.copy(), []
-    values, vectors = eigen(cor)
+    values, vectors = components
     for value, vector in zip(values[: most + 1], vectors.T):
         variances = np.diag(rest)
         if variances.min() < ROUNDING:
             break
-        squares = rest**2 / np.outer(variances, variances)
-        averages.append((squares.sum() - np.trace(squares)) / (p * (p - 1)))
-        rest -= value * np.outer(vector, vector)
+        squares = (1 / variances) @ rest**2 @ (1 / variances)
+        averages.append((squares - p) / (p * (p - 1)))
+        rest -= np.outer(value * vector, vector)
     return np.array(averages)
 
 

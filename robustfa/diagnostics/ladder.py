@@ -88,7 +88,7 @@ class Ladder:
                 loadings = (
                     loadings @ rotate_loadings(loadings, Rotation("promax"), "minres").transform
                 )
-            self._rungs[k] = Rung(loadings, unrotated, _drop(common, k), _drop(self._eigen[0], k))
+            self._rungs[k] = Rung(loadings, unrotated, _drop(common, k), _drop(self.components[0], k))
         return self._rungs[k]
 
     def misfit(self, k: int) -> float:
@@ -98,7 +98,8 @@ class Ladder:
         return float(np.sqrt((residuals**2).mean()))
 
     @cached_property
-    def _eigen(self) -> tuple[Array, Array]:
+    def components(self) -> tuple[Array, Array]:
+        """The eigenvalues and vectors of the matrix, largest first."""
         return eigen(self.cor)
 
     def _principal_factors(self, k: int) -> tuple[Array, Array]:
@@ -107,7 +108,7 @@ class Ladder:
         They are sought among the leading components of R. So one decomposition of R serves every
         round of every solution, however many variables there are.
         """
-        values, axes = (each[..., : k + SPARE_AXES] for each in self._eigen)
+        values, axes = (each[..., : k + SPARE_AXES] for each in self.components)
         unique = np.zeros(len(axes))
         for _ in range(MOST_ROUNDS):
             common, vectors = eigen(np.diag(values) - axes.T * unique @ axes)

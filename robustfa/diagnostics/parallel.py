@@ -41,6 +41,9 @@ FEWEST, MOST, GROWTH = 4, 100, 1.5
 WIDE = 50
 """Beyond this many columns a fit is slow and its eigenvalues are steady, so `MOST` falls as 1/p²."""
 
+WIDEST = 500
+"""Beyond this many columns, classical noise is not decomposed in full, which would cost p³."""
+
 BATCH_CELLS = 400_000
 """Classical samples are cheap, and come in batches of this many correlations."""
 
@@ -80,8 +83,17 @@ class Noise:
     def is_ordinal(self) -> bool:
         return takes_of(self.control).ordinal
 
-    def capped(self) -> "Noise":
-        """The same noise from fewer rows, if n is large; its correlations are then scaled to n."""
+    def cheapened(self) -> "Noise":
+        """The same noise at less cost.
+
+        That of an efficient estimator is the classical noise of as many rows as a pair of columns
+        has. Any other comes from fewer rows, if n is large; its correlations are then scaled to n.
+        """
+        if self.control is not None and self.control.traits.efficient:
+            cells = np.array(self.p) if self.like is None else (~np.isnan(self.like)).sum(axis=1)
+            paired = (cells * (cells - 1)).mean() / (self.p * (self.p - 1))
+            n = max(3, round(self.n * paired))
+            return Noise(None, n, self.p, n)
         enough = max(ENOUGH_ROWS, ENOUGH_PER_COLUMN * self.p)
         if self.like is not None and self.n > enough:
             seen = ~np.isnan(self.like)
@@ -118,8 +130,8 @@ class Noise:
         return cor
 
 
-def classical_noise(n: int, p: int, count: int, rng: np.random.Generator) -> Array:
-    """Sample correlations (count, p, p) of n independent normal rows, without drawing the rows.
+def classical_roots(n: int, p: int, count: int, rng: np.random.Generator) -> Array:
+    """Roots (count, p, rank) of the correlations of n independent normal rows, without the rows.
 
     The scatter matrix is TTᵀ for a triangle T of normal and χ variables (Bartlett's decomposition).
     """
@@ -127,8 +139,7 @@ def classical_noise(n: int, p: int, count: int, rng: np.random.Generator) -> Arr
     root = np.tril(rng.standard_normal((count, p, rank)), -1)
     steps = np.arange(rank)
     root[:, steps, steps] = np.sqrt(rng.chisquare(n - 1 - steps, (count, rank)))
-    root /= np.linalg.norm(root, axis=2, keepdims=True)
-    return root @ root.transpose(0, 2, 1)
+    return root / np.linalg.norm(root, axis=2, keepdims=True)
 
 
 @attrs.frozen(eq=False)
@@ -145,6 +156,19 @@ class Null:
         p = matrices.shape[-1]
         squares = ((matrices - np.eye(p)) ** 2).sum(axis=(1, 2)) / (p * (p - 1))
         return cls(spectra(matrices), squares, failures)
+
+    @classmethod
+    def of_roots(cls, roots: Array) -> "Null":
+        """Of the matrices TTᵀ, from their roots T (r, p, rank)."""
+        _, p, rank = roots.shape
+        if p <= WIDEST:
+            return cls.of(roots @ roots.transpose(0, 2, 1))
+        values = np.linalg.eigvalsh(roots.transpose(0, 2, 1) @ roots)[:, ::-1]
+        values = np.pad(values, ((0, 0), (0, p - rank)))
+        # One factor of so many columns of noise gives each a tiny communality; their mean will do.
+        common = values - 1 + (values[:, :1] - 1) / (p - 1)
+        squares = ((values - 1) ** 2).sum(axis=1) / (p * (p - 1))
+        return cls(np.stack([values, common], axis=1), squares)
 
     def __len__(self) -> int:
         return len(self.squares)
@@ -197,7 +221,7 @@ def simulate_null(
     null = Null.of(np.empty((0, noise.p, noise.p)))
     for size in _rounds(noise, replicates):
         if noise.control is None:
-            null += Null.of(classical_noise(noise.n, noise.p, size, rng))
+            null += Null.of_roots(classical_roots(noise.n, noise.p, size, rng))
         else:
             null += _fit_samples(noise, size, rng, executor)
         if replicates is None and len(null) >= FEWEST:

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import robustfa as rf
-from robustfa.diagnostics.parallel import Noise, Null, classical_noise
+from robustfa.diagnostics.parallel import Noise, Null, classical_roots
 from robustfa.fa.covariance import resolve
 from tests.support import details, factor_data, recorded, tolerating
 
@@ -200,9 +200,24 @@ def test_summary_and_plot():
 @pytest.mark.parametrize("n", [4, 30])
 def test_wishart_draws_are_sample_correlations(n):
     rng = np.random.default_rng(0)
-    drawn = np.linalg.eigvalsh(classical_noise(n, 6, 2000, rng))
+    drawn = Null.of_roots(classical_roots(n, 6, 2000, rng)).spectra[:, 0, ::-1]
     direct = np.linalg.eigvalsh([np.corrcoef(x) for x in rng.standard_normal((2000, 6, n))])
     assert_allclose(drawn.mean(axis=0), direct.mean(axis=0), atol=0.04)
+
+
+def test_the_shortcut_for_wide_noise_gives_the_same_spectra():
+    roots = classical_roots(60, 501, 1, np.random.default_rng(0))
+    short, full = Null.of_roots(roots), Null.of(roots @ roots.transpose(0, 2, 1))
+    assert_allclose(short.spectra[..., :59], full.spectra[..., :59], rtol=0.005)
+    assert_allclose(short.squares, full.squares)
+
+
+def test_an_efficient_estimator_has_the_classical_noise_of_its_pairs():
+    noise, rng = noise_of(with_gaps(CORRELATED, 0.2), "student"), np.random.default_rng(0)
+    own, cheap = Null.of(np.array([noise(rng) for _ in range(6)])), noise.cheapened()
+    assert cheap.control is None and cheap.n == pytest.approx(300 * 0.8**2, rel=0.05)
+    drawn = Null.of_roots(classical_roots(cheap.n, 12, 100, rng))
+    assert 1 < own.spectra[:, 0, 0].mean() < drawn.thresholds(0.95)[0, 0]
 
 
 def test_a_threshold_from_four_samples_has_its_level():
@@ -221,7 +236,7 @@ def test_noise_keeps_the_gaps_and_the_margins():
 
 
 def test_capped_noise_has_the_spread_of_the_full_size():
-    noise = noise_of(with_gaps(factor_data(20_000, 12), 0.2), "em").capped()
+    noise = noise_of(with_gaps(factor_data(20_000, 12), 0.2), "em").cheapened()
     rng = np.random.default_rng(0)
     null = Null.of(np.array([noise(rng) for _ in range(8)]))
     assert noise.rows < 2000
@@ -230,7 +245,7 @@ def test_capped_noise_has_the_spread_of_the_full_size():
 
 def test_capped_noise_keeps_rare_answers():
     x = (factor_data(20_000, 4, 1) > 2).astype(int)
-    rows = noise_of(x, "polychoric").capped().rows
+    rows = noise_of(x, "polychoric").cheapened().rows
     assert rows == 20_000  # two rare answers meet by chance only ten times in all
 
 
