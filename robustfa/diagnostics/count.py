@@ -248,7 +248,8 @@ class FactorCount(generics.Printable):
         if self._source.n_obs is None:
             reasons |= dict.fromkeys(("EKC", "BIC"), self._no_noise)
         elif self._rows <= len(self._cor):
-            reasons.setdefault("BIC", "there are too few rows for so many columns")
+            few = "there are too few rows for so many columns"
+            reasons |= {name: reasons.get(name, few) for name in ("MAP", "BIC")}
         return reasons
 
     @property

@@ -50,7 +50,7 @@ class Rung:
         homes = main_factors(self.loadings)
         return int(np.bincount(homes[homes >= 0], minlength=self.loadings.shape[1]).min())
 
-    def stands(self, clear: float = CLEAR_DROP) -> bool:
+    def stands(self) -> bool:
         """Whether every factor has three variables, and the last is clear of what is left.
 
         Any two variables with something of their own in common make a factor. So a pair must show
@@ -58,9 +58,9 @@ class Rung:
         """
         if self.loadings.shape[1] == 1:
             return True  # There is no coarser solution to prefer.
-        if self.fewest >= 2 and self.component_drop >= clear:
+        if self.fewest >= 2 and self.component_drop >= CLEAR_DROP:
             return True
-        return self.fewest >= 3 and self.drop >= clear
+        return self.fewest >= 3 and self.drop >= CLEAR_DROP
 
 
 def main_factors(loadings: Array) -> Array:
@@ -76,9 +76,9 @@ class Ladder:
     cor: Array
     _rungs: dict[int, Rung] = attrs.field(factory=dict, init=False)
 
-    def highest(self, bound: int, clear: float = CLEAR_DROP) -> int:
+    def highest(self, bound: int) -> int:
         """The most factors, up to `bound`, that all stand."""
-        return next((k for k in range(bound, 0, -1) if self.rung(k).stands(clear)), 0)
+        return next((k for k in range(bound, 0, -1) if self.rung(k).stands()), 0)
 
     def rung(self, k: int) -> Rung:
         if k not in self._rungs:
@@ -88,7 +88,9 @@ class Ladder:
                 loadings = (
                     loadings @ rotate_loadings(loadings, Rotation("promax"), "minres").transform
                 )
-            self._rungs[k] = Rung(loadings, unrotated, _drop(common, k), _drop(self.components[0], k))
+            self._rungs[k] = Rung(
+                loadings, unrotated, _drop(common, k), _drop(self.components[0], k)
+            )
         return self._rungs[k]
 
     def misfit(self, k: int) -> float:

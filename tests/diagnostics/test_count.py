@@ -120,7 +120,7 @@ def test_more_columns_than_rows():
             rf.FactorCount(x, rf.CovControlMrcd(alpha=0.75)),
         )
     assert classical.factors == robust.factors == 2
-    assert set(classical.omitted) == {"MAP", "BIC"} and set(robust.omitted) == {"BIC"}
+    assert set(classical.omitted) == set(robust.omitted) == {"MAP", "BIC"}
     assert "singular" in str(classical) and "too few rows" in str(robust)
 
 
