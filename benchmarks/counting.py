@@ -1,11 +1,11 @@
-"""How often each rule finds the number of factors; writes the table into docs/factors.md."""
+"""How often each rule finds the number of factors; writes the tables into docs/factors.md."""
 
 import warnings
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import markdown, publish
+from common import markdown, publish, run_sections
 
 import robustfa as rf
 from robustfa.numerics.loops import progress
@@ -15,11 +15,15 @@ CORRELATIONS = (0, 0.3, 0.6, None)
 
 ESTIMATORS = {
     "Classical": (None, 100),
+    "Student-t": (rf.CovControlStudent(), 30),
     "MCD": (rf.CovControlMcd(reweighting="cerioli"), 30),
     "cellMCD": (rf.CovControlCellMcd(screen=True), 30),
     "Polychoric": (rf.CovControlPolychoric(screen=True), 30),
 }
 """Each with its number of samples."""
+
+DESIGNS = ("Equal factors", "Unequal factors", "Minor factors", "Pairs of items")
+DESIGN_SAMPLES = 100
 
 CUTS = np.array([-1.3, -0.5, 0.5, 1.3])
 
@@ -75,5 +79,48 @@ def hit_rates(records: pd.DataFrame) -> str:
     return markdown(table.reset_index())
 
 
-if __name__ == "__main__":
+def population(design: str, phi: float, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """A correlation matrix, and its number of major factors."""
+    k = int(rng.integers(2, 7))
+    sizes = {
+        "Equal factors": [rng.integers(3, 9)] * k,
+        "Unequal factors": [rng.integers(8, 21), *rng.integers(3, 8, k - 1)],
+    }.get(design, rng.integers(4, 9, k))
+    p = sum(sizes)
+    loadings = np.repeat(np.eye(k), sizes, axis=0) * rng.uniform(0.5, 0.8, (p, 1))
+    cor = loadings @ (phi + (1 - phi) * np.eye(k)) @ loadings.T
+    unique = 1 - np.diag(cor)
+    if design == "Minor factors":
+        minor = rng.standard_normal((p, 50)) * 0.85 ** np.arange(50)
+        minor *= np.sqrt(0.2 * unique / (minor**2).sum(axis=1))[:, None]
+        cor += minor @ minor.T
+    if design == "Pairs of items":
+        for i in 2 * rng.choice(p // 2, p // 6, replace=False):
+            cor[[i, i + 1], [i + 1, i]] += rng.uniform(0.2, 0.4) * np.sqrt(
+                unique[i] * unique[i + 1]
+            )
+    np.fill_diagonal(cor, 1)
+    return cor, k
+
+
+def designs() -> None:
+    rng, rows = np.random.default_rng(1), []
+    for design, phi in progress(list(product(DESIGNS, (0, 0.3, 0.6))), "Designs"):
+        hits = []
+        for _ in range(DESIGN_SAMPLES):
+            cor, k = population(design, phi, rng)
+            n = rng.choice([300, 500, 1000]) if design in DESIGNS[:2] else 2000
+            x = rng.standard_normal((n, len(cor))) @ np.linalg.cholesky(cor).T
+            count = rf.FactorCount(x, None, replicates=40, seed=rng)
+            hits.append(pd.Series({"Recommended": count.factors, **count.counts}) == k)
+        rates = pd.DataFrame(hits).mean().map("{:.0%}".format)
+        rows.append({"Design": design, "Factors correlate": f"{phi:g}", **rates})
+    publish("factors.md", "designs", markdown(pd.DataFrame(rows)))
+
+
+def estimators() -> None:
     publish("factors.md", "counting", hit_rates(trials()))
+
+
+if __name__ == "__main__":
+    run_sections(designs, estimators)
