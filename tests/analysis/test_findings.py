@@ -187,3 +187,12 @@ def test_the_runner_up_is_named_only_where_the_rules_disagree():
         rf.Analysis(x.corr(), n_obs=len(x))
     )
     assert "runner-up" not in said(rf.Analysis(X))
+
+
+def test_careless_rows_are_counted_by_kind():
+    x = (1.1 * factor_data(500, 18, 3) + 3).round().clip(1, 5)
+    x.iloc[:, ::4] = 6 - x.iloc[:, ::4]
+    x.iloc[:30], x.iloc[40] = 5, np.nan
+    result = rf.Analysis(x, 3)
+    assert {*range(30), 40} <= set(result.set_aside)
+    assert number(r"1 with no values; (\d+) with much the same answer", result) == 30

@@ -13,6 +13,7 @@ from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.analysis.suspects import flagged_by
 from robustfa.cov.base import fitted
 from robustfa.cov.estimate import takes_of
+from robustfa.cov.polychoric import CovPolychoric
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
@@ -24,12 +25,21 @@ from robustfa.numerics import Array
 MOST_NAMES, FEW_NAMES, MOST_EXAMPLES = 15, 6, 2
 """For brevity: the variables listed for a factor, and for a group; and another fit's factors."""
 
+LEAST_GROUP = 0.01
+"""A judgement. A smaller share of the rows, set aside one by one, is not described as a group."""
+
 HEAVY_TAILS = 10
 """A t with at most so many degrees of freedom has heavy tails. A judgement: its kurtosis is then 4."""
 
 RULES = {
     COMPONENTS: "parallel analysis of components",
     FACTORS: "parallel analysis of common factors",
+}
+
+CARELESS = {
+    "straight line": "with much the same answer throughout",
+    "few favourite answers": "with a few favourite answers",
+    "at random": "whose answers look random",
 }
 
 METHODS = {
@@ -100,6 +110,16 @@ def _used(outcome: Outcome) -> str:
     return text
 
 
+def _outlying_groups(outcome: Outcome) -> dict[str, Array]:
+    """A mask (n,) for each group that the estimator found, under the words for it."""
+    if outcome.student is None:
+        return {}
+    groups = outcome.student.groups.fillna(0).to_numpy(int)
+    if groups.max() == 1:
+        return {"in an outlying group": groups == 1}
+    return {f"in outlying group {each}": groups == each for each in np.unique(groups[groups > 0])}
+
+
 def _reasons(outcome: Outcome) -> dict[str, Array]:
     """The rows that have no weight, as a mask (n,) for each reason. A row has one reason."""
     table, estimate = outcome.working, outcome.robust.cov_fit
@@ -107,12 +127,12 @@ def _reasons(outcome: Outcome) -> dict[str, Array]:
     found = {
         "with no values": np.isnan(table.values).all(axis=1),
         "with gaps, which this estimator cannot use": ~table.used,
+        **_outlying_groups(outcome),
     }
-    if (student := outcome.student) is not None:
-        groups = student.groups.fillna(0).to_numpy(int)
-        for number in range(1, groups.max() + 1):
-            which = "an outlying group" if groups.max() == 1 else f"outlying group {number}"
-            found[f"in {which}"] = groups == number
+    if isinstance(estimate, CovPolychoric):
+        styles = np.full(len(table.index), "", object)
+        styles[np.asarray(estimate.wt == 0)] = estimate.careless
+        found |= {CARELESS[style]: styles == style for style in CARELESS}
     if estimate is not None and fitted(estimate).rho is not None:
         found["outside the subset that this estimator always takes"] = outcome.weightless
     found["far from the rest"] = outcome.weightless
@@ -136,14 +156,11 @@ def _number(view: View) -> str:
             f"all the same, and {explained}; don't read much into it."
         )
     limited = f", which finds {found}" if found != fit.factors else ""
-    text = f"{counted(fit.factors, view.noun)} {explained}. The number comes from {count.rule}{limited}"
+    text = f"{counted(fit.factors, view.noun)}, by {count.rule}{limited}, {explained}."
     if (second := count.runner_up) is None:
-        return f"{text}."
-    counts, rules = count.evidence.counts, " and ".join(RULES.get(r, r) for r in second.rules)
-    text += f"; the runner-up is {second.factors}, by {rules}"
-    if not counts.isin([found, second.factors]).all():
-        text += f", and the rules range from {min(found, *counts)} to {max(found, *counts)}"
-    return f"{text}."
+        return text
+    rules = listing(RULES.get(rule, rule) for rule in second.rules)
+    return f"{text} The runner-up is {second.factors}, by {' and '.join(rules.rsplit(', ', 1))}."
 
 
 def _method(fit: AnyFit) -> str:
@@ -218,14 +235,20 @@ def _correlated(view: View) -> str:
 
 def _groups(view: View) -> list[str]:
     """How the rows set aside differ from the rest, if they are alike, and the answer with them."""
-    outcome, sentences = view.outcome, []
+    outcome = view.outcome
     if outcome.working is None:
         return []
-    for why, rows in _reasons(outcome).items():
-        if outcome.working.used[rows].all() and len(contrast := view.contrast(rows)):
-            sentences.append(f"The {rows.sum():,} rows {why} are {_sides(view, contrast)}.")
-    if not sentences and (outcome.student is None or not outcome.student.groups.any()):
-        return []
+    batches = _outlying_groups(outcome)
+    if not batches:
+        aside = outcome.weightless & outcome.working.used
+        if aside.mean() < LEAST_GROUP or view.contrast(aside).empty:
+            return []
+        batches = {"set aside as suspect": aside}
+    sentences = [
+        f"The {counted(rows.sum(), 'row')} {which} are {_sides(view, contrast)}."
+        for which, rows in batches.items()
+        if len(contrast := view.contrast(rows))
+    ]
     text = "The rows set aside may be errors, or the very cases under study."
     if (whole := view.with_all_rows()) is not None:
         count = counted(len(whole.shares), view.noun)
@@ -265,8 +288,10 @@ def _suspects(view: View) -> str:
     chance_rows, chance_cells = view.by_chance()
     count, staying = suspects.rows.sum(), (suspects.rows & ~outcome.weightless).sum()
     text = f"Suspect rows: {count:,}, where chance alone gives {_about(chance_rows)}"
-    if staying:
-        text += "; they count in the fit" if staying == count > 1 else f"; the fit uses {staying:,}"
+    if 0 < staying < count:
+        text += f"; the fit still uses {staying:,} of them"
+    elif staying:
+        text += f"; the fit still uses {'it' if count == 1 else 'them'}"
     if outcome.screen is not None:
         cells = flagged_by(outcome.screen.fit).cells[~outcome.weightless].sum()
         if not cells:
@@ -274,6 +299,8 @@ def _suspects(view: View) -> str:
         return (
             f"{text}. Among the measurements, the fit leaves out {counted(cells, 'suspect cell')}."
         )
+    if takes_of(outcome.robust.cov_control).ordinal:
+        return f"{text}."
     if chance_cells is None:
         return f"{text}. This estimator judges whole rows, not single cells."
     cells = suspects.cells[~outcome.weightless].sum()
