@@ -26,6 +26,7 @@ from robustfa.diagnostics.comparison import Comparison
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.forward import ForwardSearch
+from robustfa.diagnostics.hierarchy import SchmidLeiman
 from robustfa.diagnostics.influence import Eif, InfluenceFunction, standard_errors
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
@@ -150,6 +151,7 @@ __all__ = [
     "Reliability",
     "RobustFaError",
     "RobustFaWarning",
+    "SchmidLeiman",
     "SingularMatrixError",
     "SmallSampleWarning",
     "SummaryCov",

@@ -76,6 +76,7 @@ def analysed(args: argparse.Namespace, table: Loaded) -> View:
             columns=columns and [name for name in columns if name not in table.excluded],
             keep=_named(args.keep, table) or [],
             cor=args.cor,
+            scoresMethod=args.scores_method,
         )
     outcome = outcome_of(analysis)
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.

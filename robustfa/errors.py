@@ -67,8 +67,6 @@ class Spelling:
     argument: Callable[[str, Any], str | None] = _keyword
     """Writes one argument, or gives None if the interface has no such argument."""
     separator: str = ", "
-    ignored: Collection[str] = ()
-    """The arguments that the interface sets by itself. The rest of a remedy works without them."""
     renamed: Mapping[str, str] = attrs.Factory(dict)
     control: Callable[[str], str] | None = "cov_control={}".format
     """Writes the choice of a control, given its code; None if the interface takes no controls."""
@@ -84,7 +82,7 @@ class Spelling:
 
     def __call__(self, setting: Mapping[str, Any]) -> str | None:
         """The text of a setting, or None if the interface cannot follow it."""
-        values = {name: value for name, value in setting.items() if name not in self.ignored}
+        values = dict(setting)
         if "exclude" in values and self.exclude is not None:
             return self.exclude(values["exclude"])
         estimator = values.get("estimator", "")

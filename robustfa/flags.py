@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import attrs
 
 from robustfa import __version__
-from robustfa.analysis.request import ESTIMATORS, METHODS
+from robustfa.analysis.request import ESTIMATORS, METHODS, SCORES
 from robustfa.cov.registry import names_with
 from robustfa.errors import Spelling
 from robustfa.fa.rotation import PLAIN_ROTATIONS
@@ -36,6 +36,8 @@ def _as_flags(name: str, value: Any) -> str | None:
     """An argument as it is typed after the command; None if the command has no such flag."""
     if name in SWITCHES:
         return SWITCHES[name][bool(value)]
+    if name == "scoresMethod":
+        return _flag("scores_method", value)
     if name in LISTS:
         return _flag(name, _joined(value))
     if name not in VALUED or isinstance(value, bool) or (name == "method" and value not in METHODS):
@@ -43,7 +45,7 @@ def _as_flags(name: str, value: Any) -> str | None:
     return " ".join(_flag(name, each) for each in (value if isinstance(value, list) else [value]))
 
 
-in_flags = Spelling(_as_flags, " ", ignored=["scoresMethod"], control=None, exclude=None)
+in_flags = Spelling(_as_flags, " ", control=None, exclude=None)
 
 
 def spelling(args: argparse.Namespace) -> Spelling:
@@ -146,6 +148,7 @@ def parser() -> Parser:
     )
     add("--method", choices=METHODS, help="default: pca, or wl1 with rar")
     add("--rotation", choices=PLAIN_ROTATIONS, default="varimax", help="default: varimax")
+    add("--scores-method", choices=SCORES, default="regression", help="default: regression")
     add("--cor", action="store_true", default=True, help="run on the correlation matrix (default)")
     add("--cov", action="store_false", dest="cor", help="run on the covariance matrix")
     add(

@@ -74,6 +74,8 @@ class Analysis(generics.Printable):
         Columns to use in any case, beside those that are chosen. docs/columns.md has the rules.
     cor : bool
         False runs on the covariance matrix.
+    scoresMethod : {"regression", "Bartlett", "tenBerge", "Anderson-Rubin"}
+        How the robust fit's scores are computed; see `computeScores`.
 
     See Also
     --------
@@ -111,6 +113,7 @@ class Analysis(generics.Printable):
         columns: Iterable[Hashable] | None = None,
         keep: Iterable[Hashable] = (),
         cor: bool = True,
+        scoresMethod: str = "regression",
     ) -> None:
         chosen: list[Hashable] | None = (
             None if columns is None else [columns] if isinstance(columns, str) else list(columns)
@@ -145,6 +148,7 @@ class Analysis(generics.Printable):
                 seed,
                 chosen,
                 cor,
+                scoresMethod,
                 keep=[keep] if isinstance(keep, str) else list(keep),
             )
         except RobustFaError as error:
@@ -183,7 +187,7 @@ class Analysis(generics.Printable):
 
     @property
     def scores(self) -> pd.DataFrame | None:
-        """The robust fit's regression scores (n, k); None for a matrix."""
+        """The robust fit's scores (n, k); None for a matrix."""
         return self._outcome.scores
 
     @property

@@ -246,5 +246,5 @@ def _alternating_fit(
 
 
 def model_of(request: Request, factors: int, scored: bool = True) -> Model:
-    scores = "regression" if scored else "none"
+    scores = request.scoresMethod if scored else "none"
     return Model(factors, request.cor, request.method, scores, Rotation(request.rotation)).checked()

@@ -20,11 +20,21 @@ from robustfa.twoway.cells import most_factors
 ESTIMATORS = (*CONTROLS, "rar", "classical")
 RAR_METHODS = ("wl1", "l1")
 METHODS = (*CONTROL_CLASSES, *RAR_METHODS)
-PLAIN = ("factors", "method", "rotation", "transform", "n_obs", "columns", "keep", "cor")
+SCORES = ("regression", "Bartlett", "tenBerge", "Anderson-Rubin")
+PLAIN = (
+    "factors",
+    "method",
+    "rotation",
+    "transform",
+    "n_obs",
+    "columns",
+    "keep",
+    "cor",
+    "scoresMethod",
+)
 """The arguments that a remedy can set as they are."""
 
 in_analysis = Spelling(
-    ignored=["scoresMethod"],
     renamed={"cov_control": "estimator"},
     control="estimator={}".format,
     takes_names=True,
@@ -46,6 +56,7 @@ class Request:
     seed: Seed
     columns: list[Hashable] | None
     cor: bool
+    scoresMethod: str
     keep: list[Hashable] = attrs.field(factory=list, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -62,6 +73,7 @@ class Request:
             )
         check_choice("method", self.method, METHODS)
         check_flag("cor", self.cor)
+        check_choice("scoresMethod", self.scoresMethod, SCORES)
         Rotation(self.rotation)
         generator(self.seed)
         self._check_rar()
@@ -77,6 +89,10 @@ class Request:
             raise RobustFaError(
                 "Alternating regressions fit the standardised table itself, by weighted or plain L1.",
                 Remedy(method="wl1", cor=True),
+            )
+        if self.alternates and self.scoresMethod != "regression":
+            raise RobustFaError(
+                "Alternating regressions fit their own scores.", Remedy(scoresMethod="regression")
             )
 
     @property
@@ -100,7 +116,6 @@ class Request:
         It is None if the remedy is not about these arguments, or if they already follow it.
         """
         values: dict[str, Any] = dict(remedy.values)
-        values.pop("scoresMethod", None)
         if "cov_control" in values:
             values = {"estimator": values["cov_control"]}
         elif "estimator" in values:

@@ -25,7 +25,13 @@ from robustfa.errors import (
     listing,
     warn,
 )
-from robustfa.fa.scores import score_rows, scoring_coefficients, singular_regression
+from robustfa.fa.scores import (
+    correlation_preserving,
+    regression,
+    score_rows,
+    singular_regression,
+    weighted_coefficients,
+)
 from robustfa.frames.kinds import Data, Matrix
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, matched_rows, usable_table
@@ -90,12 +96,14 @@ class Source:
 
         `matrix` is the covariance on the scale of the loadings, and `extraction` their method.
         """
-        if method == "regression" and self.singularity:
+        if method not in ("regression", "tenBerge"):
+            scoring = weighted_coefficients(loadings, uniquenesses, matrix, method, self.columns)
+        elif self.singularity:
             scoring = singular_regression(loadings, phi, uniquenesses, extraction == "pca")
         else:
-            scoring = scoring_coefficients(
-                loadings, phi, uniquenesses, matrix, method, self.columns
-            )
+            scoring = regression(loadings, phi, matrix)
+        if method == "tenBerge":
+            scoring = correlation_preserving(scoring, phi, matrix)
         return scoring * (np.sqrt(np.diag(matrix)) / self.sd)
 
     def scores(self, coefficients: Array) -> Array:

@@ -287,11 +287,11 @@ class FaClassic(MatrixFa):
         depend on it: its loadings are always on the correlation scale.
     method : {"mle", "pca", "pfa", "minres"}
         Maximum likelihood, principal components, principal factors, or minimum residuals.
-    scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin"}
+    scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin", "tenBerge"}
         How to compute the rows' scores; see `computeScores` for the formulas.
     data : DataFrame, optional
         The table that a formula refers to.
-    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "equamax", "geomin"}
+    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "equamax", "geomin", "bifactor"}
         See `rotate`, which also has their options, and target rotation.
     control : FaControlMle or FaControlPfa, optional
         The settings of "mle" or of "pfa".

@@ -109,10 +109,11 @@ def computeScores(
         As for `factorScorePca`; by default the classical estimate of `x`.
     cor : bool
         Whether the solution is of the correlation matrix.
-    scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin"}
+    scoresMethod : {"none", "regression", "Bartlett", "Anderson-Rubin", "tenBerge"}
         With S the matrix that was factored, the coefficients of a centred row are ΦLᵀS⁻¹ for
         regression scores, (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹ for Bartlett's, and (LᵀΨ⁻¹SΨ⁻¹L)^-½ LᵀΨ⁻¹ for Anderson and
-        Rubin's. Where S is singular, regression scores take the model's LΦLᵀ + Ψ for it, and those
+        Rubin's. Ten Berge's are Φ^½(AᵀS⁻¹A)^-½ AᵀS⁻¹ with A = LΦ^½, and correlate as the factors do.
+        Where S is singular, regression scores take the model's LΦLᵀ + Ψ for it, and those
         of principal components are (LᵀL)⁻¹Lᵀ, as they are for any S.
 
     See Also
@@ -125,6 +126,9 @@ def computeScores(
         robustfa.
     Bartlett, M. S. (1937). The statistical conception of mental factors. British Journal of
         Psychology 28, 97-104.
+    ten Berge, J. M. F., Krijnen, W. P., Wansbeek, T. and Shapiro, A. (1999). Some new results on
+        correlation-preserving factor scores prediction methods. Linear Algebra and its Applications
+        289, 311-318.
 
     Examples
     --------

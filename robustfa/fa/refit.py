@@ -36,16 +36,18 @@ def rotate(
     ----------
     fit : Fa
         It is left as it is.
-    rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax", "target"}
+    rotation : str
+        "varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax", "bifactor" or "target".
         varimax and promax are those of R's stats, and equamax is psych's; the others are
-        GPArotation's `oblimin`, `quartimax`, `geominQ` and `targetT` or `pstT`.
-        promax, oblimin and geomin let the factors correlate.
+        GPArotation's `oblimin`, `quartimax`, `geominQ`, `bifactorT` and `targetT` or `pstT`.
+        promax, oblimin and geomin let the factors correlate. bifactor makes the first factor
+        general and the others group factors, so it needs one factor more than there are groups.
     normalize : bool, optional
         Kaiser's normalisation. By default as in R: on for varimax and for the varimax step of
         promax, off for the rest.
     random_starts : int
-        Starts to try besides the identity; geomin, above all, has local minima. With any, varimax
-        also runs to its optimum, where R's iteration stops short.
+        Starts to try besides the identity; geomin and bifactor, above all, have local minima. With any,
+        varimax also runs to its optimum, where R's iteration stops short.
     seed : int or Generator
         For the random starts.
     target : DataFrame or array (p, k), optional
@@ -53,13 +55,13 @@ def rotate(
         free; often it has only 0 and NaN. Labelled rows are matched by name. The factors keep the
         target's order and signs.
     oblique : bool
-        For "target", let the factors correlate, as in `targetQ` and `pstQ`.
+        For "target" and "bifactor", let the factors correlate, as in `targetQ`, `pstQ` and `bifactorQ`.
     sort : bool
         Number the factors by the variance that they explain. R leaves pca and pfa unsorted.
 
     See Also
     --------
-    FaClassic, FaCov, FaRar, update
+    FaClassic, FaCov, FaRar, SchmidLeiman, update
 
     References
     ----------
@@ -70,6 +72,8 @@ def rotate(
     Bernaards, C. A. and Jennrich, R. I. (2005). Gradient projection algorithms and software for
         arbitrary rotation criteria in factor analysis. Educational and Psychological Measurement
         65, 676-696.
+    Jennrich, R. I. and Bentler, P. M. (2011). Exploratory bi-factor analysis. Psychometrika 76,
+        537-549.
 
     Examples
     --------

@@ -31,11 +31,23 @@ from robustfa.numerics.rotations import (
     nearest_orthogonal,
 )
 
-PLAIN_ROTATIONS = ("varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax")
+PLAIN_ROTATIONS = (
+    "varimax",
+    "none",
+    "promax",
+    "oblimin",
+    "quartimax",
+    "geomin",
+    "equamax",
+    "bifactor",
+)
 """Those that need no target."""
 
 ROTATIONS = (*PLAIN_ROTATIONS, "target")
 OBLIQUE = ("promax", "oblimin", "geomin")
+
+FEWEST_FOR_BIFACTOR = 3
+"""The criterion is on pairs of group factors, so with one group factor it is 0 at any rotation."""
 
 VARIMAX_GROWTH, VARIMAX_STEPS = 1e-5, 1000
 """R's stopping rule. The digits in Zhang's paper depend on it."""
@@ -75,10 +87,12 @@ class Rotation:
             check_flag("normalize", self.normalize)
         check_flag("oblique", self.oblique)
         check_flag("sort", self.sort)
-        if self.name != "target" and (self.target is not None or self.oblique):
+        if self.name != "target" and (
+            self.target is not None or (self.oblique and self.name != "bifactor")
+        ):
             raise ArgumentError(
-                f"target= and oblique= go with rotation='target', not with {self.name!r}. Without "
-                f"a target, the oblique rotations are {', '.join(map(repr, OBLIQUE))}."
+                f"target= and oblique= go with rotation='target', and oblique= also with 'bifactor', "
+                f"not with {self.name!r}. The other oblique rotations are {', '.join(map(repr, OBLIQUE))}."
             )
         if self.target is not None:
             _check_determining(self.target.to_numpy(), self.oblique)
@@ -128,11 +142,13 @@ def rotate_loadings(loadings: Array, rotation: Rotation, method: str) -> Rotated
         )
     turned = loadings @ rotated.transform
     if rotation.target is None:
-        arrangement = _arrangement(turned, rotated.phi, method)
+        arrangement = _arrangement(turned, rotated.phi, method, rotation.name == "bifactor")
     else:
         arrangement = _target_signs(turned, rotation.target.to_numpy())
     if rotation.sort:
         sizes = (turned * (turned @ rotated.phi)).sum(axis=0) @ np.abs(arrangement)
+        if rotation.name == "bifactor":
+            sizes[0] = np.inf
         arrangement = arrangement[:, np.argsort(-sizes, kind="stable")]
     return attrs.evolve(rotated, transform=rotated.transform @ arrangement)
 
@@ -143,19 +159,24 @@ def _plain_varimax(rotation: Rotation) -> Remedy:
     if rotation.random_starts:
         changes["random_starts"] = 0
     if rotation.target is not None:
-        changes |= {"target": None, "oblique": False}
+        changes["target"] = None
+    if rotation.oblique:
+        changes["oblique"] = False
     return Remedy(**changes)
 
 
-def _arrangement(loadings: Array, phi: Array, method: str) -> Array:
+def _arrangement(loadings: Array, phi: Array, method: str, general: bool) -> Array:
     """A signed permutation (k, k).
 
     mle and minres go by decreasing size (as in factanal and in psych), with positive column sums.
-    The other methods keep their order, and each column's largest entry is made positive.
+    The other methods keep their order, and each column's largest entry is made positive. A
+    `general` factor stays first.
     """
     if method not in ("mle", "minres"):
         return np.diag(largest_signs(loadings))
     size = (loadings * (loadings if method == "mle" else loadings @ phi)).sum(axis=0)
+    if general:
+        size[0] = np.inf
     signs = np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
     return np.diag(signs)[:, np.argsort(-size, kind="stable")]
 
@@ -170,6 +191,14 @@ def _target_signs(loadings: Array, target: Array) -> Array:
 def _rotated(loadings: Array, rotation: Rotation, near: Array | None = None) -> Rotated:
     """Rotate from R's start; or from the transform `near`, and then to the tight tolerance."""
     name, factors = rotation.name, loadings.shape[1]
+    if name == "bifactor" and factors < FEWEST_FOR_BIFACTOR:
+        raise RobustFaError(
+            Setting(factors=factors),
+            " is too few for ",
+            Setting(rotation=name),
+            f", which needs {FEWEST_FOR_BIFACTOR}: a general factor and two group factors.",
+            _plain_varimax(rotation),
+        )
     if name == "none" or factors == 1:
         return Rotated(np.eye(factors))
     if rotation.is_oblique and not loadings.any(axis=0).all():
@@ -230,6 +259,7 @@ def _projected(loadings: Array, rotation: Rotation, near: Array | None) -> Rotat
         "quartimax": rotations.quartimax,
         "equamax": rotations.equamax,
         "oblimin": rotations.oblimin,
+        "bifactor": rotations.bifactor,
         "geomin": partial(rotations.geomin, delta=GEOMIN_DELTA / max(unit, 1) ** 2),
     }
     target = None if rotation.target is None else rotation.target.to_numpy() / unit

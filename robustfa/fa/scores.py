@@ -1,4 +1,7 @@
-"""Factor scores: the coefficients of Zhang's Table 4, and the routine that applies them to rows."""
+"""Factor scores: the coefficients of Zhang's Table 4, and the routine that applies them to rows.
+
+Coefficients (k, p) turn a centred row, on the scale of the factored matrix S, into its scores.
+"""
 
 import numpy as np
 import pandas as pd
@@ -15,36 +18,9 @@ RAW_LEVEL = 1 - 1e-6
 margins in `_looks_raw`: a warning about rows that were centred should be very rare."""
 
 
-def scoring_coefficients(
-    loadings: Array, phi: Array, uniquenesses: Array, matrix: Array, method: str, columns: pd.Index
-) -> Array:
-    """The matrix (k, p) that turns a centred row, on the scale of `matrix`, into its scores.
-
-    Regression scores use ΦLᵀS⁻¹; Bartlett's use (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹; Anderson and Rubin's use
-    (LᵀΨ⁻¹SΨ⁻¹L)^-½ LᵀΨ⁻¹, and have the covariance I even if the factors correlate.
-    """
-    if method == "regression":
-        return solve_covariance(matrix, loadings @ phi).T
-    if not uniquenesses.all() or not loadings.any(axis=0).all():
-        cause = (
-            f"the uniqueness of {listing(columns[uniquenesses == 0])} is 0"
-            if not uniquenesses.all()
-            else "a factor has no loadings"
-        )
-        raise RobustFaError(
-            f"{'Bartlett' if method == 'Bartlett' else 'Anderson and Rubin'}'s scores are undefined "
-            f"because {cause}.",
-            Remedy(scoresMethod="regression"),
-        )
-    if method != "Bartlett":
-        return _uncorrelated(loadings.T / uniquenesses, matrix)
-    if uniquenesses.min() < 0:
-        weighted = loadings.T / uniquenesses
-        return np.linalg.solve(weighted @ loadings, weighted)
-    # The same formula as weighted least squares, which does not square the condition number.
-    sd = np.sqrt(uniquenesses)
-    q, r = np.linalg.qr(loadings / sd[:, None])
-    return np.linalg.solve(r, q.T) / sd
+def regression(loadings: Array, phi: Array, matrix: Array) -> Array:
+    """The coefficients (k, p) of regression scores, ΦLᵀS⁻¹."""
+    return solve_covariance(matrix, loadings @ phi).T
 
 
 def singular_regression(
@@ -61,6 +37,49 @@ def singular_regression(
     # In a Heywood case the model's matrix is a covariance only with the uniqueness at its bound.
     weighted = loadings.T / np.maximum(uniquenesses, LOWER * variances)
     return np.linalg.solve(np.linalg.inv(phi) + weighted @ loadings, weighted)
+
+
+def correlation_preserving(coefficients: Array, phi: Array, matrix: Array) -> Array:
+    """From the coefficients (k, p) of regression scores to ten Berge's, whose covariance is Φ.
+
+    Make the factors uncorrelated, make their scores so too, and turn both back.
+    """
+    if not coefficients.any(axis=1).all():
+        raise _undefined("Ten Berge", "a factor has no loadings")
+    root = matrix_root(phi)
+    return root @ _uncorrelated(np.linalg.solve(root, coefficients), matrix)
+
+
+def weighted_coefficients(
+    loadings: Array, uniquenesses: Array, matrix: Array, method: str, columns: pd.Index
+) -> Array:
+    """The coefficients (k, p) of the scores that weigh each variable by its inverse uniqueness.
+
+    Bartlett's are (LᵀΨ⁻¹L)⁻¹LᵀΨ⁻¹. Anderson and Rubin's are (LᵀΨ⁻¹SΨ⁻¹L)^-½ LᵀΨ⁻¹, and have the
+    covariance I even if the factors correlate.
+    """
+    if not uniquenesses.all() or not loadings.any(axis=0).all():
+        cause = (
+            f"the uniqueness of {listing(columns[uniquenesses == 0])} is 0"
+            if not uniquenesses.all()
+            else "a factor has no loadings"
+        )
+        raise _undefined("Bartlett" if method == "Bartlett" else "Anderson and Rubin", cause)
+    if method != "Bartlett":
+        return _uncorrelated(loadings.T / uniquenesses, matrix)
+    if uniquenesses.min() < 0:
+        weighted = loadings.T / uniquenesses
+        return np.linalg.solve(weighted @ loadings, weighted)
+    # The same formula as weighted least squares, which does not square the condition number.
+    sd = np.sqrt(uniquenesses)
+    q, r = np.linalg.qr(loadings / sd[:, None])
+    return np.linalg.solve(r, q.T) / sd
+
+
+def _undefined(author: str, cause: str) -> RobustFaError:
+    return RobustFaError(
+        f"{author}'s scores are undefined because {cause}.", Remedy(scoresMethod="regression")
+    )
 
 
 def _uncorrelated(weights: Array, matrix: Array) -> Array:

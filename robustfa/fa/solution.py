@@ -45,7 +45,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
 
 Method = Literal["mle", "pca", "pfa", "minres"]
-ScoresMethod = Literal["none", "regression", "Bartlett", "Anderson-Rubin", "Anderson"]
+ScoresMethod = Literal["none", "regression", "Bartlett", "tenBerge", "Anderson-Rubin", "Anderson"]
 FaControl = FaControlMle | FaControlPfa | None
 
 CONTROL_CLASSES: dict[str, type | None] = {
@@ -54,7 +54,7 @@ CONTROL_CLASSES: dict[str, type | None] = {
     "pfa": FaControlPfa,
     "minres": None,
 }
-SCORES_METHODS = ("none", "regression", "Bartlett", "Anderson-Rubin", "Anderson")
+SCORES_METHODS = ("none", "regression", "Bartlett", "tenBerge", "Anderson-Rubin", "Anderson")
 """The last is psych's name for the one before."""
 
 

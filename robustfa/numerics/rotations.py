@@ -51,6 +51,12 @@ def oblimin(loadings: Array) -> tuple[float, Array]:
     return (loadings**2 * others).sum() / 4, loadings * others
 
 
+def bifactor(loadings: Array) -> tuple[float, Array]:
+    """Jennrich and Bentler's (2011) bi-quartimin: four times `oblimin`, on all columns but the first."""
+    value, slope = oblimin(loadings[:, 1:])
+    return 4 * value, np.column_stack([np.zeros(len(loadings)), 4 * slope])
+
+
 def geomin(loadings: Array, delta: float) -> tuple[float, Array]:
     """The geometric means of each variable's squared loadings, each raised by `delta`."""
     raised = loadings**2 + delta

@@ -18,4 +18,27 @@ for (name in names(matrices)) for (k in switch(name, harman74 = c(1, 4), thursto
         RMSEA_interval = unname(fit$RMSEA[2:3]), dof = fit$dof, null_chisq = fit$null.chisq,
         null_dof = fit$null.dof)
   }
+
+# The rotations start from principal components, which both programs get to the last digit.
+for (name in c("harman74", "thurstone")) for (k in switch(name, harman74 = 3:5, 3:4)) {
+  e <- eigen(matrices[[name]][[1]]); a <- e$vectors[, 1:k] %*% diag(sqrt(e$values[1:k]))
+  for (oblique in c(FALSE, TRUE)) {
+    r <- if (oblique) bifactorQ(a, maxit = 10000) else bifactorT(a, maxit = 10000)
+    add(kind = "bifactor", data = name, factors = k, method = "pca", rotation = if (oblique) "Q" else "T",
+        loadings = plain(r$loadings), Phi = if (oblique) plain(r$Phi) else diag(k))
+  }
+}
+for (name in c("harman74", "thurstone")) for (k in switch(name, harman74 = 3:4, 3))
+  for (method in c("mle", "minres")) {
+    R <- matrices[[name]][[1]]; fm <- if (method == "mle") "ml" else method
+    o <- omega(R, k, fm = fm, plot = FALSE)
+    add(kind = "omega", data = name, factors = k, method = method, loadings = plain(o$schmid$sl[, 1:(k + 1)]),
+        omega_h = o$omega_h, omega_t = o$omega.tot, ecv = unname(o$ECV))
+    for (rotation in c("varimax", "oblimin")) {
+      fit <- fa(R, k, fm = fm, rotate = rotation)
+      add(kind = "tenBerge", data = name, factors = k, method = method, rotation = rotation,
+          loadings = plain(fit$loadings), Phi = if (is.null(fit$Phi)) diag(k) else plain(fit$Phi),
+          weights = plain(factor.scores(R, fit, method = "tenBerge")$weights))
+    }
+  }
 record("paper", cases, c("psych", "GPArotation"))

@@ -71,6 +71,9 @@ TABLES = {
 """A table and the arguments of `Analysis`. Each goes to the fit's own class, and to the command too."""
 
 CHOICES = {
+    "scores for rar": (X[:30], {"estimator": "rar", "scoresMethod": "Bartlett"}),
+    "undefined scores": (X, {"estimator": "classical", "factors": 6, "scoresMethod": "Bartlett"}),
+    "bifactor with one factor": (X, {"estimator": "classical", "rotation": "bifactor"}),
     "a method of rar": (X, {"estimator": "ogk", "method": "l1"}),
     "a method of rar on covariances": (X, {"estimator": "ogk", "method": "l1", "cor": False}),
     "rar by mle": (X, {"estimator": "rar", "method": "mle"}),
@@ -158,6 +161,7 @@ CALLS = {
     "few steps to a target": Call(few_turns, X, rotation="target", target=TARGET, oblique=True),
     "promax in mixed units": Call(rf.FaClassic, UNITS, factors=3, method="pca", rotation="promax"),
     "no uniqueness": Call(rf.FaClassic, X, factors=6, method="pca", scoresMethod="Bartlett"),
+    "too few factors for bifactor": Call(rotated, X, rotation="bifactor", oblique=True),
     "no scores": Call(scored, X),
     "no cells": Call(cell_map, X, cov_control="ogk"),
     "an outgrown target": Call(targeted, X, factors=3),

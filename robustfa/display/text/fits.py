@@ -9,6 +9,7 @@ from robustfa import generics
 from robustfa.arguments import check_count, check_flag, check_number, spell_checked
 from robustfa.cov.base import Cov, SummaryCov, fitted
 from robustfa.cov.polychoric import CovPolychoric
+from robustfa.diagnostics.hierarchy import SchmidLeiman
 from robustfa.display.text.blocks import (
     Block,
     Grid,
@@ -215,6 +216,17 @@ def _goodness(fit: MatrixFa) -> str:
     )
     doubt = fit_caveat(fit.cov_fit, fit.method)
     return text if doubt is None else f"{text}\n{doubt}"
+
+
+@blocks.register
+def _hierarchy(obj: SchmidLeiman) -> list[Block]:
+    text = (
+        f"Omega hierarchical is {obj.omega_h:.3f}, and omega total {obj.omega_t:.3f}. The general "
+        f"factor has {obj.ecv:.1%} of the common variance (ECV)."
+    )
+    if len(turned := obj.loadings.index[obj.loadings["General"] < 0]):
+        text += f"\nThese count as reversed: {listing(turned, MOST_LABELS)}."
+    return [Grid(obj.loadings, "Schmid-Leiman loadings", decimals=3), Text(text, "General factor")]
 
 
 def _cell_fit(fit: FaRar | Fanova) -> Text:
