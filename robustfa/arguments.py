@@ -182,9 +182,13 @@ def number_field(
     return _field(default, check_number, low, high, ends)
 
 
-def choice_field(*allowed: str) -> Any:
+def choice_field(*allowed: str, **synonyms: str) -> Any:
     """A control's setting with a few names, of which the first is the default."""
-    return _field(allowed[0], check_choice, allowed)
+
+    def convert(value: object) -> object:
+        return synonyms.get(value, value) if isinstance(value, str) else value
+
+    return _field(allowed[0], check_choice, allowed, converter=convert)
 
 
 def flag_field(default: bool) -> Any:

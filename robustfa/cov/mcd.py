@@ -9,6 +9,7 @@ import numpy as np
 from robustfa.arguments import (
     Seed,
     callable_field,
+    check_flag,
     choice_field,
     count_field,
     flag_field,
@@ -119,7 +120,8 @@ class CovMcd(CovRobust):
     control : CovControlMcd, optional
         The settings, as an object.
     **settings
-        The same by name; they win over `control`.
+        The same by name; they win over `control`. As in R, ``cor=True`` is accepted and changes
+        nothing: `getCorr` gives the correlations of any fit.
 
     See Also
     --------
@@ -147,6 +149,10 @@ class CovMcd(CovRobust):
     """
 
     _control_class = CovControlMcd
+
+    def _settled(self, control: object, settings: dict[str, object]) -> CovControl:
+        check_flag("cor", settings.pop("cor", False))
+        return super()._settled(control, settings)
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMcd) -> Estimate:

@@ -15,6 +15,7 @@ from robustfa.cov.singularity import (
     describe,
     despite_ties,
     singularity_of,
+    warn_of_collapse,
     wide_remedies,
 )
 from robustfa.cov.small_samples import small_sample_warning
@@ -97,6 +98,8 @@ class CovRobust(Controlled):
         if estimate.exact_fit:
             return attrs.evolve(estimate, singularity=describe(table, data, estimate.exact_fit))
         check_representable(table, estimate.cov)
+        if not wide:  # The regularised estimator has its own answer to ties.
+            warn_of_collapse(table, data, estimate.cov)
         if warning := small_sample_warning(control.false_flags(n, p), n, p, wide):
             warn(warning.offering(despite_ties(table.x, warning.remedies), warning.spelling))
         return estimate

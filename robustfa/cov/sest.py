@@ -65,7 +65,7 @@ class CovControlSest(CovControl):
     tolSolve : float
         Accepted for R's sake. It has no effect: singularity is judged free of units.
     method : {"sfast", "surreal", "bisquare", "rocke", "sdet"}
-        The loss and the search; see `CovSest`.
+        The loss and the search; see `CovSest`. "biweight" is another name for "bisquare".
     scalefn : callable, "hrv2012" or "v2014", optional
         For "sdet", a scale of a vector, as in `CovControlMcd`.
     maxisteps : int
@@ -86,7 +86,9 @@ class CovControlSest(CovControl):
     seed: Seed = seed_field()
     trace: bool = flag_field(False)
     tolSolve: float = number_field(1e-14)
-    method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(*S_METHODS)
+    method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = choice_field(
+        *S_METHODS, biweight="bisquare"
+    )
     scalefn: ScaleFunction = callable_field(*SCALE_NAMES)
     maxisteps: int = count_field(200)
     t0: Vector | None = array_field()

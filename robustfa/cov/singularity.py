@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import Message, Part, Remedy, listing
+from robustfa.errors import Message, Part, Remedy, RobustFaWarning, listing, warn
 from robustfa.frames.table import Table, alternating_remedies, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, involved, null_space
@@ -21,6 +21,10 @@ COMPLETE_SHARE = 0.75
 
 TIED_SHARE = 0.25
 """From this share of equal values an exact fit is a risk: half of the smallest subset."""
+
+COLLAPSED_SHARE = 0.1
+"""A tied column whose variance is estimated below this share of its plain robust one has collapsed
+onto the tie. It is a judgement: well below what an estimator's own noise gives."""
 
 
 @attrs.frozen(eq=False)
@@ -110,7 +114,7 @@ def describe(table: Table, data: Standardized, plane: Hyperplane) -> Singularity
         parts = (
             f"{count} of the {n} rows have {relation} {listing(names, 30)}. A robust estimator "
             "takes the others for outliers, which leaves a singular covariance (an exact fit).",
-            *_exact_fit_remedies(table, data.z, plane),
+            *_exact_fit_remedies(table, data.z, count, plane.columns),
         )
     return _labelled(table, count, plane.normal / data.scale, plane.columns, parts)
 
@@ -133,17 +137,54 @@ def _labelled(
     return Singularity("on.hyperplane", count, coeff, table.columns[columns], parts)
 
 
-def _exact_fit_remedies(table: Table, z: Array, plane: Hyperplane) -> list[Remedy]:
-    roomy = (a for a in ALPHAS_TO_TRY if subset_size(a, *z.shape) > plane.rows.sum())
+def _exact_fit_remedies(table: Table, z: Array, count: int, columns: Array) -> list[Remedy]:
+    """For `count` rows that obey one relation among the masked columns."""
+    roomy = (a for a in ALPHAS_TO_TRY if subset_size(a, *z.shape) > count)
     alpha = next((alpha for alpha in roomy if _mcd_works(z, alpha)), None)
     remedies = [Remedy("which keeps more rows", estimator="mcd", alpha=alpha)] if alpha else []
-    if plane.columns.sum() == 1 and z.shape[1] > 1:
+    if columns.sum() == 1 and z.shape[1] > 1:
         remedies.append(Remedy("which is made for tied values", estimator="polychoric"))
     remedies.append(Remedy("which is not robust", estimator="classical"))
-    last = np.flatnonzero(plane.columns)[-1:]
+    last = np.flatnonzero(columns)[-1:]
     if z.shape[1] > 2 and _mcd_works(np.delete(z, last, axis=1), 0.5):
         remedies.append(Remedy(exclude=table.columns[last].tolist()))
     return remedies
+
+
+def warn_of_collapse(table: Table, data: Standardized, cov: Array) -> None:
+    """Warn of a near miss of an exact fit: ties have left a column of `cov` next to no variance."""
+    if collapsed := _collapsed(data.z, np.diag(cov) / data.scale**2):
+        worst = max(collapsed, key=collapsed.__getitem__)
+        count, column = collapsed[worst], np.arange(len(cov)) == worst
+        warn(
+            RobustFaWarning(
+                f"The variance of {listing(table.columns[list(collapsed)])} has collapsed onto a tied "
+                f"value: {count} of the {len(data.z)} rows are equal in {table.columns[worst]}, and "
+                "the estimator takes most of the others for outliers.",
+                *_exact_fit_remedies(table, data.z, count, column),
+            )
+        )
+
+
+def _collapsed(x: Array, variances: Array) -> dict[int, int]:
+    """The columns of x (n, p) whose estimated variances (p,) have collapsed, with their counts of ties.
+
+    The yardstick is the share of the untied values times their squared MAD about the tie.
+    """
+    found = {}
+    for j in np.flatnonzero(_much_tied(x)):
+        values, counts = np.unique(x[:, j], return_counts=True)
+        others = x[x[:, j] != values[counts.argmax()], j] - values[counts.argmax()]
+        plain = len(others) / len(x) * np.median(np.abs(others)) ** 2 / chisq.quantile(0.5, 1)
+        if variances[j] < COLLAPSED_SHARE * plain:
+            found[int(j)] = int(counts.max())
+    return found
+
+
+def _much_tied(x: Array) -> Array:
+    """A mask (p,) of the columns of x (n, p) in which one value has over `TIED_SHARE` of the rows."""
+    ordered, run = np.sort(x, axis=0), max(2, int(TIED_SHARE * len(x)))
+    return (ordered[run:] == ordered[:-run]).any(axis=0)
 
 
 def despite_ties(x: Array, remedies: list[Remedy]) -> list[Remedy]:
@@ -151,22 +192,21 @@ def despite_ties(x: Array, remedies: list[Remedy]) -> list[Remedy]:
 
     Where many values tie, only the MCD is cheap enough to be tried.
     """
-    ordered, run = np.sort(x, axis=0), max(2, int(TIED_SHARE * len(x)))
-    if not (ordered[run:] == ordered[:-run]).any():
+    if not _much_tied(x).any():
         return remedies
     mcd = [remedy for remedy in remedies if remedy.values["estimator"] == "mcd"]
     return mcd if mcd and _mcd_works(standardize(x).z, 0.5) else []
 
 
 def _mcd_works(z: Array, alpha: float) -> bool:
-    """Try a setting before recommending it: reweighting can bring an exact fit back."""
+    """Try a setting before recommending it: reweighting can bring an exact fit back, or nearly."""
     n, p = z.shape
     h = subset_size(alpha, n, p)
     factor = chisq.trimming_factor(h / n, p) * small_sample_factor("raw", n, p, alpha)
     try:
         require_untied(z, h)
         subset = minimum_determinant(z, h, 500, np.random.default_rng(0), 200)
-        reweight(z, subset.distances / factor)
+        final = reweight(z, subset.distances / factor)
     except Degenerate:
         return False
-    return True
+    return not _collapsed(z, np.diag(final.fit.cov))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.errors import ArgumentError, Remedy, RobustFaError
+from robustfa.errors import ArgumentError, MissingValueWarning, Remedy, RobustFaError, listing, warn
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.solution import AnySource, S, Solution
 from robustfa.frames.kinds import Data
@@ -229,7 +229,17 @@ def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = Non
     if table is not None and not raw:  # Centred rows have been through the formula already.
         table = attrs.evolve(table, spec=None)
     rows = matched_rows(given, solution_of(obj).columns, table)
-    return rows.by_row(obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
+    scores = rows.by_row(obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
+    if len(lost := rows.index[~rows.used]):
+        fault = "are empty" if rows.takes.gaps else "have a missing or infinite cell"
+        cause = f"{len(lost)} of {len(scores)} new rows {fault}, so they have no scores: {listing(lost)}."
+        advice = (
+            ""
+            if rows.takes.gaps
+            else " A fit whose estimator takes gaps, as 'em' does, scores such rows."
+        )
+        warn(MissingValueWarning(cause + advice))
+    return scores
 
 
 @generics.getFa.register

@@ -30,6 +30,7 @@ from robustfa.fa.scores import (
     regression,
     score_rows,
     singular_regression,
+    warn_if_standardized,
     weighted_coefficients,
 )
 from robustfa.frames.kinds import Data, Matrix
@@ -285,4 +286,7 @@ def finished_source(
         source = Source.from_matrix(covmat, None if x is None else usable_table(x, data))
     if len(source.columns) < 2:
         raise RobustFaError("A factor analysis needs at least 2 columns, and there is 1.")
+    if x is not None and (table := source.table) and not table.takes.ordinal:
+        assert source.center is not None
+        warn_if_standardized(table.values[table.complete], source.center, source.sd)
     return source if n_obs is None else attrs.evolve(source, n_obs=check_count("n_obs", n_obs, 2))

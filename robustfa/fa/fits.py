@@ -293,8 +293,8 @@ class FaClassic(MatrixFa):
         The table that a formula refers to.
     rotation : {"varimax", "none", "promax", "oblimin", "quartimax", "equamax", "geomin", "bifactor"}
         See `rotate`, which also has their options, and target rotation.
-    control : FaControlMle or FaControlPfa, optional
-        The settings of "mle" or of "pfa".
+    control : FaControlMle, FaControlPfa or mapping, optional
+        The settings of "mle" or of "pfa". A mapping such as ``{"nstart": 5}`` is R's list of them.
     covmat : DataFrame, array (p, p), mapping or Cov, optional
         A covariance or correlation matrix to use, such as a published one; or a mapping with "cov"
         and perhaps "center" and "n.obs". `x` is then needed only for scores, and is standardised if

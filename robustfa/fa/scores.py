@@ -17,6 +17,9 @@ RAW_LEVEL = 1 - 1e-6
 """How sure we must be that `newdata` was not centred before we warn. It is a judgement, like the
 margins in `_looks_raw`: a warning about rows that were centred should be very rare."""
 
+FEWEST_TO_JUDGE = 10
+"""Fewer rows can have half or twice their true standard deviation by chance. It is a judgement."""
+
 
 def regression(loadings: Array, phi: Array, matrix: Array) -> Array:
     """The coefficients (k, p) of regression scores, ΦLᵀS⁻¹."""
@@ -112,6 +115,28 @@ def warn_if_raw(rows: Array, center: Array, sd: Array, scaled: bool, own: Array 
                 f"{' and scaled' if scaled else ''}. Use predict(fit, rawdata=...) instead."
             )
         )
+
+
+def warn_if_standardized(rows: Array, center: Array, sd: Array) -> None:
+    """Warn of rows that come with a finished covariance, and have been centred or scaled already."""
+    # The rows lie around 0 and far from the centre if their mirror images do the opposite.
+    if _looks_raw(center - rows, center, sd, False, None) or _looks_scaled(rows, sd):
+        warn(
+            RobustFaWarning(
+                "x looks centred or scaled, but it must be in the units of covmat, so its scores and "
+                "distances are wrong. Pass the rows as they were."
+            )
+        )
+
+
+def _looks_scaled(rows: Array, sd: Array) -> bool:
+    """Whether the rows' deviations are near 1, and on average over twice or under half of `sd`."""
+    if len(rows) < FEWEST_TO_JUDGE:
+        return False
+    with np.errstate(all="ignore"):
+        spread = np.log(rows.std(axis=0, ddof=1))
+        from_one, from_sd = np.abs(spread).mean(), np.abs(spread - np.log(sd)).mean()
+    return bool(from_sd > np.log(2) and from_sd > 4 * from_one)
 
 
 def _looks_raw(rows: Array, center: Array, sd: Array, scaled: bool, own: Array | None) -> bool:

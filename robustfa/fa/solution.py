@@ -6,7 +6,7 @@ Classical and robust fits share this path, and differ only in the covariance mat
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Generic, Literal, Protocol, Self, TypeVar
+from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -46,7 +46,7 @@ from robustfa.numerics.linalg import correlation
 
 Method = Literal["mle", "pca", "pfa", "minres"]
 ScoresMethod = Literal["none", "regression", "Bartlett", "tenBerge", "Anderson-Rubin", "Anderson"]
-FaControl = FaControlMle | FaControlPfa | None
+FaControl = FaControlMle | FaControlPfa | Mapping[str, Any] | None
 
 CONTROL_CLASSES: dict[str, type | None] = {
     "mle": FaControlMle,
@@ -76,7 +76,10 @@ class Model:
         check_choice("method", self.method, CONTROL_CLASSES)
         check_choice("scoresMethod", self.scoresMethod, SCORES_METHODS)
         expected = CONTROL_CLASSES[self.method]
-        if self.control is not None and type(self.control) is not expected:
+        control = self.control
+        if expected and isinstance(control, Mapping):  # R's list of settings
+            control = expected(**control)
+        if control is not None and type(control) is not expected:
             allowed = f"{expected.__name__}() or None" if expected else "None"
             raise ArgumentError(
                 f"control={self.control!r} does not go with method={self.method!r}; use {allowed}. "
@@ -84,7 +87,9 @@ class Model:
             )
         if self.start is not None and self.method != "mle":
             raise ArgumentError("start= is for maximum likelihood.", Remedy(method="mle"))
-        return attrs.evolve(self, factors=factors, cor=cor, start=copy.deepcopy(self.start))
+        return attrs.evolve(
+            self, factors=factors, cor=cor, control=control, start=copy.deepcopy(self.start)
+        )
 
     def arguments(self) -> dict[str, object]:
         """The model as the arguments of a call. A rotation's options and target are for `rotate`."""

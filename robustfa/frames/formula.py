@@ -9,7 +9,6 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -31,13 +30,21 @@ TOKEN = re.compile(rf"{QUOTED}|[\w.]+|%in%|\*\*|\S")
 POWERS = ("^", "**")
 SIGNS = ("+", "-", "*", ":", "/", "%in%", "(", ")", ".", "0", "1", *POWERS)
 
-SPANNING = re.compile(r"\bC\(|\binclude_intercept\b")
-"""Columns that add up to 1. Beside other terms, formulaic drops those that are redundant."""
+SPANNING = re.compile(r"^C\(|\binclude_intercept=[T1]")
+"""A call whose columns add up to 1. Beside other terms, one of them may be redundant."""
 
 PYTHON_ONLY = re.compile(r"\b(lambda|for|else)\b|\b(contr\.|hashed\()|[\w)]\[-?[\d:]")
 """Signs of formulaic's language. If a formula has one, the error from that reading is shown."""
 
-Variable = str | Expression
+
+@attrs.frozen
+class Reduced:
+    """A call whose columns add up to 1, without the first of them."""
+
+    call: Expression
+
+
+Variable = str | Expression | Reduced
 """A column by its name, or a call."""
 
 
@@ -63,7 +70,7 @@ def evaluate(formula: str, data: Data | None, ordinal: bool = False) -> tuple[pd
         )
     frame = expression.named_by_text(as_frame(data))
     try:
-        spec = Spec(_terms(formula, frame.columns), {}, ordinal)
+        spec = Spec(_without_redundancy(_terms(formula, frame.columns)), {}, ordinal)
         columns = reevaluate(spec, frame)
     except UnsoundError:
         raise
@@ -74,9 +81,6 @@ def evaluate(formula: str, data: Data | None, ordinal: bool = False) -> tuple[pd
             if PYTHON_ONLY.search(re.sub(QUOTED, "", formula)):
                 raise _failed(f"The formula {formula!r}, read as Python,", error) from error
             raise refusal from refusal.__cause__
-    if len(spec.terms) > 1 and SPANNING.search(formula):
-        with suppress(Exception):
-            return _read_as_python(formula, frame)
     return columns, spec
 
 
@@ -126,6 +130,32 @@ def _terms(formula: str, columns: pd.Index) -> list[tuple[Variable, ...]]:
     return [tuple(meanings[factor] for factor in term) for term in terms]
 
 
+def _without_redundancy(terms: list[tuple[Variable, ...]]) -> list[tuple[Variable, ...]]:
+    """The terms, with a set of dummies reduced wherever earlier terms span its sum, as in R.
+
+    That depends only on which variables are such sets, so formulaic works it out on two made-up rows.
+    """
+    variables = dict.fromkeys(variable for term in terms for variable in term)
+    names = {variable: f"v{j}" for j, variable in enumerate(variables)}
+    sets = {
+        names[v]: v for v in variables if isinstance(v, Expression) and SPANNING.search(v.label)
+    }
+    if len(terms) == 1 or not sets:
+        return terms
+    rows = pd.DataFrame({name: ["a", "b"] if name in sets else [0, 1] for name in names.values()})
+    products = [":".join(names[variable] for variable in term) for term in terms]
+    coding = _materialized(formulaic.Formula(products, _ordering="none"), rows)[1].structure
+    meanings = {name: variable for variable, name in names.items()}
+    return [
+        tuple(
+            Reduced(sets[each.factor.expr]) if each.reduced else meanings[each.factor.expr]
+            for each in part.factors
+        )
+        for term in coding
+        for part in term.scoped_terms
+    ]
+
+
 def _parsed(formula: str, columns: list[str]) -> Any:
     """The terms in the order in which they are written, with a dot standing for the `columns`."""
     context = {"__formulaic_variables_available__": columns}
@@ -167,6 +197,12 @@ def _block(variable: Variable, frame: pd.DataFrame, spec: Spec) -> list[pd.Serie
     """A variable's named columns: one, or several for the likes of `poly`."""
     if isinstance(variable, str):
         return [expression.column(frame, variable).rename(variable)]
+    if isinstance(variable, Reduced):
+        label, rest = variable.call.label, _block(variable.call, frame, spec)[1:]
+        mark = (
+            "[T." if label.startswith("C(") else "["
+        )  # T for treatment contrasts, as in formulaic
+        return [part.rename(label + mark + str(part.name)[len(label) + 1 :]) for part in rest]
     value, label = variable.evaluate(frame, spec.memories.setdefault(variable, {})), variable.label
     tabular = isinstance(value, pd.Series | pd.DataFrame | np.ndarray) and value.ndim in (1, 2)
     if not tabular or len(value) != len(frame):

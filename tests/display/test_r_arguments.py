@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from scipy import stats
 
 import robustfa as rf
@@ -54,3 +55,32 @@ def test_myplotdd_has_rs_results_and_is_the_axes():
     assert result.cutoff == pytest.approx(np.sqrt(stats.chi2.ppf(0.975, 3))) and result.id_n == 14
     assert result.ind.tolist() == COV.mah.nlargest(14).index[::-1].tolist()
     assert rf.myplotDD(COV, id_n=1).ind.tolist() == [14]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("obj", "which"), SINGLE, ids=[which for _, which in SINGLE])
+def test_every_plot_takes_rs_graphical_arguments(obj, which):
+    ax = rf.plot(obj, which, type="b", sub="below", cex=0.8, col="red")
+    ax.figure.canvas.draw()
+    assert ax.get_xlabel().endswith("\nbelow")
+
+
+def test_cex_and_col_change_the_points_and_not_the_cutoff():
+    plain, ax = rf.plot(COV, "distance"), rf.plot(COV, "distance", cex=2, col=2)
+    for before, after in zip(plain.collections, ax.collections, strict=True):
+        assert after.get_sizes() == 4 * before.get_sizes()
+        assert to_hex(after.get_edgecolor()[0]) == "#df536b"
+    assert ax.lines[0].get_color() == plain.lines[0].get_color()
+    with pytest.raises(rf.RobustFaError, match="one colour"):
+        rf.plot(COV, col=["red", "blue"])
+
+
+def test_types():
+    assert rf.screeplot(FA, type="p").lines[0].get_linestyle() == "None"
+    assert rf.screeplot(FA, type="l").lines[0].get_marker() == "None"
+    bars = rf.screeplot(FA, type="barplot").patches
+    assert [bar.get_height() for bar in bars] == FA.eigenvalues.tolist()
+    spikes = rf.plot(COV, "distance", type="h").patches
+    np.testing.assert_allclose([spike.get_height() ** 2 for spike in spikes], COV.mah)
+    with pytest.raises(rf.RobustFaError, match="type='q' is not allowed"):
+        rf.plot(COV, type="q")

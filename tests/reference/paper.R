@@ -1,4 +1,5 @@
-# What a paper reports: indices of fit, hierarchical models and ten Berge's scores.
+# What a paper reports: indices of fit, hierarchical models and ten Berge's scores;
+# and some lines of docs/from-r.md.
 suppressMessages({library(psych); library(GPArotation)})
 source("tests/reference/common.R")
 cases <- list()
@@ -41,4 +42,19 @@ for (name in c("harman74", "thurstone")) for (k in switch(name, harman74 = 3:4, 
           weights = plain(factor.scores(R, fit, method = "tenBerge")$weights))
     }
   }
-record("paper", cases, c("psych", "GPArotation"))
+
+# The lines of docs/from-r.md whose counterparts are not plain.
+a <- shipped("attitude"); x <- shipped("hbk"); ogk <- rrcov::CovOgk(x)
+keyed <- a; keyed[, 2] <- -keyed[, 2]
+quietly <- function(e) suppressMessages(suppressWarnings(e))
+components <- rrcov::PcaCov(x, cov.control = rrcov::CovControlOgk())
+add(kind = "lines", principal = plain(principal(a, 2)$loadings),
+    promax = plain(quietly(fa(a, 2, rotate = "promax"))$loadings),
+    Promax = plain(quietly(fa(a, 2, rotate = "Promax"))$loadings),
+    alpha = psych::alpha(a)$total$raw_alpha,
+    keyed_alpha = quietly(psych::alpha(keyed, check.keys = TRUE))$total$raw_alpha,
+    omega = quietly(omega(keyed, 1, plot = FALSE))$omega.tot,
+    PcaCov = plain(rrcov::getLoadings(components)), eigenvalues = rrcov::getEigenvalues(components),
+    princomp = unname(princomp(covmat = list(cov = ogk@cov, center = ogk@center))$sdev),
+    cov_rob = {set.seed(1); plain(MASS::cov.rob(x)$cov)})
+record("paper", cases, c("psych", "GPArotation", "rrcov", "MASS"))

@@ -351,7 +351,7 @@ def myplotDD(
     id_n : int, optional
         How many of the farthest rows to list; by default all beyond the cutoff.
     **decorations
-        `main`, `xlab`, `ylab`, `xlim` and `ylim`, as for `plot`.
+        `main`, `xlim`, `col` and the like, as for `plot`.
 
     Returns
     -------

@@ -8,7 +8,7 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import check_choice, check_keywords
-from robustfa.display.plots import canvas
+from robustfa.display.plots import canvas, marks
 from robustfa.display.plots.canvas import Axes, Figure
 from robustfa.display.plots.lettering import Lettering, labels_of, place_labels
 from robustfa.errors import RobustFaError, collected
@@ -16,7 +16,7 @@ from robustfa.errors import RobustFaError, collected
 Plot = Callable[..., "Axes | Figure"]
 Drawn = TypeVar("Drawn", bound="Axes | Figure")
 
-DECORATIONS = ("main", "xlab", "ylab", "xlim", "ylim")
+DECORATIONS = ("main", "xlab", "ylab", "xlim", "ylim", "sub", "type", "cex", "col")
 OWN_FIGURE = ("residuals3d",)
 """Besides the grids, these cannot share a figure with the others."""
 
@@ -92,6 +92,10 @@ def decorated(
     ylab: str | None = None,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
+    sub: str | None = None,
+    type: str | None = None,
+    cex: float | None = None,
+    col: str | int | None = None,
 ) -> Drawn:
     """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`, and finish it."""
     import matplotlib.figure
@@ -101,16 +105,21 @@ def decorated(
         panels = [ax for ax in drawn.get_axes() if ax.get_label() != "<colorbar>"]
         if main is not None:
             lettering.mend([drawn.suptitle(canvas.literal(main), fontsize="medium")])
+        if sub is not None:
+            lettering.mend([drawn.supxlabel(canvas.literal(sub), fontsize="medium")])
     else:
         panels = [drawn]
         if main is not None:
             drawn.title.set_text(canvas.literal(main))
     for ax in panels:
+        marks.restyle(ax, type, cex, col)
         for axis, label, limits in (("x", xlab, xlim), ("y", ylab, ylim)):
             if label is not None:
                 ax.set(**{f"{axis}label": canvas.literal(label)})
             if limits is not None:
                 ax.set(adjustable="box", **{f"{axis}lim": _limits(f"{axis}lim", limits)})
+        if sub is not None and ax is drawn:
+            ax.set_xlabel(f"{ax.get_xlabel()}\n{canvas.literal(sub)}")
         lettering.mend_axes(ax)
     _label([ax for ax in panels if labels_of(ax).wanted], lettering)
     lettering.report()
