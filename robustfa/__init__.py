@@ -33,6 +33,7 @@ from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate
 from robustfa.display.plots.cov import myplotDD
 from robustfa.display.reports.report import report
+from robustfa.display.reports.tables import tables
 from robustfa.display.text.fits import detail, myFaPrint
 from robustfa.errors import (
     ArgumentError,
@@ -202,6 +203,7 @@ __all__ = [
     "simulate",
     "standard_errors",
     "summary",
+    "tables",
     "transfo",
     "update",
 ]

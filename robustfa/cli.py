@@ -16,8 +16,9 @@ from robustfa.analysis.inputs import Loaded, read_file, suited
 from robustfa.analysis.request import with_alpha
 from robustfa.cov.registry import takes_whole_rows
 from robustfa.display.reports.findings import View
-from robustfa.display.reports.report import page
+from robustfa.display.reports.report import check_report_target, report_content
 from robustfa.display.reports.sections import analysis_blocks, distance_table
+from robustfa.display.reports.tables import Layout
 from robustfa.display.text.blocks import to_text
 from robustfa.errors import RobustFaError, UnknownColumnError, check_known, collected
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
@@ -61,7 +62,7 @@ def _dataset(args: argparse.Namespace, given: set[str]) -> Loaded:
     return Loaded(x, code, options={"exclude": gone})
 
 
-def analysed(args: argparse.Namespace, table: Loaded) -> View:
+def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
     columns = _named(args.columns, table)
     with collected():  # The printout has the warnings.
         analysis = Analysis(
@@ -83,7 +84,8 @@ def analysed(args: argparse.Namespace, table: Loaded) -> View:
     notes = [note for note in outcome.notes if not isinstance(note, CodeNote)]
     outcome = attrs.evolve(outcome, notes=[*table.notes, *notes])
     # For these estimators the command shows the robust factors in the classical order and signs.
-    return View(outcome, spelling(args), matched=takes_whole_rows(args.estimator))
+    matched, names = takes_whole_rows(args.estimator), args.names and split_names(args.names)
+    return Layout(outcome, spelling(args), matched=matched, factor_names=names, sort=args.sort)
 
 
 def scores_table(view: View) -> pd.DataFrame:
@@ -104,6 +106,11 @@ def scores_table(view: View) -> pd.DataFrame:
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.scores:
         check_table_target(args.scores)
+    if args.report:
+        with collected() as warnings:
+            check_report_target(args.report)
+        for warning in warnings:
+            print(f"robustfa: {one_line(str(warning))}", file=sys.stderr)
     taken = [Path(args.source)]
     for path in filter(None, (args.scores, args.report)):
         check_target(path)
@@ -133,7 +140,7 @@ def run(args: argparse.Namespace) -> str:
         files[args.scores] = table_bytes(scores_table(view), args.scores)
     if args.report:
         title = f"Factor analysis of {Path(args.source).name}"
-        files[args.report] = page(view, title, [table.code])
+        files[args.report] = report_content(view, args.report, title, [table.code])
     text = to_text(analysis_blocks(view))
     write_whole(files)
     return text + "".join(f"\n\nWrote {path}." for path in files)

@@ -165,7 +165,14 @@ def parser() -> Parser:
         metavar="OUT.csv",
         help="write scores, distances and flags for every row, as CSV or xlsx",
     )
-    add("--report", type=Path, metavar="OUT.html", help="write a self-contained web page")
+    add(
+        "--report",
+        type=Path,
+        metavar="OUT.html",
+        help="write a web page; or as .docx, .tex or .xlsx, a paper's method and tables",
+    )
+    add("--names", **names, help="the factors' names, in the printed order")
+    add("--no-sort", action="store_false", dest="sort", help="keep the variables in their order")
     add = result.add_argument_group(
         "reading (needed only when a message asks for one)"
     ).add_argument

@@ -13,7 +13,7 @@ from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, res
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import correlation
+from robustfa.numerics.linalg import correlation, null_space
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -22,7 +22,9 @@ class Adequacy(generics.Printable):
     `cortest.bartlett`.
 
     KMO is Σr²/(Σr² + Σq²) over the correlations r and the partial correlations q. It is near 1
-    when a few factors can explain the correlations, and below 0.5 when they cannot.
+    when a few factors can explain the correlations, and below 0.5 when they cannot. A matrix of
+    polychoric correlations is often nearly singular, which makes its KMO far too low; so for ratings
+    `tables` gives that of Pearson's correlations.
 
     Parameters
     ----------
@@ -94,6 +96,11 @@ class Adequacy(generics.Printable):
         return pd.Series(np.divide(*self._sums()), self._source.columns)
 
     @property
+    def determinant(self) -> float:
+        """That of the correlation matrix."""
+        return float(np.linalg.det(correlation(self._source.cov)))
+
+    @property
     def dof(self) -> int:
         """The degrees of freedom of Bartlett's test, p(p − 1)/2."""
         return degrees_of_freedom(len(self._source.cov), 0)
@@ -116,6 +123,22 @@ class Adequacy(generics.Printable):
         estimate; `ParallelAnalysis` is a calibrated check."""
         statistic = self.statistic
         return None if statistic is None else float(chisq.tail(max(statistic, 0), self.dof))
+
+
+def pearson_adequacy(rows: pd.DataFrame) -> Adequacy | None:
+    """That of Pearson's correlations, each from the rows that have both variables, as in psych.
+
+    None if they do not make a positive definite matrix.
+    """
+    n, p = rows.shape
+    if n <= p:
+        return None
+    with np.errstate(all="ignore"):
+        cor = rows.corr().to_numpy()
+    if not np.isfinite(cor).all() or np.linalg.eigvalsh(cor)[0] <= 0 or null_space(cor).size:
+        return None
+    size = max(2, round(n * _pair_share(rows.to_numpy())))
+    return Adequacy(covmat=pd.DataFrame(cor, rows.columns, rows.columns), n_obs=size)
 
 
 def _pair_share(x: Array) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_number, spell_checked
+from robustfa.cov.base import fitted
 from robustfa.diagnostics.resampling import require_matrix_fit
 from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
@@ -39,7 +40,8 @@ class Reliability(generics.Printable):
     and ω = 1 − Σψ/T, where ψ are the uniquenesses of one minres factor of those items alone.
 
     The correlations are the fit's own, so a robust fit gives robust reliabilities. Those of a
-    polychoric fit are the "ordinal" ones, of the latent variables, and exceed those of the answers.
+    polychoric fit are the "ordinal" ones, of the latent variables, and exceed those of the answers;
+    `raw_alpha` is then Cronbach's α of the answers themselves.
 
     Parameters
     ----------
@@ -82,16 +84,16 @@ class Reliability(generics.Printable):
                 "Give it a fit by FaCov; cov_control='cellmcd' also takes bad and missing cells."
             )
         source = require_matrix_fit(fit, "Reliability").source
-        loadings = fit.standardized_loadings.to_numpy()
-        home = np.abs(loadings).argmax(axis=1)
-        largest = loadings[np.arange(len(home)), home]
-        kept, signs = np.abs(largest) >= cutoff, np.where(largest < 0, -1, 1)
-        keyed = source.cov * np.outer(signs, signs)
-        members = (kept & (home == j) for j in range(fit.factors))
-        scales = tuple(_scale(keyed[np.ix_(each, each)]) for each in members)
-        names = np.array(factor_names(fit.factors), object)[home]
-        items = pd.DataFrame({"factor": names, "sign": signs}, source.columns)[kept]
-        ordinal = source.table is not None and source.table.takes.ordinal
+        items, table = keyed_items(fit, cutoff), source.table
+        ordinal = table is not None and table.takes.ordinal
+        cov = pd.DataFrame(source.cov, source.columns, source.columns)
+        # Polychoric correlations are not those of the answers, which are what is summed.
+        summed = fitted(source.cov_fit).table.frame().cov() if ordinal and source.cov_fit else cov
+        raw = alphas(summed, items)[0]
+        scales = tuple(
+            attrs.evolve(_scale(_keyed(cov, items, name)), raw_alpha=raw.get(name, math.nan))
+            for name in factor_names(fit.factors)
+        )
         self.__attrs_init__(cutoff, items, scales, ordinal)
 
     @property
@@ -106,7 +108,8 @@ class Reliability(generics.Printable):
 
     @property
     def raw_alpha(self) -> pd.Series:
-        """α (k,) from the covariances, which is that of the items' plain sum."""
+        """α (k,) of the items' plain sum, from the fit's covariances; for a polychoric fit, from
+        those of the answers, pair by pair."""
         return self._by_factor("raw_alpha")
 
     @property
@@ -135,13 +138,47 @@ class Reliability(generics.Printable):
         return pd.Series(values, factor_names(len(values)))
 
 
+def keyed_items(fit: Fa, cutoff: float) -> pd.DataFrame:
+    """The `factor` and the `sign` of each item's largest loading, if that reaches the cutoff."""
+    loadings = fit.standardized_loadings
+    home = loadings.abs().to_numpy().argmax(axis=1)
+    largest = loadings.to_numpy()[np.arange(len(home)), home]
+    columns = {
+        "factor": loadings.columns.to_numpy(object)[home],
+        "sign": np.where(largest < 0, -1, 1),
+    }
+    return pd.DataFrame(columns, loadings.index)[np.abs(largest) >= cutoff]
+
+
+def _keyed(cov: pd.DataFrame, items: pd.DataFrame, factor: str) -> Array:
+    """The covariance (m, m) of a factor's items, the reversed ones turned round."""
+    signs = items["sign"][items["factor"] == factor]
+    return cov.loc[signs.index, signs.index].to_numpy() * np.outer(signs, signs)
+
+
+def alphas(cov: pd.DataFrame, items: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The α of each factor that has two items, and for each item, its factor's α without it."""
+    whole, without = {}, pd.Series(math.nan, items.index)
+    for factor in items["factor"].unique():
+        keyed = _keyed(cov, items, factor)
+        m, variances = len(keyed), np.diag(keyed)
+        with np.errstate(all="ignore"):  # The variance of a wild column can overflow.
+            if m >= FEWEST_FOR_ALPHA:
+                whole[factor] = cronbach(keyed)
+            if m > FEWEST_FOR_ALPHA:
+                totals = keyed.sum() - 2 * keyed.sum(axis=1) + variances
+                shares = (variances.sum() - variances) / totals
+                without[items["factor"] == factor] = (m - 1) / (m - 2) * (1 - shares)
+    return pd.Series(whole, dtype=float), without
+
+
 def _scale(cov: Array) -> Scale:
-    """From the covariance (m, m) of a factor's items, the reversed ones turned round."""
+    """The standardised α and ω, from the keyed covariance (m, m) of a factor's items."""
     m = len(cov)
     if m < FEWEST_FOR_ALPHA:
         return Scale(note=f"{'only 1 item' if m else 'no items'}; alpha needs 2, and omega 3")
     cor = correlation(cov)
-    scale = Scale(cronbach(cor), cronbach(cov))
+    scale = Scale(cronbach(cor))
     if m < FEWEST_FOR_OMEGA:
         return attrs.evolve(scale, note="only 2 items; omega needs 3")
     if null_space(cor).size:

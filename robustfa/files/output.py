@@ -6,9 +6,12 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,31 +79,57 @@ def _encoded(text: str) -> bytes:
 
 def table_bytes(frame: pd.DataFrame, path: Path) -> bytes:
     """A frame with its row labels: as a workbook if the name ends in .xlsx, else as CSV."""
-    return _workbook(frame) if path.suffix.lower() == ".xlsx" else _encoded(csv_text(frame))
-
-
-def _workbook(frame: pd.DataFrame) -> bytes:
+    if path.suffix.lower() != ".xlsx":
+        return _encoded(csv_text(frame))
     if len(frame) >= SHEET_SHAPE[0] or frame.shape[1] >= SHEET_SHAPE[1]:
         raise RobustFaError("The table is too large for a sheet. End the file's name in .csv.")
-    openpyxl = optional("openpyxl", "Writing xlsx files")
-    book, stream = openpyxl.Workbook(write_only=True), io.BytesIO()
-    sheet = book.create_sheet()
-
-    def cell(value: object) -> object:
-        if pd.isna(value):
-            return None
-        if isinstance(value, bool | np.bool_):
-            return bool(value)
-        if isinstance(value, Real) and math.isfinite(value):
-            return value
-        text = openpyxl.cell.WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", str(value)))
-        text.data_type, text.quotePrefix = "s", True  # text, even if it starts like a formula
-        return text
-
-    for row in [(frame.index.name or "row", *frame.columns), *frame.itertuples(name=None)]:
-        sheet.append([cell(value) for value in row])
-    book.save(stream)
+    with workbook() as (book, stream):
+        sheet = book.create_sheet()
+        for row in [(frame.index.name or "row", *frame.columns), *frame.itertuples(name=None)]:
+            sheet.append([sheet_value(sheet, value) for value in row])
     return stream.getvalue()
+
+
+@contextmanager
+def workbook() -> Iterator[tuple[Any, io.BytesIO]]:
+    """An openpyxl workbook to append rows to, and the stream that has it after the block."""
+    book = optional("openpyxl", "Writing xlsx files").Workbook(write_only=True)
+    stream = io.BytesIO()
+    try:
+        yield book, stream
+        # The sheets go through temporary files. They are ended before the archive is begun, so
+        # that a full disk cannot leave that half open.
+        for sheet in book:
+            sheet.close()
+        book.save(stream)
+    except Exception as error:  # lxml's errors of writing are not OSErrors.
+        raise RobustFaError(
+            f"Cannot make the workbook: {error}. Check that {tempfile.gettempdir()} has room."
+        ) from error
+    finally:
+        for sheet in book:  # A sheet that is left open prints a traceback when it is collected.
+            with suppress(Exception):
+                sheet.close()
+
+
+def sheet_value(sheet: Any, value: object) -> Any:
+    """What to append to a sheet. Text stays text, even if it starts like a formula."""
+    if pd.isna(value):
+        return None
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Real) and math.isfinite(value):
+        return value
+    from openpyxl.cell import WriteOnlyCell
+
+    text = WriteOnlyCell(sheet, xml_text(str(value)))
+    text.data_type, text.quotePrefix = "s", True
+    return text
+
+
+def xml_text(text: str) -> str:
+    """With a replacement mark for each character that XML cannot hold."""
+    return _NOT_XML.sub("\ufffd", text)
 
 
 def _inert(label: object) -> str:

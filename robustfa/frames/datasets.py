@@ -78,9 +78,10 @@ def optional(module: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = "python-docx" if module == "docx" else module  # "docx" is another package.
         raise RobustFaError(
-            f"{purpose} needs the package {module}. Install the files extra: "
-            f'pip install ".[files]" in the robustfa folder, or pip install {module}.'
+            f"{purpose} needs the package {package}. Install the files extra: "
+            f'pip install ".[files]" in the robustfa folder, or pip install {package}.'
         ) from error
 
 

@@ -1,6 +1,7 @@
 """Files that we write."""
 
 import io
+import subprocess
 import sys
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import robustfa as rf
 from robustfa.files.output import check_table_target, table_bytes, write_whole
 from tests.files.tables import PEOPLE, assert_table
+from tests.support import ROOT, factor_data
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.xlsx", "out.XLSX", "out"])
@@ -49,3 +51,20 @@ def test_a_read_only_file_is_not_replaced_and_nothing_else_is_written(tmp_path):
     with pytest.raises(rf.RobustFaError, match="read-only"):
         write_whole({tmp_path / "other.csv": "new", kept: b"new"})
     assert (kept.read_text(), list(tmp_path.iterdir())) == ("old", [kept])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rows", [60, 3000])
+def test_a_full_disk_gives_one_line(tmp_path, rows):
+    resource = pytest.importorskip("resource")
+    factor_data(rows).to_csv(tmp_path / "x.csv")
+    options = ["--estimator", "classical", "--factors", "1", "--scores", tmp_path / "s.xlsx"]
+    done = subprocess.run(
+        [sys.executable, "-B", "-m", "robustfa", tmp_path / "x.csv", *options],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+        capture_output=True,
+        text=True,
+        cwd=ROOT,
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1) and "has room" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["x.csv"]

@@ -1,31 +1,52 @@
-"""One self-contained web page on an analysis: the findings first, then the evidence."""
+"""A report on an analysis: a web page, or a paper's method and tables in Word, LaTeX or Excel."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from robustfa.analysis.analysis import Analysis, outcome_of
+import attrs
+
+from robustfa import generics
+from robustfa.analysis.analysis import Analysis
 from robustfa.analysis.record import of_fit
 from robustfa.arguments import spell_checked
-from robustfa.display.reports.findings import View
+from robustfa.display.reports.latex import latex
+from robustfa.display.reports.office import excel, word
+from robustfa.display.reports.paper import Paper
 from robustfa.display.reports.sections import sections
+from robustfa.display.reports.tables import Layout, Names, layout_of
 from robustfa.display.reports.webpage import webpage
-from robustfa.errors import ArgumentError, in_python
+from robustfa.errors import RobustFaWarning, warn
 from robustfa.fa.base import Fa
-from robustfa.fa.fits import FaClassic, FaCov
-from robustfa.files.output import check_target, write_whole
-from robustfa.twoway.rar import FaRar
+from robustfa.files.output import UNWRITABLE, check_target, write_whole
+from robustfa.frames.datasets import optional
+
+PAPERS: dict[str, Callable[[Paper], str | bytes]] = {".docx": word, ".tex": latex, ".xlsx": excel}
+LIBRARIES = {".docx": "docx", ".xlsx": "openpyxl"}
+MISLEADING = (".csv", ".tsv", ".txt", ".md", ".rtf", ".odt", ".pptx", ".ipynb", ".png", ".svg")
+"""Endings that name a format other than a web page, beside those that `UNWRITABLE` knows."""
 
 
 @spell_checked
 def report(
-    fit: Analysis | Fa, path: str | os.PathLike[str], *, title: str = "Robust factor analysis"
+    fit: Analysis | Fa,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "Robust factor analysis",
+    names: Names = None,
+    sort: bool = True,
 ) -> None:
-    """Write one self-contained HTML page on an `Analysis` or a fit.
+    """Write a report on an `Analysis` or a fit, in the format that the path's suffix names.
 
-    It opens with the findings. The loadings, the plots, the fit, the suspect rows and cells, and the
-    Python lines that reproduce it follow. A fit is compared with its counterpart: the classical fit
-    of the same model, or a robust one if `fit` is classical. The file is written whole or not at all.
+    A web page (.html) is self-contained, and opens with the findings. The tables, the plots, the
+    suspect rows and cells, and the Python lines that reproduce it follow. There a fit is compared
+    with its counterpart: the classical fit of the same model, or a robust one if `fit` is classical.
+
+    Word (.docx), LaTeX (.tex) and Excel (.xlsx) get what a paper needs: a paragraph on the method,
+    the `tables` in APA style, and the references. Word and Excel need the files extra.
+
+    Any other suffix gets the web page, with a warning if it names another format. The file is
+    written whole or not at all. `names` and `sort` are as in `tables`.
 
     Examples
     --------
@@ -36,17 +57,30 @@ def report(
     ...     Path(folder, "hbk.html").read_text("utf-8")[:15]
     '<!doctype html>'
     """
-    check_target(Path(path))
-    if isinstance(fit, Analysis):
-        view = View(outcome_of(fit))
-    elif isinstance(fit, FaClassic | FaCov | FaRar):
-        view = View(of_fit(fit), in_python)
-    else:
-        raise ArgumentError("report takes an Analysis, a FaClassic, a FaCov or a FaRar.")
+    path = Path(path)
+    check_report_target(path)
+    view = layout_of(fit, names, sort)
+    if not isinstance(fit, Analysis) and path.suffix.lower() not in PAPERS:
+        # The names are those of the user's own fit, so a robust counterpart takes its order.
+        matched = names is not None and generics.isClassic(fit)
+        view = attrs.evolve(view, outcome=of_fit(view.outcome.robust), matched=matched)
     setup = ["# x is your table (data, if the fit has a formula; S, if it has a covmat)"]
-    write_whole({Path(path): page(view, title, setup)})
+    write_whole({path: report_content(view, path, title, setup)})
 
 
-def page(view: View, title: str, setup: Sequence[str]) -> str:
-    """The report. `setup` is the code that makes x."""
+def check_report_target(path: Path) -> None:
+    """Refuse, before any work is done, a report that cannot be written; warn of a misleading name."""
+    check_target(path)
+    suffix = path.suffix.lower()
+    if suffix in LIBRARIES:
+        optional(LIBRARIES[suffix], f"Writing {suffix[1:]} files")
+    elif suffix in MISLEADING or (UNWRITABLE.fullmatch(suffix) and not suffix.startswith(".htm")):
+        text = f"{path} gets a web page, in spite of its name. "
+        warn(RobustFaWarning(f"{text}End the name in .html, .docx, .tex or .xlsx."))
+
+
+def report_content(view: Layout, path: Path, title: str, setup: Sequence[str]) -> str | bytes:
+    """`setup` is the code that makes x."""
+    if writer := PAPERS.get(path.suffix.lower()):
+        return writer(Paper.of(view, title))
     return webpage(title, sections(view, full=True, setup=setup))

@@ -12,21 +12,18 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.quality import influence
 from robustfa.analysis.record import AnyFit
-from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.cook import CookDistance
-from robustfa.diagnostics.influence import Eif
-from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
 from robustfa.display.reports.findings import View, findings
+from robustfa.display.reports.tables import Layout, exhibits
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
-from robustfa.display.text.fits import arranged, factor_correlations, labels_block
+from robustfa.display.text.fits import labels_block
+from robustfa.display.text.names import LONGEST_IN_TEXT, shortened
 from robustfa.errors import RobustFaError, collected, listing
-from robustfa.fa.base import solution_of
-from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import worst_first
-from robustfa.twoway.rar import FaRar
 
 LONG, LONG_LOADINGS = 12, 40
 """A report folds away a table with more rows. Like the next three, these are a matter of layout."""
@@ -34,8 +31,8 @@ LONG, LONG_LOADINGS = 12, 40
 PRINTED_ROWS, PRINTED_CELLS, CELLS_PER_ROW = 5, 10, 4
 """How many suspect rows, and cells of other rows, a printout explains; and the cells named in a row."""
 
-CUTOFF_ROWS = 5000
-"""Simulated rows behind the influence cutoff: fewer than `Eif`'s default, to keep a report quick."""
+NEXT_EIGENVALUES = 2
+"""A printout shows so many beyond the last factor's."""
 
 
 @attrs.frozen
@@ -99,7 +96,7 @@ class Section:
         return [b for part in self.parts if not isinstance(part, Figures) for b in part.blocks]
 
 
-def sections(view: View, full: bool = False, setup: Sequence[str] = ()) -> list[Section]:
+def sections(view: Layout, full: bool = False, setup: Sequence[str] = ()) -> list[Section]:
     """The sections of a printout or, if `full`, of a report.
 
     A report lists more suspects, adds the influential rows, and has the warnings near the top. Its
@@ -110,24 +107,35 @@ def sections(view: View, full: bool = False, setup: Sequence[str] = ()) -> list[
     def drawn(*names: str) -> Figures:
         return Figures([partial(PLOTS[name], outcome) for name in names])
 
-    influence, influence_code = _influence(outcome.robust) if full else ([], [])
+    influential, influence_code = _influence(outcome.robust) if full else ([], [])
     code = outcome.code
     if full:
         code = ["from robustfa import *", *setup, *code, "print(summary(robust))", *influence_code]
     script = Text("\n".join(code), "" if full else "In Python", literal=True)
+    shown = exhibits(view) if full else _for_printing(exhibits(view), outcome.robust.factors)
+
+    def grouped(*keys: str, open_rows: int = LONG) -> Group:
+        return Group([shown[key] for key in keys if key in shown], open_rows)
+
     loadings: list[Part] = [
-        Group(_loadings(view), LONG_LOADINGS),
+        grouped("loadings", open_rows=LONG_LOADINGS),
+        grouped("structure", "correlations"),
         Group(_classical(view)),
         Figures([partial(both_fits, view)], len(view.loadings), _own_order(view)),
     ]
-    quality = Group(_quality(view), outcome.robust.factors)
+    quality: list[Part] = [
+        drawn("screeplot"),
+        grouped("eigenvalues"),
+        grouped("adequacy", "fit", "reliability", open_rows=LONG_LOADINGS),
+        grouped("variables"),
+    ]
     listed = [
         Section("Findings", [Remarks(findings(view), "Findings", stressed=True)]),
         Section("Loadings", loadings),
-        Section("Number of factors, fit and reliability", [drawn("screeplot"), quality]),
+        Section("Number of factors, fit and reliability", quality),
         Section("Suspect rows and cells", [*_suspects(view, full), drawn("cells", "dd")]),
         Section("Scores", [drawn("biplot" if outcome.robust.factors > 1 else "factorScore")]),
-        Section("Influential rows", influence),
+        Section("Influential rows", influential),
         Section("Choices", [Remarks(view.said(outcome.notes), "Notes")]),
         Section("To reproduce it in Python", [Group([script])]),
     ]
@@ -136,21 +144,9 @@ def sections(view: View, full: bool = False, setup: Sequence[str] = ()) -> list[
     return listed
 
 
-def analysis_blocks(view: View) -> list[Block]:
+def analysis_blocks(view: Layout) -> list[Block]:
     """The printout, which is also what a notebook shows."""
     return [block for section in sections(view) for block in section.blocks]
-
-
-def _loadings(view: View) -> list[Block]:
-    """The loadings sorted by factor, with communalities and any variable labels; then Φ."""
-    outcome, fit = view.outcome, view.outcome.robust
-    table = arranged(view.loadings, sort=True, cutoff=0)
-    table["communality"] = fit.communality / (fit.communality + fit.uniquenesses)
-    if any(name in outcome.labels for name in table.index):
-        table["label"] = [outcome.labels.get(name, "") for name in table.index]
-    kind = "Loadings" if generics.isClassic(fit) else "Robust loadings"
-    loadings = Loadings(table, f"{kind}, sorted by factor", decimals=2, factors=fit.factors)
-    return [loadings, *factor_correlations(fit, view.order)]
 
 
 def _classical(view: View) -> list[Block]:
@@ -160,7 +156,8 @@ def _classical(view: View) -> list[Block]:
         return []
     parts: list[Block] = []
     if view.matched:
-        parts += blocks(view.outcome.comparison)[:1]
+        both = pd.concat({"classical": change.classical, "robust": change.robust}, axis=1)
+        parts.append(Grid(both, "Loadings, with the factors matched", decimals=3))
     elif len(change.variables):
         table, title = (
             change.classical.loc[change.variables],
@@ -171,46 +168,24 @@ def _classical(view: View) -> list[Block]:
     return [*parts, Grid(change.congruence.to_frame("congruence"), title, decimals=3)]
 
 
-def _own_order(view: View) -> str:
-    comparison = view.outcome.comparison if view.matched else None
-    matches = {} if comparison is None else comparison.matches.to_dict()
-    pairs = ", ".join(f"its {theirs} is {own}" for theirs, own in matches.items() if theirs != own)
-    text = (
-        "The plot of both fits has the classical order and signs, and the other plots have the "
-        f"robust fit's own: {pairs} there."
-    )
-    return text if pairs else ""
+def _own_order(view: Layout) -> str:
+    """What the plots call the factors, where the tables have other names or another order."""
+    pairs = ", ".join(f"{own} is {name}" for name, own in view.own_factors.items() if name != own)
+    if not pairs:
+        return ""
+    return f"The plots of the robust fit alone have its own order and signs: their {pairs} here."
 
 
-def _quality(view: View) -> list[Block]:
-    """KMO, the fit, and each factor's reliability."""
-    fit = view.outcome.robust
-    if not isinstance(fit, MatrixFa):
-        return [Text(f"The robust R² is {fit.r2:.2f}.", "Fit")]
-    text = f"The root mean square residual correlation (RMSR) is {fit.RMSR:.3f}."
-    try:
-        kmo = Adequacy(covmat=fit.covariance).kmo
-        text = f"KMO is {kmo:.2f}; below 0.5 the variables have little in common. {text}"
-    except RobustFaError:
-        text += " There is no KMO, because the correlation matrix is singular."
-    if fit.STATISTIC is not None:
-        text += f" Chi-square is {fit.STATISTIC:.1f} on {fit.dof} degrees of freedom"
-        plain = generics.isClassic(fit) and fit.cov_control is None
-        text += (
-            f" (p = {fit.PVAL:.3g}), and RMSEA is {fit.RMSEA:.3f}."
-            if plain
-            else ", but that test does not hold for this estimator; Bootstrap gives one that does."
-        )
-    parts: list[Block] = [Text(text, "Fit")]
-    try:
-        with collected():
-            reliability = Reliability(fit)
-    except RobustFaError:
-        return parts
-    own = view.order.abs().idxmax()
-    table = pd.DataFrame({"alpha": reliability.alpha, "omega": reliability.omega}).reindex(own)
-    title = "Reliability of each factor's variables"
-    return [*parts, Grid(table.set_axis(own.index), title, decimals=2, missing="-")]
+def _for_printing(shown: dict[str, Grid], factors: int) -> dict[str, Grid]:
+    """A printout has only the first eigenvalues; and to fit its width, no running totals or long names."""
+    eigenvalues, variables = shown["eigenvalues"].frame, shown["variables"].frame
+    cut = {
+        "eigenvalues": eigenvalues.head(factors + NEXT_EIGENVALUES).filter(
+            regex="^(?!.*cumulative)"
+        ),
+        "variables": variables.set_axis(shortened(variables.index, LONGEST_IN_TEXT)),
+    }
+    return shown | {key: attrs.evolve(shown[key], frame=frame) for key, frame in cut.items()}
 
 
 def distance_table(view: View) -> pd.DataFrame:
@@ -293,21 +268,18 @@ def _side(view: View, row: int, column: int) -> str:
 
 def _influence(fit: AnyFit) -> tuple[list[Part], list[str]]:
     """The section on influence and its line of code, for an estimator that takes whole rows."""
-    if isinstance(fit, FaRar) or solution_of(fit).source.judge or solution_of(fit).table is None:
-        return [], []
-    # Enough samples of the table's size to reach CUTOFF_ROWS, but not over 50 refits.
-    replicates = min(50, -(-CUTOFF_ROWS // (fit.n_obs or 1)))
-    mle = fit.method == "mle"
-    code = "CookDistance(robust)" if mle else f"Eif(robust, replicates={replicates})"
     try:
         with collected() as pending:
-            result = CookDistance(fit) if mle else Eif(fit, replicates=replicates)
+            found = influence(fit)
     except RobustFaError as error:
         return [Group([Text(f"Not available. {error}")])], []
+    if found is None:
+        return [], []
+    result, code = found
     parts = [*blocks(generics.summary(result))[1:], *(Text(str(each)) for each in pending)]
-    names = ("index", "components" if mle else "distance")
+    names = ("index", "components" if isinstance(result, CookDistance) else "distance")
     figures = Figures([partial(generics.plot, result, which) for which in names])
     return [figures, Group(parts)], [f"print(summary({code}))"]
 
 
-blocks.register(Analysis, lambda obj: analysis_blocks(View(outcome_of(obj))))
+blocks.register(Analysis, lambda obj: analysis_blocks(Layout(outcome_of(obj))))

@@ -44,6 +44,14 @@ def format_numbers(values: ArrayLike, digits: int = 7) -> list[str]:
     return [special.get(text, text) for text in (format(value + 0.0, spec) for value in values)]
 
 
+def rounded(values: ArrayLike) -> list[str]:
+    """Numbers for reading: three decimals if they are of the size of loadings, else four digits each."""
+    values = np.asarray(values, dtype=float)
+    if 0.1 <= np.abs(values[np.isfinite(values)]).max(initial=0) < 10:
+        return [f"{value:z.3f}" for value in values]
+    return [format(value, "z.0f" if 1e3 <= abs(value) < 1e10 else "z.4g") for value in values]
+
+
 @attrs.frozen
 class Text:
     """A paragraph. `literal` text, such as a call, keeps its own lines."""
@@ -86,31 +94,36 @@ class Vector:
         return "\n".join(lines + _omitted(len(self.values)))
 
     def html(self) -> str:
-        cells = format_numbers(self.values[:MOST_ROWS], self.digits)
+        cells = rounded(self.values[:MOST_ROWS])
         return f"<p>{' &ensp;'.join(cells + _omitted(len(self.values)))}</p>"
 
 
 @attrs.frozen(eq=False)
 class Grid:
-    """A labelled table, with `digits` significant digits or else fixed `decimals`."""
+    """A labelled table, with `digits` significant digits or else fixed `decimals`.
+
+    Text has the digits, as R prints them; in HTML they are `rounded`. The `note` goes under it.
+    """
 
     frame: pd.DataFrame
     title: str = ""
     digits: int = 7
     decimals: int | None = None
     missing: str = "NA"
+    note: str = ""
 
-    def _cells(self) -> pd.DataFrame:
-        shown = self.frame.iloc[:MOST_ROWS, :MOST_ROWS]
-        columns = [self._column(column) for _, column in shown.items()]
+    def cells(self, most: int | None = MOST_ROWS, reading: bool = False) -> pd.DataFrame:
+        """As text, up to the `most` rows and columns."""
+        shown = self.frame.iloc[:most, :most]
+        columns = [self._column(column, reading) for _, column in shown.items()]
         cells = pd.DataFrame(dict(enumerate(columns)), index=shown.index, dtype=object)
         return cells.set_axis(shown.columns, axis=1)
 
-    def _column(self, column: pd.Series) -> list[str]:
+    def _column(self, column: pd.Series, reading: bool) -> list[str]:
         if column.dtype.kind != "f":
             cells = [str(value) for value in column]
         elif self.decimals is None or column.abs().max() >= 1e10:
-            cells = format_numbers(column, self.digits)
+            cells = rounded(column) if reading else format_numbers(column, self.digits)
         else:
             cells = [f"{value:z.{self.decimals}f}" for value in column]
         return [self.missing if gap else cell for cell, gap in zip(cells, column.isna())]
@@ -120,8 +133,8 @@ class Grid:
 
     def text(self) -> str:
         if self.frame.empty:
-            return "None."
-        cells = self._cells()
+            return self.note or "None."
+        cells = self.cells()
         labels = ["", *map(one_line, cells.index)]
         widest = max(map(width, labels))
         margin = [label + _space(label, widest) for label in labels]
@@ -134,15 +147,37 @@ class Grid:
             panels[-1] = [
                 line + _space(entry, size) + entry for line, entry in zip(panels[-1], entries)
             ]
-        return "\n".join([line.rstrip() for panel in panels for line in panel] + self._cuts())
+        lines = [line.rstrip() for panel in panels for line in panel]
+        return "\n".join([*lines, *self._cuts(), *Text(self.note).text().splitlines()])
 
     def html(self) -> str:
         if self.frame.empty:
-            return "<p>None.</p>"
-        cells = self._cells()
+            return Text(self.note or "None.").html()
+        cells = self.cells(reading=True)
         head = map(_escaped, cells.columns)
         table = _html_table(head, cells, lambda _, value: f"<td>{_escaped(value)}</td>")
-        return table + " ".join(self._cuts())
+        return table + " ".join(self._cuts()) + Text(self.note).html()
+
+
+class Statistics(Grid):
+    """A table in which each row is another statistic, and is written as that one is by custom."""
+
+    def _column(self, column: pd.Series, reading: bool) -> list[str]:
+        if column.dtype.kind != "f":
+            return super()._column(column, reading)
+        return [
+            self.missing if np.isnan(value) else statistic(name, value)
+            for name, value in column.items()
+        ]
+
+
+def statistic(name: str, value: float) -> str:
+    if name == "p" and value < 0.001:
+        return "< 0.001"
+    if name == "determinant":
+        return f"{value:.3g}"
+    decimals = {"df": 0, "BIC": 2, "KMO": 2}.get(name, 2 if name.endswith("chi-square") else 3)
+    return f"{value:z.{decimals}f}"
 
 
 @attrs.frozen(eq=False)
@@ -155,7 +190,8 @@ class Loadings(Grid):
         shown = self.frame.set_axis(shortened(self.frame.index, LONGEST_IN_TEXT)).copy()
         part = shown.iloc[:, : self.factors]
         shown.iloc[:, : self.factors] = part.where(part.abs() >= SLIGHT)
-        return Grid(shown.select_dtypes("number"), decimals=self.decimals, missing="").text()
+        numbers = shown.select_dtypes("number")
+        return Grid(numbers, decimals=self.decimals, missing="", note=self.note).text()
 
     def html(self) -> str:
         def cell(j: int, value: object) -> str:
@@ -168,7 +204,7 @@ class Loadings(Grid):
         # On a narrow screen the report hides the middle of a heading, so that six factors fit.
         middle, hidden = "(?<=^F)actor|(?<=^comm)unality", r'<span class="wide">\g<0></span>'
         head = [re.sub(middle, hidden, _escaped(name)) for name in self.frame.columns]
-        return _html_table(head, self.frame.head(5 * MOST_ROWS), cell)
+        return _html_table(head, self.frame.head(5 * MOST_ROWS), cell) + Text(self.note).html()
 
 
 def _escaped(label: object) -> str:

@@ -1,8 +1,10 @@
 """How diagnostics print."""
 
+import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.cov.base import fitted
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
@@ -13,7 +15,7 @@ from robustfa.diagnostics.influence import Eif, InfluenceFunction
 from robustfa.diagnostics.ladder import CLEAR_DROP
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.text.blocks import Block, Grid, Text, blocks, named
+from robustfa.display.text.blocks import Block, Grid, Text, blocks, named, rounded
 from robustfa.display.text.fits import (
     call_block,
     estimate_of,
@@ -68,6 +70,11 @@ def _forward(obj: ForwardSearch) -> list[Block]:
 @blocks.register
 def _adequacy(obj: Adequacy) -> list[Block]:
     text = f"The Kaiser-Meyer-Olkin measure is {obj.kmo:.3f}."
+    if obj.cov_fit is not None and fitted(obj.cov_fit).traits.ordinal:
+        text += (
+            " It is of the polychoric correlations, and far too low if their matrix is nearly "
+            "singular. tables(fit) has that of Pearson's correlations, which papers report."
+        )
     if obj.statistic is not None:
         text += (
             f"\nBartlett's sphericity statistic is {obj.statistic:.2f} on {obj.dof} degrees of "
@@ -99,10 +106,17 @@ def _bootstrap(obj: Bootstrap) -> list[Block]:
         text += f"\nThe model test's calibrated p-value is {obj.p_value:.3g} "
         text += f"(chi-square: {obj.fit.PVAL:.3g})."
     causes = "\n".join(f"{count} × {cause}" for cause, count in obj.failures.head(5).items())
+    intervals = [
+        "{} [{}, {}]".format(*rounded(row))
+        for row in obj.loadings[["estimate", "lower", "upper"]].to_numpy()
+    ]
+    loadings = obj.fit.loadings
+    table = pd.DataFrame(np.reshape(intervals, loadings.shape), loadings.index, loadings.columns)
     return [
         call_block(obj.fit),
         *usage(obj.fit.cov_fit),
         Text(text, "Bootstrap"),
+        Grid(table, f"Loadings, with {100 * obj.level:g}% intervals"),
         *([Text(causes, "Failures")] if causes else []),
     ]
 
@@ -166,10 +180,12 @@ def _reliability(obj: Reliability) -> list[Block]:
     lines += [f"{factor} has {note}." for factor, note in obj.notes.items()]
     if obj.ordinal:
         lines.append(
-            "These are ordinal reliabilities, from polychoric correlations; those of the summed "
-            "answers are lower."
+            "The ordinal reliabilities are those of the latent variables, from polychoric "
+            "correlations. The raw alpha is Cronbach's, of the summed answers."
         )
-    table = pd.DataFrame({"alpha": obj.alpha, "omega": obj.omega}).T
+    kind = "ordinal" if obj.ordinal else "standardised"
+    rows = {"raw alpha": obj.raw_alpha, f"{kind} alpha": obj.alpha, f"{kind} omega": obj.omega}
+    table = pd.DataFrame(rows).T
     return [Grid(table, "Reliability", decimals=3), Text("\n".join(lines), "Items")]
 
 

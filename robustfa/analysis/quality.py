@@ -1,0 +1,141 @@
+"""The numbers that a paper gives beside the loadings, and the correlations that each is of.
+
+A reader takes "KMO" and "Cronbach's α" to be of the values as they were recorded, so those are always
+given. A robust or ordinal version stands beside them under a name of its own.
+"""
+
+import math
+from contextlib import suppress
+from functools import cached_property
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.analysis.record import AnyFit, Outcome
+from robustfa.cov.base import fitted
+from robustfa.diagnostics.adequacy import Adequacy, pearson_adequacy
+from robustfa.diagnostics.cook import CookDistance
+from robustfa.diagnostics.influence import Eif
+from robustfa.diagnostics.ladder import SALIENT
+from robustfa.diagnostics.reliability import Reliability, alphas, keyed_items
+from robustfa.errors import RobustFaError, collected
+from robustfa.fa.base import solution_of
+from robustfa.fa.fits import MatrixFa
+from robustfa.numerics.linalg import covariance_eigen
+from robustfa.twoway.rar import FaRar
+
+CUTOFF_ROWS, MOST_REFITS = 5000, 50
+"""Simulated rows behind the influence cutoff, and a limit on the samples that make them up. They are
+a judgement: fewer than `Eif`'s default, to keep a report quick."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Quality:
+    """The adequacy of an outcome's table, and the reliability of its scales."""
+
+    outcome: Outcome
+
+    @cached_property
+    def recorded(self) -> pd.DataFrame | None:
+        """The rows behind the fit, before any transformation or screening; None for a matrix."""
+        fit = self.outcome.robust
+        own = solution_of(fit).table
+        table = self.outcome.table
+        if isinstance(fit, MatrixFa):
+            if fit.cov_fit is None:
+                return None
+            if fitted(fit.cov_fit).table is not own:  # The fit's rows may be others, only scored.
+                table = own = fitted(fit.cov_fit).table
+        assert table is not None and own is not None
+        return table.frame()[
+            (own if self.outcome.screen is None else self.outcome.screen.table).used
+        ]
+
+    @property
+    def ordinal(self) -> bool:
+        estimate = self.outcome.robust.cov_fit
+        return estimate is not None and fitted(estimate).traits.ordinal
+
+    @property
+    def correlations(self) -> str:
+        """What the fit's own correlations are called."""
+        estimate = self.outcome.robust.cov_fit
+        if estimate is None:
+            return "given"
+        if fitted(estimate).control is None and generics.isClassic(estimate):
+            return "Pearson" if self.outcome.transformation is None else "transformed Pearson"
+        robust = self.ordinal and not generics.isClassic(estimate)
+        return ("robust " if robust else "") + fitted(estimate).traits.title
+
+    @cached_property
+    def adequacy(self) -> dict[str, Adequacy]:
+        """By the name of their correlations. A singular matrix has none.
+
+        Polychoric correlations have none either. Estimated pair by pair, their matrix is often
+        nearly singular, and its partial correlations are then noise.
+        """
+        fit, found = self.outcome.robust, {}
+        if self.recorded is not None and (pearson := pearson_adequacy(self.recorded)):
+            found["Pearson"] = pearson
+        if isinstance(fit, MatrixFa) and not self.ordinal and self.correlations != "Pearson":
+            matrix = fit.covariance if fit.cov_fit is None else fit.cov_fit
+            with collected(), suppress(RobustFaError):
+                found[self.correlations] = Adequacy(covmat=matrix, n_obs=fit.n_obs)
+        return found
+
+    @cached_property
+    def items(self) -> pd.DataFrame:
+        """The `factor` and `sign` of each variable that belongs to a scale."""
+        return keyed_items(self.outcome.robust, SALIENT)
+
+    @cached_property
+    def own(self) -> Reliability | None:
+        """The reliabilities from the fit's own correlations, if it has any."""
+        fit = self.outcome.robust
+        with collected():
+            return Reliability(fit, SALIENT) if isinstance(fit, MatrixFa) else None
+
+    @cached_property
+    def reliability(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Each factor's α and ω, and for each of `items`, its scale's α without it."""
+        fit, items = self.outcome.robust, self.items
+        matrices = {}
+        if self.recorded is not None:
+            with np.errstate(all="ignore"):
+                matrices["Cronbach's alpha"] = self.recorded.cov()
+        elif isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
+            matrices["Cronbach's alpha"] = fit.covariance
+        kind = "ordinal " if self.ordinal else "" if generics.isClassic(fit) else "robust "
+        if isinstance(fit, MatrixFa):
+            matrices[f"{kind or 'standardised '}alpha"] = fit.correlation
+        scales = items["factor"].value_counts().reindex(fit.loadings.columns, fill_value=0)
+        scales, dropped = scales.to_frame("items"), pd.DataFrame(index=items.index)
+        for name, matrix in matrices.items():
+            scales[name], dropped[name] = alphas(matrix, items)
+        if self.own is not None:
+            scales[f"{kind}omega"] = self.own.omega
+        return scales, dropped
+
+
+def variances(fit: AnyFit) -> tuple[dict[str, pd.Series], float]:
+    """The eigenvalues and the unrotated factors' sums of squares, in order; and the total variance.
+
+    Alternating regressions have no matrix, and so no initial eigenvalues.
+    """
+    solution, stages = solution_of(fit), {}
+    if isinstance(fit, MatrixFa):
+        stages["initial"] = covariance_eigen(solution.matrix)[0]
+    stages["extracted"] = np.sort((solution.extraction.loadings**2).sum(axis=0))[::-1]
+    return {name: pd.Series(each) for name, each in stages.items()}, solution.variances.sum()
+
+
+def influence(fit: AnyFit) -> tuple[CookDistance | Eif, str] | None:
+    """The measure of each row's influence that suits a fit of whole rows, and the code for it."""
+    if isinstance(fit, FaRar) or solution_of(fit).source.judge or solution_of(fit).table is None:
+        return None
+    if fit.method == "mle":
+        return CookDistance(fit), "CookDistance(robust)"
+    replicates = min(MOST_REFITS, math.ceil(CUTOFF_ROWS / (fit.n_obs or 1)))
+    return Eif(fit, replicates=replicates), f"Eif(robust, replicates={replicates})"

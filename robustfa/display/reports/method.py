@@ -1,0 +1,207 @@
+"""The paragraph on the method that a paper needs, and the works that it cites."""
+
+import math
+import re
+
+import attrs
+
+import robustfa
+from robustfa import generics
+from robustfa.cov.base import fitted
+from robustfa.display.reports.findings import METHODS, counted
+from robustfa.display.reports.tables import Layout
+from robustfa.errors import listing
+from robustfa.fa.base import solution_of
+from robustfa.fa.fits import MatrixFa
+
+# By the name of an estimator, a method, a rotation or a step.
+WORKS = {
+    "cellmcd": "Raymaekers, J., & Rousseeuw, P. J. (2024). The cellwise minimum covariance "
+    "determinant estimator. Journal of the American Statistical Association, 119, 2610–2621.",
+    "em": "Dempster, A. P., Laird, N. M., & Rubin, D. B. (1977). Maximum likelihood from incomplete "
+    "data via the EM algorithm. Journal of the Royal Statistical Society B, 39, 1–38.",
+    "mcd": "Rousseeuw, P. J., & Van Driessen, K. (1999). A fast algorithm for the minimum covariance "
+    "determinant estimator. Technometrics, 41, 212–223.",
+    "mrcd": "Boudt, K., Rousseeuw, P. J., Vanduffel, S., & Verdonck, T. (2020). The minimum "
+    "regularized covariance determinant estimator. Statistics and Computing, 30, 113–128.",
+    "student": "Liu, C., & Rubin, D. B. (1995). ML estimation of the t distribution using EM and its "
+    "extensions, ECM and ECME. Statistica Sinica, 5, 19–39.",
+    **dict.fromkeys(
+        ["ogk", "m", "mve", "sde", "s", "mm"],
+        "Todorov, V., & Filzmoser, P. (2009). An object-oriented framework for robust multivariate "
+        "analysis. Journal of Statistical Software, 32(3).",
+    ),
+    "discounting": "Welz, M., Mair, P., & Alfons, A. (2026). Robust estimation of polychoric "
+    "correlation. Psychometrika.",
+    "robust": "Pison, G., Rousseeuw, P. J., Filzmoser, P., & Croux, C. (2003). Robust factor "
+    "analysis. Journal of Multivariate Analysis, 84, 145–172.",
+    "transfo": "Raymaekers, J., & Rousseeuw, P. J. (2021). Transforming variables to central "
+    "normality. Machine Learning. https://doi.org/10.1007/s10994-021-05960-5",
+    "parallel": "Horn, J. (1965). A rationale and test for the number of factors in factor analysis. "
+    "Psychometrika, 30, 179–185.",
+    "ekc": "Braeken, J., & van Assen, M. A. L. M. (2017). An empirical Kaiser criterion. "
+    "Psychological Methods, 22, 450–466.",
+    "mle": "Jöreskog, K. G. (1967). Some contributions to maximum likelihood factor analysis. "
+    "Psychometrika, 32, 443–482.",
+    "minres": "Harman, H. H., & Jones, W. H. (1966). Factor analysis by minimizing residuals "
+    "(minres). Psychometrika, 31, 351–368.",
+    **dict.fromkeys(
+        ["wl1", "l1", "ls"],
+        "Croux, C., Filzmoser, P., Pison, G., & Rousseeuw, P. J. (2003). Fitting multiplicative "
+        "models by robust alternating regressions. Statistics and Computing, 13, 23–36.",
+    ),
+    "varimax": "Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor "
+    "analysis. Psychometrika, 23, 187–200.",
+    "promax": "Hendrickson, A. E., & White, P. O. (1964). Promax: A quick method for rotation to "
+    "oblique simple structure. British Journal of Statistical Psychology, 17, 65–70.",
+    **dict.fromkeys(
+        ["oblimin", "quartimax", "geomin", "equamax", "target"],
+        "Bernaards, C. A., & Jennrich, R. I. (2005). Gradient projection algorithms and software for "
+        "arbitrary rotation criteria in factor analysis. Educational and Psychological Measurement, "
+        "65, 676–696.",
+    ),
+}
+
+
+@attrs.frozen(eq=False)
+class Method:
+    """Each sentence is a method, and notes what it cites in `cited`."""
+
+    view: Layout
+    cited: set[str] = attrs.field(factory=set)
+
+    def paragraph(self) -> str:
+        sentences = [
+            self.rows(),
+            self.transformation(),
+            self.correlations(),
+            self.set_aside(),
+            self.extraction(),
+            self.rotation(),
+            self.scores(),
+            f"The software was robustfa {robustfa.__version__} for Python.",
+        ]
+        return " ".join(filter(None, sentences))
+
+    def cite(self, key: str | None) -> str:
+        """Such as " (Horn, 1965)"; nothing if no work is known, as for a user's estimator."""
+        if key not in WORKS:
+            return ""
+        self.cited.add(WORKS[key])
+        authors, year = re.split(r" \((\d{4})\)", WORKS[key])[:2]
+        surnames = authors.replace("& ", "").split(", ")[::2]
+        who = " & ".join(surnames) if len(surnames) <= 2 else f"{surnames[0]} et al."
+        return f" ({who}, {year})"
+
+    def rows(self) -> str:
+        fit, rows = self.view.outcome.robust, self.view.quality.recorded
+        variables = counted(len(fit.loadings), "variable")
+        if rows is None:
+            size = "" if fit.n_obs is None else f", from {counted(fit.n_obs, 'observation')}"
+            return f"We analysed a given matrix of {variables}{size}."
+        text = f"We analysed {variables} on {counted(len(rows), 'observation')}"
+        estimate = fit.cov_fit
+        total = len(rows if estimate is None else fitted(estimate).table.index)
+        if estimate is not None and total > len(rows):
+            lacking = "no values" if fitted(estimate).traits.gaps else "missing values"
+            text += f", after leaving out {total - len(rows):,} of {total:,} that had {lacking}"
+        if missing := int(rows.isna().sum(axis=None)):
+            text += f". Incomplete observations were kept, with {counted(missing, 'missing value')}"
+        return f"{text}."
+
+    def transformation(self) -> str:
+        if (transformation := self.view.outcome.transformation) is None:
+            return ""
+        names = listing(transformation.lambdahats.index)
+        return f"A robust power transformation{self.cite('transfo')} was applied to {names}."
+
+    def correlations(self) -> str:
+        fit, quality = self.view.outcome.robust, self.view.quality
+        if fit.cov_fit is None:
+            return ""
+        traits = fitted(fit.cov_fit).traits
+        matrix = "correlations" if fit.cor or fit.method == "mle" else "covariances"
+        if traits.ordinal:
+            if math.isinf(getattr(fit.cov_control, "c", math.inf)):
+                return "We used polychoric correlations, estimated by maximum likelihood."
+            return f"We used robust polychoric correlations{self.cite('discounting')}."
+        if quality.correlations.endswith("Pearson"):
+            return f"We used {'Pearson' if matrix == 'correlations' else 'the sample'} {matrix}."
+        own = self.cite(None if traits.name == "robust" else traits.name)
+        text = f"The {matrix} were those of the {traits.title} estimator{own}"
+        if generics.isClassic(fit):
+            return f"{text}."
+        return f"{text}, which makes the analysis robust to outliers{self.cite('robust')}."
+
+    def set_aside(self) -> str:
+        outcome, fit = self.view.outcome, self.view.outcome.robust
+        table, estimate, screen = outcome.working, fit.cov_fit, outcome.screen
+        if table is None or estimate is None or (generics.isClassic(fit) and screen is None):
+            return ""
+        if solution_of(fit).table is not fitted(estimate).table:  # The rows are only scored.
+            return ""
+        why = "as outliers"
+        if fitted(estimate).rho is not None:
+            why = "being outside the subset that this estimator takes"
+        elif fitted(estimate).traits.ordinal and screen is None:
+            why = "as careless respondents"
+        aside, total = int((outcome.weightless & table.used).sum()), len(table.x)
+        text = "No observation was set aside."
+        if aside:
+            text = (
+                f"Of the observations, {aside:,} ({aside / total:.1%}) had no weight in the "
+                f"estimate, {why}, which left {total - aside:,}."
+            )
+        if outcome.student is not None and (grouped := (outcome.student.groups > 0).sum()):
+            text += f" Of those set aside, {grouped:,} were in outlying groups."
+        cells = fitted(estimate if screen is None else screen.fit).cells
+        if cells is not None and (count := int(cells.flagged[~outcome.weightless].sum())):
+            text += f" We treated {counted(count, 'outlying value')} as missing."
+        return text
+
+    def extraction(self) -> str:
+        view = self.view
+        fit, count = view.outcome.robust, view.outcome.count
+        how = "principal component analysis" if fit.method == "pca" else METHODS[fit.method]
+        text = (
+            f"We extracted {counted(fit.factors, view.noun)} by {how}{self.cite(fit.method)}, "
+            f"which explained {view.shares.sum():.1%} of the variance. "
+        )
+        if count.evidence is None:
+            return f"{text}The number was set by the analyst."
+        rule = count.rule
+        if "must stand" in rule:
+            rule = (
+                f"parallel analysis{self.cite('parallel')} as an upper bound, and below it by {rule}, "
+                "that is, be the main loading of enough variables and have variance of its own"
+            )
+        else:
+            rule += self.cite(
+                "parallel" if "parallel" in rule else "ekc" if "empirical" in rule else None
+            )
+        found = count.evidence.factors
+        other = "" if found == fit.factors else f", which suggested {found or 'none'}"
+        return f"{text}The number was chosen by {rule}{other}."
+
+    def rotation(self) -> str:
+        fit = self.view.outcome.robust
+        settings = solution_of(fit).model.rotation
+        if fit.factors == 1 or settings.name == "none":
+            return "There was no rotation."
+        kind = "oblique" if self.view.oblique else "orthogonal"
+        text = f"The rotation was {settings.name}{self.cite(settings.name)}, which is {kind}"
+        if settings.name == "promax" and not settings.normalize:
+            return f"{text}, with Kaiser's normalisation in its varimax step only."
+        normalized = (
+            settings.name == "varimax" if settings.normalize is None else settings.normalize
+        )
+        return f"{text}, {'with' if normalized else 'without'} Kaiser's normalisation."
+
+    def scores(self) -> str:
+        fit = self.view.outcome.robust
+        if not isinstance(fit, MatrixFa):
+            return "The scores were fitted together with the loadings."
+        if fit.scores is None:
+            return ""
+        name = {"Anderson": "Anderson-Rubin", "tenBerge": "ten Berge"}.get(fit.scoresMethod)
+        return f"Scores were computed by the {name or fit.scoresMethod} method."

@@ -1,0 +1,290 @@
+"""The tables that a paper reports, each with its title and its note."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa import generics
+from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.counting import Count
+from robustfa.analysis.quality import Quality, variances
+from robustfa.analysis.record import Outcome
+from robustfa.arguments import check_flag, spell_checked
+from robustfa.diagnostics.ladder import SALIENT
+from robustfa.display.reports.findings import View
+from robustfa.display.text.blocks import Grid, Loadings, Statistics
+from robustfa.display.text.fits import arranged
+from robustfa.display.text.names import one_line
+from robustfa.errors import ArgumentError, collected, in_python, listing
+from robustfa.fa.base import Fa, solution_of
+from robustfa.fa.fits import FaClassic, FaCov, MatrixFa
+from robustfa.fa.indices import caveat, fit_caveat
+from robustfa.fa.solution import report
+from robustfa.twoway.rar import FaRar
+
+Names: TypeAlias = Iterable[str] | Mapping[str, str] | None
+
+TAKEN = (
+    "communality",
+    "label",
+    "robust_distance",
+    "classical_distance",
+    "outlier",
+    "suspect_cells",
+)
+"""The columns that stand beside the factors in the loadings and in the scores file."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Layout(View):
+    """A view whose factors have the user's `factor_names`, and whose tables may `sort` the variables."""
+
+    factor_names: Names = attrs.field(default=None, kw_only=True)
+    sort: bool = attrs.field(default=True, kw_only=True)
+
+    @cached_property
+    def order(self) -> pd.DataFrame:
+        order = super().order
+        return order.set_axis(_checked(self.factor_names, order.columns.tolist()), axis=1)
+
+    @property
+    def own_factors(self) -> pd.Series:
+        """For each factor that is shown, its name in the fit."""
+        return self.order.abs().idxmax()
+
+    @cached_property
+    def quality(self) -> Quality:
+        return Quality(self.outcome)
+
+    @cached_property
+    def variables(self) -> pd.Index:
+        """In the order of the tables' rows."""
+        return arranged(self.loadings, check_flag("sort", self.sort), cutoff=0).index
+
+    @property
+    def oblique(self) -> bool:
+        return solution_of(self.outcome.robust).rotated.oblique
+
+
+def _checked(names: Names, own: list[str]) -> list[str]:
+    if names is None:
+        return own
+    if isinstance(names, Mapping):
+        if unknown := [name for name in names if name not in own]:
+            raise ArgumentError(f"There is no {unknown[0]} to name; there are {listing(own)}.")
+        names = [names.get(name, name) for name in own]
+    given = list(names) if pd.api.types.is_list_like(names) else [names]
+    if len(given) != len(own):
+        raise ArgumentError(
+            f"Give one name for each of the {len(own)} factor(s); the names are {given!r}."
+        )
+    for name in given:
+        if not isinstance(name, str) or not name.strip() or name in TAKEN or given.count(name) > 1:
+            raise ArgumentError(
+                f"{name!r} cannot name a factor. Use texts that differ from each other, and from "
+                f"the other columns: {listing(TAKEN)}."
+            )
+    return [str(name) for name in given]
+
+
+def layout_of(result: Analysis | Fa, names: Names, sort: bool) -> Layout:
+    """An analysis, or a fit by itself."""
+    if isinstance(result, Analysis):
+        return Layout(outcome_of(result), factor_names=names, sort=sort)
+    if not isinstance(result, FaClassic | FaCov | FaRar):
+        raise ArgumentError("Tables and reports take an Analysis, a FaClassic, a FaCov or a FaRar.")
+    with collected() as warnings:
+        if isinstance(result, MatrixFa):
+            report(solution_of(result))
+    table, count = solution_of(result).table, Count(result.factors)
+    outcome = Outcome(table, result, None, count, [], [*warnings])
+    return Layout(outcome, in_python, factor_names=names, sort=sort)
+
+
+@spell_checked
+def tables(
+    result: Analysis | Fa, names: Names = None, *, sort: bool = False
+) -> dict[str, pd.DataFrame]:
+    """The tables that a paper reports, unrounded. docs/reporting.md defines each number.
+
+    Parameters
+    ----------
+    result : Analysis, FaClassic, FaCov or FaRar
+    names : list of str, or dict, optional
+        A name for each factor, or for some, as in ``{"Factor1": "Verbal"}``.
+    sort : bool
+        List the variables by their main factor and their loading, and not in their own order.
+
+    Returns
+    -------
+    dict of DataFrame
+        "loadings" (standardised), "eigenvalues", "adequacy", "fit" and "reliability"; after an
+        oblique rotation, "structure" and "correlations" too. A number that does not apply to the
+        fit has no row or column. A frame's ``attrs`` have its "title" and its "note".
+
+    See Also
+    --------
+    report, Adequacy, Reliability
+
+    Examples
+    --------
+    >>> from robustfa import FaClassic, data, tables
+    >>> items = data("bfi").filter(regex="^[CN][1-5]").dropna()
+    >>> found = tables(FaClassic(items, 2, method="minres"), names=["Neurotic", "Careful"])
+    >>> found["reliability"].head(3).round(2)
+                         items  Cronbach's alpha  standardised alpha  omega
+    Neurotic                 5              0.82                0.82   0.82
+    Careful                  5              0.73                0.73   0.73
+    Careful without C1       4              0.70                0.70    NaN
+    """
+    view = layout_of(result, names, sort)
+    shown = exhibits(view)
+    del shown["variables"]
+    frames = {key: grid.frame for key, grid in shown.items()}
+    # What is shown as one table by variable goes under the table that it belongs to.
+    kmo = _kmo_by_variable(view).rename(lambda name: f"KMO of {one_line(name)}")
+    frames["adequacy"] = pd.concat([frames["adequacy"], kmo]) if kmo.size else frames["adequacy"]
+    home = _scale_of(view)
+    without = view.quality.reliability[1].loc[home.index]
+    without = without.assign(items=frames["reliability"]["items"][home].to_numpy() - 1)
+    without.index = [f"{factor} without {one_line(name)}" for name, factor in home.items()]
+    frames["reliability"] = pd.concat([frames["reliability"], without])
+    for key, frame in frames.items():
+        frame.attrs = {"title": shown[key].title, "note": shown[key].note}
+    return frames
+
+
+def exhibits(view: Layout) -> dict[str, Grid]:
+    """Every table, as the printout and the reports show it."""
+    found: dict[str, Grid] = {"loadings": _loadings(view)}
+    if view.oblique:
+        phi = view.order.T @ view.outcome.robust.Phi @ view.order
+        structure = (view.loadings @ phi).loc[view.variables]
+        note = f"The correlations of the variables with the {view.noun}s."
+        found["structure"] = Loadings(
+            structure, "Structure coefficients", decimals=2, note=note, factors=len(phi)
+        )
+        found["correlations"] = Grid(phi, f"{view.noun.capitalize()} correlations", decimals=2)
+    return found | {
+        "eigenvalues": _eigenvalues(view),
+        "adequacy": _adequacy(view),
+        "fit": _fit(view),
+        "reliability": _reliability(view),
+        "variables": _by_variable(view),
+    }
+
+
+def _loadings(view: Layout) -> Loadings:
+    outcome, fit = view.outcome, view.outcome.robust
+    table = view.loadings.assign(communality=fit.communality / solution_of(fit).variances)
+    table = table.loc[view.variables]
+    if any(name in outcome.labels for name in table.index):
+        table["label"] = [outcome.labels.get(name, "") for name in table.index]
+    title = f"{view.noun} {'pattern coefficients' if view.oblique else 'loadings'}"
+    title = title.capitalize() if generics.isClassic(fit) else f"Robust {title}"
+    if view.sort:
+        title += f", sorted by {view.noun}"
+    return Loadings(table, title, decimals=2, factors=fit.factors)
+
+
+def _eigenvalues(view: Layout) -> Grid:
+    stages, total = variances(view.outcome.robust)
+    stages["rotated"] = pd.Series(total * view.shares.to_numpy())
+    columns: dict[str, pd.Series] = {}
+    for name, values in stages.items():
+        share = 100 * values / total
+        columns |= {name: values, f"{name} %": share, f"{name} cumulative %": share.cumsum()}
+    note = f"The rotated variances are those of {listing(view.order.columns)}, in that order."
+    if view.oblique:
+        note += f" What correlated {view.noun}s explain together is shared out among them."
+    table = pd.DataFrame(columns).rename(lambda place: place + 1)
+    return Grid(table, "Eigenvalues and variance explained", decimals=2, missing="", note=note)
+
+
+def _adequacy(view: Layout) -> Statistics:
+    quality = view.quality
+    columns: dict[str, dict[str, float | None]] = {}
+    for name, each in quality.adequacy.items():
+        columns[name] = {"KMO": each.kmo, "determinant": each.determinant}
+        # Bartlett's test holds for sample correlations only.
+        if each.statistic is not None and caveat(each.cov_fit) is None:
+            test = {"Bartlett's chi-square": each.statistic, "df": each.dof, "p": each.p_value}
+            columns[name] |= test
+    note = (
+        "Each column names its correlations. Below a KMO of 0.5, variables have little in common."
+    )
+    if quality.recorded is not None and "Pearson" in columns:
+        note += f" Pearson's are {_of_recorded(view, quality.recorded)}."
+    if not columns:
+        note = "There is no KMO, because the correlation matrix is singular or incomplete."
+    table = pd.DataFrame(columns, dtype=float)
+    return Statistics(table, "Sampling adequacy", missing="", note=note)
+
+
+def _of_recorded(view: Layout, rows: pd.DataFrame) -> str:
+    text = f"of the values as recorded in {len(rows):,} rows"
+    if not generics.isClassic(view.outcome.robust):
+        text += ", outliers included"
+    return f"{text}, pair by pair" if rows.isna().any(axis=None) else text
+
+
+def _fit(view: Layout) -> Statistics:
+    fit = view.outcome.robust
+    if not isinstance(fit, MatrixFa):
+        note = "The share of the table's spread that the factors explain, by the fit's own loss."
+        return Statistics(pd.DataFrame({"value": {"R²": fit.r2}}), "Fit", note=note)
+    values: dict[str, float | None] = {"RMSR": fit.RMSR}
+    note, doubt = "RMSR is the root mean square residual correlation.", None
+    if fit.RMSEA_interval is not None:
+        lower, upper = fit.RMSEA_interval
+        values |= {"chi-square": fit.STATISTIC, "df": fit.dof, "p": fit.PVAL, "RMSEA": fit.RMSEA}
+        values |= {"RMSEA lower": lower, "RMSEA upper": upper}
+        values |= {"CFI": fit.CFI, "TLI": fit.TLI, "BIC": fit.BIC}
+        doubt = fit_caveat(fit.cov_fit, fit.method)
+        note += f" RMSEA's interval is of 90%. {doubt or ''}"
+    table = pd.DataFrame({"value": values}, dtype=float)
+    if doubt:  # In the table itself, so that it goes wherever the numbers are pasted.
+        table["remark"] = np.where(table.index.isin(["RMSR", "df"]), "", "not calibrated")
+    return Statistics(table, "Fit", note=note.strip())
+
+
+def _reliability(view: Layout) -> Grid:
+    quality, own = view.quality, view.own_factors
+    table = quality.reliability[0].loc[own].set_axis(own.index)
+    note = (
+        f"A scale has the variables whose largest loading, of {SALIENT} or more, is on its "
+        f"{view.noun}; those that load negatively are reversed."
+    )
+    if quality.recorded is not None:
+        note += f" Cronbach's alpha is {_of_recorded(view, quality.recorded)}."
+    if quality.correlations not in ("given", "Pearson"):
+        note += f" The others are of the {quality.correlations} correlations."
+    if quality.ordinal:
+        note += " They describe the latent variables, and overstate the reliability of a sum."
+    if (table.filter(like="Cronbach").isna().any(axis=1) & (table["items"] > 1)).any():
+        note += " Cronbach's alpha is missing where two variables share no rows, or a variance overflows."
+    doubts = {} if quality.own is None else quality.own.notes
+    note += "".join(f" {name} has {doubts[key]}." for name, key in own.items() if key in doubts)
+    return Grid(table, "Reliability", decimals=2, missing="-", note=note)
+
+
+def _kmo_by_variable(view: Layout) -> pd.DataFrame:
+    columns = {name: each.kmo_by_variable for name, each in view.quality.adequacy.items()}
+    return pd.DataFrame(columns, view.variables)
+
+
+def _scale_of(view: Layout) -> pd.Series:
+    """The shown name of the factor of each variable that has one."""
+    shown = {own: name for name, own in view.own_factors.items()}
+    return view.quality.items["factor"].map(shown).reindex(view.variables).dropna()
+
+
+def _by_variable(view: Layout) -> Grid:
+    kmo = _kmo_by_variable(view).rename(columns=lambda name: f"{name} KMO")
+    table = kmo.assign(scale=_scale_of(view)).join(view.quality.reliability[1])
+    title = "Each variable's KMO, and its scale's alpha if it is dropped"
+    return Grid(table, title, decimals=2, missing="-")
