@@ -55,6 +55,6 @@ add(kind = "lines", principal = plain(principal(a, 2)$loadings),
     keyed_alpha = quietly(psych::alpha(keyed, check.keys = TRUE))$total$raw_alpha,
     omega = quietly(omega(keyed, 1, plot = FALSE))$omega.tot,
     PcaCov = plain(rrcov::getLoadings(components)), eigenvalues = rrcov::getEigenvalues(components),
-    princomp = unname(princomp(covmat = list(cov = ogk@cov, center = ogk@center))$sdev),
+    princomp = unname(princomp(covmat = list(cov = ogk@cov, center = ogk@center, n.obs = 75))$sdev),
     cov_rob = {set.seed(1); plain(MASS::cov.rob(x)$cov)})
 record("paper", cases, c("psych", "GPArotation", "rrcov", "MASS"))

@@ -35,7 +35,7 @@ def restyle(ax: Axes, kind: str | None, cex: float | None, col: str | int | None
         for cloud in clouds:
             cloud.set(edgecolor=colour, facecolor=colour if len(cloud.get_facecolor()) else "none")
         for artist in [*curves, *(bar for bars in ax.containers for bar in bars.get_children())]:
-            artist.set_color(colour)
+            artist.set(color=colour)
     if kind is not None:
         check_choice("type", kind, TYPES)
         _retype(ax, kind, clouds, curves, colour or INK)
@@ -69,7 +69,9 @@ def _retype(ax: Axes, kind: str, clouds: list[Any], curves: list[Any], colour: s
     for curve in curves:
         if kind in ("h", "barplot"):
             look = {"edgecolor": curve.get_color(), "ls": curve.get_linestyle(), "fill": False}
-            ax.bar(*curve.get_data(), 0 if kind == "h" else 0.8, label=curve.get_label(), **look)
+            ax.bar(
+                *curve.get_data(), width=0 if kind == "h" else 0.8, label=curve.get_label(), **look
+            )
             curve.set_label("_")
         if kind not in WITH_POINTS:
             curve.set_marker("None")
