@@ -67,7 +67,8 @@ def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, str]]:
     typical = np.median(strength[signs == 0])
 
     out = strength < np.minimum(NEEDED_SHARE[signs] * typical, ALWAYS_ENOUGH[signs])
-    out |= personal & (unnumbered | off_scale | _exceptions(rated & ~personal, named))
+    # Beside items, age and sex are background however well they correlate.
+    out |= personal & (_is_rule(stems != "", named) or _is_rule(rated, named))
     weak = strength < NEEDED_SHARE[-1] * typical
     doubtful = ~out & (signs > 0) & (weak | (signs > 1) | (binary & off_scale))
     reasons = ["named like background", "not on the items' scale"]
@@ -87,10 +88,14 @@ def _scale(column: pd.Series) -> frozenset[float]:
     return frozenset(column.dropna().unique() if is_rating(column) else ())
 
 
+def _is_rule(follows: Array, named: Array) -> bool:
+    """Whether a mask holds most of the columns that are not `named` like background."""
+    return bool((follows & ~named).sum() >= max(FEWEST_ITEMS, BATTERY_SHARE * (~named).sum()))
+
+
 def _exceptions(follows: Array, named: Array) -> Array:
-    """A mask of the columns that break a rule, if most of those not `named` as background follow it."""
-    is_rule = (follows & ~named).sum() >= max(FEWEST_ITEMS, BATTERY_SHARE * (~named).sum())
-    return np.asarray(~follows & is_rule)
+    """A mask of the columns that break a rule; of none, if it is no rule."""
+    return np.asarray(~follows & _is_rule(follows, named))
 
 
 def _off_scale(scales: list[frozenset[float]], named: Array) -> Array:
