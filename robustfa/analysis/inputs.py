@@ -92,6 +92,9 @@ def as_matrix(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
     p = frame.shape[1]
     if len(frame) != p or p < 2 or not all(dtype.kind in "fiu" for dtype in frame.dtypes):
         return None
+    shuffled = not frame.index.equals(frame.columns) and set(frame.index) == set(frame.columns)
+    if shuffled and frame.columns.dtype.kind not in "iu":
+        code, frame = [*code, "S = S[S.index]"], frame[frame.index]
     values, names = frame.to_numpy(float, na_value=np.nan), frame.columns.tolist()
     if np.isinf(values).any():
         return None

@@ -160,6 +160,10 @@ def test_a_frame_is_the_matrix_that_its_file_is(case, index, tmp_path):
     assert_allclose(names["robust"].loadings, result.robust.loadings)
 
 
+def test_the_columns_of_a_matrix_may_be_in_another_order_than_its_rows():
+    assert_allclose(rf.Analysis(COR[ITEMS[::-1]], 2).robust.correlation, COR)
+
+
 def test_a_matrix_with_a_slip_is_refused():
     with pytest.raises(rf.RobustFaError, match="on one side of the diagonal"):
         rf.Analysis(COR + 0.2 * SLIP)
