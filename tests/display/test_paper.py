@@ -101,6 +101,16 @@ def test_the_method_counts_the_rows(tmp_path):
         assert part in text
 
 
+def test_the_method_says_why_respondents_were_set_aside(tmp_path):
+    x = (factor_data(300, 12) + 3).round().clip(1, 5) * np.tile([1, 1, -1], 4) % 6
+    x.iloc[:15] = 5
+    result = rf.Analysis(x, 2, scoresMethod="tenBerge")
+    text, aside = method(result, tmp_path), len(result.set_aside)
+    assert aside >= 15 and f"That left {300 - aside}." in text and "much the same answer" in text
+    assert "polychoric correlations, estimated by maximum likelihood" in text
+    assert "(ten Berge et al., 1999)" in text
+
+
 def test_the_method_is_that_of_the_users_own_fit(tmp_path):
     text = method(rf.FaClassic(X, method="pca"), tmp_path)
     assert "sample covariances" in text and "2 components" in text and "set by the analyst" in text

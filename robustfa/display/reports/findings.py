@@ -101,7 +101,7 @@ def _used(outcome: Outcome) -> str:
     rows = f"All {total:,}" if used == total else f"{used:,} of the {total:,}"
     text = f"{rows} rows were used, in {p} columns: {values.size - missing:,} cells"
     text += f", with {missing:,} more missing." if missing else "."
-    if reasons := _reasons(outcome):
+    if reasons := reasons_set_aside(outcome):
         text += (
             f" Set aside: {'; '.join(f'{rows.sum():,} {why}' for why, rows in reasons.items())}."
         )
@@ -120,7 +120,7 @@ def _outlying_groups(outcome: Outcome) -> dict[str, Array]:
     return {f"in outlying group {each}": groups == each for each in np.unique(groups[groups > 0])}
 
 
-def _reasons(outcome: Outcome) -> dict[str, Array]:
+def reasons_set_aside(outcome: Outcome) -> dict[str, Array]:
     """The rows that have no weight, as a mask (n,) for each reason. A row has one reason."""
     table, estimate = outcome.working, outcome.robust.cov_fit
     assert table is not None

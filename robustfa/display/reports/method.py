@@ -8,7 +8,7 @@ import attrs
 import robustfa
 from robustfa import generics
 from robustfa.cov.base import fitted
-from robustfa.display.reports.findings import METHODS, counted
+from robustfa.display.reports.findings import METHODS, counted, reasons_set_aside
 from robustfa.display.reports.tables import Layout
 from robustfa.errors import listing
 from robustfa.fa.base import solution_of
@@ -52,6 +52,11 @@ WORKS = {
     ),
     "varimax": "Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor "
     "analysis. Psychometrika, 23, 187–200.",
+    "bifactor": "Jennrich, R. I., & Bentler, P. M. (2011). Exploratory bi-factor analysis. "
+    "Psychometrika, 76, 537–549.",
+    "tenBerge": "ten Berge, J. M. F., Krijnen, W. P., Wansbeek, T., & Shapiro, A. (1999). Some new "
+    "results on correlation-preserving factor scores prediction methods. Linear Algebra and its "
+    "Applications, 289, 311–318.",
     "promax": "Hendrickson, A. E., & White, P. O. (1964). Promax: A quick method for rotation to "
     "oblique simple structure. British Journal of Statistical Psychology, 17, 65–70.",
     **dict.fromkeys(
@@ -140,20 +145,17 @@ class Method:
             return ""
         if solution_of(fit).table is not fitted(estimate).table:  # The rows are only scored.
             return ""
-        why = "as outliers"
-        if fitted(estimate).rho is not None:
-            why = "being outside the subset that this estimator takes"
-        elif fitted(estimate).traits.ordinal and screen is None:
-            why = "as careless respondents"
-        aside, total = int((outcome.weightless & table.used).sum()), len(table.x)
+        reasons = {why: rows & table.used for why, rows in reasons_set_aside(outcome).items()}
+        aside, total = sum(rows.sum() for rows in reasons.values()), len(table.x)
         text = "No observation was set aside."
         if aside:
+            kinds = "; ".join(
+                f"{rows.sum():,} {why}" for why, rows in reasons.items() if rows.any()
+            )
             text = (
                 f"Of the observations, {aside:,} ({aside / total:.1%}) had no weight in the "
-                f"estimate, {why}, which left {total - aside:,}."
+                f"estimate: {kinds}. That left {total - aside:,}."
             )
-        if outcome.student is not None and (grouped := (outcome.student.groups > 0).sum()):
-            text += f" Of those set aside, {grouped:,} were in outlying groups."
         cells = fitted(estimate if screen is None else screen.fit).cells
         if cells is not None and (count := int(cells.flagged[~outcome.weightless].sum())):
             text += f" We treated {counted(count, 'outlying value')} as missing."
@@ -171,14 +173,15 @@ class Method:
             return f"{text}The number was set by the analyst."
         rule = count.rule
         if "must stand" in rule:
-            rule = (
-                f"parallel analysis{self.cite('parallel')} as an upper bound, and below it by {rule}, "
-                "that is, be the main loading of enough variables and have variance of its own"
+            rule += (
+                ", that is, be the main loading of enough variables and have variance of its own"
             )
-        else:
-            rule += self.cite(
-                "parallel" if "parallel" in rule else "ekc" if "empirical" in rule else None
-            )
+            if count.evidence.replicates:
+                rule += f", with parallel analysis{self.cite('parallel')} as the upper bound"
+        elif "parallel" in rule:
+            rule += self.cite("parallel")
+        elif "empirical" in rule:
+            rule += self.cite("ekc")
         found = count.evidence.factors
         other = "" if found == fit.factors else f", which suggested {found or 'none'}"
         return f"{text}The number was chosen by {rule}{other}."
@@ -204,4 +207,4 @@ class Method:
         if fit.scores is None:
             return ""
         name = {"Anderson": "Anderson-Rubin", "tenBerge": "ten Berge"}.get(fit.scoresMethod)
-        return f"Scores were computed by the {name or fit.scoresMethod} method."
+        return f"Scores were computed by the {name or fit.scoresMethod} method{self.cite(fit.scoresMethod)}."

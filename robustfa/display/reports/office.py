@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 from typing import Any
 
 from robustfa.display.reports.paper import LINE, SHORT_TABLE, Exhibit, Paper
@@ -9,6 +10,9 @@ from robustfa.files.output import sheet_value, workbook, xml_text
 
 TEXT_INCHES = 6.5
 """The width of a letter page within APA's margins of an inch."""
+
+SHEET_FONT, LINE_POINTS = ("Calibri", 11), 15
+"""Excel's usual font, and the height of a line of it."""
 
 
 def word(paper: Paper) -> bytes:
@@ -94,12 +98,16 @@ def excel(paper: Paper) -> bytes:
 
     with workbook() as (book, stream):
         sheet = book.create_sheet("Method")
-        sheet.column_dimensions["A"].width = 120
-        for heading, lines in [(paper.title, [paper.method]), *paper.closing.items()]:
-            for line in (heading, *lines):
-                cell = sheet_value(sheet, line)
-                cell.font, cell.alignment = Font(bold=line is heading), Alignment(wrap_text=True)
-                sheet.append([cell])
+        sheet.column_dimensions["A"].width = LINE
+        parts = [(paper.title, [paper.method]), *paper.closing.items()]
+        lines = [(line, line is heading) for heading, texts in parts for line in (heading, *texts)]
+        for number, (line, bold) in enumerate(lines, 1):
+            cell = sheet_value(sheet, line)
+            cell.font, cell.alignment = Font(*SHEET_FONT, bold=bold), Alignment(wrap_text=True)
+            sheet.row_dimensions[number].height = LINE_POINTS * len(
+                textwrap.wrap(line, LINE) or " "
+            )
+            sheet.append([cell])
         for table in paper.tables:
             _sheet_table(book.create_sheet(table.key.capitalize()), table)
     return stream.getvalue()
@@ -116,7 +124,9 @@ def _sheet_table(sheet: Any, table: Exhibit) -> None:
             made = WriteOnlyCell(sheet, made)
             decimals = len(text.partition(".")[2])
             made.number_format = "0.00E+00" if "e" in text else f"{0:.{decimals}f}"
-        made.font, made.border = Font(bold=bool(bold)), Border(**rules)
+            if text.startswith("<"):
+                made.number_format = f'"{text}"'
+        made.font, made.border = Font(*SHEET_FONT, bold=bool(bold)), Border(**rules)
         return made
 
     for panel in table.panels():

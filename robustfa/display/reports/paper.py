@@ -73,7 +73,7 @@ class Paper:
             _exhibit(key, grid, view) for key, grid in exhibits(view).items() if grid.frame.size
         ]
         closing = {
-            "References": sorted(method.cited),
+            "References": sorted(method.cited, key=str.casefold),
             "Warnings": view.said(view.outcome.warnings),
             "Notes for the analyst": view.said(view.outcome.notes),
         }
