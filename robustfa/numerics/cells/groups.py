@@ -10,37 +10,52 @@ import scipy
 
 from robustfa.numerics import Array
 
-LEAST_GAIN, GAIN_PER_COMPONENT = 6.5, 0.5
-"""The log likelihood that the mixture must gain; the more components are searched, the more a split
-gains by chance. `benchmarks/accuracy.py` shows how seldom a table without groups reaches it."""
+LEAST_GAIN, CLEAR_SEPARATION, GAIN_FOR_TAILS = 3.0, 6.5, 40.0
+"""The log likelihood that the mixture must gain over S_U. It is waived if the parts lie clearly apart,
+as among a few dozen rows a long tail would explain any three far ones. Heavy tails form clumps by
+chance, so they add 40/ν. Simulated tables with skewed factors or t tails seldom gain as much."""
 
-LEAST_SEPARATION = 3.3
-"""The distance between the two parts, in their standard deviations. It is a judgement: from there
-on a mixture has a clear dip, whereas in a large sample any misfit of S_U would give the gain."""
+FEWEST_ROWS, LARGEST_SHARE = 3, 0.35
+"""A group has at least so many rows. Beyond this share it is no minority, but part of the structure."""
 
-FEWEST_ROWS, LARGEST_SHARE = 3, 0.45
-"""A group has at least so many rows, and at most this share of them."""
-
-FAR_STARTS, SPLITTING_STEPS, MIXTURE_STEPS = 10, 8, 25
+FAR_STARTS, SPLITTING_STEPS, MIXTURE_STEPS = 10, 12, 20
 """The search starts from each component and from ten far rows. More of either found no more."""
 
 
-def minority(rows: Array, components: int) -> Array | None:
+def minority(rows: Array, components: int, nu: float) -> Array | None:
     """A mask (n,) of the clearest group among complete rows (n, p), if there is one."""
     n = len(rows)
     white = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:, :components]
     values, members = _splits(white * np.sqrt(n))
     likelihoods, members, separations = _mixtures(values, members)
-    sizes, least = members.sum(axis=1), LEAST_GAIN + GAIN_PER_COMPONENT * components
-    # The values have variance 1, and S_U fits no worse than the normal, so this bounds the gain.
-    bounds = likelihoods + n / 2
-    plausible = (separations > LEAST_SEPARATION) & (sizes > FEWEST_ROWS - 0.5)
-    found = None
-    for i in np.argsort(-bounds):
-        promising = plausible[i] and sizes[i] < LARGEST_SHARE * n and bounds[i] > least
-        if promising and (gain := likelihoods[i] - _one_mode(values[i])) > least:
-            least, found = gain, members[i] > 0.5
+    shares, best, found = members.mean(axis=1), 0.0, None
+    gains = likelihoods + n / 2  # Over the normal, as the values have variance 1.
+    plausible = (shares * n > FEWEST_ROWS - 0.5) & (shares < LARGEST_SHARE)
+    plausible &= (gains > _by_chance(shares, components)) & (
+        separations > _least_separation(shares)
+    )
+    least = np.where(separations < CLEAR_SEPARATION, LEAST_GAIN, 0) + GAIN_FOR_TAILS / nu
+    for i in np.flatnonzero(plausible):
+        if (margin := likelihoods[i] - _one_mode(values[i]) - least[i]) > best:
+            best, found = margin, members[i] > 0.5
     return found
+
+
+def _by_chance(shares: Array, components: int) -> Array:
+    """The most log likelihood that a mixture gains over the normal by chance.
+
+    It gains more, the more components are searched and the more even the split is. The line is drawn
+    just above the gains of simulated normal tables, from 20 × 5 to 100 × 120.
+    """
+    return 11 + components * (0.6 + 6 * shares)
+
+
+def _least_separation(shares: Array) -> Array:
+    """The distance between the parts, in their standard deviations, from which there is a clear dip.
+
+    In a large sample any misfit of S_U gives the gain. The halves of a uniform lie 3.5 apart.
+    """
+    return 3.3 + 3 * shares
 
 
 def _splits(white: Array) -> tuple[Array, Array]:
@@ -49,10 +64,12 @@ def _splits(white: Array) -> tuple[Array, Array]:
     Each start is improved by Fisher's discriminant, which for whitened rows is the minority's mean.
     """
     n, k = white.shape
-    far = np.argsort(-(white**2).sum(axis=1))[: max(n // 5, FAR_STARTS)]
-    values = np.vstack([white[far[:: len(far) // min(n, FAR_STARTS)]], np.eye(k), -np.eye(k)])
-    values = values @ white.T
-    members = values >= np.quantile(values, 0.9, axis=1, keepdims=True)
+    lengths = (white**2).sum(axis=1)
+    far = np.argsort(-lengths)[: max(n // 5, FAR_STARTS)]
+    far = far[:: len(far) // min(n, FAR_STARTS)]
+    values = np.vstack([lengths @ white, white[far], np.eye(k), -np.eye(k)]) @ white.T
+    cuts = np.quantile(values, [0.9, 0.65], axis=1, keepdims=True)
+    members = (values >= cuts).reshape(-1, n)
     members = members[~members.all(axis=1)]
     for _ in range(SPLITTING_STEPS):
         directions, share = members @ white, members.mean(axis=1, keepdims=True)
@@ -62,7 +79,7 @@ def _splits(white: Array) -> tuple[Array, Array]:
         within = 1 + high * low
         split = values > (high + low) / 2 + within * np.log(1 / share - 1) / (high - low)
         sizes = split.sum(axis=1, keepdims=True)
-        members = np.where((sizes > 1) & (sizes < LARGEST_SHARE * n), split, members)
+        members = np.where((sizes > 1) & (2 * sizes < n), split, members)
     distinct = list({row.tobytes(): i for i, row in enumerate(members)}.values())
     return values[distinct], members[distinct]
 
@@ -94,8 +111,8 @@ def _one_mode(values: Array) -> float:
     def deviance(point: Array) -> float:
         scaled = (values - point[0]) / np.exp(point[1])
         spread = np.log(np.arcsinh(scaled).var()) + 2 * point[1]
-        return float(len(values) * (1 + spread) + np.log1p(scaled**2).sum())
+        return float(1 + spread + np.log1p(scaled**2).mean())
 
     starts, bounds = [(np.median(values), -1), (values.min(), -0.5)], [(-20, 20), (-4, 4)]
     fits = [scipy.optimize.minimize(deviance, each, bounds=bounds).fun for each in starts]
-    return -min(*fits, len(values)) / 2
+    return -len(values) * min(*fits, 1) / 2

@@ -17,8 +17,12 @@ import numpy as np
 import scipy
 
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT, REJECTION_LEVEL, bad_as_a_whole
-from robustfa.numerics.cells.groups import LARGEST_SHARE, minority
+from robustfa.numerics.cells.cellmcd import (
+    BAD_SHARE,
+    MARGINAL_LIMIT,
+    REJECTION_LEVEL,
+)
+from robustfa.numerics.cells.groups import minority
 from robustfa.numerics.cells.student import (
     NORMAL,
     Model,
@@ -35,11 +39,21 @@ from robustfa.numerics.subsets.search import smallest
 
 # The method has no paper. Its constants are judgements, which `benchmarks/accuracy.py` puts to the test.
 
-CELL_DISCOVERIES, CELL_LEVEL = 0.15, 0.01
-ROW_DISCOVERIES, ROW_LEVEL = 0.05, 1 - REJECTION_LEVEL
-"""The share of false flags that is allowed among all flags, and the largest p-value of a flag."""
+FALSE_FLAGS, CELL_LEVEL = 0.4, 0.01
+"""The cutoff for cells is lowered as long as at most this share of the further flags is false, up to
+this p-value. That is a local false discovery rate (Efron et al., 2001), so far cells, which any
+cutoff finds, cost no clean ones."""
+
+STRAY_FLAGS = 0.1
+"""The cutoff is never so high that a clean table has fewer flags than this."""
+
+ROW_LEVEL = 1e-5
+"""A row is set aside below this p-value. Nearer ones are left to the weights."""
 
 HALF_STEPS, ROUNDS, STEPS_PER_ROUND, MOST_GROUPS = 4, 8, 3, 3
+
+MOST_ASIDE = 0.45
+"""A group stays in the fit if more than this share of the rows would be gone with it."""
 
 PASSES, COLUMNS_PER_FLAG = 8, 25
 """A bad cell makes its neighbours look bad, so in each pass a row loses only its worst cell, and one
@@ -62,9 +76,6 @@ class Fisher:
     def cutoffs(self, level: float) -> Array:
         counts, places = np.unique(self.dof, return_inverse=True)
         return (counts * scipy.special.fdtri(counts, self.nu, level))[places]
-
-    def tails(self, distances: Array) -> Array:
-        return scipy.special.fdtrc(self.dof, self.nu, distances / self.dof)
 
 
 @attrs.frozen(eq=False)
@@ -96,7 +107,7 @@ class Screen:
     size: float
     measured: Array
     cell_level: float
-    row_level: float
+    cell_rate: float
     centers: Array
     odds: Array
 
@@ -112,8 +123,12 @@ class Screen:
         filled = np.where(used, z, self.model.center + rows.scores @ self.model.loadings.T)
         rows = self.measure(z, used, rows)
         groups = self._groups(z, used)
-        aside = (groups > 0) | (2 * rows.sizes < (seen & self.measured).sum(axis=1))
-        aside |= rows.distances > self.reference(rows.sizes).cutoffs(1 - self.row_level)
+        aside = (groups > 0) | self.riddled(seen, used, BAD_SHARE)
+        if self.cell_level:
+            reference, mended = self.reference(rows.sizes), (seen & ~used).any(axis=1)
+            aside |= rows.distances > reference.cutoffs(1 - ROW_LEVEL)
+            # Cells are to blame only if the row is ordinary without them.
+            aside |= mended & (rows.distances > reference.cutoffs(1 - CELL_LEVEL))
         weights, distances, sizes = rows.weights(self.model.nu), rows.distances, rows.sizes
         whole = posterior(self.model, z[aside], seen[aside] & self.measured)
         # A row that is set aside is beyond any usual cutoff, whatever the reason.
@@ -121,6 +136,15 @@ class Screen:
         weights[aside], sizes[aside] = 0, whole.sizes
         distances[aside] = np.maximum(whole.distances, least)
         return Verdict(used, filled, weights, groups, distances, sizes)
+
+    def riddled(self, seen: Array, used: Array, share: float) -> Array:
+        """A mask (n,) of the rows with most of their cells flagged, or with more than a `share` of
+        them and more than scattered bad cells would give."""
+        sizes, flagged = (seen & self.measured).sum(axis=1), (seen & ~used).sum(axis=1)
+        rows = flagged > np.maximum(share * sizes, 1)
+        chance = scipy.special.bdtrc(flagged[rows] - 1, sizes[rows], self.cell_rate)
+        rows[rows] = chance < 1 - REJECTION_LEVEL
+        return rows | (2 * flagged > sizes)
 
     def reference(self, sizes: Array) -> Fisher:
         return Fisher(np.maximum(sizes, 1), allowing_for_error(self.model.nu, self.size))
@@ -205,19 +229,25 @@ def unscreened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fi
 def screened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fit:
     """Learn a screen from z (n, p). A `nu` of None is estimated."""
     groups, centers = np.zeros(len(z), int), z[:0]
-    for number in range(1, MOST_GROUPS + 2):
-        sizes = np.bincount(groups, counts)
-        screen = _from_surest_half(z, measured, counts * (groups == 0))
-        screen = attrs.evolve(screen, centers=centers, odds=sizes[1:] / sizes[0])
-        screen, verdict = _settled(screen, z, counts, nu)
-        rest = np.flatnonzero(verdict.groups == 0)
-        found = None if number > MOST_GROUPS else _group(screen, z, verdict, rest)
+    screen, verdict = _settled(_from_surest_half(z, measured, counts), z, counts, nu)
+    for number in range(1, MOST_GROUPS + 1):
+        # Scattered far rows can hide a group, so look again without them.
+        found, kept = _group(screen, z, verdict, verdict.groups == 0), verdict.weights > 0
+        if found is None and (~kept & (verdict.groups == 0)).any():
+            found = _group(screen, z, verdict, kept)
         if found is None:
             break
-        groups[found] = number
-        if counts @ (groups > 0) > LARGEST_SHARE * counts.sum():
+        groups[found], centers = (
+            number,
+            np.vstack([centers, _medians(z[found], screen.model.center)]),
+        )
+        sizes = np.maximum(np.bincount(groups, counts), 1)
+        start = _from_surest_half(z, measured, counts * (groups == 0))
+        start = attrs.evolve(start, centers=centers, odds=sizes[1:] / sizes[0])
+        without, after = _settled(start, z, counts, nu)
+        if counts @ (after.weights == 0) > MOST_ASIDE * counts.sum():
             break
-        centers = np.vstack([centers, _medians(z[found], screen.model.center)])
+        screen, verdict, groups = without, after, after.groups.copy()
     return _refitted(screen, z, verdict.used, counts * (verdict.weights > 0), nu, MOST_STEPS)
 
 
@@ -247,10 +277,9 @@ def _from_surest_half(z: Array, measured: Array, counts: Array) -> Screen:
         rows = posterior(model, z, used & measured)
         distances = rows.distances
     ratios = distances / chisq.quantile(0.5, np.maximum(rows.sizes, 1))
-    model = model.inflated(max(1.0, float(np.quantile(ratios, 0.6))))
-    return Screen(
-        model, counts[half].sum(), measured, CELL_LEVEL / 10, ROW_LEVEL, z[:0], counts[:0]
-    )
+    model = model.inflated(max(1.0, float(np.median(ratios))))
+    rate = _flagged_share(z[half], used[half])
+    return Screen(model, counts[half].sum(), measured, CELL_LEVEL / 10, rate, z[:0], counts[:0])
 
 
 def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple[Screen, Verdict]:
@@ -260,23 +289,24 @@ def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple
         kept, before = verdict.weights > 0, verdict
         screen = _refitted(screen, z, verdict.used, counts * kept, nu, STEPS_PER_ROUND).screen
         cells = screen.cell_tails(z[kept], verdict.used[kept])[~np.isnan(z[kept])]
-        rows = screen.reference(verdict.sizes).tails(verdict.distances)[verdict.groups == 0]
-        screen = attrs.evolve(
-            screen,
-            cell_level=_level(cells, CELL_DISCOVERIES, CELL_LEVEL),
-            row_level=_level(rows, ROW_DISCOVERIES, ROW_LEVEL),
-        )
+        rate = _flagged_share(z[kept], verdict.used[kept])
+        screen = attrs.evolve(screen, cell_level=_level(cells), cell_rate=rate)
         verdict = screen(z)
         if (verdict.used == before.used).all() and ((verdict.weights > 0) == kept).all():
             break
     return screen, verdict
 
 
-def _level(tails: Array, rate: float, largest: float) -> float:
-    """The p-value up to which Benjamini and Hochberg's rule flags, if that is below `largest`."""
-    ordered = np.sort(tails[tails <= largest])
-    levels = rate * np.arange(1, len(ordered) + 1) / len(tails)
-    return float(min(levels[ordered <= levels].max(initial=rate / len(tails)), largest))
+def _level(tails: Array) -> float:
+    """The cutoff for p-values at which the flags most outnumber the false ones that they allow."""
+    ordered = np.sort(tails[tails <= CELL_LEVEL])
+    surplus = FALSE_FLAGS * np.arange(len(ordered)) - len(tails) * ordered
+    best = ordered[surplus.argmax()] if (surplus > 0).any() else 0
+    return float(min(best + STRAY_FLAGS / len(tails), CELL_LEVEL))
+
+
+def _flagged_share(z: Array, used: Array) -> float:
+    return 1 - np.count_nonzero(used) / np.count_nonzero(~np.isnan(z))
 
 
 def _refitted(
@@ -301,14 +331,14 @@ def _refitted(
 
 
 def _group(screen: Screen, z: Array, verdict: Verdict, among: Array) -> Array | None:
-    """The positions of a group `among` some rows. A row with many flagged cells is taken as it is."""
-    among, measured = pilot(among), screen.measured
+    """The positions of a group `among` the masked rows. A row with many flagged cells is taken as it is."""
+    among, measured = pilot(np.flatnonzero(among)), screen.measured
     if measured.sum() < 2:
         return None
     z, used = z[among], verdict.used[among]
-    whole = bad_as_a_whole(z, used) | (verdict.weights[among] == 0)
+    whole = screen.riddled(~np.isnan(z), used, 0)
     rows = np.where(whole[:, None] & ~np.isnan(z), z, verdict.filled[among])
     rows = ((rows - screen.model.center) / np.sqrt(screen.model.variances))[:, measured]
     rows = np.clip(rows, -FAR, FAR) + np.sign(rows) * np.log(np.maximum(np.abs(rows) / FAR, 1))
-    found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]))
+    found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]), screen.model.nu)
     return None if found is None else among[found]

@@ -29,8 +29,12 @@ SPARE_FACTORS, MOST_FACTORS = 2, 20
 """The model has two factors more than the data show, so that it can follow weak ones and groups.
 The limit bounds a row's cost. Both are judgements."""
 
-LEAST_UNIQUENESS = 0.005
-"""As in R's `factanal`; the columns have a robust variance of 1."""
+LARGEST_WEIGHT = 2.5
+"""Without a limit the t collapses onto any tight cluster with over ν/(ν + p) of the rows. The mean
+weight is 1, so with this one the cluster needs 40% of them."""
+
+LEAST_UNIQUENESS = 1e-3
+"""Of a column's robust variance. It is a judgement: a smaller residual is likely to be rounding."""
 
 
 @attrs.frozen(eq=False)
@@ -66,7 +70,7 @@ class Posterior:
     sizes: Array
 
     def weights(self, nu: float) -> Array:
-        return (nu + self.sizes) / (nu + self.distances)
+        return np.minimum((nu + self.sizes) / (nu + self.distances), LARGEST_WEIGHT)
 
 
 def posterior(model: Model, z: Array, used: Array) -> Posterior:
@@ -111,7 +115,7 @@ def initial_model(z: Array, used: Array, counts: Array) -> Model:
     k = max(1, min(clear + SPARE_FACTORS, MOST_FACTORS, p - 1, len(centred[counts > 0]) // 5))
     noise = values[k:].sum() / max(p - k, 1)
     loadings = axes[:k].T * np.sqrt(np.maximum(values[:k] - noise, 0.01))
-    uniquenesses = np.maximum(1 - (loadings**2).sum(axis=1), 0.05)
+    uniquenesses = np.maximum(1 - (loadings**2).sum(axis=1), LEAST_UNIQUENESS)
     return Model(center, loadings * sd[:, None], uniquenesses * sd**2, NORMAL)
 
 
@@ -123,13 +127,21 @@ def em_step(
     design = np.column_stack([rows.scores, np.ones(n)])
     weighted, values = design * (counts * weights)[:, None], np.where(used, z, 0)
     products = np.einsum("ik,il->ikl", weighted, design)
-    products[:, :k, :k] += counts[:, None, None] * rows.spread
-    # One more row, with a residual of 1 and no loadings, keeps a thin column's regression regular.
-    gram = (used.T @ products.reshape(n, -1)).reshape(p, k + 1, k + 1) + 1e-6 * np.eye(k + 1)
+    spread = np.pad(counts[:, None, None] * rows.spread, ((0, 0), (0, 1), (0, 1)))
+    products += spread
+    gram, doubt = (
+        (used.T @ each.reshape(n, -1)).reshape(p, k + 1, -1) for each in (products, spread)
+    )
     moments = values.T @ weighted
-    slopes = np.linalg.solve(gram, moments[:, :, None])[:, :, 0]
-    squares = (counts * weights) @ values**2 - (slopes * moments).sum(axis=1)
-    uniquenesses = (squares + model.variances) / np.maximum(counts @ used + 2 - k, 2)
+    slopes = np.linalg.solve(gram + 1e-6 * np.eye(k + 1), moments[:, :, None])[:, :, 0]
+    unseen = np.einsum("jk,jkl,jl->j", slopes, doubt, slopes)
+    squares = (counts * weights) @ values**2 - (slopes * moments).sum(axis=1) - unseen
+    # The residuals have lost k + 1 degrees of freedom. One more row, with the table's typical
+    # uniqueness, keeps a thin column from being fitted exactly.
+    sizes = counts @ used
+    typical = np.mean(model.uniquenesses / model.variances) * model.variances
+    squares *= sizes / np.maximum(sizes - k - 1, sizes / 2 + 1e-9)
+    uniquenesses = (squares + unseen + typical) / (sizes + 1)
     # Letting the factors' mean and scatter and the weights' mean go free, and then absorbing them,
     # has the same fixed point and reaches it much sooner (Liu, Rubin and Wu, 1998).
     total = products.sum(axis=0)
