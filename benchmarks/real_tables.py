@@ -56,7 +56,11 @@ def key_match(loadings: pd.DataFrame, key: dict[str, str]) -> float:
 
 def command_agrees(path: Path, n_obs: int | None, loadings: pd.DataFrame) -> bool:
     args = flags.parser().parse_args([str(path), *(["--n-obs", str(n_obs)] if n_obs else [])])
-    own = cli.analysed(args, cli.load(args)).outcome.robust.loadings
+    try:
+        own = cli.analysed(args, cli.load(args)).outcome.robust.loadings
+    except rf.RobustFaError as error:
+        print("The command refuses", error)
+        return False
     alike = own.index.equals(loadings.index) and own.shape == loadings.shape
     return alike and np.allclose(own, loadings, atol=1e-6)
 

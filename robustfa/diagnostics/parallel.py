@@ -18,6 +18,7 @@ from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.estimate import CovControl, takes_of
+from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import Estimator
 from robustfa.diagnostics.count_rules import leading, spectra
 from robustfa.diagnostics.resampling import attempt, covariance_of, repeatable, replicate
@@ -101,7 +102,11 @@ class Noise:
             together = (seen.T.astype(np.float32) @ seen.astype(np.float32)).min() / len(seen)
             rarest = min(shares[0] * shares[1], together)
             enough = math.ceil(max(enough / seen.mean(), RAREST_COUNT / rarest))
-        return attrs.evolve(self, rows=min(self.n, enough))
+        control = self.control
+        if isinstance(control, CovControlPolychoric) and math.isinf(control.c):
+            # Shuffled answers have no careless respondents, and the search for them is the dear part.
+            control = attrs.evolve(control, screen=False)
+        return attrs.evolve(self, control=control, rows=min(self.n, enough))
 
     def _minorities(self) -> Array:
         """The share (p,) of the rows that give each item an answer other than its commonest."""

@@ -243,6 +243,14 @@ def test_capped_noise_has_the_spread_of_the_full_size():
     assert null.effective_rows(20_000) == pytest.approx(20_000 * 0.8**2, rel=0.2)
 
 
+def test_shuffled_ratings_need_no_screen():
+    control = rf.CovControlPolychoric(c=np.inf, screen=True)
+    noise = noise_of(as_ratings(CORRELATED), control)
+    full, cheap = (each(np.random.default_rng(0)) for each in (noise, noise.cheapened()))
+    assert not noise.cheapened().control.screen
+    assert_allclose(cheap, full, atol=0.02)
+
+
 def test_capped_noise_keeps_rare_answers():
     x = (factor_data(20_000, 4, 1) > 2).astype(int)
     rows = noise_of(x, "polychoric").cheapened().rows
