@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The submodules are not part of it.
 """
 
+from robustfa import interrupt as _interrupt  # noqa: F401  (It must precede the slow imports.)
 from robustfa.analysis.analysis import Analysis
 from robustfa.cov.base import Cov, SummaryCov
 from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from robustfa import interrupt
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.columns import CodeNote
 from robustfa.analysis.inputs import Loaded, read_file, suited
@@ -20,7 +21,15 @@ from robustfa.display.reports.report import check_report_target, report_content
 from robustfa.display.reports.sections import analysis_blocks, distance_table
 from robustfa.display.reports.tables import Layout
 from robustfa.display.text.blocks import to_text
-from robustfa.errors import RobustFaError, UnknownColumnError, check_known, collected
+from robustfa.errors import (
+    FileError,
+    RobustFaError,
+    UnknownColumnError,
+    UnreadableError,
+    UnreadableWarning,
+    check_known,
+    collected,
+)
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
 from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
@@ -31,7 +40,7 @@ def load(args: argparse.Namespace) -> Loaded:
     given = {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
     if args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file():
         return _dataset(args, set(given))
-    table = _file(args, given)
+    table = _file(args, given, split_names(args.exclude or []))
     for_measurements = takes_whole_rows(args.estimator)
     columns, keep = _named(args.columns, table), _named(args.keep, table)
     return suited(args.source, table, columns, keep or [], for_measurements)
@@ -41,13 +50,24 @@ def _named(lists: list[str] | None, table: Loaded) -> list[str] | None:
     return lists and split_names(lists, [str(name) for name in table.x.columns])
 
 
-def _file(args: argparse.Namespace, given: dict[str, Any]) -> Loaded:
-    if not args.exclude:
-        return read_file(args.source, given)
+def _file(args: argparse.Namespace, given: dict[str, Any], exclude: list[str]) -> Loaded:
+    """With --columns, a column that cannot be read stops the file if and only if it is named."""
     try:
-        return read_file(args.source, given | {"exclude": split_names(args.exclude)})
+        table = read_file(args.source, given | ({"exclude": exclude} if exclude else {}))
     except UnknownColumnError as error:  # A name may have commas in it.
-        return read_file(args.source, given | {"exclude": split_names(args.exclude, error.names)})
+        whole = split_names(args.exclude or [], error.names)
+        if set(whole) <= set(exclude):
+            raise
+        return _file(args, given, whole)
+    except UnreadableError as error:
+        asked = split_names(args.columns, error.names) if args.columns else error.names
+        if spare := [name for name in error.names if name not in asked]:
+            return _file(args, given, [*exclude, *spare])
+        raise
+    for fault in (note.fault for note in table.notes if isinstance(note, UnreadableWarning)):
+        if set(fault.names) & set(split_names(args.columns or [], fault.names)):
+            raise FileError(f"{args.source}: ", *fault.args)
+    return table
 
 
 def _dataset(args: argparse.Namespace, given: set[str]) -> Loaded:
@@ -149,6 +169,7 @@ def run(args: argparse.Namespace) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(argv)
     try:
+        interrupt.release()
         text = harmless(run(args))
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
@@ -162,6 +183,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("robustfa: There is not enough memory; use fewer rows or columns.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("robustfa: Interrupted.", file=sys.stderr)
-        return 130
+        print(interrupt.MESSAGE, file=sys.stderr)
+        return interrupt.STATUS
     return 0

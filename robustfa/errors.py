@@ -214,8 +214,24 @@ class UnknownColumnError(FileError):
     names: Sequence[str] = ()
 
 
+class UnreadableError(FileError):
+    """The columns `names` cannot be turned into numbers; the rest of the file perhaps can."""
+
+    names: Sequence[str] = ()
+
+    def of(self, names: Iterable[str]) -> Self:
+        self.names = list(names)
+        return self
+
+
 class FileWarning(FileMessage, RobustFaWarning):
     """Something in a file was left out, renamed or guessed."""
+
+
+class UnreadableWarning(FileWarning):
+    """Columns are left out, for a `fault` that would have stopped a file with few others."""
+
+    fault: UnreadableError
 
 
 class WordsWarning(FileWarning):

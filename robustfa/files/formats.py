@@ -15,7 +15,7 @@ from robustfa.files.options import Options
 from robustfa.files.raw_tables import Rows, Source
 from robustfa.files.text.decoding import find_encoding
 from robustfa.files.text.plain import plain_table
-from robustfa.files.text.splitting import aligned, delimited
+from robustfa.files.text.splitting import aligned, delimited, long_cells
 from robustfa.files.values.assembly import Reading, assembled
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -82,6 +82,7 @@ def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | Non
     return matrix_in_rows(rows, options, spaced)
 
 
+@long_cells()
 def _in_text(raw: bytes, options: Options) -> Source | Reading:
     encoding, notes = find_encoding(raw, options.encoding)
     text = delimited(raw, encoding, options)

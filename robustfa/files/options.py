@@ -8,7 +8,9 @@ from robustfa.arguments import check_choice, check_count, check_flag
 from robustfa.errors import Remedy, RobustFaError, Setting, UnknownColumnError, check_known
 from robustfa.files.cells import plain
 
-MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null"})
+MISSING = frozenset(
+    {"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null", "#NULL!"}
+)
 
 
 def _lines(skip: object) -> frozenset[int]:
@@ -83,8 +85,8 @@ class Options:
     def skipping(self, *lines: int, note: str = "") -> Remedy:
         return Remedy(note, skip=sorted({*self.skip, *lines}))
 
-    def excluding(self, *names: str) -> Remedy:
-        return Remedy(exclude=sorted({*self.exclude, *names}))
+    def excluding(self, *names: str, note: str = "") -> Remedy:
+        return Remedy(note, exclude=sorted({*self.exclude, *names}))
 
     def as_missing(self, *words: str, note: str = "if it means missing") -> Remedy:
         return Remedy(note, na=[*sorted(self.na - MISSING), *words])

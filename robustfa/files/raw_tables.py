@@ -43,11 +43,18 @@ class Row(NamedTuple):
 
 
 class Rows:
-    """A packed list of rows. No cell holds a line break or a zero character."""
+    """A packed list of rows. No cell holds a line break or a zero character.
+
+    Of a row whose cells are all empty, only the line is kept, in `empty`.
+    """
 
     def __init__(self, rows: Iterable[Row]) -> None:
         self._text, self._ends, self.lines = bytearray(), array("I", [0]), array("I")
+        self.empty = array("I")
         for row in rows:
+            if not any(row.cells):
+                self.empty.append(row.line)
+                continue
             self._text += ("\0".join(row.cells) + "\n").encode(errors="replace")
             check_bytes(len(self._text) / 3)  # UTF-8 needs up to 3 bytes for one of a code page.
             self._ends.append(len(self._text))
@@ -174,6 +181,8 @@ class Source:
     notes: Sequence[FileWarning] = ()
     decimal: str | None = None
     """The decimal mark, if some columns were already parsed with it."""
+    empty: Sequence[int] = ()
+    """The lines among the rows whose cells are all empty."""
 
     def place(self, row: int) -> str:
         return f"Line {self.lines[row]} (data row {row + 1})" if self.lines else f"Row {row + 1}"

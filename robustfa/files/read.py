@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from robustfa.arguments import spell_checked
-from robustfa.errors import FileError, RobustFaError, UnknownColumnError, warn
+from robustfa.errors import FileError, RobustFaError, UnknownColumnError, UnreadableError, warn
 
 
 @spell_checked
@@ -30,8 +30,8 @@ def read_table(
     It reads CSV, TSV and aligned text; xlsx, xls and ods; and the files of R, SPSS, Stata, SAS and
     Parquet; also compressed or zipped. The format, encoding, separator, decimal mark and header are
     worked out from the content. Where that is ambiguous, or a cell among numbers is not one, the
-    error names the place and the option that settles it. Columns of text and rows of totals are left
-    out, with a warning. See docs/files.md.
+    error names the place and the option that settles it. Columns of text, rows of totals, and a few
+    faulty columns beside many sound ones are left out, with a warning. See docs/files.md.
 
     Parameters
     ----------
@@ -92,7 +92,7 @@ def read_table(
     options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
     try:
         reading = read_file(Path(path), options)
-    except UnknownColumnError as error:
+    except (UnknownColumnError, UnreadableError) as error:
         error.args = (f"{os.fspath(path)}: ", *error.args)
         raise
     except RobustFaError as error:

@@ -197,6 +197,8 @@ FILES = {
     "a short line": PLAIN + "1,2\n" + csv_of(normal(seed=1), header=False),
     "a word in the first line": "1,x,3\n" + csv_of(likert(p=3), header=False),
     "numbers or names": "1,2,3,4,5\n" + csv_of(likert(p=5), header=False),
+    "numbers taken for names": "2,3,7,12\n" + csv_of(normal(), header=False),
+    "numbers taken for data": "30,10,20\n" + csv_of(likert(p=3), header=False),
     "too few names": "a,b,c\n" + csv_of(normal(p=5), header=False),
     "two headers": PLAIN.replace("q4\n", "q4\nm,kg,s,K\n"),
     "either mark": csv_of(normal().abs() + 1, sep=";", decimal=",", float_format="%.3f"),

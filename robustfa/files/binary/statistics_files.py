@@ -1,8 +1,10 @@
 """Files whose columns have types: SPSS, Stata and SAS (pyreadstat), Parquet (pyarrow), R (rdata)."""
 
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -11,7 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import Remedy, RobustFaError
+from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
+from robustfa.files.binary import r_streams
+from robustfa.files.cells import as_numbers, blanked
+from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import DATES, TEXT, Column, Source, one_line, text_column
 from robustfa.files.unpacking import MOST_CELLS, check_bytes, check_cells, pick
@@ -25,6 +30,12 @@ READERS = {
     "SAS": "read_sas7bdat",
     "SAS transport": "read_xport",
 }
+_DATE_FORMAT = re.compile(
+    r"%-?(t[cCdwmqhb]|d).*"  # Stata
+    r"|([AEJS]?DATE|DATETIME|D?TIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*"  # SPSS
+    r"|(\w*DAT[EX]|YYMM|YYMON|YYQ|MMDDYY|DDMMYY|MMYY|MONYY|JULIAN|HHMM|TOD|(B|E|IS)8601).*"  # SAS
+)
+"""pyreadstat makes dates of only some of these."""
 
 
 def read_columns(raw: bytes, form: str, options: Options) -> Source:
@@ -36,10 +47,11 @@ def read_columns(raw: bytes, form: str, options: Options) -> Source:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about repeated names, and text in another encoding
             if form == "R":
-                return _read_r(raw, library, options)
-            if form == "Parquet":
-                return _read_parquet(raw)
-            return _read_with_pyreadstat(raw, getattr(library, READERS[form]), encoding)
+                source = _read_r(raw, library, options)
+            elif form == "Parquet":
+                source = _read_parquet(raw)
+            else:
+                source = _read_with_pyreadstat(raw, getattr(library, READERS[form]), encoding)
     except RobustFaError:
         raise
     except Exception as error:  # Damage shows as errors of many classes.
@@ -57,6 +69,26 @@ def read_columns(raw: bytes, form: str, options: Options) -> Source:
         raise RobustFaError(
             f"It is not a readable {form} file ({error}); save it again, or as CSV."
         ) from error
+    columns = [_as_numbers(column, options) for column in source.columns]
+    names = [new.name for new, old in zip(columns, source.columns) if new is not old]
+    note = FileWarning(
+        f"Text or categories are read as the numbers that they spell in {listing(map(repr, names))}.",
+        options.excluding(*names, note="if these only name groups"),
+    )
+    return attrs.evolve(source, columns=columns, notes=[note] if names else [])
+
+
+def _as_numbers(column: Column, options: Options) -> Column:
+    """Text that only spells numbers is those numbers, as in a CSV file, unless it labels rows."""
+    if column.holds != TEXT or column.order or column.name in (options.labels, *options.exclude):
+        return column
+    cells = [cell.strip() for cell in column.cells()]
+    joined = blanked(cells, options.na)
+    may_label = all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
+    if may_label or "," in joined or not joined.strip() or is_heading(column.name):
+        return column
+    values = as_numbers(joined, ".")
+    return column if values is None else Column(column.name, values=values, label=column.label)
 
 
 def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str | None) -> Source:
@@ -68,14 +100,21 @@ def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str 
     if raw.startswith(b"$FL3"):  # SPSS's compressed format
         check_bytes(n * sum(about.variable_storage_width.values()))
     # Some files state no number of rows. A limit of 0 reads all.
-    frame, about = reader(io.BytesIO(raw), row_limit=0 if n else MOST_CELLS // p + 1, **given)
+    read = partial(reader, row_limit=0 if n else MOST_CELLS // p + 1, **given)
+    try:
+        frame, about = read(io.BytesIO(raw))
+    except (OverflowError, ValueError):  # A date is beyond Python's calendar.
+        frame, about = read(io.BytesIO(raw), disable_datetime_conversion=True)
     check_cells(frame.size)
     columns = []
     for name, series in frame.items():
         label = one_line(about.column_names_to_labels.get(name) or "")
         coded = about.variable_value_labels.get(name, {}).items()
         meanings = {float(code): text for code, text in coded if isinstance(code, int | float)}
-        columns.append(attrs.evolve(_column(name, series), label=label, meanings=meanings))
+        column = _column(name, series)
+        if _DATE_FORMAT.fullmatch(about.original_variable_types.get(name) or ""):
+            column = Column(name, list(column.texts()), holds=DATES)
+        columns.append(attrs.evolve(column, label=label, meanings=meanings))
     return Source(columns, len(frame))
 
 
@@ -86,7 +125,10 @@ def _read_parquet(raw: bytes) -> Source:
     check_cells(sum(g.column(j).num_values for g in groups for j in range(g.num_columns)))
     check_bytes(sum(group.total_byte_size for group in groups))
     # Read as categories, a text that the file stores once is also held once in memory.
-    texts = [each.path for each in about.schema if each.physical_type == "BYTE_ARRAY"]
+    # A column that has an order is read so anyway, and would lose the order if it were named.
+    fields = about.schema.to_arrow_schema()
+    ordered = {field.name for field in fields if getattr(field.type, "ordered", False)}
+    texts = {each.path for each in about.schema if each.physical_type == "BYTE_ARRAY"} - ordered
     table = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=texts).read(use_threads=False)
     frame = table.to_pandas(use_threads=False)
     if frame.index.nlevels > 1:
@@ -184,23 +226,9 @@ class RObject:
 
 
 def _read_r(raw: bytes, rdata: ModuleType, options: Options) -> Source:
-    makers = {name: _bounded(name, make) for name, make in rdata.parser.DEFAULT_ALTREP_MAP.items()}
-    parsed = rdata.parser.parse_data(
-        raw, extension=".rda" if raw.startswith(b"RD") else ".rds", altrep_constructor_dict=makers
-    )
+    parsed = r_streams.parsed(raw, rdata)
     encoding = options.encoding or parsed.extra.encoding or "utf-8"
     return _chosen_table(RObject(parsed.object, rdata, encoding), options)
-
-
-def _bounded(name: bytes, make: Any) -> Any:
-    """R stores 1:n in a few bytes, whatever n is, so its size is checked before it is made."""
-
-    def checked(state: Any) -> Any:
-        if name.startswith(b"compact_"):
-            check_bytes(8 * state.value[0])
-        return make(state)
-
-    return checked
 
 
 def _chosen_table(top: RObject, options: Options) -> Source:

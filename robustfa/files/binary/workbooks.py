@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import pairwise
 from typing import Any
 from xml.parsers import expat
 
@@ -28,9 +29,9 @@ def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             if form != "xlsx":
-                return _chosen(_calamine_sheets(raw, form), options)
+                return _chosen(*_calamine_sheets(raw, form), options)
             with closing(_Xlsx(raw)) as book:
-                return _chosen(book.sheets(), options)
+                return _chosen(*book.sheets(), options)
     except (RobustFaError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # Damage shows as errors of many classes, and as Rust's panics.
@@ -41,7 +42,7 @@ def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
         ) from error
 
 
-def _calamine_sheets(raw: bytes, form: str) -> dict[str, Sheet]:
+def _calamine_sheets(raw: bytes, form: str) -> tuple[dict[str, Sheet], set[str]]:
     calamine = optional("python_calamine", f"Reading {form} files")
     uncomputed = _OdsScan(raw).uncomputed if form == "ods" else {}
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
@@ -53,7 +54,9 @@ def _calamine_sheets(raw: bytes, form: str) -> dict[str, Sheet]:
             _mark_uncomputed(rows[i], j)
         return list(rows)
 
-    return {name: partial(values, name) for name in book.sheet_names}
+    visible = calamine.SheetVisibleEnum.Visible
+    shown = {sheet.name for sheet in book.sheets_metadata if sheet.visible == visible}
+    return {name: partial(values, name) for name in book.sheet_names}, shown
 
 
 def _mark_uncomputed(row: list[object], j: int) -> None:
@@ -61,8 +64,9 @@ def _mark_uncomputed(row: list[object], j: int) -> None:
     row[j] = UNCOMPUTED
 
 
-def _chosen(sheets: dict[str, Sheet], options: Options) -> Rows:
-    """A sheet with rows of numbers is preferred to one with rows of words, and that to the first."""
+def _chosen(sheets: dict[str, Sheet], shown: set[str], options: Options) -> Rows:
+    """A sheet with rows of numbers is preferred to one with rows of words, and that to the first.
+    Among several such, those that are not `shown` do not count."""
     wanted = {
         name: _rows(sheet, options)
         for name, sheet in sheets.items()
@@ -73,7 +77,8 @@ def _chosen(sheets: dict[str, Sheet], options: Options) -> Rows:
         name for name in wanted if sum(any(map(is_number, r.cells)) for r in samples[name]) > 1
     ]
     worded = [name for name in wanted if sum(row.filled > 1 for row in samples[name]) > 2]
-    return wanted[pick(tables or worded or list(wanted)[:1], list(sheets), "sheets")]
+    best = tables or worded or list(wanted)[:1]
+    return wanted[pick([name for name in best if name in shown] or best, list(sheets), "sheets")]
 
 
 def _text(value: object) -> str:
@@ -101,7 +106,11 @@ def _rows(sheet: Sheet, options: Options) -> Rows:
                 yield Row(line, cells)
 
     rows = Rows(trimmed())
-    return Rows(Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
+    padded = Rows(Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
+    # A sheet has no blank lines or line breaks, so any row that is absent is a row of empty cells.
+    absent = (line for a, b in pairwise(rows.lines) for line in range(a + 1, b))
+    padded.empty.extend(line for line in absent if line not in options.skip)
+    return padded
 
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
@@ -130,8 +139,10 @@ class _Xlsx:
     def close(self) -> None:
         self._book.close()
 
-    def sheets(self) -> dict[str, Sheet]:
-        return {sheet.title: partial(self._values, sheet) for sheet in self._book.worksheets}
+    def sheets(self) -> tuple[dict[str, Sheet], set[str]]:
+        sheets = self._book.worksheets
+        shown = {sheet.title for sheet in sheets if sheet.sheet_state == "visible"}
+        return {sheet.title: partial(self._values, sheet) for sheet in sheets}, shown
 
     def _values(self, sheet: Any) -> Iterator[list[object]]:
         marked = self._uncomputed(sheet) if self._has_formulas else {}

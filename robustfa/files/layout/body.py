@@ -38,6 +38,10 @@ class Body:
         words = sum(cell not in self.missing for cell in cells) - numbers
         return numbers > words or (not words and any(cells)) or self._recurs(row)
 
+    def is_unanswered(self, row: Row) -> bool:
+        cells = (row.cells[j] for j in self.numeric)
+        return len(row.cells) == self.width and bool(self.numeric) and not any(cells)
+
     def _recurs(self, row: Row) -> bool:
         """Whether the row's words recur in their columns, as answers do and names do not."""
         words = {j: cell for j, cell in enumerate(row.cells[: self.width]) if self.is_word(cell)}
@@ -60,7 +64,7 @@ def layout(rows: Rows, options: Options, sep: str) -> Source:
     if not rows:
         raise RobustFaError("It is empty.")
     header = survey_header(rows.part(0, MOST_TITLES)) if options.header is not False else None
-    stop, notes = len(rows), []
+    stop, notes = len(rows), list[FileWarning]()
     if header is None:
         body = _body(rows, options)
         header = _header(rows, body, options, spaced=sep == " ")
@@ -78,7 +82,9 @@ def layout(rows: Rows, options: Options, sep: str) -> Source:
         if name or any(piece.strip("\n") for piece in each)
     ]
     lines, named = rows.lines[header.end : stop], any(header.names)
-    return Source(columns, len(lines), None, lines, sep, named, notes=notes[::-1])
+    empty = [line for line in rows.empty if lines[0] < line < lines[-1]]
+    notes = [*header.notes, *reversed(notes)]
+    return Source(columns, len(lines), None, lines, sep, named, notes=notes, empty=empty)
 
 
 def _body(rows: Rows, options: Options) -> Body:
@@ -137,6 +143,8 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
     # A wide row has names for most columns, and a full one for all. A lone first cell is a title.
     wide = [i for i, row in enumerate(above) if row.filled >= least]
     wide = [i for i in wide if above[i].filled > 1 or not above[i].cells[0] or width == 1]
+    # Under a header, a row with nothing in the columns of numbers is a row of missing values.
+    wide = wide[:1] + [i for i in wide[1:] if not body.is_unanswered(above[i])]
     full = [i for i in wide if len(above[i].cells) >= width and above[i].filled >= numeric]
     if options.header is False:
         return Header([""] * width, full[0] if full else first)
@@ -149,16 +157,16 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
             options.skipping(*(rows.lines[i] for i in full[1:])),
             options.skipping(*(rows.lines[i] for i in full[:-1])),
         )
-    top = rows.part(first, first + SAMPLE_ROWS)
+    top, notes = rows.part(first, first + SAMPLE_ROWS), list[FileWarning]()
     if wide:
         position = full[-1] if full and not spaced else wide[-1]
-    elif top and (options.header or numbers_as_names(top, body.numeric)):
+    elif top and (options.header or numbers_as_names(top, body.numeric, notes)):
         position = first
     elif above and not spaced and _has_some_names(above[-1], body):
         position = first - 1
     else:
-        return Header([""] * width, first)
-    return Header(_names(rows[position], width), position + 1)
+        return Header([""] * width, first, notes=notes)
+    return Header(_names(rows[position], width), position + 1, notes=notes)
 
 
 def _value_columns(body: Body) -> list[int]:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import Remedy, RobustFaError
+from robustfa.errors import FileWarning, Remedy, RobustFaError
 from robustfa.files.cells import is_number, shown, value_of
 from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import MISSING
@@ -24,6 +24,9 @@ FAR = 5
 FEWEST_TO_DECIDE = 5
 """With fewer rows under it, we ask about a row that looks like a header."""
 
+FEWEST_TIED = 20
+"""Among fewer rows of ratings, the first is too often the only one without a tie by chance."""
+
 _NO_NAME = re.compile(r"(?i)(open-ended )?response|")
 
 
@@ -34,6 +37,7 @@ class Header:
     names: list[str]
     end: int
     labels: list[str] | None = None
+    notes: Sequence[FileWarning] = ()
 
 
 def two_row_header(above: list[Row], width: int, measured: list[int]) -> Header | None:
@@ -60,8 +64,12 @@ def _merged(upper: list[str], lower: list[str], end: int) -> Header:
     return Header(names, end, labels)
 
 
-def numbers_as_names(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first of these rows, although of numbers, is a header. If it only may be, ask."""
+def numbers_as_names(rows: list[Row], numeric: list[int], notes: list[FileWarning]) -> bool:
+    """Whether the first of these rows, although of numbers, is a header.
+
+    There are three signs: a word beside the numbers, their order, and their unlikeness to those
+    below. Two make a header. For one we ask, or add to `notes` if data often show it too.
+    """
     first, rest = rows[0].cells, [row.cells for row in rows[1:]]
     if len(rest) < 2:
         return False
@@ -78,97 +86,57 @@ def numbers_as_names(rows: list[Row], numeric: list[int]) -> bool:
     if len(named) < 2 or len({first[j] for j in named}) < len(named):
         return False
     table = np.array([[value_of(cells[j]) for j in named] for cells in [first, *rest]])
-    words = [(word, [cells[j] for cells in rest]) for j, word in enumerate(first[: len(rest[0])])]
-    signs = Signs.of(table, [(word, below) for word, below in words if not is_number(word)])
-    if signs.certain and len(rest) >= FEWEST_TO_DECIDE:
+    table[np.isinf(table)] = np.nan
+    beside = [(word, [cells[j] for cells in rest]) for j, word in enumerate(first[: len(rest[0])])]
+    words = [(w, below) for w, below in beside if not (is_number(w) or w in MISSING or w in below)]
+    misplaced = any(all(map(is_number, below[:2])) for _, below in words)
+    heading = any(is_heading(word) for word, _ in words)
+    worded = heading or misplaced or any(_is_unlike_labels(*each) for each in words)
+    p, whole = len(named), bool((table[0] % 1 == 0).all())
+    is_year = (YEARS[0] <= table) & (table <= YEARS[1]) & (table % 1 == 0)
+    years = is_year[0].all() and is_year[1:].mean() < 0.5
+    series = _series(table) if p > 2 else 0
+    foreign = p > 2 and _is_foreign(table)
+    apart = np.mean([_is_far(column[0], column[1:]) for column in table.T]) > 0.6
+    signs = sum(map(bool, (worded, years or series, foreign or apart))) + (series > 1 and p > 7)
+    line = f"Line {rows[0].line} ({shown(', '.join(rows[0].cells[:4]))}, ...)"
+    if signs > 1 and len(rest) >= FEWEST_TO_DECIDE and (p > 2 or (years and worded)):
+        if not (heading or misplaced or years or series > 1 or short):
+            notes.append(FileWarning(f"{line} is read as the column names.", Remedy(header=False)))
         return True
-    if signs.certain or signs.possible:
-        raise RobustFaError(
-            f"Line {rows[0].line} ({shown(', '.join(rows[0].cells[:4]))}, ...) could be column "
-            "names or data.",
-            Remedy(header=True),
-            *([] if short or signs.misplaced else [Remedy(header=False)]),
-        )
+    strong = ((foreign or series > 1) and p > 3) or (series and p > 7)
+    if (signs > 1 and (p > 2 or whole)) or strong or (heading and whole):
+        as_data = [] if short or misplaced else [Remedy(header=False)]
+        raise RobustFaError(f"{line} could be column names or data.", Remedy(header=True), *as_data)
+    if whole and (years or apart or foreign):
+        notes.append(FileWarning(f"{line} is read as data, not as names.", Remedy(header=True)))
     return False
 
 
-@attrs.frozen
-class Signs:
-    """How a first row of `p` different numbers is unlike the rows below."""
+def _series(table: NDArray[np.float64]) -> int:
+    """2 if the first row goes in equal steps, 1 if it only rises or falls, and 0 if it does not or
+    the other rows often do the same. A few fractions are in order too easily to count."""
+    steps, below = np.diff(table[0]), np.diff(table[1:], axis=1)
+    if table[0, 0] in (0, 1) and (steps == 1).all() and _is_rare(below == 1):
+        return 2
+    if abs(np.sign(steps).sum()) != len(steps) or not _is_rare(np.sign(below) == np.sign(steps)):
+        return 0
+    if np.ptp(steps) < 0.01 * abs(steps[0]) and (len(steps) > 2 or not (steps % 1).any()):
+        return 2
+    return int(not (table[0] % 1).any() or len(steps) > 6)
 
-    p: int
-    whole: bool
-    ordered: bool
-    """They rise or fall, and those of most other rows do not."""
-    even: bool
-    """They do so in equal steps."""
-    counting: bool
-    years: bool
-    apart: bool
-    """Each is far outside its column."""
-    rounder: bool
-    """They are whole, and the cells below are not."""
-    heading: bool
-    """A word beside them is one such as "name"."""
-    misplaced: bool
-    """A word beside them stands over numbers."""
-    odd_label: bool
-    """A word beside them lacks a form that all those below it share."""
 
-    @classmethod
-    def of(cls, table: NDArray[np.float64], words: list[tuple[str, list[str]]]) -> "Signs":
-        """`words` has the first row's other cells, each with those below it."""
-        table = np.where(np.isfinite(table), table, np.nan)
-        first, body = table[0], table[1:]
-        steps, below, cells = np.diff(first), np.diff(body, axis=1), body[np.isfinite(body)]
-        whole, monotone = bool((first % 1 == 0).all()), bool((steps > 0).all() or (steps < 0).all())
-        ordered = monotone and _is_rare(np.sign(below) == np.sign(steps))
-        is_year = (YEARS[0] <= table) & (table <= YEARS[1]) & (table % 1 == 0)
-        words = [(word, rest) for word, rest in words if word not in MISSING and word not in rest]
-        return cls(
-            p=len(first),
-            whole=whole,
-            ordered=ordered,
-            even=ordered and bool(np.ptp(steps) < 0.01 * abs(steps[0])),
-            counting=first[0] in (0, 1) and bool((steps == 1).all()) and _is_rare(below == 1),
-            years=bool(is_year[0].all() and is_year[1:].mean() < 0.5),
-            apart=bool(np.mean([_is_far(*each) for each in zip(first, body.T)]) > 0.6),
-            rounder=whole and len(cells) > 0 and bool(np.mean(cells % 1 != 0) > 0.75),
-            heading=any(is_heading(word) for word, _ in words),
-            misplaced=any(all(map(is_number, rest[:2])) for _, rest in words),
-            odd_label=any(_is_unlike_labels(word, rest) for word, rest in words),
-        )
-
-    @property
-    def certain(self) -> bool:
-        """Whether the signs prove a header. The fewer the numbers, the more signs it takes."""
-        worded = self.heading or self.misplaced or self.odd_label
-        unlike = self.apart or self.rounder
-        if self.years and (worded or unlike):
-            return self.p > 2 or worded
-        if self.p < 3:
-            return False
-        if self.heading and (unlike or self.even):
-            return True
-        if worded:
-            return self.counting or (self.ordered and unlike)
-        if self.counting:
-            return self.rounder or self.p > 7
-        return self.even and self.apart and self.p > 3
-
-    @property
-    def possible(self) -> bool:
-        """Whether the signs are enough to ask the user."""
-        unlike = self.apart or self.rounder
-        if (self.years and self.ordered) or (self.heading and (self.whole or self.ordered)):
-            return True
-        if self.odd_label and (self.rounder or (self.ordered and self.p > 4)):
-            return True
-        if self.even and (self.p > 4 or (unlike and (self.p > 2 or (self.whole and self.apart)))):
-            return True
-        if self.ordered and (self.p > 7 or (self.p > 2 and self.whole and self.apart)):
-            return True
-        return (self.counting or self.rounder) and self.p > 3
+def _is_foreign(table: NDArray[np.float64]) -> bool:
+    """Whether the first row has whole numbers over fractions, or the reverse; or is the only one
+    without a tie, as item numbers over ratings are."""
+    first, body = table[0], table[1:]
+    fractions = body[np.isfinite(body)] % 1 != 0
+    if not (first % 1).any() and fractions.sum() > 0.75 * len(fractions):
+        return True
+    if np.mean(first % 1 != 0) > 0.5 and not fractions.any():
+        return True
+    tied = (np.diff(np.sort(body, axis=1), axis=1) == 0).any(axis=1)
+    return len(body) >= FEWEST_TIED and bool(tied.all())
 
 
 def _is_rare(likeness: NDArray[np.bool_]) -> bool:

@@ -89,7 +89,8 @@ def _is_well_formed(text: str) -> bool:
             return False
         if char.isupper() and before.isalpha() and after.islower() and not before.islower():
             return False
-        if char.isupper() and before.islower() and char in "ŠŽŸŒ":
+        # In Windows-1252, these capitals are what a Mac's accents and quotation marks look like.
+        if char.isupper() and before.islower() and char in "ŠŽŸŒÒÓÔÕ":
             return False
     # A Latin alphabet has its accents among plain letters.
     return not _ODD_SIGN.search(text) and not re.search(r"(?:(?![a-zA-Z])[^\W\d_]){5}", text)
@@ -108,7 +109,9 @@ def _is_one_language(text: str, alphabets: tuple[str, ...]) -> bool:
     words = re.findall(r"[^\W\d_]+", text)
     latin = sum(any(map(str.isascii, word)) for word in words if not word.isascii())
     others = sum(len(word) > 1 and not any(map(str.isascii, word)) for word in words)
-    return latin > others and _is_well_formed(text) and _is_in(text, alphabets)
+    return (
+        (latin > others or not _letters(text)) and _is_well_formed(text) and _is_in(text, alphabets)
+    )
 
 
 def _is_western(text: str) -> bool:

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 
 import attrs
@@ -14,6 +15,7 @@ from robustfa.errors import RobustFaError
 from robustfa.files.cells import is_number
 from robustfa.files.options import MISSING, Options
 from robustfa.files.raw_tables import MARGIN, SAMPLE_ROWS, Row, Rows
+from robustfa.files.unpacking import MOST_BYTES
 
 SEPARATORS = "\t;,| "
 SAMPLE_CHARACTERS = 2**16
@@ -21,6 +23,16 @@ SAMPLE_CHARACTERS = 2**16
 
 _RUN_TOGETHER = re.compile(r"(?=.*\d)(?=.*[\t;,| ])[-+\d.eE%*\t;,| \"NA]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?[;,\t]*\n?')
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell's length, which holds for the whole process."""
+    before = csv.field_size_limit(MOST_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
 
 
 @attrs.frozen
@@ -37,7 +49,7 @@ class Text:
             yield "\n" if i in self.skip else line.lstrip("\ufeff").rstrip("\x1a")
 
     def rows(self) -> Iterator[Row]:
-        """The rows that are not empty."""
+        """The rows, without the blank lines."""
         return _split(self.lines(), self.sep)
 
 
@@ -69,31 +81,44 @@ def _is_entry(cell: str) -> bool:
 def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
     if sep == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader, start = csv.reader(lines, delimiter=sep, skipinitialspace=True), 1
+    taken: list[str] = []
+
+    def recorded() -> Iterator[str]:
+        for line in lines:
+            taken.append(line)
+            yield line
+
+    start = 1
+    for record in csv.reader(recorded(), delimiter=sep, skipinitialspace=True):
+        if len(taken) > 1:
+            if not _is_closed(taken, sep) or any(_holds_rows(c, len(record), sep) for c in record):
+                raise RobustFaError(
+                    f"A quotation mark on line {start} is never closed; close or remove it."
+                )
+            record = [" ".join(cell.split()) for cell in record]
+        cells = list(map(str.strip, record))
+        if len(cells) > 1 or any(cells):
+            yield Row(start, cells)
+        start += len(taken)
+        taken.clear()
+
+
+def _is_closed(lines: list[str], sep: str) -> bool:
+    """Whether a record of several lines is valid CSV, but for spaces after a quotation mark."""
+    tight = (re.sub(rf'" +(?={re.escape(sep)}|$)', '"', line) for line in lines)
     try:
-        for record in reader:
-            cells = list(map(str.strip, record))
-            if reader.line_num > start:
-                cells = [_one_line(cell, start, sep) for cell in cells]
-            if any(cells):
-                yield Row(start, cells)
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise _open_quote(start) from error
+        return any(csv.reader(tight, delimiter=sep, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
 
 
-def _one_line(cell: str, line: int, sep: str) -> str:
-    """A quoted cell may hold line breaks, but one that holds rows of the table was never closed."""
-    parts = cell.split("\n")[1:]
-    numbers = any(sum(map(is_number, part.split(sep))) > 1 for part in parts)
-    words = sum(part.count(sep) > 2 and f"{sep} " not in part for part in parts)  # unlike prose
-    if numbers or (words > 2 and sep != " "):
-        raise _open_quote(line)
-    return " ".join(cell.split())
-
-
-def _open_quote(line: int) -> RobustFaError:
-    return RobustFaError(f"A quotation mark on line {line} is never closed; close or remove it.")
+def _holds_rows(cell: str, width: int, sep: str) -> bool:
+    """Whether a cell has the separators of a whole row for each line break, and is no prose. It
+    then lies between two stray quotation marks, such as ditto marks."""
+    if not 0 < cell.count(sep) == cell.count("\n") * (width - 1):
+        return False
+    numbers = sum(is_number(part.strip()) for part in cell.replace("\n", sep).split(sep))
+    return numbers > 1 or (sep != " " and f"{sep} " not in cell)
 
 
 def _separator(sample: list[str]) -> str:
@@ -118,7 +143,7 @@ def _separator(sample: list[str]) -> str:
 
 def _trial_split(sample: list[str], sep: str) -> list[list[str]]:
     try:
-        return [row.cells for row in _split(sample, sep)]
+        return [row.cells for row in _split(sample, sep) if row.filled]
     except RobustFaError:
         return [line.strip().split(sep) for line in sample]
 

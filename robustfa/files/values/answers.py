@@ -3,12 +3,21 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import FileWarning, Part, RobustFaError, Setting, WordsWarning, listing
+from robustfa.errors import (
+    FileWarning,
+    Part,
+    RobustFaError,
+    Setting,
+    UnreadableError,
+    WordsWarning,
+    listing,
+)
 from robustfa.files.cells import has_words, is_number, plain, value_of
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
@@ -41,7 +50,7 @@ FREQUENCIES = (
 )
 NO_ANSWER = re.compile(
     r"(i )?(do not|don't|dont) know|(i )?prefer not to (say|answer|respond)|not applicable"
-    r"|does not apply|no (answer|response|opinion)|refus(ed|al)|declined?( to answer)?|missing"
+    r"|does(n't| not) apply|no (answer|response|opinion)|refus(ed|al)|declined?( to answer)?|missing"
     r"|(can't|cannot) (say|choose)|not (asked|answered)|skipped|n/?a|dk"
 )
 
@@ -52,6 +61,8 @@ class Scale:
 
     ranks: Mapping[str, int]
     bipolar: bool = False
+    disputed: tuple[tuple[int, int], ...] = ()
+    """Pairs of ranks that some questionnaires have the other way round."""
 
     def offered(self, answers: Collection[str]) -> frozenset[int]:
         """The ranks of a questionnaire that got these answers, with those that nobody chose."""
@@ -63,8 +74,12 @@ def ordered(levels: Iterable[str]) -> Scale:
     return Scale({plain(word): rank for rank, word in enumerate(levels)})
 
 
+UNSURE = ("undecided", "uncertain", "unsure", "not sure")
+"""These are the middle of a scale, but no answer where a column has another middle too."""
+
+
 def _bipolar(high: str, *lows: str) -> Scale:
-    ranks = dict.fromkeys(["neutral", "undecided", "neither", "uncertain", "unsure", "not sure"], 0)
+    ranks = dict.fromkeys(["neutral", "neither", *UNSURE], 0)
     for low in lows:
         for one, other in ((low, high), (high, low)):
             ranks |= {f"neither {one} {word} {other}": 0 for word in ("nor", "or")}
@@ -72,16 +87,21 @@ def _bipolar(high: str, *lows: str) -> Scale:
             for adverb in adverbs:
                 for pole, signed in ((low, -rank), (high, rank)):
                     ranks[f"{adverb} {pole}".strip()] = ranks[f"{pole} {adverb}".strip()] = signed
-    return Scale(ranks, bipolar=True)
+    # "Moderately agree" and "mostly agree" stand on either side of "agree".
+    return Scale(ranks, bipolar=True, disputed=((3, 5), (4, 5), (-3, -5), (-4, -5)))
 
 
+FREQUENCY = Scale(
+    {word: rank for rank, words in enumerate(FREQUENCIES) for word in words},
+    disputed=((4, 5),),  # "occasionally" and "sometimes"
+)
 YES_NO = Scale({"no": -1, "n": -1, "false": -1, "yes": 1, "y": 1, "true": 1}, bipolar=True)
 USUAL = (
     _bipolar("agree", "disagree"),
     _bipolar("satisfied", "dissatisfied", "unsatisfied"),
     _bipolar("likely", "unlikely"),
     _bipolar("accurate", "inaccurate"),
-    Scale({word: rank for rank, words in enumerate(FREQUENCIES) for word in words}),
+    FREQUENCY,
     YES_NO,
 )
 
@@ -126,16 +146,17 @@ class Coding:
         numbers = self.numbers[column.name]
         target[:] = np.fromiter((numbers.get(cell, np.nan) for cell in column.cells()), float)
 
-    def add(self, items: Sequence[Item], numbers: Mapping[str, float]) -> None:
+    def add(self, items: Sequence[Item], numbers: Mapping[str, float], *doubt: Part) -> None:
         """Give these columns the numbers of their words, and say so."""
         self.numbers.update({item.column.name: dict(numbers) for item in items})
         words = {word for item in items for word in item.counts}
-        used = {numbers[word]: word for word in sorted(words & set(numbers), reverse=True)}
-        key = ", ".join(f"{used[number]!r} = {number:g}" for number in sorted(used))
+        spellings = {plain(word): word for word in sorted(numbers, reverse=True)}.values()
+        used = sorted((numbers[word], word) for word in spellings)
+        key = ", ".join(f"{word!r} = {number:g}" for number, word in used)
         lost = sorted(words - set(numbers))
         verb = "counts" if len(lost) == 1 else "count"
         missing = f" {listing(map(repr, lost))} {verb} as missing." if lost else ""
-        note = WordsWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}")
+        note = WordsWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}", *doubt)
         note.names = [item.column.name for item in items if not any(map(is_number, item.counts))]
         self.notes.append(note)
 
@@ -144,17 +165,21 @@ def coding(
     numeric: Sequence[Column], others: Sequence[Column], source: Source, options: Options
 ) -> Coding:
     """Number the answers. A column that is mostly `numeric` may have words at its scale's ends."""
-    columns = [*(c for c in numeric if any(map(has_words, c.pieces))), *others]
+    columns = [*(c for c in numeric if options.levels or any(map(has_words, c.pieces))), *others]
     chosen = set(columns)
     items = [item for c in source.columns if c in chosen and (item := _item(c, options))]
     result, groups = Coding(), defaultdict[Scale, list[Item]](list)
     given = ordered(options.levels)
-    declared = {item.column.order: ordered(item.column.order) for item in items}
+    orders = {item.column.order for item in items}
+    declared = {o: ordered(w for w in o if not NO_ANSWER.fullmatch(plain(w))) for o in orders}
+    numbered = {}
     for item in items:
         if not _has_levels(item, given) and (own := _own_numbers(item)):
-            result.add([item], own)
+            numbered[item] = own
         elif scale := _scale(item, given, declared[item.column.order]):
             groups[scale].append(item)
+    if numbered:
+        result.add(list(numbered), {w: x for own in numbered.values() for w, x in own.items()})
     if options.levels and given not in groups:
         raise RobustFaError(
             "No column holds the answers ",
@@ -163,16 +188,45 @@ def coding(
             *advice(columns, options),
         )
     for scale, group in groups.items():
-        incidental = scale is not given and len(group) < FEWEST_ITEMS and bool(numeric)
-        if incidental and (scale is YES_NO or scale not in USUAL):
-            continue
-        if incidental:
-            group = [item for item in group if item.share(scale) == 1]
+        if scale is not given and len(group) < FEWEST_ITEMS and numeric:
+            graded = [each for each in USUAL if each is not YES_NO]
+            group = [item for item in group if any(item.share(each) == 1 for each in graded)]
         _check_words(group, scale, source, options)
         for ranks, same in _questionnaires(group, scale).items():
-            words = {word: scale.ranks.get(plain(word)) for item in same for word in item.counts}
-            result.add(same, {w: ranks.index(r) + 1 for w, r in words.items() if r is not None})
+            words = _ranks(same, scale)
+            numbers = {word: ranks.index(rank) + 1 for word, rank in words.items()}
+            result.add(same, numbers, *_doubt(words, scale))
     return result
+
+
+def _ranks(items: Sequence[Item], scale: Scale) -> dict[str, int]:
+    """The rank of each word in these columns that is on the scale, from the lowest."""
+    words = {word for item in items for word in item.answers if plain(word) in scale.ranks}
+    for item in items:
+        middle = {word for word in item.answers if scale.ranks.get(plain(word)) == 0}
+        unsure = {word for word in middle if plain(word) in UNSURE}
+        if scale.bipolar and unsure != middle:
+            words -= unsure
+    ranks = sorted((scale.ranks[plain(word)], word) for word in words)
+    return {word: rank for rank, word in ranks}
+
+
+def _levels(words: Iterable[str]) -> Setting:
+    """No `Remedy`, as only the user knows the order."""
+    return Setting(levels=list({plain(word): word for word in words}.values()))
+
+
+def _doubt(ranks: Mapping[str, int], scale: Scale) -> list[Part]:
+    words = {rank: word for word, rank in ranks.items()}
+    for one, other in scale.disputed:
+        if one in words and other in words:
+            pair = f"{words[one]!r} and {words[other]!r}"
+            return [
+                f" The order of {pair} is a guess; if it is wrong, mend it in ",
+                _levels(ranks),
+                ".",
+            ]
+    return []
 
 
 def _item(column: Column, options: Options) -> Item | None:
@@ -197,15 +251,16 @@ def _has_levels(item: Item, given: Scale) -> bool:
 def _scale(item: Item, given: Scale, declared: Scale) -> Scale | None:
     if _has_levels(item, given):
         return given
-    usual = max(USUAL, key=item.share)
-    if item.share(usual) < 1 and declared.ranks:
+    if declared.ranks:
         return declared
+    usual = max(USUAL, key=item.share)
     # Yes and no need a larger share, because N and Y are also the initials of other things.
     return usual if item.share(usual) > (0.8 if usual is YES_NO else 0.5) else None
 
 
 def _own_numbers(item: Item) -> dict[str, float] | None:
-    """The numbers of answers such as "1 - Never", "2" and "Always (5)"."""
+    """The numbers of answers such as "1 - Never", "2" and "Always (5)". Words of no usual scale
+    count only as the labels of some points on a short scale of bare numbers."""
     numbers, usual = {}, False
     for word in item.answers:
         if found := _NUMBERED.fullmatch(word):
@@ -217,43 +272,71 @@ def _own_numbers(item: Item) -> dict[str, float] | None:
             numbers[word] = value_of(word)
         else:
             return None
-    return numbers if usual else None
+    points = set(numbers.values())
+    bare = sum(map(is_number, numbers))
+    labelled = 0 < bare < len(numbers) == len(points) and max(points) - min(points) < MOST_LEVELS
+    return numbers if usual or (labelled and all(map(float.is_integer, points))) else None
 
 
 def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], list[Item]]:
     """Group the items by the levels they offered: a file may have a scale of five and one of seven."""
     if scale not in USUAL:
-        return {tuple(scale.ranks.values()): group}
+        return {tuple(scale.ranks.values()): group} if group else {}
     own = [scale.offered([plain(word) for word in item.counts]) for item in group]
     pooled, result = frozenset[int]().union(*own), defaultdict(list)
+    # If nobody chose "never", only an "always" shows that it was offered.
+    ends = {0, len(FREQUENCIES) - 1}
+    unoffered = (
+        {0} if scale is FREQUENCY and ends.isdisjoint(_ranks(group, scale).values()) else set()
+    )
     items, answers = Counter(own), Counter[frozenset[int]]()
     for item, ranks in zip(group, own):
         answers[ranks] += sum(item.counts.values())
     for item, ranks in zip(group, own):
         many = items[ranks] > 1 and answers[ranks] >= FEWEST_FOR_A_SCALE
         apart = many and max(ranks) == max(pooled)
-        result[tuple(sorted(ranks if apart else pooled))].append(item)
+        result[tuple(sorted((ranks if apart else pooled) - unoffered))].append(item)
     return result
 
 
 def _check_words(group: list[Item], scale: Scale, source: Source, options: Options) -> None:
+    """Refuse a word that is not on the scale, and two answers of a column that share a rank."""
+    known = _ranks(group, scale)
     strays = [(item, w) for item in group for w in item.answers if plain(w) not in scale.ranks]
-    if not strays:
-        return
-    item, word = strays[0]
-    row = next(i for i, cell in enumerate(item.column.cells()) if cell == word)
-    words = list(dict.fromkeys(word for _, word in strays))
-    seen = {w for each in group for w in each.answers}
-    known = sorted(seen - set(words), key=lambda w: scale.ranks[plain(w)])
-    holders = {each.column.name for each, _ in strays}
-    raise RobustFaError(
-        f"{source.place(row)}, column {item.column.name!r}: {word!r} is not one of the answers "
-        f"{listing(map(repr, known))}. If it is an answer too, put it in its place in ",
-        Setting(levels=list(options.levels) or list({plain(w): w for w in known}.values())),
-        ".",
-        options.as_missing(*words),
-        *([options.excluding(*holders)] if len(holders) < len(group) else []),
-    )
+    if strays:
+        item, word = strays[0]
+        row = next(i for i, cell in enumerate(item.column.cells()) if cell == word)
+        words = list(dict.fromkeys(word for _, word in strays))
+        holders = list(dict.fromkeys(each.column.name for each, _ in strays))
+        # Several words that many people chose are answers, which `na` would throw away.
+        total = sum(sum(each.answers.values()) for each in group)
+        rare = len(words) == 1 or sum(each.answers[w] for each, w in strays) < total / 10
+        raise UnreadableError(
+            f"{source.place(row)}, column {item.column.name!r}: {word!r} is not one of the answers "
+            f"{listing(map(repr, known))}. If it is an answer too, move "
+            f"{listing(map(repr, words))} from the end to the right place in ",
+            _levels([*(options.levels or known), *words]),
+            ".",
+            *([options.as_missing(*words)] if rare else []),
+            *([options.excluding(*holders)] if len(holders) < len(group) else []),
+        ).of(holders)
+    if ties := {item.column.name: pair for item in group if (pair := _tie(item, scale))}:
+        name, (one, other) = next(iter(ties.items()))
+        raise UnreadableError(
+            f"Column {name!r} has both {one!r} and {other!r}, and either could be the higher. Put "
+            "them in order, lowest first, in ",
+            _levels(known),
+            ".",
+        ).of(ties)
+
+
+def _tie(item: Item, scale: Scale) -> tuple[str, str] | None:
+    """Two answers of one rank. Forms of yes, of the middle, or of the same words are one answer."""
+    for (one, low), (other, high) in pairwise(_ranks([item], scale).items()):
+        same = set(plain(one).split()) == set(plain(other).split())
+        if low == high and not (same or scale is YES_NO or (scale.bipolar and low == 0)):
+            return one, other
+    return None
 
 
 def advice(columns: Sequence[Column], options: Options, fewest: int = 1) -> list[Part]:
@@ -264,11 +347,10 @@ def advice(columns: Sequence[Column], options: Options, fewest: int = 1) -> list
     group = [i for i in items if 2 * len(usual[0][0] & i.answers.keys()) > len(i.answers)]
     if len(group) < fewest:
         return []
-    words = {plain(word): word for item in group for word in item.answers}
     return [
         f" If the words in {_named(group)} are answers, put them in order, lowest first, in ",
-        Setting(levels=sorted(words.values())),
-        ".",
+        _levels(sorted(word for item in group for word in item.answers)),
+        ", which is only in alphabetical order.",
     ]
 
 

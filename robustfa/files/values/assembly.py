@@ -1,5 +1,6 @@
 """From a file's columns to a numeric frame with row labels."""
 
+from bisect import bisect
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robustfa.errors import FileWarning, Remedy, RobustFaError, check_known, listing
+from robustfa.errors import (
+    FileWarning,
+    Remedy,
+    RobustFaError,
+    UnreadableError,
+    UnreadableWarning,
+    check_known,
+    listing,
+)
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.body import mostly_numbers
 from robustfa.files.layout.headers import service_columns
@@ -16,6 +25,9 @@ from robustfa.files.layout.row_labels import as_index, best_label, is_identifier
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values import answers, numbers, summary_rows
+
+MANY = 5
+"""Faulty columns are left out if so many others remain, and twice as many as they are."""
 
 
 @attrs.frozen(eq=False)
@@ -42,6 +54,36 @@ class Roles:
 
 
 def assembled(source: Source, options: Options) -> Reading:
+    """The frame, without the columns that cannot be read if those are few; else their error."""
+    faults: list[UnreadableError] = []
+    lost: list[str] = []
+    while not lost or len(source.columns) - len(lost) >= max(MANY, 2 * len(lost)):
+        try:
+            reading = _assembled(source, attrs.evolve(options, exclude={*options.exclude, *lost}))
+        except UnreadableError as fault:
+            faults.append(fault.with_traceback(None))  # The traceback holds a whole table.
+            lost += fault.names
+            continue
+        except RobustFaError:
+            if not faults:
+                raise
+            break
+        if lost and reading.frame.shape[1] < max(MANY, 2 * len(lost)):
+            break
+        return Reading(reading.frame, [*map(_unread_note, faults), *reading.notes])
+    raise faults[0]
+
+
+def _unread_note(fault: UnreadableError) -> UnreadableWarning:
+    names = listing(map(repr, fault.names))
+    start = f"Columns {names} are" if len(fault.names) > 1 else f"Column {names} is"
+    remedies = (remedy for remedy in fault.remedies if "exclude" not in remedy.values)
+    note = UnreadableWarning(f"{start} left out. ", *fault.cause, *remedies)
+    note.fault = fault
+    return note
+
+
+def _assembled(source: Source, options: Options) -> Reading:
     """Give each column its role, turn cells into numbers, and leave out the rows of totals."""
     if not (source.n and source.columns):
         raise RobustFaError("There is a header but no rows of numbers.")
@@ -71,6 +113,7 @@ def assembled(source: Source, options: Options) -> Reading:
     confirmed = summary_rows.Summaries(table, roles.suspects).confirmed()
     dropped = sorted({*confirmed, *headings.values()}) or summary_rows.closing_rows(table)
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
+    notes += _empty_rows(source, dropped, roles.label is not None, options)
     table = _without(table, dropped)
     notes += numbers.undeclared(kept, table, options)
     return Reading(_frame(table, kept, roles.label, dropped), [*source.notes, *notes])
@@ -187,10 +230,27 @@ def _table(
             continue
         if missing:
             values[np.isin(values, missing)] = np.nan
-        parser.check_percents(column, values)
     if faulty:
-        raise parser.refusal(faulty, decimal, good=len(columns) - len(faulty))
+        refusal = parser.refusal(faulty, decimal, good=len(columns) - len(faulty))
+        raise refusal.of(column.name for column in faulty)
+    parser.check_percents((c, v) for c, v in zip(columns, table) if c.name not in coding.numbers)
     return table
+
+
+def _empty_rows(
+    source: Source, dropped: list[int], labelled: bool, options: Options
+) -> list[FileWarning]:
+    """A note if empty rows set the last few apart, or shift the numbers that label the rows."""
+    start = bisect(source.lines, source.empty[0]) if source.empty else source.n
+    below = [source.lines[row] for row in range(start, source.n) if row not in dropped]
+    if not below:
+        return []
+    verb = "Line {} is" if len(source.empty) == 1 else "Lines {} are"
+    cause = f"{verb.format(listing(map(str, source.empty)))} empty"
+    if len(below) <= min(summary_rows.MOST_CLOSING, source.n // 3):
+        remedy = options.skipping(*below, note="if that is not part of the table")
+        return [FileWarning(f"{cause}, and what follows is read as data.", remedy)]
+    return [] if labelled else [FileWarning(f"{cause}, and not counted in the rows' numbers.")]
 
 
 def _without(table: NDArray[np.float64], rows: list[int]) -> NDArray[np.float64]:

@@ -1,13 +1,13 @@
 """From columns of text to numbers: the decimal mark, faulty cells, and codes for missing values."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
+from robustfa.errors import FileWarning, Remedy, RobustFaError, UnreadableError, listing
 from robustfa.files.cells import (
     UNCOMPUTED,
     as_numbers,
@@ -19,7 +19,7 @@ from robustfa.files.cells import (
 )
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
-from robustfa.files.values.answers import NO_ANSWER
+from robustfa.files.values.answers import NO_ANSWER, advice
 from robustfa.frames.roles import missing_codes
 
 MOST_OFFERED = 10
@@ -64,16 +64,18 @@ class Parser:
             texts = [piece for column in columns for piece in column.pieces]
             return max(".,", key=lambda mark: sum(text.count(mark) for text in texts))
         # In a file of commas, a quoted 1,234 is Excel's way of writing a thousand.
-        marks = set() if sep == "," else {self._mark_by_size(column) for column in columns} - {None}
+        marked = [c for c in columns if sep != "," and any(map(_MARKED.search, self._texts(c)))]
+        try:
+            marks = set(map(self._mark_by_size, marked))
+        except UnreadableError as error:
+            raise error.of(column.name for column in marked) from None
         if len(marks) > 1:
             raise RobustFaError("Its cells disagree on the decimal mark.", *_either_mark())
         return "," if "," in marks else "."
 
-    def _mark_by_size(self, column: Column) -> str | None:
+    def _mark_by_size(self, column: Column) -> str:
         """The mark under which a cell such as 1,234 has the size of the numbers that the sheet
-        stores beside it. None if no cell has a mark; an error if that does not settle it."""
-        if not any(map(_MARKED.search, self._texts(column))):
-            return None
+        stores beside it; an error if that does not settle it."""
         cells = [cell for text in self._texts(column) for cell in text.split("\n")]
         row, cell = next((i, cell) for i, cell in enumerate(cells) if _MARKED.match(cell))
         sizes = [abs(value_of(c)) for c in cells if c and not _MARKED.match(c)]
@@ -82,7 +84,7 @@ class Parser:
             near = [m for m, size in readings.items() if min(sizes) / 10 < size < 10 * max(sizes)]
             if len(near) == 1:
                 return near[0]
-        raise RobustFaError(
+        raise UnreadableError(
             f"Line {self.source.lines[row]}, column {column.name!r}: {cell!r} could have a decimal "
             "mark or a thousands separator, and no cell settles it.",
             *_either_mark(),
@@ -106,7 +108,7 @@ class Parser:
             start += len(cells)
         return True
 
-    def refusal(self, columns: Sequence[Column], decimal: str, good: int) -> RobustFaError:
+    def refusal(self, columns: Sequence[Column], decimal: str, good: int) -> UnreadableError:
         """The error for the first misfit in these columns, with remedies for all of them. `good` is
         the number of columns that have none."""
         found = [(c, row, cell) for c in columns for row, cell in self._first_misfits(c, decimal)]
@@ -117,7 +119,7 @@ class Parser:
         excluding = self.options.excluding(*(each.name for each in columns))
         others = [excluding] if good > 1 else []
         if cell == UNCOMPUTED:
-            return RobustFaError(
+            return UnreadableError(
                 f"Row {self.source.lines[row]}, column {column.position} holds "
                 "a formula without a stored value. Open the file in a spreadsheet program, have it "
                 "recalculate, and save it again.",
@@ -126,15 +128,22 @@ class Parser:
             )
         cause = f"{self.source.place(row)}, column {column.name!r}: {cell!r} is not a number"
         if is_number(cell):
-            return RobustFaError(
+            return UnreadableError(
                 f"{cause} when the decimal mark is {decimal!r}. Mend it.", *skipping, *others
             )
         words = list(dict.fromkeys(cell for _, _, cell in found))
-        remedies = [self.options.as_missing(*words)] if len(words) <= MOST_OFFERED else []
+        # Two words among a few numbers may be the ends of a scale, as "5+" may be; and if they
+        # are frequent, `na` would throw many answers away.
+        ends = sum(map(str.isalnum, (word[0] for word in words))) > 1 or cell[0].isdigit()
+        ordering = advice(columns, self.options) if ends else []
+        gaps = len(words) <= MOST_OFFERED and (few or not ordering)
+        remedies = [self.options.as_missing(*words)] if gaps else []
         if lines == {self.source.lines[0]} and not self.source.has_header:
             remedies.append(Remedy("if this line holds the column names", header=True))
         whole_rows = len(found) > len(lines)
-        return RobustFaError(f"{cause}.", *(skipping if whole_rows else []), *remedies, *others)
+        return UnreadableError(
+            f"{cause}.", *ordering, *(skipping if whole_rows else []), *remedies, *others
+        )
 
     def _first_misfits(self, column: Column, decimal: str) -> Iterator[tuple[int, str]]:
         """The rows and cells that are no numbers, as far as a remedy could list them."""
@@ -151,16 +160,20 @@ class Parser:
                 return
             start += len(cells)
 
-    def check_percents(self, column: Column, values: NDArray[np.float64]) -> None:
-        if not any("%" in piece for piece in column.pieces):
-            return
-        for row, cell in enumerate(column.cells()):
-            if "%" not in cell and abs(values[row]) > 0:
-                raise RobustFaError(
-                    f"Line {self.source.lines[row]}, column {column.name!r}: {values[row]:g} has no "
-                    "% sign and other cells have one, so its scale is unclear. Write them alike.",
-                    self.options.excluding(column.name),
-                )
+    def check_percents(self, columns: Iterable[tuple[Column, NDArray[np.float64]]]) -> None:
+        found = {}
+        for column, values in columns:
+            if any("%" in piece for piece in column.pieces):
+                bare = np.fromiter(("%" not in cell for cell in column.cells()), bool)
+                for row in np.flatnonzero(bare & (np.abs(values) > 0))[:1]:
+                    found[column.name] = self.source.lines[row], values[row]
+        if found:
+            name, (line, value) = next(iter(found.items()))
+            raise UnreadableError(
+                f"Line {line}, column {name!r}: {value:g} has no % sign and other cells have one, "
+                "so its scale is unclear. Write them alike.",
+                self.options.excluding(*found),
+            ).of(found)
 
 
 def _either_mark() -> list[Remedy]:

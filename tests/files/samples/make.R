@@ -31,3 +31,10 @@ fit <- lm(height ~ score, people)
 twice <- compiler::cmpfun(function(x) 2 * x)
 save(mixed, fit, twice, file = "mixed.RData")
 haven::write_sas(cbind(name = rownames(people), people), "people.sas7bdat")
+
+# Objects that the library rdata cannot parse by itself, before the table.
+others <- list(
+  glm(height ~ score, gaussian, people), as.raw(1:3), as.environment("package:stats"), .BaseNamespaceEnv,
+  compiler::cmpfun(function(x, ...) { y <- function(z = 2) z; switch(x, a = 1, y()) })
+)
+suppressWarnings(save(others, people, file = "models.RData"))
