@@ -147,6 +147,18 @@ def test_months_and_quarters_are_dates(noted, tmp_path, writer, form):
     assert frame.columns.tolist() == Q4 and "it holds dates" in notes
 
 
+def test_dates_that_became_numbers_get_a_note(noted):
+    table = normal().assign(StartDate=np.arange(20) + 45000, pay=np.arange(20) + 45000)
+    assert "Use exclude=['StartDate'], if they are" in noted(csv_of(table))[1]
+
+
+def test_a_typed_point_among_whole_numbers_of_a_sheet(read):
+    content = workbook([["a", "b"], [9, 1], ["1.170", 2], [855, 4]])
+    with pytest.raises(rf.RobustFaError, match="decimal mark or a thousands separator"):
+        read(content)
+    assert read(content, decimal=",")["a"].tolist() == [9, 1170, 855]
+
+
 def test_models_and_raw_vectors_in_a_workspace():
     assert_table(rf.read_table(SAMPLES / "models.RData"))
 

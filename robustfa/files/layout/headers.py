@@ -96,6 +96,8 @@ def numbers_as_names(rows: list[Row], numeric: list[int], notes: list[FileWarnin
     is_year = (YEARS[0] <= table) & (table <= YEARS[1]) & (table % 1 == 0)
     years = is_year[0].all() and is_year[1:].mean() < 0.5
     series = _series(table) if p > 2 else 0
+    if series == 1 and not (whole or worded or p > 7):  # A few fractions are often in order.
+        series = 0
     foreign = p > 2 and _is_foreign(table)
     apart = np.mean([_is_far(column[0], column[1:]) for column in table.T]) > 0.6
     signs = sum(map(bool, (worded, years or series, foreign or apart))) + (series > 1 and p > 7)
@@ -105,25 +107,23 @@ def numbers_as_names(rows: list[Row], numeric: list[int], notes: list[FileWarnin
             notes.append(FileWarning(f"{line} is read as the column names.", Remedy(header=False)))
         return True
     strong = ((foreign or series > 1) and p > 3) or (series and p > 7)
-    if (signs > 1 and (p > 2 or whole)) or strong or (heading and whole):
+    if (signs > 1 and (p > 2 or whole)) or strong or heading:
         as_data = [] if short or misplaced else [Remedy(header=False)]
         raise RobustFaError(f"{line} could be column names or data.", Remedy(header=True), *as_data)
-    if whole and (years or apart or foreign):
+    if (worded and not misplaced) or years or foreign or (whole and apart):
         notes.append(FileWarning(f"{line} is read as data, not as names.", Remedy(header=True)))
     return False
 
 
 def _series(table: NDArray[np.float64]) -> int:
     """2 if the first row goes in equal steps, 1 if it only rises or falls, and 0 if it does not or
-    the other rows often do the same. A few fractions are in order too easily to count."""
+    the other rows often do the same."""
     steps, below = np.diff(table[0]), np.diff(table[1:], axis=1)
     if table[0, 0] in (0, 1) and (steps == 1).all() and _is_rare(below == 1):
         return 2
     if abs(np.sign(steps).sum()) != len(steps) or not _is_rare(np.sign(below) == np.sign(steps)):
         return 0
-    if np.ptp(steps) < 0.01 * abs(steps[0]) and (len(steps) > 2 or not (steps % 1).any()):
-        return 2
-    return int(not (table[0] % 1).any() or len(steps) > 6)
+    return 2 if np.ptp(steps) < 0.01 * abs(steps[0]) else 1
 
 
 def _is_foreign(table: NDArray[np.float64]) -> bool:

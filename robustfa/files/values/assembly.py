@@ -115,7 +115,7 @@ def _assembled(source: Source, options: Options) -> Reading:
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
     notes += _empty_rows(source, dropped, roles.label is not None, options)
     table = _without(table, dropped)
-    notes += numbers.undeclared(kept, table, options)
+    notes += numbers.undeclared(kept, table, options) + numbers.serial_dates(kept, table, options)
     return Reading(_frame(table, kept, roles.label, dropped), [*source.notes, *notes])
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from string import digits
 
 import attrs
 import numpy as np
@@ -29,6 +30,7 @@ MOST_KNOWN = 100
 """A column with more different cells is no rating, and remembering their values saves no time."""
 
 
+_WHOLE = re.compile(r"(?m)^-?[0-9]+$")
 _MARKED = re.compile(r"(?m)^.*[.,].*$")
 
 
@@ -55,7 +57,9 @@ class Parser:
             return known
         sep = self.source.sep
         commas = any("," in piece for column in columns for piece in column.pieces)
-        if not commas and sep != ";":
+        # A sheet stores its fractions, so a typed 1.234 among whole numbers may be a thousand.
+        typed = (piece for column in columns for piece in column.pieces if "." in piece)
+        if not (commas or sep == ";" or (not sep and any(map(_WHOLE.search, typed)))):
             return "."
         misfits = {mark: sum(self._misfits(column, mark) for column in columns) for mark in ".,"}
         if misfits["."] != misfits[","]:
@@ -134,7 +138,7 @@ class Parser:
         words = list(dict.fromkeys(cell for _, _, cell in found))
         # Two words among a few numbers may be the ends of a scale, as "5+" may be; and if they
         # are frequent, `na` would throw many answers away.
-        ends = sum(map(str.isalnum, (word[0] for word in words))) > 1 or cell[0].isdigit()
+        ends = sum(map(str.isalnum, (word[0] for word in words))) > 1 or cell[0] in digits
         ordering = advice(columns, self.options) if ends else []
         gaps = len(words) <= MOST_OFFERED and (few or not ordering)
         remedies = [self.options.as_missing(*words)] if gaps else []
@@ -178,6 +182,24 @@ class Parser:
 
 def _either_mark() -> list[Remedy]:
     return [Remedy(decimal=mark) for mark in ",."]
+
+
+SERIAL_DAYS = (18264, 54789)
+"""A spreadsheet's numbers for the first days of 1950 and 2050."""
+
+_DATED = re.compile(r"(?i)(?<![a-z])(day|dob)$|date$|^date(?![a-z])|datum|timestamp")
+
+
+def serial_dates(
+    columns: Sequence[Column], table: NDArray[np.float64], options: Options
+) -> list[FileWarning]:
+    """A note on dates that lost their format. `table` has a row for each column."""
+    first, last = SERIAL_DAYS
+    named = ((c.name, values) for c, values in zip(columns, table) if _DATED.search(c.name))
+    names = [name for name, v in named if first <= np.fmin.reduce(v) <= np.fmax.reduce(v) < last]
+    cause = f"The numbers in {listing(map(repr, names))} are read as data."
+    remedy = options.excluding(*names, note="if they are a spreadsheet's dates")
+    return [FileWarning(cause, remedy)] if names else []
 
 
 def declared(options: Options) -> list[float]:
