@@ -238,7 +238,7 @@ def test_remedies_are_in_the_commands_terms(run, tmp_path):
     (tmp_path / "x.csv").write_text(
         SPOILT.data.astype(str).assign(Q2=["?", *SPOILT.data.Q2[1:]]).to_csv()
     )
-    assert "--na '?'" in run("x.csv", status=1)
+    assert "--na '?'" in run("x.csv", "--columns", "Q1,Q2,Q3", status=1)
     assert "with 1 more missing" in run("x.csv", "--na", "?")
 
 
