@@ -34,8 +34,9 @@ APART, CONTRAST_LEVEL = 0.75, 0.01
 """Rows differ in a column if they fall on one side of so many of the others, which for normal data
 is about one deviation, and beyond chance at this level over all columns. Both are judgements."""
 
-MOST_FOR_MINRES = 1000
-"""A judgement. With more variables minres takes long, and its factors are nearly the components."""
+MOST_FOR_REFITS, MOST_FOR_OBLIMIN = 1000, 2000
+"""With more variables, or more loadings, these take too long for a sentence's sake. Both are
+judgements. With so many variables, common factors are nearly the components."""
 
 
 @attrs.frozen(eq=False)
@@ -151,11 +152,11 @@ class Evidence:
     def common(self) -> Array | None:
         """For a fit of components, the loadings (p, k) of as many common factors, by minres.
 
-        None if there can be none, or if the table is too wide to try for a sentence's sake.
+        None if there can be none, or if the table is too wide.
         """
         solution = solution_of(self.outcome.robust)
         source, (p, k) = solution.source, self.loadings.shape
-        if solution.model.method != "pca" or k > most_factors(p) or p > MOST_FOR_MINRES:
+        if solution.model.method != "pca" or k > most_factors(p) or p > MOST_FOR_REFITS:
             return None
         assert isinstance(source, Source)
         model = attrs.evolve(solution.model, method="minres")
@@ -167,13 +168,18 @@ class Evidence:
         assert self.common is not None
         return float((self.common**2).sum() / solution_of(self.outcome.robust).variances.sum())
 
+    @property
+    def oblique_rotation(self) -> str:
+        """The oblique rotation to try: oblimin, or for many loadings promax, which is quicker."""
+        return "oblimin" if self.loadings.size <= MOST_FOR_OBLIMIN else "promax"
+
     def oblique_correlation(self) -> float | None:
-        """The largest correlation under oblimin, of the `common` factors or else of the fit's own."""
+        """The largest correlation under it, of the `common` factors or else of the fit's own."""
         own = solution_of(self.outcome.robust).extraction.loadings
         try:
             with collected():
                 loadings = own if self.common is None else self.common
-                rotated = rotate_loadings(loadings, Rotation("oblimin"), "minres")
+                rotated = rotate_loadings(loadings, Rotation(self.oblique_rotation), "minres")
         except RobustFaError:
             return None
         return np.abs(np.triu(rotated.phi, 1)).max() if rotated.converged else None
@@ -214,11 +220,12 @@ class Evidence:
         return pd.DataFrame([found[j] for j in order], table.columns[order], names)
 
     def with_all_rows(self) -> "Evidence | None":
-        """The classical fit, with its own number of factors unless one was given; None if it has none."""
+        """The classical fit, with its own number of factors if it can be chosen; None if that is 0."""
         outcome, fit = self.outcome, self.outcome.classical
         if fit is None:
             return None
-        if outcome.count.evidence is not None and (estimate := fit.cov_fit) is not None:
+        again = outcome.count.evidence is not None and len(self.loadings) <= MOST_FOR_REFITS
+        if again and (estimate := fit.cov_fit) is not None:
             try:
                 with collected():
                     count = FactorCount(covmat=estimate).factors

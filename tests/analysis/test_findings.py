@@ -19,6 +19,7 @@ def said(obj):
     return " ".join(str(obj).split())
 
 
+@pytest.mark.slow
 def test_factors_come_in_order_of_size_everywhere(tmp_path):
     x = rf.data("bfi").iloc[:400, :25].dropna()
     result = rf.Analysis(x, 6)
@@ -108,6 +109,7 @@ def test_the_scores_file_marks_the_rows_set_aside(hbk, tmp_path):
     assert table.index[table["set_aside"]].tolist() == list(range(1, 15))
 
 
+@pytest.mark.slow
 def test_a_group_is_described_with_the_answer_that_includes_it():
     result = rf.Analysis(with_rare_condition())
     assert (result.set_aside < 40).sum() >= 35
@@ -196,3 +198,14 @@ def test_careless_rows_are_counted_by_kind():
     result = rf.Analysis(x, 3)
     assert {*range(30), 40} <= set(result.set_aside)
     assert number(r"1 with no values; (\d+) with much the same answer", result) == 30
+    assert ": a row with much the same answer throughout" in said(result)
+
+
+@pytest.mark.slow
+def test_a_wide_table_is_told_of_a_rotation_that_is_quick():
+    x = factor_data(80, 540, 4)
+    x = x.add(x.mean(axis=1), axis=0)
+    result = rf.Analysis(x, 4, estimator="classical")
+    advised = rf.Analysis(x, 4, estimator="classical", method="minres", rotation="promax")
+    largest = np.triu(advised.robust.Phi.abs(), 1).max()
+    assert f"by up to {largest:.2f}. Use method='minres', rotation='promax'" in said(result)

@@ -70,6 +70,10 @@ class View(Evidence):
     def noun(self) -> str:
         return "component" if self.outcome.robust.method == "pca" else "factor"
 
+    @cached_property
+    def reasons(self) -> dict[str, Array]:
+        return reasons_set_aside(self.outcome)
+
     def listed(self, variables: Iterable[Hashable], most: int = MOST_NAMES) -> str:
         return listing((self.names[name] for name in variables), most)
 
@@ -227,7 +231,7 @@ def _correlated(view: View) -> str:
     if largest < SALIENT:
         return f"{opening} correlate by at most {largest:.2f}."
     method = {} if view.common is None else {"method": "minres"}
-    remedy = Remedy("which allows that", **method, rotation="oblimin")
+    remedy = Remedy("which allows that", **method, rotation=view.oblique_rotation)
     return Message(f"{opening} are correlated, by up to {largest:.2f}.", remedy).spelt(
         view.spelling
     )

@@ -17,7 +17,7 @@ from robustfa.analysis.record import AnyFit
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
-from robustfa.display.reports.findings import View, findings
+from robustfa.display.reports.findings import CARELESS, View, findings
 from robustfa.display.reports.tables import Layout, exhibits
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
 from robustfa.display.text.fits import labels_block
@@ -245,6 +245,9 @@ def _causes(view: View, row: int) -> str:
     """The cells that make the row at a position suspect."""
     suspects, table = view.outcome.suspects, view.outcome.table
     assert suspects is not None and table is not None
+    for why, rows in view.reasons.items():
+        if rows[row] and why in CARELESS.values():
+            return f"a row {why}"
     if np.isnan(suspects.residuals[row]).all():  # A screen has kept it from the fit.
         return "the row as a whole"
     order = np.argsort(-np.abs(suspects.residuals[row]), kind="stable")
