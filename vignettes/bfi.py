@@ -16,10 +16,10 @@ from robustfa import (
     FaClassic,
     FaCov,
     FactorCount,
-    Reliability,
     data,
     plot,
     show,
+    tables,
 )
 
 items = data("bfi").loc[:, "A1":"O5"]
@@ -37,7 +37,7 @@ ratings = CovPolychoric(items, screen=True)
 print(f"N1 with N2: Pearson {items.N1.corr(items.N2):.2f}, polychoric {ratings.cov.N1.N2:.2f}")
 print(f"{len(ratings.outliers)} people are flagged, and {(ratings.wt == 0).sum()} left out")
 print(ratings.careless.value_counts().to_string())
-print(f"KMO is {Adequacy(ratings).kmo:.2f}")
+print(f"KMO of the polychoric correlations is {Adequacy(ratings).kmo:.2f}")
 
 # %% [markdown]
 # The people who fit worst give one answer throughout, or only the ends of the scale.
@@ -89,8 +89,7 @@ TRAITS = {
 markers = fit.loadings.loc[list(TRAITS)]
 names = pd.Series(TRAITS).set_axis(markers.abs().idxmax(axis=1))
 signs = markers.apply(lambda column: 1 if column.iloc[column.abs().argmax()] > 0 else -1)
-reliability = Reliability(fit)
-print(pd.DataFrame({"alpha": reliability.alpha, "omega": reliability.omega}).rename(names).round(2))
+print(tables(fit, names.to_dict())["reliability"].head(5).round(2))
 scores = (fit.scores * signs).rename(columns=names)
 print(f"{len(scores.dropna())} people have scores")
 print(scores.head(3).round(2))
