@@ -1,6 +1,7 @@
 """Each sentence of the findings, held against the table that it is about."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -209,3 +210,9 @@ def test_a_wide_table_is_told_of_a_rotation_that_is_quick():
     advised = rf.Analysis(x, 4, estimator="classical", method="minres", rotation="promax")
     largest = np.triu(advised.robust.Phi.abs(), 1).max()
     assert f"by up to {largest:.2f}. Use method='minres', rotation='promax'" in said(result)
+
+
+@pytest.mark.slow
+def test_the_manual_shows_todays_findings():
+    page = (Path(__file__).parents[2] / "docs" / "analysis.md").read_text("utf-8")
+    assert str(rf.Analysis(rf.data("bfi"))).partition("\n\n")[0] in page

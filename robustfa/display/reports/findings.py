@@ -7,13 +7,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa import generics
 from robustfa.analysis.evidence import FEWEST_VARIABLES, NOTABLE, Evidence
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.analysis.suspects import flagged_by
 from robustfa.cov.base import fitted
 from robustfa.cov.estimate import takes_of
-from robustfa.cov.polychoric import CovPolychoric
+from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
@@ -171,7 +170,9 @@ def _method(fit: AnyFit) -> str:
     text = f"The method is {METHODS[fit.method]} ({fit.method})"
     if fit.cov_fit is not None:
         traits = fitted(fit.cov_fit).traits
-        robust = "robust " if traits.ordinal and not generics.isClassic(fit) else ""
+        control = fit.cov_control
+        discounts = isinstance(control, CovControlPolychoric) and np.isfinite(control.c)
+        robust = "robust " if discounts else ""
         text += f", on the {robust}{traits.title} {'correlations' if fit.cor else 'covariances'}"
     if fit.rotation == "none":
         return f"{text}, without rotation."
