@@ -68,7 +68,7 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
         return (
             f"Many values are tied in {listing(tied)}, and an estimator for measurements would take "
             "the others for outliers. So the correlations are polychoric ones, with "
-            "measurements cut at their deciles, and rows that contradict them are screened out."
+            "measurements cut at their deciles, and rows that look careless are screened out."
         )
     return None
 

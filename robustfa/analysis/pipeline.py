@@ -14,7 +14,7 @@ from robustfa.analysis.estimators import (
     candidates,
     measured_beside_ties,
 )
-from robustfa.analysis.margins import chosen_transformation, transformed
+from robustfa.analysis.margins import chosen_transformation, constant_sum, transformed
 from robustfa.analysis.mixed_tables import Screen, screen_of
 from robustfa.analysis.preparing import EVERYTHING, chosen_columns, setup_code
 from robustfa.analysis.record import AnyFit, Outcome, optional_counterpart
@@ -54,6 +54,7 @@ def analyse(request: Request) -> Outcome:
         )
     notes: list[Message] = []
     table = chosen_columns(request, request.x, notes)
+    notes += constant_sum(table, request.x)
     while True:
         try:
             return _of_table(request, table, [*notes])
