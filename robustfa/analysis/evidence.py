@@ -236,9 +236,10 @@ class Evidence:
         return Evidence(attrs.evolve(outcome, robust=fit, classical=fit))
 
     def unlike(self, other: "Evidence") -> list[str]:
-        """The names of the factors that resemble none of another fit's."""
+        """The names of the factors that have variables, and resemble none of another fit's."""
         cosines = congruence(self.loadings.to_numpy(), other.loadings.to_numpy())
-        return self.loadings.columns[np.abs(cosines).max(axis=1) < SIMILAR_FACTOR].tolist()
+        names = self.loadings.columns[np.abs(cosines).max(axis=1) < SIMILAR_FACTOR]
+        return names[names.isin(self.main_factors)].tolist()
 
     def by_chance(self) -> tuple[float, float | None]:
         """How many rows chance alone would flag, and how many cells of the rows that have weight.
@@ -248,7 +249,8 @@ class Evidence:
         suspects, table = self.outcome.suspects, self.outcome.working
         assert suspects is not None and table is not None
         control, (n, p) = self.outcome.robust.cov_control, table.x.shape
-        rows = n * (NOMINAL if control is None else control.false_flags(n, p))
+        new = self.outcome.only_scored
+        rows = n * (NOMINAL if control is None or new else control.false_flags(n, p))
         if suspects.cell_chance is None:
             return rows, None
         return rows, suspects.cell_chance * np.isfinite(

@@ -119,6 +119,13 @@ class Outcome:
         return self.table.index[[] if self.suspects is None else np.flatnonzero(self.suspects.rows)]
 
     @property
+    def only_scored(self) -> bool:
+        """Whether the fit is of a given matrix, which did not come from the table's rows."""
+        solution, estimate = solution_of(self.robust), self.robust.cov_fit
+        own = estimate is not None and fitted(estimate).table is solution.table
+        return solution.given.get("finished") == "covmat" and not own
+
+    @property
     def student(self) -> CovStudent | None:
         """The estimate that judged the measurements, if it knows of tails and groups."""
         estimate = self.robust.cov_fit if self.screen is None else self.screen.fit

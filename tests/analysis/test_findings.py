@@ -216,3 +216,12 @@ def test_a_wide_table_is_told_of_a_rotation_that_is_quick():
 def test_the_manual_shows_todays_findings():
     page = (Path(__file__).parents[2] / "docs" / "analysis.md").read_text("utf-8")
     assert str(rf.Analysis(rf.data("bfi"))).partition("\n\n")[0] in page
+
+
+def test_rows_beside_a_given_matrix_are_not_called_used():
+    text = said(rf.Analysis(X[:100], 3, covmat=X.corr(), n_obs=300)).partition("Notes:")[0]
+    assert "only scored" in text and "were used" not in text and "still uses" not in text
+
+
+def test_tails_that_the_user_assumed_are_no_finding():
+    assert "heavy tails" not in said(rf.Analysis(X, 3, estimator=rf.CovControlStudent(nu=3)))

@@ -13,6 +13,7 @@ from robustfa.analysis.suspects import flagged_by
 from robustfa.cov.base import fitted
 from robustfa.cov.estimate import takes_of
 from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
+from robustfa.cov.student import CovControlStudent
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
@@ -99,6 +100,8 @@ def _used(outcome: Outcome) -> str:
         return (
             f"The input is a matrix of {p} variables{size}. No robust fit is possible without rows."
         )
+    if outcome.only_scored:
+        return f"The fit is of a given matrix of {p} variables. The rows are only scored."
     values = table.values[~outcome.weightless]
     total, used, missing = len(table.index), len(values), int(np.isnan(values).sum())
     rows = f"All {total:,}" if used == total else f"{used:,} of the {total:,}"
@@ -219,7 +222,7 @@ def _common(view: View) -> str:
 def _correlated(view: View) -> str:
     """What an oblique rotation shows."""
     fit = view.outcome.robust
-    if fit.factors == 1:
+    if fit.factors == 1 or fit.rotation == "bifactor":
         return ""
     if solution_of(fit).model.rotation.is_oblique:
         first, second, correlation, salient = view.closest_factors()
@@ -248,13 +251,15 @@ def _groups(view: View) -> list[str]:
         aside = outcome.weightless & outcome.working.used
         if aside.mean() < LEAST_GROUP or view.contrast(aside).empty:
             return []
-        batches = {"set aside as suspect": aside}
+        batches = {"that the estimator set aside": aside}
     sentences = [
         f"The {counted(rows.sum(), 'row')} {which} are {_sides(view, contrast)}."
         for which, rows in batches.items()
         if len(contrast := view.contrast(rows))
     ]
-    text = "The rows set aside may be errors, or the very cases under study."
+    text = "Such rows may be errors, or the very cases under study."
+    if outcome.classical is None:
+        return [*sentences, text]
     if (whole := view.with_all_rows()) is not None:
         count = counted(len(whole.shares), view.noun)
         text += f" With them, the classical fit has {count}, for {whole.shares.sum():.0%} of the variance."
@@ -272,7 +277,9 @@ def _sides(view: View, contrast: pd.DataFrame) -> str:
         f"{side} in {view.listed(names, FEW_NAMES)}" for side, names in sides.items() if len(names)
     ]
     _, theirs, others = contrast.iloc[0]
-    example = f"median {view.names[contrast.index[0]]} {theirs:.4g}, against {others:.4g}"
+    example = (
+        f"in {view.names[contrast.index[0]]} their median is {theirs:.4g}, against {others:.4g}"
+    )
     return f"{', and '.join(parts)} ({example})"
 
 
@@ -280,6 +287,9 @@ def _tails(outcome: Outcome) -> str:
     student = outcome.student
     if student is None or student.nu > HEAVY_TAILS or outcome.screen is not None:
         return ""
+    control = outcome.robust.cov_control
+    if isinstance(control, CovControlStudent) and control.nu is not None:
+        return ""  # The tails were assumed, not found.
     return (
         f"The data have heavy tails, like a t with {student.nu:g} degrees of freedom. Far rows get "
         "less weight, and are suspect only if they are far even for such tails."
@@ -293,10 +303,10 @@ def _suspects(view: View) -> str:
     chance_rows, chance_cells = view.by_chance()
     count, staying = suspects.rows.sum(), (suspects.rows & ~outcome.weightless).sum()
     text = f"Suspect rows: {count:,}, where chance alone gives {_about(chance_rows)}"
-    if 0 < staying < count:
-        text += f"; the fit still uses {staying:,} of them"
-    elif staying:
-        text += f"; the fit still uses {'it' if count == 1 else 'them'}"
+    if staying and not outcome.only_scored:
+        text += (
+            f"; the fit still uses {_them(count) if staying == count else f'{staying:,} of them'}"
+        )
     if outcome.screen is not None:
         cells = flagged_by(outcome.screen.fit).cells[~outcome.weightless].sum()
         if not cells:
@@ -313,7 +323,11 @@ def _suspects(view: View) -> str:
     text += f". Suspect cells{where}: {cells:,}, where chance gives {_about(chance_cells)}"
     # Alternating regressions only give such cells less say.
     left_out = cells and outcome.robust.cov_fit is not None
-    return f"{text}; those are left out." if left_out else f"{text}."
+    return f"{text}; the fit leaves {_them(cells)} out." if left_out else f"{text}."
+
+
+def _them(count: int) -> str:
+    return "it" if count == 1 else "them"
 
 
 def _about(expected: float) -> str:
@@ -324,7 +338,7 @@ def _robustness(view: View) -> str:
     """What differs from the classical fit. Only the loadings and the correlations are compared."""
     outcome, change = view.outcome, view.change
     if change is None:
-        if outcome.classical is None or outcome.table is None:
+        if outcome.classical is None or outcome.table is None or outcome.only_scored:
             return ""
         return "The analysis is classical, so outliers can distort it, and hide each other."
     largest, pairs = change.sizes.max(), view.correlation_change()
