@@ -69,9 +69,8 @@ def _retype(ax: Axes, kind: str, clouds: list[Any], curves: list[Any], colour: s
     for curve in curves:
         if kind in ("h", "barplot"):
             look = {"edgecolor": curve.get_color(), "ls": curve.get_linestyle(), "fill": False}
-            ax.bar(
-                *curve.get_data(), width=0 if kind == "h" else 0.8, label=curve.get_label(), **look
-            )
+            width = 0 if kind == "h" else 0.8
+            ax.bar(curve.get_xdata(), curve.get_ydata(), width, label=curve.get_label(), **look)
             curve.set_label("_")
         if kind not in WITH_POINTS:
             curve.set_marker("None")
