@@ -17,8 +17,7 @@ ESTIMATORS = {
     "Classical": (None, 100),
     "Student-t": (rf.CovControlStudent(), 30),
     "MCD": (rf.CovControlMcd(reweighting="cerioli"), 30),
-    "cellMCD": (rf.CovControlCellMcd(screen=True), 30),
-    "Polychoric": (rf.CovControlPolychoric(screen=True), 30),
+    "Polychoric": (rf.CovControlPolychoric(c=np.inf, screen=True), 30),
 }
 """Each with its number of samples."""
 
