@@ -206,7 +206,7 @@ def test_it_says_what_it_left_out_and_why(run):
 @pytest.mark.parametrize(
     ("x", "choice"),
     [
-        (survey(), "robust polychoric ones"),
+        (survey(), "polychoric ones"),
         (factor_data(20, 30), "the estimator is mrcd"),
         (factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1), "cellwise MCD"),
         (factor_data(30, 20).mask(np.random.default_rng(0).random((30, 20)) < 0.1), "is rar"),

@@ -98,7 +98,7 @@ def test_each_class_of_respondents_is_a_distribution_over_answers():
     scales = [Scale.of(column) for column in levels.T.astype(float)]
     cuts = np.array([[-1, 0, 1], [-0.5, 0.2, 0.8], [0.3, 8, 8]])
     loadings = np.array([[0.7], [-0.6], [0.5]])
-    honest = np.exp(styles._honest(levels, cuts, loadings))
+    honest = np.exp(styles._honest(levels, cuts, loadings, styles.HONEST))
     assert_allclose(np.exp(styles._careless(levels, scales)).sum(axis=0), 1)
     assert_allclose(honest.sum(axis=0), 1, atol=2e-3)
 

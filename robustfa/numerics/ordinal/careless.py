@@ -33,7 +33,7 @@ class Polychoric:
         """On anyone's levels (n, p). Without a screen all count as honest."""
         if self.styles is None:
             return Verdict(np.ones(len(levels)), np.zeros(len(levels), int))
-        return self.styles.verdict(self.styles.likelihoods(levels, self.model.scales))
+        return self.styles.judge(levels, self.model.scales)
 
     def p_values(self, levels: Array, surprise: Array) -> Array:
         """The model's; but the careless are beyond the cutoff, and the farther the surer that is."""

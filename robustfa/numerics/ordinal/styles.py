@@ -57,13 +57,23 @@ class Styles:
     loadings: Array
     shares: Array
 
-    def likelihoods(self, levels: Array, scales: list[Scale]) -> Array:
-        """Of people's levels (n, p) in each class, (n, classes), relative to each one's largest."""
+    def likelihoods(self, levels: Array, scales: list[Scale], honest: int = len(HONEST)) -> Array:
+        """Of people's levels (n, p) in each class, (n, classes), relative to each one's largest.
+
+        Only the first so many `honest` classes are computed, and the others get 0.
+        """
         levels, scales = levels[:, self.items], [scales[j] for j in self.items]
-        logs = np.hstack(
-            [_honest(levels, self.thresholds, self.loadings), _careless(levels, scales)]
-        )
+        logs = np.full((len(levels), len(self.shares)), -np.inf)
+        logs[:, :honest] = _honest(levels, self.thresholds, self.loadings, HONEST[:honest])
+        logs[:, len(HONEST) :] = _careless(levels, scales)
         return np.exp(logs - logs.max(axis=1, keepdims=True))
+
+    def judge(self, levels: Array, scales: list[Scale]) -> "Verdict":
+        """The first honest class alone clears most people, which saves computing the others."""
+        likelihoods = self.likelihoods(levels, scales, honest=1)
+        doubtful = self.verdict(likelihoods).careless
+        likelihoods[doubtful] = self.likelihoods(levels[doubtful], scales)
+        return self.verdict(likelihoods)
 
     def learnt(self, likelihoods: Array) -> "Styles":
         """With the shares that make a sample most likely. A class that nobody is in stays possible."""
@@ -84,7 +94,10 @@ class Styles:
 
 @attrs.frozen(eq=False)
 class Verdict:
-    """The probability (n,) that each person is `honest`, and their likeliest of the `REASONS`."""
+    """The probability (n,) that each person is `honest`, and their likeliest of the `REASONS`.
+
+    For those who are not careless, the probability may be a lower bound.
+    """
 
     honest: Array
     reasons: Array
@@ -113,7 +126,7 @@ def _uniqueness(loadings: Array) -> Array:
     return np.maximum(1 - (loadings**2).sum(axis=1), LEAST_UNIQUENESS)
 
 
-def _honest(levels: Array, thresholds: Array, loadings: Array) -> Array:
+def _honest(levels: Array, thresholds: Array, loadings: Array, classes: Array) -> Array:
     """Log likelihoods (n, honest classes), by assumed density filtering.
 
     A person's factors have a normal distribution, which gives the chance of their next answer. That
@@ -122,9 +135,9 @@ def _honest(levels: Array, thresholds: Array, loadings: Array) -> Array:
     """
     edges = np.pad(thresholds, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
     uniqueness, k = _uniqueness(loadings), loadings.shape[1]
-    common, unique = HONEST.T[:, :, None]
-    logs = np.zeros((len(HONEST), len(levels)))
-    for rows in blocks(len(levels), len(HONEST) * k * k):
+    common, unique = classes.T[:, :, None]
+    logs = np.zeros((len(classes), len(levels)))
+    for rows in blocks(len(levels), len(classes) * k * k):
         mean = np.zeros((k, *logs[:, rows].shape))
         cov = np.eye(k)[:, :, None, None] * common**2 * np.ones(mean.shape[1:])
         for j in np.argsort(-uniqueness):
