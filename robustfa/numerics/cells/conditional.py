@@ -92,7 +92,7 @@ def _gaps(normal: Normal, used: Array) -> Iterator[_Gaps]:
         columns[:] = p + slots
         columns[slots < counts[start:stop, None]] = unused.take(rows, axis=0).nonzero()[1]
         inner = normal.padded.take(_places(columns, p))
-        yield _Gaps(rows, columns, _inverses(inner))
+        yield _Gaps(rows, columns, inverses(inner))
         stop = start
 
 
@@ -101,7 +101,7 @@ def _places(columns: Array, p: int) -> Array:
     return 2 * p * columns[:, :, None] + columns[:, None, :]
 
 
-def _inverses(matrices: Array) -> Array:
+def inverses(matrices: Array) -> Array:
     """Invert positive definite matrices (b, m, m).
 
     For many tiny ones LAPACK is all overhead, and Gauss-Jordan along the batch is quicker.

@@ -18,8 +18,11 @@ chance, so they add 40/ν. Simulated tables with skewed factors or t tails seldo
 FEWEST_ROWS, LARGEST_SHARE = 3, 0.35
 """A group has at least so many rows. Beyond this share it is no minority, but part of the structure."""
 
-FAR_STARTS, SPLITTING_STEPS, MIXTURE_STEPS = 10, 12, 20
-"""The search starts from each component and from ten far rows. More of either found no more."""
+FAR_STARTS, SPLITTING_STEPS = 10, 12
+"""The search starts from each component, from the direction of the skew and from ten far rows."""
+
+FIRST_STEPS, PROMISING, MIXTURE_STEPS = 4, 3.0, 16
+"""To save time, a mixture is pursued only if its parts are this far apart after the first steps."""
 
 
 def minority(rows: Array, components: int, nu: float) -> Array | None:
@@ -27,7 +30,9 @@ def minority(rows: Array, components: int, nu: float) -> Array | None:
     n = len(rows)
     white = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:, :components]
     values, members = _splits(white * np.sqrt(n))
-    likelihoods, members, separations = _mixtures(values, members)
+    _, members, separations = _mixtures(values, members, FIRST_STEPS)
+    values, members = values[separations > PROMISING], members[separations > PROMISING]
+    likelihoods, members, separations = _mixtures(values, members, MIXTURE_STEPS)
     shares, best, found = members.mean(axis=1), 0.0, None
     gains = likelihoods + n / 2  # Over the normal, as the values have variance 1.
     plausible = (shares * n > FEWEST_ROWS - 0.5) & (shares < LARGEST_SHARE)
@@ -84,14 +89,14 @@ def _splits(white: Array) -> tuple[Array, Array]:
     return values[distinct], members[distinct]
 
 
-def _mixtures(values: Array, members: Array) -> tuple[Array, Array, Array]:
+def _mixtures(values: Array, members: Array, steps: int) -> tuple[Array, Array, Array]:
     """Fit two normals to each row of `values` (c, n) by EM, from a split.
 
     Returns the log likelihoods (c,) without their 2π, the minority's probabilities (c, n), and the
     separations (c,).
     """
-    parts = np.array([~members, members], float)
-    for _ in range(MIXTURE_STEPS):
+    parts = np.array([1.0 - members, members], float)
+    for _ in range(steps):
         sizes = parts.sum(axis=2, keepdims=True) + 1e-9
         means = (parts * values).sum(axis=2, keepdims=True) / sizes
         squares = (values - means) ** 2

@@ -17,6 +17,7 @@ import numpy as np
 import scipy
 
 from robustfa.numerics import Array
+from robustfa.numerics.cells.conditional import inverses
 from robustfa.numerics.loops import blocks
 
 NORMAL = 1e6
@@ -79,7 +80,7 @@ def posterior(model: Model, z: Array, used: Array) -> Posterior:
     sizes, information = used.sum(axis=1), model.products / model.uniquenesses[:, None]
     spread, partial = np.empty((n, k, k)), sizes < p
     spread[:] = np.linalg.inv(np.eye(k) + information.sum(axis=0).reshape(k, k))
-    spread[partial] = np.linalg.inv(np.eye(k) + (used[partial] @ information).reshape(-1, k, k))
+    spread[partial] = inverses(np.eye(k) + (used[partial] @ information).reshape(-1, k, k))
     centred = np.where(used, z - model.center, 0)
     scaled = centred / model.uniquenesses
     pull = scaled @ model.loadings
@@ -127,14 +128,12 @@ def em_step(
     design = np.column_stack([rows.scores, np.ones(n)])
     weighted, values = design * (counts * weights)[:, None], np.where(used, z, 0)
     products = np.einsum("ik,il->ikl", weighted, design)
-    spread = np.pad(counts[:, None, None] * rows.spread, ((0, 0), (0, 1), (0, 1)))
-    products += spread
-    gram, doubt = (
-        (used.T @ each.reshape(n, -1)).reshape(p, k + 1, -1) for each in (products, spread)
-    )
+    products[:, :k, :k] += counts[:, None, None] * rows.spread
+    gram = (used.T @ products.reshape(n, -1)).reshape(p, k + 1, k + 1)
+    doubt = ((used.T * counts) @ rows.spread.reshape(n, -1)).reshape(p, k, k)
     moments = values.T @ weighted
     slopes = np.linalg.solve(gram + 1e-6 * np.eye(k + 1), moments[:, :, None])[:, :, 0]
-    unseen = np.einsum("jk,jkl,jl->j", slopes, doubt, slopes)
+    unseen = np.einsum("jk,jkl,jl->j", slopes[:, :k], doubt, slopes[:, :k])
     squares = (counts * weights) @ values**2 - (slopes * moments).sum(axis=1) - unseen
     # The residuals have lost k + 1 degrees of freedom. One more row, with the table's typical
     # uniqueness, keeps a thin column from being fitted exactly.
