@@ -15,6 +15,7 @@ from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.cov.student import CovControlStudent
 from robustfa.errors import listing
 from robustfa.frames.roles import is_rating
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import pivots
 
 FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
@@ -45,26 +46,28 @@ class Candidate:
 
 
 def tied_columns(x: pd.DataFrame) -> pd.Index:
-    def tied(column: pd.Series) -> bool:
-        counts = column.value_counts().sort_index().to_numpy()
+    def tied(column: Array) -> bool:
+        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
         n, at_an_end = counts.sum(), max(counts[0], counts[-1])
         piled = counts.max() >= TIED_SHARE * n or at_an_end >= FLOOR_SHARE * n
         return bool(len(counts) <= min(FEW_VALUES, n / 2) or (piled and counts.max() > 2))
 
-    return x.columns[[tied(column) for _, column in x.items()]]
+    return x.columns[[tied(column) for column in x.to_numpy(float).T]]
 
 
 def ordinal_reason(x: pd.DataFrame) -> str | None:
     """Why a table calls for polychoric correlations, if it does."""
     x = x.dropna(how="all")
-    (n, p), ratings = x.shape, sum(is_rating(column) for _, column in x.items())
-    if 2 * ratings > p and n > WIDE * p:
+    n, p = x.shape
+    if n <= WIDE * p:
+        return None
+    if 2 * (ratings := sum(is_rating(column) for _, column in x.items())) > p:
         return (
             f"{'The' if ratings == p else f'{ratings} of the {p}'} columns are ratings, so the "
             "correlations are polychoric ones, which use every answer given, and respondents whose "
             "answers look careless are screened out."
         )
-    if n >= max(FEWEST_FOR_LEVELS, WIDE * p + 1) and len(tied := tied_columns(x)):
+    if n >= FEWEST_FOR_LEVELS and len(tied := tied_columns(x)):
         return (
             f"Many values are tied in {listing(tied)}, and an estimator for measurements would take "
             "the others for outliers. So the correlations are polychoric ones, with "

@@ -15,8 +15,8 @@ LEAST_GAIN, CLEAR_SEPARATION, GAIN_FOR_TAILS = 3.0, 6.5, 40.0
 as among a few dozen rows a long tail would explain any three far ones. Heavy tails form clumps by
 chance, so they add 40/ν. Simulated tables with skewed factors or t tails seldom gain as much."""
 
-FEWEST_ROWS, LARGEST_SHARE = 3, 0.35
-"""A group has at least so many rows. Beyond this share it is no minority, but part of the structure."""
+FEWEST_ROWS, SMALLEST_SHARE, LARGEST_SHARE = 3, 0.005, 0.35
+"""A smaller group is a few single outliers, and a larger one is part of the structure."""
 
 FAR_STARTS, SPLITTING_STEPS = 10, 12
 """The search starts from each component, from the direction of the skew and from ten far rows."""
@@ -35,7 +35,7 @@ def minority(rows: Array, components: int, nu: float) -> Array | None:
     likelihoods, members, separations = _mixtures(values, members, MIXTURE_STEPS)
     shares, best, found = members.mean(axis=1), 0.0, None
     gains = likelihoods + n / 2  # Over the normal, as the values have variance 1.
-    plausible = (shares * n > FEWEST_ROWS - 0.5) & (shares < LARGEST_SHARE)
+    plausible = (shares > max((FEWEST_ROWS - 0.5) / n, SMALLEST_SHARE)) & (shares < LARGEST_SHARE)
     plausible &= (gains > _by_chance(shares, components)) & (
         separations > _least_separation(shares)
     )

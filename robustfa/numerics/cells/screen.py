@@ -32,6 +32,7 @@ from robustfa.numerics.cells.student import (
     likeliest_nu,
     posterior,
     predictions,
+    without_leverage,
 )
 from robustfa.numerics.loops import blocks, progress
 from robustfa.numerics.scales.univariate import pilot
@@ -61,6 +62,12 @@ more for every 25 columns."""
 
 MOST_STEPS, TOLERANCE = 500, 1e-3
 """EM ends when a step moves the weights and the filled cells by less than this, in root mean square."""
+
+LEAST_SHIFT = 2.0
+"""A group must be this many deviations away in the columns other than its farthest."""
+
+LOOSE, HEAVY = 1.5, 14
+"""Rows with this many times the others' variance are no group, but the tail, if ν is at most this."""
 
 FAR = 4.0
 """In the search for groups, cells beyond this are drawn in, so that a few do not take a component."""
@@ -315,12 +322,15 @@ def _refitted(
     """Choose ν unless it is given, and take at most so many EM steps on the cells in use."""
     z, used, counts = z[counts > 0], used[counts > 0], counts[counts > 0]
     screen, before = attrs.evolve(screen, size=counts.sum()), np.inf
-    gaps = np.nonzero(~used)
+    gaps, weights = np.nonzero(~used), np.ones(len(z))
     for step in range(most):
         model, rows = screen.model, posterior(screen.model, z, used)
         measured = screen.measure(z, used, rows)
-        if step == 1:
-            model = attrs.evolve(model, nu=min(nu or likeliest_nu(measured, counts), NORMAL))
+        if step:
+            measured = without_leverage(measured, weights, counts)
+        if step == STEPS_PER_ROUND - 1:
+            chosen = nu or likeliest_nu(measured.distances, measured.sizes, counts)
+            model = attrs.evolve(model, nu=min(chosen, NORMAL))
         weights = measured.weights(model.nu)
         state = np.append(weights, (model.center + rows.scores @ model.loadings.T)[gaps])
         if step > STEPS_PER_ROUND and np.mean((state - before) ** 2) < TOLERANCE**2:
@@ -341,4 +351,19 @@ def _group(screen: Screen, z: Array, verdict: Verdict, among: Array) -> Array | 
     rows = ((rows - screen.model.center) / np.sqrt(screen.model.variances))[:, measured]
     rows = np.clip(rows, -FAR, FAR) + np.sign(rows) * np.log(np.maximum(np.abs(rows) / FAR, 1))
     found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]), screen.model.nu)
-    return None if found is None else among[found]
+    if found is None or not _in_several_columns(screen, z[found]):
+        return None
+    inside, outside = (rows[each] - np.median(rows[each], axis=0) for each in (found, ~found))
+    loose = np.median((inside**2).sum(axis=1)) > LOOSE * np.median((outside**2).sum(axis=1))
+    others = ~found & (verdict.weights[among] > 0)
+    nu = likeliest_nu(verdict.distances[among], verdict.sizes[among], others.astype(float))
+    return None if loose and nu <= HEAVY else among[found]
+
+
+def _in_several_columns(screen: Screen, z: Array) -> bool:
+    """Whether a group's centre lies apart even without its farthest column; else it is bad cells."""
+    model, cells = screen.model, screen.measured.copy()
+    center = _medians(z, model.center)
+    cells[np.argmax(cells * (center - model.center) ** 2 / model.variances)] = False
+    noise = np.pi / 2 * cells.sum() / len(z)  # The variance of a median is π/2 times a mean's.
+    return bool(posterior(model, center[None], cells[None]).distances[0] > LEAST_SHIFT**2 + noise)

@@ -26,9 +26,14 @@ NORMAL = 1e6
 DEGREES = np.array([2, 2.5, 3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100, 300, 1000, NORMAL])
 """The values among which ν is chosen. The weights differ little between neighbours."""
 
-SPARE_FACTORS, MOST_FACTORS = 2, 20
+SPARE_FACTORS, FEWEST_FACTORS, MOST_FACTORS, ROWS_PER_FACTOR = 2, 4, 20, 5
 """The model has two factors more than the data show, so that it can follow weak ones and groups.
-The limit bounds a row's cost. Both are judgements."""
+With four it is any covariance of up to five columns; the upper limits bound a row's cost, and the
+overfitting. All are judgements."""
+
+NOISE_MARGIN = 1.1
+"""Unequal uniquenesses raise the largest eigenvalues of noise. A wide table has dozens of them within
+a tenth of the limit for equal ones."""
 
 LARGEST_WEIGHT = 2.5
 """Without a limit the t collapses onto any tight cluster with over ν/(ν + p) of the rows. The mean
@@ -111,9 +116,14 @@ def initial_model(z: Array, used: Array, counts: Array) -> Model:
     sd = np.sqrt(np.maximum((centred**2).sum(axis=0), LEAST_UNIQUENESS))
     _, roots, axes = np.linalg.svd(centred[counts > 0] / sd, full_matrices=False)
     values = roots**2
-    rest = np.cumsum(values[::-1])[::-1] / (p - np.arange(len(values)))
-    clear = int(np.cumprod(values > rest * (1 + np.sqrt(p / n)) ** 2).sum())
-    k = max(1, min(clear + SPARE_FACTORS, MOST_FACTORS, p - 1, len(centred[counts > 0]) // 5))
+    taken, rows = np.arange(len(values)), np.count_nonzero(counts)
+    rest = np.cumsum(values[::-1])[::-1] / (p - taken)
+    edge = NOISE_MARGIN * (1 + np.sqrt(p / np.maximum(n - 1 - taken, 1))) ** 2
+    clear = int(np.cumprod(values > np.maximum(rest * edge, 1)).sum())
+    k = min(
+        max(clear + SPARE_FACTORS, FEWEST_FACTORS), MOST_FACTORS, p - 1, rows // ROWS_PER_FACTOR
+    )
+    k = max(k, 1)
     noise = values[k:].sum() / max(p - k, 1)
     loadings = axes[:k].T * np.sqrt(np.maximum(values[:k] - noise, 0.01))
     uniquenesses = np.maximum(1 - (loadings**2).sum(axis=1), LEAST_UNIQUENESS)
@@ -150,18 +160,34 @@ def em_step(
     return Model(slopes[:, k] + slopes[:, :k] @ mean, slopes[:, :k] @ root, uniquenesses, model.nu)
 
 
-def likeliest_nu(rows: Posterior, counts: Array) -> float:
+def without_leverage(rows: Posterior, weights: Array, counts: Array) -> Posterior:
+    """The distances of a model's own rows, as if all had drawn it equally towards themselves.
+
+    With more columns than rows a spare factor can fit one row exactly. That row would gain weight,
+    and so be fitted better still, until normal data had the heaviest of tails.
+    """
+    design = np.column_stack([rows.scores, np.ones(len(weights))])
+    gram = design.T * (counts * weights) @ design
+    gram[:-1, :-1] += np.tensordot(counts, rows.spread, 1)
+    leverage = weights * np.einsum("ik,ik->i", design @ np.linalg.inv(gram), design)
+    # It shrinks only the part of a distance that lies across the factors.
+    across = np.maximum(1 - rows.scores.shape[1] / np.maximum(rows.sizes, 1), 0)
+    free = np.maximum(1 - across * leverage, 0.01)
+    return attrs.evolve(rows, distances=rows.distances * np.average(free, weights=counts) / free)
+
+
+def likeliest_nu(distances: Array, sizes: Array, counts: Array) -> float:
     """The ν of `DEGREES` with the highest likelihood, each at its own best scale."""
-    counted = (counts > 0) & (rows.sizes > 0)
-    if not rows.distances[counted].any():
+    counted = (counts > 0) & (sizes > 0)
+    if not distances[counted].any():
         return NORMAL
-    d, m, counts = rows.distances[counted], rows.sizes[counted], counts[counted]
+    d, m, counts = distances[counted], sizes[counted], counts[counted]
     nu, scale = DEGREES[:, None], np.ones((len(DEGREES), 1))
     for _ in range(5):
         weights = counts * (nu + m) / (nu + d / scale)
         scale = (weights @ d / (weights @ m))[:, None]
-    sizes, places = np.unique(m, return_inverse=True)
-    constants = scipy.special.gammaln((nu + sizes) / 2) - scipy.special.gammaln(nu / 2)
+    distinct, places = np.unique(m, return_inverse=True)
+    constants = scipy.special.gammaln((nu + distinct) / 2) - scipy.special.gammaln(nu / 2)
     logs = constants[:, places] - m / 2 * np.log(nu * scale)
     logs -= (nu + m) / 2 * np.log1p(d / (nu * scale))
     return float(DEGREES[np.argmax(logs @ counts)])
