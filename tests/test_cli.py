@@ -151,7 +151,7 @@ def test_worded_answers_and_question_texts(run, tmp_path):
     answers = (factor_data(200) + 1).round().clip(0, 2)
     answers.replace({0: "red", 1: "amber", 2: "green"}).to_csv("w.csv", index=False)
     assert "--levels" in run("w.csv", status=1)
-    assert "2 factors" in run("w.csv", "--levels", "red,amber,green")
+    assert "2 components" in run("w.csv", "--levels", "red,amber,green")
     pyreadstat.write_sav(answers, "w.sav", column_labels=[f"I like <{j}>" for j in range(6)])
     run("w.sav", "--report", "out.html")
     assert "I like &lt;5&gt;" in (tmp_path / "out.html").read_text("utf-8")
