@@ -8,6 +8,7 @@ from robustfa.analysis.analysis import Analysis
 from robustfa.cov.base import Cov, SummaryCov
 from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
 from robustfa.cov.classic import CovClassic
+from robustfa.cov.composition import CovComposition, CovControlComposition
 from robustfa.cov.em import CovControlEm, CovEm
 from robustfa.cov.estimate import CovControl, CovTraits
 from robustfa.cov.mcd import CovControlMcd, CovMcd
@@ -107,8 +108,10 @@ __all__ = [
     "Cov",
     "CovCellMcd",
     "CovClassic",
+    "CovComposition",
     "CovControl",
     "CovControlCellMcd",
+    "CovControlComposition",
     "CovControlEm",
     "CovControlMMest",
     "CovControlMcd",

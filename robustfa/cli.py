@@ -98,6 +98,7 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
             keep=_named(args.keep, table) or [],
             cor=args.cor,
             scoresMethod=args.scores_method,
+            composition=args.composition,
         )
     outcome = outcome_of(analysis)
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.

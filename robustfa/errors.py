@@ -8,7 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -79,21 +79,26 @@ class Spelling:
     """The arguments given that go with `method` only, which another method must set to None."""
     obstacles: Mapping[str, str] = attrs.Factory(dict)
     """For each estimator that would refuse something that was given, the name of that thing."""
+    parts: bool = False
+    """Whether the data are compositions, so that an estimator must be one of their log ratios."""
 
     def __call__(self, setting: Mapping[str, Any]) -> str | None:
         """The text of a setting, or None if the interface cannot follow it."""
         values = dict(setting)
         if "exclude" in values and self.exclude is not None:
             return self.exclude(values["exclude"])
+        if values.get("composition") and self.control is not None and not self.takes_names:
+            return self.control("CovControlComposition()")
         estimator = values.get("estimator", "")
         by_name = self.takes_names and len(values) == 1
         if estimator and self.control is not None and not by_name:
             if estimator == "rar":
-                return "FaRar"
-            if estimator == "classical":
-                return self.control("None")
+                return None if self.parts else "FaRar"
             settings = [_keyword(name, values[name]) for name in values if name != "estimator"]
-            return self.control(f"{CONTROL_NAMES[estimator]}({', '.join(settings)})")
+            code = "None"
+            if estimator != "classical":
+                code = f"{CONTROL_NAMES[estimator]}({', '.join(settings)})"
+            return self.control(f"CovControlComposition({code})" if self.parts else code)
         if values.get("method", self.method) != self.method:
             values |= dict.fromkeys(self.of_method)
         words = [self.argument(self.renamed.get(name, name), values[name]) for name in values]
@@ -119,6 +124,11 @@ def spelt_by(spelling: Spelling) -> Iterator[None]:
         yield
     finally:
         _spelling.reset(token)
+
+
+def spelt_for(parts: bool) -> AbstractContextManager[None]:
+    """Have the remedies that are made within say whether they are for compositions."""
+    return spelt_by(attrs.evolve(_spelling.get(), parts=True)) if parts else nullcontext()
 
 
 class Message(Exception):

@@ -27,6 +27,7 @@ SWITCHES = {
     "header": ("--no-header", "--header"),
     "transform": ("--no-transform", "--transform"),
     "cor": ("--cov", "--cor"),
+    "composition": ("", "--composition"),
 }
 WITH_ALPHA = names_with("alpha")
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -155,6 +156,11 @@ def parser() -> Parser:
         "--transform",
         action=argparse.BooleanOptionalAction,
         help="whether to take the skew out of measurements (default: of the skewed ones)",
+    )
+    add(
+        "--composition",
+        action="store_true",
+        help="the columns are parts of a whole: use log ratios",
     )
     add("--n-obs", type=int, metavar="N", help="the sample size, if the file holds a matrix")
     add("--seed", type=int, default=0, help="default: 0")

@@ -16,6 +16,7 @@ from robustfa.analysis.record import AnyFit, Outcome, in_order_of_size
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, given_rows, spell_checked
 from robustfa.cov.base import Cov, fitted
+from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.estimate import CovControl
 from robustfa.errors import (
     ArgumentError,
@@ -76,6 +77,8 @@ class Analysis(generics.Printable):
         False runs on the covariance matrix.
     scoresMethod : {"regression", "Bartlett", "tenBerge", "Anderson-Rubin"}
         How the robust fit's scores are computed; see `computeScores`.
+    composition : bool
+        The columns are parts of a whole, or their centred log ratios; see `CovComposition`.
 
     See Also
     --------
@@ -114,6 +117,7 @@ class Analysis(generics.Printable):
         keep: Iterable[Hashable] = (),
         cor: bool = True,
         scoresMethod: str = "regression",
+        composition: bool = False,
     ) -> None:
         chosen: list[Hashable] | None = (
             None if columns is None else [columns] if isinstance(columns, str) else list(columns)
@@ -124,6 +128,8 @@ class Analysis(generics.Printable):
         if isinstance(x, Cov) and covmat is None:
             estimator = estimator or fitted(x).control or "classical"
             chosen = chosen or list(x.center.index)
+        if isinstance(estimator, CovControlComposition):
+            estimator, composition = estimator.control or "classical", True
         rows = rows_of(x, data)
         frame, recipe = rows.frame, rows.recipe
         setup += rows.code
@@ -150,6 +156,7 @@ class Analysis(generics.Printable):
                 cor,
                 scoresMethod,
                 keep=[keep] if isinstance(keep, str) else list(keep),
+                composition=composition,
             )
         except RobustFaError as error:
             raise error.offering(error.remedies, in_analysis) from None

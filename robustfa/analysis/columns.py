@@ -59,11 +59,16 @@ def left_out(name: object, reason: str) -> Message:
 
 
 def usable_columns(
-    x: pd.DataFrame, keep: Sequence[Hashable], choose: bool, notes: list[Message]
+    x: pd.DataFrame,
+    keep: Sequence[Hashable],
+    choose: bool,
+    notes: list[Message],
+    parts: bool = False,
 ) -> list[Hashable]:
     """The columns that can be fitted together; with `choose`, only those that seem to be indicators.
 
-    Those in `keep` stay, whatever they seem.
+    Those in `keep` stay, whatever they seem. `parts` of a whole may determine each other, and their
+    correlations say nothing of which belong.
     """
     words = [name for name, each in x.items() if not (is_number_column(each) or is_ordered(each))]
     unfit: Reasons = {name: "it holds text or categories" for name in words if name not in keep}
@@ -77,15 +82,18 @@ def usable_columns(
     numbers = without({name: why for name, why in whys.items() if why})
     others: Reasons = {}
     doubts: Reasons = {}
-    if choose and numbers.shape[1] > FEWEST_FOR_A_FACTOR:
+    if parts:
+        numbers = without(_positions(numbers))
+    elif choose and numbers.shape[1] > FEWEST_FOR_A_FACTOR:
         others, doubts = _no_indicators(numbers, keep)
         numbers = numbers.drop(columns=list(others))
     numbers = without(_follow_ups(numbers))
-    if choose:
+    if choose or parts:
         numbers = without(_totals(numbers))
     # The last column of a linear relation goes, so those to keep come first.
     ordered = sorted(numbers, key=lambda name: name not in keep)
-    numbers = without(_determined(numbers[ordered], choose))
+    if not parts:
+        numbers = without(_determined(numbers[ordered], choose))
 
     notes += [left_out(name, why) for name, why in unfit.items()]
     if others:

@@ -2,6 +2,7 @@
 
 import attrs
 
+from robustfa.cov.base import fitted
 from robustfa.diagnostics.count import FactorCount
 from robustfa.errors import Message, Remedy, Setting, collected
 from robustfa.fa.covariance import Covmat
@@ -46,7 +47,8 @@ def by_rules(
     with collected():
         rules = FactorCount(covmat=covmat, n_obs=n_obs, seed=seed)
     p = len(rules.eigenvalues)
-    return _within(p if method == "pca" else most_factors(p), rules, rules.rule, notes)
+    parts = rules.cov_fit is not None and fitted(rules.cov_fit).traits.parts
+    return _within((p if method == "pca" else most_factors(p)) - parts, rules, rules.rule, notes)
 
 
 def by_ranks(table: Table, method: str, seed: int, notes: list[Message]) -> Count:

@@ -106,7 +106,7 @@ def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
 def all_but_determined(fit: Cov) -> list[Hashable]:
     """The columns that are rounded totals of others, in the rows that the fit trusts throughout."""
     estimate, trusted = fitted(fit), fitted(fit).rows.trusted
-    if estimate.wt is None or trusted is None or estimate.traits.ordinal:
+    if estimate.wt is None or trusted is None or estimate.traits.ordinal or estimate.traits.parts:
         return []
     rows = estimate.table.x[(estimate.wt > 0) & trusted.all(axis=1)]
     if len(rows) < ROWS_PER_COLUMN * rows.shape[1] or not np.ptp(rows, axis=0).all():

@@ -15,7 +15,6 @@ from robustfa.errors import Message, Part, RobustFaError, Setting, collected
 from robustfa.fa.base import between_factors, solution_of
 from robustfa.fa.covariance import Source
 from robustfa.fa.fits import MatrixFa, of_estimate
-from robustfa.fa.likelihood import most_factors
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.solution import extract
 from robustfa.numerics import Array, chisq
@@ -156,10 +155,10 @@ class Evidence:
         """
         solution = solution_of(self.outcome.robust)
         source, (p, k) = solution.source, self.loadings.shape
-        if solution.model.method != "pca" or k > most_factors(p) or p > MOST_FOR_REFITS:
+        model = attrs.evolve(solution.model, method="minres")
+        if solution.model.method != "pca" or k > model.most_factors(p) or p > MOST_FOR_REFITS:
             return None
         assert isinstance(source, Source)
-        model = attrs.evolve(solution.model, method="minres")
         extraction = extract(source.cov, model, source.columns)
         return extraction.loadings if extraction.converged else None
 

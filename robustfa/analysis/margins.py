@@ -22,6 +22,7 @@ from robustfa.frames.table import Table
 from robustfa.frames.transfo import Transfo, transfo
 from robustfa.numerics import Array
 from robustfa.numerics.cells.wrapping import in_units, location_scale
+from robustfa.numerics.parts import are_centred
 from robustfa.numerics.scales.univariate import median_mad, pilot
 
 
@@ -29,7 +30,8 @@ def chosen_transformation(
     request: Request, table: Table, measured: list[Hashable], notes: list[Message]
 ) -> Transfo | None:
     """Of the skewed measurements; of all if that is asked for."""
-    if not (request.automatic if request.transform is None else request.transform):
+    wanted = request.automatic if request.transform is None else request.transform
+    if not wanted or request.composition:
         return None
     x = table.frame()
     ratings = [name for name, column in x.items() if is_rating(column)]
@@ -108,6 +110,11 @@ def constant_sum(table: Table, given: pd.DataFrame) -> list[Message]:
     """
     others = given.select_dtypes("number").drop(columns=table.columns, errors="ignore")
     x, others = pilot(table.values), pilot(others.to_numpy(float, na_value=np.nan))
+    advice = Remedy("which takes all the parts, as log ratios", composition=True)
+    wholes = (x, *(np.column_stack([x, other]) for other in others.T))
+    if x.shape[1] >= 2 and any(whole.shape[1] > 2 and are_centred(whole) for whole in wholes):
+        cause = "The rows add up to 0, as centred log ratios do, so this fit distorts the factors."
+        return [Message(cause, advice)]
     if x.shape[1] < 3 or np.nanmin(x) < 0:
         return []
     with np.errstate(over="ignore", invalid="ignore"):
@@ -124,7 +131,7 @@ def constant_sum(table: Table, given: pd.DataFrame) -> list[Message]:
         "grow only at the cost of the others, which by itself makes correlations, and factors that "
         "contrast the parts. Log ratios are free of that."
     )
-    return [Message(cause)]
+    return [Message(cause, advice)]
 
 
 # Which columns are skewed, as distinct from having outliers on one side.

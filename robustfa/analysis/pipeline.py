@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import pandas as pd
 
 from robustfa import generics
@@ -20,6 +21,7 @@ from robustfa.analysis.preparing import EVERYTHING, chosen_columns, setup_code
 from robustfa.analysis.record import AnyFit, Outcome, optional_counterpart
 from robustfa.analysis.request import Request, as_seed, configured
 from robustfa.cov.base import Cov
+from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.em import CovControlEm
 from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.registry import fit_cov
@@ -54,7 +56,8 @@ def analyse(request: Request) -> Outcome:
         )
     notes: list[Message] = []
     table = chosen_columns(request, request.x, notes)
-    notes += constant_sum(table, request.x)
+    if not request.composition:
+        notes += constant_sum(table, request.x)
     while True:
         try:
             return _of_table(request, table, [*notes])
@@ -65,7 +68,8 @@ def analyse(request: Request) -> Outcome:
 
 def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
     assert request.x is not None
-    measured = measured_beside_ties(table.frame()) if request.automatic else []
+    mixed = request.automatic and not request.composition
+    measured = measured_beside_ties(table.frame()) if mixed else []
     transformation = chosen_transformation(request, table, measured, notes)
     working = transformed(table, transformation)
     screen = screen_of(working, measured)
@@ -160,6 +164,8 @@ def robust_fit(
     """With the first estimator that can fit the table."""
     seed = as_seed(request.seed)
     choices = candidates(table.frame()) if request.automatic else [_named(request, table, seed)]
+    if request.automatic and request.composition:
+        choices = (each for each in choices if not each.traits.ordinal)
     errors: list[RobustFaError] = []
     for choice in choices:
         own = [Message(choice.reason)] * bool(choice.reason)
@@ -223,6 +229,8 @@ def _named(request: Request, table: Table, seed: int) -> Candidate:
 def _covariance_fit(
     request: Request, table: Table, control: CovControl | None, seed: int, notes: list[Message]
 ) -> tuple[AnyFit, Count]:
+    if request.composition:
+        control = CovControlComposition(control)
     model_of(request, request.factors or 1).check_size(len(table.columns))
     estimate = fit_cov(checked(as_table(table, takes=takes_of(control))), control)
     if request.automatic and request.columns is None and (names := all_but_determined(estimate)):
@@ -248,4 +256,5 @@ def _alternating_fit(
 
 def model_of(request: Request, factors: int, scored: bool = True) -> Model:
     scores = request.scoresMethod if scored else "none"
-    return Model(factors, request.cor, request.method, scores, Rotation(request.rotation)).checked()
+    model = Model(factors, request.cor, request.method, scores, Rotation(request.rotation))
+    return attrs.evolve(model, parts=request.composition).checked()

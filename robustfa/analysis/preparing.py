@@ -20,7 +20,7 @@ def chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> T
         x = x[list(dict.fromkeys([*request.columns, *request.keep]))]
     else:
         choose = request.automatic or request.estimator in ("polychoric", "classical")
-        x = x[usable_columns(x, request.keep, choose, notes)]
+        x = x[usable_columns(x, request.keep, choose, notes, request.composition)]
     if x.shape[1] < 2 or len(x) < 4:
         raise RobustFaError(
             f"A factor analysis needs at least 2 columns and 4 rows of numbers, and there are "

@@ -77,6 +77,8 @@ class Quality:
         nearly singular, and its partial correlations are then noise.
         """
         fit, found = self.outcome.robust, {}
+        if solution_of(fit).model.parts:  # Centred log ratios have a singular matrix.
+            return {}
         if self.recorded is not None and (pearson := pearson_adequacy(self.recorded)):
             found["Pearson"] = pearson
         if isinstance(fit, MatrixFa) and not self.ordinal and self.correlations != "Pearson":
@@ -102,10 +104,13 @@ class Quality:
         """Each factor's α and ω, and for each of `items`, its scale's α without it."""
         fit, items = self.outcome.robust, self.items
         matrices = {}
-        if self.recorded is not None:
+        recorded = not solution_of(
+            fit
+        ).model.parts  # Nobody adds up parts, but only their log ratios.
+        if recorded and self.recorded is not None:
             with np.errstate(all="ignore"):
                 matrices["Cronbach's alpha"] = self.recorded.cov()
-        elif isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
+        elif recorded and isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
             matrices["Cronbach's alpha"] = fit.covariance
         kind = "ordinal " if self.ordinal else "" if generics.isClassic(fit) else "robust "
         if isinstance(fit, MatrixFa):

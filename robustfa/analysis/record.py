@@ -14,10 +14,11 @@ from robustfa.analysis.request import in_analysis
 from robustfa.analysis.suspects import Suspects, listed, suspects_of
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import fitted
-from robustfa.cov.estimate import takes_of
+from robustfa.cov.composition import CovControlComposition
+from robustfa.cov.estimate import Estimate, takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import classical_control, fit_cov
-from robustfa.cov.student import CovControlStudent, CovStudent
+from robustfa.cov.student import CovControlStudent
 from robustfa.diagnostics.comparison import Comparison
 from robustfa.errors import (
     Message,
@@ -126,10 +127,10 @@ class Outcome:
         return solution.given.get("finished") == "covmat" and not own
 
     @property
-    def student(self) -> CovStudent | None:
+    def student(self) -> Estimate | None:
         """The estimate that judged the measurements, if it knows of tails and groups."""
         estimate = self.robust.cov_fit if self.screen is None else self.screen.fit
-        return estimate if isinstance(estimate, CovStudent) else None
+        return None if estimate is None or fitted(estimate).groups is None else fitted(estimate)
 
     @cached_property
     def weightless(self) -> Array:
@@ -188,6 +189,8 @@ def counterpart(fit: AnyFit, table: Table | None = None) -> AnyFit:
 def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClassic | FaCov:
     if not generics.isClassic(fit):
         control = classical_control(table, fit.cov_control)
+    elif table.takes.parts:
+        control = CovControlComposition()
     elif table.takes.ordinal:
         control = CovControlPolychoric(screen=True)
     else:

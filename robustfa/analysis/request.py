@@ -31,6 +31,7 @@ PLAIN = (
     "keep",
     "cor",
     "scoresMethod",
+    "composition",
 )
 """The arguments that a remedy can set as they are."""
 
@@ -58,6 +59,7 @@ class Request:
     cor: bool
     scoresMethod: str
     keep: list[Hashable] = attrs.field(factory=list, kw_only=True)
+    composition: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.factors is not None:
@@ -77,6 +79,13 @@ class Request:
         Rotation(self.rotation)
         generator(self.seed)
         self._check_rar()
+        others = self.alternates or self.transform or self.covmat is not None
+        if check_flag("composition", self.composition) and others:
+            raise RobustFaError(
+                Setting(composition=True),
+                " takes the covariance of the rows' log ratios, so it goes with no other "
+                "transformation, no alternating regressions and no given matrix.",
+            )
 
     def _check_rar(self) -> None:
         if self.method in RAR_METHODS and not self.alternates:

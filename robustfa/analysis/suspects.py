@@ -8,7 +8,7 @@ from robustfa.cov.base import Cov, fitted
 from robustfa.fa.base import Fa, solution_of
 from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import Table, cell_list
-from robustfa.numerics import Array, chisq
+from robustfa.numerics import Array, chisq, parts
 from robustfa.numerics.linalg import correlation
 from robustfa.twoway.cells import FLAG_LEVEL
 from robustfa.twoway.rar import FaRar
@@ -62,7 +62,10 @@ def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
     """
     source = solution_of(fit).source
     assert source.center is not None
-    precision = np.linalg.inv(correlation(source.cov))
+    if source.parts:
+        precision = parts.precision(source.cov) * np.outer(source.sd, source.sd)
+    else:
+        precision = np.linalg.inv(correlation(source.cov))
     z = np.full(table.values.shape, np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         z[table.used] = np.clip((source.completed - source.center) / source.sd, -1e100, 1e100)
@@ -76,6 +79,9 @@ def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
     cells[np.flatnonzero(rows), worst] = True
     if table.takes.ordinal:
         return Suspects(rows, cells, residuals, _as_answers(expected, table), None)
+    if source.parts:
+        logs = parts.logarithms(table.values) + source.sd * (expected - z)
+        return Suspects(rows, cells, residuals, parts.in_units_of(table.values, logs, z)[0], None)
     return Suspects(rows, cells, residuals, source.center + source.sd * expected, None)
 
 

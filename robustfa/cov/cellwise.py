@@ -13,7 +13,8 @@ class CovCellwise(CovRobust):
 
     @property
     def _cells(self) -> Cells:
-        assert self._fitted.cells is not None
+        if self._fitted.cells is None:
+            raise AttributeError("This estimator judges whole rows, not cells; see flag.")
         return self._fitted.cells
 
     @property

@@ -17,6 +17,12 @@ from robustfa.numerics.linalg import Ellipsoid
 from robustfa.numerics.scales.univariate import Standardized
 from robustfa.numerics.subsets.hyperplanes import Hyperplane
 
+NO_INVERSE = (
+    "This needs the inverse of the covariance, and that of centred log ratios has none. FactorCount "
+    "shows whether the parts have factors, Bootstrap how sure those are, and a fit's flag which rows "
+    "are suspect."
+)
+
 
 @attrs.frozen
 class CovTraits:
@@ -42,6 +48,9 @@ class CovTraits:
     efficient : bool
         On normal data its correlations are about as precise as the classical ones, so `FactorCount`
         need not fit it to noise.
+    parts : bool
+        It takes compositions, and estimates their centred log ratios. `CovControlComposition` gives
+        this to any estimator for measurements.
 
     See Also
     --------
@@ -61,6 +70,7 @@ class CovTraits:
     wide: bool = flag_field(False)
     flags: Literal["rows", "cells"] = "rows"
     efficient: bool = flag_field(False)
+    parts: bool = flag_field(False)
 
     def __attrs_post_init__(self) -> None:
         check_choice("flags", self.flags, ("rows", "cells"))
@@ -112,7 +122,9 @@ class CovControl(Settings):
 
 def takes_of(control: CovControl | None) -> Takes:
     """What an estimator can use. Which rows are dropped, scored and warned of follows from it."""
-    return COMPLETE if control is None else Takes(control.traits.gaps, control.traits.ordinal)
+    if control is None:
+        return COMPLETE
+    return Takes(control.traits.gaps, control.traits.ordinal, control.traits.parts)
 
 
 class Reference(Protocol):
@@ -248,7 +260,7 @@ class Estimate:
     def rows(self) -> Judged:
         """The table's rows in use."""
         x = self.table.x
-        if self.distances is None:
+        if self.distances is None or self.traits.parts:
             return self.judged(x)
         return Judged(x, self.distances, self.reference or ChiSquare(x.shape[1]))
 
@@ -269,6 +281,8 @@ class Estimate:
         return Judged(x, self.ellipsoid("Distances").distances(x), reference)
 
     def ellipsoid(self, purpose: str) -> Ellipsoid:
+        if self.traits.parts:
+            raise SingularMatrixError(NO_INVERSE)
         if self.singularity is not None:
             raise SingularMatrixError(
                 f"{purpose} need a covariance matrix with an inverse. ", *self.singularity.parts

@@ -75,8 +75,15 @@ def _by_control(control: CovControl, x: Data) -> Cov:
     return _estimator_of(control)(x, control)
 
 
-for _kind in ESTIMATORS:
-    generics.restimate.register(_kind, _by_control)
+def register(estimator: type[Controlled]) -> None:
+    """Let a control stand for its estimator. One that builds on the others calls this itself."""
+    kind = estimator._control_class  # noqa: SLF001
+    ESTIMATORS[kind] = estimator
+    generics.restimate.register(kind, _by_control)
+
+
+for _each in _CLASSES:
+    register(_each)
 CONTROL_NAMES.update({kind.traits.name: kind.__name__ for kind in ESTIMATORS})
 
 
@@ -172,6 +179,9 @@ def classical_control(table: Table, control: CovControl | None) -> CovControl | 
     takes = takes_of(control)
     if takes.ordinal:
         return CovControlPolychoric(c=math.inf)
-    if not as_table(table, takes=takes).has_gaps:
+    gaps = as_table(table, takes=takes).has_gaps
+    if takes.parts:
+        return attrs.evolve(cast(Any, control), control="em" if gaps else None)
+    if not gaps:
         return None
     return control if isinstance(control, CovControlEm) else CovControlEm()

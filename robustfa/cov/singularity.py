@@ -8,6 +8,7 @@ from robustfa.errors import Message, Part, Remedy, RobustFaWarning, listing, war
 from robustfa.frames.table import Table, alternating_remedies, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, involved, null_space
+from robustfa.numerics.parts import are_centred
 from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.concentration import minimum_determinant
 from robustfa.numerics.subsets.hyperplanes import Hyperplane, dependent_columns, require_untied
@@ -77,6 +78,8 @@ def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
     if n <= p:
         cause = f"{n} rows are too few for {p} columns, so the covariance is singular."
         return (cause, *wide_remedies(table))
+    if whole := parts_of_a_whole(table.x):
+        return f"{whole}, so the covariance is singular.", Remedy(composition=True)
     cause = (
         f"The columns {listing(table.columns[columns], 30)} are linearly dependent (a total, a "
         "copy, or a full set of dummies), so the covariance is singular."
@@ -84,6 +87,19 @@ def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
     spare = redundant_columns(table.x[~np.isnan(table.x).any(axis=1)])
     gone = np.isin(np.arange(p), list(spare) or np.flatnonzero(columns)[-1:])
     return cause, *without(table, gone)
+
+
+def parts_of_a_whole(x: Array) -> str | None:
+    """The start of a sentence, if the rows of x (n, p) are plainly compositions."""
+    x = x[~np.isnan(x).any(axis=1)]
+    if x.shape[1] < 3 or not len(x):
+        return None
+    if are_centred(x):
+        return "The rows add up to 0, as centred log ratios do"
+    totals = x.sum(axis=1)
+    if x.min() > 0 and np.allclose(totals, totals[0], atol=0):
+        return f"The rows add up to {totals[0]:.3g}, as parts of a whole do"
+    return None
 
 
 def redundant_columns(x: Array) -> dict[int, Array]:

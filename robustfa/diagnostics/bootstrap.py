@@ -30,6 +30,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.linalg import correlation, eigen, matrix_root
 from robustfa.numerics.ordinal.levels import Scale
+from robustfa.numerics.parts import logarithms
 from robustfa.numerics.rotations import matching
 
 SMOOTHING = 2.5
@@ -209,10 +210,14 @@ def _recipe(fit: Solution[Source]) -> Recipe:
 
 @attrs.frozen(eq=False)
 class _Rows:
-    """The rows (n, p) to resample, and a root (p, p) of the covariance of the noise to add."""
+    """The rows (n, p) to resample, and a root (p, p) of the covariance of the noise to add.
+
+    Those of compositions are `logged` for that.
+    """
 
     x: Array
     noise: Array | None
+    logged: bool = False
 
     @classmethod
     def of(cls, source: Source, x: Array, smoothing: float) -> "_Rows":
@@ -220,11 +225,14 @@ class _Rows:
             return cls(x, None)
         cov, shrink = source.row_cov, (1 + smoothing**2) ** -0.5
         root = matrix_root(correlation(cov)).T * np.sqrt(np.diag(cov))
-        return cls(shrink * (x - source.center), shrink * smoothing * root)
+        rows = logarithms(x) if source.parts else x
+        return cls(shrink * (rows - source.center), shrink * smoothing * root, source.parts)
 
     def sample(self, rng: np.random.Generator) -> Array:
         rows = self.x[rng.integers(len(self.x), size=len(self.x))]
-        return rows if self.noise is None else rows + rng.standard_normal(rows.shape) @ self.noise
+        if self.noise is not None:
+            rows += rng.standard_normal(rows.shape) @ self.noise
+        return np.exp(rows) if self.logged else rows
 
 
 def _resampled(recipe: Recipe, rows: _Rows, target: Array, rng: np.random.Generator) -> Array:

@@ -17,6 +17,7 @@ from robustfa.diagnostics.parallel import Noise, Null, simulate_null
 from robustfa.errors import RobustFaWarning, warn
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom, most_factors
+from robustfa.fa.log_ratios import needs_a_factor
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import SINGULAR, correlation
@@ -48,6 +49,8 @@ class _Recommender:
 
     ladder: Ladder
     n: int | None
+    log_ratios: Array | None = None
+    """Their covariance, if the data are compositions."""
 
     def __call__(self, thresholds: Array) -> int:
         return self.ladder.highest(self.bound(thresholds))
@@ -76,6 +79,8 @@ class _Recommender:
         """False only if BIC can be computed, and prefers no factor to one."""
         if self.n is None or not FEWEST_COLUMNS <= len(self.cor) < self.n:
             return True
+        if self.log_ratios is not None:
+            return needs_a_factor(self.log_ratios, self.n)
         if self.spectra[0, -1] < SINGULAR:
             return True
         return not rules.information(self.cor, 0, self.n) < rules.information(self.cor, 1, self.n)
@@ -168,7 +173,8 @@ class FactorCount(generics.Printable):
         count = None if replicates is None else check_count("replicates", replicates)
         check_number("level", level, 0, 1)
         rng, source = generator(seed), resolve(x, data, covmat, n_obs, cov_control)
-        judge, null = _Recommender(Ladder(correlation(source.cov)), source.n_obs), None
+        ladder, null = Ladder(correlation(source.cov)), None
+        judge = _Recommender(ladder, source.n_obs, source.cov if source.parts else None)
         if not (reason := _obstacle(source)):
             assert source.n_obs is not None
             noise = Noise.of(source, source.n_obs).cheapened()
@@ -285,6 +291,8 @@ class FactorCount(generics.Printable):
     def effective_n(self) -> int | None:
         """The n of EKC and BIC: the rows, or fewer if the estimator's noise is clearly that of fewer."""
         if self._source.n_obs is None or self._null is None or self._source.control is None:
+            return self._source.n_obs
+        if self._source.parts:  # Their noise is correlated, and so no measure of its precision.
             return self._source.n_obs
         return self._null.effective_rows(self._source.n_obs)
 

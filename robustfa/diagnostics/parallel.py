@@ -17,9 +17,10 @@ import scipy
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
 from robustfa.cov.base import Cov, fitted
+from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
-from robustfa.cov.registry import Estimator
+from robustfa.cov.registry import Estimator, as_control
 from robustfa.diagnostics.count_rules import leading, spectra
 from robustfa.diagnostics.resampling import attempt, covariance_of, repeatable, replicate
 from robustfa.errors import ArgumentError
@@ -27,6 +28,7 @@ from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, res
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
+from robustfa.numerics.parts import unrelated
 
 # The values are judgements. benchmarks/counting.py measures the counts that they lead to.
 
@@ -62,7 +64,8 @@ class Noise:
 
     The sample stands for n rows, and has `rows` of them. Its columns are independent. They are
     normal, with the gaps of the data `like`; for an ordinal estimator, they are the data's own
-    answers in a random order.
+    answers in a random order. For compositions they are the logarithms of unrelated parts, which
+    `mixing` (p, p) turns into centred log ratios.
     """
 
     control: CovControl | None
@@ -70,6 +73,7 @@ class Noise:
     p: int
     rows: int
     like: Array | None = None
+    mixing: Array | None = None
 
     @classmethod
     def of(cls, source: Source, n: int) -> "Noise":
@@ -78,7 +82,10 @@ class Noise:
             table = fitted(source.cov_fit).table
             if table.takes.ordinal or table.has_gaps:
                 like = table.x
-        return cls(control, n, len(source.cov), n, like)
+        p, mixing = len(source.cov), None
+        if isinstance(control, CovControlComposition):
+            control, mixing = as_control(control.control, n, p - 1), unrelated(source.sd**2)
+        return cls(control, n, p, n, like, mixing)
 
     @property
     def is_ordinal(self) -> bool:
@@ -94,7 +101,7 @@ class Noise:
             cells = np.array(self.p) if self.like is None else (~np.isnan(self.like)).sum(axis=1)
             paired = (cells * (cells - 1)).mean() / (self.p * (self.p - 1))
             n = max(3, round(self.n * paired))
-            return Noise(None, n, self.p, n)
+            return Noise(None, n, self.p, n, mixing=self.mixing)
         enough = max(ENOUGH_ROWS, ENOUGH_PER_COLUMN * self.p)
         if self.like is not None and self.n > enough:
             seen = ~np.isnan(self.like)
@@ -132,7 +139,15 @@ class Noise:
         cor = correlation(covariance_of(self.sample(rng), self.control))
         cor *= math.sqrt(self.rows / self.n)
         np.fill_diagonal(cor, 1)
-        return cor
+        return cor if self.mixing is None else correlation(self.mixing @ cor @ self.mixing.T)
+
+    def roots(self, count: int, rng: np.random.Generator) -> Array:
+        """Roots (count, p, rank) of the classical correlations, which need no rows."""
+        roots = classical_roots(self.n, self.p, count, rng)
+        if self.mixing is None:
+            return roots
+        roots = self.mixing @ roots
+        return roots / np.linalg.norm(roots, axis=2, keepdims=True)
 
 
 def classical_roots(n: int, p: int, count: int, rng: np.random.Generator) -> Array:
@@ -226,7 +241,7 @@ def simulate_null(
     null = Null.of(np.empty((0, noise.p, noise.p)))
     for size in _rounds(noise, replicates):
         if noise.control is None:
-            null += Null.of_roots(classical_roots(noise.n, noise.p, size, rng))
+            null += Null.of_roots(noise.roots(size, rng))
         else:
             null += _fit_samples(noise, size, rng, executor)
         if replicates is None and len(null) >= FEWEST:

@@ -182,6 +182,8 @@ class Recipe:
     def _needs_inverse(self, rows: Array) -> bool:
         """Least squares takes a matrix that is singular for want of rows."""
         method = self.model.method
+        if self.model.parts:
+            return False
         return method == "mle" or (method != "pca" and len(rows) > len(self.columns))
 
 
@@ -219,7 +221,7 @@ def require_plain_rows(fit: object, name: str) -> Solution[Source]:
     if parts.source.judge is not None:
         raise RobustFaError(
             f"{name} does not apply to a fit by {type(parts.source.cov_fit).__name__}: the influence "
-            "function is for estimators that take whole rows of measurements. See fit.flag for the "
-            "suspect rows, and Bootstrap(fit) for the precision of the loadings."
+            "function is for estimators that take whole rows of measurements as they are. See "
+            "fit.flag for the suspect rows, and Bootstrap(fit) for the precision of the loadings."
         )
     return parts

@@ -227,7 +227,7 @@ def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = Non
         return obj.scores
     table = solution_of(obj).table
     if table is not None and not raw:  # Centred rows have been through the formula already.
-        table = attrs.evolve(table, spec=None)
+        table = attrs.evolve(table, spec=None, takes=attrs.evolve(table.takes, parts=False))
     rows = matched_rows(given, solution_of(obj).columns, table)
     scores = rows.by_row(obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
     if len(lost := rows.index[~rows.used]):

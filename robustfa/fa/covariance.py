@@ -11,7 +11,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_count
 from robustfa.cov.base import Cov, fitted
-from robustfa.cov.estimate import ChiSquare, CovControl, Judge, Judged
+from robustfa.cov.estimate import NO_INVERSE, ChiSquare, CovControl, Judge, Judged
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
@@ -38,6 +38,7 @@ from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import Table, matched_rows, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid, involved, null_space
+from robustfa.numerics.parts import precision
 
 Input: TypeAlias = Data | Table | Cov | str
 """What a fit takes as x: a table, a formula, or a finished estimate."""
@@ -70,6 +71,11 @@ class Source:
         return isinstance(self.cov_fit, CovRobust) and not generics.isClassic(self.cov_fit)
 
     @property
+    def parts(self) -> bool:
+        """Whether the covariance is of the centred log ratios of a composition."""
+        return self.cov_fit is not None and fitted(self.cov_fit).traits.parts
+
+    @property
     def sd(self) -> Array:
         """The standard deviations (p,), in the rows' units."""
         return np.sqrt(np.diag(self.cov)) * self.unit
@@ -97,15 +103,21 @@ class Source:
 
         `matrix` is the covariance on the scale of the loadings, and `extraction` their method.
         """
+        scale = np.sqrt(np.diag(matrix)) / self.sd
         if method not in ("regression", "tenBerge"):
+            if self.parts and uniquenesses.all():  # A row's level is one more factor to fit.
+                weights = scale / uniquenesses
+                loadings = loadings - np.outer(scale, weights @ loadings) / (weights @ scale)
             scoring = weighted_coefficients(loadings, uniquenesses, matrix, method, self.columns)
+        elif self.parts:
+            scoring = (loadings @ phi).T / scale @ precision(self.cov) / scale
         elif self.singularity:
             scoring = singular_regression(loadings, phi, uniquenesses, extraction == "pca")
         else:
             scoring = regression(loadings, phi, matrix)
         if method == "tenBerge":
             scoring = correlation_preserving(scoring, phi, matrix)
-        return scoring * (np.sqrt(np.diag(matrix)) / self.sd)
+        return scoring * scale
 
     def scores(self, coefficients: Array) -> Array:
         """The scores (n, k) of the rows in use."""
@@ -186,6 +198,8 @@ class Source:
 
     def require_inverse(self) -> None:
         """Refuse a singular covariance, and name the columns that make it so."""
+        if self.parts:
+            raise SingularMatrixError(NO_INVERSE)
         if self.singularity:
             raise SingularMatrixError(*self.singularity)
 
@@ -286,7 +300,7 @@ def finished_source(
         source = Source.from_matrix(covmat, None if x is None else usable_table(x, data))
     if len(source.columns) < 2:
         raise RobustFaError("A factor analysis needs at least 2 columns, and there is 1.")
-    if x is not None and (table := source.table) and not table.takes.ordinal:
+    if x is not None and (table := source.table) and not (table.takes.ordinal or source.parts):
         assert source.center is not None
         warn_if_standardized(table.values[table.complete], source.center, source.sd)
     return source if n_obs is None else attrs.evolve(source, n_obs=check_count("n_obs", n_obs, 2))

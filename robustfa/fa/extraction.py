@@ -68,7 +68,8 @@ class Extraction:
 
     `improper` (p,) marks Heywood cases. `change` (p,) is what was left when an iteration
     stopped: a step or a gradient. Only alternating regressions have `scores` (n, k), since they fit
-    them together with the loadings.
+    them together with the loadings. For compositions, each part's unique factor has the variance
+    `own` (p,), and its loadings on all parts are a column of `sharing` (p, p).
     """
 
     loadings: Array
@@ -79,6 +80,8 @@ class Extraction:
     change: Array = attrs.field(factory=lambda: np.zeros(0))
     objective: float = np.nan
     scores: Array | None = None
+    own: Array | None = None
+    sharing: Array | None = None
 
 
 def principal_components(matrix: Array, factors: int) -> Extraction:
@@ -146,7 +149,7 @@ def minimum_residual(matrix: Array, factors: int) -> Extraction:
     scaled, start = matrix / variances.mean(), 1 - _initial_shares(correlation(matrix), "smc")
     best = _alternated(scaled, factors, start) if len(matrix) > LARGE else None
     if best is None or not best.converged:
-        best = minimize(partial(_residual_sum, scaled, factors), start, LOWER, 1)
+        best = minimize(partial(residual_sum, scaled, factors), start, LOWER, 1)
     loadings = _best_loadings(matrix, factors, best.x)
     uniquenesses = variances - (loadings**2).sum(axis=1)
     improper = (best.x <= LOWER * (1 + 1e-6)) | (uniquenesses <= 0)
@@ -173,10 +176,17 @@ def _alternated(matrix: Array, factors: int, shares: Array) -> Minimum:
     return Minimum(shares, np.nan, change, steps)
 
 
-def _residual_sum(matrix: Array, factors: int, shares: Array) -> Point:
-    """Half the residual sum of squares, with its derivatives in the unique shares (p,)."""
+def residual_sum(matrix: Array, factors: int, shares: Array, sharing: Array | None = None) -> Point:
+    """Half the residual sum of squares, with its derivatives in the unique shares (p,).
+
+    `sharing` is as in `Extraction`.
+    """
     variances = np.diag(matrix)
-    values, vectors = eigen(matrix - np.diag(shares * variances))
+    if sharing is None:
+        values, vectors = eigen(matrix - np.diag(shares * variances))
+    else:
+        values, vectors = eigen(matrix - sharing * (shares * variances) @ sharing.T)
+        vectors = sharing.T @ vectors
     used = int((values[:factors] > 0).sum())
     e, rest = values[used:], vectors[:, used:]
 

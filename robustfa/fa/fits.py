@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -10,7 +11,7 @@ from robustfa.arguments import call_text, first_argument, spell_checked
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import Estimator, fit_cov
-from robustfa.errors import RobustFaError, spelt_by
+from robustfa.errors import ArgumentError, RobustFaError, spelt_by
 from robustfa.fa.base import Fa, FaRobust, without_scores
 from robustfa.fa.covariance import (
     DEFAULT_ESTIMATOR,
@@ -75,12 +76,11 @@ class MatrixFa(Fa):
             control = estimator.get("cov_control")
             if covmat is None and not isinstance(rows, Cov):
                 table = table_to_estimate(rows, frame, n_obs, control)
-                model.check_size(len(table.columns))
+                attrs.evolve(model, parts=table.takes.parts).check_size(len(table.columns))
                 source = Source.from_estimate(fit_cov(table, control), table, control)
                 finished = None
             else:
                 source = finished_source(rows, frame, covmat, n_obs, control)
-                model.check_size(len(source.columns))
                 finished = "x" if covmat is None else "covmat"
             given = {"finished": finished, **estimator}
             Fa.__init__(self, call, _solve(source, model, Origin.of(x, data, subset), given))
@@ -97,6 +97,8 @@ class MatrixFa(Fa):
                     "newdata."
                 )
             return score_rows(rows.x, center, coefficients, judge)
+        if source.parts:
+            raise ArgumentError("A fit of compositions scores the parts themselves; use rawdata=.")
         if center is not None and not rows.takes.ordinal:
             training = None if source.table is None else source.table.x
             warn_if_raw(rows.values[rows.complete], center, source.sd, self.cor, training)
@@ -193,15 +195,17 @@ class MatrixFa(Fa):
 
     @property
     def dof(self) -> int:
-        """The model's degrees of freedom, ((p − k)² − p − k)/2."""
-        return degrees_of_freedom(len(self._solution.columns), self.factors)
+        """The model's degrees of freedom, ((p − k)² − p − k)/2; for compositions k is one more."""
+        factors = self.factors + self._solution.model.parts
+        return degrees_of_freedom(len(self._solution.columns), factors)
 
     @property
     def STATISTIC(self) -> float | None:
         """Bartlett's corrected χ² statistic for the hypothesis that the factors suffice.
 
         It and the indices that follow from it are for mle and minres, with `n_obs` known, `dof`
-        positive, and matrices that are positive definite; else None. For minres it is, as in R's psych,
+        positive, and matrices that are positive definite, as those of compositions are not; else None.
+        For minres it is, as in R's psych,
         the likelihood's discrepancy at the minres solution, so it is at least that of mle.
         """
         return None if (indices := self._indices) is None else indices.STATISTIC
@@ -241,6 +245,8 @@ class MatrixFa(Fa):
         source = self._solution.source
         if self.method not in ("mle", "minres") or self.n_obs is None or source.singularity:
             return None
+        if source.parts:
+            return None
         cor = correlation(source.cov)
         objective: float | None = self._solution.extraction.objective
         if self.method == "minres":
@@ -254,6 +260,10 @@ class MatrixFa(Fa):
         """The correlations (p, p) less those that the model implies."""
         loadings = self.standardized_loadings.to_numpy()
         implied = loadings @ self._solution.rotated.phi @ loadings.T
+        extraction = self._solution.extraction
+        if extraction.sharing is not None and extraction.own is not None:
+            shared = extraction.sharing / np.sqrt(self._solution.variances)[:, None]
+            implied += shared * extraction.own @ shared.T
         residuals = correlation(self._solution.source.cov) - implied
         np.fill_diagonal(residuals, 0)
         return self._square(residuals)
@@ -413,7 +423,6 @@ class FaCov(MatrixFa, FaRobust):
 def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
     """The fit that `FaCov` would give for an estimate's rows and control, reusing the estimate."""
     source, control = Source.from_fit(estimate), fitted(estimate).control
-    model.check_size(len(source.columns))
     given = {} if control is None else {"cov_control": control}
     solution = _solve(source, model, Origin(), {"finished": None, **given})
     fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
@@ -429,6 +438,8 @@ def _solve(
     `given` has the call's "cov_control", and as "finished" the name of the argument that brought a
     finished covariance, if one did.
     """
+    model = attrs.evolve(model, parts=source.parts)
+    model.check_size(len(source.columns))
     source.check_for(model.method)
     extraction = extract(source.cov, model, source.columns)
     solution = solve(source, model, extraction, np.diag(model.matrix(source.cov)), origin, given)

@@ -101,7 +101,7 @@ def usual_start(cor: Array, factors: int) -> Array:
 
 def refit(cor: Array, factors: int, start: Array, lower: float) -> Extraction:
     """Newton's method from given uniquenesses."""
-    function = partial(_discrepancy, cor, factors)
+    function = partial(discrepancy_at, cor, factors)
     best = minimize(function, np.log(np.maximum(start, lower)), np.log(lower), 0)
     psi = np.maximum(np.exp(best.x), lower)
     values, vectors = eigen(cor / np.sqrt(np.outer(psi, psi)))
@@ -117,7 +117,7 @@ def _descend(cor: Array, factors: int, start: Array, lower: float) -> tuple[Arra
     """L-BFGS-B, scaled as R scales it, so that of several local minima we reach the same one."""
 
     def value_and_gradient(scaled: Array) -> tuple[float, Array]:
-        point = _discrepancy(cor, factors, np.log(scaled * PARAMETER_SCALE))
+        point = discrepancy_at(cor, factors, np.log(scaled * PARAMETER_SCALE))
         return point.value, point.gradient / scaled
 
     result = scipy.optimize.minimize(
@@ -131,7 +131,7 @@ def _descend(cor: Array, factors: int, start: Array, lower: float) -> tuple[Arra
     return result.x * PARAMETER_SCALE, result.nit
 
 
-def _discrepancy(cor: Array, factors: int, log_psi: Array) -> Point:
+def discrepancy_at(cor: Array, factors: int, log_psi: Array) -> Point:
     """The discrepancy at the best loadings for these uniquenesses, with its derivatives in log Ψ."""
     inverse_sd = np.exp(-log_psi / 2)
     values, vectors = eigen(cor * np.outer(inverse_sd, inverse_sd))

@@ -36,6 +36,7 @@ from robustfa.fa.extraction import (
     principal_factors,
 )
 from robustfa.fa.likelihood import FaControlMle, maximum_likelihood, most_factors
+from robustfa.fa.log_ratios import log_ratio_factors
 from robustfa.fa.rotation import Rotated, Rotation, rotate_loadings
 from robustfa.frames.kinds import Matrix
 from robustfa.frames.matrices import as_vector
@@ -60,7 +61,7 @@ SCORES_METHODS = ("none", "regression", "Bartlett", "tenBerge", "Anderson-Rubin"
 
 @attrs.frozen
 class Model:
-    """What to fit. The fields are the arguments of `FaClassic`."""
+    """What to fit. The fields are the arguments of `FaClassic`, and whether the variables are `parts`."""
 
     factors: int
     cor: bool
@@ -69,6 +70,7 @@ class Model:
     rotation: Rotation
     control: FaControl = None
     start: Matrix | None = attrs.field(default=None, eq=False)
+    parts: bool = False
 
     def checked(self) -> Self:
         """The model, if it is one that a covariance matrix can be given."""
@@ -94,21 +96,27 @@ class Model:
     def arguments(self) -> dict[str, object]:
         """The model as the arguments of a call. A rotation's options and target are for `rotate`."""
         name = self.rotation.name if self.rotation.target is None else "none"
-        return attrs.asdict(self, recurse=False) | {"rotation": name}
+        given = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("parts"))
+        return given | {"rotation": name}
 
     def matrix(self, cov: Array) -> Array:
         """The matrix that the loadings reproduce. Maximum likelihood always takes correlations."""
         return correlation(cov) if self.cor or self.method == "mle" else cov
 
+    def most_factors(self, p: int) -> int:
+        if self.parts:  # A row's level takes the place of one factor.
+            return (p if self.method == "pca" else most_factors(p)) - 1
+        return {"pca": p, "pfa": p - 1}.get(self.method, most_factors(p))
+
     def check_size(self, p: int) -> None:
-        most = {"pca": p, "pfa": p - 1}.get(self.method, most_factors(p))
+        most = max(self.most_factors(p), 0)
         if self.factors <= most:
             return
         remedies = []
         # How many principal factors there are is known only from the matrix.
         if most > 0 and self.method != "pfa":
             remedies.append(Remedy(factors=most))
-        if self.factors <= p:
+        if self.factors <= p - self.parts:
             remedies.append(Remedy(method="pca"))
         raise RobustFaError(
             Setting(factors=self.factors),
@@ -194,7 +202,9 @@ class Solution(Generic[S]):
     def coefficients(self, method: str) -> Array:
         """Its scoring coefficients (k, p), for centred rows in the data's units."""
         assert isinstance(self.source, Source)
-        parts = self.loadings, self.rotated.phi, self.extraction.uniquenesses, self.matrix
+        unique = self.extraction.own
+        unique = self.extraction.uniquenesses if unique is None else unique
+        parts = self.loadings, self.rotated.phi, unique, self.matrix
         return self.source.coefficients(*parts, method, self.model.method)
 
 
@@ -222,12 +232,15 @@ def extract(cov: Array, model: Model, columns: pd.Index) -> Extraction:
     matrix = model.matrix(cov)
     if model.method == "pca":
         return principal_components(matrix, model.factors)
+    settings = model.control if isinstance(model.control, FaControlMle) else FaControlMle()
+    if model.parts:  # Principal factors converge to the minimum residuals.
+        lower = settings.lower if model.method == "mle" else None
+        return log_ratio_factors(cov, matrix, model.factors, lower)
     if model.method == "pfa":
         control = model.control if isinstance(model.control, FaControlPfa) else FaControlPfa()
         return principal_factors(matrix, model.factors, control)
     if model.method == "minres":
         return minimum_residual(matrix, model.factors)
-    settings = model.control if isinstance(model.control, FaControlMle) else FaControlMle()
     given = None if model.start is None else _starts(model.start, columns)
     return maximum_likelihood(matrix, model.factors, settings, given)
 
@@ -268,7 +281,7 @@ def report(solution: Solution[Source]) -> None:
 def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> list[Part]:
     moving = np.abs(extraction.change)
     names = listing(columns[moving >= moving.max() / 2])
-    if model.method != "pfa":
+    if model.method != "pfa" or model.parts:
         cause = f" did not converge: the gradient is {moving.max():.2g} (largest for {names})."
         return [
             Setting(method=model.method),

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 
 import attrs
 import numpy as np
@@ -13,11 +14,13 @@ from robustfa.errors import (
     RobustFaError,
     SingularMatrixError,
     listing,
+    spelt_for,
     warn,
 )
 from robustfa.frames.conversion import as_frame, as_pandas, check_numeric, default_names
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
+from robustfa.numerics.parts import are_centred
 
 FEWEST_FOR_ALTERNATING = 5
 """`FaRar` is advised only with this many cells in each row and column. It is the size of the
@@ -28,11 +31,13 @@ smallest table that takes the default of two factors."""
 class Takes:
     """What an estimator can use besides complete rows of numbers.
 
-    With `gaps` it uses every row that has a cell. With `ordinal` it takes ordered categories.
+    With `gaps` it uses every row that has a cell. With `ordinal` it takes ordered categories. With
+    `parts` the rows are compositions, so a row needs two cells, and all must be positive.
     """
 
     gaps: bool = False
     ordinal: bool = False
+    parts: bool = False
 
 
 COMPLETE = Takes()
@@ -55,10 +60,16 @@ class Table:
     levels: Mapping[Hashable, pd.Index] = attrs.field(factory=dict)
     takes: Takes = COMPLETE
 
+    def __attrs_post_init__(self) -> None:
+        if self.takes.parts:
+            _check_positive(self)
+
     @cached_property
     def used(self) -> Array:
         """A mask of the rows that go into a fit."""
-        return np.asarray(~np.isnan(self.values).all(axis=1)) if self.takes.gaps else self.complete
+        if not self.takes.gaps:
+            return self.complete
+        return np.asarray((~np.isnan(self.values)).sum(axis=1) > self.takes.parts)
 
     @cached_property
     def x(self) -> Array:
@@ -149,6 +160,23 @@ def _finite(cells: Array) -> tuple[Array, Array]:
     return values, complete
 
 
+def _check_positive(table: Table) -> None:
+    """Refuse parts that have no logarithm."""
+    faulty = table.values <= 0
+    if not faulty.any() or are_centred(table.values):
+        return
+    i, j = np.nonzero(faulty)
+    cells = zip(table.columns[j], table.index[i], table.values[i, j])
+    columns = np.asarray(faulty.any(axis=0))
+    raise RobustFaError(
+        f"Log ratios need positive parts, and {len(i)} cell(s) are zero or negative: "
+        f"{listing((f'{name} in row {row} ({value:g})' for name, row, value in islice(cells, 5)))}"
+        f"{' and others' if len(i) > 5 else ''}. For a value below a detection limit, put in two thirds of "
+        "the limit; make one that was not measured missing; or add a rare part to a related one.",
+        *(without(table, columns) if (~columns).sum() > 2 else []),
+    )
+
+
 def is_ordered(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
 
@@ -195,7 +223,8 @@ def usable_table(
     """A table from which a covariance can be estimated. A `Table` is not checked a second time."""
     if isinstance(x, Table) and x.takes == takes:
         return x
-    return checked(as_table(x, data, takes), columns)
+    with spelt_for(takes.parts):
+        return checked(as_table(x, data, takes), columns)
 
 
 def checked(table: Table, columns: int = 1) -> Table:

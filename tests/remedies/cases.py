@@ -22,6 +22,7 @@ BINARY = (factor_data(150, 5, 1) > -0.4).astype(int)
 SMALL_DUMMY = factor_data(36, 7, 1).round(2).assign(dummy=(ROW[:36] % 17 < 9).astype(int))
 TIED = X.assign(Q6=X["Q6"].where(ROW % 5 < 2, 0))
 TOTAL = X.assign(total=X["Q1"] + X["Q2"])
+SHARES = np.exp(X).div(np.exp(X).sum(axis=1), axis=0)
 APART = X.assign(Q5=X["Q5"].where(ROW < 40), Q6=X["Q6"].where(ROW >= 40))
 WILD = X.assign(Q1=X["Q1"].mask(ROW == 3, 1e200))
 TWO_RANKS = X[["Q1", "Q2"]].assign(a=X["Q1"], b=X["Q2"])
@@ -80,6 +81,9 @@ CHOICES = {
     "a robust fit of a matrix": (X.corr(), {"estimator": "mcd"}),
     "a transformed matrix": (X.corr(), {"transform": True}),
     "skew": (np.exp(1.5 * X[["Q1", "Q3", "Q5"]]), {}),
+    "shares": (SHARES, {"estimator": "classical"}),
+    "centred log ratios": (X.sub(X.mean(axis=1), axis=0), {"estimator": "classical"}),
+    "a part of zero": (SHARES.assign(Q6=SHARES["Q6"] * (ROW > 1)), {"composition": True}),
     "background": (X.assign(year=2000 + ROW % 13), {"estimator": "classical"}),
     "a doubtful column": (X.set_axis([*"abcde", "age"], axis=1), {"estimator": "classical"}),
     "more factors than mle allows": (
@@ -127,6 +131,10 @@ few_turns = hurried(rotated, rotations, MOST_STEPS=1)
 TARGET = np.where(np.arange(6)[:, None] % 2 == np.arange(2), np.nan, 0)
 LOOSE = np.where(np.arange(12).reshape(6, 2) == 1, 0, np.nan)
 CALLS = {
+    "shares for the MCD": Call(rf.FaCov, SHARES, factors=1),
+    "gaps in a composition": Call(
+        rf.FaCov, gaps(SHARES, 8), factors=1, cov_control=rf.CovControlComposition("ogk")
+    ),
     "an empty column": Call(rf.FaClassic, X.assign(Q6=np.nan)),
     "words": Call(rf.FaClassic, X.assign(town="Ayr")),
     "gaps for FaClassic": Call(rf.FaClassic, gaps(X, 8)),

@@ -26,6 +26,7 @@ from robustfa.errors import RobustFaError, SingularMatrixError, collected, listi
 from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid
+from robustfa.numerics.parts import logarithms
 
 MOST_PAIRS_COLUMNS = 10
 """With more, the panels of a pairs plot are too small to read."""
@@ -250,6 +251,13 @@ class Places:
             flagged = flagged | ~(rows.trusted | missing)
         if takes_of(fitted(fit).control).ordinal:
             return cls(rows.completed, missing, flagged, [f"{name} (latent)" for name in names])
+        if takes_of(fitted(fit).control).parts:
+            # A row's level comes from its trusted parts, so that a bad one moves only itself.
+            logs, sound = logarithms(x), ~missing if rows.trusted is None else rows.trusted
+            levels = np.where(sound, logs - rows.completed, 0).sum(axis=1) / sound.sum(axis=1).clip(
+                1
+            )
+            x, names = logs - levels[:, None], [f"{name} (clr)" for name in names]
         return cls(np.where(missing, rows.completed, x), missing, flagged, names)
 
     def draw(self, ax: Axes, columns: list[int], most: int = canvas.MOST_POINTS) -> Array:

@@ -19,7 +19,6 @@ from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Setting, Spelling, listing
 from robustfa.fa.base import solution_of
-from robustfa.fa.likelihood import most_factors
 from robustfa.numerics import Array
 
 MOST_NAMES, FEW_NAMES, MOST_EXAMPLES = 15, 6, 2
@@ -120,7 +119,8 @@ def _outlying_groups(outcome: Outcome) -> dict[str, Array]:
     """A mask (n,) for each group that the estimator found, under the words for it."""
     if outcome.student is None:
         return {}
-    groups = outcome.student.groups.fillna(0).to_numpy(int)
+    assert outcome.student.groups is not None
+    groups = outcome.student.table.by_row(outcome.student.groups).fillna(0).to_numpy(int)
     if groups.max() == 1:
         return {"in an outlying group": groups == 1}
     return {f"in outlying group {each}": groups == each for each in np.unique(groups[groups > 0])}
@@ -177,6 +177,8 @@ def _method(fit: AnyFit) -> str:
         discounts = isinstance(control, CovControlPolychoric) and np.isfinite(control.c)
         robust = "robust " if discounts else ""
         text += f", on the {robust}{traits.title} {'correlations' if fit.cor else 'covariances'}"
+        if traits.parts:
+            text += " of the centred log ratios"
     if fit.rotation == "none":
         return f"{text}, without rotation."
     idle = ", which leaves a single factor as it is" if fit.factors == 1 else ""
@@ -209,7 +211,8 @@ def _factors(view: View) -> list[str]:
 def _common(view: View) -> str:
     """How common factors would differ from the components."""
     fit, count = view.outcome.robust, view.outcome.count.evidence
-    none = fit.factors > most_factors(len(view.loadings)) or (count and not count.factors)
+    most = attrs.evolve(solution_of(fit).model, method="minres").most_factors(len(view.loadings))
+    none = fit.factors > most or (count and not count.factors)
     if fit.method != "pca" or none:
         return ""
     subject = "one common factor" if fit.factors == 1 else "common factors"
@@ -285,9 +288,14 @@ def _sides(view: View, contrast: pd.DataFrame) -> str:
 
 def _tails(outcome: Outcome) -> str:
     student = outcome.student
-    if student is None or student.nu > HEAVY_TAILS or outcome.screen is not None:
+    if (
+        student is None
+        or student.nu is None
+        or student.nu > HEAVY_TAILS
+        or outcome.screen is not None
+    ):
         return ""
-    control = outcome.robust.cov_control
+    control = getattr(student.control, "control", student.control)  # A composition's is within.
     if isinstance(control, CovControlStudent) and control.nu is not None:
         return ""  # The tails were assumed, not found.
     return (

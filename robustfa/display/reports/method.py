@@ -35,6 +35,8 @@ WORKS = {
     "correlation. Psychometrika.",
     "robust": "Pison, G., Rousseeuw, P. J., Filzmoser, P., & Croux, C. (2003). Robust factor "
     "analysis. Journal of Multivariate Analysis, 84, 145–172.",
+    "parts": "Filzmoser, P., Hron, K., Reimann, C., & Garrett, R. (2009). Robust factor analysis for "
+    "compositional data. Computers & Geosciences, 35, 1854–1861.",
     "transfo": "Raymaekers, J., & Rousseeuw, P. J. (2021). Transforming variables to central "
     "normality. Machine Learning. https://doi.org/10.1007/s10994-021-05960-5",
     "parallel": "Horn, J. (1965). A rationale and test for the number of factors in factor analysis. "
@@ -115,6 +117,8 @@ class Method:
         return f"{text}."
 
     def transformation(self) -> str:
+        if solution_of(self.view.outcome.robust).model.parts:
+            return f"They are parts of a whole, so we used their centred log ratios{self.cite('parts')}."
         if (transformation := self.view.outcome.transformation) is None:
             return ""
         names = listing(transformation.lambdahats.index)
