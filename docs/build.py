@@ -143,7 +143,7 @@ def slots(cls: type) -> list[str]:
 def annotation(kind: object) -> str:
     """A type as a reader knows it: without modules, or an array's parameters."""
     text = kind.__name__ if isinstance(kind, type) else str(kind)
-    text = re.sub(r"ndarray\[.*\]\]", "ndarray", re.sub(r"(\w+\.)+", "", text))
+    text = re.sub(r"ndarray\[.*\]\]|\bArray\b", "ndarray", re.sub(r"(\w+\.)+", "", text))
     return re.sub(r"Optional\[(.*)\]", r"\1 | None", text).replace(" | ", " or ")
 
 

@@ -3,15 +3,46 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import singledispatch, update_wrapper
-from typing import Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Protocol, TypeVar, cast, overload
 
 import attrs
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from robustfa.arguments import Function
 from robustfa.errors import ArgumentError
 
-Data: TypeAlias = pd.DataFrame | ArrayLike
+if TYPE_CHECKING:  # Only type checkers see these, so they make no circle.
+    from robustfa import Combinations, Cov, CovControl, CovRobust, Fa, SummaryCov, SummaryFa
+    from robustfa.fa.combinations import SummaryCombinations
+    from robustfa.fa.covariance import Input
+    from robustfa.frames.kinds import Data
+    from robustfa.frames.r_helpers import NamedList
+
+T = TypeVar("T")
+
+
+class Verb(Generic[Function]):
+    """A generic, as type checkers see it: a function with the attributes of `singledispatch`."""
+
+    __call__: Function
+    register: Callable[..., Any]
+    dispatch: Callable[[type], Callable[..., Any]]
+
+
+class _Summarize(Protocol):
+    @overload
+    def __call__(self, obj: "Fa", /) -> "SummaryFa": ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, obj: "Cov", /) -> "SummaryCov": ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, obj: "Combinations", /) -> "SummaryCombinations": ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, obj: object, /) -> "Summary": ...
+
+
+class _Flag(Protocol):
+    def __call__(self, obj: object, /, prob: float = ...) -> pd.Series: ...
 
 
 def _no_method(generic: Any, obj: object) -> NoReturn:
@@ -23,10 +54,10 @@ def _no_method(generic: Any, obj: object) -> NoReturn:
     )
 
 
-def _generic(*r_names: str) -> Callable[[Callable[..., object]], Any]:
+def _generic(*r_names: str) -> Callable[[Function], Verb[Function]]:
     """`singledispatch`, where the first argument may also come by its name or by one of R's."""
 
-    def decorate(function: Callable[..., object]) -> Any:
+    def decorate(function: Function) -> Any:
         dispatcher = singledispatch(function)
         names = (*r_names, next(iter(inspect.signature(function).parameters)))
 
@@ -45,7 +76,7 @@ def _generic(*r_names: str) -> Callable[[Callable[..., object]], Any]:
 
 
 @_generic("obj")
-def restimate(control: object, x: Data) -> Any:
+def restimate(control: "CovControl | str | None", x: "Data") -> "Cov":
     """Estimate location and scatter of `x` by the estimator that `control` stands for.
 
     This is the joint between covariance estimators and factor analysis. To add an estimator,
@@ -61,7 +92,7 @@ def restimate(control: object, x: Data) -> Any:
     _no_method(restimate, control)
 
 
-@_generic("object")
+@cast("Callable[[object], Verb[_Summarize]]", _generic("object"))
 def summary(obj: object, /) -> Any:
     """Return the summary of a result: an object that prints as its tables.
 
@@ -80,7 +111,7 @@ def summary(obj: object, /) -> Any:
 
 @_generic("object")
 def predict(
-    obj: object, /, newdata: Data | None = None, *, rawdata: Data | None = None
+    obj: object, /, newdata: "Data | None" = None, *, rawdata: "Data | None" = None
 ) -> pd.DataFrame:
     """Return factor scores: the fit's own, or those of new rows.
 
@@ -159,7 +190,7 @@ def show(obj: object, /, **options: object) -> None:
 
 
 @_generic("object")
-def update(obj: object, /, x: Data | str | None = None, **changes: object) -> Any:
+def update(obj: T, /, x: "Input | None" = None, **changes: object) -> T:
     """Fit a `Fa` or a `Cov` again with some arguments changed, as R's `update` does.
 
     `x` is another table or, for a `Fa`, a formula whose dot stands for the fit's own columns, as
@@ -219,26 +250,37 @@ def _accessor(name: str, doc: str) -> Any:
     return dispatcher
 
 
-getCenter = _accessor("getCenter", "The location estimate of a `Cov` or `Fa`.")
-getCorr = _accessor("getCorr", "The correlation matrix of a `Cov`.")
-getCov = _accessor("getCov", "The covariance matrix of a `Cov`.")
-getData = _accessor("getData", "The data of a `Cov`.")
-getDet = _accessor("getDet", "The determinant of a `Cov`'s covariance matrix.")
-getDistance = _accessor("getDistance", "The **squared** distance of each row under a `Cov`.")
-getEigenvalues = _accessor("getEigenvalues", "The eigenvalues of a `Fa`'s running matrix.")
-getEvals = _accessor("getEvals", "The eigenvalues of a `Cov`'s covariance matrix.")
-getFa = _accessor("getFa", "The slots of a `Fa` as a named list.")
-getFlag = _accessor(
+_To = Verb[Callable[[object], T]]  # An accessor, from any object to a T.
+getCenter: _To[pd.Series | Any] = _accessor("getCenter", "The location of a `Cov` or `Fa`.")
+getCorr: _To[pd.DataFrame] = _accessor("getCorr", "The correlation matrix of a `Cov`.")
+getCov: _To[pd.DataFrame] = _accessor("getCov", "The covariance matrix of a `Cov`.")
+getData: _To[pd.DataFrame] = _accessor("getData", "The data of a `Cov`.")
+getDet: _To[float] = _accessor("getDet", "The determinant of a `Cov`'s covariance matrix.")
+getDistance: _To[pd.Series] = _accessor(
+    "getDistance", "The **squared** distance of each row under a `Cov`."
+)
+getEigenvalues: _To[np.ndarray] = _accessor(
+    "getEigenvalues", "The eigenvalues of a `Fa`'s running matrix."
+)
+getEvals: _To[np.ndarray] = _accessor("getEvals", "The eigenvalues of a `Cov`'s covariance matrix.")
+getFa: _To["NamedList"] = _accessor("getFa", "The slots of a `Fa` as a named list.")
+getFlag: Verb[_Flag] = _accessor(
     "getFlag",
     "``getFlag(cov, prob=0.975)`` is **true for regular rows**: those whose squared distance is "
     "below the χ² quantile at `prob`.",
 )
-getLoadings = _accessor("getLoadings", "The loadings of a `Fa`.")
-getMeth = _accessor("getMeth", "The name of a `Cov`'s estimator.")
-getQuan = _accessor("getQuan", "The number of rows behind a `Fa`.")
-getRaw = _accessor("getRaw", "A robust `Cov` as it was before reweighting.")
-getScores = _accessor("getScores", "The scores of a `Fa`, or None.")
-getSdev = _accessor("getSdev", "The square roots of a `Fa`'s eigenvalues.")
-getShape = _accessor("getShape", "A `Cov`'s covariance matrix scaled to determinant 1.")
-isClassic = _accessor("isClassic", "Whether a `Cov` or a `Fa` is classical, and not robust.")
-isSingular = _accessor("isSingular", "Whether a `Cov`'s covariance matrix has no inverse.")
+getLoadings: _To[pd.DataFrame] = _accessor("getLoadings", "The loadings of a `Fa`.")
+getMeth: _To[str] = _accessor("getMeth", "The name of a `Cov`'s estimator.")
+getQuan: _To[int | None] = _accessor("getQuan", "The number of rows behind a `Fa`.")
+getRaw: _To["CovRobust"] = _accessor("getRaw", "A robust `Cov` as it was before reweighting.")
+getScores: _To[pd.DataFrame | None] = _accessor("getScores", "The scores of a `Fa`, or None.")
+getSdev: _To[np.ndarray] = _accessor("getSdev", "The square roots of a `Fa`'s eigenvalues.")
+getShape: _To[pd.DataFrame] = _accessor(
+    "getShape", "A `Cov`'s covariance matrix scaled to determinant 1."
+)
+isClassic: _To[bool] = _accessor(
+    "isClassic", "Whether a `Cov` or a `Fa` is classical, and not robust."
+)
+isSingular: _To[bool] = _accessor(
+    "isSingular", "Whether a `Cov`'s covariance matrix has no inverse."
+)

@@ -99,12 +99,26 @@ def check(value, was, path):
         check(getattr(value, name), slot, f"{path}.{name}")
 
 
+def spelt_out(name, arguments):
+    """An estimator's `**settings` took its control's arguments, and no call could leave out `x`."""
+    control = name.replace("Cov", "CovControl", 1)
+    records = [each["names"][control] for each in RELEASES.values() if control in each["names"]]
+    if not records or arguments[-1] != "settings VAR_KEYWORD":
+        return arguments
+    settings = [text for record in records for text in record["arguments"]]
+    keywords = [text.replace("POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY") for text in settings]
+    return ["x POSITIONAL_OR_KEYWORD", *arguments[1:-1], *keywords]
+
+
 @each("names")
 def test_public_name(name, was):
     assert name in rf.__all__
     obj = getattr(rf, name)
     if "arguments" in was:
-        assert not breaks(was["arguments"], released.arguments(obj))
+        arguments = (
+            spelt_out(name, was["arguments"]) if name.startswith("Cov") else was["arguments"]
+        )
+        assert not breaks(arguments, released.arguments(obj))
     for base in was.get("bases", []):
         assert base in [cls.__name__ for cls in obj.__mro__]
     for attribute in was.get("attributes", []):

@@ -1,13 +1,15 @@
 """`Cov`, what every estimate of location and scatter has, and its accessors."""
 
-from typing import Any, ClassVar, TypeVar
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import changed_settings, check_number, given_rows
+from robustfa.arguments import Function, changed_settings, check_number, given_rows
 from robustfa.cov.estimate import CovControl, Estimate, takes_of
 from robustfa.cov.singularity import Singularity
 from robustfa.errors import (
@@ -42,9 +44,9 @@ class Cov(generics.Printable):
     _call: str
     _fitted: Estimate
 
-    def __new__(cls, *args: object, **kwargs: object) -> Any:
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if cls is Cov:
-            return generics.restimate(None, *args, **kwargs)
+            return cast(Self, generics.restimate(None, *args, **kwargs))
         return super().__new__(cls)
 
     def _is_fitted(self) -> bool:
@@ -112,9 +114,13 @@ class Cov(generics.Printable):
 
 
 class Controlled(Cov):
-    """An estimator with a control. A subclass names the control's class, and supplies `_estimate`."""
+    """An estimator with a control. A subclass names it in `controlled_by`, and supplies `_estimate`."""
 
     _control_class: ClassVar[type[CovControl]]
+
+    def __init_subclass__(cls) -> None:
+        if hasattr(cls.__init__, "control_class"):
+            cls._control_class = cls.__init__.control_class
 
     def __init__(
         self, x: Data, control: CovControl | str | None = None, **settings: object
@@ -161,6 +167,22 @@ class Controlled(Cov):
                     *_longer(self._fitted.control, estimate.unfinished),
                 )
             )
+
+
+def controlled_by(control: type[CovControl]) -> Callable[[Function], Function]:
+    """Give an estimator's `__init__` its body, which passes on only the arguments of the call.
+
+    The signature repeats the control's settings for editors. tests/test_typing.py compares the two.
+    """
+
+    def decorate(signature: Function) -> Function:
+        def init(self: Controlled, /, *args: Any, **settings: Any) -> None:
+            Controlled.__init__(self, *args, **settings)
+
+        vars(init)["control_class"] = control
+        return cast(Function, functools.wraps(signature)(init))
+
+    return decorate
 
 
 def _longer(control: Any, limit: str) -> list[Remedy]:

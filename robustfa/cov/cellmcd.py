@@ -5,6 +5,7 @@ import numpy as np
 
 from robustfa.arguments import count_field, flag_field, number_field
 from robustfa.cov import gaps
+from robustfa.cov.base import controlled_by
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable
 from robustfa.cov.gaps import CellJudge
@@ -18,6 +19,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import (
@@ -124,7 +126,12 @@ class CovCellMcd(CovCellwise):
     [[20, 'X2', 99.0]]
     """
 
-    _control_class = CovControlCellMcd
+    @controlled_by(CovControlCellMcd)
+    def __init__(
+        self, x: Data, control: CovControlCellMcd | None = None, *, alpha: float = 0.75,
+        quant: float = 0.99, crit: float = 1e-4, noCits: int = 100, lmin: float = 1e-4,
+        screen: bool = False,
+    ) -> None: ...  # fmt: skip
 
     def _estimate(self, table: Table, control: CovControlCellMcd) -> Estimate:
         n, p = table.x.shape

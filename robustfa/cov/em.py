@@ -6,10 +6,11 @@ import numpy as np
 from robustfa import generics
 from robustfa.arguments import count_field
 from robustfa.cov import gaps
-from robustfa.cov.base import Controlled
+from robustfa.cov.base import Controlled, controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, representable
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import Remedy, RobustFaError, SingularMatrixError, listing
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import expectation_maximization
@@ -70,7 +71,10 @@ class CovEm(Controlled):
     (30, 85)
     """
 
-    _control_class = CovControlEm
+    @controlled_by(CovControlEm)
+    def __init__(
+        self, x: Data, control: CovControlEm | None = None, *, maxiter: int = 5000
+    ) -> None: ...
 
     def _estimate(self, table: Table, control: CovControlEm) -> Estimate:
         n, p = table.x.shape

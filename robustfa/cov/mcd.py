@@ -17,9 +17,11 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Degenerate, moments
 from robustfa.numerics.scales.univariate import Standardized
@@ -148,7 +150,14 @@ class CovMcd(CovRobust):
     14
     """
 
-    _control_class = CovControlMcd
+    @controlled_by(CovControlMcd)
+    def __init__(
+        self, x: Data, control: CovControlMcd | None = None, *, alpha: float = 0.5,
+        nsamp: int | Literal["best", "exact", "deterministic"] = 500, scalefn: ScaleFunction = None,
+        maxcsteps: int = 200, seed: Seed = 0, trace: bool = False, use_correction: bool = True,
+        raw_only: bool = False, consistency: Literal["current", "legacy"] = "current",
+        reweighting: Literal["chisq", "cerioli"] = "chisq", cor: bool = False,
+    ) -> None: ...  # fmt: skip
 
     def _settled(self, control: object, settings: dict[str, object]) -> CovControl:
         check_flag("cor", settings.pop("cor", False))

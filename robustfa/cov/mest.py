@@ -7,11 +7,12 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, number_field, seed_field
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
-from robustfa.frames.kinds import Matrix, Vector
+from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.loops import progress
@@ -95,7 +96,12 @@ class CovMest(CovRobust):
     4.1891
     """
 
-    _control_class = CovControlMest
+    @controlled_by(CovControlMest)
+    def __init__(
+        self, x: Data, control: CovControlMest | None = None, *, r: float = 0.45, arp: float = 0.05,
+        eps: float = 1e-3, maxiter: int = 120, t0: Vector | None = None, S0: Matrix | None = None,
+        initcontrol: CovControl | None = None, seed: Seed = 0,
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMest) -> Estimate:

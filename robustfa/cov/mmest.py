@@ -4,11 +4,13 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, count_field, flag_field, number_field
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sest import CovControlSest, s_estimate
 from robustfa.cov.small_samples import Variant
 from robustfa.errors import ArgumentError, Setting
+from robustfa.frames.kinds import Data
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.loops import progress
 from robustfa.numerics.scales.rho import BIWEIGHT, efficiency_constant
@@ -101,7 +103,12 @@ class CovMMest(CovRobust):
     [1.5368, 1.7917, 1.6797]
     """
 
-    _control_class = CovControlMMest
+    @controlled_by(CovControlMMest)
+    def __init__(
+        self, x: Data, control: CovControlMMest | None = None, *, bdp: float = 0.5,
+        eff: float = 0.95, maxiter: int = 50, sest: CovControlSest = CovControlSest(), trace: bool = False,
+        tolSolve: float = 1e-7, eff_shape: bool = True, seed: Seed = None,
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMMest) -> Estimate:

@@ -10,10 +10,12 @@ import pandas as pd
 import scipy
 
 from robustfa.arguments import choice_field, count_field, flag_field, number_field
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, Setting, listing, warn
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, Ellipsoid, moments
 from robustfa.numerics.loops import progress
@@ -118,7 +120,13 @@ class CovMrcd(CovRobust):
     (38, 1e-06)
     """
 
-    _control_class = CovControlMrcd
+    @controlled_by(CovControlMrcd)
+    def __init__(
+        self, x: Data, control: CovControlMrcd | None = None, *, alpha: float = 0.5,
+        h: int | None = None, maxcsteps: int = 200, rho: float | None = None,
+        target: Literal["identity", "equicorrelation"] = "identity", maxcond: float = 50,
+        trace: bool = False,
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMrcd) -> Estimate:

@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, flag_field, generator, number_field, seed_field
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid, moments
 from robustfa.numerics.scales.univariate import Standardized, median
@@ -100,7 +102,11 @@ class CovMve(CovRobust):
     14
     """
 
-    _control_class = CovControlMve
+    @controlled_by(CovControlMve)
+    def __init__(
+        self, x: Data, control: CovControlMve | None = None, *, alpha: float = 0.5,
+        nsamp: int | Literal["best", "exact"] = 500, seed: Seed = 0, trace: bool = False,
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMve) -> Estimate:

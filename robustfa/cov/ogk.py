@@ -7,9 +7,11 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import callable_field, choice_field, count_field, number_field
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.pairwise import (
     LocationScale,
@@ -88,7 +90,13 @@ class CovOgk(CovRobust):
     [1.5377, 1.7803, 1.6869]
     """
 
-    _control_class = CovControlOgk
+    @controlled_by(CovControlOgk)
+    def __init__(
+        self, x: Data, control: CovControlOgk | None = None, *, niter: int = 2, beta: float = 0.9,
+        mrob: Callable[[Array], tuple[float, float]] | None = None,
+        vrob: Callable[[Array, Array], float] | None = None,
+        smrob: Literal["scaleTau2", "s_mad"] = "scaleTau2", svrob: Literal["gk", "qc"] = "gk",
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlOgk) -> Estimate:

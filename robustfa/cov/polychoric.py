@@ -9,7 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import flag_field, number_field
-from robustfa.cov.base import fitted
+from robustfa.cov.base import controlled_by, fitted
 from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate, Judged
 from robustfa.cov.gaps import cover
 from robustfa.cov.robust import CovRobust
@@ -23,6 +23,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, check_size, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import EIGENVALUE_FLOOR
@@ -103,7 +104,11 @@ class CovPolychoric(CovRobust):
     [0.82, 0.76]
     """
 
-    _control_class = CovControlPolychoric
+    @controlled_by(CovControlPolychoric)
+    def __init__(
+        self, x: Data, control: CovControlPolychoric | None = None, *, c: float = 0.6,
+        screen: bool = False,
+    ) -> None: ...  # fmt: skip
 
     def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:
         check_size(table, rows=2, columns=2)

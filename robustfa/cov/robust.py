@@ -1,6 +1,6 @@
 """`CovRobust`: the slots that robust estimators share."""
 
-from typing import Any
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
@@ -63,7 +63,7 @@ class CovRobust(Controlled):
     14
     """
 
-    def __new__(cls, x: Data | None = None, control: object = None, **settings: object) -> Any:
+    def __new__(cls, x: Data | None = None, control: Any = None, **settings: object) -> Self:
         if cls is not CovRobust or (x is None and control is None):
             return object.__new__(cls)
         if settings:
@@ -71,7 +71,7 @@ class CovRobust(Controlled):
                 f"CovRobust takes x and control, not {', '.join(settings)}; put settings in a "
                 "control, as in CovRobust(x, CovControlMcd(alpha=0.75))."
             )
-        return generics.restimate("auto" if control is None else control, x)
+        return cast(Self, generics.restimate("auto" if control is None else control, cast(Data, x)))
 
     @staticmethod
     def _algorithm(data: Standardized, control: Any) -> Estimate:

@@ -7,10 +7,12 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, flag_field, generator, number_field, seed_field
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, Setting, warn
+from robustfa.frames.kinds import Data
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.loops import blocks, progress
@@ -110,7 +112,12 @@ class CovSde(CovRobust):
     0.0
     """
 
-    _control_class = CovControlSde
+    @controlled_by(CovControlSde)
+    def __init__(
+        self, x: Data, control: CovControlSde | None = None, *, nsamp: int = 0, maxres: int = 0,
+        tune: float = 0.95, eps: float = 0.5, prob: float = 0.99, seed: Seed = 0,
+        trace: bool = False, tolSolve: float = 1e-14,
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlSde) -> Estimate:

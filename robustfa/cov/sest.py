@@ -15,12 +15,13 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
+from robustfa.cov.base import controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
 from robustfa.errors import ArgumentError, Remedy, Setting
-from robustfa.frames.kinds import Matrix, Vector
+from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.numerics import chisq
 from robustfa.numerics.linalg import Degenerate, Ellipsoid, moments
 from robustfa.numerics.scales.rho import BIWEIGHT, Biflat, breakdown_constant
@@ -148,7 +149,15 @@ class CovSest(CovRobust):
     1.327298
     """
 
-    _control_class = CovControlSest
+    @controlled_by(CovControlSest)
+    def __init__(
+        self, x: Data, control: CovControlSest | None = None, *, bdp: float = 0.5, arp: float = 0.1,
+        eps: float = 1e-5, maxiter: int = 120, nsamp: int = 500, seed: Seed = 0,
+        trace: bool = False, tolSolve: float = 1e-14,
+        method: Literal["sfast", "surreal", "bisquare", "rocke", "sdet"] = "sfast",
+        scalefn: ScaleFunction = None, maxisteps: int = 200, t0: Vector | None = None,
+        S0: Matrix | None = None, initcontrol: CovControl | None = None,
+    ) -> None: ...  # fmt: skip
 
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlSest) -> Estimate:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from robustfa.arguments import check_number, flag_field
 from robustfa.cov import gaps
+from robustfa.cov.base import controlled_by
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import (
     Cells,
@@ -18,6 +19,7 @@ from robustfa.cov.estimate import (
     check_representable,
 )
 from robustfa.errors import RobustFaError, listing
+from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells import screen
@@ -116,7 +118,11 @@ class CovStudent(CovCellwise):
     [[20, 'X2', 99.0]]
     """
 
-    _control_class = CovControlStudent
+    @controlled_by(CovControlStudent)
+    def __init__(
+        self, x: Data, control: CovControlStudent | None = None, *, nu: float | None = None,
+        screen: bool = True,
+    ) -> None: ...  # fmt: skip
 
     def _estimate(self, table: Table, control: CovControlStudent) -> Estimate:
         gaps.check_rows(table, "CovStudent", FEWEST_ROWS)

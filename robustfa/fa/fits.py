@@ -1,7 +1,10 @@
 """`FaClassic` and `FaCov`: factor analysis of a classical or a robust covariance matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -418,6 +421,12 @@ class FaCov(MatrixFa, FaRobust):
     ) -> None:
         model = Model(factors, cor, method, scoresMethod, Rotation(rotation), control, start)
         self._fit(x, data, subset, covmat, n_obs, model, cov_control=cov_control)
+
+    if TYPE_CHECKING:  # With Any for None, which is rare here, a caller need not test for it.
+
+        @property
+        def cov_fit(self) -> Cov | Any:
+            """The covariance estimate behind the fit; None for a bare matrix."""
 
 
 def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:

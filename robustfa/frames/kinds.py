@@ -1,7 +1,7 @@
 """Names for the kinds of object that users pass in."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, NewType, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -12,8 +12,12 @@ Vector: TypeAlias = pd.Series | ArrayLike
 Matrix: TypeAlias = pd.DataFrame | ArrayLike
 """A square matrix over the columns; a `DataFrame` is matched by name."""
 
-Data: TypeAlias = pd.DataFrame | pd.Series | Mapping[Hashable, Vector] | ArrayLike
+Data: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Vector] | ArrayLike
 """A table with the variables in its columns. Polars, Arrow and xarray objects also serve."""
 
 Labels: TypeAlias = Iterable[Hashable] | Hashable
 """The labels of some rows or columns, or of one."""
+
+if not TYPE_CHECKING:
+    # `help` would spell out each ArrayLike in a signature, in some 400 characters.
+    Vector, Matrix, Data = (NewType(name, object) for name in ("Vector", "Matrix", "Data"))

@@ -1,0 +1,35 @@
+"""What editors show. .ci/run has the type checkers read typing/script.py."""
+
+import inspect
+
+import attrs
+import pytest
+
+import robustfa as rf
+from robustfa.cov.registry import ESTIMATORS
+
+NOT_SETTINGS = {"x", "control", "weights", "cor"}
+
+
+@pytest.mark.parametrize(("control", "estimator"), ESTIMATORS.items())
+def test_an_estimators_signature_has_its_controls_settings(control, estimator):
+    parameters = inspect.signature(estimator).parameters
+    shown = [each for each in parameters.values() if each.name not in NOT_SETTINGS]
+    assert [(each.name, each.annotation, each.default) for each in shown] == [
+        (field.name, field.type, field.default) for field in attrs.fields(control)
+    ]
+    assert all(each.kind is each.KEYWORD_ONLY for each in shown)
+    assert parameters["control"].annotation == control | None
+
+
+def test_only_a_given_setting_overrides_the_control():
+    x, control = rf.data("hbk"), rf.CovControlMcd(alpha=0.75, nsamp=20)
+    assert rf.CovMcd(x, control).alpha == 0.75
+    assert rf.CovMcd(x, control, alpha=0.5).alpha == 0.5
+
+
+def test_signatures_are_short():
+    assert len(str(inspect.signature(rf.FaCov))) < 500
+    functions = [each for name in rf.__all__ if inspect.isfunction(each := getattr(rf, name))]
+    for each in [*functions, *ESTIMATORS.values(), rf.Analysis]:
+        assert "_SupportsArray" not in str(inspect.signature(each)), each
