@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.arguments import Function
 from robustfa.errors import ArgumentError
 
 if TYPE_CHECKING:  # Only type checkers see these, so they make no circle.
@@ -20,6 +19,7 @@ if TYPE_CHECKING:  # Only type checkers see these, so they make no circle.
     from robustfa.frames.r_helpers import NamedList
 
 T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 class Verb(Generic[Function]):
