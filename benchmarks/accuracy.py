@@ -1,4 +1,7 @@
-"""How far each kind of trouble moves each estimator's loadings. Writes docs/estimators.md."""
+"""How far each kind of trouble moves each estimator's loadings. Writes docs/estimators.md.
+
+python benchmarks/accuracy.py [estimators] [designs] [coverage] [ratings]     # by default all
+"""
 
 import itertools
 from collections.abc import Callable
@@ -6,7 +9,8 @@ from collections.abc import Callable
 import accuracy_ratings
 import numpy as np
 import pandas as pd
-from common import markdown, publish, simulated
+from common import markdown, publish, run_sections, simulated
+from troubled_tables import DESIGNS, Design, skewed_factors
 
 import robustfa as rf
 from robustfa.numerics.rotations import procrustes
@@ -73,11 +77,6 @@ def fitted_by(control: object) -> Contender:
     return loadings
 
 
-def after_transfo(contender: Contender) -> Contender:
-    return lambda x: contender(rf.transfo(x).Y)
-
-
-SCREENED = fitted_by(rf.CovControlCellMcd(screen=True))
 CONTENDERS: dict[str, Contender] = {
     "classical": fitted_by(None),
     **{name: fitted_by(name) for name in ("em", "mcd")},
@@ -88,8 +87,7 @@ CONTENDERS: dict[str, Contender] = {
     },
     "sde, nsamp=1000": fitted_by(rf.CovControlSde(nsamp=1000)),
     "cellmcd": fitted_by("cellmcd"),
-    "cellmcd, screen": SCREENED,
-    "transfo, then cellmcd, screen": after_transfo(SCREENED),
+    "student": fitted_by("student"),
     "`Analysis`": lambda x: np.asarray(rf.Analysis(x, FACTORS, method="minres").robust.loadings),
 }
 
@@ -125,11 +123,87 @@ def ratios(records: pd.DataFrame) -> pd.DataFrame:
     return groups.apply(cell).unstack(sort=False).reset_index()
 
 
-def main() -> None:
+def estimators() -> None:
     records = simulated(replicate, itertools.product(TROUBLES, range(SAMPLES)))
     publish("estimators.md", "accuracy", markdown(ratios(records)))
 
 
-if __name__ == "__main__":
-    main()
+# `Analysis` beside the classical fit, on many kinds of table.
+
+DESIGN_SAMPLES, HARM = 8, 1.25
+
+
+def classical(x: np.ndarray, factors: int) -> np.ndarray:
+    """Pearson's correlations: by EM if there are gaps, or with means in them if EM is refused."""
+    settings = {"cor": True, "method": "minres", "rotation": "none"}
+    try:
+        fit = rf.FaCov(x, factors, cov_control="em" if np.isnan(x).any() else None, **settings)
+    except rf.RobustFaError:
+        fit = rf.FaClassic(np.where(np.isnan(x), np.nanmean(x, axis=0), x), factors, **settings)
+    return np.asarray(fit.loadings)
+
+
+def replicate_design(number: int, seed: int) -> list[dict]:
+    design = DESIGNS[number]
+    x, clean, truth = design.sample(np.random.default_rng([seed, design.n, design.p]))
+    result = rf.Analysis(x, design.k, method="minres")
+    return [
+        {
+            "number": number,
+            "clean": error(lambda rows: classical(rows, design.k), clean, truth),
+            "classical": error(lambda rows: classical(rows, design.k), x, truth),
+            "ours": error(lambda _: np.asarray(result.robust.loadings), x, truth),
+            "aside": len(result.set_aside) / design.n,
+        }
+    ]
+
+
+def designs() -> None:
+    settings = itertools.product(range(len(DESIGNS)), range(DESIGN_SAMPLES))
+    means = simulated(replicate_design, settings).groupby("number").mean()
+    table = pd.DataFrame(
+        {
+            "Table": [design.name for design in DESIGNS],
+            "n × p, factors": [f"{each.n:,} × {each.p}, {each.k}" for each in DESIGNS],
+            "Classical": (means["classical"] / means["clean"]).map("{:.2f}".format),
+            "`Analysis`": (means["ours"] / means["clean"]).map("{:.2f}".format),
+            "Rows set aside": means["aside"].map("{:.1%}".format),
+        }
+    )
+    worse = table[means["ours"] > HARM * means["classical"]]
+    names = "; ".join(f"{name} ({size})" for name, size in worse.iloc[:, :2].to_numpy())
+    verdict = (
+        f"Designs on which `Analysis` has over {HARM} times the classical error: {names or 'none'}."
+    )
+    publish("estimators.md", "designs", f"{markdown(table)}\n\n{verdict}")
+
+
+COVERAGE_SAMPLES, RESAMPLES = 10, 99
+
+
+def replicate_intervals(seed: int) -> list[dict]:
+    design = Design("", 400, 18, 3, skewed_factors)
+    x, _, truth = design.sample(np.random.default_rng(seed))
+    fit = rf.Analysis(x, design.k, method="minres").robust
+    intervals = rf.Bootstrap(fit, RESAMPLES, seed=seed).loadings
+    target = procrustes(truth, np.asarray(fit.loadings)).ravel()
+    covered = (intervals["lower"] <= target) & (target <= intervals["upper"])
+    return [{"all": covered.mean(), "main": covered[np.abs(target) > 0.3].mean()}]
+
+
+def coverage() -> None:
+    shares = simulated(replicate_intervals, [(seed,) for seed in range(COVERAGE_SAMPLES)]).mean()
+    text = (
+        f"Under skewed factors at 400 × 18, `Bootstrap`'s 95% intervals for the robust fit cover "
+        f"{shares['all']:.0%} of the true loadings,\nand {shares['main']:.0%} of the main ones "
+        f"({COVERAGE_SAMPLES} samples, each resampled {RESAMPLES} times)."
+    )
+    publish("estimators.md", "coverage", text)
+
+
+def ratings() -> None:
     accuracy_ratings.main()
+
+
+if __name__ == "__main__":
+    run_sections(estimators, designs, coverage, ratings)

@@ -1,8 +1,9 @@
 """How long the command takes. Writes docs/performance.md.
 
-python benchmarks/command.py [waits] [growth] [reading]     # by default all
+python benchmarks/command.py [waits] [growth] [shapes] [reading]     # by default all
 """
 
+import os
 import statistics
 import sys
 import tempfile
@@ -29,6 +30,7 @@ import robustfa as rf
 ROUNDS = 5
 BASELINE = "import pandas, scipy.linalg"
 SIZES = (5_000, 50_000)
+SHAPES = ((300, 300), (100, 2_000), (100_000, 20))
 
 WITH_PEAK = f"""
 import sys
@@ -85,6 +87,28 @@ def growth() -> None:
     publish("performance.md", "command", markdown(table))
 
 
+def processor_seconds(*command: object) -> tuple[float, str]:
+    """A child process's user and system time, and its output."""
+    before, printed = os.times(), output_of(sys.executable, *command)
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system, printed
+
+
+def shapes() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "x.csv")
+        for n, p in SHAPES:
+            pd.DataFrame(shifted_rows(n, p)).add_prefix("v").round(4).to_csv(file, index=False)
+            least = statistics.median(processor_seconds("-c", BASELINE)[0] for _ in range(3))
+            seconds, printed = processor_seconds("-c", WITH_PEAK, file)
+            ratio, peak = f"**{seconds / least:.1f}×**", f"{float(printed.split()[-1]):.0f}"
+            rows.append([f"{n:,} × {p:,}", f"{seconds:.1f}", ratio, peak])
+    table = pd.DataFrame(rows, columns=["CSV file", "Seconds", "Time over the import", "Peak MB"])
+    publish("performance.md", "shapes", f"{markdown(table)}\n\nMeasured on {machine()}.")
+
+
 def reading() -> None:
     measurements = pd.DataFrame(shifted_rows(100_000, 20))
     tables = {
@@ -109,4 +133,4 @@ def reading() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(waits, growth, reading)
+    run_sections(waits, growth, shapes, reading)

@@ -53,7 +53,7 @@ def ours(name: str) -> Fit:
             return rf.FaCov(x, 3, cov_control=control, scoresMethod="regression").cov_fit
         if name == "detmcd":
             return rf.CovMcd(x, nsamp="deterministic")
-        if name in ("ogk", "mrcd", "cellmcd", "polychoric"):
+        if name in ("ogk", "mrcd", "cellmcd", "student", "polychoric"):
             return rf.CovRobust(x, name)
         return (
             seeded[name](x, seed=seed) if name in seeded else rf.CovSest(x, method=name, seed=seed)

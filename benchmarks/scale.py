@@ -34,7 +34,7 @@ def peak_mb(task: Callable[[], Any]) -> float:
 
 def growth() -> None:
     rows = []
-    for name, label in {**NAMES, "cellmcd": "Cellwise MCD"}.items():
+    for name, label in {**NAMES, "cellmcd": "Cellwise MCD", "student": "Student-t"}.items():
         n, p = SIZES.get(name, (10_000, 20))
         table = shifted_cells if name == "cellmcd" else shifted_rows
         tasks = [partial(ours(name), table(size, p), 0) for size in (n, 10 * n)]

@@ -112,8 +112,7 @@ def check_coverage(table: Table) -> None:
     if not table.has_gaps:
         return
     n, p = table.x.shape
-    seen = (~np.isnan(table.x)).astype(float)
-    together = (seen.T @ seen).astype(int)
+    together = _together(table)
     counts = np.diag(together)
     if (thin := counts <= p).any():
         raise RobustFaError(
@@ -143,6 +142,26 @@ def check_coverage(table: Table) -> None:
                 *without(table, cover(seldom, counts)),
             )
         )
+
+
+def warn_of_unlinked(table: Table) -> None:
+    """For an estimator that fills in from a factor model what no rows can tell."""
+    if not table.has_gaps:
+        return
+    together = _together(table)
+    if (apart := np.triu(together < FEWEST_TOGETHER, 1)).any():
+        warn(
+            MissingValueWarning(
+                "These pairs of columns are never, or hardly ever, seen in the same row, so their "
+                f"correlations are only what a factor model implies: {_pairs(table, apart, together)}."
+            )
+        )
+
+
+def _together(table: Table) -> Array:
+    """The number of rows (p, p) that have each pair of columns."""
+    seen = (~np.isnan(table.x)).astype(float)
+    return (seen.T @ seen).astype(int)
 
 
 def _counted(table: Table, columns: Array, counts: Array) -> str:

@@ -4,8 +4,8 @@ A normal model takes every honest tail for an outlier, and a full covariance nee
 column. So the judge is a Student-t factor model, which has neither fault.
 
 1. Fit the half of the rows that is surest to be clean, since the t alone has no high breakdown.
-2. Judge each cell by the rest of its row, and each row by its distance. Flag by Benjamini and
-   Hochberg's (1995) rule, so that a clean table loses next to nothing. Choose ν and fit again to
+2. Judge each cell by the rest of its row, and each row by its distance. The cutoff for cells follows
+   the number of suspect ones, so that a clean table loses next to nothing. Choose ν and fit again to
    what is left, until the verdict stands. Honest tails come back in this way, as ν falls.
 3. Look for a group. If there is one, set it aside and start again.
 
@@ -52,6 +52,7 @@ ROW_LEVEL = 1e-5
 """A row is set aside below this p-value. Nearer ones are left to the weights."""
 
 HALF_STEPS, ROUNDS, STEPS_PER_ROUND, MOST_GROUPS = 4, 8, 3, 3
+"""These bound the time. A verdict that still moves after the last round is taken as it is."""
 
 MOST_ASIDE = 0.45
 """A group stays in the fit if more than this share of the rows would be gone with it."""
@@ -104,8 +105,9 @@ class Verdict:
 
 @attrs.frozen(eq=False)
 class Screen:
-    """A model that was fitted to `size` rows, and the p-values below which it flags.
+    """A model that was fitted to `size` rows, and the p-value below which it flags a cell.
 
+    It flagged the share `cell_rate` of those rows' cells; with a `cell_level` of 0 it flags nothing.
     Only the `measured` (p,) columns are judged, and make up a row's distance. Each group has a row
     of `centers` (g, p), and `odds` (g,) against the main body.
     """
@@ -351,19 +353,19 @@ def _group(screen: Screen, z: Array, verdict: Verdict, among: Array) -> Array | 
     rows = ((rows - screen.model.center) / np.sqrt(screen.model.variances))[:, measured]
     rows = np.clip(rows, -FAR, FAR) + np.sign(rows) * np.log(np.maximum(np.abs(rows) / FAR, 1))
     found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]), screen.model.nu)
-    if found is None or not _in_several_columns(screen, z[found]):
+    if found is None:
         return None
-    inside, outside = (rows[each] - np.median(rows[each], axis=0) for each in (found, ~found))
-    loose = np.median((inside**2).sum(axis=1)) > LOOSE * np.median((outside**2).sum(axis=1))
     others = ~found & (verdict.weights[among] > 0)
     nu = likeliest_nu(verdict.distances[among], verdict.sizes[among], others.astype(float))
-    return None if loose and nu <= HEAVY else among[found]
+    return among[found] if _is_a_group(rows[found], rows[~found], nu) else None
 
 
-def _in_several_columns(screen: Screen, z: Array) -> bool:
-    """Whether a group's centre lies apart even without its farthest column; else it is bad cells."""
-    model, cells = screen.model, screen.measured.copy()
-    center = _medians(z, model.center)
-    cells[np.argmax(cells * (center - model.center) ** 2 / model.variances)] = False
-    noise = np.pi / 2 * cells.sum() / len(z)  # The variance of a median is π/2 times a mean's.
-    return bool(posterior(model, center[None], cells[None]).distances[0] > LEAST_SHIFT**2 + noise)
+def _is_a_group(members: Array, others: Array, nu: float) -> bool:
+    """Whether rows that lie apart are more than one bad column, or the far end of the others' tails."""
+    own, center = np.median(members, axis=0), np.median(others, axis=0)
+    spread = np.median(((others - center) ** 2).mean(axis=1))
+    if nu <= HEAVY and np.median(((members - own) ** 2).mean(axis=1)) > LOOSE * spread:
+        return False
+    shifts = np.sort((own - center) ** 2)[:-1]
+    noise = np.pi / 2 * len(shifts) / len(members)  # A median has π/2 times a mean's variance.
+    return bool(shifts.sum() > (LEAST_SHIFT**2 + noise) * spread)
