@@ -54,8 +54,9 @@ def _no_method(generic: Any, obj: object) -> NoReturn:
     )
 
 
-def _generic(*r_names: str) -> Callable[[Function], Verb[Function]]:
+def _generic(*r_names: str) -> Callable[[Function], Verb[Function] | NoReturn]:  # noqa: RUF020
     """`singledispatch`, where the first argument may also come by its name or by one of R's."""
+    # NoReturn changes no type, but makes jedi show the function's own signature, not Verb's.
 
     def decorate(function: Function) -> Any:
         dispatcher = singledispatch(function)
@@ -257,11 +258,9 @@ getCov: _To[pd.DataFrame] = _accessor("getCov", "The covariance matrix of a `Cov
 getData: _To[pd.DataFrame] = _accessor("getData", "The data of a `Cov`.")
 getDet: _To[float] = _accessor("getDet", "The determinant of a `Cov`'s covariance matrix.")
 getDistance: _To[pd.Series] = _accessor(
-    "getDistance", "The **squared** distance of each row under a `Cov`."
+    "getDistance", "A `Cov`'s **squared** distance of each row."
 )
-getEigenvalues: _To[np.ndarray] = _accessor(
-    "getEigenvalues", "The eigenvalues of a `Fa`'s running matrix."
-)
+getEigenvalues: _To[np.ndarray] = _accessor("getEigenvalues", "Those of a `Fa`'s running matrix.")
 getEvals: _To[np.ndarray] = _accessor("getEvals", "The eigenvalues of a `Cov`'s covariance matrix.")
 getFa: _To["NamedList"] = _accessor("getFa", "The slots of a `Fa` as a named list.")
 getFlag: Verb[_Flag] = _accessor(
@@ -275,12 +274,6 @@ getQuan: _To[int | None] = _accessor("getQuan", "The number of rows behind a `Fa
 getRaw: _To["CovRobust"] = _accessor("getRaw", "A robust `Cov` as it was before reweighting.")
 getScores: _To[pd.DataFrame | None] = _accessor("getScores", "The scores of a `Fa`, or None.")
 getSdev: _To[np.ndarray] = _accessor("getSdev", "The square roots of a `Fa`'s eigenvalues.")
-getShape: _To[pd.DataFrame] = _accessor(
-    "getShape", "A `Cov`'s covariance matrix scaled to determinant 1."
-)
-isClassic: _To[bool] = _accessor(
-    "isClassic", "Whether a `Cov` or a `Fa` is classical, and not robust."
-)
-isSingular: _To[bool] = _accessor(
-    "isSingular", "Whether a `Cov`'s covariance matrix has no inverse."
-)
+getShape: _To[pd.DataFrame] = _accessor("getShape", "A `Cov`'s covariance scaled to determinant 1.")
+isClassic: _To[bool] = _accessor("isClassic", "Whether a `Cov` or a `Fa` is classical, not robust.")
+isSingular: _To[bool] = _accessor("isSingular", "Whether a `Cov`'s covariance has no inverse.")

@@ -119,8 +119,8 @@ class Controlled(Cov):
     _control_class: ClassVar[type[CovControl]]
 
     def __init_subclass__(cls) -> None:
-        if hasattr(cls.__init__, "control_class"):
-            cls._control_class = cls.__init__.control_class
+        if control := getattr(vars(cls).get("__init__"), "control_class", None):
+            cls._control_class = control
 
     def __init__(
         self, x: Data, control: CovControl | str | None = None, **settings: object

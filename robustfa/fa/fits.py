@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Union
 
 import attrs
 import numpy as np
@@ -425,7 +425,7 @@ class FaCov(MatrixFa, FaRobust):
     if TYPE_CHECKING:  # With Any for None, which is rare here, a caller need not test for it.
 
         @property
-        def cov_fit(self) -> Cov | Any:
+        def cov_fit(self) -> Union[Cov, Any]:  # noqa: UP007  (Jedi cannot read Cov | Any.)
             """The covariance estimate behind the fit; None for a bare matrix."""
 
 
