@@ -1,10 +1,6 @@
 """Plots of an analysis: those of its robust fit, and the evidence behind its choices."""
 
-import functools
-from collections.abc import Callable
-from operator import attrgetter
-from typing import Any
-
+import attrs
 import pandas as pd
 
 from robustfa import generics
@@ -14,8 +10,9 @@ from robustfa.analysis.record import Outcome
 from robustfa.display.plots import fa
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.cells import draw_cells
+from robustfa.display.plots.cov import draw_distances
 from robustfa.display.plots.diagnostics import draw_compared
-from robustfa.display.plots.dispatch import Plot, register
+from robustfa.display.plots.dispatch import Plot, of_part, register
 from robustfa.errors import RobustFaError
 from robustfa.fa.fits import MatrixFa
 
@@ -47,7 +44,7 @@ def both_fits(evidence: Evidence, ax: "Axes | None" = None) -> Axes:
     if (change := evidence.change) is None:
         raise RobustFaError("This analysis has one fit only, so there is nothing to compare.")
     table = pd.concat({"classical": change.classical, "robust": change.robust}, axis=1)
-    return draw_compared(table, change.congruence, ax)
+    return draw_compared(table, change.congruence, ax, fa.loading_name(evidence.outcome.robust))
 
 
 def distances(
@@ -56,21 +53,35 @@ def distances(
     if not isinstance(outcome.robust, MatrixFa):
         raise RobustFaError("Alternating regressions have no distance plot; use which='cells'.")
     fit = outcome.robust if outcome.screen is None else outcome.screen.fit
-    return generics.plot(fit, "dd", cutoff=cutoff, id_n=id_n, ax=ax)
+    estimate = fit.cov_fit if isinstance(fit, MatrixFa) else fit
+    if (
+        cutoff is not None
+        or outcome.suspects is None
+        or estimate is None
+        or generics.isClassic(fit)
+    ):
+        return generics.plot(fit, "dd", cutoff=cutoff, id_n=id_n, ax=ax)
+    return draw_distances(estimate, outcome.suspects.rows, None, id_n, ax)
 
 
-def _of(part: Callable[[Any], object], plot: Plot) -> Plot:
-    """A plot of part of an object, as a plot of the whole, with the same options."""
-    return functools.wraps(plot)(lambda whole, **options: plot(part(whole), **options))
+def _scores(outcome: Outcome) -> fa.Scores:
+    """With the analysis's own outliers, and the rows that a screen has kept out of the fit."""
+    scores = fa.scores_of(outcome.robust)
+    if outcome.suspects is None or outcome.scores is None:
+        return scores
+    table = outcome.scores
+    used = table.notna().all(axis=1).to_numpy()
+    values, outliers = table.to_numpy()[used], outcome.suspects.rows[used]
+    return attrs.evolve(scores, values=values, labels=table.index[used], outliers=outliers)
 
 
 PLOTS: dict[str, Plot] = {
     "loadings": loadings,
     "screeplot": scree,
     "cells": cells,
-    "factorScore": _of(attrgetter("robust"), fa.factor_scores),
-    "biplot": _of(attrgetter("robust"), fa.biplot),
+    "factorScore": of_part(_scores, fa.factor_scores),
+    "biplot": of_part(_scores, fa.biplot),
     "dd": distances,
     "comparison": comparison,
 }
-register(Analysis, **{name: _of(outcome_of, plot) for name, plot in PLOTS.items()})
+register(Analysis, **{name: of_part(outcome_of, plot) for name, plot in PLOTS.items()})

@@ -30,8 +30,15 @@ Choices: TypeAlias = Iterable[int]
 
 INK, ACCENT, SECOND, FAINT = "#333333", "#c0392b", "#1f6fb2", "#8c8c8c"
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
-MARKERS = "os^DvP<X>*"
+MARKERS = "osDPXphd"
+"""For series, which a legend names. The triangle is not among them, as it means an outlier."""
+
 COLOURS = (INK, SECOND, ACCENT, FAINT, "#1b8a5a", "#d98200", "#7d4fa3")
+
+MISSING_CELL, FLAGGED_CELL = "missing (imputed)", "flagged cell"
+OUTSIDE_SUBSET = "not yet in the subset"
+SPECIAL = {MISSING_CELL: ("x", SECOND), FLAGGED_CELL: ("+", ACCENT), OUTSIDE_SUBSET: ("*", SECOND)}
+"""The marker and the colour for each of these meanings, in every plot."""
 
 MOST_POINTS = 10_000
 """The most regular rows, and the most flagged ones, to draw. More would only paint the same pixels."""
@@ -50,6 +57,9 @@ CROWD, CROWD_GRID = 500, 40
 
 THICK_CROWD = 2500
 """Fewer points fade less, so that they stay visible when a plot's limits are drawn in."""
+
+FAR = 8
+"""A value so many times those of the bulk of the rows would flatten them on a linear axis."""
 
 
 def axes(
@@ -156,20 +166,20 @@ def points(
     most: int = MOST_POINTS,
     pale: bool = False,
 ) -> None:
-    """Regular rows as circles and flagged ones as triangles.
+    """Regular rows as circles and outliers as triangles.
 
     In a crowd the circles become dots, and all are the fainter the more neighbours they have, so
     that a lone row stands out and the thick of the cloud is grey. It is `pale` as a background.
     """
     flagged = np.zeros(len(x), bool) if flagged is None else flagged
-    for rows, marker, colour in ((~flagged, "o", INK), (flagged, "^", ACCENT)):
+    for rows, marker, colour, name in ((~flagged, "o", INK, ""), (flagged, "^", ACCENT, "outlier")):
         if not rows.any():
             continue
         drawn = np.flatnonzero(rows)[thinned(x[rows], y[rows], most)]
         xs, ys = x[drawn], y[drawn]
         if len(x) <= CROWD:
             edge = FAINT if pale and marker == "o" else colour
-            ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, linewidths=0.7)
+            ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, lw=0.7, label=name)
             continue
         crowding = 1 - _neighbours(_spread(x)[drawn], _spread(y)[drawn]) ** -0.5
         crowding *= min(len(x) / THICK_CROWD, 1)
@@ -178,7 +188,18 @@ def points(
             ax.scatter(xs, ys, 6, shade, marker=marker, linewidths=0)
         else:
             shade = _faded(colour, 0.3 * crowding, 1 - 0.6 * crowding)
-            ax.scatter(xs, ys, 11, "none", marker=marker, edgecolors=shade.tolist(), linewidths=0.6)
+            edges = shade.tolist()
+            ax.scatter(xs, ys, 11, "none", marker=marker, edgecolors=edges, lw=0.6, label=name)
+
+
+def special(
+    ax: Axes, x: Array, y: Array, rows: Array, meaning: str, most: int = MOST_POINTS
+) -> None:
+    """Draw the `rows` (n,) that are neither plain nor outliers, with the mark for their meaning."""
+    if rows.any():
+        drawn = np.flatnonzero(rows)[thinned(x[rows], y[rows], most)]
+        (marker, colour), size = SPECIAL[meaning], 22 if len(x) <= CROWD else 8
+        ax.scatter(x[drawn], y[drawn], size, colour, marker=marker, lw=0.7, label=meaning)
 
 
 def _spread(values: Array) -> Array:
@@ -216,9 +237,62 @@ def leading(size: Array, flagged: Array, count: int | None = None) -> Array:
 def label_leading(
     ax: Axes, xy: Array, labels: pd.Index, size: Array, flagged: Array, count: int | None
 ) -> Axes:
-    """Label the `leading` ones of the points (n, 2)."""
+    """Label the `leading` ones of the points (n, 2), and explain the marks."""
     shown = leading(size, flagged, count)
     label_points(ax, xy[shown, 0], xy[shown, 1], labels[shown])
+    return key(ax)
+
+
+def key(ax: Axes) -> Axes:
+    """A legend along the top, in a strip that is added above the data so that it covers none."""
+    keys = {name: mark for mark, name in zip(*ax.get_legend_handles_labels())}
+    if not keys:
+        return ax
+    across, down = room(ax)
+    columns = int(np.clip(across // (25 + 0.55 * LABEL_SIZE * max(map(len, keys))), 1, len(keys)))
+    spacing = {"handletextpad": 0.3, "columnspacing": 1, "borderaxespad": 0.3}
+    ax.legend(keys.values(), keys, loc="upper left", ncols=columns, fontsize=LABEL_SIZE, **spacing)
+    strip = 1.5 * LABEL_SIZE * (0.7 + -(-len(keys) // columns))
+    scale = ax.yaxis.get_transform()
+    with np.errstate(over="ignore", invalid="ignore"):  # A limit that overflows is ignored.
+        low, high = scale.transform(ax.dataLim.intervaly)
+        top = scale.inverted().transform([high + (high - low) * strip / max(down - strip, strip)])
+    ax.update_datalim([(0, top[0])], updatex=False)
+    ax.autoscale_view()
+    return ax
+
+
+def rein_in(axis: "matplotlib.axis.Axis", values: Array) -> None:
+    """If a few values are far beyond the rest, give half of the axis to them, on a log scale."""
+    from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
+
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) and axis.get_scale() == "linear":
+        bulk, largest = min(np.quantile(sizes, 0.9), 20 * np.median(sizes)), sizes.max()
+        if FAR * bulk < largest < 1e160:  # Beyond that, the axis's margins would overflow.
+            limit = float(f"{2 * bulk:.0e}")
+            decades = np.log10(largest) - np.log10(limit)
+            set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
+            set_scale("symlog", linthresh=limit, linscale=0.9 * decades)
+            near = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, limit))
+            steps = LogLocator(subs=(1, 2, 5) if decades < 1.5 else (1,), numticks=5)
+            far = np.asarray(steps.tick_values(limit, largest))
+            ticks = np.concatenate([near[near <= limit], far[far > limit * 10 ** (decades / 6)]])
+            axis.set_major_locator(FixedLocator(np.union1d(-ticks[1:], ticks).tolist()))
+            axis.set_minor_locator(NullLocator())
+            axis.set_major_formatter("{x:g}")
+    if (
+        limit := getattr(axis.get_transform(), "linthresh", 0)
+    ) and "log" not in axis.get_label_text():
+        axis.label.set_text(f"{axis.get_label_text()}\n(log scale beyond {limit:g})")
+
+
+def diagonal(ax: Axes) -> Axes:
+    """The line y = x, as a curve that holds on any scales and leaves the limits alone."""
+    from matplotlib.lines import Line2D
+
+    along = np.geomspace(1e-3, min(max(ax.get_xlim()), max(ax.get_ylim())), 200)
+    ax.add_artist(Line2D(along, along, color=FAINT, linestyle=":", linewidth=0.9))
     return ax
 
 
@@ -236,7 +310,7 @@ def scree(ax: "Axes | None", title: str, **curves: Array) -> Axes:
 
 
 def style(series: int) -> tuple[str, str]:
-    """A colour and a marker. Their pairs repeat only after 70 series."""
+    """A colour and a marker. Their pairs repeat only after 56 series."""
     return COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
 
 
@@ -290,17 +364,26 @@ def marked(
     x: ArrayLike | None,
     y: ArrayLike,
     size: pd.Series,
-    flagged: ArrayLike | None,
     id_n: int | None,
+    outliers: ArrayLike = False,
+    notable: ArrayLike | None = None,
+    waiting: ArrayLike = False,
 ) -> Axes:
-    """A point for each row that has a `size`, the flagged ones marked and the largest labelled.
+    """A point for each row that has a `size`. Without `x`, rows stand at their places, from 1.
 
-    Without `x`, rows stand at their places in the table, from 1.
+    The largest of the `notable` rows are labelled, which by default are the `outliers`. Rows that
+    are `waiting` have yet to enter a forward search.
     """
     used = size.notna().to_numpy()
     xs = np.flatnonzero(used) + 1 if x is None else np.asarray(x, float)[used]
     ys = np.asarray(y, float)[used]
-    flags = np.zeros(len(xs), bool) if flagged is None else np.asarray(flagged)[used]
-    points(ax, xs, ys, flags)
+    flags, named, late = (
+        np.broadcast_to(np.asarray(mask, bool), used.shape)[used]
+        for mask in (outliers, outliers if notable is None else notable, waiting)
+    )
+    points(ax, xs[~late], ys[~late], flags[~late])
+    special(ax, xs, ys, late, OUTSIDE_SUBSET)
+    rein_in(ax.xaxis, xs)
+    rein_in(ax.yaxis, ys)
     xy = np.column_stack([xs, ys])
-    return label_leading(ax, xy, size.index[used], size.to_numpy()[used], flags, id_n)
+    return label_leading(ax, xy, size.index[used], size.to_numpy()[used], named, id_n)

@@ -73,19 +73,12 @@ def row_cutoffs(rows: Judged, level: float = chisq.CUTOFF_LEVEL) -> Array:
 
 def draw_cutoffs(ax: Axes, x: Array | None = None, y: Array | None = None) -> None:
     """The typical row's cutoff as a line and, if the rows' cutoffs differ, their range as a band."""
-    bands = []
     for name, limits, span in (("x", x, ax.axvspan), ("y", y, ax.axhspan)):
         if limits is not None:
             canvas.cutoffs(ax, **{name: float(np.median(limits))})
             if np.ptp(limits) > 0:
-                bands.append(span(limits.min(), limits.max(), color="#ececec", lw=0, zorder=0))
-    if bands:
-        ax.legend(
-            [(bands[0], ax.lines[-1])],
-            ["the rows' cutoffs: median and range"],
-            fontsize="small",
-            loc="best",
-        )
+                label = "range of the rows' cutoffs"
+                span(limits.min(), limits.max(), color="#ececec", lw=0, zorder=0, label=label)
 
 
 def is_chi_square(rows: Judged) -> bool:
@@ -132,7 +125,7 @@ def _scatter(
     ax: Axes, fit: Cov, x: ArrayLike | None, y: ArrayLike, cutoff: float | None, id_n: int | None
 ) -> Axes:
     """A point for each row, with the outliers marked and the farthest rows labelled."""
-    return canvas.marked(ax, x, y, _distances(fit), _flagged(fit, cutoff), id_n)
+    return canvas.marked(ax, x, y, _distances(fit), id_n, _flagged(fit, cutoff))
 
 
 def distance_distance(
@@ -143,6 +136,12 @@ def distance_distance(
     ax: "Axes | None" = None,
 ) -> Axes:
     """Robust against classical distances, so `classic` changes nothing. Masked rows are top left."""
+    return draw_distances(fit, _flagged(fit, cutoff), cutoff, id_n, ax)
+
+
+def draw_distances(
+    fit: Cov, outliers: Array, cutoff: float | None, id_n: int | None, ax: "Axes | None"
+) -> Axes:
     if generics.isClassic(fit):
         raise RobustFaError(
             "A distance-distance plot needs a robust fit, such as CovMcd(x); for a classical one "
@@ -152,8 +151,7 @@ def distance_distance(
     classical = _distances(other)
     ax = canvas.axes(ax, "Mahalanobis distance", "Robust distance", "Distance-distance plot")
     draw_cutoffs(ax, _cutoffs(other, cutoff), _cutoffs(fit, cutoff))
-    ax.axline((0, 0), slope=1, color=canvas.FAINT, linestyle=":", linewidth=0.9)
-    return _scatter(ax, fit, classical, robust, cutoff, id_n)
+    return canvas.diagonal(canvas.marked(ax, classical, robust, robust, id_n, outliers))
 
 
 def _index(fit: Cov, cutoff: float | None, id_n: int | None, ax: "Axes | None") -> Axes:
@@ -171,8 +169,7 @@ def _qq(fit: Cov, cutoff: float | None, id_n: int | None, ax: "Axes | None") -> 
         ax = canvas.axes(ax, "Square root of the χ² quantile", distance_name(fit), "χ² QQ plot")
     else:
         ax = canvas.axes(ax, "Quantile expected of regular rows", distance_name(fit), "QQ plot")
-    ax.axline((0, 0), slope=1, color=canvas.FAINT, linestyle=":", linewidth=0.9)
-    return _scatter(ax, fit, expected, distances, cutoff, id_n)
+    return canvas.diagonal(_scatter(ax, fit, expected, distances, cutoff, id_n))
 
 
 def _with_classic(draw: Callable[..., Axes]) -> Plot:
@@ -222,9 +219,9 @@ def _marginal(fit: Cov, columns: list[int]) -> tuple[Array, Array]:
     return fit.center.to_numpy()[columns], fit.cov.to_numpy()[np.ix_(columns, columns)]
 
 
-def _ellipses(ax: Axes, fits: dict[str, Cov], columns: list[int]) -> None:
-    for (name, each), dashes in zip(fits.items(), canvas.DASHES):
-        curve = getEllipse(*_marginal(each, columns))
+def draw_ellipses(ax: Axes, fits: dict[str, Cov], columns: list[int]) -> None:
+    for name, each in fits.items():
+        curve, dashes = getEllipse(*_marginal(each, columns)), "-" if name == "robust" else "--"
         ax.plot(*curve.T, color=canvas.SECOND, linestyle=dashes, linewidth=1, label=name)
 
 
@@ -233,12 +230,13 @@ class Places:
     """Where the rows in use stand (n, p) on the scale of the covariance, under the columns' `names`.
 
     A cell that is `missing` (n, p) stands at its expectation. So does a rating, on its latent scale.
-    `flagged` (n, p) has the cells that the fit flags, and all those of a row that it flags.
+    `flagged` (n, p) has the cells that the fit flags, and `outliers` (n,) the rows.
     """
 
     values: Array
     missing: Array
     flagged: Array
+    outliers: Array
     names: list[str]
 
     @classmethod
@@ -246,35 +244,28 @@ class Places:
         used = _distances(fit).notna().to_numpy()
         x, rows, names = fit.X.to_numpy()[used], fitted(fit).rows, shortened(fit.center.index, 40)
         missing = np.isnan(x)
-        flagged = np.broadcast_to(_flagged(fit, cutoff)[used, None], x.shape)
-        if rows.trusted is not None and cutoff is None:
-            flagged = flagged | ~(rows.trusted | missing)
+        flagged = np.zeros(x.shape, bool) if rows.trusted is None else ~(rows.trusted | missing)
+        masks = missing, flagged, _flagged(fit, cutoff)[used]
         if takes_of(fitted(fit).control).ordinal:
-            return cls(rows.completed, missing, flagged, [f"{name} (latent)" for name in names])
+            return cls(rows.completed, *masks, [f"{name} (latent)" for name in names])
         if takes_of(fitted(fit).control).parts:
             # A row's level comes from its trusted parts, so that a bad one moves only itself.
             logs, sound = logarithms(x), ~missing if rows.trusted is None else rows.trusted
-            levels = np.where(sound, logs - rows.completed, 0).sum(axis=1) / sound.sum(axis=1).clip(
-                1
-            )
+            counts = sound.sum(axis=1).clip(1)
+            levels = np.where(sound, logs - rows.completed, 0).sum(axis=1) / counts
             x, names = logs - levels[:, None], [f"{name} (clr)" for name in names]
-        return cls(np.where(missing, rows.completed, x), missing, flagged, names)
+        return cls(np.where(missing, rows.completed, x), *masks, names)
 
     def draw(self, ax: Axes, columns: list[int], most: int = canvas.MOST_POINTS) -> Array:
-        """Draw two columns, and return a mask (n,) of the rows that are marked as flagged."""
+        """Draw two columns, and return a mask (n,) of the outliers and the flagged cells' rows."""
         x, y = self.values[:, columns].T
-        flagged, gaps = (
-            np.asarray(each[:, columns].any(axis=1)) for each in (self.flagged, self.missing)
-        )
-        gaps &= ~flagged
-        canvas.points(ax, x[~gaps], y[~gaps], flagged[~gaps], most)
-        if gaps.any():
-            drawn = np.flatnonzero(gaps)[canvas.thinned(x[gaps], y[gaps], most)]
-            size, label = 18 if len(x) <= canvas.CROWD else 7, "missing, at its expectation"
-            ax.scatter(
-                x[drawn], y[drawn], size, canvas.SECOND, marker="x", linewidths=0.5, label=label
-            )
-        return flagged
+        cells = self.flagged[:, columns].any(axis=1) & ~self.outliers
+        gaps = self.missing[:, columns].any(axis=1) & ~self.outliers & ~cells
+        rest = ~(cells | gaps)
+        canvas.points(ax, x[rest], y[rest], self.outliers[rest], most)
+        canvas.special(ax, x, y, cells, canvas.FLAGGED_CELL, most)
+        canvas.special(ax, x, y, gaps, canvas.MISSING_CELL, most)
+        return np.asarray(self.outliers | cells)
 
 
 def tolerance_ellipse(
@@ -290,13 +281,12 @@ def tolerance_ellipse(
     places, fits = Places.of(fit, cutoff), _compared(fit, classic)
     distances = _distances(fit).dropna()
     ax = canvas.axes(ax, places.names[j], places.names[k], "Tolerance ellipse (97.5%)")
-    _ellipses(ax, fits, [j, k])
+    draw_ellipses(ax, fits, [j, k])
     size = distances.to_numpy()
     if fitted(fit).rows.trusted is not None:
         # The fit's distances leave out flagged cells, which are the ones to label here.
         size = Ellipsoid.of(*_marginal(fit, [j, k]), floor=0).distances(places.values[:, [j, k]])
     flagged = places.draw(ax, [j, k])
-    ax.legend(fontsize="small", loc="best")
     return canvas.label_leading(ax, places.values[:, [j, k]], distances.index, size, flagged, id_n)
 
 
@@ -323,7 +313,7 @@ def pairs(fit: Cov, classic: bool = False, choices: Choices | None = None) -> Fi
         ax.tick_params(labelsize=7, labelbottom=row == len(chosen) - 1, labelleft=column == 0 < row)
         if row > column:
             places.draw(ax, [j, k], most=1000)
-            _ellipses(ax, fits, [j, k])
+            draw_ellipses(ax, fits, [j, k])
             ax.sharex(cells[column, column])
         elif row == column:
             ax.hist(places.values[~places.missing[:, j], j], bins=20, color="#cccccc")

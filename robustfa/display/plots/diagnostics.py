@@ -15,12 +15,15 @@ from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
+from robustfa.display.plots.fa import loading_name
 from robustfa.display.text.diagnostics import recommendation
 from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
 POOR_KMO = 0.5
 """Below this, the customary limit that `Adequacy` describes, variables have little in common."""
+
+COMPARED = "Classical (hollow) and robust (filled) loadings"
 
 MARK = 5
 """The height in points that a marker needs."""
@@ -66,6 +69,15 @@ class Lanes:
         within = (shown.cumsum(axis=1) - 0.5) / shown.sum(axis=1, keepdims=True) - 0.5
         y = np.where(shown, np.argsort(order)[:, None] + 0.6 * within, np.nan)
         return cls(y, order, crowded, float(np.clip(0.6 * pitch, 3, MARK)) ** 2)
+
+    def compare(self, ax: Axes, classical: Array, robust: Array, labels: list[str]) -> None:
+        """Join each classical loading (p, k), hollow, to its robust one, filled."""
+        for i, label in enumerate(labels):
+            (colour, marker), shown = canvas.style(i), ~np.isnan(self.y[:, i])
+            y, before, after = self.y[shown, i], classical[shown, i], robust[shown, i]
+            ax.hlines(y, before, after, color=colour, linewidth=0.8, zorder=1)
+            ax.scatter(before, y, self.marker_area, "white", marker=marker, ec=colour, lw=0.8)
+            ax.scatter(after, y, self.marker_area, colour, marker=marker, lw=0.8, label=label)
 
     def finish(self, ax: Axes, names: pd.Index) -> None:
         canvas.cutoffs(ax, x=0)
@@ -221,25 +233,20 @@ def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
 
 def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
     """Each loading moves from its classical value (hollow) to its robust one (filled)."""
-    return draw_compared(obj.loadings, obj.congruence, ax)
+    return draw_compared(obj.loadings, obj.congruence, ax, loading_name(obj.classical, obj.robust))
 
 
-def draw_compared(table: pd.DataFrame, congruences: pd.Series, ax: "Axes | None") -> Axes:
+def draw_compared(
+    table: pd.DataFrame, congruences: pd.Series, ax: "Axes | None", xlabel: str
+) -> Axes:
     """The table has the matched loadings, as in `Comparison.loadings`."""
-    title = "Classical (hollow) and robust (filled) loadings"
-    ax = canvas.axes(ax, "Loading", "Variable", title, canvas.tall(len(table)))
+    ax = canvas.axes(ax, xlabel, "Variable", COMPARED, canvas.tall(len(table)))
     classical, robust = table["classical"].to_numpy(), table["robust"].to_numpy()
     large = np.maximum(np.abs(classical), np.abs(robust)) >= SALIENT
     lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= NOTABLE))
-    for i, (name, congruence) in enumerate(congruences.items()):
-        (colour, marker), shown = canvas.style(i), ~np.isnan(lanes.y[:, i])
-        y, before, after = lanes.y[shown, i], classical[shown, i], robust[shown, i]
-        label = f"{name} ({'' if lanes.crowded else 'congruence '}{congruence:.2f})"
-        ax.hlines(y, before, after, color=colour, linewidth=0.8, zorder=1)
-        ax.scatter(
-            before, y, lanes.marker_area, "white", marker=marker, edgecolors=colour, linewidths=0.8
-        )
-        ax.scatter(after, y, lanes.marker_area, colour, marker=marker, linewidths=0.8, label=label)
+    word = "" if lanes.crowded else "congruence "
+    labels = [f"{name} ({word}{value:.2f})" for name, value in congruences.items()]
+    lanes.compare(ax, classical, robust, labels)
     lanes.finish(ax, table.index)
     lanes.legend(ax, min(len(congruences), 2), "Congruence")
     return ax

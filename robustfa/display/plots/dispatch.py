@@ -1,6 +1,8 @@
 """From `plot(obj, which, ...)` to a plot: R's abbreviations, "all", titles and limits."""
 
+import functools
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -34,9 +36,36 @@ def register(cls: type, default: Callable[[object], str] | None = None, /, **plo
         check_keywords(f"plot(which={name!r})", options, [*allowed, *DECORATIONS])
         decorations = {key: options.pop(key) for key in DECORATIONS if key in options}
         drawn = _all(obj, plots, options) if name == "all" else plots[name](obj, **options)
-        return decorated(drawn, **decorations)
+        return shown_once(decorated(drawn, **decorations))
 
     generics.plot.register(cls, method)
+
+
+def of_part(part: Callable[[Any], object], plot: Plot) -> Plot:
+    """A plot of part of an object, as a plot of the whole, with the same options."""
+    return functools.wraps(plot)(lambda whole, **options: plot(part(whole), **options))
+
+
+def shown_once(drawn: Drawn) -> Drawn:
+    """Keep a notebook from showing a `Figure` twice: as a cell's value, and as a new figure."""
+    manager = drawn.figure.canvas.manager
+    if drawn is drawn.figure and manager is not None and "ipykernel" in sys.modules:
+        vars(drawn)["_ipython_display_"] = functools.partial(_display, drawn)
+    return drawn
+
+
+def _display(figure: Figure) -> None:
+    """Show a figure now, in a way that takes it off the list for the end of the cell."""
+    import matplotlib.pyplot as plt
+
+    del vars(figure)["_ipython_display_"]
+    if "ipympl" in type(figure.canvas).__module__ and figure.number in plt.get_fignums():
+        plt.figure(figure)
+        plt.show()
+        return
+    if "inline" in plt.get_backend():
+        plt.close(figure)
+    sys.modules["IPython.display"].display(figure)
 
 
 def _options(plot: Plot) -> list[str]:

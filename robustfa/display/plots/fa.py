@@ -12,10 +12,10 @@ from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure
 from robustfa.display.plots.cells import estimator_cells
 from robustfa.display.plots.cov import distance_distance
-from robustfa.display.plots.dispatch import Plot, register
+from robustfa.display.plots.dispatch import Plot, of_part, register
 from robustfa.display.plots.lettering import label_points
 from robustfa.display.text.fits import arranged
-from robustfa.errors import RobustFaError
+from robustfa.errors import RobustFaError, SingularMatrixError
 from robustfa.fa.base import Fa, factor_names, solution_of
 from robustfa.fa.combinations import Combination, Combinations
 from robustfa.fa.covariance import Source
@@ -25,24 +25,22 @@ from robustfa.numerics import Array, chisq
 
 Ellipse = Literal["scores", "eigenvalues"] | None
 
-FAR_OR_FLAGGED = "far out, or flagged by the fit"
-
 FEW_ARROWS, SHORT_ARROW = 12, 0.35
 """With over 12 variables, a biplot's arrows below 0.35 of the longest are faint and unnamed."""
 
 
 @attrs.frozen(eq=False)
 class Scores:
-    """Scores (n, k), their rows' labels, and the covariance (k, k) that regular rows should have.
+    """A fit's scores (n, k), their rows' labels, and the covariance (k, k) of regular rows' scores.
 
-    `flagged` (n,) has the outliers that their scores may hide: a robust fit with its own way of
-    judging rows scores them from the cells it trusts, or from bounded ratings.
+    `outliers` (n,) are judged by all the variables, so their scores may be ordinary.
     """
 
+    fit: Fa
     values: Array
     labels: pd.Index
     cov: Array
-    flagged: Array
+    outliers: Array
 
 
 def scores_of(fit: Fa) -> Scores:
@@ -57,27 +55,23 @@ def scores_of(fit: Fa) -> Scores:
         values = parts.source.scores(scoring)
         cov = scoring @ parts.source.row_cov @ scoring.T
     assert values is not None
-    hiding = (
-        isinstance(parts.source, Source)
-        and parts.source.is_robust
-        and parts.source.judge is not None
-    )
-    flagged = ~parts.source.rows.regular() if hiding else np.zeros(len(values), bool)
-    return Scores(values, labels, cov, flagged)
-
-
-def _explain_triangles(ax: Axes, scores: Scores, meaning: str) -> None:
-    if scores.flagged.any():
-        from matplotlib.lines import Line2D
-
-        key = Line2D([], [], ls="", marker="^", color=canvas.ACCENT, mfc="none", markersize=4)
-        ax.legend([key], [meaning], fontsize=canvas.LABEL_SIZE, loc="best", handletextpad=0.1)
+    try:
+        outliers = ~parts.source.rows.regular()
+    except SingularMatrixError:  # There are scores, but no distances.
+        outliers = np.zeros(len(values), bool)
+    return Scores(fit, values, labels, cov, outliers)
 
 
 def kind(fit: Fa) -> str:
     if not generics.isClassic(fit):
         return "Robust"
     return "Classical" if isinstance(fit, MatrixFa) else "Least squares"
+
+
+def loading_name(*fits: Fa) -> str:
+    """What to call standardised loadings, which are the fits' own only on correlations."""
+    own = all(np.allclose(fit.loadings, fit.standardized_loadings) for fit in fits)
+    return "Loading" if own else "Standardised loading"
 
 
 def factor_axes(
@@ -89,43 +83,39 @@ def factor_axes(
 
 
 def factor_scores(
-    fit: Fa,
+    scores: Scores,
     choices: Choices = (0, 1),
     ellipse: Ellipse = "scores",
     id_n: int | None = None,
     ax: "Axes | None" = None,
 ) -> Axes:
-    """Two columns of scores, with their 97.5% tolerance ellipse; rows outside it are marked."""
+    """Two columns of scores, with their 97.5% tolerance ellipse; rows outside it are labelled."""
     if ellipse is not None:
         check_choice("ellipse", ellipse, ("scores", "eigenvalues"))
-    scores = scores_of(fit)
+    fit = scores.fit
     if fit.factors == 1:
-        return _single_factor(fit, scores, id_n, ax)
+        return _single_factor(scores, id_n, ax)
     ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} factor scores")
     xy, cov = scores.values[:, chosen], scores.cov[np.ix_(chosen, chosen)]
     if ellipse == "eigenvalues":
         cov = np.diag(fit.eigenvalues[chosen])
     with np.errstate(over="ignore"):
         distances = (np.linalg.solve(np.linalg.cholesky(cov), xy.T) ** 2).sum(axis=0)
-    outside = (distances > chisq.cutoff(2)) | scores.flagged
-    canvas.points(ax, xy[:, 0], xy[:, 1], outside)
+    outside = (distances > chisq.cutoff(2)) | scores.outliers
+    canvas.points(ax, xy[:, 0], xy[:, 1], scores.outliers)
     if ellipse is not None:
         ax.plot(*getEllipse(cov=cov).T, color=canvas.SECOND, linewidth=1)
-    _explain_triangles(ax, scores, FAR_OR_FLAGGED)
     return canvas.label_leading(ax, xy, scores.labels, distances, outside, id_n)
 
 
-def _single_factor(fit: Fa, scores: Scores, id_n: int | None, ax: "Axes | None") -> Axes:
-    values, position = scores.values[:, 0], np.arange(1, len(scores.values) + 1)
-    limit = np.sqrt(scores.cov[0, 0] * chisq.cutoff(1))
-    ax = canvas.axes(ax, "Index", "Factor1", f"{kind(fit)} factor scores")
-    outside = (np.abs(values) > limit) | scores.flagged
-    canvas.points(ax, position, values, outside)
-    _explain_triangles(ax, scores, FAR_OR_FLAGGED)
+def _single_factor(scores: Scores, id_n: int | None, ax: "Axes | None") -> Axes:
+    values, limit = scores.values[:, 0], np.sqrt(scores.cov[0, 0] * chisq.cutoff(1))
+    ax = canvas.axes(ax, "Index", "Factor1", f"{kind(scores.fit)} factor scores")
     canvas.cutoffs(ax, y=limit)
     canvas.cutoffs(ax, y=-limit)
-    xy = np.column_stack([position, values])
-    return canvas.label_leading(ax, xy, scores.labels, np.abs(values), outside, id_n)
+    size = pd.Series(np.abs(values), scores.labels)
+    outside = (size > limit) | scores.outliers
+    return canvas.marked(ax, None, values, size, id_n, scores.outliers, outside)
 
 
 def scree(fit: Fa, ax: "Axes | None" = None) -> Axes:
@@ -133,16 +123,15 @@ def scree(fit: Fa, ax: "Axes | None" = None) -> Axes:
 
 
 def biplot(
-    fit: Fa, choices: Choices = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
+    scores: Scores, choices: Choices = (0, 1), id_n: int | None = None, ax: "Axes | None" = None
 ) -> Axes:
     """Scores as points, and loadings as arrows that are read on the top and right axes."""
+    fit = scores.fit
     if fit.factors < 2:
         raise RobustFaError("A biplot needs 2 factors; for one, use which='factorScore'.")
-    scores = scores_of(fit)
     ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} biplot")
     xy, loadings = scores.values[:, chosen], fit.loadings.to_numpy()[:, chosen]
-    _explain_triangles(ax, scores, "flagged by the fit")
-    return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n, scores.flagged)
+    return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n, scores.outliers)
 
 
 def draw_biplot(
@@ -195,7 +184,7 @@ def heat_map(fit: Fa, sort: bool = False, cutoff: float = 0, ax: "Axes | None" =
     size = float(np.clip(2.5 + 0.45 * fit.factors, across, canvas.TALLEST)), down
     ax = canvas.axes(ax, "Factor", "Variable", f"{kind(fit)} loadings", size)
     limit = max(1, fit.standardized_loadings.abs().max(axis=None))
-    return canvas.shades(ax, table, limit, "Loading")
+    return canvas.shades(ax, table, limit, loading_name(fit))
 
 
 def distances(
@@ -223,15 +212,15 @@ def combinations_grid(
     """Each classical combination beside its robust counterpart."""
     figure, panels = canvas.grid(2, 4, (3.2, 3.1))
     for number, ax in zip((1, 5, 3, 7, 2, 6, 4, 8), panels.flat):
-        factor_scores(fits[number], choices, ellipse, id_n, ax)
+        factor_scores(scores_of(fits[number]), choices, ellipse, id_n, ax)
         ax.set_title(Combination(number).label, fontsize="medium")
     return figure
 
 
 FA_PLOTS: dict[str, Plot] = {
-    "factorScore": factor_scores,
+    "factorScore": of_part(scores_of, factor_scores),
     "screeplot": scree,
-    "biplot": biplot,
+    "biplot": of_part(scores_of, biplot),
     "loadings": heat_map,
 }
 register(Fa, **FA_PLOTS)

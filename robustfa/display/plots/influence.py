@@ -18,14 +18,10 @@ from robustfa.errors import RobustFaError
 from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
-NORM = "Norm of the influence on the uniquenesses"
+NORM = "Influence on the uniquenesses (norm)"
 COOK = "Cook's distance"
 MOST_CURVES = 300
 """The forward plot thins the curves of the unnamed rows to about so many."""
-
-
-def _index(ax: Axes, values: pd.Series, id_n: int | None, flagged: Array | None = None) -> Axes:
-    return canvas.marked(ax, None, values, values, flagged, id_n)
 
 
 def influence_index(
@@ -33,13 +29,19 @@ def influence_index(
 ) -> Axes:
     changes = obj.uniquenesses
     norms = pd.Series(np.hypot.reduce(changes.to_numpy(), axis=1), changes.index)
-    return _index(canvas.axes(ax, "Index", NORM, "Influence function"), norms, id_n)
+    ax = canvas.axes(ax, "Index", NORM, "Influence function")
+    return canvas.marked(ax, None, norms, norms, id_n)
+
+
+def _outliers(obj: Eif) -> Array:
+    assert obj.fit.flag is not None
+    return ~obj.fit.flag.to_numpy(bool, na_value=True)
 
 
 def eif_index(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
     ax = canvas.axes(ax, "Index", NORM, "Empirical influence")
     canvas.cutoffs(ax, y=obj.cutoff)
-    return _index(ax, obj.norm, id_n, obj.norm > obj.cutoff)
+    return canvas.marked(ax, None, obj.norm, obj.norm, id_n, _outliers(obj), obj.norm > obj.cutoff)
 
 
 def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
@@ -50,11 +52,12 @@ def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) ->
     relative = distances.copy()
     relative[~np.isnan(distances)] /= limits
     excess = np.maximum(obj.norm / max(obj.cutoff, np.finfo(float).tiny), relative)
-    return canvas.marked(ax, distances, obj.norm, excess, excess > 1, id_n)
+    return canvas.marked(ax, distances, obj.norm, excess, id_n, _outliers(obj), excess > 1)
 
 
 def cook_index(obj: CookDistance, id_n: int = LISTED_ROWS, ax: "Axes | None" = None) -> Axes:
-    return _index(canvas.axes(ax, "Index", COOK, "Generalised Cook's distance"), obj.cook, id_n)
+    ax = canvas.axes(ax, "Index", COOK, "Generalised Cook's distance")
+    return canvas.marked(ax, None, obj.cook, obj.cook, id_n)
 
 
 def cook_components(
@@ -64,7 +67,7 @@ def cook_components(
     j, k = canvas.pair(choices, scores.shape[1], "components")
     ax = canvas.axes(ax, f"PC{j + 1}", f"PC{k + 1}", "Principal components of influence")
     x, y = scores.iloc[:, j], scores.iloc[:, k].to_numpy()
-    return canvas.marked(ax, x, y, np.hypot(x, y), None, id_n)
+    return canvas.marked(ax, x, y, np.hypot(x, y), id_n)
 
 
 def forward(
@@ -85,6 +88,7 @@ def forward(
     ax.plot(sizes, cook[:, others], color="#c8c8c8", linewidth=0.5)
     ax.plot(sizes, cook[:, named], color=canvas.INK, linewidth=0.9)
     canvas.whole_ticks(ax.xaxis)
+    canvas.rein_in(ax.yaxis, peaks)
     # Each label gets a place of its own along the stretch before its row enters. Steps of
     # 0.382, the golden section, keep any number of places well apart.
     outside = np.maximum(np.searchsorted(sizes, entry.to_numpy()[named]), 1)
@@ -112,7 +116,8 @@ def forward_index(
     figure, cells = canvas.panels(len(places), columns, (4, 3.3))
     for place, ax in zip(places, cells):
         canvas.axes(ax, "Index", COOK, f"Subset size {known[place]}")
-        _index(ax, cook.iloc[place], id_n, obj.entry > known[place])
+        values = cook.iloc[place]
+        canvas.marked(ax, None, values, values, id_n, waiting=obj.entry > known[place])
     return figure
 
 

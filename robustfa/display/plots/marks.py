@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from robustfa.arguments import check_choice, check_number
-from robustfa.display.plots.canvas import INK, Axes
+from robustfa.display.plots.canvas import INK, Axes, key
 from robustfa.errors import RobustFaError
 
 WITH_POINTS, WITH_LINES = ("p", "b", "o", "lines"), ("l", "b", "o", "lines")
@@ -40,7 +40,7 @@ def restyle(ax: Axes, kind: str | None, cex: float | None, col: str | int | None
         check_choice("type", kind, TYPES)
         _retype(ax, kind, clouds, curves, colour or INK)
     if ax.get_legend() is not None and ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")  # Its keys are copies of the marks as they were.
+        key(ax)  # Its keys are copies of the marks as they were.
 
 
 def _is_curve(ax: Axes, line: Any) -> bool:

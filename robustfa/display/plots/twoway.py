@@ -64,10 +64,9 @@ def surface(fit: FaRar | Fanova, ax: "Axes3D | None" = None) -> Axes:
     rows, columns = np.indices(table.shape)
     style = {"color": "white", "edgecolor": canvas.INK, "linewidth": 0.3, "shade": False}
     ax.plot_surface(columns, rows, table.to_numpy(), rstride=1, cstride=1, **style)
-    canvas.axes(ax, "", "Row", f"Residuals ({METHOD_NAMES[fit.method]})")
-    ax.set_xlabel(
-        "Column", labelpad=4 + 2.5 * min(12, max(len(str(name)) for name in table.columns))
-    )
+    canvas.axes(ax, "Column", "Row", f"Residuals ({METHOD_NAMES[fit.method]})")
+    for axis, names, per_letter in ((ax.xaxis, table.columns, 2.5), (ax.yaxis, table.index, 4)):
+        axis.labelpad = 4 + per_letter * min(12, max(len(str(name)) for name in names))
     ax.set_zlabel("Residual")
     canvas.name_ticks(
         ax.xaxis,
@@ -78,8 +77,9 @@ def surface(fit: FaRar | Fanova, ax: "Axes3D | None" = None) -> Axes:
         va="center",
         rotation_mode="anchor",
     )
-    canvas.name_ticks(ax.yaxis, table.index, most=8)
-    ax.tick_params(axis="x", pad=-3)
+    canvas.name_ticks(ax.yaxis, table.index, most=8, ha="left", va="center")
+    for side in ("x", "y"):
+        ax.tick_params(axis=side, pad=-3)
     ax.set_box_aspect(None, zoom=0.88)
     return ax
 
