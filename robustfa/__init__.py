@@ -34,6 +34,7 @@ from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate
 from robustfa.display.plots.cov import myplotDD
+from robustfa.display.plots.explore import explore
 from robustfa.display.reports.report import report
 from robustfa.display.reports.tables import tables
 from robustfa.display.text.fits import detail, myFaPrint
@@ -168,6 +169,7 @@ __all__ = [
     "cov2cor",
     "data",
     "detail",
+    "explore",
     "factorScorePca",
     "factorScorePfa",
     "fsOrder",
