@@ -149,7 +149,7 @@ def _count(obj: FactorCount) -> list[Block]:
     if obj.replicates:
         lines.append(
             f"Eigenvalues must exceed the {100 * obj.level:g}% limit from {obj.replicates} noise "
-            f"samples, under {obj.cov_control or 'the classical estimator'}."
+            f"samples, for {obj.cov_control or 'the classical estimator'}."
         )
     if obj.cov_fit is not None and obj.replicates and obj.effective_n != obj.cov_fit.n_obs:
         lines.append(f"The estimate is worth about {obj.effective_n:,} rows, the n of EKC and BIC.")
