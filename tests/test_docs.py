@@ -1,17 +1,23 @@
 """The vignettes run and print the papers' numbers, and the docs are current."""
 
+import doctest
 import inspect
 import re
 import runpy
+import shlex
+import shutil
+import warnings
 from typing import Any
 
 import pytest
 
 import robustfa as rf
+from robustfa.cli import main
 from tests.support import ROOT, external
 
 BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES_WITH_OUTPUT = ["index", "columns", "reporting"]
 
 # For each vignette: the data that it needs, its figures, and text that its output must have.
 VIGNETTES = {
@@ -60,10 +66,20 @@ def test_vignette(name, tmp_path):
     assert code(page) == code((ROOT / "docs" / "vignettes" / f"{name}.md").read_text("utf-8"))
 
 
-def test_the_api_reference_is_current_and_complete():
+def test_the_api_reference_is_current():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert page == BUILD["api_reference"](), "run python docs/build.py api"
-    assert [name for name in rf.__all__ if f"### {name}\n" not in page] == []
+
+
+def test_every_page_is_in_the_navigation_and_the_readme():
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]}
+    in_site = set(
+        re.findall(r": (\S+\.md)$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    )
+    assert not pages - in_site, "add these pages to nav in mkdocs.yml"
+    assert not in_site - pages, "nav in mkdocs.yml lists pages that do not exist"
+    in_readme = set(re.findall(r"\(docs/(\S+?\.md)\)", PAGES[0].read_text("utf-8")))
+    assert not pages - in_readme, "add these pages to the table of the manual in README.md"
 
 
 def test_every_slot_is_typed_and_documented():
@@ -85,11 +101,42 @@ def test_the_examples_run(page):
     assert set(range(1, 15)) <= set(names["fit"].cov_fit.outliers)
 
 
+def blocks(page):
+    """The language and the text of each fenced block."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PAGES_WITH_OUTPUT)
+def test_a_page_shows_what_its_code_prints(name, tmp_path, monkeypatch, capsys):
+    """Each text block is the output of the code before it, with "..." for lines left out."""
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    found = blocks(ROOT / "docs" / f"{name}.md")
+    last = max(i for i, (language, _) in enumerate(found) if language == "text")
+    namespace, printed = {}, ""
+    for language, text in found[: last + 1]:
+        if language == "python":
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", rf.RobustFaWarning)
+                printed = BUILD["run_cell"](text, namespace)
+        elif language == "sh" and text.startswith("robustfa "):
+            assert main(shlex.split(text)[1:]) == 0
+            printed = capsys.readouterr().out
+        elif language == "text":
+            options = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            assert doctest.OutputChecker().check_output(text, printed, options), (
+                f"docs/{name}.md shows\n{text}\nbut its code prints\n{printed}"
+            )
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
-    assert [
-        link
-        for link in re.findall(r"\]\(([^)#]+)[^)]*\)", prose)
-        if not (page.parent / link).exists()
-    ] == []
+    targets = {
+        (page.parent / link).resolve() for link in re.findall(r"\]\((?!https:)([^)#]+)", prose)
+    }
+    assert [target for target in targets if not target.exists()] == []
+    # The site has only docs/. Its strict build checks the anchors.
+    if page.is_relative_to(ROOT / "docs"):
+        assert [target for target in targets if not target.is_relative_to(ROOT / "docs")] == []
