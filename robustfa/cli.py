@@ -43,7 +43,13 @@ def load(args: argparse.Namespace) -> Loaded:
     table = _file(args, given, split_names(args.exclude or []))
     for_measurements = takes_whole_rows(args.estimator)
     columns, keep = _named(args.columns, table), _named(args.keep, table)
-    return suited(args.source, table, columns, keep or [], for_measurements)
+    return suited(
+        args.source,
+        table,
+        columns,
+        [*(keep or []), *filter(None, [args.weights])],
+        for_measurements,
+    )
 
 
 def _named(lists: list[str] | None, table: Loaded) -> list[str] | None:
@@ -99,6 +105,7 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
             cor=args.cor,
             scoresMethod=args.scores_method,
             composition=args.composition,
+            weights=args.weights,
         )
     outcome = outcome_of(analysis)
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.

@@ -21,7 +21,17 @@ from robustfa.frames.datasets import REMOTE, SHIPPED
 READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "skip", "table")
 """The flags that go to `read_table` as they are."""
 
-VALUED = ("factors", "estimator", "alpha", "method", "rotation", "n_obs", "seed", *READING)
+VALUED = (
+    "factors",
+    "estimator",
+    "alpha",
+    "method",
+    "rotation",
+    "n_obs",
+    "seed",
+    "weights",
+    *READING,
+)
 LISTS = ("columns", "keep", "exclude", "levels")
 SWITCHES = {
     "header": ("--no-header", "--header"),
@@ -128,6 +138,7 @@ def parser() -> Parser:
         metavar="COLUMN",
         help="the column of row labels (default: the first of distinct words)",
     )
+    add("--weights", metavar="COLUMN", help="the column of survey weights")
     add = result.add_argument_group("model").add_argument
     add(
         "--factors",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.evidence import Evidence
-from robustfa.analysis.inputs import as_matrix, rows_of
+from robustfa.analysis.inputs import as_matrix, rows_of, weighted
 from robustfa.analysis.margins import transformed
 from robustfa.analysis.pipeline import analyse
 from robustfa.analysis.preparing import chosen_columns
@@ -29,7 +29,7 @@ from robustfa.errors import (
     warn,
 )
 from robustfa.fa.covariance import Covmat, Input
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import matched_rows
 from robustfa.twoway.rar import FaRar
 
@@ -79,6 +79,8 @@ class Analysis(generics.Printable):
         How the robust fit's scores are computed; see `computeScores`.
     composition : bool
         The columns are parts of a whole, or their centred log ratios; see `CovComposition`.
+    weights : vector (n,) or a column's name, optional
+        Survey weights; a Series is matched by label. See docs/weights.md.
 
     See Also
     --------
@@ -118,6 +120,7 @@ class Analysis(generics.Printable):
         cor: bool = True,
         scoresMethod: str = "regression",
         composition: bool = False,
+        weights: Vector | Hashable = None,
     ) -> None:
         chosen: list[Hashable] | None = (
             None if columns is None else [columns] if isinstance(columns, str) else list(columns)
@@ -130,7 +133,7 @@ class Analysis(generics.Printable):
             chosen = chosen or list(x.center.index)
         if isinstance(estimator, CovControlComposition):
             estimator, composition = estimator.control or "classical", True
-        rows = rows_of(x, data)
+        rows = weighted(rows_of(x, data), weights, x, data)
         frame, recipe = rows.frame, rows.recipe
         setup += rows.code
         if recipe is not None and isinstance(x, str) and not FORMULA_DOT.search(x):
@@ -157,6 +160,7 @@ class Analysis(generics.Printable):
                 scoresMethod,
                 keep=[keep] if isinstance(keep, str) else list(keep),
                 composition=composition,
+                weights=rows.weights,
             )
         except RobustFaError as error:
             raise error.offering(error.remedies, in_analysis) from None

@@ -1,7 +1,7 @@
 """Whatever the user passes as x, or names as a file, as a frame; and the code that makes it."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -9,15 +9,17 @@ import pandas as pd
 
 from robustfa.analysis.preparing import EVERYTHING
 from robustfa.cov.base import Cov
-from robustfa.errors import Message, WordsWarning, collected, listing
+from robustfa.errors import Message, RobustFaError, WordsWarning, check_known, collected, listing
 from robustfa.fa.covariance import Input
 from robustfa.files.read import read_table
 from robustfa.frames import squares
 from robustfa.frames.conversion import as_frame, is_labelled, library_of
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.matrices import ROUNDING
 from robustfa.frames.roles import is_named_as_identifier
 from robustfa.frames.table import Table, as_table, is_ordered
+from robustfa.frames.weights import as_weights
+from robustfa.numerics import Array
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +34,7 @@ class Rows:
     code: list[str]
     recipe: Table | None = None
     subject: str | None = None
+    weights: Array | None = None
 
 
 def rows_of(x: Input | None, data: Data | None) -> Rows:
@@ -45,6 +48,26 @@ def rows_of(x: Input | None, data: Data | None) -> Rows:
     if frame.columns.has_duplicates:
         as_table(frame)  # This raises the error that names the repeated columns.
     return Rows(frame, _to_pandas(x, "x", frame))
+
+
+def weighted(rows: Rows, weights: Vector | Hashable, x: Input | None, data: Data | None) -> Rows:
+    """The rows with their weights. A column that holds those is no variable."""
+    frame, code = rows.frame, rows.code
+    if weights is None and isinstance(x, Cov) and x.weights is not None:
+        weights, code = x.weights, ["weights = x.weights", *code]
+    if weights is None:
+        return rows
+    if frame is None:
+        raise RobustFaError("Weights are for rows, and a given matrix is fitted as it is.")
+    if pd.api.types.is_scalar(weights):
+        source, name = (frame, "x") if data is None else (as_frame(data), "data")
+        check_known([weights], source.columns)
+        weights, code = source[weights], [*code, f"weights = {name}[{weights!r}]"]
+    values = as_weights(cast(Vector, weights), frame.index)
+    column = getattr(weights, "name", None)
+    if column in frame.columns and np.array_equal(frame[column], values):
+        frame, code = frame.drop(columns=[column]), [*code, f"x = x.drop(columns=[{column!r}])"]
+    return attrs.evolve(rows, frame=frame, code=code, subject=None, weights=values)
 
 
 def _of_formula(formula: Data | str, data: Data | None) -> Rows:

@@ -31,9 +31,10 @@ class Screen:
 
     @property
     def code(self) -> list[str]:
+        weights = "" if self.table.weights is None else ", weights=weights"
         return [
             f"measured = {self.fit.center.index.tolist()!r}",
-            "screen, clean = CovStudent(x[measured]), x.astype(float)",
+            f"screen, clean = CovStudent(x[measured]{weights}), x.astype(float)",
             "clean[measured] = clean[measured].where(screen.W == 1)",
             "clean[screen.wt == 0] = float('nan')",
         ]
@@ -88,7 +89,7 @@ def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:
         return None
     try:
         with collected():
-            fit = CovStudent(table.frame()[measured])
+            fit = CovStudent(table.frame()[measured], weights=table.weights)
     except RobustFaError:
         return None
     screen = Screen(table, fit)

@@ -23,7 +23,7 @@ from robustfa.analysis.request import Request, as_seed, configured
 from robustfa.cov.base import Cov
 from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.em import CovControlEm
-from robustfa.cov.estimate import CovControl, takes_of
+from robustfa.cov.estimate import CovControl, CovTraits, check_weighable, takes_of
 from robustfa.cov.registry import fit_cov
 from robustfa.errors import (
     Message,
@@ -60,7 +60,7 @@ def analyse(request: Request) -> Outcome:
         notes += constant_sum(table, request.x)
     while True:
         try:
-            return _of_table(request, table, [*notes])
+            return _of_table(request, table.weighted(request.weights), [*notes])
         except Redundant as found:
             notes += [left_out(name, "the others all but determine it") for name in found.args]
             table = as_table(request.x[table.columns.drop(list(found.args))], takes=EVERYTHING)
@@ -246,6 +246,7 @@ def _covariance_fit(
 def _alternating_fit(
     request: Request, table: Table, seed: int, notes: list[Message]
 ) -> tuple[AnyFit, Count]:
+    check_weighable(table, CovTraits("rar"))
     method: Method = "l1" if request.method == "l1" else "wl1"
     if request.factors is None:
         count = counting.by_ranks(table, method, seed, notes)

@@ -23,6 +23,9 @@ from robustfa.diagnostics.reliability import Reliability, alphas, keyed_items
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.base import solution_of
 from robustfa.fa.fits import MatrixFa
+from robustfa.frames.table import Table
+from robustfa.frames.weights import pairwise
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import covariance_eigen
 from robustfa.twoway.rar import FaRar
 
@@ -38,8 +41,8 @@ class Quality:
     outcome: Outcome
 
     @cached_property
-    def recorded(self) -> pd.DataFrame | None:
-        """The rows behind the fit, before any transformation or screening; None for a matrix."""
+    def _rows(self) -> tuple[Table, Table] | None:
+        """The table as it was recorded, and the one that says which of its rows are behind the fit."""
         fit = self.outcome.robust
         own = solution_of(fit).table
         table = self.outcome.table
@@ -49,9 +52,17 @@ class Quality:
             if fitted(fit.cov_fit).table is not own:  # The fit's rows may be others, only scored.
                 table = own = fitted(fit.cov_fit).table
         assert table is not None and own is not None
-        return table.frame()[
-            (own if self.outcome.screen is None else self.outcome.screen.table).used
-        ]
+        return table, own if self.outcome.screen is None else self.outcome.screen.table
+
+    @cached_property
+    def recorded(self) -> pd.DataFrame | None:
+        """The rows behind the fit, before any transformation or screening; None for a matrix."""
+        return None if self._rows is None else self._rows[0].frame()[self._rows[1].used]
+
+    @property
+    def counts(self) -> Array | None:
+        """How many times each of those counts, if they have survey weights."""
+        return None if self._rows is None else self._rows[1].counts
 
     @property
     def ordinal(self) -> bool:
@@ -79,7 +90,7 @@ class Quality:
         fit, found = self.outcome.robust, {}
         if solution_of(fit).model.parts:  # Centred log ratios have a singular matrix.
             return {}
-        if self.recorded is not None and (pearson := pearson_adequacy(self.recorded)):
+        if self.recorded is not None and (pearson := pearson_adequacy(self.recorded, self.counts)):
             found["Pearson"] = pearson
         if isinstance(fit, MatrixFa) and not self.ordinal and self.correlations != "Pearson":
             matrix = fit.covariance if fit.cov_fit is None else fit.cov_fit
@@ -108,8 +119,7 @@ class Quality:
             fit
         ).model.parts  # Nobody adds up parts, but only their log ratios.
         if recorded and self.recorded is not None:
-            with np.errstate(all="ignore"):
-                matrices["Cronbach's alpha"] = self.recorded.cov()
+            matrices["Cronbach's alpha"] = pairwise(self.recorded, self.counts)
         elif recorded and isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
             matrices["Cronbach's alpha"] = fit.covariance
         kind = "ordinal " if self.ordinal else "" if generics.isClassic(fit) else "robust "
@@ -139,6 +149,8 @@ def variances(fit: AnyFit) -> tuple[dict[str, pd.Series], float]:
 def influence(fit: AnyFit) -> tuple[CookDistance | Eif, str] | None:
     """The measure of each row's influence that suits a fit of whole rows, and the code for it."""
     if isinstance(fit, FaRar) or solution_of(fit).source.judge or solution_of(fit).table is None:
+        return None
+    if fit.cov_fit is not None and fit.cov_fit.weights is not None:
         return None
     if fit.method == "mle":
         return CookDistance(fit), "CookDistance(robust)"

@@ -194,7 +194,11 @@ def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClas
     elif table.takes.ordinal:
         control = CovControlPolychoric(screen=True)
     else:
-        control = CovControlStudent() if table.has_gaps else DEFAULT_ESTIMATOR
+        control = (
+            CovControlStudent()
+            if table.has_gaps or table.weights is not None
+            else DEFAULT_ESTIMATOR
+        )
     estimate = fit_cov(usable_table(table, takes=takes_of(control)), control)
     scores = "none" if fit.scoresMethod == "none" else "regression"
     return of_estimate(

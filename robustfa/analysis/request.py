@@ -15,6 +15,7 @@ from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spell
 from robustfa.fa.covariance import Covmat
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.solution import CONTROL_CLASSES
+from robustfa.numerics import Array
 from robustfa.twoway.cells import most_factors
 
 ESTIMATORS = (*CONTROLS, "rar", "classical")
@@ -60,6 +61,7 @@ class Request:
     scoresMethod: str
     keep: list[Hashable] = attrs.field(factory=list, kw_only=True)
     composition: bool = attrs.field(default=False, kw_only=True)
+    weights: Array | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.factors is not None:
@@ -79,6 +81,8 @@ class Request:
         Rotation(self.rotation)
         generator(self.seed)
         self._check_rar()
+        if self.weights is not None and self.covmat is not None:
+            raise RobustFaError("Weights are for rows, and a given matrix is fitted as it is.")
         others = self.alternates or self.transform or self.covmat is not None
         if check_flag("composition", self.composition) and others:
             raise RobustFaError(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Function, changed_settings, check_number, given_rows
-from robustfa.cov.estimate import CovControl, Estimate, takes_of
+from robustfa.cov.estimate import CovControl, Estimate, check_weighable, takes_of
 from robustfa.cov.singularity import Singularity
 from robustfa.errors import (
     ArgumentError,
@@ -19,9 +19,10 @@ from robustfa.errors import (
     Remedy,
     SingularMatrixError,
     more_steps,
+    spelt_for,
     warn,
 )
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, matched_rows, usable_table
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation, covariance_eigen
@@ -88,6 +89,12 @@ class Cov(generics.Printable):
         return len(self._table.x)
 
     @property
+    def weights(self) -> pd.Series | None:
+        """The rows' survey weights (n,), as they were given; None without any."""
+        table = self._table
+        return None if table.weights is None else pd.Series(table.weights, table.index, copy=True)
+
+    @property
     def n_cells(self) -> int:
         """The number of observed cells in those rows."""
         return int(np.count_nonzero(~np.isnan(self._table.x)))
@@ -123,13 +130,22 @@ class Controlled(Cov):
             cls._control_class = control
 
     def __init__(
-        self, x: Data, control: CovControl | str | None = None, **settings: object
+        self,
+        x: Data,
+        control: CovControl | str | None = None,
+        *,
+        weights: Vector | None = None,
+        **settings: object,
     ) -> None:
         if self._is_fitted():
             return
         control = self._settled(control, settings)
-        table = usable_table(x, takes=takes_of(control))
-        call = f"{type(self).__name__}({', '.join(['x', *changed_settings(control)])})"
+        table = usable_table(x, takes=takes_of(control), weights=weights)
+        with spelt_for(table.takes.parts):
+            check_weighable(table, control.traits)
+        call = (
+            f"{type(self).__name__}({', '.join([rows_in_call(table), *changed_settings(control)])})"
+        )
         estimate = self._estimate(table, control)
         self.__attrs_init__(
             call, attrs.evolve(estimate, table=table, control=control, traits=control.traits)
@@ -183,6 +199,17 @@ def controlled_by(control: type[CovControl]) -> Callable[[Function], Function]:
         return cast(Function, functools.wraps(signature)(init))
 
     return decorate
+
+
+def rows_in_call(table: Table) -> str:
+    return "x" if table.weights is None else "x, weights=weights"
+
+
+def rows_to_update(fit: Cov, x: Data | None, changes: dict[str, Any]) -> Data | Table:
+    """The rows of an update, which keep their weights, by label, unless `changes` has others."""
+    if fit.weights is not None:
+        changes.setdefault("weights", fit.weights)
+    return fitted(fit).table.weighted(None) if x is None else x
 
 
 def _longer(control: Any, limit: str) -> list[Remedy]:
@@ -278,4 +305,4 @@ def _update(obj: Controlled, x: Data | None = None, **changes: Any) -> Controlle
     if parts.control is None:
         raise ArgumentError("This estimate was computed elsewhere, so there is no call to repeat.")
     control = changes.pop("control", parts.control)
-    return type(obj)(parts.table if x is None else x, control, **changes)
+    return type(obj)(rows_to_update(obj, x, changes), control, **changes)

@@ -6,14 +6,14 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import call_text, check_flag, spell_checked
-from robustfa.cov.base import Cov, fitted
-from robustfa.cov.estimate import CovTraits, Estimate, check_representable, representable
+from robustfa.cov.base import Cov, rows_in_call, rows_to_update
+from robustfa.cov.estimate import CLASSICAL, Estimate, check_representable, representable
 from robustfa.cov.singularity import (
     singularity_of,
     wide_remedies,
 )
 from robustfa.errors import Remedy, SmallSampleWarning, warn
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import moments
@@ -32,6 +32,8 @@ class CovClassic(Cov):
         The data, with a row for each observation.
     unbiased : bool
         Divide by n − 1, or else by n.
+    weights : vector (n,), optional
+        Survey weights; a Series is matched by label. As in R's `cov.wt`, n is then Kish's.
 
     See Also
     --------
@@ -50,15 +52,15 @@ class CovClassic(Cov):
     """
 
     @spell_checked
-    def __init__(self, x: Data, unbiased: bool = True) -> None:
+    def __init__(self, x: Data, unbiased: bool = True, *, weights: Vector | None = None) -> None:
         if self._is_fitted():
             return
-        table = usable_table(x)
+        table = usable_table(x, weights=weights)
         with np.errstate(over="ignore", invalid="ignore"):
-            center, cov = moments(table.x, ddof=int(check_flag("unbiased", unbiased)))
+            center, cov = moments(table.x, table.counts, ddof=int(check_flag("unbiased", unbiased)))
         if not representable(np.diag(cov)).all():
             check_representable(table, cov, *_robust_remedies(table.x))
-        n, p = table.x.shape
+        n, p = table.size, len(table.columns)
         if n <= 2 * p:
             warn(
                 SmallSampleWarning(
@@ -67,13 +69,13 @@ class CovClassic(Cov):
                     *wide_remedies(table),
                 )
             )
-        call = call_text(self, "x", unbiased=bool(unbiased))
+        call = call_text(self, rows_in_call(table), unbiased=bool(unbiased))
         estimate = Estimate(
             center,
             cov,
             method="Classical Estimator.",
             table=table,
-            traits=CovTraits("classical", "classical"),
+            traits=CLASSICAL,
             singularity=singularity_of(table, cov),
         )
         self.__attrs_init__(call, estimate)
@@ -90,8 +92,9 @@ def _robust_remedies(x: Array) -> list[Remedy]:
 
 @generics.update.register
 def _update(obj: CovClassic, x: Data | None = None, **changes: Any) -> CovClassic:
+    rows = rows_to_update(obj, x, changes)
     settings = {"unbiased": "unbiased=False" not in obj.call} | changes
-    return CovClassic(fitted(obj).table if x is None else x, **settings)
+    return CovClassic(rows, **settings)
 
 
 generics.restimate.register(type(None), lambda control, x: CovClassic(x))

@@ -10,6 +10,7 @@ from robustfa import generics
 from robustfa.cov.base import fitted
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import (
+    CLASSICAL,
     Cells,
     CellwiseJudge,
     ChiSquare,
@@ -23,7 +24,7 @@ from robustfa.cov.estimate import (
 )
 from robustfa.cov.registry import Estimator, as_control, fit_cov, register
 from robustfa.errors import ArgumentError, RobustFaError, spelt_for
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import Ellipsoid
@@ -62,8 +63,7 @@ class CovControlComposition(CovControl):
     def traits(self) -> CovTraits:  # type: ignore[override]
         """Those of the estimator for the log ratios, with `parts`."""
         inner = as_control(self.control, 0, 0)
-        own = CovTraits("classical", "classical", efficient=True) if inner is None else inner.traits
-        return attrs.evolve(own, parts=True)
+        return attrs.evolve(CLASSICAL if inner is None else inner.traits, parts=True)
 
     def false_flags(self, n: int, p: int) -> float:
         """The estimator's own rate, on p − 1 log ratios."""
@@ -93,6 +93,8 @@ class CovComposition(CovCellwise):
         At least three positive parts, in any units; or their centred log ratios.
     control : CovControl, str or None
         The estimator for the log ratios, or a `CovControlComposition`. None is the classical one.
+    weights : vector (n,), optional
+        Survey weights, if that estimator takes them; a Series is matched by label.
 
     See Also
     --------
@@ -116,10 +118,12 @@ class CovComposition(CovCellwise):
 
     _control_class = CovControlComposition
 
-    def __init__(self, x: Data, control: Estimator = "student", **settings: object) -> None:
+    def __init__(
+        self, x: Data, control: Estimator = "student", *, weights: Vector | None = None
+    ) -> None:
         if not isinstance(control, CovControlComposition):
             control = CovControlComposition(control)
-        super().__init__(x, control, **settings)
+        super().__init__(x, control, weights=weights)
 
     def _estimate(self, table: Table, control: CovControlComposition) -> Estimate:
         logs, (n, p) = logarithms(table.x), table.x.shape
@@ -132,7 +136,8 @@ class CovComposition(CovCellwise):
             basis.ratios(logs), table.index[table.used], table.columns[basis.others]
         )
         with spelt_for(parts=True):
-            ratios = fitted(fit_cov(usable_table(rows, takes=takes_of(inner)), inner))
+            own = usable_table(rows, takes=takes_of(inner), weights=table.counts)
+            ratios = fitted(fit_cov(own, inner))
             turned = _turned_back(ratios, basis)
         method = f"{ratios.method.rstrip('.')}, of centred log ratios"
         return attrs.evolve(turned, method=method, unfinished=None)  # `fit_cov` has warned of that.

@@ -28,7 +28,7 @@ class CovControlEm(CovControl):
         The most EM steps. The more cells are missing, the more steps it takes.
     """
 
-    traits = CovTraits("em", "classical (EM)", gaps=True)
+    traits = CovTraits("em", "classical (EM)", gaps=True, weights=True)
 
     maxiter: int = count_field(5000)
 
@@ -49,6 +49,8 @@ class CovEm(Controlled):
         The data, with a row for each observation.
     control : CovControlEm, optional
         The settings, as an object.
+    weights : vector (n,), optional
+        Survey weights; a Series is matched by label. See docs/weights.md.
     **settings
         The same by name; they win over `control`.
 
@@ -77,13 +79,14 @@ class CovEm(Controlled):
     ) -> None: ...
 
     def _estimate(self, table: Table, control: CovControlEm) -> Estimate:
-        n, p = table.x.shape
+        n, p = table.size, len(table.columns)
         gaps.check_rows(table, "CovEm", p + 1)
         gaps.check_coverage(table)
         location, scale = _units(table)
         gaps.check_independent(table)
         try:
-            found = expectation_maximization(in_units(table.x, location, scale), control.maxiter)
+            z = in_units(table.x, location, scale)
+            found = expectation_maximization(z, control.maxiter, table.counts)
         except Degenerate as flat:
             raise _collapse(table, flat.cov) from None
         if n <= 2 * p or (table.has_gaps and n < ROWS_PER_COLUMN * p):

@@ -51,6 +51,8 @@ class CovTraits:
     parts : bool
         It takes compositions, and estimates their centred log ratios. `CovControlComposition` gives
         this to any estimator for measurements.
+    weights : bool
+        It takes survey weights. A control of your own gets none, whatever it says here.
 
     See Also
     --------
@@ -71,6 +73,7 @@ class CovTraits:
     flags: Literal["rows", "cells"] = "rows"
     efficient: bool = flag_field(False)
     parts: bool = flag_field(False)
+    weights: bool = flag_field(False)
 
     def __attrs_post_init__(self) -> None:
         check_choice("flags", self.flags, ("rows", "cells"))
@@ -125,6 +128,19 @@ def takes_of(control: CovControl | None) -> Takes:
     if control is None:
         return COMPLETE
     return Takes(control.traits.gaps, control.traits.ordinal, control.traits.parts)
+
+
+CLASSICAL = CovTraits("classical", "classical", efficient=True, weights=True)
+
+
+def check_weighable(table: Table, traits: CovTraits) -> None:
+    """Refuse a weighted table for an estimator that would ignore the weights."""
+    if table.weights is not None and not traits.weights:
+        raise RobustFaError(
+            f"The {traits.title} estimator takes no survey weights; the Student-t, polychoric, EM "
+            "and classical ones do.",
+            Remedy("which is robust", estimator="student"),
+        )
 
 
 class Reference(Protocol):
@@ -269,7 +285,7 @@ class Estimate:
         """None unless the estimator flags cells."""
         if not isinstance(self.judge, CellwiseJudge):
             return None
-        used = np.zeros(self.table.values.shape, bool)
+        used = ~np.isnan(self.table.values)
         used[self.table.used] = self.rows.trusted
         return self.judge.cells(self.table.values, used)
 

@@ -97,7 +97,7 @@ def check_rows(table: Table, name: str, fewest: int) -> None:
 
 
 def warn_of_few_rows(table: Table, name: str) -> None:
-    n, p = table.x.shape
+    n, p = table.size, len(table.columns)
     warn(
         SmallSampleWarning(
             f"{n} rows are few for {p} columns: with fewer than {ROWS_PER_COLUMN} rows for each "

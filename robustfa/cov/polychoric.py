@@ -49,7 +49,7 @@ class CovControlPolychoric(CovControl):
         beyond chance, and the correlations allow for who skipped an item.
     """
 
-    traits = CovTraits("polychoric", "polychoric", gaps=True, ordinal=True)
+    traits = CovTraits("polychoric", "polychoric", gaps=True, ordinal=True, weights=True)
 
     c: float = number_field(0.6, 0, math.inf, "(]")
     screen: bool = flag_field(False)
@@ -84,6 +84,8 @@ class CovPolychoric(CovRobust):
         Numbers or ordered categories. Cells may be missing.
     control : CovControlPolychoric, optional
         The settings, as an object.
+    weights : vector (n,), optional
+        Survey weights; a Series is matched by label. See docs/weights.md.
     **settings
         The same by name; they win over `control`.
 
@@ -112,14 +114,16 @@ class CovPolychoric(CovRobust):
 
     def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:
         check_size(table, rows=2, columns=2)
-        scales = [Scale.of(column) for column in table.x.T]
+        scales = [Scale.of(column, table.counts) for column in table.x.T]
         levels = levels_of(table.x, scales)
-        crossed = Crossed.of(levels, scales)
+        crossed = Crossed.of(levels, scales, table.counts)
         _check_together(table, crossed.together)
         rule = Discounting(control.c, cautious=control.screen)
         raw = polychoric(scales, levels, crossed, rule)
         everyone = np.ones(len(levels), bool)
-        final, kept = without_careless(raw, levels, rule) if control.screen else (raw, everyone)
+        final, kept = raw, everyone
+        if control.screen:
+            final, kept = without_careless(raw, levels, rule, table.counts)
         _warn_of_table(table)
         _warn_of_pairs(table.columns, final)
         _warn_of_repair(table.columns, final)
@@ -180,7 +184,9 @@ class CovPolychoric(CovRobust):
                 "item2": names[:, 1],
                 "answer1": given[:, 0],
                 "answer2": given[:, 1],
-                "observed": cells.observed.astype(int),
+                "observed": cells.observed
+                if table.counts is not None
+                else cells.observed.astype(int),
                 "expected": cells.expected,
                 "residual": cells.observed / cells.expected - 1,
                 "weight": cells.weight,

@@ -13,7 +13,7 @@ from robustfa.cov.base import Controlled, Cov, assembled, fitted
 from robustfa.cov.cellmcd import CovCellMcd
 from robustfa.cov.classic import CovClassic
 from robustfa.cov.em import CovControlEm, CovEm
-from robustfa.cov.estimate import CovControl, takes_of
+from robustfa.cov.estimate import CovControl, check_weighable, takes_of
 from robustfa.cov.mcd import CovMcd
 from robustfa.cov.mest import CovMest
 from robustfa.cov.mmest import CovMMest
@@ -153,6 +153,7 @@ def _users_fit(table: Table, control: CovControl) -> Cov:
     """A user's estimator gets the rows that it takes as a frame; its fit gets the others back."""
     # Traits that are only inherited from one of our controls say nothing of the user's own method.
     gaps = control.traits.gaps and not any(control.traits is kind.traits for kind in ESTIMATORS)
+    check_weighable(table, attrs.evolve(control.traits, weights=False))
     rows = table.frame()[table.used if gaps else table.complete]
     fit = generics.restimate(control, rows)
     if not isinstance(fit, Cov) or len(fit.center) != len(table.columns):

@@ -60,7 +60,9 @@ class CovControlStudent(CovControl):
         Set aside bad cells, bad rows and groups. Without it far rows only get less weight.
     """
 
-    traits = CovTraits("student", "Student-t", gaps=True, wide=True, flags="cells", efficient=True)
+    traits = CovTraits(
+        "student", "Student-t", gaps=True, wide=True, flags="cells", efficient=True, weights=True
+    )
 
     nu: float | None = attrs.field(default=None, validator=_check_nu)
     screen: bool = flag_field(True)
@@ -97,6 +99,8 @@ class CovStudent(CovCellwise):
         The data, with a row for each observation.
     control : CovControlStudent, optional
         The settings, as an object.
+    weights : vector (n,), optional
+        Survey weights; a Series is matched by label. See docs/weights.md.
     **settings
         The same by name; they win over `control`.
 
@@ -134,7 +138,8 @@ class CovStudent(CovCellwise):
         _check_columns(table)
         gaps.check_independent(table)
         gaps.warn_of_unlinked(table)
-        estimate = student(table.x, np.ones(len(table.x)), control)
+        counts = np.ones(len(table.x)) if table.counts is None else table.counts
+        estimate = student(table.x, counts, control)
         check_representable(table, estimate.cov)
         return estimate
 
@@ -187,7 +192,7 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     model, verdict = fit.screen.model, fit.screen(z)
     kept = verdict.weights > 0
     center, cov = moments(model, z[kept], verdict.used[kept], verdict.weights[kept], counts[kept])
-    share = MOST_SHRINKAGE * p**2 / (kept.sum() ** 2 + p**2)
+    share = MOST_SHRINKAGE * p**2 / (counts[kept].sum() ** 2 + p**2)
     cov *= 1 - share
     cov += share * model.loadings @ model.loadings.T
     cov[np.diag_indices(p)] += share * model.uniquenesses

@@ -12,6 +12,7 @@ from robustfa.cov.robust import CovRobust
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
 from robustfa.frames.kinds import Data
+from robustfa.frames.weights import pairwise
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation, null_space
 
@@ -125,19 +126,18 @@ class Adequacy(generics.Printable):
         return None if statistic is None else float(chisq.tail(max(statistic, 0), self.dof))
 
 
-def pearson_adequacy(rows: pd.DataFrame) -> Adequacy | None:
+def pearson_adequacy(rows: pd.DataFrame, counts: Array | None = None) -> Adequacy | None:
     """That of Pearson's correlations, each from the rows that have both variables, as in psych.
 
-    None if they do not make a positive definite matrix.
+    The rows may be weighted by `counts` (n,). None if they do not make a positive definite matrix.
     """
     n, p = rows.shape
     if n <= p:
         return None
-    with np.errstate(all="ignore"):
-        cor = rows.corr().to_numpy()
+    cor = pairwise(rows, counts, correlations=True).to_numpy()
     if not np.isfinite(cor).all() or np.linalg.eigvalsh(cor)[0] <= 0 or null_space(cor).size:
         return None
-    size = max(2, round(n * _pair_share(rows.to_numpy())))
+    size = max(2, round((n if counts is None else counts.sum()) * _pair_share(rows.to_numpy())))
     return Adequacy(covmat=pd.DataFrame(cor, rows.columns, rows.columns), n_obs=size)
 
 

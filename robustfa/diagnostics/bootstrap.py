@@ -49,7 +49,7 @@ class Bootstrap(generics.Printable):
     """Percentile intervals for loadings and uniquenesses, and a calibrated test of the model.
 
     Each replicate resamples the rows, repeats the whole fit with its estimator and rotation, and
-    takes the fit's order and signs of the factors. A row keeps its gaps.
+    takes the fit's order and signs of the factors. A row keeps its gaps and its survey weight.
 
     For an mle fit, as many samples again show how large its test statistic is when the model is
     true. As in Bollen and Stine (1992), they are the data's own rows, rotated to fit the model, so
@@ -129,11 +129,11 @@ class Bootstrap(generics.Printable):
         warn_of_other_rows(fit, "Bootstrap")
         recipe, rng = _recipe(parts), generator(seed)
         rows = _Rows.of(parts.source, table.x, smoothing)
-        task = partial(_resampled, recipe, rows, fit.standardized_loadings.to_numpy())
+        task = partial(_resampled, recipe, rows, table.counts, fit.standardized_loadings.to_numpy())
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
         if fit.method == "mle" and fit.STATISTIC is not None:
-            statistic = partial(null_objective, recipe, null_sampler(parts))
+            statistic = partial(null_objective, recipe, null_sampler(parts), weights=table.counts)
             null = replicate(statistic, count, rng, executor, "Model test")
             beyond = sum(each >= parts.extraction.objective for each in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
@@ -228,16 +228,19 @@ class _Rows:
         rows = logarithms(x) if source.parts else x
         return cls(shrink * (rows - source.center), shrink * smoothing * root, source.parts)
 
-    def sample(self, rng: np.random.Generator) -> Array:
-        rows = self.x[rng.integers(len(self.x), size=len(self.x))]
+    def sample(self, chosen: Array, rng: np.random.Generator) -> Array:
+        rows = self.x[chosen]
         if self.noise is not None:
             rows += rng.standard_normal(rows.shape) @ self.noise
         return np.exp(rows) if self.logged else rows
 
 
-def _resampled(recipe: Recipe, rows: _Rows, target: Array, rng: np.random.Generator) -> Array:
+def _resampled(
+    recipe: Recipe, rows: _Rows, weights: Array | None, target: Array, rng: np.random.Generator
+) -> Array:
     """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
-    cov = recipe.covariance(rows.sample(rng))
+    chosen = rng.integers(len(rows.x), size=len(rows.x))
+    cov = recipe.covariance(rows.sample(chosen, rng), None if weights is None else weights[chosen])
     extraction = extract(cov, recipe.model, recipe.columns)
     rotated = rotate_loadings(extraction.loadings, recipe.model.rotation, recipe.model.method)
     # pfa's limit on rounds is part of its definition, as in R.
@@ -349,7 +352,7 @@ class CutLatent:
         assert source.table is not None
         x, own = source.table.x, fitted(fit)
         thresholds = [np.sort(each[~np.isnan(each)]) for each in fit.thresholds.to_numpy()]
-        answers = [Scale.of(column).lowest for column in own.table.x.T]
+        answers = [Scale.of(column, own.table.counts).lowest for column in own.table.x.T]
         drawn, kept = ~np.isnan(x), own.wt
         if kept is not None and len(kept) == len(x):
             drawn[kept == 0] = False
@@ -371,10 +374,13 @@ def null_sampler(fit: Solution[Source]) -> FlippedRows | CutLatent:
 
 
 def null_objective(
-    recipe: Recipe, null: FlippedRows | CutLatent, rng: np.random.Generator
+    recipe: Recipe,
+    null: FlippedRows | CutLatent,
+    rng: np.random.Generator,
+    weights: Array | None = None,
 ) -> float:
     """The discrepancy that the whole fit leaves in one sample of which the model is true."""
-    cov, model = recipe.covariance(null.sample(rng)), recipe.model
+    cov, model = recipe.covariance(null.sample(rng), weights), recipe.model
     if model.control is None and model.start is None:
         # Newton's method alone is much quicker. The whole search is for awkward samples.
         cor = correlation(cov)

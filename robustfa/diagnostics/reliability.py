@@ -14,6 +14,7 @@ from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa, factor_names
 from robustfa.fa.extraction import minimum_residual
 from robustfa.fa.fits import MatrixFa
+from robustfa.frames.weights import pairwise
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, null_space
 
@@ -88,7 +89,10 @@ class Reliability(generics.Printable):
         ordinal = table is not None and table.takes.ordinal
         cov = pd.DataFrame(source.cov, source.columns, source.columns)
         # Polychoric correlations are not those of the answers, which are what is summed.
-        summed = fitted(source.cov_fit).table.frame().cov() if ordinal and source.cov_fit else cov
+        summed = cov
+        if ordinal and source.cov_fit:
+            own = fitted(source.cov_fit).table
+            summed = pairwise(own.frame()[own.used], own.counts)
         raw = alphas(summed, items)[0]
         scales = tuple(
             attrs.evolve(_scale(_keyed(cov, items, name)), raw_alpha=raw.get(name, math.nan))

@@ -124,19 +124,22 @@ def repeatable(source: Source) -> CovControl | None:
 
 
 def covariance_of(
-    rows: Array, control: CovControl | None, columns: pd.Index | None = None
+    rows: Array,
+    control: CovControl | None,
+    columns: pd.Index | None = None,
+    weights: Array | None = None,
 ) -> Array:
     """The covariance (p, p) of a sample (n, p), with NaN in any gaps, and nothing else of a fit.
 
     The classical estimate may be singular. `columns` name the columns in errors, and for a user's
     estimator.
     """
-    if control is None and (rows != rows[0]).any(axis=0).all():
+    if control is None and weights is None and (rows != rows[0]).any(axis=0).all():
         with np.errstate(over="ignore", invalid="ignore"):
             _, cov = moments(rows)
         if np.isfinite(cov).all() and np.diag(cov).min() > np.finfo(float).tiny:
             return cov
-    return fitted(fit_cov(_table_of(rows, control, columns), control)).cov
+    return fitted(fit_cov(_table_of(rows, control, columns).weighted(weights), control)).cov
 
 
 def _table_of(rows: Array, control: CovControl | None, columns: pd.Index | None) -> Table:
@@ -160,9 +163,9 @@ class Recipe:
     def of(cls, fit: Solution[Source]) -> "Recipe":
         return cls(repeatable(fit.source), detached(fit.model), fit.columns)
 
-    def covariance(self, rows: Array) -> Array:
+    def covariance(self, rows: Array, weights: Array | None = None) -> Array:
         """A covariance (p, p) of the rows (n, p) that the model can be fitted to."""
-        cov = covariance_of(rows, self.control, self.columns)
+        cov = covariance_of(rows, self.control, self.columns, weights)
         if self._needs_inverse(rows) and null_space(cov).size:
             return self._source(rows).cov  # The whole fit can say which columns are to blame.
         return cov
@@ -223,5 +226,10 @@ def require_plain_rows(fit: object, name: str) -> Solution[Source]:
             f"{name} does not apply to a fit by {type(parts.source.cov_fit).__name__}: the influence "
             "function is for estimators that take whole rows of measurements as they are. See "
             "fit.flag for the suspect rows, and Bootstrap(fit) for the precision of the loadings."
+        )
+    if parts.source.cov_fit is not None and parts.source.cov_fit.weights is not None:
+        raise RobustFaError(
+            f"{name} takes no survey weights. Bootstrap(fit) does, and gives the precision of the "
+            "loadings."
         )
     return parts

@@ -158,16 +158,20 @@ class Source:
             raise SingularMatrixError(*fit.singularity.parts)
         if parts.judge and table is not parts.table:
             table = _read_like(table, parts.table)
+        if table is not parts.table and _same_cells(table, parts.table):
+            table = table.weighted(parts.table.weights)
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
-        return cls(cov, table.columns, center, fit.n_obs, table, fit, parts.control)
+        return cls(cov, table.columns, center, parts.table.size, table, fit, parts.control)
 
     @classmethod
     def from_estimate(cls, fit: Cov, table: Table, estimator: Estimator) -> "Source":
         """From the estimate that an estimator has just made of a table."""
         control = as_control(estimator, *table.x.shape)
         estimate = fitted(fit)
-        return cls(estimate.cov, table.columns, estimate.center, fit.n_obs, table, fit, control)
+        return cls(
+            estimate.cov, table.columns, estimate.center, estimate.table.size, table, fit, control
+        )
 
     @classmethod
     def from_matrix(cls, covmat: Covmat, table: Table | None) -> "Source":

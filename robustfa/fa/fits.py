@@ -146,7 +146,7 @@ class MatrixFa(Fa):
 
     @property
     def n_obs(self) -> int | None:
-        """The number of rows in use, if it is known."""
+        """The number of rows in use, if it is known; with survey weights, Kish's effective number."""
         return self._solution.source.n_obs
 
     @property
@@ -434,8 +434,11 @@ def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
     source, control = Source.from_fit(estimate), fitted(estimate).control
     given = {} if control is None else {"cov_control": control}
     solution = _solve(source, model, Origin(), {"finished": None, **given})
+    first = "x"
+    if estimate.weights is not None:  # Only an estimate can bring weights to a fit.
+        first, given = estimate.call, {}
     fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
-    Fa.__init__(fit, call_text(fit, "x", **model.arguments(), **given), solution)
+    Fa.__init__(fit, call_text(fit, first, **model.arguments(), **given), solution)
     return fit
 
 

@@ -8,6 +8,7 @@ import attrs
 from robustfa import generics
 from robustfa.arguments import Seed, brief, changed_settings, spell_checked
 from robustfa.cov.base import Cov
+from robustfa.cov.registry import takes_for
 from robustfa.errors import ArgumentError, Remedy, RobustFaError
 from robustfa.fa.base import Fa, Fit, assembled, factor_names, solution_of
 from robustfa.fa.covariance import Input
@@ -145,6 +146,11 @@ def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dic
         return {"x": x} | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
     origin, moved = solution_of(fit).origin, changes_rows(x, changes)
     rows = origin.changed(source.table, x, changes) if moved else {"x": source.table}
+    weights = None if source.cov_fit is None else source.cov_fit.weights
+    if moved and weights is not None and given["finished"] != "covmat":  # They follow by label.
+        chosen = restricted(rows["x"], rows.get("data"), rows.get("subset"))
+        takes = takes_for(changes.get("cov_control", source.control))
+        rows = {"x": usable_table(*chosen, takes, weights=weights)}
     if "covmat" in changes or "cov_control" in changes:
         return rows
     if given["finished"] == "x":

@@ -18,13 +18,17 @@ from robustfa.errors import (
     warn,
 )
 from robustfa.frames.conversion import as_frame, as_pandas, check_numeric, default_names
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
+from robustfa.frames.weights import as_weights, effective_counts
 from robustfa.numerics import Array
 from robustfa.numerics.parts import are_centred
 
 FEWEST_FOR_ALTERNATING = 5
 """`FaRar` is advised only with this many cells in each row and column. It is the size of the
 smallest table that takes the default of two factors."""
+
+FEWEST_EFFECTIVE = 4
+"""Weighted rows must be worth so many, which is the least that `Analysis` takes unweighted."""
 
 
 @attrs.frozen
@@ -49,7 +53,8 @@ class Table:
 
     `values` is (rows, columns), with NaN for every cell that was missing or infinite. `spec` is
     the formula's recipe for the columns, if a formula made them. `levels` has the words of each
-    ordered column, whose values count them from 1. `takes` decides which rows are `used`.
+    ordered column, whose values count them from 1. `takes` decides which rows are `used`; one
+    whose survey weight is 0 never is. `weights` (rows,) are as they were given, or None.
     """
 
     values: Array
@@ -59,6 +64,7 @@ class Table:
     spec: object = None
     levels: Mapping[Hashable, pd.Index] = attrs.field(factory=dict)
     takes: Takes = COMPLETE
+    weights: Array | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.takes.parts:
@@ -67,9 +73,28 @@ class Table:
     @cached_property
     def used(self) -> Array:
         """A mask of the rows that go into a fit."""
-        if not self.takes.gaps:
-            return self.complete
-        return np.asarray((~np.isnan(self.values)).sum(axis=1) > self.takes.parts)
+        usable = self.complete
+        if self.takes.gaps:
+            usable = np.asarray((~np.isnan(self.values)).sum(axis=1) > self.takes.parts)
+        return usable if self.weights is None else usable & (self.weights > 0)
+
+    @cached_property
+    def counts(self) -> Array | None:
+        """How many times each row in use counts, so that all add up to Kish's n; None unweighted."""
+        return None if self.weights is None else effective_counts(self.weights[self.used])
+
+    @property
+    def size(self) -> int:
+        """The n of tests and of noise: the number of rows in use, or with weights Kish's."""
+        return len(self.x) if self.counts is None else round(self.counts.sum())
+
+    def weighted(self, weights: Vector | None) -> "Table":
+        """The table with these weights, or with none."""
+        if weights is None and self.weights is None:
+            return self
+        return attrs.evolve(
+            self, weights=None if weights is None else as_weights(weights, self.index)
+        )
 
     @cached_property
     def x(self) -> Array:
@@ -218,21 +243,32 @@ def check_size(table: Table, rows: int, columns: int = 2) -> None:
 
 
 def usable_table(
-    x: Data | Table | str, data: Data | None = None, takes: Takes = COMPLETE, columns: int = 1
+    x: Data | Table | str,
+    data: Data | None = None,
+    takes: Takes = COMPLETE,
+    columns: int = 1,
+    weights: Vector | None = None,
 ) -> Table:
     """A table from which a covariance can be estimated. A `Table` is not checked a second time."""
-    if isinstance(x, Table) and x.takes == takes:
+    if isinstance(x, Table) and x.takes == takes and weights is None:
         return x
     with spelt_for(takes.parts):
-        return checked(as_table(x, data, takes), columns)
+        table = as_table(x, data, takes)
+        return checked(table if weights is None else table.weighted(weights), columns)
 
 
 def checked(table: Table, columns: int = 1) -> Table:
     """Refuse a table that gives no covariance, and warn once of the rows left out."""
     takes = table.takes
     check_size(table, rows=2, columns=columns)
-    n, total = len(table.x), len(table.index)
+    wanted = np.ones(len(table.index), bool) if table.weights is None else table.weights > 0
+    n, total = len(table.x), wanted.sum()
     check_filled(table)
+    if table.weights is not None and (n < 2 or table.size < min(n, FEWEST_EFFECTIVE)):
+        raise RobustFaError(
+            f"Next to all the weight is on {table.size if n else 0} usable row(s), which give no "
+            "covariance. Check the weights, and trim the largest."
+        )
     if n < 2 and not takes.gaps:
         gaps = np.isnan(table.values).sum(axis=0)
         raise RobustFaError(
@@ -246,7 +282,7 @@ def checked(table: Table, columns: int = 1) -> Table:
         warn(
             MissingValueWarning(
                 f"{total - n} of {total} rows {fault} and are left out of the fit: "
-                f"{listing(table.index[~table.used])}.",
+                f"{listing(table.index[wanted & ~table.used])}.",
                 *([] if takes.gaps else gap_remedies(table)),
             )
         )
@@ -256,6 +292,8 @@ def checked(table: Table, columns: int = 1) -> Table:
 def check_filled(table: Table) -> None:
     """Refuse columns without a single value."""
     empty = np.isnan(table.values[~table.complete]).sum(axis=0) == len(table.index)
+    if table.weights is not None:
+        empty = np.isnan(table.values[table.weights > 0]).all(axis=0)
     if empty.any():
         raise RobustFaError(
             f"These columns are empty: {listing(table.columns[empty])}.", *without(table, empty)

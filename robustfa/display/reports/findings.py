@@ -110,6 +110,11 @@ def _used(outcome: Outcome) -> str:
         text += (
             f" Set aside: {'; '.join(f'{rows.sum():,} {why}' for why, rows in reasons.items())}."
         )
+    if table.weights is not None:
+        text += (
+            f" The rows have survey weights, and are worth {fit.n_obs:,} unweighted ones (Kish's n), "
+            "which the tests and the noise go by."
+        )
     if outcome.transformation is not None:
         text += f" {counted(len(outcome.transformation.lambdahats), 'column')} had skew taken out."
     return text
@@ -131,6 +136,7 @@ def reasons_set_aside(outcome: Outcome) -> dict[str, Array]:
     table, estimate = outcome.working, outcome.robust.cov_fit
     assert table is not None
     found = {
+        "with a survey weight of 0": np.asarray(table.weights == 0),
         "with no values": np.isnan(table.values).all(axis=1),
         "with gaps, which this estimator cannot use": ~table.used,
         **_outlying_groups(outcome),

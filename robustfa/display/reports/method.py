@@ -37,6 +37,7 @@ WORKS = {
     "analysis. Journal of Multivariate Analysis, 84, 145–172.",
     "parts": "Filzmoser, P., Hron, K., Reimann, C., & Garrett, R. (2009). Robust factor analysis for "
     "compositional data. Computers & Geosciences, 35, 1854–1861.",
+    "weights": "Kish, L. (1965). Survey sampling. Wiley.",
     "transfo": "Raymaekers, J., & Rousseeuw, P. J. (2021). Transforming variables to central "
     "normality. Machine Learning. https://doi.org/10.1007/s10994-021-05960-5",
     "parallel": "Horn, J. (1965). A rationale and test for the number of factors in factor analysis. "
@@ -111,9 +112,16 @@ class Method:
         total = len(rows if estimate is None else fitted(estimate).table.index)
         if estimate is not None and total > len(rows):
             lacking = "no values" if fitted(estimate).traits.gaps else "missing values"
+            if estimate.weights is not None and (estimate.weights == 0).any():
+                lacking += " or a weight of 0"
             text += f", after leaving out {total - len(rows):,} of {total:,} that had {lacking}"
         if missing := int(rows.isna().sum(axis=None)):
             text += f". Incomplete observations were kept, with {counted(missing, 'missing value')}"
+        if estimate is not None and estimate.weights is not None:
+            text += (
+                ". The observations had survey weights, and tests used the effective sample size of "
+                f"{fit.n_obs:,}{self.cite('weights')}, which does not allow for strata or clusters"
+            )
         return f"{text}."
 
     def transformation(self) -> str:

@@ -227,6 +227,8 @@ def _adequacy(view: Layout) -> Statistics:
 
 def _of_recorded(view: Layout, rows: pd.DataFrame) -> str:
     text = f"of the values as recorded in {len(rows):,} rows"
+    if view.quality.counts is not None:
+        text += ", with their survey weights"
     if not generics.isClassic(view.outcome.robust):
         text += ", outliers included"
     return f"{text}, pair by pair" if rows.isna().any(axis=None) else text

@@ -67,7 +67,8 @@ def is_as_in_r(fit: Cov | None) -> bool:
 def usage(*fits: Cov | None) -> list[Block]:
     """How many rows and cells one fit used, or a classical and a robust one, if that needs saying."""
     known = [fit for fit in fits if fit is not None]
-    if all(is_as_in_r(fit) and fit.n_obs == len(fitted(fit).table.index) for fit in known):
+    whole = all(fit.n_obs == len(fitted(fit).table.index) and fit.weights is None for fit in known)
+    if whole and all(map(is_as_in_r, known)):
         return []
     lines = [_counts(fit) for fit in known]
     text = lines[0] if len(set(lines)) == 1 else f"Classical: {lines[0]}\nRobust: {lines[1]}"
@@ -82,6 +83,8 @@ def _counts(fit: Cov) -> str:
         f"; {_are(cells - fit.n_cells, 'more', 'more')} missing." if cells > fit.n_cells else "."
     )
     estimate = fitted(fit)
+    if fit.weights is not None:
+        text += f" With their survey weights they are worth {estimate.table.size:,} (Kish's n)."
     if estimate.cells is not None:
         flagged = _are(int(estimate.cells.flagged.sum()), "cell", "cells")
         text += f" Of those used, {flagged} flagged and set aside."

@@ -137,31 +137,35 @@ class Completion:
     """Rows (n, p) with conditional means in their gaps.
 
     `spread` (p, p) is the sum of the gaps' conditional covariances, and `distances` (n,) are the
-    squared Mahalanobis distances of the cells in use.
+    squared Mahalanobis distances of the cells in use. Row i counts `counts[i]` times, if given.
     """
 
     filled: Array
     spread: Array
     distances: Array
+    counts: Array | None = None
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and covariance (divisor n) that the full rows are expected to have."""
-        center = self.filled.mean(axis=0)
-        centred = self.filled - center
-        return center, (centred.T @ centred + self.spread) / len(centred)
+        center = np.average(self.filled, 0, self.counts)
+        centred, total = self.filled - center, len(self.filled)
+        if self.counts is not None:
+            centred, total = centred * np.sqrt(self.counts[:, None]), self.counts.sum()
+        return center, (centred.T @ centred + self.spread) / total
 
 
-def complete(normal: Normal, z: Array, used: Array) -> Completion:
+def complete(normal: Normal, z: Array, used: Array, counts: Array | None = None) -> Completion:
     """The E-step of the EM algorithm, for rows z (n, p) and a mask of the cells in use."""
     p = z.shape[1]
     centred, pull = _centred(normal, z, used)
     spread = np.zeros(4 * p * p)
     for gaps in _gaps(normal, used):
         _fill(centred, pull, gaps)
-        spread += np.bincount(_places(gaps.columns, p).ravel(), gaps.cov.ravel(), len(spread))
+        cov = gaps.cov if counts is None else gaps.cov * counts[gaps.rows, None, None]
+        spread += np.bincount(_places(gaps.columns, p).ravel(), cov.ravel(), len(spread))
     centred = centred[:, :p]
     distances = np.einsum("ij,ij->i", centred @ normal.precision, centred)
-    return Completion(centred + normal.center, spread.reshape(2 * p, -1)[:p, :p], distances)
+    return Completion(centred + normal.center, spread.reshape(2 * p, -1)[:p, :p], distances, counts)
 
 
 def deviance(normal: Normal, z: Array, used: Array) -> float:
@@ -207,12 +211,12 @@ class Maximum:
     converged: bool
 
 
-def expectation_maximization(z: Array, max_steps: int) -> Maximum:
+def expectation_maximization(z: Array, max_steps: int, counts: Array | None = None) -> Maximum:
     """Fit z (n, p), in which NaN is a gap. Raises `Degenerate` if the covariance turns singular."""
     seen = ~np.isnan(z)
     normal = Normal.of(np.nanmean(z, axis=0), np.diag(np.nanvar(z, axis=0)))
     for step in progress(range(1, max_steps + 1), "EM steps"):
-        previous, normal = normal, Normal.of(*complete(normal, z, seen).moments())
+        previous, normal = normal, Normal.of(*complete(normal, z, seen, counts).moments())
         if seen.all() or _change(previous, normal) < TOLERANCE:
             return Maximum(normal, step, True)
     return Maximum(normal, max_steps, False)

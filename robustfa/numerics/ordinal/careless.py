@@ -51,13 +51,19 @@ def polychoric(
     return Polychoric(pairs, LatentModel.of(scales, correlation, crossed.margins, levels))
 
 
-def without_careless(fit: Polychoric, levels: Array, rule: Discounting) -> tuple[Polychoric, Array]:
-    """Fit again without the careless among `levels` (n, p); and a mask (n,) of the people kept."""
+def without_careless(
+    fit: Polychoric, levels: Array, rule: Discounting, counts: Array | None = None
+) -> tuple[Polychoric, Array]:
+    """Fit again without the careless among `levels` (n, p); and a mask (n,) of the people kept.
+
+    Any `counts` (n,) weigh the people in that fit. The ways of answering are learnt without them.
+    """
     scales, pairs, margins = fit.model.scales, fit.pairs, fit.model.margins
     styles = _learnt_styles(fit, pilot(levels, MOST_PEOPLE), rule)
     kept = ~attrs.evolve(fit, styles=styles).verdict(levels).careless
+    counts = None if counts is None else counts[kept]
     if not kept.all():
-        pairs, margins = _refitted(fit, levels[kept], rule)
+        pairs, margins = _refitted(fit, levels[kept], rule, counts)
     shares = level_shares(margins, scales)
     pairs = allowing_for_skips(pairs, pilot(levels[kept], MOST_PEOPLE), shares)
     model = LatentModel.of(scales, nearest_correlation(pairs.correlation), margins, levels)
@@ -90,9 +96,11 @@ def _learnt_styles(fit: Polychoric, levels: Array, rule: Discounting) -> Styles 
     return styles
 
 
-def _refitted(fit: Polychoric, levels: Array, rule: Discounting) -> tuple[Pairwise, Array]:
+def _refitted(
+    fit: Polychoric, levels: Array, rule: Discounting, counts: Array | None = None
+) -> tuple[Pairwise, Array]:
     """The pairs and margins of fewer people. A pair of which they say nothing stays as it was."""
-    crossed = Crossed.of(levels, fit.model.scales)
+    crossed = Crossed.of(levels, fit.model.scales, counts)
     pairs = fit_pairs(crossed, rule)
     pairs = attrs.evolve(
         pairs,

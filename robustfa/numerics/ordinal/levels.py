@@ -25,11 +25,14 @@ class Scale:
     highest: Array
 
     @classmethod
-    def of(cls, answers: Array) -> "Scale":
-        """The levels of a column (n,) with at least one answer; NaN is a gap."""
-        values, counts = np.unique(answers[~np.isnan(answers)], return_counts=True)
+    def of(cls, answers: Array, counts: Array | None = None) -> "Scale":
+        """The levels of a column (n,) with at least one answer; NaN is a gap. Rows may have `counts`."""
+        seen = ~np.isnan(answers)
+        values = np.unique(answers[seen])
         if len(values) <= MOST_LEVELS:
             return cls(values, values)
+        places = values.searchsorted(answers[seen])
+        counts = np.bincount(places, None if counts is None else counts[seen])
         # Tied answers go together to the decile of their middle rank, so a heap stays apart.
         decile = DECILES * (2 * counts.cumsum() - counts) // (2 * counts.sum())
         last = np.flatnonzero(np.diff(decile))
@@ -81,8 +84,8 @@ class Crossed:
     sizes: Array
 
     @classmethod
-    def of(cls, levels: Array, scales: list[Scale]) -> "Crossed":
-        """Multiply the indicators of `levels` (n, p) by themselves."""
+    def of(cls, levels: Array, scales: list[Scale], weights: Array | None = None) -> "Crossed":
+        """Multiply the indicators of `levels` (n, p) by themselves, with any `weights` (n,)."""
         sizes = np.array([len(scale) for scale in scales])
         total, steps = int(sizes.sum()), np.arange(sizes.max())
         used = steps < sizes[:, None]
@@ -91,6 +94,8 @@ class Crossed:
         for rows in blocks(len(levels), total, INDICATOR_CELLS):
             # Single precision counts exactly to 2²⁴, which is more than a block has rows.
             chosen = (levels[rows].T[item] == level.astype(np.int8)[:, None]).astype(np.float32)
+            if weights is not None:
+                chosen = chosen * np.sqrt(weights[rows])
             counts[:total, :total] += chosen @ chosen.T
         return cls(counts, np.where(used, (sizes.cumsum() - sizes)[:, None] + steps, total), sizes)
 
