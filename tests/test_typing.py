@@ -10,8 +10,11 @@ from robustfa.cov.registry import ESTIMATORS
 
 NOT_SETTINGS = {"x", "control", "weights", "cor"}
 
+# A composition's only setting is its `control`, which may be any other estimator's.
+WITH_SETTINGS = [each for each in ESTIMATORS.items() if each[1] is not rf.CovComposition]
 
-@pytest.mark.parametrize(("control", "estimator"), ESTIMATORS.items())
+
+@pytest.mark.parametrize(("control", "estimator"), WITH_SETTINGS)
 def test_an_estimators_signature_has_its_controls_settings(control, estimator):
     parameters = inspect.signature(estimator).parameters
     shown = [each for each in parameters.values() if each.name not in NOT_SETTINGS]

@@ -10,7 +10,7 @@ from robustfa.cov.base import Controlled, controlled_by
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, representable
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import Remedy, RobustFaError, SingularMatrixError, listing
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import expectation_maximization
@@ -75,7 +75,12 @@ class CovEm(Controlled):
 
     @controlled_by(CovControlEm)
     def __init__(
-        self, x: Data, control: CovControlEm | None = None, *, maxiter: int = 5000
+        self,
+        x: Data,
+        control: CovControlEm | None = None,
+        *,
+        maxiter: int = 5000,
+        weights: Vector | None = None,
     ) -> None: ...
 
     def _estimate(self, table: Table, control: CovControlEm) -> Estimate:

@@ -23,7 +23,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, check_size, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import EIGENVALUE_FLOOR
@@ -109,7 +109,7 @@ class CovPolychoric(CovRobust):
     @controlled_by(CovControlPolychoric)
     def __init__(
         self, x: Data, control: CovControlPolychoric | None = None, *, c: float = 0.6,
-        screen: bool = False,
+        screen: bool = False, weights: Vector | None = None,
     ) -> None: ...  # fmt: skip
 
     def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:

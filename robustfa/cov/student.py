@@ -19,7 +19,7 @@ from robustfa.cov.estimate import (
     check_representable,
 )
 from robustfa.errors import RobustFaError, listing
-from robustfa.frames.kinds import Data
+from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells import screen
@@ -130,7 +130,7 @@ class CovStudent(CovCellwise):
     @controlled_by(CovControlStudent)
     def __init__(
         self, x: Data, control: CovControlStudent | None = None, *, nu: float | None = None,
-        screen: bool = True,
+        screen: bool = True, weights: Vector | None = None,
     ) -> None: ...  # fmt: skip
 
     def _estimate(self, table: Table, control: CovControlStudent) -> Estimate:
