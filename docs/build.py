@@ -25,6 +25,7 @@ SECTIONS = {
     "cov": "Covariance estimators",
     "twoway": "Two-way tables",
     "diagnostics": "Diagnostics",
+    "scoring": "Scoring new rows",
     "generics": "Generics and accessors",
     "frames": "Data and matrices",
     "files": "Files",

@@ -90,6 +90,7 @@ from robustfa.generics import (
     summary,
     update,
 )
+from robustfa.scoring.scorer import Scorer
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
 from robustfa.twoway.rar import FaRar
@@ -158,6 +159,7 @@ __all__ = [
     "RobustFaError",
     "RobustFaWarning",
     "SchmidLeiman",
+    "Scorer",
     "SingularMatrixError",
     "SmallSampleWarning",
     "SummaryCov",

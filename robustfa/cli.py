@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from collections import ChainMap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -20,25 +21,39 @@ from robustfa.display.reports.findings import View
 from robustfa.display.reports.report import check_report_target, report_content
 from robustfa.display.reports.sections import analysis_blocks, distance_table
 from robustfa.display.reports.tables import Layout
-from robustfa.display.text.blocks import to_text
+from robustfa.display.text.blocks import Block, Text, to_text
+from robustfa.display.text.fits import MOST_LABELS, labels_block
 from robustfa.errors import (
     FileError,
     RobustFaError,
     UnknownColumnError,
     UnreadableError,
     UnreadableWarning,
+    WordsWarning,
     check_known,
     collected,
 )
+from robustfa.files.options import Precedent
 from robustfa.files.output import check_table_target, check_target, table_bytes, write_whole
-from robustfa.flags import READING, WITH_ALPHA, harmless, one_line, parser, spelling, split_names
+from robustfa.flags import (
+    READING,
+    WITH_ALPHA,
+    harmless,
+    in_flags,
+    one_line,
+    parser,
+    spelling,
+    split_names,
+)
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
+from robustfa.scoring.recipe import Recipe
+from robustfa.scoring.scorer import Scorer
 
 
 def load(args: argparse.Namespace) -> Loaded:
     """The table that the flags name, from a file or a data set."""
-    given = {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
-    if args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file():
+    given = _reading(args)
+    if _is_dataset(args):
         return _dataset(args, set(given))
     table = _file(args, given, split_names(args.exclude or []))
     for_measurements = takes_whole_rows(args.estimator)
@@ -50,6 +65,14 @@ def load(args: argparse.Namespace) -> Loaded:
         [*(keep or []), *filter(None, [args.weights])],
         for_measurements,
     )
+
+
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
+
+
+def _is_dataset(args: argparse.Namespace) -> bool:
+    return args.source in (*SHIPPED, *REMOTE) and not Path(args.source).is_file()
 
 
 def _named(lists: list[str] | None, table: Loaded) -> list[str] | None:
@@ -131,6 +154,41 @@ def scores_table(view: View) -> pd.DataFrame:
     return (scores @ view.order).assign(**columns)
 
 
+def model_text(view: View, table: Loaded) -> str:
+    """The model's file. Its factors are those that were printed, and it knows how `table` was read."""
+    if view.outcome.table is None:
+        raise RobustFaError("A matrix has no centre to score rows by; leave out --save-model.")
+    from robustfa.scoring.schema import as_json
+
+    recipe = Recipe.of(view.outcome)
+    words = ChainMap(*(note.numbers for note in table.notes if isinstance(note, WordsWarning)))
+    answers = {name: words.get(name, {}) for name in recipe.columns}
+    given = {key: table.options[key] for key in table.options.keys() & attrs.fields_dict(Precedent)}
+    reading = Precedent(answers, table.x.index.name, **given)
+    scoring, names = recipe.scoring.reordered(view.order.to_numpy()), view.order.columns
+    return as_json(attrs.evolve(recipe, scoring=scoring, factors=names, reading=reading))
+
+
+def apply_model(args: argparse.Namespace) -> str:
+    """Score the table by a saved model, and return the text to print."""
+    allowed = {"source", "model", "scores", *READING} - {"levels"}
+    for name, default in vars(parser().parse_args(["x"])).items():
+        if name not in allowed and getattr(args, name) != default:
+            flag = {"cor": "cov", "sort": "no-sort"}.get(name, name.replace("_", "-"))
+            raise RobustFaError(f"--model fits nothing, so --{flag} does not apply; leave it out.")
+    scorer, given = Scorer.load(args.model), _reading(args)
+    with collected() as notes:
+        x = _dataset(args, set(given)).x if _is_dataset(args) else None
+        result = scorer.assess(scorer.read_table(args.source, **given) if x is None else x)
+    outliers = result.index[result["outlier"].fillna(False).to_numpy(bool)]
+    scored = f"{result.iloc[:, 0].count():,} of {len(result):,} rows are scored by {args.model}."
+    blocks: list[Block] = [Text(" ".join([scored, *(note.spelt(in_flags) for note in notes)]))]
+    blocks.append(labels_block(outliers, "Outliers"))
+    if args.scores:
+        return _written({args.scores: table_bytes(result, args.scores)}, to_text(blocks))
+    return f"{to_text(blocks)}\n\n{result.round(3).to_string(max_rows=MOST_LABELS)}"
+
+
 def _check_outputs(args: argparse.Namespace) -> None:
     if args.scores:
         check_table_target(args.scores)
@@ -139,8 +197,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
             check_report_target(args.report)
         for warning in warnings:
             print(f"robustfa: {one_line(str(warning))}", file=sys.stderr)
-    taken = [Path(args.source)]
-    for path in filter(None, (args.scores, args.report)):
+    taken = [Path(args.source), *filter(None, [args.model])]
+    for path in filter(None, (args.scores, args.report, args.save_model)):
         check_target(path)
         for other in taken:
             both = path.exists() and other.exists()
@@ -154,6 +212,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> str:
     """Analyse the table, write the files that were asked for, and return the text to print."""
     _check_outputs(args)
+    if args.model:
+        return apply_model(args)
     table = load(args)
     try:
         view = analysed(args, table)
@@ -169,7 +229,12 @@ def run(args: argparse.Namespace) -> str:
     if args.report:
         title = f"Factor analysis of {Path(args.source).name}"
         files[args.report] = report_content(view, args.report, title, [table.code])
-    text = to_text(analysis_blocks(view))
+    if args.save_model:
+        files[args.save_model] = model_text(view, table)
+    return _written(files, to_text(analysis_blocks(view)))
+
+
+def _written(files: dict[Path, str | bytes], text: str) -> str:
     write_whole(files)
     return text + "".join(f"\n\nWrote {path}." for path in files)
 

@@ -248,6 +248,8 @@ class WordsWarning(FileWarning):
     """Answers became numbers. `names` are the columns among them that held only words."""
 
     names: Sequence[str] = ()
+    numbers: dict[str, dict[str, float]]
+    """For each column, the number of each answer, also of those that nobody chose."""
 
 
 _PACKAGE = os.path.dirname(__file__) + os.sep

@@ -188,6 +188,8 @@ def parser() -> Parser:
         metavar="OUT.html",
         help="write a web page; or as .docx, .tex or .xlsx, a paper's method and tables",
     )
+    add("--save-model", type=Path, metavar="M.json", help="write what it takes to score new rows")
+    add("--model", type=Path, metavar="M.json", help="fit nothing, and score by a saved model")
     add("--names", **names, help="the factors' names, in the printed order")
     add("--no-sort", action="store_false", dest="sort", help="keep the variables in their order")
     add = result.add_argument_group(

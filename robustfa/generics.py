@@ -121,7 +121,7 @@ def predict(
 
     Parameters
     ----------
-    obj : Fa, Cov or Analysis
+    obj : Fa, Cov, Analysis or Scorer
     newdata : DataFrame, Series or array, optional
         Rows that are already centred at `obj.center`, and scaled too if `obj.cor`, as R wants
         them. Rows that are plainly raw draw a warning.

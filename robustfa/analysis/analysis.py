@@ -9,12 +9,11 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.evidence import Evidence
 from robustfa.analysis.inputs import as_matrix, rows_of, weighted
-from robustfa.analysis.margins import transformed
 from robustfa.analysis.pipeline import analyse
 from robustfa.analysis.preparing import chosen_columns
 from robustfa.analysis.record import AnyFit, Outcome, in_order_of_size
 from robustfa.analysis.request import Request, in_analysis, keeping
-from robustfa.arguments import Seed, given_rows, spell_checked
+from robustfa.arguments import Seed, spell_checked
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.estimate import CovControl
@@ -30,7 +29,6 @@ from robustfa.errors import (
 )
 from robustfa.fa.covariance import Covmat, Input
 from robustfa.frames.kinds import Data, Vector
-from robustfa.frames.table import matched_rows
 from robustfa.twoway.rar import FaRar
 
 FORMULA_DOT = re.compile(r"(?<![\w.`])\.(?![\w.])")
@@ -292,22 +290,6 @@ def _works(request: Request | None) -> bool:
             return request is not None and analyse(request) is not None
     except RobustFaError:
         return False
-
-
-@generics.predict.register
-def _predict(
-    obj: Analysis, newdata: Data | None = None, *, rawdata: Data | None = None
-) -> pd.DataFrame:
-    rows = given_rows("an Analysis", newdata, rawdata)
-    outcome = outcome_of(obj)
-    if rows is None and outcome.scores is not None:
-        return outcome.scores
-    if rows is None or outcome.table is None:
-        return generics.predict(obj.robust, newdata, rawdata=rawdata)
-    table = matched_rows(rows, outcome.table.columns, outcome.table)
-    table = transformed(table, outcome.transformation)
-    table = table if outcome.screen is None else outcome.screen.cleaned(table)
-    return generics.predict(obj.robust, rawdata=table.frame())
 
 
 generics.getLoadings.register(Analysis, lambda obj: obj.robust.loadings)

@@ -12,6 +12,7 @@ import numpy as np
 
 from robustfa.analysis.suspects import Suspects, flagged_by
 from robustfa.cov.base import fitted
+from robustfa.cov.estimate import Judge, Judged
 from robustfa.cov.student import CovStudent
 from robustfa.errors import RobustFaError, collected
 from robustfa.frames.table import Table
@@ -44,6 +45,12 @@ class Screen:
         """A mask (n,) of the rows that have no weight."""
         return np.asarray(self.fit.wt == 0)
 
+    @property
+    def judge(self) -> "MeasurementJudge":
+        judge = fitted(self.fit).judge
+        assert judge is not None
+        return MeasurementJudge(self.places, judge)
+
     def kept(self, table: Table) -> Table:
         """The table itself, with its flagged cells and the rows that are set aside missing."""
         return _with_values(
@@ -52,14 +59,7 @@ class Screen:
 
     def cleaned(self, table: Table) -> Table:
         """Any rows of the same columns, with their flagged cells missing."""
-        judge, values = fitted(self.fit).judge, table.values.copy()
-        assert judge is not None
-        part = values[:, self.places]
-        seen = ~np.isnan(part).all(axis=1)
-        if seen.any():
-            part[seen] = np.where(judge(part[seen]).completed == part[seen], part[seen], np.nan)
-        values[:, self.places] = part
-        return _with_values(table, values)
+        return self.judge(table)[0]
 
     def added_to(self, others: Suspects) -> Suspects:
         """The suspects of the cleaned table, and those that were taken out of it."""
@@ -77,6 +77,24 @@ class Screen:
             merged(others.predictions, own.predictions),
             None,
         )
+
+
+@attrs.frozen(eq=False)
+class MeasurementJudge:
+    """A screen without its rows: the `judge` of the columns at some `places`."""
+
+    places: Array
+    judge: Judge
+
+    def __call__(self, table: Table) -> tuple[Table, Array, Judged]:
+        """The table without its flagged cells, a mask (n,) of the rows judged, and the verdict."""
+        values = table.values.copy()
+        seen = np.asarray(~np.isnan(values[:, self.places]).all(axis=1))
+        cells = np.ix_(seen, self.places)
+        verdict = self.judge(values[cells])
+        assert verdict.trusted is not None
+        values[cells] = np.where(verdict.trusted, values[cells], np.nan)
+        return _with_values(table, values), seen, verdict
 
 
 def _with_values(table: Table, values: Array) -> Table:

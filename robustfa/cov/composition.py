@@ -1,7 +1,5 @@
 """Any estimator for measurements, on the log ratios of compositions."""
 
-from functools import partial
-
 import attrs
 import numpy as np
 import pandas as pd
@@ -13,13 +11,12 @@ from robustfa.cov.estimate import (
     CLASSICAL,
     Cells,
     CellwiseJudge,
-    ChiSquare,
     CovControl,
     CovTraits,
     Estimate,
     Judge,
     Judged,
-    Reference,
+    Mahalanobis,
     takes_of,
 )
 from robustfa.cov.registry import Estimator, as_control, fit_cov, register
@@ -27,7 +24,6 @@ from robustfa.errors import ArgumentError, RobustFaError, spelt_for
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import Ellipsoid
 from robustfa.numerics.parts import centred, in_units_of, logarithms
 from robustfa.numerics.scales.univariate import median_mad
 
@@ -147,17 +143,11 @@ def _turned_back(ratios: Estimate, basis: "Basis") -> Estimate:
     """From an estimate of the log ratios to the reference, to one of the centred log ratios."""
     turn = centred(np.eye(len(basis.typical))[basis.others])
     cov = turn.T @ ratios.cov @ turn
-    judge = ratios.judge or partial(
-        _whole_rows, ratios.ellipsoid("Compositions"), ratios.new_reference
-    )
+    judge = ratios.judge or Mahalanobis(ratios.ellipsoid("Compositions"), ratios.new_reference)
     kind = PartsCellJudge if isinstance(judge, CellwiseJudge) else PartsJudge
     raw = ratios.raw and _turned_back(ratios.raw, basis)
     center, cov = ratios.center @ turn, (cov + cov.T) / 2
     return attrs.evolve(ratios, center=center, cov=cov, raw=raw, judge=kind(basis, judge))
-
-
-def _whole_rows(ellipsoid: Ellipsoid, reference: Reference | None, x: Array) -> Judged:
-    return Judged(x, ellipsoid.distances(x), reference or ChiSquare(x.shape[1]))
 
 
 @attrs.frozen(eq=False)

@@ -166,13 +166,15 @@ class Judged:
 
     `completed` (n, p) is on the scale of the covariance, with each cell that is missing or set
     aside replaced by its expectation. Scores are those of these rows. `distances` (n,) are
-    squared, and `trusted` (n, p) marks the cells behind them, if those are not all.
+    squared, and `trusted` (n, p) marks the cells behind them, if those are not all. `aside` (n,)
+    marks the rows that a screen rejects as a whole.
     """
 
     completed: Array
     distances: Array
     reference: Reference
     trusted: Array | None = None
+    aside: Array | None = None
 
     def regular(self, level: float = chisq.CUTOFF_LEVEL) -> Array:
         return self.distances < self.reference.cutoffs(level)
@@ -180,6 +182,17 @@ class Judged:
 
 Judge = Callable[[Array], Judged]
 """An estimator's own way with any rows (m, p), which are in the data's units. It must pickle."""
+
+
+@attrs.frozen(eq=False)
+class Mahalanobis:
+    """The judge of the other estimators, which take a row as it is. The reference is χ²ₚ if None."""
+
+    ellipsoid: Ellipsoid
+    reference: Reference | None
+
+    def __call__(self, x: Array) -> Judged:
+        return Judged(x, self.ellipsoid.distances(x), self.reference or ChiSquare(x.shape[1]))
 
 
 @attrs.frozen(eq=False)
@@ -291,10 +304,7 @@ class Estimate:
 
     def judged(self, x: Array) -> Judged:
         """Any rows (m, p), in the data's units."""
-        if self.judge is not None:
-            return self.judge(x)
-        reference = self.new_reference or ChiSquare(x.shape[1])
-        return Judged(x, self.ellipsoid("Distances").distances(x), reference)
+        return (self.judge or Mahalanobis(self.ellipsoid("Distances"), self.new_reference))(x)
 
     def ellipsoid(self, purpose: str) -> Ellipsoid:
         if self.traits.parts:

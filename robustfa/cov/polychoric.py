@@ -137,7 +137,7 @@ class CovPolychoric(CovRobust):
     @property
     def _polychoric(self) -> Polychoric:
         judge = self._fitted.judge
-        assert isinstance(judge, _Respondents)
+        assert isinstance(judge, Respondents)
         return judge.fit
 
     @property
@@ -201,7 +201,7 @@ def _is_classic(obj: CovPolychoric) -> bool:
 
 
 @attrs.frozen(eq=False)
-class _Respondents:
+class Respondents:
     """The judge of a polychoric fit. It holds plain arrays, and no respondent's answers."""
 
     fit: Polychoric
@@ -225,7 +225,7 @@ class _Respondents:
 
 
 def _as_estimate(fit: Polychoric, columns: pd.Index, kept: Array) -> Estimate:
-    matrix, judge = fit.model.correlation, _Respondents(fit, tuple(columns))
+    matrix, judge = fit.model.correlation, Respondents(fit, tuple(columns))
     return Estimate(np.zeros(len(matrix)), matrix, judge=judge, wt=kept)
 
 

@@ -168,7 +168,7 @@ class StudentJudge:
         verdict = self.screen(in_units(x, self.location, self.scale))
         completed = np.where(verdict.used, x, self.location + self.scale * verdict.filled)
         reference = self.screen.reference(verdict.sizes)
-        return Judged(completed, verdict.distances, reference, verdict.used)
+        return Judged(completed, verdict.distances, reference, verdict.used, verdict.weights == 0)
 
     def cells(self, x: Array, used: Array) -> Cells:
         mean, deviation = np.empty((2, *x.shape))

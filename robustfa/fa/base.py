@@ -1,6 +1,7 @@
 """`Fa`, what every factor analysis has, with its accessors and its summary."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, Protocol, TypeVar
 
 import attrs
@@ -229,7 +230,12 @@ def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = Non
     if table is not None and not raw:  # Centred rows have been through the formula already.
         table = attrs.evolve(table, spec=None, takes=attrs.evolve(table.takes, parts=False))
     rows = matched_rows(given, solution_of(obj).columns, table)
-    scores = rows.by_row(obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
+    return new_scores(rows, obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
+
+
+def new_scores(rows: Table, values: Array, names: Sequence[str]) -> pd.DataFrame:
+    """Label the scores of the new rows in use, and warn of the others."""
+    scores = rows.by_row(values, names)
     if len(lost := rows.index[~rows.used]):
         fault = "are empty" if rows.takes.gaps else "have a missing or infinite cell"
         cause = f"{len(lost)} of {len(scores)} new rows {fault}, so they have no scores: {listing(lost)}."

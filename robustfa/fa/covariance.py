@@ -11,7 +11,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_count
 from robustfa.cov.base import Cov, fitted
-from robustfa.cov.estimate import NO_INVERSE, ChiSquare, CovControl, Judge, Judged
+from robustfa.cov.estimate import NO_INVERSE, CovControl, Judge, Judged, Mahalanobis
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
@@ -133,16 +133,17 @@ class Source:
     @cached_property
     def rows(self) -> Judged:
         """The rows in use, with their squared distances and cutoffs."""
-        assert self.table is not None and self.center is not None
-        x = self.table.x
+        assert self.table is not None
         if self.cov_fit is not None and _same_cells(fitted(self.cov_fit).table, self.table):
             return fitted(self.cov_fit).rows
-        if self.judge is not None:
-            return self.judge(x)
+        return (self.judge or self.mahalanobis())(self.table.x)
+
+    def mahalanobis(self) -> Mahalanobis:
+        """The judge of new rows, where the estimator has none of its own."""
+        assert self.center is not None
         self.require_inverse()
-        distances = Ellipsoid.of(self.center, self.row_cov, floor=0).distances(x)
         own = None if self.cov_fit is None else fitted(self.cov_fit).new_reference
-        return Judged(x, distances, own or ChiSquare(len(self.columns)))
+        return Mahalanobis(Ellipsoid.of(self.center, self.row_cov, floor=0), own)
 
     @classmethod
     def from_fit(cls, fit: Cov, table: Table | None = None) -> "Source":

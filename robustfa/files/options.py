@@ -1,6 +1,6 @@
 """The arguments of `read_table`, checked, and the remedies that add to them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import attrs
 
@@ -46,19 +46,38 @@ def _levels(levels: object) -> tuple[str, ...]:
 
 
 @attrs.frozen
+class Precedent:
+    """How a first file was read, so that a second is read alike and nothing is guessed again.
+
+    `answers` has the columns to read, each with the numbers of its words, if it had any. `label` is
+    the column of row labels. The rest are the options that were given; lines to skip and the name of
+    a sheet are a file's own.
+    """
+
+    answers: Mapping[str, Mapping[str, float]]
+    label: str | None = None
+    na: Iterable[str] = ()
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+
+
+@attrs.frozen
 class Options:
     """See `read_table`."""
 
-    sep: str | None
-    decimal: str | None
-    encoding: str | None
-    header: bool | None
-    labels: str | bool | None
-    skip: frozenset[int] = attrs.field(converter=_lines)
-    na: frozenset[str] = attrs.field(converter=_missing)
-    exclude: frozenset[str] = attrs.field(converter=_names)
-    table: str | None
-    levels: tuple[str, ...] = attrs.field(converter=_levels)
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    labels: str | bool | None = None
+    skip: frozenset[int] = attrs.field(default=(), converter=_lines)
+    na: frozenset[str] = attrs.field(default=(), converter=_missing)
+    exclude: frozenset[str] = attrs.field(default=(), converter=_names)
+    table: str | None = None
+    levels: tuple[str, ...] = attrs.field(default=None, converter=_levels)
+    precedent: Precedent | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.sep is not None and (

@@ -8,6 +8,7 @@ import pandas as pd
 
 from robustfa.arguments import spell_checked
 from robustfa.errors import FileError, RobustFaError, UnknownColumnError, UnreadableError, warn
+from robustfa.files.options import Options
 
 
 @spell_checked
@@ -85,11 +86,14 @@ def read_table(
     Ayr   1.5  1200.0
     Ely   2.5     NaN
     """
+    options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
+    return read_with(path, options)
+
+
+def read_with(path: str | os.PathLike[str], options: Options) -> pd.DataFrame:
     # Imported here, so that `import robustfa` does not wait for the readers.
     from robustfa.files.formats import read_file
-    from robustfa.files.options import Options
 
-    options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
     try:
         reading = read_file(Path(path), options)
     except (UnknownColumnError, UnreadableError) as error:

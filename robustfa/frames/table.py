@@ -222,6 +222,8 @@ def _numbered(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, pd.Inde
 def _counted(column: pd.Series, words: pd.Index) -> Array:
     """Each answer's place among the `words`, from 1."""
     places = words.get_indexer(column.astype(object))
+    if words.inferred_type == "string" and (odd := (places < 0) & column.notna().to_numpy()).any():
+        places[odd] = words.get_indexer(list(map(str, column[odd])))
     unknown = column[(places < 0) & column.notna().to_numpy()]
     if len(unknown):
         raise RobustFaError(
@@ -350,6 +352,20 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
     `like` is the fit's own table. The new rows go through its formula, their ordered categories are
     numbered as there, and the same rule decides which of them are in use.
     """
+    frame = matched_frame(rows, columns, like)
+    if like is None:
+        return as_table(frame)
+    for name, words in like.levels.items():
+        if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
+            frame[name] = _counted(frame[name], words)
+    return as_table(frame, takes=like.takes)
+
+
+def matched_frame(rows: Data, columns: pd.Index, like: Table | None) -> pd.DataFrame:
+    """The columns of a fit, with their cells as they were given.
+
+    A label that is not found matches one with the same text, as a file turns 2020 into "2020".
+    """
     rows = as_pandas(rows)
     if isinstance(rows, pd.Series | dict) and np.ndim(next(iter(dict(rows).values()), 0)) == 0:
         rows = pd.DataFrame([rows])
@@ -364,22 +380,19 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
             )
         rows = rows.set_axis(columns, axis=1)
     frame = as_frame(rows)
-    absent = [name for name in columns if name not in frame.columns]
-    if absent and like is not None and like.spec is not None:
+    if absent := {str(name): name for name in columns if name not in frame.columns}:
+        names = [name if name in columns else absent.get(str(name), name) for name in frame.columns]
+        frame = frame.set_axis(names, axis=1) if set(columns) <= set(names) else frame
+    lacking = [name for name in columns if name not in frame.columns]
+    if lacking and like is not None and like.spec is not None:
         from robustfa.frames.formula import reevaluate
 
         frame = reevaluate(like.spec, frame)
-    elif absent:
+    elif lacking:
         raise RobustFaError(
-            f"The new rows lack the column(s) {listing(absent)}; the fit needs {listing(columns)}."
+            f"The new rows lack the column(s) {listing(lacking)}; the fit needs {listing(columns)}."
         )
-    if like is None:
-        return as_table(frame[columns])
-    frame = frame[columns].copy(deep=False)
-    for name, words in like.levels.items():
-        if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
-            frame[name] = _counted(frame[name], words)
-    return as_table(frame, takes=like.takes)
+    return frame[columns].copy(deep=False)
 
 
 def worst_first(flagged: Array, residuals: Array) -> tuple[Array, Array]:

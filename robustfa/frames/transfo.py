@@ -1,5 +1,6 @@
 """`transfo`: take the skew out of each column, and leave the outliers outlying."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import attrs
@@ -41,7 +42,7 @@ class Transfo(generics.Printable):
     @property
     def Y(self) -> pd.DataFrame:
         """The transformed data (n, p). A cell that was missing or infinite is missing."""
-        return _transformed(self._table, self._maps)
+        return powered(self._table, self._maps).frame()
 
     @property
     def lambdahats(self) -> pd.Series:
@@ -75,10 +76,6 @@ class Transfo(generics.Printable):
         return self._table.by_column(np.array([getattr(fit.transform, name) for fit in self._fits]))
 
 
-def _transformed(table: Table, maps: list[Power]) -> pd.DataFrame:
-    return table.by_cell(np.column_stack([g(x) for g, x in zip(maps, table.values.T)]))
-
-
 @generics.predict.register
 def _predict(
     obj: Transfo, newdata: Data | None = None, *, rawdata: Data | None = None
@@ -86,15 +83,27 @@ def _predict(
     given = given_rows("transfo", newdata, rawdata)
     if given is None:
         return obj.Y
-    table = matched_rows(given, obj.ttypes.index)
-    if (outside := (obj.ttypes == "BC").to_numpy() & (table.values <= 0).any(axis=0)).any():
+    return powered(matched_rows(given, obj.ttypes.index), powers_of(obj)).frame()
+
+
+def powers_of(transformation: Transfo) -> list[Power]:
+    """The map of each column."""
+    return transformation._maps  # noqa: SLF001
+
+
+def powered(table: Table, powers: Sequence[Power | None]) -> Table:
+    """Any rows, with each column that has a power transformed."""
+    values, maps = table.values.copy(), {j: g for j, g in enumerate(powers) if g is not None}
+    if outside := [j for j, g in maps.items() if g.family == "BC" and (values[:, j] <= 0).any()]:
         warn(
             RobustFaWarning(
                 f"The new rows have values of {listing(table.columns[outside])} that are not "
                 "positive. Box-Cox has no value there, so its curve is continued straight."
             )
         )
-    return _transformed(table, obj._maps)  # noqa: SLF001 (a method in all but name)
+    for j, power in maps.items():
+        values[:, j] = power(values[:, j])
+    return attrs.evolve(table, values=values)
 
 
 @spell_checked

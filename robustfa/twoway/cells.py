@@ -87,6 +87,12 @@ def report(run: Run, name: str) -> None:
         )
 
 
+def judged_by_residuals(x: Array, residuals: Array, scores: Array) -> Judged:
+    """A row's squared distance is that of its uncorrelated scores plus that of its scaled residuals."""
+    z = np.clip(np.nan_to_num(residuals), -FARTHEST, FARTHEST)
+    return Judged(x, (z**2).sum(axis=1) + (scores**2).sum(axis=1), ChiSquare(x.shape[1]))
+
+
 @attrs.frozen(eq=False, slots=False)
 class CellFit:
     """A table, its working form z = (x − origin)/unit, and the run that fitted that.
@@ -112,10 +118,7 @@ class CellFit:
 
     @property
     def rows(self) -> Judged:
-        """A row's squared distance is that of its scores plus that of its residuals."""
-        z = np.clip(np.nan_to_num(self.z_scores), -FARTHEST, FARTHEST)
-        distances = (z**2).sum(axis=1) + (self.run.terms.scores**2).sum(axis=1)
-        return Judged(self.table.values, distances, ChiSquare(len(self.columns)))
+        return judged_by_residuals(self.table.values, self.z_scores, self.run.terms.scores)
 
     @property
     def fitted(self) -> Array:
@@ -128,7 +131,12 @@ class CellFit:
 
     @cached_property
     def z_scores(self) -> Array:
-        """Residuals over their column's scale, which is the MAD of the informative ones."""
+        with np.errstate(over="ignore"):
+            return self.residuals / self.noise
+
+    @cached_property
+    def noise(self) -> Array:
+        """The scale (p,) of each column's residuals, which is the MAD of the informative ones."""
         size = np.abs(self.residuals)
         informative = size > INTERPOLATED
         pooled = np.median(size[informative]) if informative.any() else 1.0
@@ -140,7 +148,7 @@ class CellFit:
         if informative.sum() < self._free_cells / 2:
             scales = [INTERPOLATED] * len(scales)
         with np.errstate(over="ignore"):
-            return self.residuals / np.minimum(MAD_CONSISTENCY * np.array(scales), self.most_noise)
+            return np.minimum(MAD_CONSISTENCY * np.array(scales), self.most_noise)
 
     @property
     def _free_cells(self) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
+from robustfa.cov.estimate import Judged
 from robustfa.errors import (
     HeywoodWarning,
     Remedy,
@@ -41,6 +42,7 @@ from robustfa.twoway.cells import (
     CellFit,
     CellSlots,
     check_table,
+    judged_by_residuals,
     report,
     require_cells,
     schedule,
@@ -147,15 +149,13 @@ class FaRar(CellSlots, FaRobust):
         _report_interpolated(table.columns[improper])
 
     def _score(self, rows: Table, raw: bool) -> Array:
-        """Each new row is regressed on the loadings, as the fit's own rows were."""
-        cells = self._cells
-        require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, self.factors, "row")
+        cells, regression = self._cells, RowRegression.of(self._solution)
         if not raw:
             complete = rows.values[rows.complete]
             warn_if_raw(complete, cells.origin, cells.unit, True, cells.table.values)
-        z = _standardized(rows.values, cells.origin, cells.unit) if raw else rows.values
-        regress = Regressions(cells.method, intercept=False)
-        return regress(z, self._solution.loadings, cells.run.terms.column_weights)[1]
+            p = len(rows.columns)
+            regression = attrs.evolve(regression, center=np.zeros(p), scale=np.ones(p))
+        return regression(rows)[0]
 
     @property
     def _cells(self) -> CellFit:  # type: ignore[override]
@@ -196,6 +196,41 @@ class FaRar(CellSlots, FaRobust):
         """Those of LΦLᵀ (k,)."""
         loadings = self._cells.run.terms.loadings
         return np.maximum(eigen(loadings.T @ loadings)[0], 0)
+
+
+@attrs.frozen(eq=False)
+class RowRegression:
+    """Regresses each standardised row on the `loadings` (p, k), as a fit's own rows were.
+
+    The columns have `weights` (p,), and their residuals the scale `noise` (p,).
+    """
+
+    method: str
+    center: Array
+    scale: Array
+    loadings: Array
+    phi: Array
+    weights: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, solution: Solution[CellFit]) -> "RowRegression":
+        cells, factors = solution.source, (solution.loadings, solution.rotated.phi)
+        weights = cells.run.terms.column_weights
+        return cls(cells.method, cells.origin, cells.unit, *factors, weights, cells.noise)
+
+    def __call__(self, rows: Table) -> tuple[Array, Judged]:
+        """The scores (m, k) of new rows, and their distances."""
+        require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, len(self.phi), "row")
+        z = _standardized(rows.values, self.center, self.scale)
+        scores = Regressions(self.method, intercept=False)(z, self.loadings, self.weights)[1]
+        uncorrelated = np.linalg.solve(np.linalg.cholesky(self.phi), scores.T).T
+        residuals = (z - scores @ self.loadings.T) / self.noise
+        return scores, judged_by_residuals(rows.values, residuals, uncorrelated)
+
+    def reordered(self, order: Array) -> "RowRegression":
+        """With its factors in the order and signs of a signed permutation (k, k)."""
+        return attrs.evolve(self, loadings=self.loadings @ order, phi=order.T @ self.phi @ order)
 
 
 @generics.update.register

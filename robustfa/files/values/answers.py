@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,7 +20,7 @@ from robustfa.errors import (
     listing,
 )
 from robustfa.files.cells import has_words, is_number, plain, value_of
-from robustfa.files.options import Options
+from robustfa.files.options import Options, Precedent
 from robustfa.files.raw_tables import Column, Source
 from robustfa.numerics.ordinal.levels import MOST_LEVELS
 
@@ -146,8 +147,15 @@ class Coding:
         numbers = self.numbers[column.name]
         target[:] = np.fromiter((numbers.get(cell, np.nan) for cell in column.cells()), float)
 
-    def add(self, items: Sequence[Item], numbers: Mapping[str, float], *doubt: Part) -> None:
-        """Give these columns the numbers of their words, and say so."""
+    def add(
+        self,
+        items: Sequence[Item],
+        numbers: Mapping[str, float],
+        unchosen: Mapping[str, float],
+        *doubt: Part,
+    ) -> None:
+        """Give these columns the numbers of their words, and say so. A later file may also have
+        the `unchosen` answers."""
         self.numbers.update({item.column.name: dict(numbers) for item in items})
         words = {word for item in items for word in item.counts}
         spellings = {plain(word): word for word in sorted(numbers, reverse=True)}.values()
@@ -158,6 +166,8 @@ class Coding:
         missing = f" {listing(map(repr, lost))} {verb} as missing." if lost else ""
         note = WordsWarning(f"In {_named(items)}, answers become numbers: {key}.{missing}", *doubt)
         note.names = [item.column.name for item in items if not any(map(is_number, item.counts))]
+        known = {**unchosen, **numbers, **dict.fromkeys(lost, np.nan)}
+        note.numbers = {item.column.name: known for item in items}
         self.notes.append(note)
 
 
@@ -179,7 +189,7 @@ def coding(
         elif scale := _scale(item, given, declared[item.column.order]):
             groups[scale].append(item)
     if numbered:
-        result.add(list(numbered), {w: x for own in numbered.values() for w, x in own.items()})
+        result.add(list(numbered), {w: x for own in numbered.values() for w, x in own.items()}, {})
     if options.levels and given not in groups:
         raise RobustFaError(
             "No column holds the answers ",
@@ -195,8 +205,45 @@ def coding(
         for ranks, same in _questionnaires(group, scale).items():
             words = _ranks(same, scale)
             numbers = {word: ranks.index(rank) + 1 for word, rank in words.items()}
-            result.add(same, numbers, *_doubt(words, scale))
+            spare = set(ranks) - set(words.values())
+            unchosen = {
+                w: ranks.index(rank) + 1 for w, rank in scale.ranks.items() if rank in spare
+            }
+            result.add(same, numbers, unchosen, *_doubt(words, scale))
     return result
+
+
+def coding_as_before(columns: Sequence[Column], precedent: Precedent, options: Options) -> Coding:
+    """Number the answers as those of a first file were, whichever of them this one has."""
+    result = Coding()
+    for column in columns:
+        if known := precedent.answers[column.name]:
+            words = {w for w in column.cells() if w not in options.na or w in known}
+            result.numbers[column.name] = numbers_as_before(column.name, sorted(words), known)
+    return result
+
+
+def numbers_as_before(name: str, cells: Iterable[Any], known: Mapping[str, float]) -> dict:
+    """The number of each of a column's cells: the `known` one, or else the one that it states."""
+    plainly, numbers = {plain(word): number for word, number in known.items()}, {}
+    for cell in cells:
+        word, found = plain(str(cell)), _NUMBERED.fullmatch(str(cell))
+        if word in plainly:
+            numbers[cell] = plainly[word]
+        elif is_number(str(cell)):
+            numbers[cell] = value_of(str(cell))
+        elif NO_ANSWER.fullmatch(plain(found[2] or found[3]) if found else word):
+            numbers[cell] = np.nan
+        elif found:
+            numbers[cell] = float(found[1] or found[4])
+        else:
+            answers = {number: word for word, number in known.items() if not np.isnan(number)}
+            raise RobustFaError(
+                f"Column {name!r} has the answer {cell!r}, and the model knows only "
+                f"{listing(repr(answers[number]) for number in sorted(answers))}. Use one of those, "
+                "or leave the cell empty."
+            )
+    return numbers
 
 
 def _ranks(items: Sequence[Item], scale: Scale) -> dict[str, int]:

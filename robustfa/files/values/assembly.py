@@ -55,6 +55,8 @@ class Roles:
 
 def assembled(source: Source, options: Options) -> Reading:
     """The frame, without the columns that cannot be read if those are few; else their error."""
+    if options.precedent is not None:  # Every column that is read is needed.
+        return _assembled(source, options)
     faults: list[UnreadableError] = []
     lost: list[str] = []
     while not lost or len(source.columns) - len(lost) >= max(MANY, 2 * len(lost)):
@@ -98,7 +100,16 @@ def _assembled(source: Source, options: Options) -> Reading:
         [named[c] for c in group if names[c] not in options.exclude]
         for group in (roles.numeric, roles.others)
     )
-    coding = answers.coding(numeric, others, source, options)
+    if (precedent := options.precedent) is None:
+        coding = answers.coding(numeric, others, source, options)
+    else:
+        if lacking := [name for name in precedent.answers if name not in new_names]:
+            raise RobustFaError(
+                f"It lacks the column(s) {listing(lacking)}, which the model needs."
+            )
+        needed = [column for column in source.columns if column.name in precedent.answers]
+        numeric, others = [c for c in needed if not c.holds], [c for c in needed if c.holds]
+        coding = answers.coding_as_before(needed, precedent, options)
     wanted = {*numeric, *(column for column in others if column.name in coding.numbers)}
     kept = [column for column in source.columns if column in wanted]
     unused = [column for column in others if column not in wanted]
@@ -138,9 +149,14 @@ def _roles(source: Source, options: Options) -> Roles:
         check_known([options.labels], [column.name for column in known if column.name])
         label = next(column for column in known if column.name == options.labels)
         rest = [column for column in columns if column is not label]
+    elif options.labels is not False and options.precedent is not None:
+        label = next((c for c in columns if c.name == options.precedent.label), row_names)
+        rest = [column for column in columns if column not in (label, row_names)]
     elif options.labels is not False:
         label = best_label(row_names, words, identifiers, suspects)
         rest = [column for column in columns if column not in (label, row_names)]
+    if options.precedent is not None:
+        return Roles(label, [], [], suspects, [])
     service = [column.name for column in rest if column.name in own]
     spare = [c for c in identifiers if c in rest and c in numeric and c.name not in own]
     rest = [column for column in rest if column.name not in own and column not in spare]
@@ -220,11 +236,11 @@ def _table(
     typed = [column for column in columns if column.pieces and column.name not in coding.numbers]
     decimal, faulty = parser.decimal_mark(typed), []
     for values, column in zip(table, columns):
-        if column.values is not None:
-            values[:] = column.values
-        elif column.name in coding.numbers:
+        if column.name in coding.numbers:
             coding.fill(values, column)
             continue
+        if column.values is not None:
+            values[:] = column.values
         elif not parser.fill(values, column, decimal):
             faulty.append(column)
             continue

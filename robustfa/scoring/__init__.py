@@ -1,0 +1,1 @@
+"""`Scorer`: what it takes to score new rows, and the file that keeps it."""

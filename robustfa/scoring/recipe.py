@@ -1,0 +1,158 @@
+"""The way from a new row to its scores: match the columns, transform, screen, and score."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.analysis.mixed_tables import MeasurementJudge
+from robustfa.analysis.record import Outcome
+from robustfa.cov.estimate import Judge, Judged
+from robustfa.errors import RobustFaError, SingularMatrixError
+from robustfa.fa.base import factor_names, new_scores, solution_of, without_scores
+from robustfa.fa.fits import MatrixFa
+from robustfa.fa.scores import score_rows
+from robustfa.files.options import Precedent
+from robustfa.frames.kinds import Data
+from robustfa.frames.table import Table, Takes, matched_frame, matched_rows
+from robustfa.frames.transfo import powered, powers_of
+from robustfa.numerics import Array
+from robustfa.numerics.power import Power
+from robustfa.twoway.rar import FaRar, RowRegression
+
+
+@attrs.frozen(eq=False)
+class Linear:
+    """Scores by `coefficients` (k, p). A singular covariance has no `judge`, and so no distances."""
+
+    center: Array
+    coefficients: Array
+    judge: Judge | None
+
+    @classmethod
+    def of(cls, fit: MatrixFa) -> "Linear":
+        source = solution_of(fit).source
+        if source.center is None:
+            raise RobustFaError(
+                "A fit from a matrix alone has no centre, so it cannot score raw rows. Give it "
+                "one, as in covmat={'cov': S, 'center': means}."
+            )
+        if fit.scoresMethod == "none":
+            raise without_scores("scoring coefficients")
+        judge = source.judge or (None if source.singularity else source.mahalanobis())
+        return cls(source.center, solution_of(fit).coefficients(fit.scoresMethod), judge)
+
+    def __call__(self, rows: Table) -> tuple[Array, Judged | None]:
+        judged = None if self.judge is None else self.judge(rows.x)
+        completed = rows.x if judged is None else judged.completed
+        return score_rows(completed, self.center, self.coefficients), judged
+
+    def reordered(self, order: Array) -> "Linear":
+        """With its factors in the order and signs of a signed permutation (k, k)."""
+        return attrs.evolve(self, coefficients=order.T @ self.coefficients)
+
+
+@attrs.frozen(eq=False)
+class Recipe:
+    """The steps in their order. `levels` and `powers` have an entry for each column, or None.
+
+    `spec` is a formula's, and `reading` is how the command read the file that was fitted.
+    """
+
+    columns: pd.Index
+    takes: Takes
+    levels: Sequence[pd.Index | None]
+    powers: Sequence[Power | None]
+    screen: MeasurementJudge | None
+    scoring: Linear | RowRegression
+    factors: Sequence[str]
+    spec: object = None
+    reading: Precedent | None = None
+
+    @classmethod
+    def of(cls, result: MatrixFa | FaRar | Outcome) -> "Recipe":
+        fit = result.robust if isinstance(result, Outcome) else result
+        columns, own = fit.loadings.index, solution_of(fit).table
+        given, powers, screen = own, {}, None
+        if isinstance(result, Outcome):
+            given, screen = result.table, result.screen.judge if result.screen else None
+            if (skewed := result.transformation) is not None:
+                powers = dict(zip(skewed.lambdahats.index, powers_of(skewed)))
+        given = given or _heading(columns)
+        scoring = RowRegression.of(solution_of(fit)) if isinstance(fit, FaRar) else Linear.of(fit)
+        return cls(
+            columns,
+            attrs.evolve((own or given).takes, ordinal=given.takes.ordinal),
+            [given.levels.get(name) for name in columns],
+            [powers.get(name) for name in columns],
+            # An array may be a view, even an empty one, that keeps all the rows alive.
+            copy.deepcopy(screen),
+            copy.deepcopy(scoring),
+            factor_names(fit.factors),
+            given.spec,
+        )
+
+    @property
+    def precedent(self) -> Precedent:
+        """How to read a file. Ordered categories in words are numbered from 1, as in a frame."""
+        answers: dict[str, dict[str, float]] = {str(name): {} for name in self.columns}
+        for name, words in zip(self.columns, self.levels):
+            if words is not None and words.dtype.kind not in "fiu":
+                answers[str(name)] = {str(word): j for j, word in enumerate(words, start=1)}
+        return self.reading or Precedent(answers)
+
+    def scores(self, rows: Data) -> pd.DataFrame:
+        table = self._transformed(rows)
+        table = table if self.screen is None else self.screen(table)[0]
+        return new_scores(table, self.scoring(table)[0], self.factors)
+
+    def assessment(self, rows: Data) -> pd.DataFrame:
+        """The scores, distances and flags. A screen's verdict counts as it does in `Analysis`."""
+        given = table = self._transformed(rows)
+        if self.screen is not None:
+            table, seen, verdict = self.screen(given)
+        scores, judged = self.scoring(table)
+        if judged is None:
+            raise SingularMatrixError(
+                "The fit's covariance is singular, so rows have scores but no distances. Fit it "
+                "again with an estimator that takes wide tables, or without the dependent columns."
+            )
+        distances, outlying = np.full(len(table.index), np.nan), np.zeros(len(table.index), bool)
+        distances[table.used], outlying[table.used] = judged.distances, ~judged.regular()
+        kept = ~np.isnan(table.values)
+        if judged.trusted is not None:
+            kept[table.used] = judged.trusted
+        flagged = (~kept & ~np.isnan(given.values)).sum(axis=1)
+        if self.screen is not None:
+            aside, own = verdict.aside, verdict.distances
+            assert aside is not None
+            distances[seen] = np.where(aside, own, np.fmax(distances[seen], own))
+            outlying[seen] |= aside | (~verdict.regular() & (flagged[seen] > 0))
+        return new_scores(table, scores, self.factors).assign(
+            robust_distance=np.sqrt(distances),
+            outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
+            flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
+        )
+
+    def _transformed(self, rows: Data) -> Table:
+        levels = {
+            name: words for name, words in zip(self.columns, self.levels) if words is not None
+        }
+        like = _heading(self.columns, spec=self.spec, levels=levels, takes=self.takes)
+        if self.reading is not None:
+            from robustfa.files.values.answers import numbers_as_before
+
+            rows = matched_frame(rows, self.columns, like)
+            for name, known in self.reading.answers.items():
+                if known and rows[name].dtype.kind not in "fiu":
+                    cells = rows[name].astype(object)
+                    rows[name] = cells.map(numbers_as_before(name, cells.dropna().unique(), known))
+        return powered(matched_rows(rows, self.columns, like), self.powers)
+
+
+def _heading(columns: pd.Index, **fields: Any) -> Table:
+    """A table without rows, to which new ones can be matched."""
+    return Table(np.empty((0, len(columns))), pd.Index([]), columns, np.empty(0, bool), **fields)

@@ -1,0 +1,288 @@
+"""The model file. docs/scoring.md says what each entry means.
+
+Every release must open the files of the earlier ones. So the quoted names never change, and a
+method that judges rows in a new way gets a new kind. The keywords are our own fields, and may change.
+"""
+
+import hashlib
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robustfa.analysis.mixed_tables import MeasurementJudge
+from robustfa.cov.composition import Basis, PartsCellJudge, PartsJudge
+from robustfa.cov.estimate import Judge, Mahalanobis
+from robustfa.cov.gaps import CellJudge, GapJudge
+from robustfa.cov.polychoric import Respondents
+from robustfa.cov.student import StudentJudge
+from robustfa.errors import RobustFaError, collected, listing
+from robustfa.files.options import Precedent
+from robustfa.frames.table import Takes, as_table
+from robustfa.numerics.cells.cellmcd import Rule
+from robustfa.numerics.cells.conditional import Normal
+from robustfa.numerics.cells.screen import Screen
+from robustfa.numerics.cells.student import Model
+from robustfa.numerics.linalg import Degenerate, Ellipsoid
+from robustfa.numerics.ordinal.careless import Polychoric
+from robustfa.numerics.ordinal.levels import Scale
+from robustfa.numerics.ordinal.persons import LatentModel
+from robustfa.numerics.ordinal.styles import Styles
+from robustfa.numerics.power import Family, Power
+from robustfa.numerics.subsets.reweighting import NewRow, RawMcdRow
+from robustfa.scoring import forms
+from robustfa.scoring.forms import POSITIVE, at, each, kinds, nullable, numbers, plain, record
+from robustfa.scoring.recipe import Linear, Recipe
+from robustfa.twoway.rar import RowRegression
+
+FORMAT, VERSION = "robustfa-scorer", 1
+
+CENTER, SCALE = at("center", numbers("p")), at("scale", numbers("p", POSITIVE))
+UNITS = {"location": at("location", numbers("p")), "scale": SCALE}
+SHAPE = {"center": CENTER, "cov": at("covariance", numbers("pp"))}
+SIZE, DIMENSION = at("sample_size", numbers("", POSITIVE)), at("dimension", numbers("", POSITIVE))
+
+POWER = {
+    "power": at("power", numbers()),
+    "shift": at("shift", numbers()),
+    "unit": at("unit", numbers("", POSITIVE)),
+    "mean": at("mean", numbers()),
+    "deviation": at("deviation", numbers("", POSITIVE)),
+    "low": at("linear_below", nullable(numbers(), -np.inf)),
+    "high": at("linear_above", nullable(numbers(), np.inf)),
+}
+FAMILIES: dict[Family, str] = {"BC": "box-cox", "YJ": "yeo-johnson"}
+TRANSFORMATION = kinds(
+    {kind: record(partial(Power, family), **POWER) for family, kind in FAMILIES.items()},
+    lambda power: FAMILIES[power.family],
+)
+
+SHARE = at("share", numbers("", 0, 1))
+CUTOFFS = {type(None): "chi-square", NewRow: "hotelling", RawMcdRow: "hardin-rocke"}
+CUTOFF = kinds(
+    {
+        "chi-square": record(lambda: None),
+        "hotelling": record(NewRow, w=SIZE, p=DIMENSION),
+        "hardin-rocke": record(RawMcdRow, n=SIZE, p=DIMENSION, share=SHARE),
+    },
+    lambda reference: CUTOFFS[type(reference)],
+)
+
+CELL_RULE = record(
+    Rule,
+    normal=record(Normal.of, **SHAPE),
+    price=at("penalties", numbers("p")),
+    size=SIZE,
+    marginal=at("flags_marginal_outliers", plain(bool)),
+)
+
+STUDENT_SCREEN = record(
+    Screen,
+    model=record(
+        Model,
+        center=CENTER,
+        loadings=at("loadings", numbers("pf")),
+        uniquenesses=at("uniquenesses", numbers("p", POSITIVE)),
+        nu=at("degrees_of_freedom", numbers("", POSITIVE)),
+    ),
+    size=SIZE,
+    measured=at("judged", each(plain(bool), "p", np.array)),
+    cell_level=at("cell_level", numbers("", 0, 1)),
+    cell_rate=at("bad_cell_rate", numbers("", 0, 1)),
+    centers=at("group_centers", each(numbers("p"), "g", np.array)),
+    odds=at("group_odds", numbers("g", POSITIVE)),
+)
+
+LEVELS = record(Scale, lowest=at("lowest", numbers("l")), highest=at("highest", numbers("l")))
+STYLES = record(
+    Styles,
+    items=at("columns", forms.positions("q")),
+    thresholds=at("thresholds", numbers("qt")),
+    loadings=at("loadings", numbers("qf")),
+    shares=at("class_shares", numbers("c", POSITIVE, 1)),
+)
+POLYCHORIC = record(
+    partial(Polychoric, None),  # type: ignore[arg-type]  # Scoring does not need the pairs' fits.
+    model=record(
+        LatentModel,
+        scales=at("levels", each(LEVELS, "p")),
+        margins=at("counts", numbers("pl", 0)),
+        correlation=at("correlation", numbers("pp")),
+        usual=at("usual_surprise", numbers("u")),
+    ),
+    styles=at(
+        "careless", nullable(kinds({"response-styles": STYLES}, lambda _: "response-styles"))
+    ),
+)
+
+BASIS = record(
+    Basis,
+    reference=at("denominator", numbers("", 0)),
+    others=at("numerators", forms.positions("m")),
+    typical=at("typical_logarithms", numbers("p")),
+    spread=at("denominator_spread", numbers("", 0)),
+    limit=at("denominator_limit", nullable(numbers("", 0), np.inf)),
+)
+
+JUDGES = {
+    Mahalanobis: "mahalanobis",
+    GapJudge: "normal",
+    CellJudge: "cellwise-normal",
+    StudentJudge: "student-t",
+    Respondents: "polychoric",
+    PartsJudge: "log-ratios",
+    PartsCellJudge: "log-ratios",
+}
+
+
+def _kind_of(judge: Judge) -> str:
+    if type(judge) not in JUDGES:
+        raise _refusal(
+            f"it judges rows by {type(judge).__name__}, and a model file holds no code. Have the "
+            "estimator return CovRobust.from_estimate(...), or one of the library's estimates"
+        )
+    return JUDGES[type(judge)]
+
+
+ELLIPSOID = record(partial(Ellipsoid.of, floor=0), **SHAPE)
+STUDENT = {"student-t": record(StudentJudge, **UNITS, screen=STUDENT_SCREEN)}
+OF_MEASUREMENTS = STUDENT | {
+    "mahalanobis": record(Mahalanobis, ellipsoid=ELLIPSOID, reference=at("cutoff", CUTOFF)),
+    "normal": record(GapJudge, **UNITS, normal=record(Normal.of, **SHAPE)),
+    "cellwise-normal": record(CellJudge, **UNITS, rule=CELL_RULE),
+}
+RATIOS = at("model", forms.of_columns("m", kinds(OF_MEASUREMENTS, _kind_of)))
+MODELS = OF_MEASUREMENTS | {
+    "polychoric": record(Respondents, columns=at("items", forms.labels("p")), fit=POLYCHORIC),
+    "log-ratios": record(PartsJudge, basis=BASIS, ratios=RATIOS),
+}
+
+REGRESSION = {
+    "center": CENTER,
+    "scale": SCALE,
+    "loadings": at("loadings", numbers("pk")),
+    "phi": at("factor_correlations", numbers("kk")),
+    "weights": at("column_weights", numbers("p", 0)),
+    "noise": at("residual_scale", numbers("p", POSITIVE)),
+}
+LINEAR = record(
+    Linear,
+    center=CENTER,
+    coefficients=at("coefficients", numbers("kp")),
+    judge=at("model", nullable(kinds(MODELS, _kind_of))),
+)
+LOSSES = {"l1": "weighted-l1", "wl1": "weighted-l1", "ls": "least-squares"}
+SCORES = kinds(
+    {"linear": LINEAR}
+    | {kind: record(partial(RowRegression, loss), **REGRESSION) for loss, kind in LOSSES.items()},
+    lambda rule: "linear" if isinstance(rule, Linear) else LOSSES[rule.method],
+)
+
+SCREEN = record(
+    MeasurementJudge,
+    places=at("columns", forms.positions("m")),
+    judge=at("model", forms.of_columns("m", kinds(STUDENT, _kind_of))),
+)
+READING = record(
+    Precedent,
+    label=at("row_labels", nullable(plain(str))),
+    answers=at("answers", forms.by_name(forms.by_name(nullable(numbers(), np.nan)))),
+    na=at("missing", each(plain(str))),
+    sep=at("separator", nullable(plain(str))),
+    decimal=at("decimal_mark", nullable(plain(str))),
+    encoding=at("encoding", nullable(plain(str))),
+    header=at("header", nullable(plain(bool))),
+)
+RECIPE = record(
+    Recipe,
+    factors=at("factors", forms.labels("k")),
+    columns=at("columns", forms.labels("p")),
+    takes=record(
+        Takes,
+        gaps=at("takes_gaps", plain(bool)),
+        ordinal=at("takes_categories", plain(bool)),
+        parts=at("takes_compositions", plain(bool)),
+    ),
+    levels=at("categories", each(nullable(forms.labels("l")), "p")),
+    powers=at("transformations", each(nullable(TRANSFORMATION), "p")),
+    screen=at("screen", nullable(SCREEN)),
+    scoring=at("scores", SCORES),
+    reading=at("reading", nullable(READING)),
+)
+
+
+def as_json(recipe: Recipe) -> str:
+    """The file's text, with a line for each entry."""
+    if recipe.spec is not None:  # A formula that only picks columns is not needed.
+        from robustfa.frames.formula import Spec
+
+        picked = recipe.spec.terms if isinstance(recipe.spec, Spec) else []
+        if computed := [name for name in recipe.columns if (name,) not in picked]:
+            raise _refusal(
+                f"its formula computes {listing(computed)}, and a model file holds no code. Make "
+                "those columns in the frame, and fit that"
+            )
+    document = {"format": FORMAT, "version": VERSION, **RECIPE.write(recipe)}
+    entries = (document | {"checksum": _checksum(document)}).items()
+    try:
+        lines = [f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in entries]
+    except ValueError:
+        raise _refusal("some of its numbers are beyond floating point. Change the units") from None
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _refusal(cause: str) -> RobustFaError:
+    return RobustFaError(f"This fit cannot be saved: {cause}.")
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    text = json.dumps(document, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def read_recipe(path: Path) -> Recipe:
+    try:
+        recipe = RECIPE.read(forms.Entry(_document(path.read_bytes())))
+        _try_out(recipe)
+    except OSError as error:
+        raise RobustFaError(f"Cannot read {path}: {error.strerror}.") from error
+    except RobustFaError as error:
+        raise RobustFaError(f"{path}: ", *error.cause) from None
+    except (Degenerate, ValueError, LookupError, ArithmeticError, RecursionError) as error:
+        cause = "its numbers do not make a model that can score a row. Save the model again"
+        raise RobustFaError(f"{path}: It is damaged: {cause}.") from error
+    return recipe
+
+
+def _document(raw: bytes) -> dict[str, Any]:
+    try:
+        document = json.loads(raw)
+    except ValueError:
+        raise RobustFaError("It is damaged, or no model: it is not complete JSON.") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise RobustFaError("It is not a model that Scorer.save or --save-model wrote.")
+    if (version := numbers("", POSITIVE).read(forms.Entry(document)["version"])) > VERSION:
+        raise RobustFaError(f"Its version is {version}, and ours is {VERSION}. {forms.UPGRADE}")
+    if document.pop("checksum", None) not in (None, _checksum(document)):
+        raise RobustFaError(
+            "It is damaged: its checksum does not match. Save the model again; or, if you changed "
+            "the file on purpose, set the checksum to null."
+        )
+    return document
+
+
+def _try_out(recipe: Recipe) -> None:
+    """Entries that are each in order may not go together, which shows when a row is scored."""
+    row = np.ones((1, len(recipe.columns)))
+    row[0, 0] = np.nan if recipe.takes.gaps else 1
+    with collected(), np.errstate(all="ignore"):
+        scores, judged = recipe.scoring(as_table(row, takes=recipe.takes))
+        cutoff = 0 if judged is None else judged.reference.cutoffs(0.5)
+    if np.isnan(scores).any() or np.isnan(cutoff).any():
+        raise ValueError("A trial row has no scores.")
+    if any(g and g.family == "BC" and not 0 < g.low <= g.high for g in recipe.powers):
+        raise ValueError("A Box-Cox curve reaches 0.")
+    if recipe.reading is not None and set(recipe.reading.answers) != set(recipe.columns):
+        raise ValueError("The answers are of other columns.")

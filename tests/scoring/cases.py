@@ -1,0 +1,105 @@
+"""A result of each kind that a model file can hold, and untidy new rows for it."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import robustfa as rf
+from robustfa.errors import collected
+from tests.support import factor_data
+
+WORDS = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
+SCORED = {"factors": 2, "method": "pca", "scoresMethod": "regression"}
+
+
+def measurements(n=150, seed=0, gaps=True):
+    """With a shifted group, a bad cell in the second row, and gaps in the third and fourth."""
+    x = 10 + factor_data(n, seed=seed) * np.arange(1, 7)
+    x.iloc[::10] += 6 * np.array([1, -2, -3, 4, 5, -6])
+    x.iloc[1, 2] = 80
+    if gaps:
+        x.iloc[2, 0] = x.iloc[3, [1, 4]] = np.nan
+    return x
+
+
+def skewed(n=200, seed=0):
+    x = np.exp(factor_data(n, seed=seed))
+    x["Q2"] -= 1
+    x.iloc[1, 2], x.iloc[2, 0] = 1e9, np.nan
+    return x
+
+
+def ratings(n=300, seed=0):
+    """Every twelfth person draws a straight line."""
+    latent = factor_data(n, 12, seed=seed) * np.resize([1, 1, -1, -1], 12)
+    x = latent.apply(np.digitize, bins=[-1.3, -0.5, 0.3, 1.2]) + 1.0
+    x.iloc[::12] = 5
+    x.iloc[2, 0] = np.nan
+    return x
+
+
+def in_words(n=300, seed=0):
+    codes = ratings(n, seed).fillna(0).astype(int) - 1
+    return codes.apply(pd.Categorical.from_codes, categories=WORDS, ordered=True)
+
+
+def mixed(n=300, seed=0):
+    """Measurements with a bad cell and a far row, beside yes and no."""
+    x = factor_data(n, 10, seed=seed)
+    x.iloc[:, 5:] = (x.iloc[:, 5:] > 0.5) * 1.0
+    x.iloc[0, :5] = [30, -30, -30, 30, 30]
+    x.iloc[1, 2], x.iloc[2, 0] = 40, np.nan
+    return x
+
+
+def complete(n=150, seed=0):
+    return measurements(n, seed, gaps=False)
+
+
+def wide(n=12, seed=0):
+    return factor_data(n, 16, seed=seed)
+
+
+def parts(n=150, seed=0):
+    x = np.exp(factor_data(n, 8, seed=seed))
+    x.iloc[0] = np.exp([9, -9, -9, 9, 6, 0, -6, 3])
+    x.iloc[1, 2], x.iloc[2, 0] = 1e6, np.nan
+    return x
+
+
+def raw_mcd(x):
+    estimate = rf.CovMcd(x, reweighting="cerioli")
+    return rf.FaCov(x, covmat=rf.getRaw(estimate), **SCORED)
+
+
+CASES = {
+    "classical": (complete, lambda x: rf.FaClassic(x, cor=True, rotation="promax", **SCORED)),
+    "singular": (wide, lambda x: rf.FaClassic(x, **SCORED)),
+    "hotelling": (
+        complete,
+        lambda x: rf.FaCov(x, cov_control=rf.CovControlMcd(reweighting="cerioli"), **SCORED),
+    ),
+    "hardin-rocke": (complete, raw_mcd),
+    "normal": (measurements, lambda x: rf.FaCov(x, cov_control="em", **SCORED)),
+    "cellwise-normal": (measurements, lambda x: rf.FaCov(x, cov_control="cellmcd", **SCORED)),
+    "student-t": (measurements, lambda x: rf.Analysis(x, 2, rotation="oblimin")),
+    "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
+    "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),
+    "screen": (mixed, lambda x: rf.Analysis(x, 2)),
+    "log-ratios": (parts, lambda x: rf.Analysis(x, 2, composition=True)),
+    "log-ratios-of-rows": (
+        lambda n=150, seed=0: parts(n, seed).dropna(),
+        lambda x: rf.FaCov(x, cov_control=rf.CovControlComposition("ogk"), **SCORED),
+    ),
+    "weighted-l1": (measurements, lambda x: rf.FaRar(x, 2, rotation="promax")),
+    "least-squares": (measurements, lambda x: rf.FaRar(x, 2, "ls")),
+}
+
+
+@cache
+def case(name):
+    """The result, the rows that it was fitted to, and six others."""
+    rows, fit = CASES[name]
+    with collected():
+        return fit(rows()), rows(), rows(20, seed=1).head(6)
