@@ -87,6 +87,7 @@ CASES = {
     "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
     "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),
     "screen": (mixed, lambda x: rf.Analysis(x, 2)),
+    "weighted": (measurements, lambda x: rf.Analysis(x, 2, weights=1 + np.arange(len(x)) % 3)),
     "log-ratios": (parts, lambda x: rf.Analysis(x, 2, composition=True)),
     "log-ratios-of-rows": (
         lambda n=150, seed=0: parts(n, seed).dropna(),

@@ -50,7 +50,9 @@ def test_a_loaded_scorer_gives_the_results_scores(name, reloaded):
         assert_same(loaded.assess(new), rf.Scorer(result).assess(new))
 
 
-@pytest.mark.parametrize("name", ["student-t", "transformed", "polychoric", "screen", "log-ratios"])
+@pytest.mark.parametrize(
+    "name", ["student-t", "transformed", "polychoric", "screen", "log-ratios", "weighted"]
+)
 def test_distances_and_flags_are_those_of_the_analysis(name, reloaded):
     result, own, _ = case(name)
     found = reloaded(result).assess(own)
