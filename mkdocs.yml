@@ -11,6 +11,7 @@ nav:
       - A short course: vignettes/course.md
       - Untidy tables: vignettes/troubles.md
       - A questionnaire: vignettes/bfi.md
+      - Parts of a whole: vignettes/compositions.md
       - The papers' examples:
           - hbk: vignettes/hbk.md
           - stock611: vignettes/stock611.md
@@ -23,6 +24,8 @@ nav:
       - Choose the columns: columns.md
       - Count the factors: factors.md
       - Analyse ratings: ratings.md
+      - Use survey weights: weights.md
+      - Analyse compositions: compositions.md
       - Work with few rows: small-samples.md
       - Draw plots: plots.md
       - Report in a paper: reporting.md
@@ -36,6 +39,7 @@ nav:
       - Differences from R: differences.md
       - Performance: performance.md
       - Architecture: architecture.md
+      - Bibliography: bibliography.md
 
 theme:
   font: false # Web fonts would come from another host.

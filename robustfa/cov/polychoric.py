@@ -96,7 +96,7 @@ class CovPolychoric(CovRobust):
     References
     ----------
     Welz, M., Mair, P. and Alfons, A. (2026). Robust estimation of polychoric correlation.
-        Psychometrika.
+        Psychometrika 91, 247-278.
 
     Examples
     --------

@@ -133,9 +133,9 @@ class FactorCount(generics.Printable):
     ----------
     Braeken, J. and van Assen, M. A. L. M. (2017). An empirical Kaiser criterion. Psychological
         Methods 22, 450-466.
-    Horn, J. (1965). A rationale and test for the number of factors in factor analysis.
+    Horn, J. L. (1965). A rationale and test for the number of factors in factor analysis.
         Psychometrika 30, 179-185.
-    Velicer, W. (1976). Determining the number of components from the matrix of partial
+    Velicer, W. F. (1976). Determining the number of components from the matrix of partial
         correlations. Psychometrika 41, 321-327.
 
     Examples

@@ -316,7 +316,7 @@ class ParallelAnalysis(generics.Printable):
 
     References
     ----------
-    Horn, J. (1965). A rationale and test for the number of factors in factor analysis.
+    Horn, J. L. (1965). A rationale and test for the number of factors in factor analysis.
         Psychometrika 30, 179-185.
 
     Examples

@@ -59,9 +59,9 @@ class Reliability(generics.Printable):
     ----------
     Cronbach, L. J. (1951). Coefficient alpha and the internal structure of tests. Psychometrika 16,
         297-334.
-    Zinbarg, R., Yovel, I., Revelle, W. and McDonald, R. (2006). Estimating generalizability to a
-        universe of indicators that all have one attribute in common: a comparison of estimators for
-        omega. Applied Psychological Measurement 30, 121-144.
+    Zinbarg, R. E., Yovel, I., Revelle, W. and McDonald, R. P. (2006). Estimating generalizability
+        to a latent variable common to all of a scale's indicators: a comparison of estimators for
+        ωh. Applied Psychological Measurement 30, 121-144.
 
     Examples
     --------

@@ -32,7 +32,7 @@ WORKS = {
         "analysis. Journal of Statistical Software, 32(3).",
     ),
     "discounting": "Welz, M., Mair, P., & Alfons, A. (2026). Robust estimation of polychoric "
-    "correlation. Psychometrika.",
+    "correlation. Psychometrika, 91, 247–278.",
     "robust": "Pison, G., Rousseeuw, P. J., Filzmoser, P., & Croux, C. (2003). Robust factor "
     "analysis. Journal of Multivariate Analysis, 84, 145–172.",
     "parts": "Filzmoser, P., Hron, K., Reimann, C., & Garrett, R. (2009). Robust factor analysis for "
@@ -40,7 +40,7 @@ WORKS = {
     "weights": "Kish, L. (1965). Survey sampling. Wiley.",
     "transfo": "Raymaekers, J., & Rousseeuw, P. J. (2021). Transforming variables to central "
     "normality. Machine Learning. https://doi.org/10.1007/s10994-021-05960-5",
-    "parallel": "Horn, J. (1965). A rationale and test for the number of factors in factor analysis. "
+    "parallel": "Horn, J. L. (1965). A rationale and test for the number of factors in factor analysis. "
     "Psychometrika, 30, 179–185.",
     "ekc": "Braeken, J., & van Assen, M. A. L. M. (2017). An empirical Kaiser criterion. "
     "Psychological Methods, 22, 450–466.",
