@@ -64,8 +64,8 @@ class CovClassic(Cov):
         if n <= 2 * p:
             warn(
                 SmallSampleWarning(
-                    f"{n} rows are few for {p} columns: with no more than 2 rows for each column "
-                    "the sample covariance is unstable.",
+                    f"{table.size_in_words} are few for {p} columns: with no more than 2 rows for "
+                    "each column the sample covariance is unstable.",
                     *wide_remedies(table),
                 )
             )

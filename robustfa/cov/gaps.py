@@ -97,10 +97,10 @@ def check_rows(table: Table, name: str, fewest: int) -> None:
 
 
 def warn_of_few_rows(table: Table, name: str) -> None:
-    n, p = table.size, len(table.columns)
+    p = len(table.columns)
     warn(
         SmallSampleWarning(
-            f"{n} rows are few for {p} columns: with fewer than {ROWS_PER_COLUMN} rows for each "
+            f"{table.size_in_words} are few for {p} columns: with fewer than {ROWS_PER_COLUMN} rows for each "
             f"column, {name} is unstable.",
             *wide_remedies(table),
         )

@@ -61,6 +61,8 @@ class Singularity:
 
 def wide_remedies(table: Table) -> list[Remedy]:
     """The estimators for few rows that can fit this table."""
+    if table.weights is not None:  # Neither takes them.
+        return []
     x = table.x[~np.isnan(table.x).any(axis=1)]
     n, p = x.shape
     regular = (

@@ -83,6 +83,11 @@ class Extraction:
     own: Array | None = None
     sharing: Array | None = None
 
+    @property
+    def unshared(self) -> Array:
+        """The variances (p,) of the unique factors themselves."""
+        return self.uniquenesses if self.own is None else self.own
+
 
 def principal_components(matrix: Array, factors: int) -> Extraction:
     """The leading eigenvectors, each times the root of its eigenvalue."""

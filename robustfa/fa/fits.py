@@ -264,9 +264,9 @@ class MatrixFa(Fa):
         loadings = self.standardized_loadings.to_numpy()
         implied = loadings @ self._solution.rotated.phi @ loadings.T
         extraction = self._solution.extraction
-        if extraction.sharing is not None and extraction.own is not None:
+        if extraction.sharing is not None:
             shared = extraction.sharing / np.sqrt(self._solution.variances)[:, None]
-            implied += shared * extraction.own @ shared.T
+            implied += shared * extraction.unshared @ shared.T
         residuals = correlation(self._solution.source.cov) - implied
         np.fill_diagonal(residuals, 0)
         return self._square(residuals)

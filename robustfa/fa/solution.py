@@ -202,8 +202,7 @@ class Solution(Generic[S]):
     def coefficients(self, method: str) -> Array:
         """Its scoring coefficients (k, p), for centred rows in the data's units."""
         assert isinstance(self.source, Source)
-        unique = self.extraction.own
-        unique = self.extraction.uniquenesses if unique is None else unique
+        unique = self.extraction.unshared
         parts = self.loadings, self.rotated.phi, unique, self.matrix
         return self.source.coefficients(*parts, method, self.model.method)
 
@@ -260,7 +259,7 @@ def report(solution: Solution[Source]) -> None:
     extraction, model, columns = solution.extraction, solution.model, solution.columns
     improper = extraction.improper
     if improper.any():
-        values = zip(columns[improper], extraction.uniquenesses[improper])
+        values = zip(columns[improper], extraction.unshared[improper])
         states = {"pfa": "not positive", "mle": "at its lower bound"}
         state = states.get(model.method, "at or below its lower bound")
         warn(

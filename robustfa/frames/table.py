@@ -88,6 +88,10 @@ class Table:
         """The n of tests and of noise: the number of rows in use, or with weights Kish's."""
         return len(self.x) if self.counts is None else round(self.counts.sum())
 
+    @property
+    def size_in_words(self) -> str:
+        return f"{self.size} rows" if self.weights is None else f"{self.size} effective rows"
+
     def weighted(self, weights: Vector | None) -> "Table":
         """The table with these weights, or with none."""
         if weights is None and self.weights is None:
@@ -318,7 +322,7 @@ def alternating_remedies(table: Table, merit: str) -> list[Remedy]:
     """`FaRar`, which uses every row, if each row and column has enough cells and no MAD is 0."""
     seen = np.isfinite(table.values)
     fewest = min(seen.sum(axis=0).min(), seen.sum(axis=1).min())
-    if fewest < FEWEST_FOR_ALTERNATING:
+    if fewest < FEWEST_FOR_ALTERNATING or table.weights is not None:
         return []
     with np.errstate(over="ignore"):
         mads = np.nanmedian(np.abs(table.values - np.nanmedian(table.values, axis=0)), axis=0)

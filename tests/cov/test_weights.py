@@ -24,6 +24,7 @@ from robustfa import (
     FactorCount,
     Reliability,
     RobustFaError,
+    SmallSampleWarning,
     cli,
     data,
     getCorr,
@@ -117,6 +118,11 @@ def test_what_takes_no_weights_says_so():
     for call in calls:
         with pytest.raises(RobustFaError, match="takes no survey weights"):
             call()
+
+
+def test_few_rows_get_no_advice_that_would_refuse_the_weights():
+    with pytest.warns(SmallSampleWarning, match=r"^\d+ effective rows are few.* unstable\.$"):
+        CovClassic(X[:30], weights=W)
 
 
 def test_tests_and_noise_use_kishs_n():
