@@ -18,7 +18,11 @@ from tests.support import ROOT, external
 
 BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PAGES_WITH_OUTPUT = ["index", "columns", "reporting"]
+PAGES_WITH_OUTPUT = [
+    page.stem
+    for page in sorted((ROOT / "docs").glob("*.md"))
+    if page.stem != "architecture" and "```text" in page.read_text("utf-8")
+]
 
 # For each vignette: the data that it needs, its figures, and text that its output must have.
 VIGNETTES = {
