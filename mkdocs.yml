@@ -29,7 +29,9 @@ nav:
       - Work with few rows: small-samples.md
       - Draw plots: plots.md
       - Report in a paper: reporting.md
+      - Score new rows: scoring.md
       - Come from R: from-r.md
+      - Come from Python: from-python.md
   - Methods:
       - Estimators: estimators.md
       - Definitions and conventions: methods.md
