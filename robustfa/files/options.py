@@ -50,7 +50,8 @@ class Precedent:
     """How a first file was read, so that a second is read alike and nothing is guessed again.
 
     `answers` has the columns to read, each with the numbers of its words, if it had any. `label` is
-    the column of row labels. The rest are the options that were given; lines to skip and the name of
+    the column of row labels. The rest are the options that were given, or a decimal comma that was
+    found; lines to skip and the name of
     a sheet are a file's own.
     """
 

@@ -66,7 +66,8 @@ def read_table(
     Returns
     -------
     DataFrame
-        Of floats. ``attrs["labels"]`` has the variable labels or question texts, if there are any.
+        Of floats. ``attrs["labels"]`` has the variable labels or question texts, if there are any,
+        and ``attrs["decimal"]`` is "," if the numbers had decimal commas.
         A correlation or covariance matrix comes whole, with its columns' names as its index,
         ``attrs["matrix"] = True``, and ``attrs["n_obs"]`` if the file states it.
 

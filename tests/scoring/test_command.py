@@ -122,13 +122,23 @@ def test_numbers_keep_their_missing_codes_and_may_come_one_row_at_a_time(run):
     assert "'oops' is not a number" in run("new.csv --model m.json", status=1)
 
 
+@pytest.mark.parametrize("sep", [",", ";", "\t"])
+def test_a_row_that_fits_either_decimal_mark_gets_that_of_the_first_file(sep, run):
+    complete().to_csv("x.csv", sep=sep, decimal=",")
+    run("x.csv --factors 2 --estimator classical --save-model m.json")
+    row = pd.DataFrame([[10.125] * 6], columns=complete().columns)
+    row.to_csv("new.csv", sep=sep, decimal=",")
+    assert_allclose(rf.Scorer.load("m.json").read_table("new.csv"), row)
+
+
 def test_a_model_from_python_scores_a_file_whose_names_are_text(run):
     x = complete().set_axis(range(2001, 2007), axis=1)
     result = rf.Analysis(x, 2, estimator="ogk")
     rf.Scorer(result).save("m.json")
-    x.to_csv("x.csv")
-    run("x.csv --model m.json --scores b.csv")
-    assert_allclose(written("b.csv").iloc[:, :2], result.scores, atol=1e-9)
+    for rows in (1, len(x)):
+        x.head(rows).to_csv("x.csv")
+        run("x.csv --model m.json --scores b.csv")
+        assert_allclose(written("b.csv").iloc[:, :2], result.scores.head(rows), atol=1e-9)
 
 
 def test_flags_that_do_not_go_together(run):

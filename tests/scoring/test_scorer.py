@@ -47,7 +47,8 @@ def test_a_loaded_scorer_gives_the_results_scores(name, reloaded):
     if name not in ("weighted-l1", "least-squares"):  # Their own scores precede the last loadings.
         assert_same(rf.predict(loaded, rawdata=own), result.scores)
     if name != "singular":
-        assert_same(loaded.assess(new), rf.Scorer(result).assess(new))
+        one_by_one = pd.concat(loaded.assess(new.loc[[row]]) for row in new.index)
+        assert_same(one_by_one, rf.Scorer(result).assess(new))
 
 
 @pytest.mark.parametrize(

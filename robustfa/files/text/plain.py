@@ -26,6 +26,8 @@ def plain_table(text: Text, options: Options) -> Source | None:
     """The columns that `layout` would give, with the numbers parsed; None if it is not plain."""
     if text.sep not in ",;\t|" or text.skip or options.header is False:
         return None
+    if options.precedent and options.precedent.decimal:  # Every cell must be held against it.
+        return None
     names, *top = [row.cells for row in first_rows(text.rows())] or [[]]
     n = _count(text.raw, "\n") - text.raw.endswith(b"\n")
     if len(top) < 2 or may_be_square(n + 1, len(names)) or any(len(r) != len(names) for r in top):

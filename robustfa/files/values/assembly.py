@@ -120,14 +120,17 @@ def _assembled(source: Source, options: Options) -> Reading:
     if advice := answers.advice(unused, options, fewest=answers.FEWEST_ITEMS):
         notes.append(FileWarning("Columns of words are left out.", *advice))
     headings = _summary_labels(roles, source)
-    table = _table(kept, coding, numbers.Parser(source, options, headings), options)
+    table, decimal = _table(kept, coding, numbers.Parser(source, options, headings), options)
     confirmed = summary_rows.Summaries(table, roles.suspects).confirmed()
     dropped = sorted({*confirmed, *headings.values()}) or summary_rows.closing_rows(table)
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
     notes += _empty_rows(source, dropped, roles.label is not None, options)
     table = _without(table, dropped)
     notes += numbers.undeclared(kept, table, options) + numbers.serial_dates(kept, table, options)
-    return Reading(_frame(table, kept, roles.label, dropped), [*source.notes, *notes])
+    frame = _frame(table, kept, roles.label, dropped)
+    if decimal == ",":
+        frame.attrs["decimal"] = decimal
+    return Reading(frame, [*source.notes, *notes])
 
 
 def _roles(source: Source, options: Options) -> Roles:
@@ -230,8 +233,8 @@ def _summary_labels(roles: Roles, source: Source) -> dict[str, int]:
 
 def _table(
     columns: list[Column], coding: answers.Coding, parser: numbers.Parser, options: Options
-) -> NDArray[np.float64]:
-    """The values, with a row for each column."""
+) -> tuple[NDArray[np.float64], str]:
+    """The values, with a row for each column; and the decimal mark."""
     table, missing = np.empty((len(columns), parser.source.n)), numbers.declared(options)
     typed = [column for column in columns if column.pieces and column.name not in coding.numbers]
     decimal, faulty = parser.decimal_mark(typed), []
@@ -250,7 +253,7 @@ def _table(
         refusal = parser.refusal(faulty, decimal, good=len(columns) - len(faulty))
         raise refusal.of(column.name for column in faulty)
     parser.check_percents((c, v) for c, v in zip(columns, table) if c.name not in coding.numbers)
-    return table
+    return table, decimal
 
 
 def _empty_rows(

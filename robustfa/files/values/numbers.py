@@ -55,7 +55,9 @@ class Parser:
         """The mark under which the cells are numbers. Only forms like 1,234 and 1.234 allow both."""
         if known := self.options.decimal or self.source.decimal:
             return known
-        sep = self.source.sep
+        sep, before = self.source.sep, self.options.precedent and self.options.precedent.decimal
+        if before and not any(self._misfits(column, before) for column in columns):
+            return before
         commas = any("," in piece for column in columns for piece in column.pieces)
         # A sheet stores its fractions, so a typed 1.234 among whole numbers may be a thousand.
         typed = (piece for column in columns for piece in column.pieces if "." in piece)
