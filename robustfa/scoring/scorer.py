@@ -14,7 +14,6 @@ from robustfa.arguments import given_rows, spell_checked
 from robustfa.errors import ArgumentError
 from robustfa.fa.base import Fa
 from robustfa.fa.fits import MatrixFa
-from robustfa.files.cells import is_number
 from robustfa.files.options import Options
 from robustfa.files.read import read_with
 from robustfa.frames.kinds import Data
@@ -96,8 +95,7 @@ class Scorer:
         Answers in words get the numbers that they had there. The options are `read_table`'s.
         """
         first = self._recipe.precedent
-        if header is None:  # One row could not show that numbers above it are names.
-            header = any(map(is_number, first.answers)) or first.header
+        header = first.header if header is None else header
         marks = sep or first.sep, decimal, encoding or first.encoding
         options = Options(*marks, header, labels, skip, na, table=table, precedent=first)
         return read_with(path, attrs.evolve(options, na=[*options.na, *first.na], levels=None))

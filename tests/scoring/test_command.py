@@ -80,6 +80,14 @@ def test_any_few_rows_of_words_get_the_numbers_of_the_first_file(survey, run):
         assert written("b.csv").index.equals(survey.index[rows])
 
 
+def test_rows_of_words_alone_are_not_taken_for_a_header(survey):
+    scorer, items = rf.Scorer.load("m.json"), survey.drop(columns="town")
+    expected = scorer.read_table("x.csv").to_numpy()
+    for start in range(0, 100, 3):
+        items[start : start + 3].to_csv("new.csv", index=False)
+        assert_allclose(scorer.read_table("new.csv"), expected[start : start + 3])
+
+
 def test_other_spellings_formats_and_frames(survey, run):
     rows = survey.head(4)
     rows.apply(lambda column: column.str.upper()).to_csv("new.csv", sep=";", index=False)

@@ -150,6 +150,10 @@ def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
         return Header([""] * width, full[0] if full else first)
     if not spaced and (merged := two_row_header(above, width, _value_columns(body))):
         return merged
+    if options.precedent is not None:  # The names are known, however few rows are under them.
+        for i, row in enumerate(rows.part(0, MOST_TITLES)):
+            if options.precedent.answers.keys() <= set(map(shown, row.cells)):
+                return Header(_names(row, width), i + 1)
     if len(full) > 1 and not spaced:
         one, two = (rows.lines[i] for i in full[:2])
         raise RobustFaError(
