@@ -87,7 +87,7 @@ def api_reference() -> str:
     parts = [
         "# API reference",
         "<!-- Written by `python docs/build.py api`. -->",
-        "Every name is imported from `robustfa`; the submodules are private. `help(name)` gives its "
+        "Import from `robustfa`; its submodules but `sklearn` are private. `help(name)` gives the "
         "arguments, slots, formulas and an example, and so does this page on the site.",
     ]
     for package, names in topics.items():
@@ -100,6 +100,11 @@ def api_reference() -> str:
             "\n".join(["| Name | Purpose |", "| --- | --- |", *rows]),
             "\n".join(f"::: robustfa.{name}" for name in names),
         ]
+    parts += [
+        "## scikit-learn",
+        "`RobustFactorAnalysis` is imported from `robustfa.sklearn`, and needs the `sklearn` extra.",
+        "::: robustfa.sklearn.RobustFactorAnalysis",
+    ]
     return "\n\n".join(parts) + "\n"
 
 

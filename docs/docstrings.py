@@ -8,6 +8,8 @@ import griffe
 
 import robustfa
 
+SHOWN = {*robustfa.__all__, "RobustFactorAnalysis"}
+
 
 def is_public(cls: type) -> bool:
     return getattr(robustfa, cls.__name__, None) is cls
@@ -59,11 +61,11 @@ def show_public_side(cls: griffe.Class) -> None:
 
 class PublicSide(griffe.Extension):
     def on_object(self, *, obj: griffe.Object, **_: object) -> None:
-        if obj.docstring and set(obj.path.split(".")) & set(robustfa.__all__):
+        if obj.docstring and set(obj.path.split(".")) & SHOWN:
             keep_types_as_written(obj.docstring)
 
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
-        if cls.name in robustfa.__all__:
+        if cls.name in SHOWN:
             show_public_side(cls)
 
     def on_function(self, *, func: griffe.Function, **_: object) -> None:
