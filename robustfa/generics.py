@@ -257,9 +257,7 @@ getCorr: _To[pd.DataFrame] = _accessor("getCorr", "The correlation matrix of a `
 getCov: _To[pd.DataFrame] = _accessor("getCov", "The covariance matrix of a `Cov`.")
 getData: _To[pd.DataFrame] = _accessor("getData", "The data of a `Cov`.")
 getDet: _To[float] = _accessor("getDet", "The determinant of a `Cov`'s covariance matrix.")
-getDistance: _To[pd.Series] = _accessor(
-    "getDistance", "A `Cov`'s **squared** distance of each row."
-)
+getDistance: _To[pd.Series] = _accessor("getDistance", "The **squared** distances under a `Cov`.")
 getEigenvalues: _To[np.ndarray] = _accessor("getEigenvalues", "Those of a `Fa`'s running matrix.")
 getEvals: _To[np.ndarray] = _accessor("getEvals", "The eigenvalues of a `Cov`'s covariance matrix.")
 getFa: _To["NamedList"] = _accessor("getFa", "The slots of a `Fa` as a named list.")

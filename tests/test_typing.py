@@ -19,10 +19,15 @@ def test_an_estimators_signature_has_its_controls_settings(control, estimator):
     parameters = inspect.signature(estimator).parameters
     shown = [each for each in parameters.values() if each.name not in NOT_SETTINGS]
     assert [(each.name, each.annotation, each.default) for each in shown] == [
-        (field.name, field.type, field.default) for field in attrs.fields(control)
+        (field.name, field.type, field.default)
+        for field in attrs.fields(control)
+        if field.name != "control"
     ]
     assert all(each.kind is each.KEYWORD_ONLY for each in shown)
-    assert parameters["control"].annotation == control | None
+    # A control that only wraps another one gives its field to the estimator's `control`.
+    inner = attrs.fields_dict(control).get("control")
+    expected = (control | None, None) if inner is None else (inner.type, inner.default)
+    assert (parameters["control"].annotation, parameters["control"].default) == expected
 
 
 def test_only_a_given_setting_overrides_the_control():

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.arguments import spell_checked
 from robustfa.cov.base import fitted
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import (
@@ -114,6 +115,7 @@ class CovComposition(CovCellwise):
 
     _control_class = CovControlComposition
 
+    @spell_checked
     def __init__(
         self, x: Data, control: Estimator = "student", *, weights: Vector | None = None
     ) -> None:

@@ -425,8 +425,7 @@ class FaCov(MatrixFa, FaRobust):
     if TYPE_CHECKING:  # With Any for None, which is rare here, a caller need not test for it.
 
         @property
-        def cov_fit(self) -> Union[Cov, Any]:  # noqa: UP007  (Jedi cannot read Cov | Any.)
-            """The covariance estimate behind the fit; None for a bare matrix."""
+        def cov_fit(self) -> Union[Cov, Any]: ...  # noqa: UP007  (Jedi cannot read Cov | Any.)
 
 
 def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:

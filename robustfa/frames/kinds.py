@@ -18,6 +18,5 @@ Data: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Vector] | ArrayLike
 Labels: TypeAlias = Iterable[Hashable] | Hashable
 """The labels of some rows or columns, or of one."""
 
-if not TYPE_CHECKING:
-    # `help` would spell out each ArrayLike in a signature, in some 400 characters.
+if not TYPE_CHECKING:  # Otherwise `help` spells out ArrayLike at every argument.
     Vector, Matrix, Data = (NewType(name, object) for name in ("Vector", "Matrix", "Data"))

@@ -17,6 +17,7 @@ mcd = rf.CovMcd(x, alpha=0.75, nsamp="deterministic")
 assert_type(mcd, rf.CovMcd)
 assert_type(rf.CovOgk(x=np.eye(3), control=rf.CovControlOgk(), niter=1), rf.CovOgk)
 assert_type(rf.CovClassic({"a": [1.0, 2.0], "b": [2.0, 1.0]}), rf.CovClassic)
+assert_type(rf.CovComposition(x, "mcd"), rf.CovComposition)
 assert_type(rf.Cov(x), rf.Cov)
 assert_type(rf.CovRobust(x, "ogk"), rf.CovRobust)
 assert_type(rf.restimate(rf.CovControlMcd(), x), rf.Cov)
@@ -54,6 +55,7 @@ rf.CovMcd(x, alpha="half")  # type: ignore
 rf.CovMcd(x, rf.CovControlOgk())  # type: ignore
 rf.CovControlMcd(alpah=0.75)  # type: ignore
 rf.CovStudent(x, alpha=0.75)  # type: ignore
+rf.CovComposition(x, contol="mcd")  # type: ignore
 rf.FaCov(x, method="ml")  # type: ignore
 rf.Analysis(x, factor=2)  # type: ignore
 rf.rotate(mcd)  # type: ignore
