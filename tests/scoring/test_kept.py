@@ -1,0 +1,51 @@
+"""Every release opens the model files of the earlier ones, and gives the numbers that they gave.
+
+If this fails, mend the code and not the files: see "What stays stable" in docs/architecture.md.
+"""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import robustfa as rf
+from robustfa.scoring import schema
+from tests.scoring.keep import KEPT
+from tests.support import ROOT
+
+FILES = sorted(KEPT.glob("*.json"))
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_kept_file_gives_its_numbers(path):
+    scorer, table = rf.Scorer.load(path), path.with_suffix(".csv")
+    expected = pd.read_csv(table, index_col=0).drop(columns=scorer.columns)
+    rows = scorer.read_table(table)
+    found = scorer.assess(rows) if "outlier" in expected else rf.predict(scorer, rawdata=rows)
+    assert found.index.equals(expected.index) and expected.notna().all(axis=None)
+    assert_allclose(found[expected.columns].astype(float), expected.astype(float), 1e-9, 1e-9)
+
+
+def test_every_kind_is_kept():
+    kinds = {"linear", "response-styles", *schema.MODELS}
+    for names in (schema.FAMILIES, schema.CUTOFFS, schema.LOSSES):
+        kinds |= set(names.values())
+    assert kinds == {k for path in FILES for k in re.findall(r'"kind": "(.*?)"', path.read_text())}
+
+
+def names_in(value):
+    """The keys and kinds of a document, without the user's own names."""
+    if isinstance(value, list):
+        return set().union(*map(names_in, value))
+    if not isinstance(value, dict):
+        return set()
+    inner = [each for key, each in value.items() if key != "answers"]
+    return {*value, value.get("kind", "kind")} | names_in(inner)
+
+
+def test_the_manual_describes_every_entry():
+    page = (ROOT / "docs" / "scoring.md").read_text("utf-8")
+    names = names_in([json.loads(path.read_text()) for path in FILES])
+    assert [name for name in names if f"`{name}`" not in page] == []
