@@ -43,7 +43,7 @@ VIGNETTES = {
     ),
     "forward_search": (None, 3, ["At subset size 90", "subsets of 19 to 100 rows"]),
     "rar": (None, 8, ["inhab_doc", "flagged: 30 of 30"]),
-    "course": (None, 8, ["Factor correlations", "0 factor(s)", "Findings:"]),
+    "course": (None, 9, ["Factor correlations", "0 factor(s)", "Findings:"]),
     "troubles": ("stock611", 2, ["400 rows and", "with Cerioli's cutoffs", "transformed"]),
     "compositions": (None, 1, ["10 cells of lead", "need positive parts"]),
     "bfi": (None, 2, ["508 answers are skipped", "2800 people have scores", "Neuroticism"]),

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # A short course in robust factor analysis
 #
-# Eight lessons, each with exercises. You need to know what a loading is. All the data come with the
-# package; most lessons use six measurements of Swiss bank notes.
+# Eight lessons, each with exercises and folded answers. You need to know what a loading is. All the
+# data come with the package; most lessons use six measurements of Swiss bank notes.
 
 # %%
 import warnings
@@ -17,16 +17,19 @@ from robustfa import (
     Bootstrap,
     Combinations,
     Comparison,
+    CovClassic,
     CovControlMcd,
     CovMcd,
     Eif,
     FaClassic,
     FaCov,
     FaRar,
+    ForwardSearch,
     ParallelAnalysis,
     RobustFaWarning,
     contaminate,
     data,
+    explore,
     getEvals,
     plot,
     restimate,
@@ -34,6 +37,7 @@ from robustfa import (
     scale,
     show,
     summary,
+    update,
 )
 
 notes = data("banknote").drop(columns="Status")
@@ -52,19 +56,55 @@ def pair():
 # one of 100 genuine notes by a centimetre in two places, and compare each fit with what it was before.
 # Tucker's congruence is the cosine between two columns of loadings; 1 means unchanged.
 
+
 # %%
-typo = genuine.copy()
-typo.loc[10, ["Left", "Diagonal"]] += 10
-changes = {
-    fit.__name__: Comparison(fit(genuine, **PCA), fit(typo, **PCA)).congruence
-    for fit in (FaClassic, FaCov)
-}
-print(pd.DataFrame(changes).round(3))
-plot(Comparison(FaClassic(typo, **PCA), FaCov(typo, **PCA)))
+def misrecorded(columns, millimetres):
+    typo = genuine.copy()
+    typo.loc[10, columns] += millimetres
+    return typo
+
+
+typo = misrecorded(["Left", "Diagonal"], 10)
+changes = {}
+for fit, ax in zip((FaClassic, FaCov), pair()):
+    change = Comparison(fit(genuine, **PCA), fit(typo, **PCA))
+    changes[fit.__name__] = change.congruence
+    plot(change, main=f"{fit.__name__} before (hollow) and after (filled)", xlim=(-1, 1), ax=ax)
+print(pd.DataFrame(changes).round(2))
+
+# %% [markdown]
+# Now do it by hand. Drag one point towards the upper right, and watch the dashed ellipse and the hollow
+# loadings follow it. Then raise the share of bad rows until the robust fit gives way too. You need
+# [a window, or a notebook with ipympl](../plots.md#a-live-figure); this page has only a still picture.
+
+# %%
+explore(genuine, choices=(1, 5))
 
 # %% [markdown]
 # **Exercises.** How small can the error be and still take a classical congruence below 0.95? Then spoil
 # one column only. Which correlations change, and in which direction?
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+sound = FaClassic(genuine, **PCA)
+lowest = {}
+for size in (1, 2, 3, 4, 5):
+    turned = FaClassic(misrecorded(["Left", "Diagonal"], size), **PCA)
+    lowest[f"{size} mm"] = Comparison(sound, turned).congruence.min()
+print(pd.Series(lowest).round(2).to_string())
+
+with_left = pd.DataFrame(
+    {"before": genuine.corr()["Left"], "after": misrecorded("Left", 10).corr()["Left"]}
+)
+print(with_left.round(2))
+
+# %% [markdown]
+# An error of 4 mm is enough, in one note of a hundred. A single bad column changes only its own
+# correlations. Its variance grows much more than its covariances do, so they shrink towards 0.
+#
+# </details>
 #
 # ## 2. Masking
 #
@@ -81,30 +121,85 @@ plot(CovMcd(hbk), "dd", ax=right)
 # **Exercises.** Drop the rows in `CovClassic(hbk).outliers`, fit again, and repeat. Do you ever reach all
 # 14? Then keep just one of the 14 from the start. Is it masked?
 #
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+rest = hbk
+while len(found := CovClassic(rest).outliers):
+    print("Dropped:", found.tolist())
+    rest = rest.drop(found)
+alone = [row in CovClassic(hbk.loc[[row, *range(15, 76)]]).outliers for row in range(1, 15)]
+print(f"Found when alone: {sum(alone)} of 14")
+
+# %% [markdown]
+# The search stops after three rows, and the other eleven go on hiding each other. Alone, each of the 14
+# is found: masking takes company.
+#
+# </details>
+#
 # ## 3. Breakdown
 #
 # The breakdown point is the share of bad rows that can carry an estimate off altogether. It is 0 for the
-# sample covariance, and about 1 − alpha for the MCD. Below it, the estimate stays put.
+# sample covariance. The raw MCD is the covariance of the tightest h rows, so it holds while there are h
+# good ones: up to about 1 − alpha of bad rows. `CovMcd` then refits on all the rows near the raw estimate.
 
 # %%
-controls = {
-    "classical": None,
-    "MCD, alpha=0.75": CovControlMcd(alpha=0.75),
-    "MCD, alpha=0.5": "mcd",
-}
-shares = np.arange(0, 0.56, 0.05)
-_, ax = plt.subplots(figsize=(6.5, 4), layout="constrained")
-for (name, control), style in zip(controls.items(), ["o-", "s--", "^:"]):
-    samples = (contaminate(scale(genuine), share, shift=30, spread=10).data for share in shares)
-    ax.semilogy(
-        100 * shares, [getEvals(restimate(control, x))[0] for x in samples], style, label=name
-    )
-ax.set(xlabel="Bad rows, %", ylabel="Largest eigenvalue")
-ax.legend()
+largest = {}
+for percent in range(0, 56, 5):
+    x = contaminate(scale(genuine), percent / 100, shift=30, spread=10).data
+    matrices = {"classical": x.cov()}
+    for alpha in (0.75, 0.5):
+        mcd = CovMcd(x, alpha=alpha)
+        matrices |= {f"raw {alpha}": mcd.raw_cov, f"refitted {alpha}": mcd.cov}
+    largest[percent] = {name: np.linalg.eigvalsh(each)[-1] for name, each in matrices.items()}
+largest = pd.DataFrame(largest).T.rename_axis("Bad rows, %")
+print(largest.round(1))
+
+figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+for name, style in zip(largest, ["ko-", "C0s:", "C0s-", "C3D:", "C3D-"]):
+    ax.semilogy(largest[name], style, mfc="white" if "raw" in name else None, label=name)
+ax.set(xlabel="Bad rows, %", ylabel="Largest eigenvalue", title="The MCD with two values of alpha")
+figure.legend(loc="outside right upper")
 
 # %% [markdown]
-# **Exercises.** Add "ogk" and "mm". Then set `spread=0.1`, so that the bad rows form a tight cluster. Who
-# breaks down sooner than promised, and why might a tight cluster attract the MCD?
+# The raw estimates break at 25% and at 50%, as promised. With alpha=0.75 the refit survives 30%,
+# because the few bad rows in the subset still stand out, and are dropped. That is luck with these
+# scattered outliers, and no guarantee.
+#
+# **Exercises.** Add "ogk" and "mm". Then replace the first rows by a tight cluster, `5 + 0.1 * x`, and
+# count how many of them each estimator flags. Who is fooled first, and why? Move the cluster to 1000.
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+controls = {"MCD 0.75": CovControlMcd(alpha=0.75), "MCD 0.5": "mcd", "OGK": "ogk", "MM": "mm"}
+scattered = {}
+for percent in (0, 15, 30, 45, 50):
+    x = contaminate(scale(genuine), percent / 100, shift=30, spread=10).data
+    scattered[percent] = {name: getEvals(restimate(name, x))[0] for name in ("ogk", "mm")}
+print(pd.DataFrame(scattered).round(1))
+
+caught = {}
+for place in (5, 1000):
+    for bad in (15, 20, 25, 30):
+        x = scale(genuine).copy()
+        x.iloc[:bad] = place + 0.1 * x.iloc[:bad]
+        flags = {name: ~restimate(control, x).flag for name, control in controls.items()}
+        caught[place, bad] = pd.DataFrame(flags).iloc[:bad].sum()
+caught = pd.DataFrame(caught).T.rename_axis(["cluster at", "bad rows"])
+print(caught)
+
+# %% [markdown]
+# Against scattered outliers both break only at 50%, though the MM estimate swells on the way.
+#
+# A tight cluster nearby fools the MCD with alpha=0.5, and MM, at only 20%. The cluster adds almost no
+# volume, so together with some good rows it has a smaller determinant than good rows alone. At 1000 both
+# find it again, and only alpha=0.75 fails, from its breakdown point on. So a high breakdown point promises
+# that the error is bounded, not that it is small.
+#
+# </details>
 #
 # ## 4. The eight combinations
 #
@@ -120,6 +215,22 @@ plot(fits)
 # %% [markdown]
 # **Exercises.** Multiply X1 by 1000. Which rows of the table change? Explain why (2) equals (3), while (6)
 # does not equal (7).
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+rescaled = Combinations(hbk.assign(X1=1000 * hbk["X1"]))
+changed = [i for i in range(1, 9) if not np.allclose(fits[i].eigenvalues, rescaled[i].eigenvalues)]
+print("Changed:", changed)
+print(pd.DataFrame({"classical": hbk.std(), "robust": np.diag(CovMcd(hbk).cov) ** 0.5}).round(1))
+
+# %% [markdown]
+# Only (1) and (5) change, the covariances of the raw data. `scale` divides by the classical standard
+# deviations, which turns the classical covariance into the correlations: (2) equals (3). The robust
+# correlations (6) divide by the robust standard deviations, which are far smaller, so (7) is another matrix.
+#
+# </details>
 #
 # ## 5. How many factors?
 #
@@ -148,33 +259,75 @@ robust = FaCov(
     method="pca",
 )
 show(rotate(robust, "oblimin"), sort=True, cutoff=0.3)
-plot(Bootstrap(robust, replicates=200))
+bootstrap = Bootstrap(robust, replicates=200)
+plot(bootstrap)
 
 # %% [markdown]
 # **Exercises.** Which loadings have an interval that covers 0? Fit with `method="mle"`, and compare the
-# fit's `PVAL` with `Bootstrap(fit).p_value`. Why is the first one too small?
+# fit's `PVAL` with `Bootstrap(fit).p_value`. Why do they differ?
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+intervals = bootstrap.loadings
+print(intervals[(intervals["lower"] < 0) & (intervals["upper"] > 0)].round(2))
+mle = update(robust, method="mle")
+resampled = Bootstrap(mle, replicates=200).p_value
+print(f"PVAL {mle.PVAL:.3f}, bootstrap {resampled:.3f}")
+
+# %% [markdown]
+# Five intervals cover 0, all of them of small loadings. `PVAL` takes the matrix for the sample covariance
+# of 100 normal rows. The MCD's varies more than that, so chance misfit looks like evidence, and `PVAL` is
+# too small. The bootstrap repeats the MCD in every sample, and so allows for it. The warning is a second
+# reason to distrust `PVAL`, whose theory needs every uniqueness to be above its bound.
+#
+# </details>
 #
 # ## 6. Which rows matter?
 #
-# Far is not the same as influential. Rows at the top of this plot would change a classical solution; rows
-# at the lower right are outliers that go along with the factors.
+# Far is not the same as influential. The higher a row stands in this plot, the more it would change the
+# uniquenesses of a classical fit. Notes 116 and 187 are equally far out, but 187 has twice the influence.
+# And some rows above the dashed line are not outliers at all.
 
 # %%
 eif = Eif(robust)
 plot(eif, "distance")
-print(summary(eif).table.head().round(1))
-print(Comparison(FaClassic(forged, **PCA), robust).congruence.round(2))
+outliers = robust.cov_fit.outliers
+print(f"{len(outliers)} outliers, {len(eif.influential)} influential rows")
+print(summary(eif).table.loc[[160, 187, 116]].round(1))
+print(Comparison(FaClassic(forged, **PCA), robust).congruence.round(2).to_string())
 
 # %% [markdown]
 # **Exercises.** Drop the influential rows, and compare the classical fit of the rest with the robust fit.
-# Run `ForwardSearch(forged)`. When do these notes enter, and what happens to their distances then?
+# Run `ForwardSearch(forged)`. When do the outliers enter, and what happens to their distances then?
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+without = FaClassic(forged, covmat=CovClassic(forged.drop(eif.influential)), **PCA)
+agreement = Comparison(without, robust).congruence
+print(agreement.round(2).to_string())
+
+search = ForwardSearch(forged)
+print("The first outlier enters at", search.entry[outliers].min())
+print(search.cook.loc[[80, 85, 90, 95, 100], outliers].median(axis=1).round().to_string())
+
+# %% [markdown]
+# Without those rows the classical fit agrees with the robust one. The 16 outliers are the last 16 to enter.
+# As soon as a few are in, the median Cook's distance of the group collapses: they mask each other, as in
+# lesson 2.
+#
+# </details>
 #
 # ## 7. When cells, not rows, are bad
 #
 # If 5% of the cells are bad, at random, then 1 − 0.95ᵖ of the rows are. That is a quarter with 6 columns,
 # and nearly two thirds with 20, which is past any breakdown point. `FaRar` works cell by cell, and so
 # does the cellwise MCD, which has [a vignette of its own](troubles.md). Here we spoil the milk data, and
-# measure how far each method's LLᵀ moves from its own fit of the unspoilt table.
+# measure how far each method's LLᵀ moves from its own fit of the unspoilt table. The numbers are means
+# of five samples. In the first line, the cells get only a harmless nudge.
 
 # %%
 milk = scale(data("milk"))
@@ -190,24 +343,57 @@ def common(fit):
     return loadings @ loadings.T
 
 
-table = {}
+def moved(share, spread, seed):
+    spoilt = contaminate(milk, share, kind="cells", shift=0, spread=spread, seed=seed)
+    errors = {
+        name: (common(method(spoilt.data)) - before[name]).abs().mean(axis=None)
+        for name, method in methods.items()
+    }
+    return {"rows hit": len(spoilt.rows) / len(milk), **errors}
+
+
+designs = {"5% nudged": (0.05, 0.3), "2% bad": (0.02, 20), "5% bad": (0.05, 20)}
+designs |= {"10% bad": (0.1, 20), "15% bad": (0.15, 20)}
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", RobustFaWarning)  # RAR's uniquenesses, with only 8 columns
     before = {name: common(method(milk)) for name, method in methods.items()}
-    for share in (0.02, 0.05, 0.1, 0.15):
-        spoilt = contaminate(milk, share, kind="cells", shift=0, spread=20)
-        moved = {
-            name: (common(method(spoilt.data)) - before[name]).abs().mean(axis=None)
-            for name, method in methods.items()
-        }
-        table[f"{share:.0%} of cells"] = {"bad rows": len(spoilt.rows) / len(milk), **moved}
+    moves = {
+        label: pd.DataFrame(moved(*design, seed) for seed in range(5)).mean()
+        for label, design in designs.items()
+    }
     plot(FaRar(contaminate(milk, 0.05, kind="cells", shift=0, spread=20).data), "residuals")
-print(pd.DataFrame(table).T.round(2))
+moves = pd.DataFrame(moves).T
+print(moves.round(2))
 
 # %% [markdown]
+# The classical fit is lost at 2%. The MCD is the best while few rows are hit, and its error then grows
+# with their share. RAR's hardly grows, but it is never small: with only 8 columns, even a nudge moves it
+# by 0.08. So its ups and downs, such as a larger error at 2% than at 5%, are chance.
+#
 # **Exercises.** At what share of cells should the MCD fail with 8 columns? Make a tenth of the cells
 # missing instead. How many rows does `FaCov` keep, and how close is `FaRar`'s `fitted` to the values that
 # you removed?
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+print(f"Half of the rows are hit at {1 - 0.5 ** (1 / 8):.1%} of the cells")
+gaps = np.random.default_rng(0).random(milk.shape) < 0.1
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", RobustFaWarning)
+    kept, filled = FaCov(milk.mask(gaps), **PCA).n_obs, FaRar(milk.mask(gaps), factors=2).fitted
+print(f"FaCov keeps {kept} of {len(milk)} rows")
+guesses = {"RAR": filled, "the column's median": milk.mask(gaps).median()}
+misses = {name: np.median(abs(milk - guess).to_numpy()[gaps]) for name, guess in guesses.items()}
+print(pd.Series(misses).round(2).to_string())
+
+# %% [markdown]
+# From about 8% on, the MCD cannot find half of the rows clean. With gaps it keeps only the complete
+# rows, which are about half. RAR uses every cell, and its median error is less than half of what filling in
+# the column's median would give.
+#
+# </details>
 #
 # ## 8. One call
 #
@@ -222,12 +408,39 @@ result = Analysis(untidy)
 print(result)
 
 # %% [markdown]
-# The last lines are the plain calls that give the same fits, so nothing is hidden. Any choice can be
-# overridden, and `report(result, "notes.html")` writes it all as a web page.
+# Lesson 6 found 16 outliers among these notes, and here hardly a row is suspect. The MCD can only judge
+# whole rows. This estimator also judges cells, and most of those notes have just one bad cell, a short
+# diagonal. It leaves that cell out, and keeps the rest of the note:
+
+# %%
+suspect = outliers.intersection([*result.outliers, *result.cells["row"]])
+print(f"{len(suspect)} of lesson 6's {len(outliers)} outliers are suspect, or have a suspect cell")
+columns = result.cells.loc[result.cells["row"].isin(outliers), "column"].value_counts()
+print(columns.to_string())
+
+# %% [markdown]
+# The last lines of the printout are the plain calls that give the same fits, so nothing is hidden. Any
+# choice can be overridden, and `report(result, "notes.html")` writes it all as a web page.
 #
 # **Exercises.** Find the slipped cell in `result.cells`, and compare its prediction with the true value.
-# Run `Analysis(untidy, estimator="mcd")`: how many notes does it use? Try `Analysis(data("bfi"))`, and
-# check each of its notes against [the questionnaire vignette](bfi.md).
+# Run `Analysis(untidy, estimator="mcd")`: how many notes does it use? Then go on to
+# [the questionnaire vignette](bfi.md), which does for ratings what this course did for measurements.
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+slipped = result.cells.iloc[0]
+truth = forged.loc[slipped["row"], slipped["column"]]
+print(f"Recorded {slipped['value']:.1f}, predicted {slipped['prediction']:.1f}, true {truth:.1f}")
+by_rows = Analysis(untidy, estimator="mcd").robust
+print(f"The MCD gets {by_rows.n_obs} notes, and flags {len(by_rows.cov_fit.outliers)} of them")
+
+# %% [markdown]
+# The prediction is within a millimetre of the truth. The MCD takes only the 85 complete notes, and flags
+# whole rows among those, so it learns from far fewer cells.
+#
+# </details>
 
 # %%
 plt.show()
