@@ -26,7 +26,7 @@ from robustfa.fa.fits import MatrixFa
 from robustfa.frames.table import Table
 from robustfa.frames.weights import pairwise
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import covariance_eigen
+from robustfa.numerics.linalg import covariance_eigenvalues
 from robustfa.twoway.rar import FaRar
 
 CUTOFF_ROWS, MOST_REFITS = 5000, 50
@@ -141,7 +141,7 @@ def variances(fit: AnyFit) -> tuple[dict[str, pd.Series], float]:
     """
     solution, stages = solution_of(fit), {}
     if isinstance(fit, MatrixFa):
-        stages["initial"] = covariance_eigen(solution.matrix)[0]
+        stages["initial"] = covariance_eigenvalues(solution.matrix)
     stages["extracted"] = np.sort((solution.extraction.loadings**2).sum(axis=0))[::-1]
     return {name: pd.Series(each) for name, each in stages.items()}, solution.variances.sum()
 

@@ -157,7 +157,9 @@ class Source:
             )
         if fit.singularity is not None and np.diag(parts.cov).min() <= 0:
             raise SingularMatrixError(*fit.singularity.parts)
-        if parts.judge and table is not parts.table:
+        if table is parts.table:  # Nothing needs matching or checking, which costs p³.
+            return cls(parts.cov, table.columns, parts.center, fit.n_obs, table, fit, parts.control)
+        if parts.judge:
             table = _read_like(table, parts.table)
         if table is not parts.table and _same_cells(table, parts.table):
             table = table.weighted(parts.table.weights)

@@ -136,6 +136,13 @@ def covariance_eigen(cov: Array) -> tuple[Array, Array]:
     return (singular * work[0] / work[1]) ** 2, right
 
 
+def covariance_eigenvalues(cov: Array) -> Array:
+    """The values of `covariance_eigen`. Without the vectors they take a third of the time."""
+    if np.diag(cov).max() < GRADED * np.diag(cov).min():
+        return np.maximum(np.linalg.eigvalsh(cov)[::-1], 0)
+    return covariance_eigen(cov)[0]
+
+
 def matrix_root(matrix: Array) -> Array:
     """An A with AAᵀ equal to a positive semidefinite matrix, which may be singular."""
     values, vectors = np.linalg.eigh(matrix)
