@@ -15,6 +15,7 @@ from robustfa.arguments import Seed, Settings, count_field, generator, number_fi
 from robustfa.fa.extraction import Extraction
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
+from robustfa.numerics.loops import one_thread_if_small
 from robustfa.numerics.solvers import Point, minimize
 
 MOST_STEPS, PARAMETER_SCALE = 100, 0.01
@@ -120,14 +121,15 @@ def _descend(cor: Array, factors: int, start: Array, lower: float) -> tuple[Arra
         point = discrepancy_at(cor, factors, np.log(scaled * PARAMETER_SCALE))
         return point.value, point.gradient / scaled
 
-    result = scipy.optimize.minimize(
-        value_and_gradient,
-        np.clip(start, lower, 1) / PARAMETER_SCALE,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=scipy.optimize.Bounds(lower / PARAMETER_SCALE, 1 / PARAMETER_SCALE),
-        options={"maxcor": 5, "maxiter": MOST_STEPS},
-    )
+    with one_thread_if_small(len(cor)):
+        result = scipy.optimize.minimize(
+            value_and_gradient,
+            np.clip(start, lower, 1) / PARAMETER_SCALE,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=scipy.optimize.Bounds(lower / PARAMETER_SCALE, 1 / PARAMETER_SCALE),
+            options={"maxcor": 5, "maxiter": MOST_STEPS},
+        )
     return result.x * PARAMETER_SCALE, result.nit
 
 

@@ -3,7 +3,9 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sized
-from typing import TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +17,9 @@ never load tqdm."""
 
 BLOCK_CELLS = 2**17
 """Cells in one block of work: a megabyte of doubles, which stays in the processor's cache."""
+
+THREADED_SIZE = 200
+"""Smaller matrices gain little from threads. It is a judgement that affects only speed."""
 
 
 def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
@@ -30,6 +35,22 @@ def keep_freed_memory() -> None:
     every step pays for fresh pages: a quarter of the subset search's time on small tables.
     """
     np.empty(16 * BLOCK_CELLS)
+
+
+def one_thread_if_small(size: int) -> AbstractContextManager[object]:
+    """For a loop that calls NumPy's and SciPy's linear algebra in turn, on matrices of this size.
+
+    Each has threads of its own, which spin after a call and take the cores from the other's.
+    """
+    return _thread_pools().limit(limits=1) if size < THREADED_SIZE else nullcontext()
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (Only libraries that are loaded are found.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
