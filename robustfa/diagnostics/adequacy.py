@@ -1,5 +1,7 @@
 """Can these data be factored at all?"""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import correlation, null_space
 
 
-@attrs.frozen(eq=False, repr=False, init=False)
+@attrs.frozen(eq=False, repr=False, slots=False, init=False)
 class Adequacy(generics.Printable):
     """The Kaiser-Meyer-Olkin measure and Bartlett's test of sphericity; psych's `KMO` and
     `cortest.bartlett`.
@@ -70,6 +72,7 @@ class Adequacy(generics.Printable):
         source.require_inverse()
         self.__attrs_init__(source)
 
+    @cached_property
     def _sums(self) -> tuple[Array, Array]:
         """Each variable's sum of squared correlations, and that with the partial ones added."""
         cor = correlation(self._source.cov)
@@ -88,13 +91,13 @@ class Adequacy(generics.Printable):
     @property
     def kmo(self) -> float:
         """The overall measure."""
-        plain, total = self._sums()
+        plain, total = self._sums
         return float(plain.sum() / total.sum())
 
     @property
     def kmo_by_variable(self) -> pd.Series:
         """Each variable's measure (p,)."""
-        return pd.Series(np.divide(*self._sums()), self._source.columns)
+        return pd.Series(np.divide(*self._sums), self._source.columns)
 
     @property
     def determinant(self) -> float:

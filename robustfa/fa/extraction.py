@@ -94,9 +94,9 @@ def principal_components(matrix: Array, factors: int) -> Extraction:
     values, vectors = covariance_eigen(matrix)
     columns = vectors * np.sqrt(values)
     # Equal to diag(S) − communalities, without the cancellation.
-    return Extraction(
-        columns[:, :factors], (columns[:, factors:] ** 2).sum(axis=1), np.zeros(len(matrix), bool)
-    )
+    uniquenesses = (columns[:, factors:] ** 2).sum(axis=1)
+    # A view would keep all p columns in memory.
+    return Extraction(columns[:, :factors].copy(), uniquenesses, np.zeros(len(matrix), bool))
 
 
 def principal_factors(matrix: Array, factors: int, control: FaControlPfa) -> Extraction:
