@@ -15,9 +15,8 @@ from scipy.linalg import orthogonal_procrustes
 
 from robustfa import (
     Bootstrap,
-    CovCellMcd,
-    CovControlCellMcd,
     CovMcd,
+    CovStudent,
     FaCov,
     RobustFaWarning,
     contaminate,
@@ -30,7 +29,6 @@ from robustfa import (
 
 truth = 0.7 * np.eye(4)[np.arange(20) // 5]
 clean = simulate(truth, 400)
-SCREENED = CovControlCellMcd(screen=True)
 
 
 def error(x, estimator):
@@ -52,46 +50,49 @@ def compare(x, **estimators):
 # ## Bad cells
 #
 # With 20 columns, 5% of bad cells touch two rows in three, which is more than any estimator of whole rows
-# can bear. The cellwise MCD sets aside the cells themselves.
+# can bear. The cellwise MCD sets aside the cells themselves, and so does `CovStudent`, the estimator of
+# this library's own that `Analysis` uses.
 
 # %%
 spoilt = contaminate(clean, 0.05, kind="cells", shift=8)
 print(f"{len(spoilt.rows)} of 400 rows have a bad cell")
-print(compare(spoilt.data, classical=None, mcd="mcd", cellmcd=SCREENED).round(2))
+print(
+    compare(spoilt.data, classical=None, mcd="mcd", cellmcd="cellmcd", student="student").round(2)
+)
 
 # %% [markdown]
 # It lists each flagged cell beside what the rest of its row predicts. The map shows the worst rows by
 # name, and then all rows in bands.
 
 # %%
-cellwise = CovCellMcd(spoilt.data, screen=True)
+cellwise = CovStudent(spoilt.data)
 print(cellwise.cells.head().round(2))
 plot(cellwise, "cells")
 
 # %% [markdown]
 # Cells can also be right one by one and wrong together. A row that is 2 too high in every cell has no
-# cell that stands out, so the plain cellMCD keeps it. `screen=True` looks for such rows, and fits again
-# without them.
+# cell that stands out, so the cellwise MCD keeps it. `CovStudent` looks for groups of such rows, and
+# fits again without them.
 
 # %%
 shifted = contaminate(clean, 0.1, shift=2).data
-print(compare(shifted, classical=None, cellmcd="cellmcd", screened=SCREENED).round(2))
+print(compare(shifted, classical=None, cellmcd="cellmcd", student="student").round(2))
 
 # %% [markdown]
 # ## Gaps
 #
 # With a tenth of the cells missing, one row in eight is complete. EM is the classical estimate from all the
-# cells that there are, and the cellwise MCD is its robust counterpart.
+# cells that there are, and `CovStudent` is its robust counterpart.
 
 # %%
 gappy = clean.mask(np.random.default_rng(0).random(clean.shape) < 0.1)
-print(compare(gappy, classical=None, mcd="mcd", em="em", cellmcd=SCREENED).round(2))
+print(compare(gappy, classical=None, mcd="mcd", em="em", student="student").round(2))
 
 # %% [markdown]
 # Every row gets scores from the cells that it has, and so does a new one.
 
 # %%
-fit = FaCov(gappy, 4, cor=True, cov_control=SCREENED, method="minres", scoresMethod="regression")
+fit = FaCov(gappy, 4, cor=True, cov_control="student", method="minres", scoresMethod="regression")
 print(f"{fit.n_obs} rows and {fit.cov_fit.n_cells} cells were used")
 print(predict(fit, rawdata=simulate(truth, 2, seed=1).assign(X1=np.nan)).round(2))
 
@@ -105,8 +106,8 @@ print(predict(fit, rawdata=simulate(truth, 2, seed=1).assign(X1=np.nan)).round(2
 skewed = np.exp(clean)
 print(f"Flagged by the MCD: {len(CovMcd(skewed).outliers)} of 400 clean rows")
 print(f"After transfo: {len(CovMcd(transfo(skewed).Y).outliers)}")
-print(compare(skewed, raw=SCREENED).round(2))
-print(compare(transfo(skewed).Y, transformed=SCREENED).round(2))
+print(compare(skewed, raw="student").round(2))
+print(compare(transfo(skewed).Y, transformed="student").round(2))
 
 # %% [markdown]
 # ## stock611's outliers
@@ -122,18 +123,18 @@ counts = {
     name: {
         "OGK": len(FaCov(x, cov_control="ogk", method="pca").cov_fit.outliers),
         "MCD": len(CovMcd(x).outliers),
-        "screened cellMCD": len(CovCellMcd(x, screen=True).outliers),
+        "Student-t": len(CovStudent(x).outliers),
     }
     for name, x in {"raw": stocks, "transformed": powers.Y}.items()
 }
 print(pd.DataFrame(counts))
-plot(CovCellMcd(powers.Y, screen=True), "cells")
+plot(CovStudent(powers.Y), "cells")
 
 # %% [markdown]
 # The transformation alone takes about a fifth off the counts of the estimators that judge whole rows.
 # What stays is real. The map shows it: the first rows are far too low in x3 to x8, a second tail on the
 # short side, which no power mends; and many others have one wild cell, which makes a bad row for the MCD.
-# Judged cell by cell on the transformed table, one company in six is outlying as a whole, not one in two.
+# Judged cell by cell on the transformed table, one company in ten is outlying as a whole, not one in two.
 #
 # ## Few rows
 #
