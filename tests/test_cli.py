@@ -202,15 +202,19 @@ def test_it_says_what_it_left_out_and_why(run):
         assert f"Column '{name}' is left out: it {reason}" in text
 
 
+STUDENT = "the estimator is the screened Student-t"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("x", "choice"),
     [
         (survey(), "polychoric ones"),
-        (factor_data(20, 30), "the estimator is mrcd"),
-        (factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1), "cellwise MCD"),
-        (factor_data(30, 20).mask(np.random.default_rng(0).random((30, 20)) < 0.1), "is rar"),
+        (factor_data(20, 30), STUDENT),
+        (factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1), STUDENT),
+        (factor_data(30, 20).mask(np.random.default_rng(0).random((30, 20)) < 0.1), STUDENT),
     ],
+    ids=["ratings", "wide", "gaps", "gaps in few rows"],
 )
 def test_the_defaults_suit_the_data(run, x, choice):
     x.to_csv("x.csv")
