@@ -12,6 +12,8 @@ column. So the judge is a Student-t factor model, which has neither fault.
 The result is a `Screen`, which judges any standardised row by itself, old or new.
 """
 
+from typing import TypeVar
+
 import attrs
 import numpy as np
 import scipy
@@ -212,7 +214,10 @@ class Screen:
         return logs.argmax(axis=0)
 
 
-def allowing_for_error(dof: Array | float, size: float) -> Array | float:
+Degrees = TypeVar("Degrees", Array, float)
+
+
+def allowing_for_error(dof: Degrees, size: float) -> Degrees:
     """Fewer degrees of freedom, for the error of a model that was fitted to `size` rows."""
     return 1 / (1 / dof + 1 / size)
 
@@ -323,8 +328,8 @@ def _refitted(
 ) -> Fit:
     """Choose ν unless it is given, and take at most so many EM steps on the cells in use."""
     z, used, counts = z[counts > 0], used[counts > 0], counts[counts > 0]
-    screen, before = attrs.evolve(screen, size=counts.sum()), np.inf
-    gaps, weights = np.nonzero(~used), np.ones(len(z))
+    screen, gaps = attrs.evolve(screen, size=counts.sum()), np.nonzero(~used)
+    weights, before = np.ones(len(z)), np.zeros(0)
     for step in range(most):
         model, rows = screen.model, posterior(screen.model, z, used)
         measured = screen.measure(z, used, rows)
