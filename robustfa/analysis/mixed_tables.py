@@ -53,13 +53,9 @@ class Screen:
 
     def kept(self, table: Table) -> Table:
         """The table itself, with its flagged cells and the rows that are set aside missing."""
-        return _with_values(
-            table, np.where(self.aside[:, None], np.nan, self.cleaned(table).values)
-        )
-
-    def cleaned(self, table: Table) -> Table:
-        """Any rows of the same columns, with their flagged cells missing."""
-        return self.judge(table)[0]
+        values = np.where(self.aside[:, None], np.nan, self.judge(table)[0])
+        complete = np.asarray(~np.isnan(values).any(axis=1))
+        return attrs.evolve(table, values=values, complete=complete)
 
     def added_to(self, others: Suspects) -> Suspects:
         """The suspects of the cleaned table, and those that were taken out of it."""
@@ -86,19 +82,15 @@ class MeasurementJudge:
     places: Array
     judge: Judge
 
-    def __call__(self, table: Table) -> tuple[Table, Array, Judged]:
-        """The table without its flagged cells, a mask (n,) of the rows judged, and the verdict."""
+    def __call__(self, table: Table) -> tuple[Array, Array, Judged]:
+        """The values (n, p) with gaps for flagged cells, a mask (n,) of the rows judged, the verdict."""
         values = table.values.copy()
         seen = np.asarray(~np.isnan(values[:, self.places]).all(axis=1))
         cells = np.ix_(seen, self.places)
         verdict = self.judge(values[cells])
         assert verdict.trusted is not None
         values[cells] = np.where(verdict.trusted, values[cells], np.nan)
-        return _with_values(table, values), seen, verdict
-
-
-def _with_values(table: Table, values: Array) -> Table:
-    return attrs.evolve(table, values=values, complete=np.asarray(~np.isnan(values).any(axis=1)))
+        return values, seen, verdict
 
 
 def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:

@@ -30,10 +30,11 @@ from robustfa.errors import (
     collected,
 )
 from robustfa.fa.base import solution_of
-from robustfa.fa.covariance import DEFAULT_ESTIMATOR
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Source
 from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate
 from robustfa.fa.refit import rotate
 from robustfa.fa.rotation import Rotation
+from robustfa.fa.scores import score_rows
 from robustfa.fa.solution import report
 from robustfa.frames.table import Table, usable_table
 from robustfa.frames.transfo import Transfo
@@ -75,9 +76,15 @@ class Outcome:
     @property
     def scores(self) -> pd.DataFrame | None:
         """The robust fit's scores, also of the rows that a screen has kept out of it."""
-        if self.screen is None or not self.screen.aside.any() or self.robust.scores is None:
-            return self.robust.scores
-        return generics.predict(self.robust, rawdata=self.screen.cleaned(self.screen.table).frame())
+        fit, screen = self.robust, self.screen
+        if screen is None or fit.scores is None:
+            return fit.scores
+        solution, table = solution_of(fit), screen.table
+        source, rows = solution.source, screen.judge(table)[0][table.used]
+        assert isinstance(source, Source) and source.center is not None
+        coefficients = solution.coefficients(fit.scoresMethod)
+        scores = score_rows(rows, source.center, coefficients, source.judge)
+        return table.by_row(scores, fit.scores.columns)
 
     @property
     def distances(self) -> pd.Series | None:

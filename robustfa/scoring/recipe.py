@@ -46,8 +46,11 @@ class Linear:
         return cls(source.center, solution_of(fit).coefficients(fit.scoresMethod), judge)
 
     def __call__(self, rows: Table) -> tuple[Array, Judged | None]:
-        judged = None if self.judge is None else self.judge(rows.x)
-        completed = rows.x if judged is None else judged.completed
+        return self.of_values(rows.x)
+
+    def of_values(self, x: Array) -> tuple[Array, Judged | None]:
+        judged = None if self.judge is None else self.judge(x)
+        completed = x if judged is None else judged.completed
         return score_rows(completed, self.center, self.coefficients), judged
 
     def reordered(self, order: Array) -> "Linear":
@@ -106,15 +109,16 @@ class Recipe:
 
     def scores(self, rows: Data) -> pd.DataFrame:
         table = self._transformed(rows)
-        table = table if self.screen is None else self.screen(table)[0]
-        return new_scores(table, self.scoring(table)[0], self.factors)
+        values = table.values if self.screen is None else self.screen(table)[0]
+        return new_scores(table, self._scored(table, values)[0], self.factors)
 
     def assessment(self, rows: Data) -> pd.DataFrame:
         """The scores, distances and flags. A screen's verdict counts as it does in `Analysis`."""
-        given = table = self._transformed(rows)
+        table = self._transformed(rows)
+        values = table.values
         if self.screen is not None:
-            table, seen, verdict = self.screen(given)
-        scores, judged = self.scoring(table)
+            values, seen, verdict = self.screen(table)
+        scores, judged = self._scored(table, values)
         if judged is None:
             raise SingularMatrixError(
                 "The fit's covariance is singular, so rows have scores but no distances. Fit it "
@@ -122,10 +126,10 @@ class Recipe:
             )
         distances, outlying = np.full(len(table.index), np.nan), np.zeros(len(table.index), bool)
         distances[table.used], outlying[table.used] = judged.distances, ~judged.regular()
-        kept = ~np.isnan(table.values)
+        kept = ~np.isnan(values)
         if judged.trusted is not None:
             kept[table.used] = judged.trusted
-        flagged = (~kept & ~np.isnan(given.values)).sum(axis=1)
+        flagged = (~kept & ~np.isnan(table.values)).sum(axis=1)
         if self.screen is not None:
             aside, own = verdict.aside, verdict.distances
             assert aside is not None
@@ -136,6 +140,12 @@ class Recipe:
             outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
             flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
         )
+
+    def _scored(self, table: Table, values: Array) -> tuple[Array, Judged | None]:
+        """From the `values` that a screen has left. A row that it has emptied is still in use."""
+        if isinstance(self.scoring, Linear):
+            return self.scoring.of_values(values[table.used])
+        return self.scoring(table)
 
     def _transformed(self, rows: Data) -> Table:
         levels = {

@@ -40,7 +40,9 @@ def test_a_tied_column_does_not_hide_far_rows(x, tmp_path):
     assert set(FAR.rows) <= set(result.outliers) and len(result.outliers) <= 90 + 0.05 * 210
     assert error(result) < 0.07 and "Robustness changed the conclusion" in said(result)
     assert int(said(result).partition("rows): ")[2].partition(",")[0]) in FAR.rows
+    assert result.scores.notna().all(axis=None)
     assert_allclose(rf.predict(result, rawdata=x), result.scores, atol=1e-8)
+    assert rf.Scorer(result).assess(x).outlier[FAR.rows].all()
     check_code(result, x=x)
     rf.report(result, tmp_path / "a.html")
 
