@@ -158,10 +158,10 @@ class Source:
         if fit.singularity is not None and np.diag(parts.cov).min() <= 0:
             raise SingularMatrixError(*fit.singularity.parts)
         if table is parts.table:  # Nothing needs matching or checking, which costs p³.
-            return cls(parts.cov, table.columns, parts.center, fit.n_obs, table, fit, parts.control)
+            return cls.from_estimate(fit, table, parts.control)
         if parts.judge:
             table = _read_like(table, parts.table)
-        if table is not parts.table and _same_cells(table, parts.table):
+        if _same_cells(table, parts.table):
             table = table.weighted(parts.table.weights)
         cov, _ = as_covariance("covmat", fit.cov, table.columns)
         center = as_vector("center", fit.center, table.columns)
