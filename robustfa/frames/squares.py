@@ -34,9 +34,10 @@ def has_correlations(square: NDArray[np.float64]) -> bool:
 
 
 def is_promising(corner: NDArray[np.float64]) -> bool:
-    """A quick test on the top left corner, which every matrix passes and most data fail."""
-    close = ~(abs(corner - corner.T) > 0.1 * abs(corner) + ROUNDING)
-    return bool(close.all()) or is_triangle(corner) or has_correlations(corner)
+    """A quick test on the top left corner, which most data fail. A matrix may have one slip."""
+    corner = np.where(np.isinf(corner), np.nan, corner)
+    apart = abs(corner - corner.T) > 0.1 * abs(corner) + ROUNDING
+    return bool(apart.sum() <= 2) or is_triangle(corner) or has_correlations(corner)
 
 
 def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] | None:
@@ -47,31 +48,48 @@ def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] |
     square = square.copy()
     if has_correlations(square):
         np.fill_diagonal(square, 1)
-    if not (np.diag(square) > 0).all():
+    if named or is_triangle(square):
+        square = _mirrored(square)
+    cor = _scaled(square)
+    if _unsound(cor).any():
         return None
-    if is_triangle(square):
-        half = np.nan_to_num(square)
-        square = half + half.T - np.diag(np.diag(half))
-    elif named:
-        square = np.where(np.isnan(square), square.T, square)
-    scales = np.sqrt(np.diag(square))
-    cor = square / np.outer(scales, scales)
-    lower, upper = _sides(cor)
-    if not ((abs(lower - upper) <= ROUNDING) & (abs(lower) <= 1 + ROUNDING)).all():
+    if not named and np.isclose(*_sides(cor), rtol=1e-6, atol=0).mean() < 2 / 3:
         return None
-    if not named and np.isclose(lower, upper, rtol=1e-6, atol=0).mean() < 2 / 3:
-        return None
-    if not named and (scales != 1).any() and np.linalg.eigvalsh(cor)[0] < -ROUNDING:
+    if not named and (np.diag(square) != 1).any() and np.linalg.eigvalsh(cor)[0] < -ROUNDING:
         return None
     return (square + square.T) / 2
 
 
+def _mirrored(square: NDArray[np.float64]) -> NDArray[np.float64]:
+    """With each gap, and the zeros opposite a triangle, filled from the other side."""
+    empty = np.isnan(square) | ((square == 0) & is_triangle(square) & ~np.isnan(square.T))
+    return np.where(empty, square.T, square)
+
+
+def _scaled(square: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The correlations; NaN for an infinite entry, or a variable without a positive variance."""
+    variances, square = np.diag(square), np.where(np.isinf(square), np.nan, square)
+    if (np.isnan(variances) | (variances == 1)).all():
+        np.fill_diagonal(square, 1)
+    scales = np.sqrt(np.where(np.diag(square) > 0, np.diag(square), np.nan))
+    return square / np.outer(scales, scales)
+
+
+def _unsound(cor: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The pairs whose correlation is missing, beyond 1, or different on the two sides."""
+    return ~((abs(cor - cor.T) <= ROUNDING) & (np.minimum(abs(cor), abs(cor.T)) <= 1 + ROUNDING))
+
+
 def _is_unlikely_by_chance(square: NDArray[np.float64]) -> bool:
     """Whether symmetry would prove a matrix. A few small whole numbers can be so by chance."""
-    if np.isnan(np.diag(square)).any() and (square == 1).any():  # The diagonal is elsewhere.
-        return False
+    if np.isnan(np.diag(square)).any() and np.any(np.equal(_sides(square), 1)):
+        return False  # The diagonal is elsewhere.
     varied = len(square) > 3 and len(np.unique(square)) > len(square) + 2
-    return len(square) > 2 and bool(varied or (square % 1 > 0).any())
+    return len(square) > 2 and bool(varied or _fractions(square))
+
+
+def _fractions(square: NDArray[np.float64]) -> int:
+    return int(np.count_nonzero(np.floor(square) < square))
 
 
 def may_lack_diagonal(square: NDArray[np.float64]) -> bool:
@@ -82,11 +100,37 @@ def may_lack_diagonal(square: NDArray[np.float64]) -> bool:
 
 
 def is_faulty(square: NDArray[np.float64], headed: bool) -> bool:
-    """Whether a square that `completed` refuses still looks like correlations with a slip."""
-    diagonal, fractions = np.diag(square), np.count_nonzero(square % 1 > 0)
+    """Whether a square that `completed` refuses is still a matrix: correlations with slips or gaps,
+    covariances but for a few variables, or either with its rows in another order."""
+    p, diagonal, fractions = len(square), np.diag(square), _fractions(square)
+    if p <= (2 if headed else 4):
+        return _is_shuffled(square)
     unit = (diagonal == 1).all() or (headed and np.isnan(diagonal).all())
     bounded = np.count_nonzero(abs(square) > 1) <= min(2, fractions / 2)
-    return bool(unit and fractions and bounded and len(square) > (2 if headed else 4))
+    kept = np.delete(np.arange(p), _spoilers(square))
+    if unit and fractions and bounded and len(kept) < p:
+        return True
+    if 2 * p / 3 <= len(kept) < p and completed(square[np.ix_(kept, kept)], headed) is not None:
+        return True
+    return _is_shuffled(square)
+
+
+def _spoilers(square: NDArray[np.float64]) -> list[int]:
+    """The variables without which every entry is sound, the one with the most faults first."""
+    unsound, found = _unsound(_scaled(_mirrored(square))), []
+    counts = unsound.sum(axis=0)
+    while counts.max() > 0:
+        found.append(worst := int(counts.argmax()))
+        counts -= unsound[worst]
+        counts[worst] = 0
+    return found
+
+
+def _is_shuffled(square: NDArray[np.float64]) -> bool:
+    """Whether it is a matrix once each column has the row that holds the same values."""
+    rows, columns = (np.lexsort(np.sort(each, axis=1).T) for each in (square, square.T))
+    paired = square[np.ix_(rows, columns)]
+    return bool((rows != columns).any()) and completed(paired, named=False) is not None
 
 
 def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -101,38 +145,50 @@ def fault(
     names: list[Any],
     excluding: Callable[..., Remedy] | None = None,
 ) -> RobustFaError:
-    """The error that says why a square that is laid out as correlations cannot be read as such.
+    """The error that says why a square that `is_faulty` cannot be read as a matrix.
 
     `excluding` makes the remedy of leaving out some variables, where there is one.
     """
-    gaps = np.isnan(square) & np.isnan(square.T) & ~np.eye(len(square), dtype=bool)
-    if gaps.any():
-        i, j = np.argwhere(gaps)[0]
-        worst = []
-        while gaps.any():
-            worst.append(k := int(gaps.sum(axis=0).argmax()))
-            gaps[k] = gaps[:, k] = False
-        gone = [names[k] for k in worst]
+    start = "It is laid out as a correlation or covariance matrix, but"
+    if _is_shuffled(square):
         return RobustFaError(
-            f"It is a correlation matrix without an entry for {names[i]!r} and {names[j]!r}. Fill it in.",
-            *([excluding(*gone)] if excluding and len(names) - len(worst) > 1 else []),
+            f"{start} its rows are not in the order of its columns. Put them in that order, or "
+            "give each row exactly its column's name."
         )
-    if (abs(square) > 1 + ROUNDING).any():
-        i, j = np.argwhere(abs(square) > 1 + ROUNDING)[0]
-        problem = f"has {square[i, j]:g} for {names[i]!r} and {names[j]!r}. Mend it."
+    square = _mirrored(square)
+    cor = _scaled(square)
+    i, j = np.argwhere(_unsound(cor))[0]
+    pair = f"for {names[i]!r} and {names[j]!r}"
+    if np.isnan(np.diag(cor)).any():
+        k = np.isnan(np.diag(cor)).argmax()
+        variance = "missing" if np.isnan(square[k, k]) else f"{square[k, k]:g}"
+        problem = f"the variance of {names[k]!r} is {variance}. It must be positive and finite."
+    elif np.isnan(square[i, j]):
+        problem = f"is without an entry {pair}. Fill it in."
+    elif square[i, j] == square[j, i]:
+        problem = f"has {square[i, j]:g} {pair}, which makes their correlation exceed 1. Mend it."
     else:
-        i, j = np.unravel_index(np.nanargmax(abs(square - square.T)), square.shape)
         problem = (
-            f"has {square[i, j]:g} for {names[i]!r} and {names[j]!r} on one side of the diagonal, and "
-            f"{square[j, i]:g} on the other. Mend it, or empty the triangle that is not wanted."
+            f"has {square[i, j]:g} {pair} on one side of the diagonal, and {square[j, i]:g} on the "
+            "other. Mend it, or empty the triangle that is not wanted."
         )
-    return RobustFaError(f"It is laid out as a correlation matrix, but {problem}")
+    gone = [names[k] for k in _spoilers(square)]
+    remedies = [excluding(*gone)] if excluding and len(names) - len(gone) > 1 else []
+    return RobustFaError(f"{start} {problem}", *remedies)
 
 
 def same_names(rows: list[str], columns: list[str]) -> bool:
     """Whether rows and columns have the same names. The last column of a triangle may have none."""
     keys, others = list(map(_key, rows)), list(map(_key, columns))
     return all(keys) and (keys == others or (len(keys) > 2 and others == [*keys[:-1], ""]))
+
+
+def order_by_name(rows: list[str], columns: list[str]) -> list[int] | None:
+    """The position of each row's column, if they have the same names in another order."""
+    keys, others = list(map(_key, rows)), list(map(_key, columns))
+    if keys == others or sorted(keys) != sorted(set(others)):
+        return None
+    return [others.index(key) for key in keys]
 
 
 def _key(name: str) -> str:

@@ -71,6 +71,8 @@ FORMS = {
     "full without a diagonal": COR.where(COR != 1).to_csv(),
     "decimal commas": COR.to_csv(sep=";", decimal=",", float_format="%.3f"),
     "columns in another order": COR[NAMES[::-1]].to_csv(),
+    "lower with its columns reversed": COR.where(LOWER).iloc[:, ::-1].to_csv(),
+    "one gap on the diagonal": COR.mask(np.diag([False, True, False, False])).to_csv(index=False),
     "negatives in brackets": COR.map(lambda r: f"({-r})" if r < 0 else r).where(LOWER).to_csv(),
     "a rule under the header": COR.where(LOWER).to_csv().replace("anger\n", "anger\n,-,-,-,-\n"),
     "aligned": COR.to_string(),
@@ -198,12 +200,47 @@ def test_a_gap_is_refused_and_can_be_excluded(read):
     ("content", "message"),
     [
         (COR.to_csv().replace("0.52", "0.25", 1), "0.25 for 'joy' and 'calm' on one side"),
-        (COR.where(LOWER).to_csv().replace("0.52", "5.2"), "has 5.2 for 'calm' and 'joy'"),
+        (COR.where(LOWER).to_csv().replace("0.52", "5.2"), "has 5.2 for 'joy' and 'calm'"),
     ],
 )
 def test_a_mistyped_matrix_is_not_taken_for_data(read, content, message):
     with pytest.raises(rf.RobustFaError, match=message):
         read(content)
+
+
+WIDE = normal(50, 6).cov().round(4)
+
+
+@pytest.mark.parametrize("matrix", [WIDE, normal(50, 6).corr().round(2)], ids=["cov", "cor"])
+@pytest.mark.parametrize("order", [[5, 4, 3, 2, 1, 0], [0, 1, 2, 3, 5, 4], [2, 0, 1, 4, 5, 3]])
+def test_columns_in_another_order_are_matched_by_name_or_refused(read, tmp_path, matrix, order):
+    for names in (matrix.index, list("123456")):
+        named = matrix.set_axis(names).set_axis(names, axis=1)
+        assert_matrix(read(named.iloc[:, order].to_csv()), named)
+    with pytest.raises(rf.RobustFaError, match="not in the order of its columns"):
+        read(matrix.iloc[:, order].to_csv(index=False))
+    with pytest.raises(rf.RobustFaError, match="not in the order of its columns"):
+        rf.Analysis(pd.read_csv(tmp_path / "table.csv"), n_obs=50)
+
+
+@pytest.mark.parametrize("variance", [np.nan, np.inf, 0, -1])
+@pytest.mark.parametrize("kept", [True, np.tri(6, dtype=bool)], ids=["full", "lower"])
+@pytest.mark.parametrize("index", [True, False])
+def test_a_faulty_variance_is_named_and_can_be_excluded(read, tmp_path, variance, kept, index):
+    faulty = WIDE.where(np.broadcast_to(kept, (6, 6)))
+    faulty.loc["q2", "q2"] = variance
+    with pytest.raises(rf.RobustFaError, match="the variance of 'q2' is") as caught:
+        read(faulty.to_csv(index=index))
+    rest = read(faulty.to_csv(index=index), **caught.value.remedies[0].values)
+    assert_matrix(rest, WIDE.drop(index="q2", columns="q2"))
+    if variance != np.inf:
+        with pytest.raises(rf.RobustFaError, match="the variance of 'q2' is"):
+            rf.Analysis(pd.read_csv(tmp_path / "table.csv"), n_obs=50)
+
+
+def test_mistyped_covariances_are_not_taken_for_data(read):
+    with pytest.raises(rf.RobustFaError, match="for 'joy' and 'calm' on one side"):
+        read(COV.to_csv().replace("10.4", "1.04", 1))
 
 
 @pytest.mark.parametrize("p", [2, 3, 4, 6])

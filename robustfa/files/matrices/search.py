@@ -82,15 +82,14 @@ class Square:
         for k, cell in enumerate(cell for row in rows for cell in (row + [""] * size)[:size]):
             if found := _ENTRY.fullmatch(cell):
                 texts.append(f"-{found[2]}" if found[1] else found[2])
-            elif k % (size + 1) and cell.startswith("(") and is_number(cell):  # off the diagonal
-                texts.append(cell)
+            elif is_number(cell) and (cell.endswith("nf") or (cell[0] == "(" and k % (size + 1))):
+                texts.append(cell)  # Infinity, or a negative number in brackets off the diagonal.
             elif not cell or _NOTHING.fullmatch(cell):
                 texts.append("")
             else:
                 return None
         readings = (as_numbers("\n".join(texts), mark) for mark in decimal or ".,")
         fitting = [values.reshape(size, size) for values in readings if values is not None]
-        fitting = [values for values in fitting if not np.isinf(values).any()]
         # 1,000 on the diagonal is a one; under the other mark it would be a thousand.
         return next(filter(squares.has_correlations, fitting), fitting[0] if fitting else None)
 
@@ -112,6 +111,12 @@ class Square:
         """Whether its columns are headed 1, 2, ...; a last one without entries need not be."""
         names = self.column_names()
         return _counts_up(names if names[-1] else names[:-1])
+
+    def has_twin_row(self) -> bool:
+        """Whether a row has the cells of the first column, as in a matrix in any order."""
+        rows = [row[self.left : self.left + self.p] for row in self.rows]
+        first = sorted(row[0] for row in rows if row)
+        return any(max(row, default="") == first[-1] and sorted(row) == first for row in rows)
 
     def margins(self) -> dict[int, list[str]]:
         """The columns beside it that hold numbers, other than the rows' own."""
@@ -240,18 +245,21 @@ class Draft:
 
 def _draft(square: Square, options: Options) -> Draft | None:
     corner = square.values(min(PROBE, square.p), options.decimal)
-    if corner is None or np.isnan(corner).all():
+    if corner is None:
         return None
     rows, columns = square.row_names(), square.column_names()
     named, shifted = squares.same_names(rows, columns), _shifted(rows, columns)
-    shuffled = rows != columns and sorted(rows) == sorted(columns) and all(map(_is_word, rows))
-    if not (named or shifted or shuffled or squares.is_promising(corner)):
+    telling = square.p >= PROBE or all(map(_is_word, rows))  # A few numbers can agree by chance.
+    order = squares.order_by_name(rows, columns) if telling else None
+    if not order and np.isnan(corner).all():
+        return None
+    if not (named or shifted or order or squares.is_promising(corner) or square.has_twin_row()):
         return None
     values = square.values(square.p, options.decimal)
-    if values is None or not _stands_alone(square, values, named):
+    if values is None or not _stands_alone(square, values, named or bool(order)):
         return None
-    if shuffled:
-        return Draft(values[:, [columns.index(name) for name in rows]], rows, named=True)
+    if order:
+        return Draft(values[:, order], rows, named=True)
     by_rows = all(rows) and (square.is_numbered or not all(map(_is_word, columns)))
     if not named and squares.may_lack_diagonal(values):
         if shifted:
