@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import numpy as np
@@ -64,8 +66,8 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
             if bar is not None:
                 bar.update()
             elif time.monotonic() - started > PATIENCE and done != total and _watched():
-                from tqdm.auto import tqdm
-
+                # In a notebook that lacks ipywidgets, tqdm.auto would warn of that.
+                tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
                 bar = tqdm(desc=label, total=total, initial=done, leave=False)
     finally:
         if bar is not None:
