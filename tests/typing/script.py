@@ -8,6 +8,7 @@ from typing import assert_type
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import robustfa as rf
 
@@ -38,6 +39,22 @@ assert_type(rf.getRaw(mcd), rf.CovRobust)
 assert_type(rf.isClassic(fit), bool)
 print(rf.getCenter(mcd).round(2), rf.getFlag(mcd, prob=0.99).sum(), rf.getEigenvalues(fit)[0])
 
+student = rf.CovStudent(x, nu=5, screen=False)
+assert_type(student.nu, float)
+print(student.groups.value_counts())
+analysis = rf.Analysis(x, weights=np.ones(len(x)))
+print(analysis.set_aside.tolist())
+assert_type(rf.tables(analysis, names=["Size"]), dict[str, pd.DataFrame])
+assert_type(rf.SchmidLeiman(fit).loadings, pd.DataFrame)
+assert_type(rf.SchmidLeiman(fit).omega_h, float)
+assert_type(rf.explore(x, factors=2), Figure)
+
+rf.Scorer(analysis).save("model.json")
+scorer = rf.Scorer.load("model.json")
+assert_type(scorer, rf.Scorer)
+assert_type(scorer.assess(scorer.read_table("new.csv")), pd.DataFrame)
+assert_type(rf.predict(scorer, rawdata=x), pd.DataFrame)
+
 
 class Medians(rf.CovControl):
     traits = rf.CovTraits("medians")
@@ -58,6 +75,10 @@ rf.CovStudent(x, alpha=0.75)  # type: ignore
 rf.CovComposition(x, contol="mcd")  # type: ignore
 rf.FaCov(x, method="ml")  # type: ignore
 rf.Analysis(x, factor=2)  # type: ignore
+rf.Scorer(mcd)  # type: ignore
+rf.SchmidLeiman(mcd)  # type: ignore
+rf.tables(fit, name=["Size"])  # type: ignore
+rf.explore(x, factor=2)  # type: ignore
 rf.rotate(mcd)  # type: ignore
 rf.predict(fit, raw=x)  # type: ignore
 rf.getFlag(mcd, level=0.99)  # type: ignore
