@@ -6,7 +6,6 @@ each entry as it is taken, and calls only the constructors that the schema names
 
 import math
 from collections.abc import Callable
-from numbers import Real
 from typing import Any, NamedTuple
 
 import attrs
@@ -20,29 +19,50 @@ JSON_TYPES = {dict: "an object", list: "a list", str: "text", bool: "true or fal
 POSITIVE, LARGEST = float(np.finfo(float).tiny), float(np.finfo(float).max)
 
 
+class Damaged(RobustFaError):
+    """A file with this `fault`."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(f"It is damaged: {fault}. Save the model again.")
+        self.fault = fault
+
+
 @attrs.frozen
 class Entry:
     """A `value` of the file and its `place` there, such as "scores.center".
 
-    `sizes` has the length that each letter of a shape stands for, from its first use.
+    `sizes` has the length that each letter of a shape stands for, from its first use. `unread` has
+    the keys that no form has asked for yet, by the place of their object.
     """
 
     value: Any
     place: str = ""
     sizes: dict[str, int] = attrs.field(factory=dict)
+    unread: dict[str, set[str]] = attrs.field(factory=dict)
 
     def require(self, holds: object, what: str) -> None:
         if not holds:
-            raise RobustFaError(f"It is damaged: {self.place} must {what}. Save the model again.")
+            raise Damaged(f"{self.place} must {what}")
 
     def of(self, kind: type) -> Any:
         self.require(isinstance(self.value, kind), f"be {JSON_TYPES[kind]}")
         return self.value
 
     def __getitem__(self, key: str) -> "Entry":
-        entry = Entry(self.of(dict).get(key), f"{self.place}.{key}".lstrip("."), self.sizes)
+        value, place = self.of(dict).get(key), f"{self.place}.{key}".lstrip(".")
+        entry = Entry(value, place, self.sizes, self.unread)
         entry.require(key in self.value, "be there")
+        if self.place not in self.unread:
+            self.unread[self.place] = set(self.value)
+        self.unread[self.place].discard(key)
         return entry
+
+    def require_all_read(self) -> None:
+        """An entry that we don't know may change the scores, so it cannot be passed over."""
+        for place, keys in self.unread.items():
+            if keys:
+                name = f"{place}.{min(keys)}".lstrip(".")
+                raise RobustFaError(f"It has the unknown entry {name}. {UPGRADE}")
 
     def require_size(self, letter: str, size: int) -> None:
         wanted = self.sizes.setdefault(letter, size)
@@ -94,8 +114,8 @@ def labels(letter: str) -> Form:
     def write(label: Any) -> Any:
         if isinstance(label, tuple):
             return [write(part) for part in label]
-        is_number = isinstance(label, Real | np.bool_) and math.isfinite(label)
-        return np.asarray(label).item() if is_number else str(label)
+        is_number = isinstance(label, int | float | np.integer | np.floating | np.bool_)
+        return np.asarray(label).item() if is_number and math.isfinite(label) else str(label)
 
     def read(entry: Entry) -> Any:
         if isinstance(entry.value, list):
@@ -104,7 +124,9 @@ def labels(letter: str) -> Form:
         return entry.value
 
     def read_all(entry: Entry) -> pd.Index:
-        index = each(Form(write, read), letter, into=pd.Index).read(entry)
+        names = each(Form(write, read), letter).read(entry)
+        depths = {len(name) if isinstance(name, tuple) else 0 for name in names}
+        index = pd.Index(names, tupleize_cols=len(depths) == 1)  # A MultiIndex pads short tuples.
         entry.require(len(index) and index.is_unique, "have names that differ")
         return index
 
@@ -118,7 +140,10 @@ def each(form: Form, letter: str = "", into: Callable[[list], Any] = list) -> Fo
         values, place = entry.of(list), entry.place
         if letter:
             entry.require_size(letter, len(values))
-        inner = (Entry(value, f"{place}[{j}]", {**entry.sizes}) for j, value in enumerate(values))
+        inner = (
+            Entry(value, f"{place}[{j}]", {**entry.sizes}, entry.unread)
+            for j, value in enumerate(values)
+        )
         return into([form.read(one) for one in inner])
 
     return Form(lambda values: list(map(form.write, values)), read)
@@ -155,6 +180,11 @@ def record(build: Callable[..., Any], **fields: Form) -> Form:
         return {key: entry for part in parts for key, entry in part.items()}
 
     return Form(write, lambda entry: build(**{n: form.read(entry) for n, form in fields.items()}))
+
+
+def converted(convert: Callable[[Any], Any], form: Form) -> Form:
+    """A value that is stored as another, which does the same work when it has been read."""
+    return Form(lambda value: form.write(convert(value)), form.read)
 
 
 def kinds(forms: dict[str, Form], kind_of: Callable[[Any], str]) -> Form:

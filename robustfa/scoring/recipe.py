@@ -10,8 +10,8 @@ import pandas as pd
 
 from robustfa.analysis.mixed_tables import MeasurementJudge
 from robustfa.analysis.record import Outcome
-from robustfa.cov.estimate import Judge, Judged
-from robustfa.errors import RobustFaError, SingularMatrixError
+from robustfa.cov.estimate import ChiSquare, Judge, Judged
+from robustfa.errors import RobustFaError, SingularMatrixError, SmallSampleWarning, warn
 from robustfa.fa.base import factor_names, new_scores, solution_of, without_scores
 from robustfa.fa.fits import MatrixFa
 from robustfa.fa.scores import score_rows
@@ -22,6 +22,13 @@ from robustfa.frames.transfo import powered, powers_of
 from robustfa.numerics import Array
 from robustfa.numerics.power import Power
 from robustfa.twoway.rar import FaRar, RowRegression
+
+ROWS_NEEDED = 3
+"""If under 3·p^1.5 rows were fitted, the χ² cutoff flags over twice its share of new ones.
+
+A new row's squared distance exceeds a fitted one's by about p²/n, and their spread goes with √p. The
+factor is from the simulation in benchmarks/new_rows.py.
+"""
 
 
 @attrs.frozen(eq=False)
@@ -62,7 +69,8 @@ class Linear:
 class Recipe:
     """The steps in their order. `levels` and `powers` have an entry for each column, or None.
 
-    `spec` is a formula's, and `reading` is how the command read the file that was fitted.
+    `size` is the number of rows that were fitted, if that is known. `spec` is a formula's, and
+    `reading` is how the command read the file that was fitted.
     """
 
     columns: pd.Index
@@ -72,6 +80,7 @@ class Recipe:
     screen: MeasurementJudge | None
     scoring: Linear | RowRegression
     factors: Sequence[str]
+    size: float | None
     spec: object = None
     reading: Precedent | None = None
 
@@ -95,6 +104,7 @@ class Recipe:
             copy.deepcopy(screen),
             copy.deepcopy(scoring),
             factor_names(fit.factors),
+            fit.n_obs,
             given.spec,
         )
 
@@ -124,6 +134,8 @@ class Recipe:
                 "The fit's covariance is singular, so rows have scores but no distances. Fit it "
                 "again with an estimator that takes wide tables, or without the dependent columns."
             )
+        if self.size and isinstance(self.scoring, Linear) and type(judged.reference) is ChiSquare:
+            _warn_of_few(self.size, len(self.columns))
         distances, outlying = np.full(len(table.index), np.nan), np.zeros(len(table.index), bool)
         distances[table.used], outlying[table.used] = judged.distances, ~judged.regular()
         kept = ~np.isnan(values)
@@ -161,6 +173,17 @@ class Recipe:
                     cells = rows[name].astype(object)
                     rows[name] = cells.map(numbers_as_before(name, cells.dropna().unique(), known))
         return powered(matched_rows(rows, self.columns, like), self.powers)
+
+
+def _warn_of_few(n: float, p: int) -> None:
+    if n < (needed := round(ROWS_NEEDED * p**1.5)):
+        warn(
+            SmallSampleWarning(
+                f"The model is of only {n:,.0f} rows of {p} columns, and fits them better than any "
+                "others, so too many new rows are flagged as outliers. The scores can be used. For "
+                f"the flags, fit at least {needed:,} rows, or the old and the new ones together."
+            )
+        )
 
 
 def _heading(columns: pd.Index, **fields: Any) -> Table:

@@ -10,8 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
+from robustfa import __version__
 from robustfa.analysis.mixed_tables import MeasurementJudge
 from robustfa.cov.composition import Basis, PartsCellJudge, PartsJudge
 from robustfa.cov.estimate import Judge, Mahalanobis
@@ -21,19 +23,30 @@ from robustfa.cov.student import StudentJudge
 from robustfa.errors import RobustFaError, collected, listing
 from robustfa.files.options import Precedent
 from robustfa.frames.table import Takes, as_table
+from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import Rule
 from robustfa.numerics.cells.conditional import Normal
 from robustfa.numerics.cells.screen import Screen
 from robustfa.numerics.cells.student import Model
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
 from robustfa.numerics.ordinal.careless import Polychoric
-from robustfa.numerics.ordinal.levels import Scale
+from robustfa.numerics.ordinal.levels import SKIPPED, Scale
 from robustfa.numerics.ordinal.persons import LatentModel
 from robustfa.numerics.ordinal.styles import Styles
 from robustfa.numerics.power import Family, Power
 from robustfa.numerics.subsets.reweighting import NewRow, RawMcdRow
 from robustfa.scoring import forms
-from robustfa.scoring.forms import POSITIVE, at, each, kinds, nullable, numbers, plain, record
+from robustfa.scoring.forms import (
+    POSITIVE,
+    Damaged,
+    at,
+    each,
+    kinds,
+    nullable,
+    numbers,
+    plain,
+    record,
+)
 from robustfa.scoring.recipe import Linear, Recipe
 from robustfa.twoway.rar import RowRegression
 
@@ -95,7 +108,36 @@ STUDENT_SCREEN = record(
     odds=at("group_odds", numbers("g", POSITIVE)),
 )
 
-LEVELS = record(Scale, lowest=at("lowest", numbers("l")), highest=at("highest", numbers("l")))
+
+@attrs.frozen(eq=False)
+class Cuts(Scale):
+    """A scale without the ends of its deciles, which are values from the data, and here are NaN."""
+
+    cuts: Array
+
+    @classmethod
+    def between(cls, scale: Scale) -> "Cuts":
+        if isinstance(scale, cls):
+            return scale
+        answers = np.where(scale.lowest == scale.highest, scale.lowest, np.nan)
+        below, above = scale.highest[:-1], scale.lowest[1:]
+        middle = below / 2 + above / 2
+        return cls(answers, answers, np.where(middle < above, middle, below))
+
+    @classmethod
+    def checked(cls, lowest: Array, cuts: Array) -> "Cuts":
+        if len(cuts) != len(lowest) - 1 or (np.diff(cuts) <= 0).any():
+            raise ValueError("The cuts do not lie between the levels.")
+        return cls(lowest, lowest, cuts)
+
+    def levels(self, answers: Array) -> Array:
+        return np.where(np.isnan(answers), SKIPPED, self.cuts.searchsorted(answers)).astype(np.int8)
+
+
+ANSWERS = at("answers", each(nullable(numbers(), np.nan), into=partial(np.array, dtype=float)))
+LEVELS = forms.converted(
+    Cuts.between, record(Cuts.checked, lowest=ANSWERS, cuts=at("cuts", numbers("c")))
+)
 STYLES = record(
     Styles,
     items=at("columns", forms.positions("q")),
@@ -199,6 +241,7 @@ RECIPE = record(
     Recipe,
     factors=at("factors", forms.labels("k")),
     columns=at("columns", forms.labels("p")),
+    size=at("sample_size", nullable(numbers("", POSITIVE))),
     takes=record(
         Takes,
         gaps=at("takes_gaps", plain(bool)),
@@ -224,13 +267,19 @@ def as_json(recipe: Recipe) -> str:
                 f"its formula computes {listing(computed)}, and a model file holds no code. Make "
                 "those columns in the frame, and fit that"
             )
-    document = {"format": FORMAT, "version": VERSION, **RECIPE.write(recipe)}
+    document = {"format": FORMAT, "version": VERSION, "written_by": f"robustfa {__version__}"}
+    document |= RECIPE.write(recipe)
     entries = (document | {"checksum": _checksum(document)}).items()
     try:
         lines = [f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in entries]
     except ValueError:
         raise _refusal("some of its numbers are beyond floating point. Change the units") from None
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    try:  # A fault must show now, while the user still has the fit.
+        _from_json(text)
+    except Damaged as error:
+        raise _refusal(f"its file would not open, as {error.fault}") from error
+    return text
 
 
 def _refusal(cause: str) -> RobustFaError:
@@ -238,34 +287,59 @@ def _refusal(cause: str) -> RobustFaError:
 
 
 def _checksum(document: dict[str, Any]) -> str:
-    text = json.dumps(document, sort_keys=True, separators=(",", ":"))
+    """Of the values alone: other programs reorder keys, and write 1 for 1.0 and 0 for -0.0."""
+
+    def number(text: str) -> float:
+        return float(text) + 0.0
+
+    values = json.loads(json.dumps(document), parse_int=number, parse_float=number)
+    text = json.dumps(values, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_recipe(path: Path) -> Recipe:
     try:
-        recipe = RECIPE.read(forms.Entry(_document(path.read_bytes())))
-        _try_out(recipe)
+        return _from_json(path.read_bytes())
     except OSError as error:
         raise RobustFaError(f"Cannot read {path}: {error.strerror}.") from error
     except RobustFaError as error:
         raise RobustFaError(f"{path}: ", *error.cause) from None
+
+
+def _from_json(text: str | bytes) -> Recipe:
+    try:
+        document = _document(text)
+        with collected(), np.errstate(all="ignore"):
+            recipe = RECIPE.read(document)
+            document.require_all_read()
+            _try_out(recipe)
+    except RobustFaError:
+        raise
     except (Degenerate, ValueError, LookupError, ArithmeticError, RecursionError) as error:
-        cause = "its numbers do not make a model that can score a row. Save the model again"
-        raise RobustFaError(f"{path}: It is damaged: {cause}.") from error
+        raise Damaged("its numbers do not make a model that can score a row") from error
     return recipe
 
 
-def _document(raw: bytes) -> dict[str, Any]:
+def _document(text: str | bytes) -> forms.Entry:
+    """The file's object, once the entries that every version has are found in order."""
     try:
-        document = json.loads(raw)
-    except ValueError:
+        entries = json.loads(text)
+    except (ValueError, RecursionError):
         raise RobustFaError("It is damaged, or no model: it is not complete JSON.") from None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    document = forms.Entry(entries)
+    if (
+        not isinstance(entries, dict)
+        or "format" not in entries
+        or document["format"].value != FORMAT
+    ):
         raise RobustFaError("It is not a model that Scorer.save or --save-model wrote.")
-    if (version := numbers("", POSITIVE).read(forms.Entry(document)["version"])) > VERSION:
+    version = numbers("", POSITIVE).read(document["version"])
+    if version > VERSION:
         raise RobustFaError(f"Its version is {version}, and ours is {VERSION}. {forms.UPGRADE}")
-    if document.pop("checksum", None) not in (None, _checksum(document)):
+    document["version"].require(version % 1 == 0, "be a whole number")
+    document["written_by"].of(str)
+    others = {key: value for key, value in entries.items() if key != "checksum"}
+    if document["checksum"].value not in (None, _checksum(others)):
         raise RobustFaError(
             "It is damaged: its checksum does not match. Save the model again; or, if you changed "
             "the file on purpose, set the checksum to null."
@@ -277,11 +351,15 @@ def _try_out(recipe: Recipe) -> None:
     """Entries that are each in order may not go together, which shows when a row is scored."""
     row = np.ones((1, len(recipe.columns)))
     row[0, 0] = np.nan if recipe.takes.gaps else 1
-    with collected(), np.errstate(all="ignore"):
-        scores, judged = recipe.scoring(as_table(row, takes=recipe.takes))
-        cutoff = 0 if judged is None else judged.reference.cutoffs(0.5)
-    if np.isnan(scores).any() or np.isnan(cutoff).any():
+    table = as_table(row, takes=recipe.takes)
+    scores, judged = recipe.scoring(table)
+    if not np.isfinite(scores).all():
         raise ValueError("A trial row has no scores.")
+    for verdict in filter(None, [judged, recipe.screen(table)[2] if recipe.screen else None]):
+        if np.isnan(verdict.distances + verdict.reference.cutoffs(0.5)).any():
+            raise ValueError("A trial row has no distance, or no cutoff.")
+    if isinstance(recipe.scoring, RowRegression) and not recipe.takes.gaps:
+        raise ValueError("A regression takes gaps.")
     if any(g and g.family == "BC" and not 0 < g.low <= g.high for g in recipe.powers):
         raise ValueError("A Box-Cox curve reaches 0.")
     if recipe.reading is not None and set(recipe.reading.answers) != set(recipe.columns):

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from fractions import Fraction
 
 import attrs
 import numpy as np
@@ -16,6 +17,7 @@ from robustfa.analysis.analysis import outcome_of
 from robustfa.cov.base import assembled, fitted
 from robustfa.errors import collected
 from tests.scoring.cases import CASES, SCORED, WORDS, case, complete, in_words, ratings
+from tests.support import factor_data
 
 each_case = pytest.mark.parametrize("name", CASES)
 
@@ -106,6 +108,47 @@ def test_nothing_is_kept_for_each_row(name, path):
         assert len(own) not in set(lengths(kept)) - {own.shape[1]}
 
 
+def test_the_file_has_no_value_of_a_column_that_is_cut_at_its_deciles(path, reloaded):
+    exact = factor_data()
+    x = exact.round(1).assign(Q1=exact["Q1"], Q2=exact["Q2"].clip(lower=0))
+    fit = rf.FaCov(x, cov_control="polychoric", **SCORED)
+    loaded = reloaded(fit)
+    assert not any(repr(value) in path.read_text() for value in x["Q1"])
+    # These rows lie on the cuts themselves, next to them, and beyond the ends.
+    levels = json.loads(path.read_text())["scores"]["model"]["levels"]
+    cuts = np.array([np.resize([-1e9, 1e9, *each["cuts"]], 11) for each in levels]).T
+    rows = np.vstack([cuts, np.nextafter(cuts, np.inf), np.nextafter(cuts, -np.inf)])
+    assert_same(rf.predict(loaded, rawdata=rows), rf.predict(fit, rawdata=rows))
+
+
+@each_case
+def test_a_loaded_scorer_saves_the_same_file(name, path, reloaded):
+    loaded = reloaded(case(name)[0])
+    before = path.read_text()
+    loaded.save(path)
+    assert path.read_text() == before
+
+
+def test_a_file_that_would_not_open_is_not_written(path):
+    day = pd.Timestamp("2020-01-01")
+    fit = rf.FaClassic(complete().set_axis([day, str(day), *"abcd"], axis=1), **SCORED)
+    with pytest.raises(rf.RobustFaError, match=r"cannot be saved: .* must have names that differ"):
+        rf.Scorer(fit).save(path)
+    assert not path.exists()
+
+
+def test_a_file_opens_after_another_program_has_written_it_again(path):
+    """JavaScript and jq write 1 for 1.0, databases sort the keys, and Windows has UTF-16."""
+    result, _, new = case("screen")
+    rf.Scorer(result).save(path)
+    document = json.loads(
+        path.read_text(),
+        parse_float=lambda text: float(text) if float(text) % 1 else int(float(text)),
+    )
+    path.write_text(json.dumps(document, indent=2, sort_keys=True), encoding="utf-16")
+    assert_same(rf.Scorer.load(path).assess(new), rf.Scorer(result).assess(new))
+
+
 def test_a_scorer_pickles_and_copies():
     result, _, new = case("screen")
     scorer = rf.Scorer(result)
@@ -122,8 +165,10 @@ def test_a_scorer_pickles_and_copies():
         pd.MultiIndex.from_product([["a", "b"], [1, 2, 3]]),
         pd.date_range("2020-01-01", periods=6),
         pd.interval_range(0, 6),
+        pd.Index([("a", 1), ("a",), ("b",), ("c",), ("d", 1, 2), ("e",)], tupleize_cols=False),
+        pd.Index([Fraction(1, 3), None, np.inf, True, 2**70, ""]),
     ],
-    ids=["range", "mixed", "tuples", "dates", "intervals"],
+    ids=["range", "mixed", "tuples", "dates", "intervals", "uneven tuples", "odd"],
 )
 def test_any_column_labels(labels, reloaded):
     x = complete().set_axis(labels, axis=1)
@@ -151,6 +196,17 @@ def test_plain_words_get_the_numbers_of_the_categories(reloaded):
     assert_same(rf.predict(loaded, rawdata=ratings()), result.scores)
     with pytest.raises(rf.RobustFaError, match=f"'Maybe', and the fit knows only {WORDS[0]}"):
         rf.predict(loaded, rawdata=own.astype(object).assign(Q1="Maybe"))
+
+
+def test_flags_by_a_model_of_few_rows_come_with_a_warning(reloaded):
+    x = factor_data(125, 12)
+    for rows, estimator in [(ratings(124), None), (x[1:], "classical")]:
+        loaded = reloaded(rf.Analysis(rows, 2, estimator=estimator))
+        with pytest.warns(rf.SmallSampleWarning, match=r"124 rows of 12 .* at least 125 rows"):
+            loaded.assess(rows)
+        rf.predict(loaded, rawdata=rows)  # Warnings are errors here, and scores draw none.
+    reloaded(rf.Analysis(x, 2, estimator="classical")).assess(x)
+    reloaded(rf.Analysis(x[:40], 2, estimator="student")).assess(x)
 
 
 def test_rows_that_cannot_be_scored_are_missing_with_a_warning(reloaded):
@@ -228,6 +284,8 @@ def document_of(name, path):
         (lambda text: "[1, 2]", "not a model"),
         (lambda text: "[" * 10**5, "damaged"),
         (lambda text: text.replace('"version": 1', '"version": 2'), "version is 2.*upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 0.5'), "be a whole number"),
+        (lambda text: text.replace("checksum", "checksun"), "checksum must be there"),
         (lambda text: text.replace("7", "8", 1), "checksum does not match"),
     ],
 )
@@ -242,6 +300,7 @@ def test_a_damaged_or_newer_file(change, message, path):
     ("key", "value", "message"),
     [
         ("kind", "os.system", "unknown kind 'os.system'"),
+        ("offset", 1, "unknown entry scores.model.offset. .*upgrade"),
         ("center", [0] * 5, r"scores.model.center must have a length of 6, not 5"),
         ("center", [np.nan] * 6, "center must be finite"),
         ("center", [10**400] * 6, "center must be finite"),
