@@ -99,7 +99,8 @@ def parts_of_a_whole(x: Array) -> str | None:
     if are_centred(x):
         return "The rows add up to 0, as centred log ratios do"
     totals = x.sum(axis=1)
-    if x.min() > 0 and np.allclose(totals, totals[0], atol=0):
+    # The totals are held against the columns' spread, as a far origin makes any totals look alike.
+    if x.min() > 0 and np.ptp(totals) < 1e-4 * np.ptp(x, axis=0).max():
         return f"The rows add up to {totals[0]:.3g}, as parts of a whole do"
     return None
 
