@@ -15,6 +15,9 @@ os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+# That script is for type checkers, and has mistakes on purpose.
+collect_ignore = ["typing"]
+
 
 @pytest.fixture(autouse=True)
 def close_figures():

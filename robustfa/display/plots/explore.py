@@ -65,7 +65,8 @@ def explore(
 
     Examples
     --------
-    >>> figure = explore(choices=(1, 5))  # doctest: +SKIP
+    ``explore(choices=(1, 5))`` shows two measurements of the genuine bank notes. In a script, follow it
+    with ``matplotlib.pyplot.show()``.
     """
     from matplotlib.backend_bases import FigureManagerBase
 
