@@ -99,6 +99,7 @@ def test_the_method_counts_the_rows(tmp_path):
         "the regression method",
     ):
         assert part in text
+    assert "screening" not in text
 
 
 def test_the_method_says_why_respondents_were_set_aside(tmp_path):
@@ -108,7 +109,7 @@ def test_the_method_says_why_respondents_were_set_aside(tmp_path):
     text, aside = method(result, tmp_path), len(result.set_aside)
     assert aside >= 15 and f"That left {300 - aside}." in text and "much the same answer" in text
     assert "polychoric correlations, estimated by maximum likelihood" in text
-    assert "(ten Berge et al., 1999)" in text
+    assert "(ten Berge et al., 1999)" in text and "screening are the software's own" in text
 
 
 def test_the_method_is_that_of_the_users_own_fit(tmp_path):

@@ -8,6 +8,7 @@ import attrs
 import robustfa
 from robustfa import generics
 from robustfa.cov.base import fitted
+from robustfa.diagnostics.ladder import CLEAR_DROP
 from robustfa.display.reports.findings import METHODS, counted, reasons_set_aside
 from robustfa.display.reports.tables import Layout
 from robustfa.errors import listing
@@ -171,6 +172,9 @@ class Method:
         cells = fitted(estimate if screen is None else screen.fit).cells
         if cells is not None and (count := int(cells.flagged[~outcome.weightless].sum())):
             text += f" We treated {counted(count, 'outlying value')} as missing."
+        control = getattr(fit.cov_control, "control", fit.cov_control)  # A composition's is within.
+        if getattr(control, "screen", False):
+            text += " The rules of this screening are the software's own."
         return text
 
     def extraction(self) -> str:
@@ -186,7 +190,8 @@ class Method:
         rule = count.rule
         if "must stand" in rule:
             rule += (
-                ", that is, be the main loading of enough variables and have variance of its own"
+                ", a rule of the software's own: each factor must be the main loading of enough "
+                f"variables, and the last eigenvalue at least {CLEAR_DROP} times the next"
             )
             if count.evidence.replicates:
                 rule += f", with parallel analysis{self.cite('parallel')} as the upper bound"

@@ -35,6 +35,7 @@ TAKEN = (
     "classical_distance",
     "outlier",
     "suspect_cells",
+    "set_aside",
 )
 """The columns that stand beside the factors in the loadings and in the scores file."""
 
