@@ -59,9 +59,9 @@ def render_vignette(name: str, folder: Path) -> str:
                 parts.append(re.sub(r"^# ?", "", body, flags=re.MULTILINE).strip())
             elif body.strip():
                 output = run_cell(body, namespace)
-                parts += [f"```python\n{body.strip()}\n```"] + [f"```text\n{output}\n```"] * bool(
-                    output
-                )
+                parts.append(f"```python\n{body.strip()}\n```")
+                if output:
+                    parts.append(f"```text\n{output}\n```")
             for number in plt.get_fignums():
                 count += 1
                 figure = plt.figure(number)

@@ -7,10 +7,10 @@ import attrs
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis.columns import chosen_columns
 from robustfa.analysis.evidence import Evidence
 from robustfa.analysis.inputs import as_matrix, rows_of, weighted
 from robustfa.analysis.pipeline import analyse
-from robustfa.analysis.preparing import chosen_columns
 from robustfa.analysis.record import AnyFit, Outcome, in_order_of_size
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, spell_checked

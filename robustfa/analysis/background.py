@@ -28,8 +28,8 @@ BATTERY_SHARE, FEWEST_ITEMS = 0.6, 4
 them. A clear majority is asked for, so that a few ratings among measurements don't turn those out."""
 
 FEWEST_FOR_A_FACTOR = 3
-"""So many columns can have a factor of their own. So a series has at least as many, and a column is
-judged by its two strongest correlations."""
+"""The correlations of fewer columns do not determine their loadings on one factor. So a series has at
+least as many, and a column is judged by its two strongest correlations."""
 
 STRAY_SHARE = 1 / 8
 """Up to this share, measurements among ratings are more often times, ages or scores on other tests

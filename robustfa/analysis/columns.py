@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from robustfa.analysis.background import FEWEST_FOR_A_FACTOR, background
+from robustfa.analysis.request import Request
 from robustfa.cov.singularity import redundant_columns
-from robustfa.errors import Message, Remedy, listing
+from robustfa.errors import Message, Remedy, RobustFaError, check_known, listing
 from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
-from robustfa.frames.table import Takes, as_table, is_ordered
+from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
 from robustfa.numerics.scales.univariate import pilot
 
 Reasons = dict[Hashable, str]
+
+EVERYTHING = Takes(gaps=True, ordinal=True)
 
 CALENDAR = re.compile(r"year|quarter|month|week|weekday|day|hour")
 AXES = (
@@ -56,6 +59,23 @@ def missing_codes(numbers: pd.DataFrame) -> list[Message]:
 
 def left_out(name: object, reason: str) -> Message:
     return Message(f"Column {name!r} is left out: {reason}.")
+
+
+def chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
+    check_known([*(request.columns or []), *request.keep], x.columns)
+    if request.columns is not None:
+        x = x[list(dict.fromkeys([*request.columns, *request.keep]))]
+    else:
+        choose = request.automatic or request.estimator in ("polychoric", "classical")
+        x = x[usable_columns(x, request.keep, choose, notes, request.composition)]
+    if x.shape[1] < 2 or len(x) < 4:
+        raise RobustFaError(
+            f"A factor analysis needs at least 2 columns and 4 rows of numbers, and there are "
+            f"{x.shape[1]} and {len(x)}. {' '.join(map(str, notes[:3]))}".strip()
+        )
+    table = as_table(x, takes=EVERYTHING)
+    check_filled(table)
+    return table
 
 
 def usable_columns(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
 from robustfa.analysis.record import Outcome
 from robustfa.cov.small_samples import NOMINAL
 from robustfa.diagnostics.count import FactorCount
@@ -25,9 +26,6 @@ NOTABLE = 0.15
 
 SAME_FACTOR, SIMILAR_FACTOR = 0.95, 0.85
 """Factors with these congruences are the same, or similar (Lorenzo-Seva and ten Berge, 2006)."""
-
-FEWEST_VARIABLES = 3
-"""The correlations of fewer variables do not determine their loadings on one factor."""
 
 APART, CONTRAST_LEVEL = 0.75, 0.01
 """Rows differ in a column if they fall on one side of so many of the others, which for normal data
@@ -140,11 +138,11 @@ class Evidence:
         return [
             Message(
                 f"A factor of only {' and '.join(map(str, own))} is poorly determined; it takes "
-                f"{FEWEST_VARIABLES} variables to define one.",
+                f"{FEWEST_FOR_A_FACTOR} variables to define one.",
                 *fewer,
             )
             for own in groups
-            if 0 < len(own) < FEWEST_VARIABLES
+            if 0 < len(own) < FEWEST_FOR_A_FACTOR
         ]
 
     @cached_property

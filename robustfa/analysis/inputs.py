@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.preparing import EVERYTHING
+from robustfa.analysis.columns import EVERYTHING
 from robustfa.cov.base import Cov
 from robustfa.errors import Message, RobustFaError, WordsWarning, check_known, collected, listing
 from robustfa.fa.covariance import Input

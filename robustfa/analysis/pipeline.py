@@ -7,7 +7,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis import counting
-from robustfa.analysis.columns import left_out, missing_codes
+from robustfa.analysis.columns import EVERYTHING, chosen_columns, left_out, missing_codes
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import (
     Candidate,
@@ -15,9 +15,13 @@ from robustfa.analysis.estimators import (
     candidates,
     measured_beside_ties,
 )
-from robustfa.analysis.margins import chosen_transformation, constant_sum, transformed
+from robustfa.analysis.margins import (
+    chosen_transformation,
+    constant_sum,
+    transformation_code,
+    transformed,
+)
 from robustfa.analysis.mixed_tables import Screen, screen_of
-from robustfa.analysis.preparing import EVERYTHING, chosen_columns, setup_code
 from robustfa.analysis.record import AnyFit, Outcome, optional_counterpart
 from robustfa.analysis.request import Request, as_seed, configured
 from robustfa.cov.base import Cov
@@ -40,7 +44,7 @@ from robustfa.fa.covariance import Covmat
 from robustfa.fa.fits import FaClassic, of_estimate
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.solution import Model
-from robustfa.frames.table import Table, as_table, checked
+from robustfa.frames.table import Table, as_table, checked, is_ordered
 from robustfa.twoway.alternating import Method
 from robustfa.twoway.rar import FaRar
 
@@ -93,12 +97,28 @@ def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
         count=count,
         notes=notes + missing_codes(table.frame()),
         warnings=[*warnings],
-        setup=setup_code(request.x, table, transformation),
+        setup=_setup_code(request.x, table, transformation_code(transformation)),
         transformation=transformation,
         labels=request.x.attrs.get("labels", {}),
         automatic=request.automatic,
         screen=screen,
     )
+
+
+def _setup_code(x: pd.DataFrame, table: Table, transforming: list[str]) -> list[str]:
+    """The lines that turn the user's frame into the table that was fitted."""
+    columns, words = table.columns.tolist(), list(table.levels)
+    numbered = [name for name in columns if is_ordered(x[name]) and name not in words]
+    lines = [] if columns == x.columns.tolist() else [f"x = x[{columns!r}]"]
+    if transforming or words or numbered:
+        lines.append("x = x.copy()")
+    if numbered:
+        lines.append(f"x[{numbered!r}] = x[{numbered!r}].astype(float)")
+    if words:
+        lines.append(
+            f"x[{words!r}] = x[{words!r}].apply(lambda c: c.cat.codes.where(c.notna()) + 1)"
+        )
+    return lines + transforming
 
 
 def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
@@ -168,7 +188,7 @@ def robust_fit(
         choices = (each for each in choices if not each.traits.ordinal)
     errors: list[RobustFaError] = []
     for choice in choices:
-        own = [Message(choice.reason)] * bool(choice.reason)
+        own = [Message(choice.reason)] if choice.reason else []
         cells = table
         if screen is not None and choice.traits.ordinal:
             cells = screen.kept(table)
@@ -185,7 +205,7 @@ def robust_fit(
                     result = _covariance_fit(request, cells, choice.control, seed, own)
             break
         except RobustFaError as error:
-            if _is_the_models(error):
+            if _is_about_the_count(error):
                 raise
             if request.automatic and request.columns is None and not errors:
                 _check_redundant(error)
@@ -207,7 +227,7 @@ def _check_redundant(error: RobustFaError) -> None:
             raise Redundant(*names)
 
 
-def _is_the_models(error: RobustFaError) -> bool:
+def _is_about_the_count(error: RobustFaError) -> bool:
     """Whether an error is about the number of factors, which no other estimator would mend."""
     return any(isinstance(part, Setting) and "factors" in part.values for part in error.args)
 

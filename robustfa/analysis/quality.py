@@ -115,12 +115,10 @@ class Quality:
         """Each factor's α and ω, and for each of `items`, its scale's α without it."""
         fit, items = self.outcome.robust, self.items
         matrices = {}
-        recorded = not solution_of(
-            fit
-        ).model.parts  # Nobody adds up parts, but only their log ratios.
-        if recorded and self.recorded is not None:
+        summed = not solution_of(fit).model.parts  # Nobody adds up parts of a whole to a score.
+        if summed and self.recorded is not None:
             matrices["Cronbach's alpha"] = pairwise(self.recorded, self.counts)
-        elif recorded and isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
+        elif summed and isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
             matrices["Cronbach's alpha"] = fit.covariance
         kind = "ordinal " if self.ordinal else "" if generics.isClassic(fit) else "robust "
         if isinstance(fit, MatrixFa):

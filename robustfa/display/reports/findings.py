@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.evidence import FEWEST_VARIABLES, NOTABLE, Evidence
+from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
+from robustfa.analysis.evidence import NOTABLE, Evidence
 from robustfa.analysis.record import AnyFit, Outcome
 from robustfa.analysis.suspects import flagged_by
 from robustfa.cov.base import fitted
@@ -199,7 +200,7 @@ def _made_of(view: View, evidence: Evidence, name: str) -> str:
     made = "; and ".join(filter(None, [plus, f"{minus}, reversed" if minus else ""]))
     if not made:
         return f"is no variable's main {view.noun}"
-    if len(own) < FEWEST_VARIABLES:
+    if len(own) < FEWEST_FOR_A_FACTOR:
         return f"is made of {made}: too few variables to define it"
     return f"is made of {made}"
 
