@@ -21,8 +21,8 @@ EVERYTHING = Takes(gaps=True, ordinal=True)
 
 CALENDAR = re.compile(r"year|quarter|month|week|weekday|day|hour")
 AXES = (
-    re.compile(r"x ?coo(rd(inate)?)?|utm ?[xe]|easting|lon(g|gitude)?"),
-    re.compile(r"y ?coo(rd(inate)?)?|utm ?[yn]|northing|lat(itude)?"),
+    re.compile(r"(x ?coo(rd(inate)?)?|utm ?[xe]|easting|lon(g|gitude)?)( k?m)?"),
+    re.compile(r"(y ?coo(rd(inate)?)?|utm ?[yn]|northing|lat(itude)?)( k?m)?"),
 )
 
 # The thresholds below are judgements, which no paper gives. Each says what it guards against.

@@ -51,6 +51,7 @@ NO_INDICATORS = {
     "yes or no among ratings": RATINGS.join(FACTS),
     "an unrelated measurement": RATINGS.assign(minutes=np.exp(noise(5))),
     "coordinates": X.assign(XCOO=X.Q1 + noise(6), YCOO=noise(7)),
+    "coordinates in km": X.assign(XCOO_km=X.Q1 + noise(6), YCOO_km=noise(7)),
     "a rank in each of two groups": X.assign(place=ROW % 250 + 1),
     "points": X.assign(points=np.exp(X.sum(axis=1) / 200).mul(8000).round()),
     "a total before its parts": X.assign(total=X.sum(axis=1))[["total", *ITEMS]],
