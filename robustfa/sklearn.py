@@ -2,12 +2,17 @@
 
 from typing import Any, Self
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.analysis.analysis import Analysis
+from robustfa.analysis.analysis import Analysis, outcome_of
+from robustfa.analysis.request import in_analysis
 from robustfa.cov.estimate import CovControl
+from robustfa.cov.singularity import redundant_columns
+from robustfa.cov.student import FEWEST_VALUES
+from robustfa.errors import RobustFaError, listing
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.scoring.scorer import Scorer
@@ -25,12 +30,38 @@ except ImportError as error:
 __all__ = ["RobustFactorAnalysis"]
 
 _CELLS: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+_PARAMETERS = {"factors": "n_components", "seed": "random_state"} | {
+    name: name for name in ("estimator", "method", "rotation")
+}
+
+
+def _as_parameter(name: str, value: object) -> str | None:
+    """An argument of `Analysis` as the transformer takes it; None if it has no such parameter."""
+    if name == "cor" and value:  # It always factors the correlations.
+        return ""
+    return f"{_PARAMETERS[name]}={value!r}" if name in _PARAMETERS else None
+
+
+in_transformer = attrs.evolve(
+    in_analysis, argument=_as_parameter, exclude="X without the columns {!r}".format
+)
+
+
+def _usable(x: pd.DataFrame) -> pd.Index:
+    """The columns less those that would stop a robust fit, since nobody can step in during a search."""
+    columns = x.columns[(x.max() > x.min()) & (x.count() >= FEWEST_VALUES)]
+    complete = x[columns].dropna().to_numpy()
+    if len(complete) <= 2 * len(columns):  # In so few rows, columns can agree by chance.
+        return columns
+    determined = [last for last, others in redundant_columns(complete).items() if len(others)]
+    return columns.delete(determined) if len(columns) - len(determined) > 1 else columns
 
 
 class RobustFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """`Analysis` as a transformer, from rows with gaps and bad cells to their factor scores.
 
-    It uses every column that varies; the others get loadings of 0. It keeps none of the rows.
+    It uses every column that it can. One that is constant, nearly empty, or determined by others
+    gets loadings of 0. It keeps none of the rows.
     Two columns determine no common factor, so they get principal components.
 
     Parameters
@@ -83,16 +114,28 @@ class RobustFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         x = self._frame(
             validate_data(self, X, ensure_min_samples=4, ensure_min_features=2, **_CELLS)
         )
-        varying, seed = x.columns[x.max() > x.min()], self.random_state
+        columns, seed = _usable(x), self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         model: dict[str, Any] = {"method": self.method, "rotation": self.rotation, "seed": seed}
         notes = []
-        if len(varying) == 2 and self.method in ("minres", "mle"):
+        if len(spare := x.columns.drop(columns)):
+            notes.append(
+                "These columns are constant, nearly empty, or determined by others, and get "
+                f"loadings of 0: {listing(spare)}."
+            )
+        if len(columns) == 2 and self.method in ("minres", "mle"):
             model["method"] = "pca"
             notes.append("Two columns determine no common factor, so these are components.")
-        result = Analysis(x, self.n_components, estimator=self.estimator, columns=varying, **model)
-        fit, self.scorer_, self.notes_ = result.robust, Scorer(result), notes + result.notes
+        try:
+            result = Analysis(
+                x, self.n_components, estimator=self.estimator, columns=columns, **model
+            )
+        except RobustFaError as error:
+            raise error.offering(error.remedies, in_transformer) from None
+        fit, outcome, self.scorer_ = result.robust, outcome_of(result), Scorer(result)
+        said = (*outcome.notes, *outcome.warnings)
+        self.notes_ = notes + [each.spelt(in_transformer) for each in said]
         self.loadings_ = np.array(fit.standardized_loadings.reindex(x.columns, fill_value=0))
         self.noise_variance_ = np.array(
             fit.standardized_uniquenesses.reindex(x.columns, fill_value=0)

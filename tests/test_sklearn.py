@@ -61,6 +61,30 @@ def test_constant_columns_and_empty_rows():
     assert not model.transform(x)[0].any() and not model.transform(x.head(1)).any()
 
 
+def test_columns_that_would_stop_the_fit_are_left_out_with_a_note():
+    x = factor_data()
+    extra = x.assign(total=x.sum(axis=1), rare=x["Q1"].head(2))
+    model = RobustFactorAnalysis(2).fit(extra)
+    assert_allclose(model.transform(extra), RobustFactorAnalysis(2).fit_transform(x), atol=1e-9)
+    assert not model.loadings_[-2:].any()
+    assert "loadings of 0: total, rare" in model.notes_[0]
+
+
+@pytest.mark.parametrize(
+    ("given", "advice", "change"),
+    [
+        ({"n_components": 7}, "Use n_components=3.", {"n_components": 3}),
+        ({"n_components": 2, "estimator": "rar"}, "Use method='wl1'.", {"method": "wl1"}),
+    ],
+)
+def test_advice_names_the_transformers_own_parameters(given, advice, change):
+    model, x = RobustFactorAnalysis(**given), factor_data()
+    with pytest.raises(rf.RobustFaError) as caught:
+        model.fit(x)
+    assert str(caught.value).endswith(advice)
+    assert np.isfinite(model.set_params(**change).fit_transform(x)).all()
+
+
 def test_two_columns_get_components_and_a_note():
     model = RobustFactorAnalysis(1).fit(factor_data(p=2, factors=1))
     assert "these are components" in model.notes_[0]
