@@ -53,7 +53,7 @@ def test_triangles_are_the_fits_outliers_in_every_plot(estimator):
 
 def test_triangles_in_plots_of_influence_are_outliers_too():
     fit = rf.FaCov(FORGED, **PCA)
-    eif = rf.Eif(fit)
+    eif = rf.Eif(fit, replicates=5)
     for which in ("index", "distance"):
         assert_allclose(triangles(drawn(eif, which))[:, 1], eif.norm[fit.cov_fit.outliers])
 
@@ -76,7 +76,10 @@ def test_standardised_loadings_are_called_so(cor, label):
 @pytest.mark.parametrize(
     ("make", "which"),
     [(rf.CovMcd, which) for which in ("dd", "distance", "qqchi2")]
-    + [(lambda x: rf.Eif(rf.FaCov(x, **PCA)), which) for which in ("index", "distance")],
+    + [
+        (lambda x: rf.Eif(rf.FaCov(x, **PCA), replicates=5), which)
+        for which in ("index", "distance")
+    ],
 )
 def test_one_far_row_leaves_the_others_room(make, which):
     ax = drawn(make(FAR), which)
