@@ -143,13 +143,10 @@ class Controlled(Cov):
         table = usable_table(x, takes=takes_of(control), weights=weights)
         with spelt_for(table.takes.parts):
             check_weighable(table, control.traits)
-        call = (
-            f"{type(self).__name__}({', '.join([rows_in_call(table), *changed_settings(control)])})"
-        )
+        arguments = ", ".join([rows_in_call(table), *changed_settings(control)])
         estimate = self._estimate(table, control)
-        self.__attrs_init__(
-            call, attrs.evolve(estimate, table=table, control=control, traits=control.traits)
-        )
+        estimate = attrs.evolve(estimate, table=table, control=control, traits=control.traits)
+        self.__attrs_init__(f"{type(self).__name__}({arguments})", estimate)
         self._report()
 
     def _estimate(self, table: Table, control: Any) -> Estimate:
@@ -157,7 +154,7 @@ class Controlled(Cov):
         raise NotImplementedError
 
     def _settled(self, control: object, settings: dict[str, object]) -> CovControl:
-        """As in rrcov, a setting beside a control wins."""
+        """The control of a call. As in rrcov, a setting by name wins over the one in `control`."""
         name, expected = type(self).__name__, getattr(self, "_control_class", None)
         if expected is None:
             raise ArgumentError(f"{name} needs data: {name}(x, control).")
@@ -180,7 +177,7 @@ class Controlled(Cov):
             warn(
                 ConvergenceWarning(
                     f"{type(self).__name__} had not converged at {estimate.unfinished}.",
-                    *_longer(self._fitted.control, estimate.unfinished),
+                    *_with_more_steps(self._fitted.control, estimate.unfinished),
                 )
             )
 
@@ -212,7 +209,7 @@ def rows_to_update(fit: Cov, x: Data | None, changes: dict[str, Any]) -> Data | 
     return fitted(fit).table.weighted(None) if x is None else x
 
 
-def _longer(control: Any, limit: str) -> list[Remedy]:
+def _with_more_steps(control: Any, limit: str) -> list[Remedy]:
     """The control with more steps, if a limit such as "maxiter=120" is one of its own."""
     name, _, steps = limit.partition("=")
     if str(getattr(control, name, None)) != steps:

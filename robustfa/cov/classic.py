@@ -8,10 +8,7 @@ from robustfa import generics
 from robustfa.arguments import call_text, check_flag, spell_checked
 from robustfa.cov.base import Cov, rows_in_call, rows_to_update
 from robustfa.cov.estimate import CLASSICAL, Estimate, check_representable, representable
-from robustfa.cov.singularity import (
-    singularity_of,
-    wide_remedies,
-)
+from robustfa.cov.singularity import singularity_of, wide_remedies
 from robustfa.errors import Remedy, SmallSampleWarning, warn
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import usable_table

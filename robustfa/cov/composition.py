@@ -58,7 +58,7 @@ class CovControlComposition(CovControl):
 
     @property
     def traits(self) -> CovTraits:  # type: ignore[override]
-        """Those of the estimator for the log ratios, with `parts`."""
+        """The traits of the estimator for the log ratios, with `parts` added."""
         inner = as_control(self.control, 0, 0)
         return attrs.evolve(CLASSICAL if inner is None else inner.traits, parts=True)
 
@@ -168,7 +168,7 @@ class Basis:
 
     @classmethod
     def of(cls, logs: Array, flags_cells: bool) -> "Basis":
-        """For logarithms (n, p). The order of the ratios comes from the data, as the reference does."""
+        """The basis for logarithms (n, p). The data choose the reference and the ratios' order."""
         rest = logs - np.nanmean(logs, axis=1, keepdims=True)
         typical = np.zeros(logs.shape[1])
         for _ in range(POLISHES):
@@ -218,7 +218,7 @@ class PartsJudge:
 
 @attrs.frozen(eq=False)
 class PartsCellJudge(PartsJudge):
-    """The same for an estimator that flags cells."""
+    """A `PartsJudge` for an estimator that flags cells."""
 
     def cells(self, x: Array, used: Array) -> Cells:
         assert isinstance(self.ratios, CellwiseJudge)

@@ -147,7 +147,7 @@ class Reference(Protocol):
     """The distribution of a regular row's squared distance."""
 
     def cutoffs(self, level: float) -> Array | float:
-        """Its quantile, for all rows or for each (n,)."""
+        """The quantile at this level: one for all rows, or one for each (n,)."""
 
 
 @attrs.frozen(eq=False)

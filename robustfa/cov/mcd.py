@@ -31,7 +31,7 @@ from robustfa.numerics.subsets.reweighting import (
     FiniteSample,
     NewRow,
     RawMcdRow,
-    refit_within,
+    reweight,
     small_sample_factor,
     subset_size,
 )
@@ -229,7 +229,7 @@ def _raw(subset: Subset, control: CovControlMcd) -> Estimate:
 def _reweighted(z: Array, raw: Estimate, control: CovControlMcd) -> Estimate:
     """The mean and covariance of the rows within the raw estimate's cutoff, with like factors."""
     n, p = z.shape
-    step = refit_within(z, raw.known_distances, _cutoffs(raw))
+    step = reweight(z, raw.known_distances, _cutoffs(raw))
     share = step.kept.mean() if control.consistency == "legacy" else chisq.CUTOFF_LEVEL
     consistency = chisq.trimming_factor(share, p)
     if control.reweighting == "cerioli":

@@ -110,7 +110,7 @@ def ogk(z: Array, control: CovControlOgk) -> Estimate:
     estimator = _univariate(control)
     raw = orthogonalize(z, estimator, _pairwise(control, estimator), control.niter)
     inflation = float(median(raw.distances) / chisq.quantile(0.5, p))
-    step = reweight(z, raw.distances / inflation, control.beta, ddof=0)
+    step = reweight(z, raw.distances / inflation, chisq.quantile(control.beta, p), ddof=0)
     return Estimate.of(
         step.fit,
         z,

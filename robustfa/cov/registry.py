@@ -53,26 +53,13 @@ _CLASSES: list[type[Controlled]] = [
 ]
 """The one list of estimators. All else that is known of one is in its control's `traits`."""
 
-ESTIMATORS = {each._control_class: each for each in _CLASSES}  # noqa: SLF001
+ESTIMATORS: dict[type[CovControl], type[Controlled]] = {}
+"""The estimator that each class of control stands for."""
 
 
-def _names_of(kind: type[CovControl]) -> dict[str, Callable[..., CovControl]]:
-    """As in R, each S-estimator goes by the name of its method."""
-    if kind is CovControlSest:
-        return {method: partial(CovControlSest, method=cast(Any, method)) for method in S_METHODS}
-    return {kind.traits.name: kind}
-
-
-CONTROLS = {name: make for kind in ESTIMATORS for name, make in _names_of(kind).items()}
-NAMES = ("auto", *CONTROLS)
-
-
-def _estimator_of(control: CovControl) -> type[Controlled]:
-    return next(ESTIMATORS[kind] for kind in type(control).__mro__ if kind in ESTIMATORS)
-
-
-def _by_control(control: CovControl, x: Data) -> Cov:
-    return _estimator_of(control)(x, control)
+def _by_control(control: CovControl, x: Data | Table) -> Cov:
+    estimator = next(ESTIMATORS[kind] for kind in type(control).__mro__ if kind in ESTIMATORS)
+    return estimator(x, control)
 
 
 def register(estimator: type[Controlled]) -> None:
@@ -82,9 +69,18 @@ def register(estimator: type[Controlled]) -> None:
     generics.restimate.register(kind, _by_control)
 
 
+def _names_of(kind: type[CovControl]) -> dict[str, Callable[..., CovControl]]:
+    """As in R, each S-estimator goes by the name of its method."""
+    if kind is CovControlSest:
+        return {method: partial(CovControlSest, method=cast(Any, method)) for method in S_METHODS}
+    return {kind.traits.name: kind}
+
+
 for _each in _CLASSES:
     register(_each)
 CONTROL_NAMES.update({kind.traits.name: kind.__name__ for kind in ESTIMATORS})
+CONTROLS = {name: make for kind in ESTIMATORS for name, make in _names_of(kind).items()}
+NAMES = ("auto", *CONTROLS)
 
 
 def takes_whole_rows(name: str | None) -> bool:
@@ -138,7 +134,7 @@ def fit_cov(table: Table, estimator: Estimator) -> Cov:
         if control is None:
             fit = CovClassic(table)
         elif generics.restimate.dispatch(type(control)) is _by_control:
-            fit = _estimator_of(control)(table, control)
+            fit = _by_control(control, table)
         else:
             fit = _users_fit(table, control)
     for warning in pending:

@@ -13,7 +13,7 @@ from robustfa.cov.gaps import judge_of
 from robustfa.cov.singularity import (
     dependence,
     describe,
-    despite_ties,
+    remedies_safe_from_ties,
     singularity_of,
     warn_of_collapse,
     wide_remedies,
@@ -101,7 +101,11 @@ class CovRobust(Controlled):
         if not wide:  # The regularised estimator has its own answer to ties.
             warn_of_collapse(table, data, estimate.cov)
         if warning := small_sample_warning(control.false_flags(n, p), n, p, wide):
-            warn(warning.offering(despite_ties(table.x, warning.remedies), warning.spelling))
+            warn(
+                warning.offering(
+                    remedies_safe_from_ties(table.x, warning.remedies), warning.spelling
+                )
+            )
         return estimate
 
     @staticmethod
@@ -147,10 +151,8 @@ class CovRobust(Controlled):
                 "cannot serve traits with ordinal=True. Return a CovPolychoric instead."
             )
         table = usable_table(x, takes=takes_of(control))
-        mean, matrix = (
-            as_vector("center", center, table.columns),
-            as_covariance("cov", cov, table.columns)[0],
-        )
+        mean = as_vector("center", center, table.columns)
+        matrix, _ = as_covariance("cov", cov, table.columns)
         singularity = singularity_of(table, matrix)
         if traits.gaps and singularity is not None:
             raise SingularMatrixError(
@@ -230,7 +232,7 @@ class CovRobust(Controlled):
 
     @property
     def raw_cnp2(self) -> Array | None:
-        """The same factors in `raw_cov`."""
+        """The consistency factor and the small-sample factor in `raw_cov`."""
         raw = self._fitted.raw
         return None if raw is None or raw.cnp2 is None else np.array(raw.cnp2)
 

@@ -109,10 +109,10 @@ def redundant_columns(x: Array) -> dict[int, Array]:
     """The positions of columns of x (n, p) to leave out, each with those that determine it."""
     kept, found = np.arange(x.shape[1]), {}
     while len(x) > len(kept) > 1:
-        involved = dependent_columns(standardize(x[:, kept]).z)
-        if involved is None:
+        related = dependent_columns(standardize(x[:, kept]).z)
+        if related is None:
             break
-        *others, last = kept[involved]
+        *others, last = kept[related]
         found[int(last)], kept = np.array(others, int), kept[kept != last]
     return found
 
@@ -157,7 +157,7 @@ def _labelled(
 
 
 def _exact_fit_remedies(table: Table, z: Array, count: int, columns: Array) -> list[Remedy]:
-    """For `count` rows that obey one relation among the masked columns."""
+    """The remedies for `count` rows that obey one relation among the masked columns."""
     roomy = (a for a in ALPHAS_TO_TRY if subset_size(a, *z.shape) > count)
     alpha = next((alpha for alpha in roomy if _mcd_works(z, alpha)), None)
     remedies = [Remedy("which keeps more rows", estimator="mcd", alpha=alpha)] if alpha else []
@@ -206,8 +206,8 @@ def _much_tied(x: Array) -> Array:
     return (ordered[run:] == ordered[:-run]).any(axis=0)
 
 
-def despite_ties(x: Array, remedies: list[Remedy]) -> list[Remedy]:
-    """Those of the estimators that will not end in an exact fit to the tied values in x (n, p).
+def remedies_safe_from_ties(x: Array, remedies: list[Remedy]) -> list[Remedy]:
+    """The remedies whose estimators will not end in an exact fit to the tied values in x (n, p).
 
     Where many values tie, only the MCD is cheap enough to be tried.
     """

@@ -5,16 +5,14 @@ benchmarks/false_flags.py simulates.
 """
 
 import csv
-import math
-from bisect import bisect
-from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 
 import attrs
+import numpy as np
 
 from robustfa.errors import Remedy, SmallSampleWarning
-from robustfa.numerics import chisq
+from robustfa.numerics import Array, chisq
 
 TOO_MANY = 0.1
 """A share of clean rows flagged that calls for a warning: four times the nominal one."""
@@ -54,8 +52,8 @@ def expected_share(variant: Variant, n: int, p: int) -> float:
     }
     if variant.plain is not None:
         by_tuning.setdefault(variant.plain, NOMINAL)
-    knots = sorted(by_tuning)
-    return sum(weight * by_tuning[knots[i]] for i, weight in _neighbours(knots, variant.tuning))
+    tunings = sorted(by_tuning)
+    return float(np.interp(variant.tuning, tunings, [by_tuning[each] for each in tunings]))
 
 
 def small_sample_warning(share: float, n: int, p: int, wide: bool) -> SmallSampleWarning | None:
@@ -94,34 +92,19 @@ def _remedies(n: int, p: int) -> list[Remedy]:
     ]
 
 
-Grid = list[list[float]]
-_LOG_COLUMNS = [math.log(p) for p in COLUMNS]
-_LOG_RATIOS = [math.log(ratio) for ratio in RATIOS]
-
-
 @cache
-def _table() -> dict[str, dict[float, Grid]]:
+def _table() -> dict[str, dict[float, list[Array]]]:
     """Shares by estimator, tuning, position in `COLUMNS` and position in `RATIOS`."""
     lines = resources.files("robustfa.cov").joinpath(TABLE).read_text("utf-8").splitlines()
-    table: dict[str, dict[float, Grid]] = {}
+    table: dict[str, dict[float, list[Array]]] = {}
     for name, tuning, _, *percentages in csv.reader(lines[1:]):
         grid = table.setdefault(name, {}).setdefault(float(tuning), [])
-        grid.append([float(percentage) / 100 for percentage in percentages])
+        grid.append(np.array(percentages, float) / 100)
     return table
 
 
-def _interpolated(grid: Grid, n: int, p: int) -> float:
-    return sum(
-        u * v * grid[i][j]
-        for i, u in _neighbours(_LOG_COLUMNS, math.log(p))
-        for j, v in _neighbours(_LOG_RATIOS, math.log(max(n - 2, p) / p))
-    )
-
-
-def _neighbours(knots: Sequence[float], x: float) -> list[tuple[int, float]]:
-    """The positions and weights of the knots that interpolate linearly at x."""
-    right = bisect(knots, x)
-    if right in (0, len(knots)):
-        return [(max(right - 1, 0), 1.0)]
-    weight = (x - knots[right - 1]) / (knots[right] - knots[right - 1])
-    return [(right - 1, 1 - weight), (right, weight)]
+def _interpolated(grid: list[Array], n: int, p: int) -> float:
+    """The share at n × p, linear in the logarithms of the columns and of the rows per column."""
+    log_ratio, knots = np.log(max(n - 2, p) / p), np.log(RATIOS)
+    by_columns = [np.interp(log_ratio, knots, shares) for shares in grid]
+    return float(np.interp(np.log(p), np.log(COLUMNS), by_columns))

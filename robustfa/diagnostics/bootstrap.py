@@ -22,7 +22,7 @@ from robustfa.fa.base import factor_names, solution_of
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import MatrixFa
-from robustfa.fa.likelihood import FaControlMle, refit, usual_start
+from robustfa.fa.likelihood import newton
 from robustfa.fa.rotation import rotate_loadings
 from robustfa.fa.solution import Solution, extract
 from robustfa.frames.table import Table
@@ -129,7 +129,7 @@ class Bootstrap(generics.Printable):
         warn_of_other_rows(fit, "Bootstrap")
         recipe, rng = _recipe(parts), generator(seed)
         rows = _Rows.of(parts.source, table.x, smoothing)
-        task = partial(_resampled, recipe, rows, table.counts, fit.standardized_loadings.to_numpy())
+        task = partial(_resampled, recipe, rows, table.counts, parts.standardized)
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
         if fit.method == "mle" and fit.STATISTIC is not None:
@@ -168,7 +168,7 @@ class Bootstrap(generics.Printable):
 
     @property
     def uniquenesses(self) -> pd.DataFrame:
-        """The same (p, 4) for the uniquenesses."""
+        """(p, 4): "estimate", "se", "lower" and "upper", for each variable's uniqueness."""
         draws = pd.DataFrame(self._draws[:, :, -1], columns=self.fit.loadings.index)
         return self._intervals(self.fit.uniquenesses.to_numpy(), draws)
 
@@ -212,7 +212,7 @@ def _recipe(fit: Solution[Source]) -> Recipe:
 class _Rows:
     """The rows (n, p) to resample, and a root (p, p) of the covariance of the noise to add.
 
-    Those of compositions are `logged` for that.
+    For compositions the noise is added to the logarithms, and then the rows are `logged`.
     """
 
     x: Array
@@ -383,8 +383,7 @@ def null_objective(
     cov, model = recipe.covariance(null.sample(rng), weights), recipe.model
     if model.control is None and model.start is None:
         # Newton's method alone is much quicker. The whole search is for awkward samples.
-        cor = correlation(cov)
-        quick = refit(cor, model.factors, usual_start(cor, model.factors), FaControlMle().lower)
+        quick = newton(correlation(cov), model.factors)
         if quick.converged and not quick.improper.any():
             return quick.objective
     extraction = extract(cov, model, recipe.columns)

@@ -54,8 +54,7 @@ class Comparison(generics.Printable):
             )
         if first.table and second.table and not first.table.index.equals(second.table.index):
             raise RobustFaError("Both fits must be of the same rows; fit both to one table.")
-        pair = (fit.standardized_loadings.to_numpy() for fit in (robust, classical))
-        self.__attrs_init__(classical, robust, matching(*pair))
+        self.__attrs_init__(classical, robust, matching(second.standardized, first.standardized))
 
     @property
     def matching(self) -> pd.DataFrame:

@@ -4,13 +4,7 @@ import math
 
 import numpy as np
 
-from robustfa.fa.likelihood import (
-    FaControlMle,
-    bartlett_multiplier,
-    degrees_of_freedom,
-    refit,
-    usual_start,
-)
+from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom, newton
 from robustfa.numerics import Array
 
 MOST_SWEEPS, SWEEP_TOLERANCE = 200, 1e-7
@@ -103,7 +97,7 @@ def information(cor: Array, factors: int, n: int) -> float:
     if factors == 0:
         discrepancy = -np.linalg.slogdet(cor)[1]
     else:
-        fit = refit(cor, factors, usual_start(cor, factors), FaControlMle().lower)
+        fit = newton(cor, factors)
         discrepancy = fit.objective if fit.converged else math.nan
     statistic = bartlett_multiplier(n, p, factors) * discrepancy
     return float(statistic - degrees_of_freedom(p, factors) * math.log(n))

@@ -14,7 +14,7 @@ from robustfa.fa.base import factor_names, solution_of
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.fits import FaCov
-from robustfa.fa.likelihood import FaControlMle, refit, usual_start
+from robustfa.fa.likelihood import newton
 from robustfa.fa.solution import Solution
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, usable_table
@@ -33,7 +33,7 @@ SHRINKAGE = 0.01
 a judgement: enough for an inverse, and little beside a subset's sampling error."""
 
 LISTED_ROWS = 15
-LOWER = FaControlMle().lower
+"""The summary lists so many of the last rows to enter."""
 
 
 @attrs.frozen(eq=False)
@@ -195,9 +195,9 @@ def _stages(table: Table, start: Solution[Source], sizes: list[int]) -> Iterator
         if singular:
             cov += np.diag(SHRINKAGE + 1e-8 * np.diag(cov))
         cor, y = correlation(cov), (z - center) / np.sqrt(np.diag(cov))
-        # The warm start is quick, but can stay in a Heywood case that the new rows have cured.
-        starts = (usual_start(cor, start.model.factors), solution.uniquenesses)
-        fits = [refit(cor, start.model.factors, psi, LOWER) for psi in starts]
+        # From the last solution alone, the fit can stay in a Heywood case that the new rows have
+        # cured. So the usual start is tried too.
+        fits = [newton(cor, start.model.factors, psi) for psi in (None, solution.uniquenesses)]
         solution = min(fits, key=lambda fit: (not fit.converged, round(fit.objective, 9)))
         influence = LikelihoodInfluence(
             cor, solution.loadings, solution.uniquenesses, solution.improper, size
@@ -205,15 +205,11 @@ def _stages(table: Table, start: Solution[Source], sizes: list[int]) -> Iterator
         yield Stage(rows, solution, influence.cook(y), singular or not influence.identified)
 
 
-def _positions(search: ForwardSearch) -> Array:
-    """`order` as positions, because labels may repeat."""
-    return np.flatnonzero(search.entry.notna())[search._order]  # noqa: SLF001
-
-
 @generics.summary.register
 def _summary(obj: ForwardSearch) -> generics.Summary:
     cook, entry = obj.cook, obj.entry
-    last = _positions(obj)[-LISTED_ROWS:]
+    # By position, because labels may repeat.
+    last = np.flatnonzero(entry.notna())[obj._order[-LISTED_ROWS:]]  # noqa: SLF001
     sizes = entry.to_numpy()[last].astype(int)
     before = np.maximum(cook.index.get_indexer(sizes) - 1, 0)
     columns = {

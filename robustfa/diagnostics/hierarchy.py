@@ -82,7 +82,7 @@ class SchmidLeiman(generics.Printable):
             )
         if not solution.rotated.oblique or fit.rotation == "bifactor":
             solution = solution.under(Rotation("oblimin"))
-        pattern = solution.loadings / np.sqrt(solution.variances)[:, None]
+        pattern = solution.standardized
         gamma = _second_order(solution.rotated.phi, solution.model.method)
         general = pattern @ gamma
         if general.sum() < 0:

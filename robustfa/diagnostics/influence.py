@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from functools import cached_property, partial
-from typing import Literal
+from typing import Literal, get_args
 
 import attrs
 import numpy as np
@@ -48,7 +48,6 @@ from robustfa.numerics.linalg import Ellipsoid
 from robustfa.numerics.loops import blocks
 
 Functional = Literal["classical", "mcd", "reweighted"]
-FUNCTIONALS = ("classical", "mcd", "reweighted")
 
 PAPER_ALPHA = 0.75
 """The MCD's coverage in Pison, Rousseeuw, Filzmoser and Croux (2003)."""
@@ -129,7 +128,7 @@ def linearize(
             f"{name} is for method='pfa' (or 'minres' or 'pca'). For method='mle', use "
             "CookDistance(fit) for the influential rows and Bootstrap(fit) for intervals."
         )
-    check_choice("functional", functional, FUNCTIONALS)
+    check_choice("functional", functional, get_args(Functional))
     if alpha is None:
         control = parts.source.control
         alpha = control.alpha if isinstance(control, CovControlMcd) else PAPER_ALPHA

@@ -47,7 +47,7 @@ class Fa(generics.Printable, ABC):
     @property
     @abstractmethod
     def eigenvalues(self) -> Array:
-        """Those of the running matrix, whatever the method."""
+        """The eigenvalues of the running matrix, whatever the method."""
 
     @property
     def call(self) -> str:
@@ -77,7 +77,7 @@ class Fa(generics.Printable, ABC):
     @property
     def standardized_loadings(self) -> pd.DataFrame:
         """The loadings (p, k) of variables with variance 1, which can be read as correlations."""
-        return self._by_factor(self._solution.loadings / np.sqrt(self._solution.variances)[:, None])
+        return self._by_factor(self._solution.standardized)
 
     @property
     def standardized_uniquenesses(self) -> pd.Series:
@@ -237,14 +237,13 @@ def new_scores(rows: Table, values: Array, names: Sequence[str]) -> pd.DataFrame
     """Label the scores of the new rows in use, and warn of the others."""
     scores = rows.by_row(values, names)
     if len(lost := rows.index[~rows.used]):
-        fault = "are empty" if rows.takes.gaps else "have a missing or infinite cell"
-        cause = f"{len(lost)} of {len(scores)} new rows {fault}, so they have no scores: {listing(lost)}."
-        advice = (
-            ""
-            if rows.takes.gaps
-            else " A fit whose estimator takes gaps, as 'em' does, scores such rows."
+        cause = (
+            f"{len(lost)} of {len(scores)} new rows {rows.takes.unusable}, so they have no scores: "
+            f"{listing(lost)}."
         )
-        warn(MissingValueWarning(cause + advice))
+        if not rows.takes.gaps:
+            cause += " A fit whose estimator takes gaps, as 'em' does, scores such rows."
+        warn(MissingValueWarning(cause))
     return scores
 
 

@@ -30,7 +30,7 @@ ROUNDING = 1e-14
 """Some 50 times the machine precision. A relative change below this is taken for rounding error."""
 
 LOWER = 0.005
-"""The least share of a variance that is unique in the search for minimum residuals, as in psych."""
+"""The least share of a variance that a search leaves unique, as in R's `factanal` and in psych."""
 
 
 @attrs.frozen(repr=False)

@@ -162,7 +162,7 @@ class MatrixFa(Fa):
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """Its correlations (p, p)."""
+        """The correlations (p, p) of the covariance estimate."""
         return self._square(correlation(self._solution.source.cov))
 
     @property
@@ -177,7 +177,7 @@ class MatrixFa(Fa):
 
     @property
     def eigenvalues(self) -> Array:
-        """Those of the running matrix (p,), whatever the method."""
+        """The eigenvalues (p,) of the running matrix, whatever the method."""
         return covariance_eigen(self.usedMatrix.to_numpy())[0]
 
     @property
@@ -208,60 +208,60 @@ class MatrixFa(Fa):
 
         It and the indices that follow from it are for mle and minres, with `n_obs` known, `dof`
         positive, and matrices that are positive definite, as those of compositions are not; else None.
-        For minres it is, as in R's psych,
-        the likelihood's discrepancy at the minres solution, so it is at least that of mle.
+        For minres it comes, as in R's psych, from the likelihood's discrepancy at the minres
+        solution, so it is at least that of mle.
         """
-        return None if (indices := self._indices) is None else indices.STATISTIC
+        return self._indices.STATISTIC
 
     @property
     def PVAL(self) -> float | None:
-        """Its p-value. It holds for the classical fit of complete normal rows; else see `Bootstrap`."""
-        return None if (indices := self._indices) is None else indices.PVAL
+        """The p-value of `STATISTIC`.
+
+        It holds for the classical fit of complete normal rows; for others, see `Bootstrap`.
+        """
+        return self._indices.PVAL
 
     @property
     def RMSEA(self) -> float | None:
         """The root mean square error of approximation, as R's psych defines it."""
-        return None if (indices := self._indices) is None else indices.RMSEA
+        return self._indices.RMSEA
 
     @property
     def RMSEA_interval(self) -> tuple[float, float] | None:
-        """Its 90% confidence interval, from the noncentral χ² distribution."""
-        return None if (indices := self._indices) is None else indices.RMSEA_interval
+        """The 90% confidence interval of `RMSEA`, from the noncentral χ² distribution."""
+        return self._indices.RMSEA_interval
 
     @property
     def CFI(self) -> float | None:
         """The comparative fit index: the share of Bartlett's sphericity χ² − dof that is removed."""
-        return None if (indices := self._indices) is None else indices.CFI
+        return self._indices.CFI
 
     @property
     def TLI(self) -> float | None:
         """The Tucker-Lewis index. Like `RMSEA`, it is too harsh on a robust fit."""
-        return None if (indices := self._indices) is None else indices.TLI
+        return self._indices.TLI
 
     @property
     def BIC(self) -> float | None:
         """`STATISTIC` − `dof` · log n."""
-        return None if (indices := self._indices) is None else indices.BIC
+        return self._indices.BIC
 
     @cached_property
-    def _indices(self) -> Indices | None:
+    def _indices(self) -> Indices:
         source = self._solution.source
-        if self.method not in ("mle", "minres") or self.n_obs is None or source.singularity:
-            return None
-        if source.parts:
-            return None
+        tested = self.method in ("mle", "minres") and not (source.singularity or source.parts)
+        if not tested or self.n_obs is None:
+            return Indices()
         cor = correlation(source.cov)
         objective: float | None = self._solution.extraction.objective
         if self.method == "minres":
             objective = discrepancy(cor, cor - self.residuals.to_numpy())
-        if objective is None:
-            return None
         return likelihood_indices(cor, self.factors, objective, self.n_obs)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """The correlations (p, p) less those that the model implies."""
-        loadings = self.standardized_loadings.to_numpy()
+        loadings = self._solution.standardized
         implied = loadings @ self._solution.rotated.phi @ loadings.T
         extraction = self._solution.extraction
         if extraction.sharing is not None:

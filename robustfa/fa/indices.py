@@ -18,15 +18,15 @@ RMSEA_LEVEL = 0.9
 
 @attrs.frozen
 class Indices:
-    """The χ² test of a model and its indices of fit. `FaClassic` explains each."""
+    """The χ² test of a model and its indices of fit, or None without a test. See `FaClassic`."""
 
-    STATISTIC: float
-    PVAL: float
-    RMSEA: float
-    RMSEA_interval: tuple[float, float]
-    TLI: float
-    CFI: float
-    BIC: float
+    STATISTIC: float | None = None
+    PVAL: float | None = None
+    RMSEA: float | None = None
+    RMSEA_interval: tuple[float, float] | None = None
+    TLI: float | None = None
+    CFI: float | None = None
+    BIC: float | None = None
 
 
 def discrepancy(cor: Array, implied: Array) -> float | None:
@@ -38,12 +38,12 @@ def discrepancy(cor: Array, implied: Array) -> float | None:
     return float((ratios - np.log(ratios) - 1).sum()) if ratios.min() > SINGULAR else None
 
 
-def likelihood_indices(cor: Array, factors: int, objective: float, n: int) -> Indices | None:
-    """None for a model with no degrees of freedom, or with too few rows for the χ² test."""
+def likelihood_indices(cor: Array, factors: int, objective: float | None, n: int) -> Indices:
+    """There is no test without a discrepancy, degrees of freedom, or enough rows."""
     p = len(cor)
     dof, multiplier = degrees_of_freedom(p, factors), bartlett_multiplier(n, p, factors)
-    if dof <= 0 or multiplier <= 0:
-        return None
+    if objective is None or dof <= 0 or multiplier <= 0:
+        return Indices()
     statistic = multiplier * objective
     # The baseline is the model without factors, whose test is Bartlett's of sphericity.
     baseline, baseline_dof = -np.linalg.slogdet(cor)[1], degrees_of_freedom(p, 0)
@@ -66,7 +66,7 @@ def likelihood_indices(cor: Array, factors: int, objective: float, n: int) -> In
 
 
 def _noncentrality(statistic: float, dof: int, below: float) -> float:
-    """That of the χ² distribution which has this share below the statistic, or 0 if none has."""
+    """The noncentrality at which χ² has this share below the statistic, or 0 if there is none."""
     if chisq.cdf(max(statistic, 0), dof) <= below:
         return 0.0
     return float(scipy.special.chndtrinc(statistic, dof, below))

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, Settings, count_field, generator, number_field, seed_field
-from robustfa.fa.extraction import Extraction
+from robustfa.fa.extraction import LOWER, Extraction
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.loops import one_thread_if_small
@@ -53,7 +53,7 @@ class FaControlMle(Settings):
     """
 
     nstart: int = count_field(1)
-    lower: float = number_field(0.005, 0, 1)
+    lower: float = number_field(LOWER, 0, 1)
     seed: Seed = seed_field()
 
 
@@ -80,7 +80,7 @@ def maximum_likelihood(
         _descend(cor, factors, start, lower)
         for start in ([usual_start(cor, factors)] if given is None else given)
     ]
-    runs = [(refit(cor, factors, near, lower), steps) for near, steps in descents]
+    runs = [(newton(cor, factors, near, lower), steps) for near, steps in descents]
     first, steps = min(runs, key=lambda run: (not run[0].converged, run[0].objective))
     patience = SLOW_STEPS if first.improper.any() else MOST_STEPS
     failed = not first.converged or steps >= patience
@@ -89,7 +89,7 @@ def maximum_likelihood(
     starts = shares / np.diag(np.linalg.inv(cor))
     best = first
     for start in starts:
-        other = refit(cor, factors, start, lower)
+        other = newton(cor, factors, start, lower)
         if other.converged and (not best.converged or other.objective < best.objective - 1e-9):
             best = other
     return best
@@ -100,8 +100,11 @@ def usual_start(cor: Array, factors: int) -> Array:
     return (1 - factors / (2 * len(cor))) / np.diag(np.linalg.inv(cor))
 
 
-def refit(cor: Array, factors: int, start: Array, lower: float) -> Extraction:
-    """Newton's method from given uniquenesses."""
+def newton(
+    cor: Array, factors: int, start: Array | None = None, lower: float = LOWER
+) -> Extraction:
+    """One search by Newton's method, from given uniquenesses or else from the usual ones."""
+    start = usual_start(cor, factors) if start is None else start
     function = partial(discrepancy_at, cor, factors)
     best = minimize(function, np.log(np.maximum(start, lower)), np.log(lower), 0)
     psi = np.maximum(np.exp(best.x), lower)

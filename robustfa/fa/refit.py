@@ -144,8 +144,10 @@ def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dic
     source, given = solution_of(fit).source, solution_of(fit).given
     if isinstance(x, Cov):
         return {"x": x} | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
-    origin, moved = solution_of(fit).origin, changes_rows(x, changes)
-    rows = origin.changed(source.table, x, changes) if moved else {"x": source.table}
+    rows, moved = (
+        solution_of(fit).origin.changed(source.table, x, changes),
+        changes_rows(x, changes),
+    )
     weights = None if source.cov_fit is None else source.cov_fit.weights
     if moved and weights is not None and given["finished"] != "covmat":  # They follow by label.
         chosen = restricted(rows["x"], rows.get("data"), rows.get("subset"))

@@ -6,7 +6,7 @@ Classical and robust fits share this path, and differ only in the covariance mat
 import copy
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Generic, Literal, Protocol, Self, TypeVar
+from typing import Any, Generic, Literal, Protocol, Self, TypeVar, get_args
 
 import attrs
 import numpy as np
@@ -55,8 +55,8 @@ CONTROL_CLASSES: dict[str, type | None] = {
     "pfa": FaControlPfa,
     "minres": None,
 }
-SCORES_METHODS = ("none", "regression", "Bartlett", "tenBerge", "Anderson-Rubin", "Anderson")
-"""The last is psych's name for the one before."""
+SCORES_METHODS = get_args(ScoresMethod)
+"""In psych, "Anderson-Rubin" is called "Anderson"."""
 
 
 @attrs.frozen
@@ -184,6 +184,11 @@ class Solution(Generic[S]):
         return self.extraction.loadings @ self.rotated.transform
 
     @property
+    def standardized(self) -> Array:
+        """The loadings (p, k) of variables with variance 1."""
+        return self.loadings / np.sqrt(self.variances)[:, None]
+
+    @property
     def explained(self) -> Array:
         """The variance (p, k) of each variable that is credited to each factor."""
         return self.loadings * (self.loadings @ self.rotated.phi)
@@ -200,7 +205,7 @@ class Solution(Generic[S]):
         return self.model.matrix(self.source.cov)
 
     def coefficients(self, method: str) -> Array:
-        """Its scoring coefficients (k, p), for centred rows in the data's units."""
+        """The scoring coefficients (k, p), for centred rows in the data's units."""
         assert isinstance(self.source, Source)
         unique = self.extraction.unshared
         parts = self.loadings, self.rotated.phi, unique, self.matrix

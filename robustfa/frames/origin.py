@@ -39,6 +39,8 @@ class Origin:
 
     def changed(self, table: Table | None, x: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments x, data and subset of a new call. As in R, those not named stay."""
+        if not changes_rows(x, changes):
+            return {"x": table}
         rows = table.as_given() if self.frame is None and table is not None else self.frame
         if isinstance(x, str):
             from robustfa.frames.formula import substituted

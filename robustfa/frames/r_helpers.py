@@ -13,6 +13,7 @@ from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table, matched_rows
 from robustfa.numerics import Array
+from robustfa.numerics.linalg import SINGULAR, correlation
 
 
 def _flattened(value: bool | Vector) -> Any:
@@ -82,9 +83,7 @@ def cov2cor(V: Matrix) -> pd.DataFrame | Array:
     [[1.0, 0.5], [0.5, 1.0]]
     """
     cov, labels = as_covariance("V", V)
-    sd = np.sqrt(np.diag(cov))
-    result = cov / sd / sd[:, None]
-    np.fill_diagonal(result, 1)
+    result = correlation(cov)
     return pd.DataFrame(result, labels, labels) if is_labelled(V) else result
 
 
@@ -109,8 +108,8 @@ def mahalanobis(x: Data, center: Vector, cov: Matrix, inverted: bool = False) ->
     rows = matched_rows(x, columns)
     centred = rows.x - as_vector("center", center, columns)
     if not inverted:
-        values, vectors = np.linalg.eigh(cov2cor(matrix))
-        if values[0] < 1e-12:  # A judgement: below this, rounding leaves under four digits.
+        values, vectors = np.linalg.eigh(correlation(matrix))
+        if values[0] < SINGULAR:
             dependent = listing(columns[np.abs(vectors[:, 0]) > 1e-4])
             raise SingularMatrixError(f"cov is singular: leave out one of {dependent}.")
         centred, matrix = centred / np.sqrt(np.diag(matrix)), vectors / values @ vectors.T

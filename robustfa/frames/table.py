@@ -43,6 +43,11 @@ class Takes:
     ordinal: bool = False
     parts: bool = False
 
+    @property
+    def unusable(self) -> str:
+        """What is wrong with the rows that are left out, as a phrase that follows "rows"."""
+        return "are empty" if self.gaps else "have a missing or infinite cell"
+
 
 COMPLETE = Takes()
 
@@ -284,10 +289,9 @@ def checked(table: Table, columns: int = 1) -> Table:
         )
     _check_varying(table)
     if n < total:
-        fault = "are empty" if takes.gaps else "have a missing or infinite cell"
         warn(
             MissingValueWarning(
-                f"{total - n} of {total} rows {fault} and are left out of the fit: "
+                f"{total - n} of {total} rows {takes.unusable} and are left out of the fit: "
                 f"{listing(table.index[wanted & ~table.used])}.",
                 *([] if takes.gaps else gap_remedies(table)),
             )

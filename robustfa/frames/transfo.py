@@ -61,7 +61,7 @@ class Transfo(generics.Printable):
 
     @property
     def sigmahat(self) -> pd.Series:
-        """Their standard deviation (p,)."""
+        """The standard deviation (p,) of the transformed values that have weight 1."""
         return self._by_column("deviation")
 
     @property

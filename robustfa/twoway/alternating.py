@@ -3,7 +3,7 @@
 Given the scores, each column is a regression on them; given the loadings, so is each row.
 """
 
-from typing import Literal
+from typing import Literal, get_args
 
 import attrs
 import numpy as np
@@ -20,7 +20,7 @@ from robustfa.numerics.subsets.reweighting import reweight
 from robustfa.numerics.subsets.search import DEFAULT_STARTS
 
 Method = Literal["wl1", "l1", "ls"]
-METHODS = ("wl1", "l1", "ls")
+METHODS = get_args(Method)
 
 LEVERAGE_LEVEL = 0.95
 """The χ² quantile in the paper's weights (2.7)."""

@@ -77,7 +77,7 @@ def require_cells(counts: Array, labels: pd.Index, needed: int, what: str) -> No
         )
 
 
-def report(run: Run, name: str) -> None:
+def warn_if_unconverged(run: Run, name: str) -> None:
     if not run.converged:
         warn(
             ConvergenceWarning(

@@ -21,7 +21,14 @@ from robustfa.twoway.alternating import (
     first_scores,
     orthogonalize,
 )
-from robustfa.twoway.cells import CellFit, CellSlots, cell_table, check_table, report, schedule
+from robustfa.twoway.cells import (
+    CellFit,
+    CellSlots,
+    cell_table,
+    check_table,
+    schedule,
+    warn_if_unconverged,
+)
 
 POLISH_TOLERANCE = 0.01
 """As in R's `medpolish`, the polish ends when the sum of absolute residuals changes by less than
@@ -99,7 +106,7 @@ class Fanova(CellSlots, generics.Printable):
         call = call_text(self, first_argument(x, data), factors=factors, **shown)
         r2 = run.terms.r2(z, baseline, method)
         self.__attrs_init__(call, CellFit(table, run, np.array(origin), np.array(unit), method, r2))
-        report(run, "Fanova")
+        warn_if_unconverged(run, "Fanova")
 
     @property
     def call(self) -> str:

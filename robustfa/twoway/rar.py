@@ -25,7 +25,7 @@ from robustfa.fa.rotation import Rotation
 from robustfa.fa.scores import warn_if_raw
 from robustfa.fa.solution import Model, Solution, solve
 from robustfa.frames.kinds import Data
-from robustfa.frames.origin import Origin, changes_rows, spelling_of_call
+from robustfa.frames.origin import Origin, spelling_of_call
 from robustfa.frames.table import FEWEST_FOR_ALTERNATING, Table, Takes, as_table, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
@@ -43,9 +43,9 @@ from robustfa.twoway.cells import (
     CellSlots,
     check_table,
     judged_by_residuals,
-    report,
     require_cells,
     schedule,
+    warn_if_unconverged,
 )
 
 
@@ -145,8 +145,8 @@ class FaRar(CellSlots, FaRobust):
         model = Model(factors, self.cor, method, scoresMethod=method, rotation=settings)
         solution = solve(cells, model, extraction, variances, Origin.of(x, data), given)
         Fa.__init__(self, call, solution)
-        report(run, "FaRar")
-        _report_interpolated(table.columns[improper])
+        warn_if_unconverged(run, "FaRar")
+        _warn_of_interpolated(table.columns[improper])
 
     def _score(self, rows: Table, raw: bool) -> Array:
         cells, regression = self._cells, RowRegression.of(self._solution)
@@ -193,7 +193,7 @@ class FaRar(CellSlots, FaRobust):
 
     @property
     def eigenvalues(self) -> Array:
-        """Those of LΦLᵀ (k,)."""
+        """The eigenvalues (k,) of LΦLᵀ."""
         loadings = self._cells.run.terms.loadings
         return np.maximum(eigen(loadings.T @ loadings)[0], 0)
 
@@ -229,16 +229,14 @@ class RowRegression:
         return scores, judged_by_residuals(rows.values, residuals, uncorrelated)
 
     def reordered(self, order: Array) -> "RowRegression":
-        """With its factors in the order and signs of a signed permutation (k, k)."""
+        """The regression with its factors reordered by a signed permutation (k, k)."""
         return attrs.evolve(self, loadings=self.loadings @ order, phi=order.T @ self.phi @ order)
 
 
 @generics.update.register
 def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
     old = solution_of(obj)
-    rows = (
-        old.origin.changed(old.table, x, changes) if changes_rows(x, changes) else {"x": old.table}
-    )
+    rows = old.origin.changed(old.table, x, changes)
     arguments: dict[str, Any] = {
         "factors": obj.factors,
         "rotation": old.model.arguments()["rotation"],
@@ -297,7 +295,7 @@ def _standardized(values: Array, center: Array, scale: Array) -> Array:
         return np.clip((values - center) / scale, -FARTHEST, FARTHEST)
 
 
-def _report_interpolated(columns: pd.Index) -> None:
+def _warn_of_interpolated(columns: pd.Index) -> None:
     if len(columns):
         warn(
             HeywoodWarning(

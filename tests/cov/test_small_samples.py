@@ -42,20 +42,16 @@ def test_degrees_of_freedom_are_those_of_r(n, p, share, m0, m):
     assert reweighting.reweighting_cutoff(n, p, share) == pytest.approx(cutoff)
 
 
-def test_p_values_are_uniform_for_rows_kept_at_random():
+def test_cutoffs_are_the_quantiles_for_rows_kept_at_random():
     rng = np.random.default_rng(0)
-    reference = FiniteSample(np.arange(12) < 9, 4)
+    reference = pickle.loads(pickle.dumps(FiniteSample(np.arange(12) < 9, 4)))
     samples = rng.normal(size=(1500, 12, 4))
     distances = [Ellipsoid.of(*moments(x, reference.kept)).distances(x) for x in samples]
-    p_values = np.array([reference.p_values(d) for d in distances])
+    levels = np.linspace(0.001, 0.999, 999)
+    cutoffs = np.array([reference.cutoffs(level) for level in levels])
     for row in (0, -1):
-        assert stats.kstest(p_values[:, row], "uniform").pvalue > 0.01
-
-
-def test_cutoffs_invert_the_p_values():
-    reference = pickle.loads(pickle.dumps(FiniteSample(np.arange(30) < 25, 6)))
-    assert reference.p_values(reference.cutoffs(0.99)) == pytest.approx(np.full(30, 0.01))
-    assert not reference.p_values(np.full(30, np.inf)).any()
+        reached = np.interp(np.array(distances)[:, row], cutoffs[:, row], levels)
+        assert stats.kstest(reached, "uniform").pvalue > 0.01
 
 
 def flagged(control, n, p, samples):

@@ -113,7 +113,7 @@ class Grid:
     note: str = ""
 
     def cells(self, most: int | None = MOST_ROWS, reading: bool = False) -> pd.DataFrame:
-        """As text, up to the `most` rows and columns."""
+        """The entries as text, up to the `most` rows and columns."""
         shown = self.frame.iloc[:most, :most]
         columns = [self._column(column, reading) for _, column in shown.items()]
         cells = pd.DataFrame(dict(enumerate(columns)), index=shown.index, dtype=object)
@@ -231,11 +231,9 @@ def _space(text: str, columns: int) -> str:
     return " " * (columns - width(text))
 
 
-def named(
-    values: pd.Series, title: str, digits: int = 7, decimals: int | None = None, missing: str = "NA"
-) -> Grid:
+def named(values: pd.Series, title: str, digits: int = 7, decimals: int | None = None) -> Grid:
     """A named vector, in one row under its names."""
-    return Grid(values.to_frame("").T, title, digits, decimals, missing)
+    return Grid(values.to_frame("").T, title, digits, decimals)
 
 
 def _omitted(count: int, what: str = "entries") -> list[str]:

@@ -153,7 +153,7 @@ def _fa(obj: Fa) -> list[Block]:
 
 def _fa_blocks(fit: Fa, loadings: Grid) -> list[Block]:
     deviations = Vector(generics.getSdev(fit), "Standard deviations")
-    return [call_block(fit), deviations, loadings, *factor_correlations(fit), *_units(fit)]
+    return [call_block(fit), deviations, loadings, *_factor_correlations(fit), *_units(fit)]
 
 
 def _units(fit: Fa) -> list[Block]:
@@ -164,11 +164,10 @@ def _units(fit: Fa) -> list[Block]:
     return [Text(IN_UNITS, "Note")]
 
 
-def factor_correlations(fit: Fa, order: pd.DataFrame | None = None) -> list[Block]:
-    """Φ, if there is anything to it; `order` is a signed permutation of the factors."""
-    phi = fit.Phi if order is None else order.T @ fit.Phi @ order
+def _factor_correlations(fit: Fa) -> list[Block]:
+    """Φ, unless the factors are uncorrelated."""
     oblique = not np.array_equal(fit.Phi, np.eye(fit.factors))
-    return [Grid(phi, "Factor correlations", decimals=3)] if oblique else []
+    return [Grid(fit.Phi, "Factor correlations", decimals=3)] if oblique else []
 
 
 def arranged(loadings: pd.DataFrame, sort: bool, cutoff: float) -> pd.DataFrame:
@@ -194,7 +193,7 @@ def show(obj: Fa, sort: bool = False, cutoff: float = 0, digits: int | None = No
 def _fa_summary(obj: SummaryFa) -> list[Block]:
     fit = obj.faobj
     importance = Grid(obj.importance, "Importance of components", decimals=3)
-    parts = [call_block(fit), *usage(estimate_of(fit)), importance, *factor_correlations(fit)]
+    parts = [call_block(fit), *usage(estimate_of(fit)), importance, *_factor_correlations(fit)]
     if isinstance(fit, FaRar):
         parts += [_cell_fit(fit), _worst_cells(cell_table(fit))]
     if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):

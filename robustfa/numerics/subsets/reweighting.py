@@ -77,15 +77,13 @@ class Reweighted:
 
 
 def reweight(
-    z: Array, distances: Array, level: float = chisq.CUTOFF_LEVEL, ddof: int = 1
+    z: Array, distances: Array, cutoff: Array | float | None = None, ddof: int = 1
 ) -> Reweighted:
-    """Keep the rows whose squared distance is within the χ² quantile, and start afresh on them."""
-    return refit_within(z, distances, chisq.quantile(level, z.shape[1]), ddof)
+    """The mean and covariance of the rows of z (n, p) whose squared `distances` are below `cutoff`.
 
-
-def refit_within(z: Array, distances: Array, cutoff: Array | float, ddof: int = 1) -> Reweighted:
-    """The mean and covariance of the rows of z (n, p) whose `distances` (n,) are below `cutoff`."""
-    kept = distances < cutoff
+    By default that is χ²ₚ,₀.₉₇₅.
+    """
+    kept = distances < (chisq.cutoff(z.shape[1]) if cutoff is None else cutoff)
     if kept.sum() < 2:
         raise Degenerate(z[distances.argmin()], np.zeros((z.shape[1],) * 2))
     return Reweighted(kept, Ellipsoid.of(*moments(z, kept, ddof)))
@@ -193,22 +191,11 @@ class FiniteSample:
     kept: Array
     p: int
 
-    @property
-    def n_kept(self) -> int:
-        return int(self.kept.sum())
-
     def cutoffs(self, level: float = chisq.CUTOFF_LEVEL) -> Array:
         """Each row's quantile (n,) of the squared distance."""
-        member = _member_quantile(level, self.n_kept, self.p)
-        return np.where(self.kept, member, NewRow(self.n_kept, self.p).cutoffs(level))
-
-    def p_values(self, distances: Array) -> Array:
-        """The chance (n,) that a clean row is farther out than each squared distance (n,)."""
-        w, p = self.n_kept, self.p
-        fraction = np.minimum(distances * w / (w - 1) ** 2, 1)
-        member = scipy.special.betainc((w - p - 1) / 2, p / 2, 1 - fraction) if w > p + 1 else 1
-        other = scipy.special.fdtrc(p, w - p, distances * (w * (w - p) / ((w**2 - 1) * p)))
-        return np.where(self.kept, member, other)
+        w = int(self.kept.sum())
+        member = _member_quantile(level, w, self.p)
+        return np.where(self.kept, member, NewRow(w, self.p).cutoffs(level))
 
 
 def _member_quantile(level: float, w: int, p: int) -> float:
