@@ -166,3 +166,9 @@ def test_a_notebook_rounds_and_shows_the_intervals():
     result = rf.Bootstrap(fit, 5)
     _, _, lower, upper = result.loadings.iloc[0]
     assert f"{value:.3f} [{lower:.3f}, {upper:.3f}]" in result._repr_html_()
+
+
+def test_a_notebook_does_not_show_a_small_covariance_as_zero():
+    x = rf.data("milk")
+    html = rf.CovClassic(x)._repr_html_()
+    assert f"<td>{x.cov().loc['X1', 'X8']:.2g}</td>" in html and ">0.000<" not in html

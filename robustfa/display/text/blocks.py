@@ -45,10 +45,13 @@ def format_numbers(values: ArrayLike, digits: int = 7) -> list[str]:
 
 
 def rounded(values: ArrayLike) -> list[str]:
-    """Numbers for reading: three decimals if they are of the size of loadings, else four digits each."""
+    """Numbers for reading: three decimals if they are of the size of loadings, else four digits each.
+
+    One that is too small for three decimals keeps two digits, unless it is only rounding error.
+    """
     values = np.asarray(values, dtype=float)
     if 0.1 <= np.abs(values[np.isfinite(values)]).max(initial=0) < 10:
-        return [f"{value:z.3f}" for value in values]
+        return [format(value, ".2g" if 1e-12 < abs(value) < 5e-4 else "z.3f") for value in values]
     return [format(value, "z.0f" if 1e3 <= abs(value) < 1e10 else "z.4g") for value in values]
 
 
