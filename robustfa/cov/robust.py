@@ -11,6 +11,7 @@ from robustfa.cov.base import Controlled, assembled, fitted
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable, takes_of
 from robustfa.cov.gaps import judge_of
 from robustfa.cov.singularity import (
+    FEWEST_REGULARIZED,
     dependence,
     describe,
     remedies_safe_from_ties,
@@ -27,9 +28,6 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import Degenerate
 from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.hyperplanes import dependent_columns, hyperplane
-
-FEWEST_REGULARIZED = 4
-"""With fewer rows, half of them have no spread to regularise."""
 
 
 class CovRobust(Controlled):

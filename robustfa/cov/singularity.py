@@ -17,6 +17,9 @@ from robustfa.numerics.subsets.reweighting import reweight, small_sample_factor,
 ALPHAS_TO_TRY = (0.75, 0.9, 0.95)
 """The subset sizes that a remedy may advise: rrcov's usual second choice, then two round ones."""
 
+FEWEST_REGULARIZED = 4
+"""The least number of rows for a regularised estimator. With fewer, half of them have no spread."""
+
 COMPLETE_SHARE = 0.75
 """An estimator that drops the rows with gaps is advised only if it keeps this share."""
 
@@ -63,10 +66,10 @@ def wide_remedies(table: Table) -> list[Remedy]:
     """The estimators for few rows that can fit this table."""
     if table.weights is not None:  # Neither takes them.
         return []
-    x = table.x[~np.isnan(table.x).any(axis=1)]
+    x = table.complete_rows
     n, p = x.shape
     regular = (
-        n >= max(4, COMPLETE_SHARE * len(table.index))
+        n >= max(FEWEST_REGULARIZED, COMPLETE_SHARE * len(table.index))
         and (x.max(axis=0) > x.min(axis=0)).all()
         and (n <= p or dependent_columns(standardize(x).z) is None)
     )
@@ -80,20 +83,19 @@ def dependence(table: Table, columns: Array) -> tuple[Part, ...]:
     if n <= p:
         cause = f"{n} rows are too few for {p} columns, so the covariance is singular."
         return (cause, *wide_remedies(table))
-    if whole := parts_of_a_whole(table.x):
+    if whole := _parts_of_a_whole(table.complete_rows):
         return f"{whole}, so the covariance is singular.", Remedy(composition=True)
     cause = (
         f"The columns {listing(table.columns[columns], 30)} are linearly dependent (a total, a "
         "copy, or a full set of dummies), so the covariance is singular."
     )
-    spare = redundant_columns(table.x[~np.isnan(table.x).any(axis=1)])
+    spare = redundant_columns(table.complete_rows)
     gone = np.isin(np.arange(p), list(spare) or np.flatnonzero(columns)[-1:])
     return cause, *without(table, gone)
 
 
-def parts_of_a_whole(x: Array) -> str | None:
-    """The start of a sentence, if the rows of x (n, p) are plainly compositions."""
-    x = x[~np.isnan(x).any(axis=1)]
+def _parts_of_a_whole(x: Array) -> str | None:
+    """The start of a sentence, if the complete rows x (n, p) are plainly compositions."""
     if x.shape[1] < 3 or not len(x):
         return None
     if are_centred(x):

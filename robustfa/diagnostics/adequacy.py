@@ -101,7 +101,7 @@ class Adequacy(generics.Printable):
 
     @property
     def determinant(self) -> float:
-        """That of the correlation matrix."""
+        """The determinant of the correlation matrix."""
         return float(np.linalg.det(correlation(self._source.cov)))
 
     @property
@@ -130,7 +130,7 @@ class Adequacy(generics.Printable):
 
 
 def pearson_adequacy(rows: pd.DataFrame, counts: Array | None = None) -> Adequacy | None:
-    """That of Pearson's correlations, each from the rows that have both variables, as in psych.
+    """The adequacy of Pearson's correlations, each from the rows with both variables, as in psych.
 
     The rows may be weighted by `counts` (n,). None if they do not make a positive definite matrix.
     """

@@ -50,7 +50,7 @@ class _Recommender:
     ladder: Ladder
     n: int | None
     log_ratios: Array | None = None
-    """Their covariance, if the data are compositions."""
+    """The covariance of the log ratios, if the data are compositions."""
 
     def __call__(self, thresholds: Array) -> int:
         return self.ladder.highest(self.bound(thresholds))
@@ -61,29 +61,26 @@ class _Recommender:
         # By itself, the first component of one noise sample in twenty would make a factor.
         if not components or not (factors or self._bic_allows_one):
             return 0
-        p = len(self.cor)
+        p = len(self.ladder.cor)
         testable = most_factors(p) - (degrees_of_freedom(p, most_factors(p)) == 0)
         substantial = int((self.spectra[1] > SLIGHTEST).sum())
         return max(components, min(factors, testable, substantial))
 
-    @property
-    def cor(self) -> Array:
-        return self.ladder.cor
-
     @cached_property
     def spectra(self) -> Array:
-        return rules.spectra(self.cor, self.ladder.components)
+        return rules.spectra(self.ladder.cor, self.ladder.components)
 
     @cached_property
     def _bic_allows_one(self) -> bool:
         """False only if BIC can be computed, and prefers no factor to one."""
-        if self.n is None or not FEWEST_COLUMNS <= len(self.cor) < self.n:
+        cor = self.ladder.cor
+        if self.n is None or not FEWEST_COLUMNS <= len(cor) < self.n:
             return True
         if self.log_ratios is not None:
             return needs_a_factor(self.log_ratios, self.n)
         if self.spectra[0, -1] < SINGULAR:
             return True
-        return not rules.information(self.cor, 0, self.n) < rules.information(self.cor, 1, self.n)
+        return not rules.bic(cor, 0, self.n) < rules.bic(cor, 1, self.n)
 
 
 @attrs.frozen(eq=False, repr=False, init=False, slots=False)
@@ -174,13 +171,13 @@ class FactorCount(generics.Printable):
         check_number("level", level, 0, 1)
         rng, source = generator(seed), resolve(x, data, covmat, n_obs, cov_control)
         ladder, null = Ladder(correlation(source.cov)), None
-        judge = _Recommender(ladder, source.n_obs, source.cov if source.parts else None)
-        if not (reason := _obstacle(source)):
+        recommend = _Recommender(ladder, source.n_obs, source.cov if source.parts else None)
+        if not (reason := _why_no_noise(source)):
             assert source.n_obs is not None
             noise = Noise.of(source, source.n_obs).cheapened()
-            null = simulate_null(noise, judge, level, count, rng, executor)
+            null = simulate_null(noise, recommend, level, count, rng, executor)
             reason = _check_failures(null)
-        self.__attrs_init__(judge, source, level, None if reason else null, reason)
+        self.__attrs_init__(recommend, source, level, None if reason else null, reason)
 
     @cached_property
     def factors(self) -> int:
@@ -240,7 +237,7 @@ class FactorCount(generics.Printable):
         """
         counts = dict(self._quick_counts)
         if "BIC" not in self.omitted:
-            counts["BIC"] = int(self._information.idxmin())
+            counts["BIC"] = int(self._bics.idxmin())
         return pd.Series(counts, dtype=int)
 
     @property
@@ -279,12 +276,12 @@ class FactorCount(generics.Printable):
         if "MAP" not in omitted:
             columns["MAP"] = pd.Series(self._partials)
         if "BIC" not in omitted:
-            columns["BIC"] = self._information
+            columns["BIC"] = self._bics
         return pd.DataFrame(columns, pd.RangeIndex(len(places) + 1, name="factors"), copy=True)
 
     @property
     def eigenvalues(self) -> pd.Series:
-        """Those of the correlation matrix (p,)."""
+        """The eigenvalues (p,) of the correlation matrix."""
         return pd.Series(self._observed[0], pd.RangeIndex(1, len(self._cor) + 1), copy=True)
 
     @property
@@ -318,7 +315,7 @@ class FactorCount(generics.Printable):
 
     @property
     def _cor(self) -> Array:
-        return self._recommend.cor
+        return self._recommend.ladder.cor
 
     @property
     def _observed(self) -> Array:
@@ -326,7 +323,7 @@ class FactorCount(generics.Printable):
 
     @cached_property
     def _quick_counts(self) -> dict[str, int]:
-        """All but BIC's, which takes a fit for each number of factors."""
+        """The count of each rule but BIC, which takes a fit for each number of factors."""
         counts: dict[str, int] = {}
         eigenvalues = self._observed[0]
         if self._null is not None:
@@ -365,19 +362,19 @@ class FactorCount(generics.Printable):
         return rules.average_partials(self._cor, components, min(most, len(self._cor) - 2))
 
     @cached_property
-    def _information(self) -> pd.Series:
+    def _bics(self) -> pd.Series:
         n, p = self._rows, len(self._cor)
-        values = {0: rules.information(self._cor, 0, n)}
+        values = {0: rules.bic(self._cor, 0, n)}
         last = min(self.factors + BIC_REACH, most_factors(p))
         for k in range(max(1, self.factors - BIC_REACH), last + 1):
             best = min(values, key=values.__getitem__)
             if (k > best + BIC_RISES and k > self.factors + 1) or bartlett_multiplier(n, p, k) <= 0:
                 break
-            values[k] = rules.information(self._cor, k, n)
+            values[k] = rules.bic(self._cor, k, n)
         return pd.Series(values)
 
 
-def _obstacle(source: Source) -> str:
+def _why_no_noise(source: Source) -> str:
     """Why there can be no noise to compare with, if so."""
     if source.n_obs is None:
         return "the sample size is not known"

@@ -91,7 +91,7 @@ def average_partials(cor: Array, components: tuple[Array, Array], most: int) -> 
     return np.array(averages)
 
 
-def information(cor: Array, factors: int, n: int) -> float:
+def bic(cor: Array, factors: int, n: int) -> float:
     """The BIC of a maximum likelihood fit, χ² − dof · log n; NaN if that does not converge."""
     p = len(cor)
     if factors == 0:

@@ -94,8 +94,8 @@ class Noise:
     def cheapened(self) -> "Noise":
         """The same noise at less cost.
 
-        That of an efficient estimator is the classical noise of as many rows as a pair of columns
-        has. Any other comes from fewer rows, if n is large; its correlations are then scaled to n.
+        An efficient estimator's noise is the classical noise of as many rows as a pair of columns
+        has. Any other estimator gets fewer rows if n is large, and its correlations are scaled to n.
         """
         if self.control is not None and self.control.traits.efficient:
             cells = np.array(self.p) if self.like is None else (~np.isnan(self.like)).sum(axis=1)
@@ -111,7 +111,7 @@ class Noise:
             enough = math.ceil(max(enough / seen.mean(), RAREST_COUNT / rarest))
         control = self.control
         if isinstance(control, CovControlPolychoric) and math.isinf(control.c):
-            # Shuffled answers have no careless respondents, and the search for them is the dear part.
+            # Shuffled answers have no careless respondents, and the search for them is the slow part.
             control = attrs.evolve(control, screen=False)
         return attrs.evolve(self, control=control, rows=min(self.n, enough))
 
@@ -164,8 +164,11 @@ def classical_roots(n: int, p: int, count: int, rng: np.random.Generator) -> Arr
 
 @attrs.frozen(eq=False)
 class Null:
-    """What noise gave: for each of r samples its `spectra` (r, 2, p) and the mean `squares` (r,) of
-    its correlations; and the errors of the samples that could not be fitted."""
+    """The null distribution of the eigenvalues, as r samples of noise.
+
+    Each has its `spectra` (r, 2, p), and the mean `squares` (r,) of its correlations. `failures` are
+    the errors of the samples that could not be fitted.
+    """
 
     spectra: Array
     squares: Array
@@ -179,7 +182,7 @@ class Null:
 
     @classmethod
     def of_roots(cls, roots: Array) -> "Null":
-        """Of the matrices TTᵀ, from their roots T (r, p, rank)."""
+        """The same as `of` for the matrices TTᵀ, given their roots T (r, p, rank)."""
         _, p, rank = roots.shape
         if p <= WIDEST:
             return cls.of(roots @ roots.transpose(0, 2, 1))
@@ -286,20 +289,12 @@ class ParallelAnalysis(generics.Printable):
 
     Parameters
     ----------
-    x : DataFrame, array (n, p), formula or Cov
-        The data, or an estimate of their covariance, which is not fitted again.
-    cov_control : CovControl, str or None
-        As in `FaCov`: MCD by default, and None for the classical estimate.
-    data, covmat, n_obs
-        As in `FaClassic`.
+    x, cov_control, data, covmat, n_obs
+        As in `FactorCount`.
     replicates : int
         The number of noise samples.
-    level : float
-        The quantile of the noise eigenvalues to beat.
-    seed : int or Generator
-        The source of the noise.
-    executor : concurrent.futures.Executor, optional
-        Where to run the replicates. The result does not depend on it.
+    level, seed, executor
+        As in `FactorCount`.
 
     Attributes
     ----------

@@ -104,7 +104,7 @@ class MatrixFa(Fa):
             raise ArgumentError("A fit of compositions scores the parts themselves; use rawdata=.")
         if center is not None and not rows.takes.ordinal:
             training = None if source.table is None else source.table.x
-            warn_if_raw(rows.values[rows.complete], center, source.sd, self.cor, training)
+            warn_if_raw(rows.complete_rows, center, source.sd, self.cor, training)
         if center is not None and judge is not None:  # A judge takes rows in the data's units.
             return score_rows(center + rows.x * self._unit, center, coefficients, judge)
         return score_rows(rows.x, np.zeros(len(source.columns)), coefficients * self._unit)

@@ -282,7 +282,7 @@ class _Scope:
         elif name in functions.ELEMENTWISE:
             function = functions.ELEMENTWISE[name]
         else:
-            known = sorted({*functions.ELEMENTWISE, *functions.REMEMBERING}, key=str.lower)
+            known = sorted([*functions.ELEMENTWISE, *functions.REMEMBERING], key=str.lower)
             raise NameError(
                 f"there is no function {name}. Make the column beforehand, or use {', '.join(known)}"
             )

@@ -199,9 +199,8 @@ def _block(variable: Variable, frame: pd.DataFrame, spec: Spec) -> list[pd.Serie
         return [expression.column(frame, variable).rename(variable)]
     if isinstance(variable, Reduced):
         label, rest = variable.call.label, _block(variable.call, frame, spec)[1:]
-        mark = (
-            "[T." if label.startswith("C(") else "["
-        )  # T for treatment contrasts, as in formulaic
+        # T stands for treatment contrasts, as in formulaic.
+        mark = "[T." if label.startswith("C(") else "["
         return [part.rename(label + mark + str(part.name)[len(label) + 1 :]) for part in rest]
     value, label = variable.evaluate(frame, spec.memories.setdefault(variable, {})), variable.label
     tabular = isinstance(value, pd.Series | pd.DataFrame | np.ndarray) and value.ndim in (1, 2)

@@ -111,6 +111,11 @@ class Table:
         return self.values if self.used.all() else self.values[self.used]
 
     @property
+    def complete_rows(self) -> Array:
+        """The rows in use that have no missing cell."""
+        return self.values[self.used & self.complete]
+
+    @property
     def has_gaps(self) -> bool:
         """Whether a row in use has a missing cell."""
         return bool((self.used & ~self.complete).any())

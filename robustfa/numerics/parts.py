@@ -22,7 +22,7 @@ def are_centred(x: Array) -> bool:
 
 
 def logarithms(x: Array) -> Array:
-    """Those of parts (n, p). Centred log ratios are logarithms already."""
+    """The logarithms of parts (n, p). Centred log ratios are logarithms already."""
     return x if (x <= 0).any() else np.log(x)
 
 

@@ -151,8 +151,7 @@ class FaRar(CellSlots, FaRobust):
     def _score(self, rows: Table, raw: bool) -> Array:
         cells, regression = self._cells, RowRegression.of(self._solution)
         if not raw:
-            complete = rows.values[rows.complete]
-            warn_if_raw(complete, cells.origin, cells.unit, True, cells.table.values)
+            warn_if_raw(rows.complete_rows, cells.origin, cells.unit, True, cells.table.values)
             p = len(rows.columns)
             regression = attrs.evolve(regression, center=np.zeros(p), scale=np.ones(p))
         return regression(rows)[0]

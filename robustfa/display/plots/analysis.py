@@ -24,7 +24,7 @@ def loadings(
 
 
 def scree(outcome: Outcome, ax: "Axes | None" = None) -> Axes:
-    """With the thresholds of parallel analysis, if that chose the number of factors."""
+    """The eigenvalues, with the thresholds of parallel analysis if that chose the number."""
     return generics.plot(outcome.count.evidence or outcome.robust, "screeplot", ax=ax)
 
 
@@ -65,7 +65,7 @@ def distances(
 
 
 def _scores(outcome: Outcome) -> fa.Scores:
-    """With the analysis's own outliers, and the rows that a screen has kept out of the fit."""
+    """The scores, with the analysis's own outliers and the rows that a screen kept out of the fit."""
     scores = fa.scores_of(outcome.robust)
     if outcome.suspects is None or outcome.scores is None:
         return scores

@@ -203,7 +203,7 @@ def special(
 
 
 def _spread(values: Array) -> Array:
-    """From 0 to 1. Halved first, because the range of wild values can overflow."""
+    """The values scaled to [0, 1]. They are halved first, because a wild range can overflow."""
     finite = np.where(np.isfinite(values), values / 2, 0)
     return (finite - finite.min()) / (np.ptp(finite) or 1)
 
@@ -262,7 +262,7 @@ def key(ax: Axes) -> Axes:
     return ax
 
 
-def rein_in(axis: "matplotlib.axis.Axis", values: Array) -> None:
+def log_scale_if_far(axis: "matplotlib.axis.Axis", values: Array) -> None:
     """If a few values are far beyond the rest, give half of the axis to them, on a log scale."""
     from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 
@@ -281,9 +281,8 @@ def rein_in(axis: "matplotlib.axis.Axis", values: Array) -> None:
             axis.set_major_locator(FixedLocator(np.union1d(-ticks[1:], ticks).tolist()))
             axis.set_minor_locator(NullLocator())
             axis.set_major_formatter("{x:g}")
-    if (
-        limit := getattr(axis.get_transform(), "linthresh", 0)
-    ) and "log" not in axis.get_label_text():
+    limit = getattr(axis.get_transform(), "linthresh", 0)
+    if limit and "log" not in axis.get_label_text():
         axis.label.set_text(f"{axis.get_label_text()}\n(log scale beyond {limit:g})")
 
 
@@ -383,7 +382,7 @@ def marked(
     )
     points(ax, xs[~late], ys[~late], flags[~late])
     special(ax, xs, ys, late, OUTSIDE_SUBSET)
-    rein_in(ax.xaxis, xs)
-    rein_in(ax.yaxis, ys)
+    log_scale_if_far(ax.xaxis, xs)
+    log_scale_if_far(ax.yaxis, ys)
     xy = np.column_stack([xs, ys])
     return label_leading(ax, xy, size.index[used], size.to_numpy()[used], named, id_n)

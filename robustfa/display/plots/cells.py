@@ -215,9 +215,8 @@ def _name_rows(ax: Axes, index: pd.Index, named: Array, starts: Array, top: int)
             where = ("axes fraction", "data")
             style = {"rotation": 270, "va": "center", "fontsize": canvas.LABEL_SIZE}
             spot = (1, lines.mean())
-            ax.annotate(text, spot, (3, 0), where, "offset points", annotation_clip=True).update(
-                style
-            )
+            note = ax.annotate(text, spot, (3, 0), where, "offset points", annotation_clip=True)
+            note.update(style)
 
 
 def _name_columns(ax: Axes, columns: pd.Index, starts: Array) -> None:

@@ -88,7 +88,7 @@ def forward(
     ax.plot(sizes, cook[:, others], color="#c8c8c8", linewidth=0.5)
     ax.plot(sizes, cook[:, named], color=canvas.INK, linewidth=0.9)
     canvas.whole_ticks(ax.xaxis)
-    canvas.rein_in(ax.yaxis, peaks)
+    canvas.log_scale_if_far(ax.yaxis, peaks)
     # Each label gets a place of its own along the stretch before its row enters. Steps of
     # 0.382, the golden section, keep any number of places well apart.
     outside = np.maximum(np.searchsorted(sizes, entry.to_numpy()[named]), 1)

@@ -87,10 +87,8 @@ def place_labels(ax: "Axes") -> None:
     ax.apply_aspect()
     per_pixel = 72 / ax.figure.dpi
     spots = ax.transData.transform([label.where for label in labels.wanted]) * per_pixel
-    frame, origin = (
-        np.array(ax.bbox.extents) * per_pixel,
-        ax.transData.transform((0, 0)) * per_pixel,
-    )
+    frame = np.array(ax.bbox.extents) * per_pixel
+    origin = ax.transData.transform((0, 0)) * per_pixel
     taken = np.hstack([spots - 2, spots + 2])
     if (legend := ax.get_legend()) is not None:
         taken = np.vstack([taken, np.array(legend.get_window_extent().extents) * per_pixel])

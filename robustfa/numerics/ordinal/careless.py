@@ -30,13 +30,16 @@ class Polychoric:
     styles: Styles | None = None
 
     def verdict(self, levels: Array) -> Verdict:
-        """On anyone's levels (n, p). Without a screen all count as honest."""
+        """The verdict on any people's levels (n, p). Without a screen all count as honest."""
         if self.styles is None:
             return Verdict(np.ones(len(levels)), np.zeros(len(levels), int))
         return self.styles.judge(levels, self.model.scales)
 
     def p_values(self, levels: Array, surprise: Array) -> Array:
-        """The model's; but the careless are beyond the cutoff, and the farther the surer that is."""
+        """The model's p-values (n,), except for the careless.
+
+        Theirs are beyond the cutoff, and the smaller the less likely it is that they are honest.
+        """
         found, verdict = self.model.p_values(levels, surprise), self.verdict(levels)
         at_most = np.maximum((1 - chisq.CUTOFF_LEVEL) * verdict.honest / (1 - SURE), SMALLEST_P)
         return np.where(verdict.careless, np.minimum(found, at_most), found)

@@ -58,7 +58,7 @@ class Styles:
     shares: Array
 
     def likelihoods(self, levels: Array, scales: list[Scale], honest: int = len(HONEST)) -> Array:
-        """Of people's levels (n, p) in each class, (n, classes), relative to each one's largest.
+        """The likelihoods (n, classes) of people's levels (n, p), relative to each person's largest.
 
         Only the first so many `honest` classes are computed, and the others get 0.
         """
@@ -76,7 +76,7 @@ class Styles:
         return self.verdict(likelihoods)
 
     def learnt(self, likelihoods: Array) -> "Styles":
-        """With the shares that make a sample most likely. A class that nobody is in stays possible."""
+        """The mixture whose shares make a sample most likely. An empty class stays possible."""
         styles = self
         for _ in range(SHARE_STEPS):
             shares = styles.posterior(likelihoods).mean(axis=0)
