@@ -23,6 +23,9 @@ from robustfa.numerics import Array
 from robustfa.numerics.power import Power
 from robustfa.twoway.rar import FaRar, RowRegression
 
+VERDICTS = ("robust_distance", "outlier", "flagged_cells")
+"""The columns that an assessment has after the scores."""
+
 ROWS_NEEDED = 3
 """If under 3·p^1.5 rows were fitted, the χ² cutoff flags over twice its share of new ones.
 

@@ -47,7 +47,7 @@ from robustfa.scoring.forms import (
     plain,
     record,
 )
-from robustfa.scoring.recipe import Linear, Recipe
+from robustfa.scoring.recipe import VERDICTS, Linear, Recipe
 from robustfa.twoway.rar import RowRegression
 
 FORMAT, VERSION = "robustfa-scorer", 1
@@ -312,6 +312,8 @@ def _from_json(text: str | bytes) -> Recipe:
         with collected(), np.errstate(all="ignore"):
             recipe = RECIPE.read(document)
             document.require_all_read()
+            clear = not set(VERDICTS) & set(recipe.factors)
+            document["factors"].require(clear, f"have other names than {listing(VERDICTS)}")
             _try_out(recipe)
     except RobustFaError:
         raise

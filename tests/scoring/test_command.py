@@ -156,6 +156,8 @@ def test_flags_that_do_not_go_together(run):
     assert "choose another name" in run("matrix.csv --save-model matrix.csv", status=1)
     for flag in ("--factors 2", "--cov", "--report r.html", "--save-model n.json"):
         assert f"{flag.split()[0]} does not apply" in run(f"hbk --model m.json {flag}", status=1)
+    named = "hbk --factors 1 --names flagged_cells --save-model m.json"
+    assert "factors must have other names" in run(named, status=1)
     assert "matrix.csv: It is damaged, or no model" in run("hbk --model matrix.csv", status=1)
 
 

@@ -336,7 +336,8 @@ def test_no_change_to_a_file_gets_past_as_another_error_or_a_missing_score(name,
             path.write_text(json.dumps(document))
             try:
                 with collected() as warnings:
-                    scores = rf.predict(rf.Scorer.load(path), rawdata=new)
+                    loaded = rf.Scorer.load(path)
+                    scores = rf.predict(loaded, new) if name == "singular" else loaded.assess(new)
             except rf.RobustFaError:
                 continue
             assert warnings or scores.notna().all(axis=None), (key, holder[key])
