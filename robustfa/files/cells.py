@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
+
+from robustfa.numerics import Array
 
 SPACES = " \xa0\u202f\u2009"
 CURRENCIES = "$€£¥"
@@ -36,6 +37,7 @@ _TRANSLATIONS = {
     ",": _SYMBOLS | {ord("."): None, ord(","): ord(".")},
 }
 _BARE = {mark: re.compile(f"[-+0-9eE\n{mark}{POINT}]*") for mark in ".,"}
+_NOT_BARE = re.compile(f"[^-+0-9e\n.,{POINT}]")
 
 
 def is_number(cell: str) -> bool:
@@ -45,9 +47,7 @@ def is_number(cell: str) -> bool:
 
 def has_words(joined: str) -> bool:
     """A quick test, which is false for cells that are plain numbers or NA."""
-    return bool(
-        joined.replace("NA", "").replace(POINT, "").encode().translate(None, b"0123456789+-.,e\n")
-    )
+    return _NOT_BARE.search(joined.replace("NA", "")) is not None
 
 
 def stored(value: float) -> str:
@@ -70,17 +70,16 @@ def blanked(cells: Iterable[str], missing: Collection[str]) -> str:
     return "\n".join(["" if cell in missing else cell for cell in cells])
 
 
-def first_misfit(joined: str, decimal: str) -> int | None:
-    """The position of the first non-empty cell that is no number; cells are joined by newlines."""
-    found = re.search(_MISFITS[decimal], joined)
-    return None if found is None else joined.count("\n", 0, found.start())
+def has_misfit(joined: str, decimal: str) -> bool:
+    """Whether a cell that is not empty is no number; cells are joined by newlines."""
+    return re.search(_MISFITS[decimal], joined) is not None
 
 
-def as_numbers(joined: str, decimal: str) -> NDArray[np.float64] | None:
+def as_numbers(joined: str, decimal: str) -> Array | None:
     """The values of cells joined by newlines, or None if one of them is not a number."""
     if _BARE[decimal].fullmatch(joined):  # With only these characters, float() agrees with us.
         bare = joined.replace(decimal, ".").replace(POINT, ".")
-    elif first_misfit(joined, decimal) is None:
+    elif not has_misfit(joined, decimal):
         bare = joined.translate(_TRANSLATIONS[decimal])
     else:
         return None

@@ -1,7 +1,4 @@
-"""Tell a file's format from its content, and hand it to that format's reader.
-
-A reader is imported when it is needed, so that a plain CSV does not wait for the others.
-"""
+"""Tell a file's format from its content, and hand it to that format's reader."""
 
 import re
 from pathlib import Path
@@ -10,7 +7,10 @@ import attrs
 
 from robustfa.errors import Remedy, RobustFaError
 from robustfa.files import unpacking
+from robustfa.files.binary.statistics_files import read_columns
+from robustfa.files.binary.workbooks import workbook_rows
 from robustfa.files.layout.body import layout
+from robustfa.files.matrices.search import matrix_in_columns, matrix_in_rows
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Rows, Source
 from robustfa.files.text.decoding import find_encoding
@@ -42,44 +42,19 @@ def read_file(path: Path, options: Options) -> Reading:
 
 def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Source | Reading:
     """A matrix, which is read at once, or else the file's columns."""
+    names = unpacking.names_in(raw) if raw.startswith(ZIP) else []
+    if form := "xls" if raw.startswith(OLD_OFFICE) else unpacking.workbook_format(names):
+        rows = workbook_rows(raw, form, options)
+        return matrix_in_rows(rows, options, spaced=False) or layout(rows, options, sep="")
     if raw.startswith(ZIP):
-        names = unpacking.names_in(raw)
-        if form := unpacking.workbook_format(names):
-            return _in_workbook(raw, form, options)
         if zipped:
             raise RobustFaError("It is an archive within an archive; unpack it first.")
         return _in_archive(raw, names, options)
-    if raw.startswith(OLD_OFFICE):
-        return _in_workbook(raw, "xls", options)
-    if raw.startswith(R_TEXT) and name.lower().endswith(".rds"):
-        return _in_statistics_file(raw, "R", options)
-    for form, start in STATISTICS_FILES.items():
-        if re.match(start, raw):
-            return _in_statistics_file(raw, form, options)
+    form = next((form for form, start in STATISTICS_FILES.items() if re.match(start, raw)), None)
+    if form or (raw.startswith(R_TEXT) and name.lower().endswith(".rds")):
+        source = read_columns(raw, form or "R", options)
+        return matrix_in_columns(source, options) or source
     return _in_text(raw, options)
-
-
-def _in_statistics_file(raw: bytes, form: str, options: Options) -> Source | Reading:
-    from robustfa.files.binary.statistics_files import read_columns
-    from robustfa.files.matrices.search import matrix_in_columns
-
-    source = read_columns(raw, form, options)
-    return matrix_in_columns(source, options) or source
-
-
-def _in_workbook(raw: bytes, form: str, options: Options) -> Source | Reading:
-    from robustfa.files.binary.workbooks import workbook_rows
-
-    rows = workbook_rows(raw, form, options)
-    return _matrix(rows, options) or layout(rows, options, sep="")
-
-
-def _matrix(rows: Rows, options: Options, spaced: bool = False) -> Reading | None:
-    if not rows.may_be_square():
-        return None
-    from robustfa.files.matrices.search import matrix_in_rows
-
-    return matrix_in_rows(rows, options, spaced)
 
 
 @long_cells()
@@ -89,7 +64,7 @@ def _in_text(raw: bytes, options: Options) -> Source | Reading:
     found: Source | Reading | None = plain_table(text, options)
     if found is None:
         rows, spaced = Rows(text.rows()), text.sep == " "
-        found = _matrix(rows, options, spaced) or layout(
+        found = matrix_in_rows(rows, options, spaced) or layout(
             aligned(text, rows, options) if spaced else rows, options, text.sep
         )
     return attrs.evolve(found, notes=[*notes, *found.notes])
@@ -100,14 +75,11 @@ def _in_archive(raw: bytes, names: list[str], options: Options) -> Source | Read
     tables = unpacking.tables_among(names)
     name, _, inner = (options.table or "").partition(":")
     if name not in names:
-        unknown = bool(name) and len(tables) > 1
-        name, inner = (
-            unpacking.pick([] if unknown else tables, tables, "files"),
-            options.table or "",
-        )
+        candidates = [] if name and len(tables) > 1 else tables
+        name, inner = unpacking.pick(candidates, tables, "files"), options.table or ""
     try:
-        within = attrs.evolve(options, table=inner or None)
-        return _found(unpacking.member(raw, name), name, within, zipped=True)
+        content = unpacking.decompressed(unpacking.member(raw, name))
+        return _found(content, name, attrs.evolve(options, table=inner or None), zipped=True)
     except RobustFaError as error:
         parts = (
             Remedy(table=f"{name}:{part.values['table']}")

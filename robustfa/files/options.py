@@ -51,8 +51,7 @@ class Precedent:
 
     `answers` has the columns to read, each with the numbers of its words, if it had any. `label` is
     the column of row labels. The rest are the options that were given, or a decimal comma that was
-    found; lines to skip and the name of
-    a sheet are a file's own.
+    found; lines to skip and the name of a sheet are a file's own.
     """
 
     answers: Mapping[str, Mapping[str, float]]

@@ -6,7 +6,6 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,13 +19,26 @@ MOST_BYTES = 2**29
 MOST_CELLS = MOST_BYTES // 16
 """At 8 bytes a number, half of that. Empty cells count, as a few bytes can describe a vast grid."""
 
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_ZIP_DAMAGE = (*_DAMAGE, NotImplementedError, UnicodeError)
 COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh91AY&SY": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh.1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
 }
+
+
+@contextmanager
+def reading(form: str) -> Iterator[None]:
+    """Turn a library's failure on a file into an error of ours."""
+    try:
+        yield
+    except (RobustFaError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # Damage shows as errors of many classes, and as Rust's panics.
+        if "password" in str(error).lower():
+            raise RobustFaError("It is protected by a password; save it without one.") from error
+        raise RobustFaError(
+            f"It is not a readable {form} file ({error}); save it again, or as CSV."
+        ) from error
 
 
 def check_bytes(count: float, unpacked: bool = True) -> None:
@@ -72,18 +84,14 @@ def content(path: Path) -> bytes:
 
 
 def decompressed(raw: bytes) -> bytes:
-    head = raw[:3] + b"9" + raw[4:10] if raw.startswith(b"BZh") else raw[:10]  # any block size
-    opener = next((each for magic, each in COMPRESSIONS.items() if head.startswith(magic)), None)
-    if opener is None:
-        return raw
-    try:
-        # Measured first and kept only then, so that a file that is refused takes no memory.
-        with opener(io.BytesIO(raw)) as stream:
-            check_bytes(stream.seek(MOST_BYTES + 1))  # A seek stops at the end of the data.
-            stream.seek(0)
-            return stream.read()
-    except _DAMAGE as error:
-        raise RobustFaError(f"The compressed file is damaged ({error}); save it again.") from error
+    for start, opener in COMPRESSIONS.items():
+        if re.match(start, raw):
+            # Measured first and kept only then, so that a file that is refused takes no memory.
+            with reading("compressed"), opener(io.BytesIO(raw)) as stream:
+                check_bytes(stream.seek(MOST_BYTES + 1))  # A seek stops at the end of the data.
+                stream.seek(0)
+                return bytes(stream.read())
+    return raw
 
 
 _HIDDEN = re.compile(r"(.*/)?(__MACOSX/|\.|~\$).*|.*/")
@@ -95,20 +103,9 @@ BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 """Under these, no member takes more memory than it declares."""
 
 
-@contextmanager
-def _opened(raw: bytes) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            yield archive
-    except _ZIP_DAMAGE as error:
-        raise RobustFaError(
-            f"The zip archive or workbook is damaged ({error}); save it again."
-        ) from error
-
-
 def names_in(raw: bytes) -> list[str]:
     """The files in an archive that can be unpacked within the limit."""
-    with _opened(raw) as archive:
+    with reading("zip"), zipfile.ZipFile(io.BytesIO(raw)) as archive:
         members = archive.infolist()
     check_bytes(sum(member.file_size for member in members))
     if any(each.flag_bits & 1 or each.compress_type not in BOUNDED_METHODS for each in members):
@@ -134,5 +131,6 @@ def tables_among(names: list[str]) -> list[str]:
 
 
 def member(raw: bytes, name: str) -> bytes:
-    with _opened(raw) as archive, archive.open(name) as stream:
-        return decompressed(stream.read(archive.getinfo(name).file_size))
+    """A file's bytes, and never more of them than the archive declares."""
+    with reading("zip"), zipfile.ZipFile(io.BytesIO(raw)) as archive, archive.open(name) as stream:
+        return stream.read(archive.getinfo(name).file_size)

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robustfa.errors import Remedy, RobustFaError
+from robustfa.numerics import Array
 
 ROUNDING = 0.0101
 """How far two printings of one correlation may differ: a unit in the second decimal."""
 
 
-def is_triangle(square: NDArray[np.float64]) -> bool:
+def is_triangle(square: Array) -> bool:
     """Whether one side of the diagonal is full, and the other is empty or all zeros."""
     lower, upper = _sides(square)
     return any(
@@ -22,25 +22,25 @@ def is_triangle(square: NDArray[np.float64]) -> bool:
     )
 
 
-def _sides(square: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _sides(square: Array) -> tuple[Array, Array]:
     below = np.tril_indices(len(square), -1)
     return square[below], square.T[below]
 
 
-def has_correlations(square: NDArray[np.float64]) -> bool:
+def has_correlations(square: Array) -> bool:
     """Whether the diagonal is of ones or gaps, and nothing is larger."""
     diagonal = np.diag(square)
     return bool((np.isnan(diagonal) | (diagonal == 1)).all() and not (abs(square) > 1 + 1e-6).any())
 
 
-def is_promising(corner: NDArray[np.float64]) -> bool:
+def is_promising(corner: Array) -> bool:
     """A quick test on the top left corner, which most data fail. A matrix may have one slip."""
     corner = np.where(np.isinf(corner), np.nan, corner)
     apart = abs(corner - corner.T) > 0.1 * abs(corner) + ROUNDING
     return bool(apart.sum() <= 2) or is_triangle(corner) or has_correlations(corner)
 
 
-def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] | None:
+def completed(square: Array, named: bool) -> Array | None:
     """The symmetric matrix, or None for ordinary data. If the rows are `named` like the columns,
     less proof is needed."""
     if not (named or _is_unlikely_by_chance(square)):
@@ -60,13 +60,13 @@ def completed(square: NDArray[np.float64], named: bool) -> NDArray[np.float64] |
     return (square + square.T) / 2
 
 
-def _mirrored(square: NDArray[np.float64]) -> NDArray[np.float64]:
+def _mirrored(square: Array) -> Array:
     """With each gap, and the zeros opposite a triangle, filled from the other side."""
     empty = np.isnan(square) | ((square == 0) & is_triangle(square) & ~np.isnan(square.T))
     return np.where(empty, square.T, square)
 
 
-def _scaled(square: NDArray[np.float64]) -> NDArray[np.float64]:
+def _scaled(square: Array) -> Array:
     """The correlations; NaN for an infinite entry, or a variable without a positive variance."""
     variances, square = np.diag(square), np.where(np.isinf(square), np.nan, square)
     if (np.isnan(variances) | (variances == 1)).all():
@@ -75,12 +75,12 @@ def _scaled(square: NDArray[np.float64]) -> NDArray[np.float64]:
     return square / np.outer(scales, scales)
 
 
-def _unsound(cor: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _unsound(cor: Array) -> Array:
     """The pairs whose correlation is missing, beyond 1, or different on the two sides."""
     return ~((abs(cor - cor.T) <= ROUNDING) & (np.minimum(abs(cor), abs(cor.T)) <= 1 + ROUNDING))
 
 
-def _is_unlikely_by_chance(square: NDArray[np.float64]) -> bool:
+def _is_unlikely_by_chance(square: Array) -> bool:
     """Whether symmetry would prove a matrix. A few small whole numbers can be so by chance."""
     if np.isnan(np.diag(square)).any() and np.any(np.equal(_sides(square), 1)):
         return False  # The diagonal is elsewhere.
@@ -88,18 +88,18 @@ def _is_unlikely_by_chance(square: NDArray[np.float64]) -> bool:
     return len(square) > 2 and bool(varied or _fractions(square))
 
 
-def _fractions(square: NDArray[np.float64]) -> int:
+def _fractions(square: Array) -> int:
     return int(np.count_nonzero(np.floor(square) < square))
 
 
-def may_lack_diagonal(square: NDArray[np.float64]) -> bool:
+def may_lack_diagonal(square: Array) -> bool:
     """Whether it is a triangle that could hold nothing but correlations of different variables."""
     gaps = np.isnan(square).sum() == len(square) * (len(square) - 1) // 2
     bounded = not (abs(square) > 1).any() and not has_correlations(square)
     return bool(gaps) and bounded and is_triangle(square)
 
 
-def is_faulty(square: NDArray[np.float64], headed: bool) -> bool:
+def is_faulty(square: Array, headed: bool) -> bool:
     """Whether a square that `completed` refuses is still a matrix: correlations with slips or gaps,
     covariances but for a few variables, or either with its rows in another order."""
     p, diagonal, fractions = len(square), np.diag(square), _fractions(square)
@@ -115,7 +115,7 @@ def is_faulty(square: NDArray[np.float64], headed: bool) -> bool:
     return _is_shuffled(square)
 
 
-def _spoilers(square: NDArray[np.float64]) -> list[int]:
+def _spoilers(square: Array) -> list[int]:
     """The variables without which every entry is sound, the one with the most faults first."""
     unsound, found = _unsound(_scaled(_mirrored(square))), []
     counts = unsound.sum(axis=0)
@@ -126,14 +126,14 @@ def _spoilers(square: NDArray[np.float64]) -> list[int]:
     return found
 
 
-def _is_shuffled(square: NDArray[np.float64]) -> bool:
+def _is_shuffled(square: Array) -> bool:
     """Whether it is a matrix once each column has the row that holds the same values."""
     rows, columns = (np.lexsort(np.sort(each, axis=1).T) for each in (square, square.T))
     paired = square[np.ix_(rows, columns)]
     return bool((rows != columns).any()) and completed(paired, named=False) is not None
 
 
-def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
+def with_diagonal(triangle: Array) -> Array:
     """The square of which a lower or upper triangle, diagonal included, is the off-diagonal part."""
     is_lower = np.isfinite(triangle[-1, 0])
     padding = ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0))
@@ -141,7 +141,7 @@ def with_diagonal(triangle: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def fault(
-    square: NDArray[np.float64],
+    square: Array,
     names: list[Any],
     excluding: Callable[..., Remedy] | None = None,
 ) -> RobustFaError:

@@ -24,6 +24,11 @@ def encoded(names, encoding):
         ("키 몸무게 나이 점수", "cp949"),
         ("국어 영어 수학", "cp949"),
         ("hæð þyngd", "cp1252"),
+        ("语文 数学 英语 物理", "gbk"),
+        ("年龄 收入", "gbk"),
+        ("身高 体重 得分", "gbk"),
+        ("A股 x", "gbk"),
+        ("año país", "mac_roman"),
     ],
 )
 def test_a_guess_is_right_and_is_named(noted, names, encoding):
@@ -39,8 +44,6 @@ def test_a_guess_is_right_and_is_named(noted, names, encoding):
         ("Größe Température Año Preço", "cp1252"),
         ("µg/m³ Fläche(m²) kostnad_år", "cp1252"),
         ("ÂGE Coût Mère", "cp1252"),
-        ("语文 数学 英语 物理", "gbk"),
-        ("年龄 收入", "gbk"),
     ],
 )
 def test_what_is_plain_gets_no_note(read, names, encoding):
@@ -57,7 +60,6 @@ def test_what_is_plain_gets_no_note(read, names, encoding):
         ("身長 体重 年齢", "euc_jp"),
         ("身高 體重 年齡", "big5"),
         ("amžius ūgis", "cp1257"),
-        ("año país", "mac_roman"),
     ],
 )
 def test_other_names_are_never_garbled_in_silence(noted, names, encoding):

@@ -27,7 +27,7 @@ CASES = {
     "id_lost.csv": (120, Q8, "ID", None),
     "subject_id.csv": (120, Q8, "SubjectID", None),
     "total_row.csv": (30, list("abcd"), None, "'Total', is left out"),
-    "mean_row.csv": (30, list("abcd"), "n", "'Mean', 'SD' are left out"),
+    "mean_row.csv": (30, list("abcd"), "n", "'Mean', 'SD', are left out"),
     "dupnames.rds": (40, ["a", "a.1", "b", "c"], None, "renamed 'a.1'"),
     "scalecol.rds": (40, ["V1", "V2", "V3", "V4", "z"], None, None),
     "series.rds": (50, list("abc"), None, None),

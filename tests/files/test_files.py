@@ -65,8 +65,6 @@ def test_every_form_gives_the_clean_table(read, form):
 @pytest.mark.parametrize(
     ("names", "encoding"),
     [
-        (["身高", "体重", "得分"], "gbk"),
-        (["A股", "x", "y"], "gbk"),
         (["Größe", "x", "y"], "cp1252"),
         (["População", "Preço (€)", "°C"], "cp1252"),
         (["Température", "Durée", "Âge"], "cp1252"),

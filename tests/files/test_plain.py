@@ -48,6 +48,12 @@ def test_a_plain_table_needs_no_search_for_its_layout(noted, monkeypatch, name):
     assert_as_without_pandas(noted, monkeypatch, PLAIN[name])
 
 
+def test_totals_without_a_label_in_a_chunk_of_their_own(noted):
+    table = normal(1024).rename(index="p{}".format)
+    frame, _ = noted(table.to_csv() + table.agg(["sum"]).set_axis([""]).to_csv(header=False))
+    assert frame.index.equals(table.index)
+
+
 @pytest.mark.parametrize("odd", ODD_LINES)
 @pytest.mark.parametrize("row", [1, 257, 300, 401], ids=["first", "new chunk", "inner", "last"])
 def test_one_odd_line(noted, monkeypatch, odd, row):

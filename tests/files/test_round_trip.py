@@ -72,7 +72,9 @@ def test_random_tables_in_random_dialects(
     ).writerows(rows)
     path = tmp_path_factory.getbasetemp() / "random.txt"
     path.write_bytes(stream.getvalue().encode(encoding))
-    assert_table(rf.read_table(path), expected)
+    with collected() as notes:
+        assert_table(rf.read_table(path), expected)
+    assert all("encoding='gbk', a guess" in str(note) for note in notes)
 
 
 @pytest.mark.slow

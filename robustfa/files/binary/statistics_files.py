@@ -4,14 +4,12 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from types import ModuleType
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
 from robustfa.files.binary import r_streams
@@ -19,9 +17,10 @@ from robustfa.files.cells import as_numbers, blanked
 from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import DATES, TEXT, Column, Source, one_line, text_column
-from robustfa.files.unpacking import MOST_CELLS, check_bytes, check_cells, pick
+from robustfa.files.unpacking import MOST_CELLS, check_bytes, check_cells, pick, reading
 from robustfa.frames.conversion import is_number_column
 from robustfa.frames.datasets import optional
+from robustfa.numerics import Array
 
 READERS = {
     "SPSS": "read_sav",
@@ -39,36 +38,16 @@ _DATE_FORMAT = re.compile(
 
 
 def read_columns(raw: bytes, form: str, options: Options) -> Source:
-    """The table in a file of this format, or an error that says why its library fails."""
     module = {"R": "rdata", "Parquet": "pyarrow"}.get(form, "pyreadstat")
     library = optional(module, f"Reading {'R data' if form == 'R' else form} files")
-    encoding = None if form == "SPSS portable" else options.encoding
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about repeated names, and text in another encoding
-            if form == "R":
-                source = _read_r(raw, library, options)
-            elif form == "Parquet":
-                source = _read_parquet(raw)
-            else:
-                source = _read_with_pyreadstat(raw, getattr(library, READERS[form]), encoding)
-    except RobustFaError:
-        raise
-    except Exception as error:  # Damage shows as errors of many classes.
+    with reading(form), warnings.catch_warnings(action="ignore"):  # They are about repeated names.
         if form == "R":
-            raise RobustFaError(
-                f"The R file is damaged, or holds an object that cannot be read ({error!r}). Write "
-                "just the table from R, with write.csv()."
-            ) from error
-        garbled = isinstance(error, UnicodeError) or "encoding" in str(error)
-        if garbled and form in READERS and not encoding:
-            raise RobustFaError(
-                f"The text in this {form} file is not in the encoding that it declares.",
-                Remedy("or whichever it is", encoding="latin1"),
-            ) from error
-        raise RobustFaError(
-            f"It is not a readable {form} file ({error}); save it again, or as CSV."
-        ) from error
+            source = _read_r(raw, library, options)
+        elif form == "Parquet":
+            source = _read_parquet(raw)
+        else:
+            encoding = None if form == "SPSS portable" else options.encoding
+            source = _read_with_pyreadstat(raw, getattr(library, READERS[form]), encoding)
     columns = [_as_numbers(column, options) for column in source.columns]
     names = [new.name for new, old in zip(columns, source.columns) if new is not old]
     note = FileWarning(
@@ -94,17 +73,28 @@ def _as_numbers(column: Column, options: Options) -> Column:
 def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str | None) -> Source:
     """Declared missing codes become NaN, and labelled answers keep their numbers."""
     given = {"encoding": encoding} if encoding else {}
-    _, about = reader(io.BytesIO(raw), metadataonly=True, **given)
+
+    def read(**settings: object) -> Any:
+        try:
+            return reader(io.BytesIO(raw), **settings, **given)
+        except Exception as error:  # pyreadstat has no class of its own for this one.
+            if given or not (isinstance(error, UnicodeError) or "encoding" in str(error)):
+                raise
+            raise RobustFaError(
+                "The text in it is not in the encoding that it declares.",
+                Remedy("or whichever it is", encoding="latin1"),
+            ) from error
+
+    _, about = read(metadataonly=True)
     n, p = max(about.number_rows or 0, 0), max(about.number_columns, 1)
     check_cells(n * p)
     if raw.startswith(b"$FL3"):  # SPSS's compressed format
         check_bytes(n * sum(about.variable_storage_width.values()))
-    # Some files state no number of rows. A limit of 0 reads all.
-    read = partial(reader, row_limit=0 if n else MOST_CELLS // p + 1, **given)
+    limit = 0 if n else MOST_CELLS // p + 1  # Some files state no number of rows; 0 reads all.
     try:
-        frame, about = read(io.BytesIO(raw))
+        frame, about = read(row_limit=limit)
     except (OverflowError, ValueError):  # A date is beyond Python's calendar.
-        frame, about = read(io.BytesIO(raw), disable_datetime_conversion=True)
+        frame, about = read(row_limit=limit, disable_datetime_conversion=True)
     check_cells(frame.size)
     columns = []
     for name, series in frame.items():
@@ -113,7 +103,7 @@ def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str 
         meanings = {float(code): text for code, text in coded if isinstance(code, int | float)}
         column = _column(name, series)
         if _DATE_FORMAT.fullmatch(about.original_variable_types.get(name) or ""):
-            column = Column(name, list(column.texts()), holds=DATES)
+            column = Column(name, column.joined(), holds=DATES)
         columns.append(attrs.evolve(column, label=label, meanings=meanings))
     return Source(columns, len(frame))
 
@@ -195,7 +185,7 @@ class RObject:
             return [self._text(char) for char in obj.parsed.value]
         return [None if np.isnan(value) else f"{value:.15g}" for value in obj.numbers()]
 
-    def numbers(self, attribute: str | None = None) -> NDArray[np.float64]:
+    def numbers(self, attribute: str | None = None) -> Array:
         """The object, or one of its attributes, with NaN for NA."""
         obj = self.attribute(attribute) if attribute else self
         if obj is None or obj.type not in NUMBERS:
@@ -228,10 +218,7 @@ class RObject:
 def _read_r(raw: bytes, rdata: ModuleType, options: Options) -> Source:
     parsed = r_streams.parsed(raw, rdata)
     encoding = options.encoding or parsed.extra.encoding or "utf-8"
-    return _chosen_table(RObject(parsed.object, rdata, encoding), options)
-
-
-def _chosen_table(top: RObject, options: Options) -> Source:
+    top = RObject(parsed.object, rdata, encoding)
     whole = top.is_frame or top.is_matrix or (_cov(top) is not None and options.table is None)
     members = [("data", top)] if whole else top.members()
     objects = {name or str(i + 1): obj for i, (name, obj) in enumerate(members)}

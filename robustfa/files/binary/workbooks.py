@@ -6,17 +6,14 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
 from functools import partial
-from itertools import pairwise
 from typing import Any
 from xml.parsers import expat
 
-from robustfa.errors import RobustFaError
 from robustfa.files.cells import UNCOMPUTED, is_number, stored
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Row, Rows, one_line
-from robustfa.files.unpacking import check_cells, pick
+from robustfa.files.unpacking import check_cells, member, names_in, pick, reading
 from robustfa.frames.datasets import optional
 
 Sheet = Callable[[], Iterable[Sequence[object]]]
@@ -24,22 +21,41 @@ Sheet = Callable[[], Iterable[Sequence[object]]]
 
 
 def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
-    """The rows of the sheet that the user names, or of the only one with a table of numbers."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            if form != "xlsx":
-                return _chosen(*_calamine_sheets(raw, form), options)
-            with closing(_Xlsx(raw)) as book:
-                return _chosen(*book.sheets(), options)
-    except (RobustFaError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # Damage shows as errors of many classes, and as Rust's panics.
-        if "password" in str(error).lower():
-            raise RobustFaError("It is protected by a password; save it without one.") from error
-        raise RobustFaError(
-            f"It is not a readable {form} file ({error}); save it again, or as CSV."
-        ) from error
+    """The rows of the sheet that the user names, or of the only one with a table of numbers.
+
+    A sheet with rows of numbers is preferred to one with rows of words, and that to the first.
+    Among several such, the hidden ones do not count.
+    """
+    with reading(form), warnings.catch_warnings(action="ignore"):  # They are about styles.
+        sheets, shown = _xlsx_sheets(raw) if form == "xlsx" else _calamine_sheets(raw, form)
+        wanted = {
+            name: Rows(_rows(sheet, options), padded=True)
+            for name, sheet in sheets.items()
+            if options.table in (None, name)
+        }
+    samples = {name: rows.sample() for name, rows in wanted.items()}.items()
+    tables = [name for name, rows in samples if sum(any(map(is_number, r.cells)) for r in rows) > 1]
+    worded = [name for name, rows in samples if sum(row.filled > 1 for row in rows) > 2]
+    best = tables or worded or list(wanted)[:1]
+    return wanted[pick([name for name in best if name in shown] or best, list(sheets), "sheets")]
+
+
+def _rows(sheet: Sheet, options: Options) -> Iterator[Row]:
+    """The rows without their trailing empty cells, of which a style can add thousands."""
+    for line, values in enumerate(sheet(), start=1):
+        if line not in options.skip:
+            cells = ["" if value is None else _text(value) for value in values]
+            while cells and not cells[-1]:
+                cells.pop()
+            yield Row(line, cells)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return stored(value)
+    if type(value) is datetime.date:  # One library gives a day with its midnight, and one without.
+        value = datetime.datetime.combine(value, datetime.time())
+    return one_line(value).strip()
 
 
 def _calamine_sheets(raw: bytes, form: str) -> tuple[dict[str, Sheet], set[str]]:
@@ -51,7 +67,8 @@ def _calamine_sheets(raw: bytes, form: str) -> tuple[dict[str, Sheet], set[str]]
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         for i, j in uncomputed.get(name, ()):
             rows += [[] for _ in range(i + 1 - len(rows))]
-            _mark_uncomputed(rows[i], j)
+            rows[i] += [None] * (j + 1 - len(rows[i]))
+            rows[i][j] = UNCOMPUTED
         return list(rows)
 
     visible = calamine.SheetVisibleEnum.Visible
@@ -59,137 +76,44 @@ def _calamine_sheets(raw: bytes, form: str) -> tuple[dict[str, Sheet], set[str]]
     return {name: partial(values, name) for name in book.sheet_names}, shown
 
 
-def _mark_uncomputed(row: list[object], j: int) -> None:
-    row += [None] * (j + 1 - len(row))
-    row[j] = UNCOMPUTED
+def _xlsx_sheets(raw: bytes) -> tuple[dict[str, Sheet], set[str]]:
+    load = partial(optional("openpyxl", "Reading xlsx files").load_workbook, read_only=True)
+
+    def holds(part: str, pattern: bytes) -> bool:
+        return any(re.search(pattern, member(raw, name)) for name in names_in(raw) if part in name)
+
+    has_formulas = holds("sheet", rb"<(\w+:)?f[ >/]")
+    # Libraries that cannot compute store 0, and ask the spreadsheet program to do it.
+    has_placeholders = holds("workbook.xml", rb"""fullCalcOnLoad=["'](1|true)""")
+
+    def values(sheet: Any) -> Iterator[list[object]]:
+        sheet.reset_dimensions()  # The stated size is often wrong.
+        marked = set()
+        if has_formulas:
+            marked = _uncomputed(sheet, load(io.BytesIO(raw))[sheet.title], has_placeholders)
+        for i, row in enumerate(sheet.values):
+            yield [UNCOMPUTED if (i, j) in marked else value for j, value in enumerate(row)]
+
+    sheets = load(io.BytesIO(raw), data_only=True).worksheets
+    shown = {sheet.title for sheet in sheets if sheet.sheet_state == "visible"}
+    return {sheet.title: partial(values, sheet) for sheet in sheets}, shown
 
 
-def _chosen(sheets: dict[str, Sheet], shown: set[str], options: Options) -> Rows:
-    """A sheet with rows of numbers is preferred to one with rows of words, and that to the first.
-    Among several such, those that are not `shown` do not count."""
-    wanted = {
-        name: _rows(sheet, options)
-        for name, sheet in sheets.items()
-        if options.table in (None, name)
-    }
-    samples = {name: rows.sample() for name, rows in wanted.items()}
-    tables = [
-        name for name in wanted if sum(any(map(is_number, r.cells)) for r in samples[name]) > 1
-    ]
-    worded = [name for name in wanted if sum(row.filled > 1 for row in samples[name]) > 2]
-    best = tables or worded or list(wanted)[:1]
-    return wanted[pick([name for name in best if name in shown] or best, list(sheets), "sheets")]
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return stored(value)
-    if type(value) is datetime.date:  # One library gives a day with its midnight, and one without.
-        value = datetime.datetime.combine(value, datetime.time())
-    return "" if value is None else one_line(value).strip()
-
-
-def _rows(sheet: Sheet, options: Options) -> Rows:
-    """The filled rows, at one width. Trailing empty cells do not count towards the limit."""
-    width = 0
-
-    def trimmed() -> Iterator[Row]:
-        nonlocal width
-        count = 0
-        for line, values in enumerate(sheet(), start=1):
-            cells = [] if line in options.skip else list(map(_text, values))
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                width, count = max(width, len(cells)), count + 1
-                check_cells(width * count)
-                yield Row(line, cells)
-
-    rows = Rows(trimmed())
-    padded = Rows(Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows)
-    # A sheet has no blank lines or line breaks, so any row that is absent is a row of empty cells.
-    absent = (line for a, b in pairwise(rows.lines) for line in range(a + 1, b))
-    padded.empty.extend(line for line in absent if line not in options.skip)
-    return padded
-
-
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
-_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
-
-
-class _Xlsx:
-    """The values of an xlsx file's sheets, with a mark for each formula that was never computed."""
-
-    def __init__(self, raw: bytes) -> None:
-        load = optional("openpyxl", "Reading xlsx files").load_workbook
-        self._load = lambda values: load(io.BytesIO(raw), read_only=True, data_only=values)
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-
-            def holds(part: str, pattern: re.Pattern[bytes]) -> bool:
-                members = (each for each in archive.infolist() if part in each.filename)
-                return any(
-                    pattern.search(archive.open(each).read(each.file_size)) for each in members
-                )
-
-            self._has_formulas = holds("sheet", _FORMULA)
-            # Libraries that cannot compute store 0, and ask the spreadsheet program to do it.
-            self._has_placeholders = holds("workbook.xml", _RECALCULATE)
-        self._book = self._load(True)
-
-    def close(self) -> None:
-        self._book.close()
-
-    def sheets(self) -> tuple[dict[str, Sheet], set[str]]:
-        sheets = self._book.worksheets
-        shown = {sheet.title for sheet in sheets if sheet.sheet_state == "visible"}
-        return {sheet.title: partial(self._values, sheet) for sheet in sheets}, shown
-
-    def _values(self, sheet: Any) -> Iterator[list[object]]:
-        marked = self._uncomputed(sheet) if self._has_formulas else {}
-        for i, values in enumerate(_xlsx_rows(sheet, values_only=True)):
-            row = _trimmed(values)
-            for j in marked.get(i, ()):
-                _mark_uncomputed(row, j)
-            yield row
-
-    def _uncomputed(self, sheet: Any) -> dict[int, list[int]]:
-        """For each row, the columns whose formulas have no value, or only a placeholder."""
-        empty, zero, computed = [], [], set()
-        with closing(self._load(False)) as book:
-            pairs = zip(
-                _xlsx_rows(book[sheet.title], values_only=True),
-                _xlsx_rows(sheet, values_only=False),
-            )
-            for i, (written, cells) in enumerate(pairs):
-                for j, (formula, cell) in enumerate(zip(_trimmed(written), cells)):
-                    if formula == cell.value:
-                        continue
-                    if cell.value is None and cell.data_type == "n":  # A computed "" is text.
-                        empty.append((i, j))
-                    elif cell.value in (0, None):
-                        zero.append((i, j))
-                    else:
-                        computed.add(j)
-        result: dict[int, list[int]] = {}
-        for i, j in empty + [
-            (i, j) for i, j in zero if self._has_placeholders and j not in computed
-        ]:
-            result.setdefault(i, []).append(j)
-        return result
-
-
-def _xlsx_rows(sheet: Any, values_only: bool) -> Iterable[tuple[Any, ...]]:
-    sheet.reset_dimensions()  # The stated size is often wrong.
-    rows: Iterable[tuple[Any, ...]] = sheet.iter_rows(values_only=values_only)
-    return rows
-
-
-def _trimmed(values: Sequence[object]) -> list[object]:
-    """Without most of the thousands of empty cells that a style can add to each row."""
-    filled, end = len(values) - values.count(None), 256
-    while len(values[:end]) - values[:end].count(None) < filled:
-        end *= 2
-    return list(values[:end]) if filled else []
+def _uncomputed(sheet: Any, formulas: Any, has_placeholders: bool) -> set[tuple[int, int]]:
+    """The places of the formulas that have no value, or only a placeholder."""
+    empty, zero, computed = set(), set(), set()
+    formulas.reset_dimensions()
+    for i, (written, cells) in enumerate(zip(formulas.values, sheet.iter_rows())):
+        for j, (formula, cell) in enumerate(zip(written, cells)):
+            if formula == cell.value:
+                continue
+            if cell.value is None and cell.data_type == "n":  # A computed "" is text.
+                empty.add((i, j))
+            elif cell.value in (0, None):
+                zero.add((i, j))
+            else:
+                computed.add(j)
+    return empty | {(i, j) for i, j in zero if has_placeholders and j not in computed}
 
 
 class _OdsScan:

@@ -10,7 +10,7 @@ from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.headers import Header, numbers_as_names, survey_header, two_row_header
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import SAMPLE_ROWS, Column, Row, Rows, Source, spans
+from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, Row, Rows, Source
 
 MOST_TITLES = 10
 """The most lines of titles above a survey's header, and the most that a remedy offers to skip."""
@@ -74,12 +74,12 @@ def layout(rows: Rows, options: Options, sep: str) -> Source:
             stop -= 1
     if stop <= header.end:
         raise RobustFaError("There is a header but no rows of numbers.")
-    pieces = _transposed(rows, range(header.end, stop), len(header.names), options)
-    labels = header.labels or [""] * len(pieces)
+    texts = _transposed(rows, range(header.end, stop), len(header.names), options)
+    labels = header.labels or [""] * len(texts)
     columns = [
-        Column(shown(name), each, label=label, position=j)
-        for j, (name, each, label) in enumerate(zip(header.names, pieces, labels), start=1)
-        if name or any(piece.strip("\n") for piece in each)
+        Column(shown(name), text, label=label, position=j)
+        for j, (name, text, label) in enumerate(zip(header.names, texts, labels), start=1)
+        if name or text.strip("\n")
     ]
     lines, named = rows.lines[header.end : stop], any(header.names)
     empty = [line for line in rows.empty if lines[0] < line < lines[-1]]
@@ -202,18 +202,16 @@ def _names(header: Row, width: int) -> list[str]:
     return names
 
 
-def _transposed(rows: Rows, body: range, width: int, options: Options) -> list[list[str]]:
-    """The cells of these rows by column, packed as in `Column.pieces`."""
-    columns: list[list[str]] = [[] for _ in range(width)]
-    for span in spans(body.start, body.stop, width):
-        cells = rows.flat(span, width)
-        if cells is None:
-            if not all(_fits(rows[i], width) for i in span):
-                raise _uneven([rows[i] for i in body if not _fits(rows[i], width)], width, options)
-            cells = [cell for i in span for cell in rows[i].cells[:width]]
-        for j, pieces in enumerate(columns):
-            pieces.append("\n".join(cells[j::width]))
-    return columns
+def _transposed(rows: Rows, body: range, width: int, options: Options) -> list[str]:
+    """The cells of these rows by column, joined by newlines."""
+    columns, step = [list[str]() for _ in range(width)], max(32, PIECE // (width + 4))
+    for start in body[::step]:
+        run = rows.part(start, min(start + step, body.stop))
+        if not all(_fits(row, width) for row in run):
+            raise _uneven([rows[i] for i in body if not _fits(rows[i], width)], width, options)
+        for pieces, cells in zip(columns, zip(*(row.cells for row in run))):
+            pieces.append("\n".join(cells))
+    return ["\n".join(columns.pop(0)) for _ in range(width)]
 
 
 def _fits(row: Row, width: int) -> bool:

@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError
 from robustfa.files.cells import is_number, shown, value_of
 from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import MISSING
 from robustfa.files.raw_tables import Row
+from robustfa.numerics import Array
 
 YEARS = (1700, 2100)
 """The years that a table is likely to have as column names."""
@@ -115,7 +115,7 @@ def numbers_as_names(rows: list[Row], numeric: list[int], notes: list[FileWarnin
     return False
 
 
-def _series(table: NDArray[np.float64]) -> int:
+def _series(table: Array) -> int:
     """2 if the first row goes in equal steps, 1 if it only rises or falls, and 0 if it does not or
     the other rows often do the same."""
     steps, below = np.diff(table[0]), np.diff(table[1:], axis=1)
@@ -126,7 +126,7 @@ def _series(table: NDArray[np.float64]) -> int:
     return 2 if np.ptp(steps) < 0.01 * abs(steps[0]) else 1
 
 
-def _is_foreign(table: NDArray[np.float64]) -> bool:
+def _is_foreign(table: Array) -> bool:
     """Whether the first row has whole numbers over fractions, or the reverse; or is the only one
     without a tie, as item numbers over ratings are."""
     first, body = table[0], table[1:]
@@ -139,12 +139,12 @@ def _is_foreign(table: NDArray[np.float64]) -> bool:
     return len(body) >= FEWEST_TIED and bool(tied.all())
 
 
-def _is_rare(likeness: NDArray[np.bool_]) -> bool:
+def _is_rare(likeness: Array) -> bool:
     """Whether few rows are like the first in every step."""
     return bool(likeness.all(axis=1).mean() < 0.25)
 
 
-def _is_far(value: float, column: NDArray[np.float64]) -> bool:
+def _is_far(value: float, column: Array) -> bool:
     """Whether a value is far from the column's quartiles, which totals and codes do not move."""
     cells = np.sort(column[np.isfinite(column)])
     if not len(cells):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import compress, count
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ _HEADING = re.compile(
     r"|species|site|station|item|variable|group|year|date|time|wavelength|wavenumber|nom|nombre"
 )
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
-_WHOLE = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})(?:\n|\Z))++")
+_WHOLE = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})\n)++")
 _FRACTION = re.compile(rf"(?m)^-?[0-9]*[.,{POINT}][0-9]*[1-9][0-9]*$")
 LONGEST_LABEL = 40
 """A longer cell is more likely a comment than a name."""
@@ -27,25 +28,20 @@ def is_heading(word: str) -> bool:
     return is_named_as_identifier(word) or _HEADING.fullmatch(spaced(word)) is not None
 
 
-def _counted(column: Column, ignored: Collection[int]) -> tuple[int, int]:
-    """How many different cells there are, and how many rows. An empty cell is not counted."""
+def _repeats(column: Column, ignored: Collection[int]) -> tuple[int, int]:
+    """How many cells are empty or repeat another, and of how many. Hashes take little memory."""
     hashes = np.delete(np.fromiter(map(hash, column.cells()), np.int64), list(ignored))
     hashes.sort()
-    different = 1 + np.count_nonzero(hashes[1:] != hashes[:-1]) - (hash("") in hashes)
-    return int(different), len(hashes)
-
-
-def _all_differ(column: Column, ignored: Collection[int] = ()) -> bool:
-    different, n = _counted(column, ignored)
-    return different == n
+    return int(np.count_nonzero(hashes[1:] == hashes[:-1]) + (hash("") in hashes)), len(hashes)
 
 
 def is_identifier(column: Column, ignored: Collection[int]) -> bool:
     """Whether a column is named like an identifier, and its cells could be one."""
-    if not is_named_as_identifier(column.name) or any(map(_FRACTION.search, column.texts())):
+    if not is_named_as_identifier(column.name) or _FRACTION.search(column.joined()):
         return False
     counts_rows = all(cell == str(i + 1) or i in ignored for i, cell in enumerate(column.cells()))
-    return identifies(column.name, *_counted(column, ignored), counts_rows)
+    repeats, n = _repeats(column, ignored)
+    return identifies(column.name, n - repeats, n, counts_rows)
 
 
 def best_label(
@@ -55,11 +51,11 @@ def best_label(
     ignored: Collection[int],
 ) -> Column | None:
     """Row names, else distinct words; but an identifier before row numbers, dates and prose."""
-    identifier = next((column for column in identifiers if _all_differ(column, ignored)), None)
+    identifier = next((each for each in identifiers if not _repeats(each, ignored)[0]), None)
     if row_names is not None:
-        return identifier if identifier and _is_whole(row_names) else row_names
+        return identifier if identifier and _is_whole(row_names.joined()) else row_names
     usable = (c for c in words if c.holds != DATES and (not identifier or _are_names(c)))
-    return next((column for column in usable if _all_differ(column, ignored)), identifier)
+    return next((column for column in usable if not _repeats(column, ignored)[0]), identifier)
 
 
 def _are_names(column: Column) -> bool:
@@ -67,23 +63,19 @@ def _are_names(column: Column) -> bool:
     return not any(len(cell) > LONGEST_LABEL or _DATE.fullmatch(cell) for cell in sample)
 
 
-def _is_whole(column: Column) -> bool:
-    return all(_WHOLE.fullmatch(text) and not text.endswith("\n") for text in column.texts())
+def _is_whole(text: str) -> bool:
+    return _WHOLE.fullmatch(text + "\n") is not None
 
 
-def as_index(column: Column, dropped: Collection[int] = ()) -> pd.Index:
+def as_index(column: Column, dropped: Collection[int]) -> pd.Index:
     """Labels that are all plain whole numbers, like R's default row names, become integers."""
-    pieces, start = [], 0
-    # A column with a gap makes pandas write 43 as 43.0.
-    zeros = r"(?m)(?<=\d)[.,]0{1,2}$" if is_named_as_identifier(column.name) else r"\Z"
-    for text in column.texts():
-        cells = re.sub(zeros, "", shown(text)).split("\n")
-        kept = [c for i, c in enumerate(cells, start) if i not in dropped] if dropped else cells
-        if kept:
-            pieces.append("\n".join(kept))
-        start += len(cells)
-    whole = _is_whole(Column(column.name, pieces))
-    runs = (piece.split("\n") for piece in pieces)
+    kept = (i not in dropped for i in count())
+    runs = (list(compress(piece.split("\n"), kept)) for piece in column.pieces())
+    text = shown("\n".join("\n".join(run) for run in runs if run))
+    if is_named_as_identifier(column.name):  # A column with a gap makes pandas write 43 as 43.0.
+        text = re.sub(r"(?m)(?<=\d)[.,]0{1,2}$", "", text)
+    whole = _is_whole(text)
+    runs = (piece.split("\n") for piece in Column(column.name, text).pieces())
     first, *others = (pd.Index(np.array(run, np.int64) if whole else run) for run in runs)
     # Before pandas 3, append infers the type again, in three times the memory.
     if first.dtype == object:

@@ -11,7 +11,6 @@ from itertools import pairwise, product
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import POINT, as_numbers, is_number, shown, value_of
@@ -20,6 +19,7 @@ from robustfa.files.raw_tables import MARGIN, Rows, Source, may_be_square
 from robustfa.files.values.assembly import Reading, distinct, left_out
 from robustfa.files.values.summary_rows import kind_of
 from robustfa.frames import squares
+from robustfa.numerics import Array
 
 Cells = list[list[str]]
 SIZE = re.compile(r"(?i)n|n[._ ]?obs|sample size")
@@ -74,7 +74,7 @@ class Square:
         above = [""] * (width - len(above)) + above
         return above + [""] * (self.left + self.p - len(above))
 
-    def values(self, size: int, decimal: str | None) -> NDArray[np.float64] | None:
+    def values(self, size: int, decimal: str | None) -> Array | None:
         """The entries of the first `size` rows and columns, unless there is a word among them."""
         rows, texts = [row[self.left :] for row in self.rows[:size]], []
         if all(len(a) == len(b) + 1 for a, b in pairwise(rows)):  # an upper triangle, unindented
@@ -168,6 +168,9 @@ _STATED_SIZE = re.compile(r"\b[Nn] ?= ?(\d{1,3}(?:,\d{3})+|\d+)(?![-–\d]| to )
 
 
 def matrix_in_rows(rows: Rows, options: Options, spaced: bool) -> Reading | None:
+    ends = rows.part(0, MARGIN) + rows.part(max(0, len(rows) - MARGIN), len(rows))
+    if not may_be_square(len(rows), max((len(row.cells) for row in ends), default=0)):
+        return None
     cells = [_blanked(row.cells, options) for row in rows]
     return _matrix(list(map(_with_one_label, cells)) if spaced else cells, options)
 
@@ -233,11 +236,11 @@ def _correlation_rows(cells: Cells) -> Cells:
 class Draft:
     """Entries, with gaps, that may be a matrix. `named` says that rows and columns agree in name."""
 
-    values: NDArray[np.float64]
+    values: Array
     names: list[str]
     named: bool
 
-    def without(self, excluded: frozenset[str]) -> tuple[NDArray[np.float64], list[str]]:
+    def without(self, excluded: frozenset[str]) -> tuple[Array, list[str]]:
         names, _ = distinct(self.names)
         kept = [j for j, name in enumerate(names) if name not in excluded]
         return self.values[np.ix_(kept, kept)], [names[j] for j in kept]
@@ -280,7 +283,7 @@ def _shifted(rows: list[str], columns: list[str]) -> list[str]:
     return [*rows, columns[-1]] if rows[1:] == columns[:-1] else []
 
 
-def _stands_alone(square: Square, values: NDArray[np.float64], named: bool) -> bool:
+def _stands_alone(square: Square, values: Array, named: bool) -> bool:
     """Whether the square is the whole table, and not a part of a larger table of numbers."""
     header, headed = square.header, named or square.is_numbered
     if not headed and sum(map(_is_entry, header)) > sum(map(_is_word, header)):
@@ -308,9 +311,7 @@ def _reading(draft: Draft, square: Square, options: Options) -> Reading | None:
     return Reading(frame, notes)
 
 
-def _small_diagonal(
-    whole: NDArray[np.float64], square: Square, doubtful: bool
-) -> list[FileWarning]:
+def _small_diagonal(whole: Array, square: Square, doubtful: bool) -> list[FileWarning]:
     """A journal's correlations may have reliabilities on the diagonal; those are replaced."""
     starred = any(cell.endswith("*") for row in square.rows for cell in row)
     if starred or "SD" in square.header[: square.left]:

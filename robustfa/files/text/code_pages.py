@@ -35,21 +35,6 @@ COMMON_HANGUL = frozenset(
     "처척천철첫청체초총최추축출충취측층치친카커코크큰키타탄태택터테토통투트특파판패퍼편평폐포폭표품풍프"
     "피필하학한할함합항해했행향허험혁현혈협형혜호혼홍화확환활황회획효후휴흥희히"
 )
-COMMON_HANZI = frozenset(
-    "的一是不了在人有我他这个们中来上大为和国地到以说时要就出会可也你对生能而子那得于着下自之年过发后作"
-    "里用道行所然家种事成方多经么去法学如都同现当没动面起看定天分还进好小部其些主样理心本前开但因只从想"
-    "实日者意无力与长把机十民第公此已工使情明性知全三又关点正业外将两高间由问很最重并物手应向头文体政美"
-    "相见被利二等产或新制身果加西月话合回特代内信表化老给世位次度门任常先海通教原东声提立及比员解水名真"
-    "论处义各入几口认条平系气题活更别女变四总何电数安少报才结反受目太量再感建务做接必场件计管期市直资命"
-    "山金指克许统区保至队形社便空决治展科司五基书非则听白却界达光放强即难且权思王象完设式色路记南品住告"
-    "类求据程北边张该交规万取格望觉术领共确传师观清今切院让识候带导争运风步改收根干造言联持组每济车亲极"
-    "林服快办议往元英士证近失转令准布始存未远台单影具字爱流备兵连调深商算质团集百需价花华城石级整府离况"
-    "际约示复病息究线似官火断精满支视消越器容照须九增研写称企八功包片史委查轻易早除农装广显李标图念六引"
-    "历首医局突专费号另周较注语仅考落青随选列红响推势参希众构房半节土投某案维划致律足态护七兴派验责营星"
-    "够章音志底站严例防族供效续施留讲型料终答察母京段依批群项按河米围江织害双境客纪采举父密低朝友止细愿"
-    "千值男钱网热助育属限速刻职否状率独球般普校创假久错承印试股脑预阳益微酒血压省县温湿雨龄绩额均净润债"
-    "销售税贷款比例编码序宽厚径积浓含糖脂胸腰肺跳跑季婚姓绿票盈亏负固库储蓄银财贸居食衣娱乐旅游评测卷"
-)
 _SPOILT_UTF8 = re.compile("[ÂÃ][\xa1-\xbf]")  # Ã© and its like, with a stray byte elsewhere
 _LETTER = r"[^\W\d_²³¹º¼½¾µ]"
 _ODD_SIGN = re.compile(rf"{_LETTER}[£¥±²³§©®÷‰½¼¾„•™¿¡]+{_LETTER}|[³¾](?={_LETTER})")
@@ -68,15 +53,16 @@ def likeliest(texts: dict[str, str]) -> tuple[str | None, bool]:
     if latin and not chinese and _is_western(texts["cp1252"]):
         return "cp1252", True
     if not latin:
-        korean = _korean_share(texts.get("cp949", ""))
         # The shares below are judgements; tests/files/test_encodings.py has the languages tried.
         several = len({char for char in texts.get("cp949", "") if not char.isascii()}) > 2
-        if korean > 0.7 and several:
+        if _korean_share(texts.get("cp949", "")) > 0.7 and several:
             return "cp949", False
         if chinese >= 0.5:
-            return "gbk", chinese > 0.8 and korean <= 0.5 and _is_everyday(texts["gbk"])
+            return "gbk", False
     for page, languages in LATIN_PAGES:
-        if page in texts and _is_one_language(texts[page], languages):
+        # A Mac's quotation marks are the only text without a letter that tells its code page.
+        has_sign = page in texts and (page == "mac_roman" or _letters(texts[page]))
+        if has_sign and _is_one_language(texts[page], languages):
             return page, False
     return "cp1252" if latin and not chinese else None, False
 
@@ -139,12 +125,6 @@ def _chinese_share(text: str) -> float:
     return sum(
         code[-1] >= 0xA1 and (0xA1 <= code[0] <= 0xA3 or 0xB0 <= code[0] <= 0xD7) for code in codes
     ) / len(codes)
-
-
-def _is_everyday(text: str) -> bool:
-    """Other code pages give valid hanzi too, but seldom those of daily use, and seldom many."""
-    letters = _letters(text)
-    return len(letters) > 30 or len(letters & COMMON_HANZI) >= 0.6 * len(letters)
 
 
 def _korean_share(text: str) -> float:

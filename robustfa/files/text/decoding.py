@@ -5,6 +5,7 @@ import re
 from itertools import islice
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
+from robustfa.files.text import code_pages
 from robustfa.frames.datasets import optional
 
 BYTE_ORDER_MARKS = {
@@ -83,8 +84,6 @@ def _guessed(raw: bytes) -> tuple[str, list[FileWarning]]:
 
     A table has too few letters for a statistical detector to be trusted, so that only advises.
     """
-    from robustfa.files.text import code_pages
-
     words = b" ".join(
         dict.fromkeys(m[0] for m in islice(_FOREIGN_WORD.finditer(raw), SAMPLE_WORDS))
     )

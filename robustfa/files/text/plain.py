@@ -4,14 +4,15 @@ Whatever is not plain is left to `layout`, which is slower, but can say what is 
 """
 
 import io
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from robustfa.files.cells import first_misfit, is_number
+from robustfa.files.cells import has_misfit, is_number
 from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import Column, Source, first_rows, may_be_square, spans
+from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, Source, may_be_square
 from robustfa.files.text.splitting import Text
 
 CHUNK_CELLS = 2**18
@@ -28,7 +29,9 @@ def plain_table(text: Text, options: Options) -> Source | None:
         return None
     if options.precedent and options.precedent.decimal:  # Every cell must be held against it.
         return None
-    names, *top = [row.cells for row in first_rows(text.rows())] or [[]]
+    rows = (row.cells for row in text.rows())
+    names = next(rows, [""])
+    top = list(islice(rows, min(SAMPLE_ROWS, 3 + PIECE // len(names))))
     n = _count(text.raw, "\n") - text.raw.endswith(b"\n")
     if len(top) < 2 or may_be_square(n + 1, len(names)) or any(len(r) != len(names) for r in top):
         return None
@@ -60,7 +63,7 @@ def _decimal_mark(cells: str, sep: str) -> str | None:
     """The mark, if the first rows settle it. Among semicolons, 1.234 may be a thousand."""
     if sep != ";" and "," not in cells:
         return "."
-    marks = [mark for mark in ".," if first_misfit(cells, mark) is None]
+    marks = [mark for mark in ".," if not has_misfit(cells, mark)]
     return marks[0] if len(marks) == 1 else None
 
 
@@ -87,8 +90,7 @@ def _columns(
     ) as chunks:
         for chunk in chunks:
             for j, column in pieces.items():
-                cells = [str(cell).strip() for cell in chunk.pop(j).tolist()]
-                column += ["\n".join(cells[run.start : run.stop]) for run in spans(0, len(cells))]
+                column.append("\n".join(str(cell).strip() for cell in chunk.pop(j).tolist()))
             if any(dtype.kind not in "iuf" for dtype in chunk.dtypes):
                 raise ValueError("A cell among numbers is not one.")
             table[:, start : start + len(chunk)] = chunk.to_numpy().T
@@ -101,7 +103,7 @@ def _columns(
         raise ValueError("A row without numbers may be a header or a note; INF may be a word.")
     values = dict(zip(numeric, table))
     return [
-        Column(name, pieces.get(j, ()), values.get(j), position=j + 1)
+        Column(name, "\n".join(pieces.pop(j, ())), values.get(j), position=j + 1)
         for j, name in enumerate(names)
         if name or any(piece.strip("\n") for piece in pieces[j])
     ]

@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from robustfa.errors import (
     FileWarning,
@@ -143,10 +142,6 @@ class Coding:
     numbers: dict[str, dict[str, float]] = attrs.field(factory=dict)
     notes: list[FileWarning] = attrs.field(factory=list)
 
-    def fill(self, target: NDArray[np.float64], column: Column) -> None:
-        numbers = self.numbers[column.name]
-        target[:] = np.fromiter((numbers.get(cell, np.nan) for cell in column.cells()), float)
-
     def add(
         self,
         items: Sequence[Item],
@@ -175,7 +170,7 @@ def coding(
     numeric: Sequence[Column], others: Sequence[Column], source: Source, options: Options
 ) -> Coding:
     """Number the answers. A column that is mostly `numeric` may have words at its scale's ends."""
-    columns = [*(c for c in numeric if options.levels or any(map(has_words, c.pieces))), *others]
+    columns = [*(c for c in numeric if options.levels or has_words(c.text)), *others]
     chosen = set(columns)
     items = [item for c in source.columns if c in chosen and (item := _item(c, options))]
     result, groups = Coding(), defaultdict[Scale, list[Item]](list)
@@ -184,19 +179,17 @@ def coding(
     declared = {o: ordered(w for w in o if not NO_ANSWER.fullmatch(plain(w))) for o in orders}
     numbered = {}
     for item in items:
-        if not _has_levels(item, given) and (own := _own_numbers(item)):
+        if item.share(given) > 0.5:
+            groups[given].append(item)
+        elif own := _own_numbers(item):
             numbered[item] = own
-        elif scale := _scale(item, given, declared[item.column.order]):
+        elif scale := _scale(item, declared[item.column.order]):
             groups[scale].append(item)
     if numbered:
         result.add(list(numbered), {w: x for own in numbered.values() for w, x in own.items()}, {})
     if options.levels and given not in groups:
-        raise RobustFaError(
-            "No column holds the answers ",
-            Setting(levels=list(options.levels)),
-            ".",
-            *advice(columns, options),
-        )
+        levels = _levels(options.levels)
+        raise RobustFaError("No column holds the answers ", levels, ".", *advice(columns, options))
     for scale, group in groups.items():
         if scale is not given and len(group) < FEWEST_ITEMS and numeric:
             graded = [each for each in USUAL if each is not YES_NO]
@@ -204,11 +197,10 @@ def coding(
         _check_words(group, scale, source, options)
         for ranks, same in _questionnaires(group, scale).items():
             words = _ranks(same, scale)
-            numbers = {word: ranks.index(rank) + 1 for word, rank in words.items()}
+            number = {rank: i for i, rank in enumerate(ranks, start=1)}
+            numbers = {word: number[rank] for word, rank in words.items()}
             spare = set(ranks) - set(words.values())
-            unchosen = {
-                w: ranks.index(rank) + 1 for w, rank in scale.ranks.items() if rank in spare
-            }
+            unchosen = {w: number[rank] for w, rank in scale.ranks.items() if rank in spare}
             result.add(same, numbers, unchosen, *_doubt(words, scale))
     return result
 
@@ -225,25 +217,27 @@ def coding_as_before(columns: Sequence[Column], precedent: Precedent, options: O
 
 def numbers_as_before(name: str, cells: Iterable[Any], known: Mapping[str, float]) -> dict:
     """The number of each of a column's cells: the `known` one, or else the one that it states."""
-    plainly, numbers = {plain(word): number for word, number in known.items()}, {}
-    for cell in cells:
-        word, found = plain(str(cell)), _NUMBERED.fullmatch(str(cell))
-        if word in plainly:
-            numbers[cell] = plainly[word]
-        elif is_number(str(cell)):
-            numbers[cell] = value_of(str(cell))
-        elif NO_ANSWER.fullmatch(plain(found[2] or found[3]) if found else word):
-            numbers[cell] = np.nan
-        elif found:
-            numbers[cell] = float(found[1] or found[4])
-        else:
-            answers = {number: word for word, number in known.items() if not np.isnan(number)}
-            raise RobustFaError(
-                f"Column {name!r} has the answer {cell!r}, and the model knows only "
-                f"{listing(repr(answers[number]) for number in sorted(answers))}. Use one of those, "
-                "or leave the cell empty."
-            )
+    plainly = {plain(word): number for word, number in known.items()}
+    numbers = {cell: plainly.get(plain(str(cell)), _stated(str(cell))[0]) for cell in cells}
+    if strays := [cell for cell, number in numbers.items() if number is None]:
+        answers = {number: word for word, number in known.items() if not np.isnan(number)}
+        raise RobustFaError(
+            f"Column {name!r} has the answer {strays[0]!r}, and the model knows only "
+            f"{listing(repr(answers[number]) for number in sorted(answers))}. Use one of those, "
+            "or leave the cell empty."
+        )
     return numbers
+
+
+def _stated(answer: str) -> tuple[float | None, str]:
+    """The number and the plain words of an answer such as "1 - Never", "2" or "Always (5)". The
+    number is NaN for a refusal to answer, and None if there is none."""
+    if is_number(answer):
+        return value_of(answer), ""
+    found = _NUMBERED.fullmatch(answer)
+    words = plain(found[2] or found[3] if found else answer)
+    number = float(found[1] or found[4]) if found else None
+    return np.nan if NO_ANSWER.fullmatch(words) else number, words
 
 
 def _ranks(items: Sequence[Item], scale: Scale) -> dict[str, int]:
@@ -267,37 +261,28 @@ def _doubt(ranks: Mapping[str, int], scale: Scale) -> list[Part]:
     words = {rank: word for word, rank in ranks.items()}
     for one, other in scale.disputed:
         if one in words and other in words:
-            pair = f"{words[one]!r} and {words[other]!r}"
-            return [
-                f" The order of {pair} is a guess; if it is wrong, mend it in ",
-                _levels(ranks),
-                ".",
-            ]
+            doubt = f" The order of {words[one]!r} and {words[other]!r} is a guess"
+            return [f"{doubt}; if it is wrong, mend it in ", _levels(ranks), "."]
     return []
 
 
 def _item(column: Column, options: Options) -> Item | None:
-    words = column.words(MOST_WORDS + len(options.levels))
-    if words is None:
-        return None
-    if not column.order and all(word in options.na or is_number(word) for word in words):
+    cells = Counter[str]()
+    for piece in column.pieces() if column.values is None else ():
+        cells.update(piece.split("\n"))
+        if len(cells) > MOST_WORDS + len(options.levels):
+            return None
+    if not column.order and all(word in options.na or is_number(word) for word in cells):
         return None
     levels = set(map(plain, options.levels)) - {""}
-    cells = Counter(column.cells()).items()
-    counts = {w: n for w, n in cells if w not in options.na or plain(w) in levels}
+    counts = {w: n for w, n in cells.items() if w not in options.na or plain(w) in levels}
     answers = {
         w: n for w, n in counts.items() if plain(w) in levels or not NO_ANSWER.fullmatch(plain(w))
     }
     return Item(column, counts, answers)
 
 
-def _has_levels(item: Item, given: Scale) -> bool:
-    return item.share(given) > 0.5
-
-
-def _scale(item: Item, given: Scale, declared: Scale) -> Scale | None:
-    if _has_levels(item, given):
-        return given
+def _scale(item: Item, declared: Scale) -> Scale | None:
     if declared.ranks:
         return declared
     usual = max(USUAL, key=item.share)
@@ -306,19 +291,13 @@ def _scale(item: Item, given: Scale, declared: Scale) -> Scale | None:
 
 
 def _own_numbers(item: Item) -> dict[str, float] | None:
-    """The numbers of answers such as "1 - Never", "2" and "Always (5)". Words of no usual scale
-    count only as the labels of some points on a short scale of bare numbers."""
-    numbers, usual = {}, False
-    for word in item.answers:
-        if found := _NUMBERED.fullmatch(word):
-            meaning = plain(found[2] or found[3])
-            usual |= any(meaning in scale.ranks for scale in USUAL)
-            if not NO_ANSWER.fullmatch(meaning):
-                numbers[word] = float(found[1] or found[4])
-        elif is_number(word):
-            numbers[word] = value_of(word)
-        else:
-            return None
+    """The numbers that the answers state. Words of no usual scale count only as the labels of some
+    points on a short scale of bare numbers."""
+    stated = {answer: _stated(answer) for answer in item.answers}
+    if any(number is None for number, _ in stated.values()):
+        return None
+    numbers = {w: x for w, (x, _) in stated.items() if x is not None and not np.isnan(x)}
+    usual = any(words in scale.ranks for _, words in stated.values() for scale in USUAL)
     points = set(numbers.values())
     bare = sum(map(is_number, numbers))
     labelled = 0 < bare < len(numbers) == len(points) and max(points) - min(points) < MOST_LEVELS
@@ -332,10 +311,8 @@ def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], li
     own = [scale.offered([plain(word) for word in item.counts]) for item in group]
     pooled, result = frozenset[int]().union(*own), defaultdict(list)
     # If nobody chose "never", only an "always" shows that it was offered.
-    ends = {0, len(FREQUENCIES) - 1}
-    unoffered = (
-        {0} if scale is FREQUENCY and ends.isdisjoint(_ranks(group, scale).values()) else set()
-    )
+    ends, chosen = {0, len(FREQUENCIES) - 1}, _ranks(group, scale).values()
+    unoffered = {0} if scale is FREQUENCY and ends.isdisjoint(chosen) else set()
     items, answers = Counter(own), Counter[frozenset[int]]()
     for item, ranks in zip(group, own):
         answers[ranks] += sum(item.counts.values())

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from robustfa.errors import (
     FileWarning,
@@ -25,6 +24,7 @@ from robustfa.files.layout.row_labels import as_index, best_label, is_identifier
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
 from robustfa.files.values import answers, numbers, summary_rows
+from robustfa.numerics import Array
 
 MANY = 5
 """Faulty columns are left out if so many others remain, and twice as many as they are."""
@@ -121,13 +121,17 @@ def _assembled(source: Source, options: Options) -> Reading:
         notes.append(FileWarning("Columns of words are left out.", *advice))
     headings = _summary_labels(roles, source)
     table, decimal = _table(kept, coding, numbers.Parser(source, options, headings), options)
-    confirmed = summary_rows.Summaries(table, roles.suspects).confirmed()
+    confirmed = summary_rows.confirmed(table, roles.suspects)
     dropped = sorted({*confirmed, *headings.values()}) or summary_rows.closing_rows(table)
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
     notes += _empty_rows(source, dropped, roles.label is not None, options)
     table = _without(table, dropped)
     notes += numbers.undeclared(kept, table, options) + numbers.serial_dates(kept, table, options)
-    frame = _frame(table, kept, roles.label, dropped)
+    numbering = pd.RangeIndex(1, source.n + 1)
+    index = as_index(roles.label, set(dropped)) if roles.label else numbering.delete(dropped)
+    frame = pd.DataFrame(table.T, index, [column.name for column in kept], copy=False)
+    if labels := {c.name: c.label for c in kept if c.label not in ("", c.name)}:
+        frame.attrs["labels"] = labels
     if decimal == ",":
         frame.attrs["decimal"] = decimal
     return Reading(frame, [*source.notes, *notes])
@@ -138,14 +142,12 @@ def _roles(source: Source, options: Options) -> Roles:
     numeric = {column for column in columns if _is_numeric(column, options)}
     labelling = [column for column in columns if column not in numeric or column is columns[0]]
     suspects = summary_rows.suspects([*filter(None, [source.row_names]), *labelling], source.n)
-    if columns[0] not in numeric and "".join(columns[0].pieces[-1:]).endswith("\n"):
+    if columns[0] not in numeric and columns[0].text.endswith("\n"):
         suspects.setdefault(source.n - 1, "")  # Totals may have no label.
     row_names = source.row_names or _nameless_first_column(source, suspects)
     own = service_columns([column.name for column in columns])
     offered = [column for column in columns if column.name not in options.exclude]
     identifiers = [c for c in offered if options.labels is not False and is_identifier(c, suspects)]
-    words = [column for column in offered if column not in numeric and column.name not in own]
-    words = [column for column in words if not answers.are_answers(column, options)]
     label, rest = None, columns
     if isinstance(options.labels, str):
         known = [*columns, *filter(None, [source.row_names])]
@@ -154,26 +156,22 @@ def _roles(source: Source, options: Options) -> Roles:
         rest = [column for column in columns if column is not label]
     elif options.labels is not False and options.precedent is not None:
         label = next((c for c in columns if c.name == options.precedent.label), row_names)
-        rest = [column for column in columns if column not in (label, row_names)]
     elif options.labels is not False:
+        words = [column for column in offered if column not in numeric and column.name not in own]
+        words = [column for column in words if not answers.are_answers(column, options)]
         label = best_label(row_names, words, identifiers, suspects)
         rest = [column for column in columns if column not in (label, row_names)]
     if options.precedent is not None:
         return Roles(label, [], [], suspects, [])
-    service = [column.name for column in rest if column.name in own]
     spare = [c for c in identifiers if c in rest and c in numeric and c.name not in own]
+    notes = []
+    for column in spare:
+        remedy = Remedy("to label the rows with it", labels=column.name)
+        notes.append(FileWarning(left_out(column.name, "it is an identifier"), remedy))
+    if service := listing((column.name for column in rest if column.name in own), 20):
+        notes.append(FileWarning(f"The survey service's own columns are left out: {service}."))
     rest = [column for column in rest if column.name not in own and column not in spare]
     others = [column for column in rest if column not in numeric]
-    notes = [
-        FileWarning(
-            left_out(column.name, "it is an identifier"),
-            Remedy("to label the rows with it", labels=column.name),
-        )
-        for column in spare
-    ]
-    if service:
-        names = listing(service, 20)
-        notes.append(FileWarning(f"The survey service's own columns are left out: {names}."))
     return Roles(label, [c for c in rest if c in numeric], others, suspects, notes)
 
 
@@ -220,7 +218,7 @@ def _unused_note(column: Column, options: Options) -> FileWarning:
 def _summary_labels(roles: Roles, source: Source) -> dict[str, int]:
     """Words such as "Total" that end a first column of numbers, with their rows."""
     first = source.columns[0]
-    if not (roles.suspects and roles.numeric and roles.numeric[0].pieces == first.pieces):
+    if not (roles.suspects and roles.numeric and roles.numeric[0].text == first.text):
         return {}
     last = {}
     for row, cell in enumerate(first.cells()):
@@ -233,14 +231,14 @@ def _summary_labels(roles: Roles, source: Source) -> dict[str, int]:
 
 def _table(
     columns: list[Column], coding: answers.Coding, parser: numbers.Parser, options: Options
-) -> tuple[NDArray[np.float64], str]:
+) -> tuple[Array, str]:
     """The values, with a row for each column; and the decimal mark."""
     table, missing = np.empty((len(columns), parser.source.n)), numbers.declared(options)
-    typed = [column for column in columns if column.pieces and column.name not in coding.numbers]
+    typed = [column for column in columns if column.text and column.name not in coding.numbers]
     decimal, faulty = parser.decimal_mark(typed), []
     for values, column in zip(table, columns):
-        if column.name in coding.numbers:
-            coding.fill(values, column)
+        if (known := coding.numbers.get(column.name)) is not None:
+            values[:] = np.fromiter((known.get(cell, np.nan) for cell in column.cells()), float)
             continue
         if column.values is not None:
             values[:] = column.values
@@ -272,27 +270,9 @@ def _empty_rows(
     return [] if labelled else [FileWarning(f"{cause}, and not counted in the rows' numbers.")]
 
 
-def _without(table: NDArray[np.float64], rows: list[int]) -> NDArray[np.float64]:
+def _without(table: Array, rows: list[int]) -> Array:
     """Drop rows of the file without a second copy of the table."""
-    if not rows:
-        return table
     n = table.shape[1] - len(rows)
-    for values in table:
+    for values in table if rows else ():
         values[:n] = np.delete(values, rows)
     return table[:, :n]
-
-
-def _frame(
-    table: NDArray[np.float64], columns: list[Column], label: Column | None, dropped: list[int]
-) -> pd.DataFrame:
-    n = table.shape[1]
-    if label is not None:
-        index = as_index(label, set(dropped))
-    elif dropped and dropped[0] < n:
-        index = pd.RangeIndex(1, n + len(dropped) + 1).delete(dropped)
-    else:
-        index = pd.RangeIndex(1, n + 1)
-    frame = pd.DataFrame(table.T, index, [column.name for column in columns], copy=False)
-    if labels := {c.name: c.label for c in columns if c.label not in ("", c.name)}:
-        frame.attrs["labels"] = labels
-    return frame

@@ -6,29 +6,25 @@ from string import digits
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, UnreadableError, listing
 from robustfa.files.cells import (
     UNCOMPUTED,
     as_numbers,
     blanked,
-    first_misfit,
+    has_misfit,
     is_number,
     plain,
     value_of,
 )
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
-from robustfa.files.values.answers import NO_ANSWER, advice
+from robustfa.files.values.answers import MOST_WORDS, NO_ANSWER, advice
 from robustfa.frames.roles import missing_codes
+from robustfa.numerics import Array
 
 MOST_OFFERED = 10
 """A remedy lists at most so many words or lines, so that it can still be typed."""
-
-MOST_KNOWN = 100
-"""A column with more different cells is no rating, and remembering their values saves no time."""
-
 
 _WHOLE = re.compile(r"(?m)^-?[0-9]+$")
 _MARKED = re.compile(r"(?m)^.*[.,].*$")
@@ -46,10 +42,10 @@ class Parser:
         return self.options.na.union(self.headings if column is self.source.columns[0] else ())
 
     def _texts(self, column: Column) -> Iterator[str]:
-        return (blanked(piece.split("\n"), self._missing(column)) for piece in column.pieces)
+        return (blanked(piece.split("\n"), self._missing(column)) for piece in column.pieces())
 
     def _misfits(self, column: Column, decimal: str) -> bool:
-        return any(first_misfit(text, decimal) is not None for text in self._texts(column))
+        return any(has_misfit(text, decimal) for text in self._texts(column))
 
     def decimal_mark(self, columns: Sequence[Column]) -> str:
         """The mark under which the cells are numbers. Only forms like 1,234 and 1.234 allow both."""
@@ -58,16 +54,15 @@ class Parser:
         sep, before = self.source.sep, self.options.precedent and self.options.precedent.decimal
         if before and not any(self._misfits(column, before) for column in columns):
             return before
-        commas = any("," in piece for column in columns for piece in column.pieces)
+        texts = [column.text for column in columns]
         # A sheet stores its fractions, so a typed 1.234 among whole numbers may be a thousand.
-        typed = (piece for column in columns for piece in column.pieces if "." in piece)
-        if not (commas or sep == ";" or (not sep and any(map(_WHOLE.search, typed)))):
+        typed = not sep and any("." in text and _WHOLE.search(text) for text in texts)
+        if not (typed or sep == ";" or any("," in text for text in texts)):
             return "."
         misfits = {mark: sum(self._misfits(column, mark) for column in columns) for mark in ".,"}
         if misfits["."] != misfits[","]:
             return min(misfits, key=misfits.__getitem__)
         if misfits["."]:  # Some cell fails either way; report it under the likelier mark.
-            texts = [piece for column in columns for piece in column.pieces]
             return max(".,", key=lambda mark: sum(text.count(mark) for text in texts))
         # In a file of commas, a quoted 1,234 is Excel's way of writing a thousand.
         marked = [c for c in columns if sep != "," and any(map(_MARKED.search, self._texts(c)))]
@@ -82,7 +77,7 @@ class Parser:
     def _mark_by_size(self, column: Column) -> str:
         """The mark under which a cell such as 1,234 has the size of the numbers that the sheet
         stores beside it; an error if that does not settle it."""
-        cells = [cell for text in self._texts(column) for cell in text.split("\n")]
+        cells = "\n".join(self._texts(column)).split("\n")
         row, cell = next((i, cell) for i, cell in enumerate(cells) if _MARKED.match(cell))
         sizes = [abs(value_of(c)) for c in cells if c and not _MARKED.match(c)]
         if not self.source.sep and len(sizes) > len(cells) / 2:
@@ -96,20 +91,17 @@ class Parser:
             *_either_mark(),
         )
 
-    def fill(self, target: NDArray[np.float64], column: Column, decimal: str) -> bool:
+    def fill(self, target: Array, column: Column, decimal: str) -> bool:
         """Write the column's values to `target`, and say whether every cell was a number."""
-        start, known = 0, dict[str, float]()  # Answers recur, and are parsed only once.
-        for piece in column.pieces:
+        start = 0
+        for piece in column.pieces():
             cells = piece.split("\n")
-            try:
-                values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-            except KeyError:
-                parsed = as_numbers(blanked(cells, self._missing(column)), decimal)
-                if parsed is None:
-                    return False
-                values = parsed
-                if len(known) < MOST_KNOWN:
-                    known.update(zip(cells, values.tolist()))
+            # Ratings recur, and each is parsed only once.
+            once = set(cells) if len(set(cells[: MOST_WORDS * 2])) < MOST_WORDS else cells
+            if (values := as_numbers(blanked(once, self._missing(column)), decimal)) is None:
+                return False
+            if once is not cells:
+                values = np.fromiter(map(dict(zip(once, values)).__getitem__, cells), float)
             target[start : start + len(cells)] = values
             start += len(cells)
         return True
@@ -153,23 +145,23 @@ class Parser:
 
     def _first_misfits(self, column: Column, decimal: str) -> Iterator[tuple[int, str]]:
         """The rows and cells that are no numbers, as far as a remedy could list them."""
-        start, count, words = 0, 0, set()
-        for text in self._texts(column):
-            cells = text.split("\n")
-            odd = {cell for cell in set(cells) if first_misfit(cell, decimal) is not None}
-            for row, cell in enumerate(cells, start):
-                if cell in odd and (count <= MOST_OFFERED or cell not in words):
-                    yield row, cell
-                    count += 1
-                    words.add(cell)
-            if len(words) > MOST_OFFERED:
-                return
-            start += len(cells)
+        texts = (text for text in self._texts(column) if has_misfit(text, decimal))
+        odd = {
+            cell for text in texts for cell in set(text.split("\n")) if has_misfit(cell, decimal)
+        }
+        count, words = 0, set[str]()
+        for row, cell in enumerate(column.cells()):
+            if cell in odd and (count <= MOST_OFFERED or cell not in words):
+                yield row, cell
+                count += 1
+                words.add(cell)
+                if len(words) > MOST_OFFERED:
+                    return
 
-    def check_percents(self, columns: Iterable[tuple[Column, NDArray[np.float64]]]) -> None:
+    def check_percents(self, columns: Iterable[tuple[Column, Array]]) -> None:
         found = {}
         for column, values in columns:
-            if any("%" in piece for piece in column.pieces):
+            if "%" in column.text:
                 bare = np.fromiter(("%" not in cell for cell in column.cells()), bool)
                 for row in np.flatnonzero(bare & (np.abs(values) > 0))[:1]:
                     found[column.name] = self.source.lines[row], values[row]
@@ -192,9 +184,7 @@ SERIAL_DAYS = (18264, 54789)
 _DATED = re.compile(r"(?i)(?<![a-z])(day|dob)$|date$|^date(?![a-z])|datum|timestamp")
 
 
-def serial_dates(
-    columns: Sequence[Column], table: NDArray[np.float64], options: Options
-) -> list[FileWarning]:
+def serial_dates(columns: Sequence[Column], table: Array, options: Options) -> list[FileWarning]:
     """A note on dates that lost their format. `table` has a row for each column."""
     first, last = SERIAL_DAYS
     named = ((c.name, values) for c, values in zip(columns, table) if _DATED.search(c.name))
@@ -211,9 +201,7 @@ def declared(options: Options) -> list[float]:
         return [*codes, *np.array(codes, np.float32).tolist()]
 
 
-def undeclared(
-    columns: Sequence[Column], table: NDArray[np.float64], options: Options
-) -> list[FileWarning]:
+def undeclared(columns: Sequence[Column], table: Array, options: Options) -> list[FileWarning]:
     """A note on usual codes far from their column's other values, and on values that the file
     labels as no answer. `table` has a row for each column."""
     found, labelled = missing_codes(zip((column.name for column in columns), table)), set()

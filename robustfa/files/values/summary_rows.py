@@ -3,17 +3,16 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
-import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from robustfa.errors import FileWarning
+from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import has_words
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, Source
+from robustfa.numerics import Array
 
 WORDS = {
     "total": r"(.* )?(sub-?)?total[es]?( .*)?|sum(me|a)?|somme|(ins)?gesamt.*|all|overall|合计|总计",
@@ -26,7 +25,7 @@ _SUMMARY = re.compile(
     "(?im)^(?:" + "|".join(f"(?P<{kind}>{words})" for kind, words in WORDS.items()) + r")[.:]?$"
 )
 _UNMISTAKABLE = re.compile(r"(?i)(grand )?total[es]?:?|means?:?|average:?|(ins)?gesamt|合计|总计")
-Statistic = Callable[[NDArray[np.float64]], Any]
+Statistic = Callable[[Array], Any]
 STATISTICS: dict[str, list[Statistic]] = {
     "total": [np.sum, np.mean],  # A row of totals has the averages of rates.
     "mean": [np.mean],
@@ -60,14 +59,10 @@ def suspects(columns: Sequence[Column], n: int) -> dict[int, str]:
     """The rows that one of these columns labels like a summary, with those labels."""
     result: dict[int, str] = {}
     for column in columns:
-        found, start = {}, 0
-        for piece in column.pieces:
-            if has_words(piece):
-                for match in _SUMMARY.finditer(piece):
-                    found[start + piece.count("\n", 0, match.start())] = match[0]
-            if len(found) > MOST_ROWS:
-                break
-            start += piece.count("\n") + 1
+        matches = _SUMMARY.finditer(column.text) if has_words(column.text) else ()
+        found = {
+            column.text.count("\n", 0, m.start()): m[0] for m in islice(matches, MOST_ROWS + 1)
+        }
         # Words that recur are categories, such as M for male, unless they are subtotals.
         words = list(found.values())
         kept = {i: w for i, w in found.items() if words.count(w) == 1 or kind_of(w) == "total"}
@@ -76,57 +71,42 @@ def suspects(columns: Sequence[Column], n: int) -> dict[int, str]:
     return result
 
 
-@attrs.frozen(eq=False)
-class Summaries:
-    """Judges the `labels` that `suspects` found. `table` has a row for each column."""
+def confirmed(table: Array, labels: Mapping[int, str]) -> list[int]:
+    """The runs of `suspects` in which one row has the values that its label promises.
 
-    table: NDArray[np.float64]
-    labels: Mapping[int, str]
-
-    def confirmed(self) -> list[int]:
-        """The runs of such rows in which one has the values that its label promises."""
-        n, result, start = self.table.shape[1], [], 0
-        data = np.ones(n, bool)
-        data[list(self.labels)] = False
-        for _, pairs in groupby(enumerate(sorted(self.labels)), lambda pair: pair[1] - pair[0]):
-            run = [row for _, row in pairs]
-            at_edge, since = run[0] == 0 or run[-1] == n - 1, slice(start, run[0])
-            proofs = [
-                row
-                for row in run
-                if (at_edge and self._agrees(row, STATISTICS[self._kind(row)], data))
-                or (self._kind(row) == "total" and self._agrees(row, [np.sum], since, data))
-            ]
-            if proofs:  # Each neighbour is judged too: Max and SD may be a person and a state.
-                closing = proofs[0] if run[-1] == n - 1 else n
-                result += [
-                    row for row in run if row in proofs or row > closing or self._fits(row, data)
-                ]
-            start = run[-1] + 1
-        return result
-
-    def _kind(self, row: int) -> str:
-        return kind_of(self.labels[row]) or "other"
-
-    def _fits(self, row: int, data: NDArray[np.bool_]) -> bool:
-        statistics = STATISTICS[self._kind(row)] or OTHER_STATISTICS
-        return bool(_UNMISTAKABLE.fullmatch(self.labels[row])) or self._agrees(
-            row, statistics, data
-        )
-
-    def _agrees(
-        self, row: int, statistics: Sequence[Statistic], *parts: slice | NDArray[np.bool_]
-    ) -> bool:
-        """Whether, for one of the `parts`, most of the row's cells are one of the statistics."""
-        present = [column for column in self.table if np.isfinite(column[row])]
-        return any(
-            2 * sum(_is_one_of(column[row], statistics, column[part]) for column in present)
-            > len(present)
-            for part in parts
-        )
+    Here and below, `table` has a row for each column of the file.
+    """
+    n, result, start = table.shape[1], [], 0
+    kinds = {row: kind_of(label) or "other" for row, label in labels.items()}
+    data = np.ones(n, bool)
+    data[list(labels)] = False
+    for _, pairs in groupby(enumerate(sorted(labels)), lambda pair: pair[1] - pair[0]):
+        run = [row for _, row in pairs]
+        at_edge, since = run[0] == 0 or run[-1] == n - 1, slice(start, run[0])
+        proofs = [
+            row
+            for row in run
+            if (at_edge and _agrees(table, row, STATISTICS[kinds[row]], data))
+            or (kinds[row] == "total" and _agrees(table, row, [np.sum], since, data))
+        ]
+        # Each neighbour is judged too: Max and SD may be a person and a state.
+        for row in run if proofs else ():
+            closes = run[-1] == n - 1 and row > proofs[0]
+            sure = row in proofs or closes or _UNMISTAKABLE.fullmatch(labels[row])
+            if sure or _agrees(table, row, STATISTICS[kinds[row]] or OTHER_STATISTICS, data):
+                result.append(row)
+        start = run[-1] + 1
+    return result
 
 
-def _is_one_of(value: float, statistics: Sequence[Statistic], cells: NDArray[np.float64]) -> bool:
+def _agrees(table: Array, row: int, statistics: Sequence[Statistic], *parts: slice | Array) -> bool:
+    """Whether, for one of the `parts`, most of the row's cells are one of the statistics."""
+    present = [column for column in table if np.isfinite(column[row])]
+    counts = (sum(_is_one_of(c[row], statistics, c[part]) for c in present) for part in parts)
+    return any(2 * count > len(present) for count in counts)
+
+
+def _is_one_of(value: float, statistics: Sequence[Statistic], cells: Array) -> bool:
     cells = cells[np.isfinite(cells)]
     if len(cells) < 2:
         return False
@@ -136,7 +116,7 @@ def _is_one_of(value: float, statistics: Sequence[Statistic], cells: NDArray[np.
     return any(bool(abs(statistic(cells) - value) <= slack) for statistic in statistics)
 
 
-def closing_rows(table: NDArray[np.float64]) -> list[int]:
+def closing_rows(table: Array) -> list[int]:
     """The last rows, whatever their labels, if they have the totals or the means of those above.
 
     Standard deviations and the like may follow.
@@ -154,7 +134,7 @@ def closing_rows(table: NDArray[np.float64]) -> list[int]:
     return []
 
 
-def _ends_with_means(table: NDArray[np.float64]) -> bool:
+def _ends_with_means(table: Array) -> bool:
     """Whether the last row has every column's mean, to more digits than chance would match."""
     chance = 1.0
     for column in table:
@@ -177,7 +157,7 @@ def _rounding(value: float) -> float:
     return 0.5 * 10.0 ** -len(np.format_float_positional(value, trim="-").partition(".")[2])
 
 
-def _ends_with_totals(table: NDArray[np.float64]) -> bool:
+def _ends_with_totals(table: Array) -> bool:
     """Whether the last row, whatever its label, has the sum of every column."""
     present = [column for column in table if np.isfinite(column[-1])]
     with np.errstate(all="ignore"):
@@ -192,20 +172,15 @@ def notes(
     dropped: Sequence[int], labels: Mapping[int, str], source: Source, options: Options
 ) -> list[FileWarning]:
     """A note on the rows that were dropped, and on any that is labelled a total but was kept."""
-    result = []
-    if list(dropped) == [source.n - 1]:
-        label = labels.get(source.n - 1)
-        what = "holds the totals" if kind_of(label or "") == "total" else "sums up the others"
-        result.append(f"The last row{f', {label!r},' if label else ''} is left out: it {what}.")
-    elif not all(labels.get(row) for row in dropped) and dropped[0] + len(dropped) == source.n:
-        result.append(f"The last {len(dropped)} rows are left out: they sum up the others.")
-    elif dropped:
-        names = ", ".join(dict.fromkeys(repr(labels[row]) for row in dropped))
-        if len(dropped) == 1:
-            result.append(f"The row {names} is left out: it sums up the others.")
-        else:
-            result.append(f"The rows {names} are left out: they sum up the others.")
-    warnings = [FileWarning(text) for text in result]
+    result, many = [], len(dropped) > 1
+    if dropped:
+        names = listing(dict.fromkeys(repr(labels[row]) for row in dropped if labels.get(row)))
+        rows = f"{len(dropped)} rows" if many else "row"
+        last = "last " if dropped[0] + len(dropped) == source.n else ""
+        what = "are left out: they sum" if many else "is left out: it sums"
+        result.append(
+            FileWarning(f"The {last}{rows}{names and f', {names},'} {what} up the others.")
+        )
     for row in sorted(set(labels) - set(dropped)):
         if _UNMISTAKABLE.fullmatch(labels[row]) and (row == 0 or source.n - row <= len(labels)):
             cause = (
@@ -214,5 +189,5 @@ def notes(
             )
             lines = source.lines[row : row + 1]  # Only text and sheets have lines to skip.
             remedies = [options.skipping(line, note="to leave it out") for line in lines]
-            warnings.append(FileWarning(cause, *remedies))
-    return warnings
+            result.append(FileWarning(cause, *remedies))
+    return result
