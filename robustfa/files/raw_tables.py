@@ -148,7 +148,7 @@ class Source:
     decimal: str | None = None
     """The decimal mark, if some columns were already parsed with it."""
     empty: Sequence[int] = ()
-    """The lines among the rows whose cells are all empty."""
+    """The lines under the header whose cells are all empty."""
 
     def place(self, row: int) -> str:
         return f"Line {self.lines[row]} (data row {row + 1})" if self.lines else f"Row {row + 1}"

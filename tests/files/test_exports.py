@@ -34,7 +34,7 @@ def fault(name):
     ("name", "n", "columns", "note"),
     [
         ("stats_below_gap.xlsx", 11, ["id", *"abc"], "is read as data. Use skip=[14]"),
-        ("empty_respondent.csv", 5, [*"abc"], "Line 3 is empty"),
+        ("empty_respondent.csv", 5, [*"abc"], "1 empty row is left out (line 3); the other 5"),
         ("stata_date.dta", 12, [*"abc"], "'when' is left out: it holds dates"),
         ("bad_date.sav", 12, [*"abcd"], "'when' is left out: it holds dates"),
         ("multiline_comment.csv", 4, [*"abc"], "'why' is left out"),
@@ -123,9 +123,16 @@ def test_a_guess_about_a_first_row_of_numbers_is_noted(noted, first, body, n, no
     assert len(frame) == n and note in notes
 
 
+def test_empty_rows_are_counted_wherever_they_stand(noted):
+    names, *rows = csv_of(normal()).splitlines(keepends=True)
+    content = "".join([names, ",,,\n", *rows[:9], ",,,\n", *rows[9:], ",,,\n"])
+    assert "3 empty rows are left out (line 2, 12, 24); the other 20" in noted(content)[1]
+    assert not noted(csv_of(normal()) + ",,,\n")[1]
+
+
 def test_an_empty_row_of_a_sheet(noted):
     rows = normal().to_numpy().tolist()
-    assert "Line 5 is empty" in noted(workbook([Q4, *rows[:3], [], *rows[3:]]))[1]
+    assert "1 empty row is left out (line 5)" in noted(workbook([Q4, *rows[:3], [], *rows[3:]]))[1]
 
 
 def test_a_hidden_sheet_can_be_named_or_be_the_only_table(read):
@@ -148,8 +155,9 @@ def test_months_and_quarters_are_dates(noted, tmp_path, writer, form):
 
 
 def test_dates_that_became_numbers_get_a_note(noted):
-    table = normal().assign(StartDate=np.arange(20) + 45000, pay=np.arange(20) + 45000)
-    assert "Use exclude=['StartDate'], if they are" in noted(csv_of(table))[1]
+    spread = 500 * np.arange(20) + 40000
+    table = normal().assign(StartDate=spread, pay=spread, when=np.arange(20) + 45000)
+    assert "Use exclude=['StartDate', 'when'], if they are" in noted(csv_of(table))[1]
 
 
 def test_a_typed_point_among_whole_numbers_of_a_sheet(read):
@@ -160,6 +168,7 @@ def test_a_typed_point_among_whole_numbers_of_a_sheet(read):
 
 
 def test_models_and_raw_vectors_in_a_workspace():
+    # A ggplot needs the same mends: it holds compiled functions and unbound values.
     assert_table(rf.read_table(SAMPLES / "models.RData"))
 
 

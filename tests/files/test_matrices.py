@@ -238,6 +238,15 @@ def test_a_faulty_variance_is_named_and_can_be_excluded(read, tmp_path, variance
             rf.Analysis(pd.read_csv(tmp_path / "table.csv"), n_obs=50)
 
 
+def test_the_errors_of_a_spreadsheet_are_gaps(read):
+    cells = WIDE.astype(object)
+    cells.loc["q1", "q2"] = "#DIV/0!"
+    assert_matrix(read(cells.to_csv()), WIDE)
+    cells.loc["q2", "q1"] = "#DIV/0!"
+    with pytest.raises(rf.RobustFaError, match="without an entry for 'q1' and 'q2'"):
+        read(cells.to_csv())
+
+
 def test_mistyped_covariances_are_not_taken_for_data(read):
     with pytest.raises(rf.RobustFaError, match="for 'joy' and 'calm' on one side"):
         read(COV.to_csv().replace("10.4", "1.04", 1))

@@ -284,7 +284,8 @@ def _vector(name: str, obj: RObject, n: int) -> Column:
     if obj.type == "STR":
         return text_column(name, obj.strings())
     if obj.type not in NUMBERS or len(obj.parsed.value) != n:
-        return text_column(name, [None] * n, "complex numbers" if obj.type == "CPLX" else "lists")
+        holds = {"CPLX": "complex numbers", "CHAR": "raw bytes"}.get(obj.type, "lists")
+        return text_column(name, [None] * n, holds)
     values = obj.numbers()
     if "factor" in classes:
         levels = obj.strings("levels")

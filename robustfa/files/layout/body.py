@@ -82,7 +82,9 @@ def layout(rows: Rows, options: Options, sep: str) -> Source:
         if name or text.strip("\n")
     ]
     lines, named = rows.lines[header.end : stop], any(header.names)
-    empty = [line for line in rows.empty if lines[0] < line < lines[-1]]
+    # Under a sheet's last row, a style alone can make rows.
+    top = rows.lines[header.end - 1] if named else lines[0]
+    empty = [line for line in rows.empty if top < line and (sep or line < lines[-1])]
     notes = [*header.notes, *reversed(notes)]
     return Source(columns, len(lines), None, lines, sep, named, notes=notes, empty=empty)
 

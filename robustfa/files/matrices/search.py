@@ -6,6 +6,7 @@ first draft that can be completed to a symmetric matrix is read, with its names 
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise, product
 
 import attrs
@@ -74,8 +75,9 @@ class Square:
         above = [""] * (width - len(above)) + above
         return above + [""] * (self.left + self.p - len(above))
 
-    def values(self, size: int, decimal: str | None) -> Array | None:
-        """The entries of the first `size` rows and columns, unless there is a word among them."""
+    def values(self, size: int, decimal: str | None, named: bool) -> Array | None:
+        """The entries of the first `size` rows and columns. A word among them, such as #DIV/0!, is
+        a gap if the rows are `named` like the columns, and else shows that it is no matrix."""
         rows, texts = [row[self.left :] for row in self.rows[:size]], []
         if all(len(a) == len(b) + 1 for a, b in pairwise(rows)):  # an upper triangle, unindented
             rows = [[""] * (self.p - len(row)) + row for row in rows]
@@ -84,7 +86,7 @@ class Square:
                 texts.append(f"-{found[2]}" if found[1] else found[2])
             elif is_number(cell) and (cell.endswith("nf") or (cell[0] == "(" and k % (size + 1))):
                 texts.append(cell)  # Infinity, or a negative number in brackets off the diagonal.
-            elif not cell or _NOTHING.fullmatch(cell):
+            elif named or not cell or _NOTHING.fullmatch(cell):
                 texts.append("")
             else:
                 return None
@@ -247,18 +249,17 @@ class Draft:
 
 
 def _draft(square: Square, options: Options) -> Draft | None:
-    corner = square.values(min(PROBE, square.p), options.decimal)
-    if corner is None:
-        return None
     rows, columns = square.row_names(), square.column_names()
     named, shifted = squares.same_names(rows, columns), _shifted(rows, columns)
     telling = square.p >= PROBE or all(map(_is_word, rows))  # A few numbers can agree by chance.
     order = squares.order_by_name(rows, columns) if telling else None
-    if not order and np.isnan(corner).all():
+    entries = partial(square.values, decimal=options.decimal, named=named and square.p > PROBE)
+    corner = entries(min(PROBE, square.p))
+    if corner is None or (not order and np.isnan(corner).all()):
         return None
     if not (named or shifted or order or squares.is_promising(corner) or square.has_twin_row()):
         return None
-    values = square.values(square.p, options.decimal)
+    values = entries(square.p)
     if values is None or not _stands_alone(square, values, named or bool(order)):
         return None
     if order:

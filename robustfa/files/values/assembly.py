@@ -262,12 +262,14 @@ def _empty_rows(
     below = [source.lines[row] for row in range(start, source.n) if row not in dropped]
     if not below:
         return []
-    verb = "Line {} is" if len(source.empty) == 1 else "Lines {} are"
-    cause = f"{verb.format(listing(map(str, source.empty)))} empty"
+    count = "1 empty row is" if len(source.empty) == 1 else f"{len(source.empty):,} empty rows are"
+    cause = f"{count} left out (line {listing(source.empty, 5)})"
     if len(below) <= min(summary_rows.MOST_CLOSING, source.n // 3):
         remedy = options.skipping(*below, note="if that is not part of the table")
         return [FileWarning(f"{cause}, and what follows is read as data.", remedy)]
-    return [] if labelled else [FileWarning(f"{cause}, and not counted in the rows' numbers.")]
+    return (
+        [] if labelled else [FileWarning(f"{cause}; the other {source.n:,} are numbered from 1.")]
+    )
 
 
 def _without(table: Array, rows: list[int]) -> Array:

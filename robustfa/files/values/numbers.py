@@ -181,14 +181,20 @@ def _either_mark() -> list[Remedy]:
 SERIAL_DAYS = (18264, 54789)
 """A spreadsheet's numbers for the first days of 1950 and 2050."""
 
+DECADE = 3653
+"""Whole numbers of that size which lie so close together are likely days, whatever their name."""
+
 _DATED = re.compile(r"(?i)(?<![a-z])(day|dob)$|date$|^date(?![a-z])|datum|timestamp")
 
 
 def serial_dates(columns: Sequence[Column], table: Array, options: Options) -> list[FileWarning]:
     """A note on dates that lost their format. `table` has a row for each column."""
-    first, last = SERIAL_DAYS
-    named = ((c.name, values) for c, values in zip(columns, table) if _DATED.search(c.name))
-    names = [name for name, v in named if first <= np.fmin.reduce(v) <= np.fmax.reduce(v) < last]
+    names = []
+    for column, values in zip(columns, table):
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        close = low < high < low + DECADE and low.is_integer() and high.is_integer()
+        if SERIAL_DAYS[0] <= low <= high < SERIAL_DAYS[1] and (close or _DATED.search(column.name)):
+            names.append(column.name)
     cause = f"The numbers in {listing(map(repr, names))} are read as data."
     remedy = options.excluding(*names, note="if they are a spreadsheet's dates")
     return [FileWarning(cause, remedy)] if names else []
