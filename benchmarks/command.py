@@ -1,10 +1,11 @@
 """How long the command takes. Writes docs/performance.md.
 
-python benchmarks/command.py [waits] [growth] [shapes] [reading]     # by default all
+python benchmarks/command.py [waits] [growth] [shapes] [threads] [reading]     # by default all
 """
 
 import os
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -40,6 +41,17 @@ from robustfa.cli import main
 status = main(sys.argv[1:])
 print(memory_mb("VmHWM"))
 sys.exit(status)
+"""
+
+IN_TURNS = f"""
+import sys
+sys.path.append({str(HERE)!r})
+import numpy as np
+from common import shifted_rows, timed
+from robustfa import CovMcd, FaCov
+x = shifted_rows(600, 10)
+tasks = [lambda: CovMcd(x), lambda: FaCov(x, 3, cov_control="mcd", scoresMethod="regression")]
+print(*np.median([[timed(task, 1) for task in tasks] for _ in range(21)], axis=0))
 """
 
 
@@ -109,6 +121,20 @@ def shapes() -> None:
     publish("performance.md", "shapes", f"{markdown(table)}\n\nMeasured on {machine()}.")
 
 
+def threads() -> None:
+    """In a process of its own, since the number of threads is read when NumPy is imported."""
+    defaults = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
+    done = subprocess.run(
+        [sys.executable, "-c", IN_TURNS], env=defaults, capture_output=True, text=True, check=True
+    )
+    estimate, whole = map(float, done.stdout.split())
+    text = (
+        f"With the default threads on {os.cpu_count()} cores, `FaCov` with scores at 600 × 10 takes "
+        f"{1000 * whole:.0f} ms,\nwhich is **{whole / estimate:.2f}×** its `CovMcd` (medians of 21 runs)."
+    )
+    publish("performance.md", "threads", text)
+
+
 def reading() -> None:
     measurements = pd.DataFrame(shifted_rows(100_000, 20))
     tables = {
@@ -133,4 +159,4 @@ def reading() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(waits, growth, shapes, reading)
+    run_sections(waits, growth, shapes, threads, reading)

@@ -235,7 +235,7 @@ class Estimate:
     By default a row is taken as it is, and its Mahalanobis distance is held against χ²ₚ. An
     algorithm may give the squared `distances` (n,) of its own rows if it has them, and another
     `reference` for those and `new_reference` for new ones. One that takes gaps or categories gives
-    a `judge` instead.
+    a `judge` instead, and its `verdict` on the rows in use if it has that already.
 
     `raw` is the estimate before reweighting. `unfinished` names the setting that cut an iteration
     short, if one did. An algorithm reports an `exact_fit`, which the `Cov` then describes as a
@@ -249,6 +249,7 @@ class Estimate:
     reference: Reference | None = None
     new_reference: Reference | None = None
     judge: Judge | None = None
+    verdict: Judged | None = None
     wt: Array | None = None
     cnp2: tuple[float, ...] | None = None
 
@@ -289,8 +290,10 @@ class Estimate:
     def rows(self) -> Judged:
         """The table's rows in use."""
         x = self.table.x
-        if self.distances is None or self.traits.parts:
+        if self.traits.parts:
             return self.judged(x)
+        if self.distances is None:
+            return self.verdict or self.judged(x)
         return Judged(x, self.distances, self.reference or ChiSquare(x.shape[1]))
 
     @cached_property

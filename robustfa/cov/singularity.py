@@ -7,7 +7,7 @@ import pandas as pd
 from robustfa.errors import Message, Part, Remedy, RobustFaWarning, listing, warn
 from robustfa.frames.table import Table, alternating_remedies, without
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.linalg import Degenerate, involved, null_space
+from robustfa.numerics.linalg import LARGE, Degenerate, involved, null_projector, null_space
 from robustfa.numerics.parts import are_centred
 from robustfa.numerics.scales.univariate import Standardized, standardize
 from robustfa.numerics.subsets.concentration import minimum_determinant
@@ -142,10 +142,14 @@ def describe(table: Table, data: Standardized, plane: Hyperplane) -> Singularity
 
 def singularity_of(table: Table, cov: Array) -> Singularity | None:
     """Describe the dependence in a covariance matrix that is in the data's own units."""
-    null = null_space(cov)
+    sd = np.sqrt(np.diag(cov))
+    if len(cov) > max(len(table.x), LARGE) and sd.all():
+        null = null_projector((table.x - table.x.mean(axis=0)) / sd)
+    else:
+        null = null_space(cov)
     if not null.size:
         return None
-    normal, columns = null[:, 0] / np.sqrt(np.diag(cov)), involved(null)
+    normal, columns = null[:, 0] / sd, involved(null)
     return _labelled(table, len(table.x), normal, columns, dependence(table, columns))
 
 

@@ -165,7 +165,9 @@ class StudentJudge:
     scale: Array
 
     def __call__(self, x: Array) -> Judged:
-        verdict = self.screen(in_units(x, self.location, self.scale))
+        return self.in_own_units(x, self.screen(in_units(x, self.location, self.scale)))
+
+    def in_own_units(self, x: Array, verdict: screen.Verdict) -> Judged:
         completed = np.where(verdict.used, x, self.location + self.scale * verdict.filled)
         reference = self.screen.reference(verdict.sizes)
         return Judged(completed, verdict.distances, reference, verdict.used, verdict.weights == 0)
@@ -199,10 +201,12 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     with np.errstate(over="ignore", invalid="ignore"):
         cov = (cov + cov.T) / 2 * np.outer(scale, scale)
     nu = control.nu or (math.inf if model.nu == NORMAL else model.nu)
+    judge = StudentJudge(fit.screen, location, scale)
     return Estimate(
         location + scale * center,
         cov,
-        judge=StudentJudge(fit.screen, location, scale),
+        judge=judge,
+        verdict=judge.in_own_units(x, verdict),
         wt=verdict.weights,
         nu=nu,
         groups=verdict.groups,

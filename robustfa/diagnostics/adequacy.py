@@ -75,10 +75,8 @@ class Adequacy(generics.Printable):
     @cached_property
     def _sums(self) -> tuple[Array, Array]:
         """Each variable's sum of squared correlations, and that with the partial ones added."""
-        cor = correlation(self._source.cov)
-        plain, partial = (
-            ((m - np.eye(len(m))) ** 2).sum(axis=1) for m in (cor, correlation(np.linalg.inv(cor)))
-        )
+        plain = _off_diagonal_squares(self._source.cov)
+        partial = _off_diagonal_squares(np.linalg.inv(correlation(self._source.cov)))
         # Without any correlation the ratio is 0/0; its limit is one half.
         tiny = np.finfo(float).tiny
         return plain + tiny, plain + partial + 2 * tiny
@@ -155,3 +153,10 @@ generics.isClassic.register(Adequacy, lambda obj: not isinstance(obj.cov_fit, Co
 generics.summary.register(
     Adequacy, lambda obj: generics.Summary(obj, obj.kmo_by_variable.to_frame("KMO"), "By variable")
 )
+
+
+def _off_diagonal_squares(cov: Array) -> Array:
+    """Each variable's sum (p,) of squared correlations with the others."""
+    cor = correlation(cov)
+    np.fill_diagonal(cor, 0)
+    return np.einsum("ij,ij->i", cor, cor)

@@ -17,6 +17,7 @@ from robustfa.arguments import Settings, choice_field, count_field, number_field
 from robustfa.errors import Remedy, RobustFaError, Setting
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import (
+    GRADED,
     LARGE,
     SINGULAR,
     correlation,
@@ -91,6 +92,13 @@ class Extraction:
 
 def principal_components(matrix: Array, factors: int) -> Extraction:
     """The leading eigenvectors, each times the root of its eigenvalue."""
+    variances = np.diag(matrix)
+    if len(matrix) > LARGE and variances.max() < GRADED * variances.min():
+        values, vectors = leading_eigen(matrix, factors)
+        loadings = vectors * np.sqrt(np.maximum(values, 0))
+        uniquenesses = variances - (loadings**2).sum(axis=1)
+        if (GRADED * uniquenesses > variances).all():  # Else the difference has lost its digits.
+            return Extraction(loadings, uniquenesses, np.zeros(len(matrix), bool))
     values, vectors = covariance_eigen(matrix)
     columns = vectors * np.sqrt(values)
     # Equal to diag(S) − communalities, without the cancellation.

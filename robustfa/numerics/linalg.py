@@ -68,9 +68,10 @@ def _repeated(center: Array, n: int) -> Array:
 
 def correlation(cov: Array) -> Array:
     sd = np.sqrt(np.diag(cov))
-    result = cov / sd / sd[:, None]
-    np.fill_diagonal(result, 1)
-    return (result + result.T) / 2
+    result = cov / sd
+    result /= 2 * sd[:, None]
+    np.fill_diagonal(result, 0.5)
+    return result + result.T
 
 
 def null_space(cov: Array, floor: float = 0) -> Array:
@@ -80,6 +81,18 @@ def null_space(cov: Array, floor: float = 0) -> Array:
         return np.eye(len(cov))[:, flat]
     values, vectors = np.linalg.eigh(correlation(cov))
     return vectors[:, values < SINGULAR]
+
+
+def null_projector(rows: Array) -> Array:
+    """Directions (p, p) that span the null space of wide rows (n, p), the longest first.
+
+    They cost O(np²), where `null_space` takes O(p³).
+    """
+    axes = scipy.linalg.orth(rows.T)
+    order = np.argsort((axes**2).sum(axis=1))
+    projector = -axes @ axes[order].T
+    projector[order, np.arange(len(axes))] += 1
+    return projector
 
 
 def involved(null: Array) -> Array:

@@ -306,7 +306,8 @@ def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple
         rate = _flagged_share(z[kept], verdict.used[kept])
         screen = attrs.evolve(screen, cell_level=_level(cells), cell_rate=rate)
         verdict = screen(z)
-        if (verdict.used == before.used).all() and ((verdict.weights > 0) == kept).all():
+        # The cells of a row that is set aside have no bearing on the fit.
+        if (verdict.used == before.used)[kept].all() and ((verdict.weights > 0) == kept).all():
             break
     return screen, verdict
 
