@@ -23,6 +23,7 @@ from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells import screen
+from robustfa.numerics.cells.screen import Verdict
 from robustfa.numerics.cells.student import DEGREES, NORMAL, moments
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.loops import blocks
@@ -167,7 +168,7 @@ class StudentJudge:
     def __call__(self, x: Array) -> Judged:
         return self.in_own_units(x, self.screen(in_units(x, self.location, self.scale)))
 
-    def in_own_units(self, x: Array, verdict: screen.Verdict) -> Judged:
+    def in_own_units(self, x: Array, verdict: Verdict) -> Judged:
         completed = np.where(verdict.used, x, self.location + self.scale * verdict.filled)
         reference = self.screen.reference(verdict.sizes)
         return Judged(completed, verdict.distances, reference, verdict.used, verdict.weights == 0)

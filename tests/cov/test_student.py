@@ -76,6 +76,13 @@ def test_bad_cells_are_found_at_any_shape(shape):
     assert off_by(fit, x) < 0.06
 
 
+def test_many_moderate_cells_do_not_hide_each_other():
+    x = factor_data(400, 18, 3)
+    bad = RNG(1).random(x.shape) < 0.2
+    fit = rf.CovStudent(x.mask(bad, 4))
+    assert (fit.W.to_numpy()[bad] == 0).mean() > 0.95 and off_by(fit, x) < 0.05
+
+
 @pytest.mark.parametrize(
     ("shape", "bad", "by"),
     [((300, 12), 90, 8), ((300, 12), 90, 4), ((60, 18), 6, 4), ((50, 150), 5, 4)],
@@ -119,6 +126,17 @@ def test_skewed_factors_are_left_alone():
     assert (fit.wt == 0).mean() < 0.01 and off_by(fit, x) < 0.03
 
 
+def test_the_shoulder_of_a_factor_is_seldom_a_group():
+    """The first factor has one mode, and a tenth of its values spread evenly from 0 to 4."""
+    found = 0
+    for seed in range(10):
+        rng = RNG(seed)
+        factors = rng.standard_normal((600, 3))
+        factors[:60, 0] = rng.uniform(0, 4, 60)
+        found += rf.CovStudent(np.tile(factors, 5) + rng.normal(0, 0.5, (600, 15))).groups.any()
+    assert found <= 2
+
+
 def test_rows_at_the_centre_do_not_make_the_others_outliers():
     x = factor_data(300, 15, 3)
     x.iloc[:60] = 0
@@ -140,6 +158,18 @@ def test_own_rows_get_the_verdict_of_new_ones_after_pickling():
     for rows in (x[:1], x[15:40], x[::-1]):
         assert_allclose(rf.predict(copy, rawdata=rows), fit.scores.loc[rows.index], atol=1e-9)
         assert_allclose(rf.predict(copy.cov_fit, rows).mah, fit.cov_fit.mah[rows.index])
+
+
+def test_a_large_table_gets_the_components_and_the_singularity_of_its_matrix():
+    x = factor_data(30, 240, 3)
+    fit = rf.FaCov(x, 3, cor=True, cov_control="student", method="pca", rotation="none")
+    values, vectors = np.linalg.eigh(fit.correlation)
+    common = vectors[:, -3:] * values[-3:] @ vectors[:, -3:].T
+    assert_allclose(fit.loadings @ fit.loadings.T, common, atol=1e-10)
+    assert_allclose(fit.uniquenesses, 1 - np.diag(common), atol=1e-10)
+    with pytest.warns(rf.RobustFaWarning, match="few for 240 columns"):
+        normal = rf.CovClassic(x).singularity.coeff
+    assert_allclose([np.linalg.norm(normal), (x @ normal).std()], [1, 0], atol=1e-10)
 
 
 def test_units_and_the_order_of_rows_do_not_matter():
@@ -170,7 +200,7 @@ def test_the_smallest_tables(shape):
 
 
 def test_columns_never_seen_together_get_the_models_correlation():
-    x = factor_data(600, 9, 1)
+    x = factor_data(2400, 9, 1)
     x.iloc[::2, 3:6] = x.iloc[1::2, 6:] = np.nan
     with pytest.warns(rf.MissingValueWarning, match="Q4 and Q7"):
         assert_allclose(rf.getCorr(rf.CovStudent(x)).iloc[3:6, 6:], 0.8**2, atol=0.1)

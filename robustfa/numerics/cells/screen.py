@@ -53,6 +53,11 @@ STRAY_FLAGS = 0.1
 ROW_LEVEL = 1e-5
 """A row is set aside below this p-value. Nearer ones are left to the weights."""
 
+SURE, MAD_ERROR = 1.7, 6.0
+"""The first model is fitted to the cells within 1.7 + 6/√n deviations, but from 2 to 3. Bad cells inflate
+the MAD: a tenth of a column at 3 would pass a limit of 3, and then hide in the unique variance. The
+second term allows for the MAD's error in a short column."""
+
 HALF_STEPS, ROUNDS, STEPS_PER_ROUND, MOST_GROUPS = 4, 8, 3, 3
 """These bound the time. A verdict that still moves after the last round is taken as it is."""
 
@@ -277,7 +282,8 @@ def _from_surest_half(z: Array, measured: Array, counts: Array) -> Screen:
     z, counts = z[counts > 0], counts[counts > 0]
     deviations = np.abs(z - _medians(z, 0))
     deviations /= np.maximum(_medians(deviations, 1) / scipy.special.ndtri(0.75), 0.1)
-    used = np.where(measured, deviations <= MARGINAL_LIMIT, ~np.isnan(z))
+    limit = np.clip(SURE + MAD_ERROR / np.sqrt(len(z)), 2, MARGINAL_LIMIT)
+    used = np.where(measured, deviations <= limit, ~np.isnan(z))
     seen = ~np.isnan(z) & measured
     sizes, h = np.maximum(seen.sum(axis=1), 1), (len(z) + 1) // 2 + 1
     lost = MARGINAL_LIMIT**2 * (seen & ~used).sum(axis=1)
