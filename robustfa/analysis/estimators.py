@@ -22,6 +22,10 @@ FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
 """A column is tied if it has at most so many values, or if one of them is this common; or, for its
 lowest or highest value, that common."""
 
+HOLE = 2.5
+"""A rating scale has no step over this many times its usual one. That allows for an answer that nobody
+chose."""
+
 WIDE = 2
 """Polychoric correlations, which are found pair by pair, need more rows than this for each column."""
 
@@ -77,12 +81,18 @@ def ordinal_reason(x: pd.DataFrame) -> str | None:
 
 
 def measured_beside_ties(x: pd.DataFrame) -> list[Hashable]:
-    """Where ties call for polychoric correlations, the measurements that can be judged by themselves."""
+    """Where ties call for polychoric correlations, the columns in which a value can be far out."""
     if ordinal_reason(x) is None:
         return []
-    others = [name for name, column in x.items() if not is_rating(column)]
+    others = [name for name, column in x.items() if not is_rating(column) or _has_a_hole(column)]
     measured = x[others].drop(columns=tied_columns(x[others])).columns.tolist()
     return measured if len(measured) > 1 else []
+
+
+def _has_a_hole(column: pd.Series) -> bool:
+    """Whether a column's few values break off, as rounded measurements do before a bad cell."""
+    steps = np.diff(np.unique(column.dropna()))
+    return bool(len(steps) and steps.max() > HOLE * np.median(steps))
 
 
 def candidates(x: pd.DataFrame) -> Iterator[Candidate]:

@@ -4,7 +4,7 @@ Neither choice depends on a column's sign, origin or units.
 """
 
 from collections.abc import Hashable
-from typing import Literal
+from typing import Any
 
 import attrs
 import numpy as np
@@ -24,6 +24,13 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.parts import are_centred
 from robustfa.numerics.scales.univariate import median_mad, pilot
+
+AUTOMATIC: dict[str, Any] = {"quant": 0.95, "nbsteps": 1}
+"""The family is Yeo-Johnson's, of the standardised column. Box-Cox would give 0 a meaning, and so take
+values below a detection limit for outliers. A wider cutoff, or a second step that judges by the bent
+curve, would let bad cells in the long tail into the fit of the power, which then draws them in."""
+
+FOR_A_NAMED_ESTIMATOR: dict[str, Any] = {"type": "bestObj"}
 
 
 def chosen_transformation(
@@ -53,7 +60,7 @@ def chosen_transformation(
             notes.append(Message("No column has enough values to be transformed."))
         return None
     with collected():
-        transformation = transfo(x, _family(request))
+        transformation = transfo(x, **(AUTOMATIC if request.automatic else FOR_A_NAMED_ESTIMATOR))
     if request.transform is None and weakens(table, transformation):
         cause = (
             f"There is skew in {listing(x.columns)}. It stays, because it seems to be the factors' "
@@ -74,12 +81,6 @@ def chosen_transformation(
     return transformation
 
 
-def _family(request: Request) -> Literal["YJ", "bestObj"]:
-    """Yeo-Johnson's, of the standardised column. Box-Cox would give 0 a meaning, and so take values
-    below a detection limit for outliers. A named estimator gets the better of the two."""
-    return "YJ" if request.automatic else "bestObj"
-
-
 def transformed(table: Table, transformation: Transfo | None) -> Table:
     if transformation is None:
         return table
@@ -89,13 +90,15 @@ def transformed(table: Table, transformation: Transfo | None) -> Table:
     return attrs.evolve(table, values=values)
 
 
-def transformation_code(transformation: Transfo | None) -> list[str]:
+def transformation_code(transformation: Transfo | None, automatic: bool) -> list[str]:
     """The lines that transform the frame x in place."""
     if transformation is None:
         return []
     skewed = transformation.lambdahats.index.tolist()
-    family = ", 'bestObj'" if (transformation.ttypes == "BC").any() else ""
-    return [f"skewed = {skewed!r}", f"x[skewed] = transfo(x[skewed]{family}).Y"]
+    settings = ", 'bestObj'" if (transformation.ttypes == "BC").any() else ""
+    if automatic:
+        settings = "".join(f", {name}={value}" for name, value in AUTOMATIC.items())
+    return [f"skewed = {skewed!r}", f"x[skewed] = transfo(x[skewed]{settings}).Y"]
 
 
 CONSTANT_SUM, FAR_STEADIER = 0.02, 0.25

@@ -97,7 +97,7 @@ def _of_table(request: Request, table: Table, notes: list[Message]) -> Outcome:
         count=count,
         notes=notes + missing_codes(table.frame()),
         warnings=[*warnings],
-        setup=_setup_code(request.x, table, transformation_code(transformation)),
+        setup=_setup_code(request.x, table, transformation_code(transformation, request.automatic)),
         transformation=transformation,
         labels=request.x.attrs.get("labels", {}),
         automatic=request.automatic,
@@ -193,8 +193,8 @@ def robust_fit(
         if screen is not None and choice.traits.ordinal:
             cells = screen.kept(table)
             cause = (
-                "Deciles would hide far values, so the screened Student-t judges the measurements "
-                "first; the cells and rows that it sets aside are left out of the robust fit."
+                "Ranks would hide far values, so the screened Student-t first judges the columns that "
+                "can have them; the cells and rows that it sets aside are left out of the robust fit."
             )
             own.append(Message(cause))
         try:

@@ -47,6 +47,14 @@ def test_a_tied_column_does_not_hide_far_rows(x, tmp_path):
     rf.report(result, tmp_path / "a.html")
 
 
+def test_rounding_to_a_few_values_does_not_hide_bad_cells():
+    bad = RNG(1).random(X.shape) < 0.05
+    x = (1.2 * X).round().mask(bad, 9)
+    result = rf.Analysis(x, 3, method="minres")
+    assert (result.cells["value"] == 9).sum() == bad.sum() and error(result) < 0.07
+    check_code(result, x=x)
+
+
 def test_a_tied_column_does_not_hide_a_wild_cell():
     x = X.assign(Q9=X.Q9 > 0)
     x.loc[7, "Q2"] = 50

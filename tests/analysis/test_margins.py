@@ -35,6 +35,13 @@ def test_values_below_a_detection_limit_stay_in_the_fit(reported):
     assert_allclose(result.robust.correlation, X.corr(), atol=0.07)
 
 
+def test_the_power_does_not_draw_in_bad_cells_of_the_long_tail():
+    bad = np.random.default_rng(1).random(X.shape) < 0.05
+    result = rf.Analysis(np.exp(X).mask(bad, 50), 3)
+    assert (result.cells["value"] == 50).sum() > 0.8 * bad.sum()
+    assert_allclose(result.robust.correlation, X.corr(), atol=0.1)
+
+
 def test_the_skew_of_the_factors_stays():
     rng = np.random.default_rng(0)
     x = np.tile(rng.exponential(size=(1000, 3)), 3) + 0.3 * rng.standard_normal((1000, 9))
