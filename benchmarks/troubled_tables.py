@@ -109,6 +109,23 @@ def swapped(parts: Parts, rng: Generator) -> np.ndarray:
     return np.where(rng.random(parts.x.shape) < 0.1, rng.permuted(parts.x, axis=0), parts.x)
 
 
+def lognormal(parts: Parts, rng: Generator) -> np.ndarray:
+    return np.exp(parts.x)
+
+
+def shuffled_rows(parts: Parts, rng: Generator) -> np.ndarray:
+    return np.where(first_rows(parts.x, 0.15), rng.permuted(parts.x, axis=0), parts.x)
+
+
+def far_scores(parts: Parts, rng: Generator) -> np.ndarray:
+    """Good leverage points. The true loadings are those of the other rows."""
+    return parts.with_factors(parts.factors * np.where(first_rows(parts.x, 0.1), 3, 1))
+
+
+def positive(parts: Parts, rng: Generator) -> np.ndarray:
+    return np.exp(1.5 + parts.x / 2)
+
+
 def detection_limit(parts: Parts, rng: Generator) -> np.ndarray:
     limit = np.exp(stats.norm.ppf(0.18))
     return np.where(np.exp(parts.x) < limit, limit / 2, np.exp(parts.x))
@@ -164,7 +181,10 @@ DESIGNS = [
         *[(60, 18, 3), (89, 18, 3), (90, 18, 3), (250, 40, 8), (100, 200, 5)],
     ),
     Design("20% of cells at 6", *USUAL, cells(0.2, 6)),
+    Design("10% of cells at 3", *USUAL, cells(0.1, 3)),
     Design("10% of cells from other rows", *USUAL, swapped),
+    Design("15% of rows with cells from other rows", *USUAL, shuffled_rows),
+    Design("10% of rows with their factors tripled", *USUAL, far_scores),
     *at_sizes("10% of rows + 3", shifted(0.1, 3), (30, 12, 2), (60, 18, 3), (50, 150, 3)),
     Design("10% of rows + 3", 400, 5, 1, shifted(0.1, 3)),
     Design("30% of rows + 2", *USUAL, shifted(0.3, 2)),
@@ -179,6 +199,9 @@ DESIGNS = [
     Design("Lognormal factors", *USUAL, lognormal_factors),
     Design("A factor that 10% of the rows have", *USUAL, rare_condition),
     Design("Lognormal, 18% below a detection limit", *USUAL, detection_limit),
+    Design("Lognormal, 5% of cells at 20", *USUAL, cells(0.05, 20, lognormal)),
+    Design("Lognormal, 10% of cells at 50", *USUAL, cells(0.1, 50, lognormal)),
+    Design("15% of cells at 0, among values around 5", *USUAL, cells(0.15, 0, positive)),
     *at_sizes("10% missing", cells(0.1, np.nan), (60, 100, 4), (100, 200, 5)),
     Design("Gaps that depend on other columns", 600, 18, 3, skipping),
     Design("Booklets never seen together", 600, 18, 3, unlinked),
