@@ -119,8 +119,6 @@ def as_matrix(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
     if shuffled and frame.columns.dtype.kind not in "iu":
         code, frame = [*code, "S = S[S.index]"], frame[frame.index]
     values, names = frame.to_numpy(float, na_value=np.nan), frame.columns.tolist()
-    if np.isinf(values).any():
-        return None
     named = _is_named(frame.index, frame.columns)
     # Only a matrix is symmetric to the last digit, or has exactly one side empty.
     below, gaps = np.tri(p, k=-1, dtype=bool), np.isnan(values)

@@ -233,9 +233,8 @@ def test_a_faulty_variance_is_named_and_can_be_excluded(read, tmp_path, variance
         read(faulty.to_csv(index=index))
     rest = read(faulty.to_csv(index=index), **caught.value.remedies[0].values)
     assert_matrix(rest, WIDE.drop(index="q2", columns="q2"))
-    if variance != np.inf:
-        with pytest.raises(rf.RobustFaError, match="the variance of 'q2' is"):
-            rf.Analysis(pd.read_csv(tmp_path / "table.csv"), n_obs=50)
+    with pytest.raises(rf.RobustFaError, match="the variance of 'q2' is"):
+        rf.Analysis(pd.read_csv(tmp_path / "table.csv"), n_obs=50)
 
 
 def test_the_errors_of_a_spreadsheet_are_gaps(read):
