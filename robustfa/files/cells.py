@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import cache
 
 import numpy as np
 
@@ -29,7 +30,6 @@ def _pattern(decimal: str, group: str) -> str:
 
 
 PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_ANY = re.compile("|".join([*PATTERNS.values(), UNCOMPUTED]))
 _MISFITS = {mark: rf"(?m)^(?!{pattern}$).+$" for mark, pattern in PATTERNS.items()}
 _SYMBOLS = dict.fromkeys(map(ord, f"{SPACES}{CURRENCIES}%)'’")) | str.maketrans(f"−({POINT}", "--.")
 _TRANSLATIONS = {
@@ -40,9 +40,15 @@ _BARE = {mark: re.compile(f"[-+0-9eE\n{mark}{POINT}]*") for mark in ".,"}
 _NOT_BARE = re.compile(f"[^-+0-9e\n.,{POINT}]")
 
 
+@cache
+def _any_number() -> re.Pattern[str]:
+    """It is slow to compile, so that waits for the first file."""
+    return re.compile("|".join([*PATTERNS.values(), UNCOMPUTED]))
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either convention."""
-    return _ANY.fullmatch(cell) is not None
+    return _any_number().fullmatch(cell) is not None
 
 
 def has_words(joined: str) -> bool:

@@ -365,6 +365,8 @@ def _tie(item: Item, scale: Scale) -> tuple[str, str] | None:
 
 def advice(columns: Sequence[Column], options: Options, fewest: int = 1) -> list[Part]:
     """If at least `fewest` of these columns share a few words, how to have them numbered."""
+    if options.precedent is not None:  # A model has fixed what the answers are.
+        return []
     items = [item for column in columns if (item := _item(column, options))]
     items = [i for i in items if 1 < len(i.answers) <= min(MOST_LEVELS, sum(i.counts.values()) - 1)]
     usual = Counter(frozenset(item.answers) for item in items).most_common(1)
