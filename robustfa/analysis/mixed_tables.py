@@ -94,7 +94,7 @@ class MeasurementJudge:
 
 
 def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:
-    """None if the measurements cannot be judged, or nothing in them is set aside."""
+    """None if the measurements cannot be judged."""
     if not measured:
         return None
     try:
@@ -102,5 +102,4 @@ def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:
             fit = CovStudent(table.frame()[measured], weights=table.weights)
     except RobustFaError:
         return None
-    screen = Screen(table, fit)
-    return screen if screen.aside.any() or flagged_by(fit).cells.any() else None
+    return Screen(table, fit)

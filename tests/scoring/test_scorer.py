@@ -342,3 +342,12 @@ def test_no_change_to_a_file_gets_past_as_another_error_or_a_missing_score(name,
                 continue
             assert warnings or scores.notna().all(axis=None), (key, holder[key])
         holder[key] = kept
+
+
+def test_a_model_of_a_clean_mixed_table_flags_a_later_bad_cell():
+    x = factor_data(300, 10).clip(-2.2, 2.2)
+    x.iloc[:, 5:] = (x.iloc[:, 5:] > 0.5) * 1.0
+    result = rf.Analysis(x, 2)
+    assert result.set_aside.empty
+    found = rf.Scorer(result).assess(x.head(2).assign(Q1=[1e6, x.Q1[1]]))
+    assert found["flagged_cells"].tolist() == [1, 0]
