@@ -1,7 +1,6 @@
 """`Cov`, what every estimate of location and scatter has, and its accessors."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import attrs
@@ -121,13 +120,9 @@ class Cov(generics.Printable):
 
 
 class Controlled(Cov):
-    """An estimator with a control. A subclass names it in `controlled_by`, and supplies `_estimate`."""
+    """An estimator with a control. A subclass names its class, and supplies `_estimate`."""
 
     _control_class: ClassVar[type[CovControl]]
-
-    def __init_subclass__(cls) -> None:
-        if control := getattr(vars(cls).get("__init__"), "control_class", None):
-            cls._control_class = control
 
     def __init__(
         self,
@@ -182,20 +177,17 @@ class Controlled(Cov):
             )
 
 
-def controlled_by(control: type[CovControl]) -> Callable[[Function], Function]:
-    """Give an estimator's `__init__` its body, which passes on only the arguments of the call.
+def with_settings(signature: Function) -> Function:
+    """Make an estimator's `__init__` the shared one, under a signature that lists its settings.
 
-    The signature repeats the control's settings for editors. tests/test_typing.py compares the two.
+    That signature is for editors. tests/test_typing.py compares it with the control's.
     """
 
-    def decorate(signature: Function) -> Function:
-        def init(self: Controlled, /, *args: Any, **settings: Any) -> None:
-            Controlled.__init__(self, *args, **settings)
+    @functools.wraps(signature)
+    def init(self: Controlled, /, *args: Any, **settings: Any) -> None:
+        Controlled.__init__(self, *args, **settings)
 
-        vars(init)["control_class"] = control
-        return cast(Function, functools.wraps(signature)(init))
-
-    return decorate
+    return cast(Function, init)
 
 
 def rows_in_call(table: Table) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 
 from robustfa.arguments import count_field, flag_field, number_field
 from robustfa.cov import gaps
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable
 from robustfa.cov.gaps import CellJudge
@@ -126,7 +126,9 @@ class CovCellMcd(CovCellwise):
     [[20, 'X2', 99.0]]
     """
 
-    @controlled_by(CovControlCellMcd)
+    _control_class = CovControlCellMcd
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlCellMcd | None = None, *, alpha: float = 0.75,
         quant: float = 0.99, crit: float = 1e-4, noCits: int = 100, lmin: float = 1e-4,

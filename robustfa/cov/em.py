@@ -6,7 +6,7 @@ import numpy as np
 from robustfa import generics
 from robustfa.arguments import count_field
 from robustfa.cov import gaps
-from robustfa.cov.base import Controlled, controlled_by
+from robustfa.cov.base import Controlled, with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, representable
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import Remedy, RobustFaError, SingularMatrixError, listing
@@ -73,7 +73,9 @@ class CovEm(Controlled):
     (30, 85)
     """
 
-    @controlled_by(CovControlEm)
+    _control_class = CovControlEm
+
+    @with_settings
     def __init__(
         self,
         x: Data,

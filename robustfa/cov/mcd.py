@@ -17,7 +17,7 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
@@ -150,7 +150,9 @@ class CovMcd(CovRobust):
     14
     """
 
-    @controlled_by(CovControlMcd)
+    _control_class = CovControlMcd
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlMcd | None = None, *, alpha: float = 0.5,
         nsamp: int | Literal["best", "exact", "deterministic"] = 500, scalefn: ScaleFunction = None,

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, number_field, seed_field
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
@@ -96,7 +96,9 @@ class CovMest(CovRobust):
     4.1891
     """
 
-    @controlled_by(CovControlMest)
+    _control_class = CovControlMest
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlMest | None = None, *, r: float = 0.45, arp: float = 0.05,
         eps: float = 1e-3, maxiter: int = 120, t0: Vector | None = None, S0: Matrix | None = None,

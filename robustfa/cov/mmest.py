@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, count_field, flag_field, number_field
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.sest import CovControlSest, s_estimate
@@ -103,7 +103,9 @@ class CovMMest(CovRobust):
     [1.5368, 1.7917, 1.6797]
     """
 
-    @controlled_by(CovControlMMest)
+    _control_class = CovControlMMest
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlMMest | None = None, *, bdp: float = 0.5,
         eff: float = 0.95, maxiter: int = 50, sest: CovControlSest = CovControlSest(), trace: bool = False,

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from robustfa.arguments import choice_field, count_field, flag_field, number_field
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
@@ -120,7 +120,9 @@ class CovMrcd(CovRobust):
     (38, 1e-06)
     """
 
-    @controlled_by(CovControlMrcd)
+    _control_class = CovControlMrcd
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlMrcd | None = None, *, alpha: float = 0.5,
         h: int | None = None, maxcsteps: int = 200, rho: float | None = None,

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import Seed, flag_field, generator, number_field, seed_field
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
@@ -102,7 +102,9 @@ class CovMve(CovRobust):
     14
     """
 
-    @controlled_by(CovControlMve)
+    _control_class = CovControlMve
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlMve | None = None, *, alpha: float = 0.5,
         nsamp: int | Literal["best", "exact"] = 500, seed: Seed = 0, trace: bool = False,

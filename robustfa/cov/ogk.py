@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from robustfa.arguments import callable_field, choice_field, count_field, number_field
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
@@ -90,7 +90,9 @@ class CovOgk(CovRobust):
     [1.5377, 1.7803, 1.6869]
     """
 
-    @controlled_by(CovControlOgk)
+    _control_class = CovControlOgk
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlOgk | None = None, *, niter: int = 2, beta: float = 0.9,
         mrob: Callable[[Array], tuple[float, float]] | None = None,

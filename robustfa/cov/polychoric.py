@@ -9,7 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import flag_field, number_field
-from robustfa.cov.base import controlled_by, fitted
+from robustfa.cov.base import fitted, with_settings
 from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate, Judged
 from robustfa.cov.gaps import cover
 from robustfa.cov.robust import CovRobust
@@ -106,7 +106,9 @@ class CovPolychoric(CovRobust):
     [0.82, 0.76]
     """
 
-    @controlled_by(CovControlPolychoric)
+    _control_class = CovControlPolychoric
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlPolychoric | None = None, *, c: float = 0.6,
         screen: bool = False, weights: Vector | None = None,

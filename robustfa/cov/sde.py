@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from robustfa.arguments import Seed, count_field, flag_field, generator, number_field, seed_field
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.small_samples import Variant
@@ -112,7 +112,9 @@ class CovSde(CovRobust):
     0.0
     """
 
-    @controlled_by(CovControlSde)
+    _control_class = CovControlSde
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlSde | None = None, *, nsamp: int = 0, maxres: int = 0,
         tune: float = 0.95, eps: float = 0.5, prob: float = 0.99, seed: Seed = 0,

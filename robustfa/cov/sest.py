@@ -15,7 +15,7 @@ from robustfa.arguments import (
     number_field,
     seed_field,
 )
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, determinant
 from robustfa.cov.initial import array_field, check_start, initial
 from robustfa.cov.robust import CovRobust
@@ -149,7 +149,9 @@ class CovSest(CovRobust):
     1.327298
     """
 
-    @controlled_by(CovControlSest)
+    _control_class = CovControlSest
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlSest | None = None, *, bdp: float = 0.5, arp: float = 0.1,
         eps: float = 1e-5, maxiter: int = 120, nsamp: int = 500, seed: Seed = 0,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustfa.arguments import check_number, flag_field
 from robustfa.cov import gaps
-from robustfa.cov.base import controlled_by
+from robustfa.cov.base import with_settings
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import (
     Cells,
@@ -128,7 +128,9 @@ class CovStudent(CovCellwise):
     [[20, 'X2', 99.0]]
     """
 
-    @controlled_by(CovControlStudent)
+    _control_class = CovControlStudent
+
+    @with_settings
     def __init__(
         self, x: Data, control: CovControlStudent | None = None, *, nu: float | None = None,
         screen: bool = True, weights: Vector | None = None,
