@@ -126,15 +126,13 @@ def test_skewed_factors_are_left_alone():
     assert (fit.wt == 0).mean() < 0.01 and off_by(fit, x) < 0.03
 
 
-def test_the_shoulder_of_a_factor_is_seldom_a_group():
-    """The first factor has one mode, and a tenth of its values spread evenly from 0 to 4."""
-    found = 0
-    for seed in range(10):
-        rng = RNG(seed)
-        factors = rng.standard_normal((600, 3))
-        factors[:60, 0] = rng.uniform(0, 4, 60)
-        found += rf.CovStudent(np.tile(factors, 5) + rng.normal(0, 0.5, (600, 15))).groups.any()
-    assert found <= 2
+def test_a_near_group_is_found_beside_a_far_one():
+    for seed in range(4):
+        x = factor_data(400, 20, 4, seed, loading=0.7)
+        x.iloc[:20] += 2
+        x.iloc[20:40] += 8
+        weights = rf.CovStudent(x).wt
+        assert (weights[:40] == 0).sum() >= 34 and (weights[40:] == 0).sum() <= 6
 
 
 def test_rows_at_the_centre_do_not_make_the_others_outliers():

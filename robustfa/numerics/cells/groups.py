@@ -10,12 +10,10 @@ import scipy
 
 from robustfa.numerics import Array
 
-LEAST_GAIN, CLEAR_SEPARATION, GAIN_FOR_TAILS = 1.7, 6.5, 40.0
-"""The mixture must gain 1.7√m in log likelihood over S_U, for a group of m rows. The two differ mostly
-in those rows, so that is how the gain's noise grows; a mere shoulder of the main body gains less.
-It is waived if the parts lie clearly apart, as among a few dozen rows a long tail would explain any
-three far ones. Heavy tails form clumps by chance, so they add 40/ν. Simulated tables with skewed
-factors or t tails seldom gain as much."""
+LEAST_GAIN, CLEAR_SEPARATION, GAIN_FOR_TAILS = 3.0, 6.5, 40.0
+"""The log likelihood that the mixture must gain over S_U. It is waived if the parts lie clearly apart,
+as among a few dozen rows a long tail would explain any three far ones. Heavy tails form clumps by
+chance, so they add 40/ν. Simulated tables with skewed factors or t tails seldom gain as much."""
 
 FEWEST_ROWS, SMALLEST_SHARE, LARGEST_SHARE = 3, 0.005, 0.35
 """A smaller group is a few single outliers, and a larger one is part of the structure."""
@@ -41,8 +39,7 @@ def minority(rows: Array, components: int, nu: float) -> Array | None:
     plausible &= (gains > _by_chance(shares, components)) & (
         separations > _least_separation(shares)
     )
-    least = np.where(separations < CLEAR_SEPARATION, LEAST_GAIN * np.sqrt(n * shares), 0)
-    least += GAIN_FOR_TAILS / nu
+    least = np.where(separations < CLEAR_SEPARATION, LEAST_GAIN, 0) + GAIN_FOR_TAILS / nu
     for i in np.flatnonzero(plausible):
         if (margin := likelihoods[i] - _one_mode(values[i]) - least[i]) > best:
             best, found = margin, members[i] > 0.5
