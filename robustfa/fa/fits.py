@@ -453,6 +453,7 @@ def _solve(
     model.check_size(len(source.columns))
     source.check_for(model.method)
     extraction = extract(source.cov, model, source.columns)
-    solution = solve(source, model, extraction, np.diag(model.matrix(source.cov)), origin, given)
+    variances = np.diag(model.matrix(source.cov)).copy()  # A view would keep the matrix in memory.
+    solution = solve(source, model, extraction, variances, origin, given)
     report(solution)
     return solution
