@@ -252,7 +252,7 @@ class Scene:
         screen: Any = self.figure.canvas
         for artist in self.moving():
             artist.set_animated(screen.supports_blit)
-        if self.background is None:
+        if self.background is None or not screen.supports_blit:  # A closed figure does not.
             screen.draw_idle()
             return
         screen.restore_region(self.background)
