@@ -15,8 +15,8 @@ os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-# That script is for type checkers, and has mistakes on purpose.
-collect_ignore = ["typing"]
+# One is a script for type checkers, with mistakes on purpose; the other needs the peers that it records.
+collect_ignore = ["typing", "reference/peers.py"]
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 """Record what factor_analyzer, statsmodels and scikit-learn give for the calls in docs/from-python.md.
 
-pip install --target /tmp/peers --no-deps factor_analyzer statsmodels patsy
-PYTHONPATH=/tmp/peers python tests/reference/peers.py
+pip install --target ../peers --no-deps factor_analyzer statsmodels patsy
+PYTHONPATH=../peers python tests/reference/peers.py
 """
 
 import json
