@@ -200,6 +200,7 @@ DESIGNS = [
     Design("A factor that 10% of the rows have", *USUAL, rare_condition),
     Design("Lognormal, 18% below a detection limit", *USUAL, detection_limit),
     Design("Lognormal, 5% of cells at 20", *USUAL, cells(0.05, 20, lognormal)),
+    Design("Lognormal, 10% of cells at 20", *USUAL, cells(0.1, 20, lognormal)),
     Design("Lognormal, 10% of cells at 50", *USUAL, cells(0.1, 50, lognormal)),
     Design("15% of cells at 0, among values around 5", *USUAL, cells(0.15, 0, positive)),
     *at_sizes("10% missing", cells(0.1, np.nan), (60, 100, 4), (100, 200, 5)),
