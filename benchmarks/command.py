@@ -3,6 +3,7 @@
 python benchmarks/command.py [waits] [growth] [shapes] [threads] [reading]     # by default all
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -23,7 +24,6 @@ from common import (
     ratings,
     run_sections,
     shifted_rows,
-    timed,
 )
 
 import robustfa as rf
@@ -55,6 +55,12 @@ print(*np.median([[timed(task, 1) for task in tasks] for _ in range(21)], axis=0
 """
 
 
+def process(*arguments: object) -> tuple[float, str]:
+    """The seconds that a Python process takes, and its output."""
+    start, printed = time.perf_counter(), output_of(sys.executable, *arguments)
+    return time.perf_counter() - start, printed
+
+
 def waits() -> None:
     """Whole processes, which take turns so that the machine's drift hits all alike."""
     with tempfile.TemporaryDirectory() as folder:
@@ -66,13 +72,7 @@ def waits() -> None:
             "robustfa bfi": [*command, "bfi"],
             "robustfa bfi --report report.html": [*command, "bfi", "--report", report],
         }
-        rounds = [
-            [
-                timed(lambda task=task: output_of(sys.executable, *task), 1)
-                for task in tasks.values()
-            ]
-            for _ in range(ROUNDS)
-        ]
+        rounds = [[process(*task)[0] for task in tasks.values()] for _ in range(ROUNDS)]
     seconds = [statistics.median(times) for times in zip(*rounds)]
     rows = [
         [f"`{name}`", f"{own:.2f}", f"**{own / seconds[0]:.1f}×**"]
@@ -84,13 +84,11 @@ def waits() -> None:
 
 def with_scores_and_report(n: int) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
-        file, printed = Path(folder, "x.csv"), []
+        file = Path(folder, "x.csv")
         pd.DataFrame(shifted_rows(n, 10)).add_prefix("v").round(6).to_csv(file, index=False)
         flags = ["--scores", Path(folder, "s.csv"), "--report", Path(folder, "r.html")]
-        seconds = timed(
-            lambda: printed.append(output_of(sys.executable, "-c", WITH_PEAK, file, *flags)), 1
-        )
-    return [f"{n:,} × 10", f"{seconds:.1f}", f"{float(printed[0].split()[-1]):.0f}"]
+        seconds, printed = process("-c", WITH_PEAK, file, *flags)
+    return [f"{n:,} × 10", f"{seconds:.1f}", f"{float(printed.split()[-1]):.0f}"]
 
 
 def growth() -> None:
@@ -99,24 +97,21 @@ def growth() -> None:
     publish("performance.md", "command", markdown(table))
 
 
-def processor_seconds(*command: object) -> tuple[float, str]:
-    """A child process's user and system time, and its output."""
-    before, printed = os.times(), output_of(sys.executable, *command)
-    after = os.times()
-    user = after.children_user - before.children_user
-    return user + after.children_system - before.children_system, printed
-
-
 def shapes() -> None:
+    """The command and the import take turns, as in `waits`."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "x.csv")
         for n, p in SHAPES:
             pd.DataFrame(shifted_rows(n, p)).add_prefix("v").round(4).to_csv(file, index=False)
-            least = statistics.median(processor_seconds("-c", BASELINE)[0] for _ in range(3))
-            seconds, printed = processor_seconds("-c", WITH_PEAK, file)
-            ratio, peak = f"**{seconds / least:.1f}×**", f"{float(printed.split()[-1]):.0f}"
-            rows.append([f"{n:,} × {p:,}", f"{seconds:.1f}", ratio, peak])
+            rounds = [
+                (process("-c", BASELINE)[0], *process("-c", WITH_PEAK, file)) for _ in range(3)
+            ]
+            least, seconds = (statistics.median(each[j] for each in rounds) for j in (0, 1))
+            peak = max(float(each[2].split()[-1]) for each in rounds)
+            rows.append(
+                [f"{n:,} × {p:,}", f"{seconds:.1f}", f"**{seconds / least:.1f}×**", f"{peak:.0f}"]
+            )
     table = pd.DataFrame(rows, columns=["CSV file", "Seconds", "Time over the import", "Peak MB"])
     publish("performance.md", "shapes", f"{markdown(table)}\n\nMeasured on {machine()}.")
 
@@ -159,4 +154,5 @@ def reading() -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(rf.__file__).parent, quiet=1)  # As pip leaves it.
     run_sections(waits, growth, shapes, threads, reading)
