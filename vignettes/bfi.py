@@ -102,9 +102,9 @@ print(scores.head(3).round(2))
 # %%
 classical = FaClassic(items, 5, cor=True, method="minres", rotation="oblimin")
 comparison = Comparison(classical, fit)
-print(comparison.congruence.round(3))
+print(f"The least congruence of a factor is {comparison.congruence.min():.3f}")
 print((1 - comparison.uniquenesses).mean().round(2).rename("mean communality"))
-plot(comparison)
+plot(comparison, follow="robust")
 
 # %% [markdown]
 # The factors are the same, and the robust polychoric loadings are larger: coarse scales and careless

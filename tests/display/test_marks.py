@@ -108,3 +108,16 @@ def test_a_grid_that_a_notebook_has_shown_is_not_left_to_be_shown_again(which, h
     monkeypatch.setattr(plt, "get_backend", lambda: "inline")
     figure._ipython_display_()
     assert shown == [figure] and plt.get_fignums() == []
+
+
+@pytest.mark.parametrize("follow", ["classical", "robust"])
+def test_a_comparison_has_the_order_and_signs_of_the_fit_that_it_follows(follow):
+    fits = {"classical": rf.FaClassic(FORGED, **PCA), "robust": rf.FaCov(FORGED, **PCA)}
+    fits["robust"] = rf.rotate(
+        fits["robust"], "target", target=-fits["robust"].loadings.values[:, ::-1]
+    )
+    ax = rf.plot(rf.Comparison(**fits), follow=follow)
+    # Each factor is drawn as its lines, its hollow markers and its filled ones.
+    markers = ax.collections[1 if follow == "classical" else 2 :: 3]
+    shown = np.column_stack([each.get_offsets()[:, 0] for each in markers])
+    np.testing.assert_allclose(shown, fits[follow].standardized_loadings, atol=1e-12)

@@ -6,6 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustfa.analysis.evidence import NOTABLE
+from robustfa.arguments import check_choice
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
@@ -231,9 +232,18 @@ def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
     return _intervals({"uniqueness": obj.uniquenesses}, "Uniqueness", obj.level, ax)
 
 
-def compared_loadings(obj: Comparison, ax: "Axes | None" = None) -> Axes:
-    """Each loading moves from its classical value (hollow) to its robust one (filled)."""
-    return draw_compared(obj.loadings, obj.congruence, ax, loading_name(obj.classical, obj.robust))
+def compared_loadings(obj: Comparison, ax: "Axes | None" = None, follow: str = "classical") -> Axes:
+    """Each loading moves from its classical value (hollow) to its robust one (filled).
+
+    The factors have the order and signs of the fit that they `follow`.
+    """
+    check_choice("follow", follow, ("classical", "robust"))
+    table, congruence = obj.loadings, obj.congruence
+    if follow == "robust":
+        back = obj.matching.T
+        table = pd.concat({name: table[name] @ back for name in ("classical", "robust")}, axis=1)
+        congruence = congruence @ back.abs()
+    return draw_compared(table, congruence, ax, loading_name(obj.classical, obj.robust))
 
 
 def draw_compared(
