@@ -208,8 +208,9 @@ def _collapsed(x: Array, variances: Array) -> dict[int, int]:
 
 def _much_tied(x: Array) -> Array:
     """A mask (p,) of the columns of x (n, p) in which one value has over `TIED_SHARE` of the rows."""
-    ordered, run = np.sort(x, axis=0), max(2, int(TIED_SHARE * len(x)))
-    return (ordered[run:] == ordered[:-run]).any(axis=0)
+    run = max(2, int(TIED_SHARE * len(x)))
+    # One column is sorted at a time, so that a long table is not copied once more.
+    return np.array([(column[run:] == column[:-run]).any() for column in map(np.sort, x.T)])
 
 
 def remedies_safe_from_ties(x: Array, remedies: list[Remedy]) -> list[Remedy]:
