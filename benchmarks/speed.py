@@ -184,7 +184,7 @@ def chart(table: pd.DataFrame) -> None:
     ax.set(
         xscale="log",
         xlabel="R's time over ours",
-        xlim=(min(1, 0.9 * ratios.min()), 1.6 * ratios.max()),
+        xlim=(min(1, 0.9 * ratios.min()), 2 * ratios.max()),
     )
     ax.margins(y=0.01)
     ax.xaxis.set_major_formatter("{x:g}×")
