@@ -14,17 +14,13 @@ from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.cov.student import CovControlStudent
 from robustfa.errors import listing
-from robustfa.frames.roles import is_rating
+from robustfa.frames.roles import is_rating, scale_ends
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import pivots
 
 FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
 """A column is tied if it has at most so many values, or if one of them is this common; or, for its
 lowest or highest value, that common."""
-
-HOLE = 2.5
-"""A rating scale has no step over this many times its usual one. That allows for an answer that nobody
-chose."""
 
 WIDE = 2
 """Polychoric correlations, which are found pair by pair, need more rows than this for each column."""
@@ -84,15 +80,9 @@ def measured_beside_ties(x: pd.DataFrame) -> list[Hashable]:
     """Where ties call for polychoric correlations, the columns in which a value can be far out."""
     if ordinal_reason(x) is None:
         return []
-    others = [name for name, column in x.items() if not is_rating(column) or _has_a_hole(column)]
+    others = [name for name, c in x.items() if not c.dropna().between(*scale_ends(c)).all()]
     measured = x[others].drop(columns=tied_columns(x[others])).columns.tolist()
     return measured if len(measured) > 1 else []
-
-
-def _has_a_hole(column: pd.Series) -> bool:
-    """Whether a column's few values break off, as rounded measurements do before a bad cell."""
-    steps = np.diff(np.unique(column.dropna()))
-    return bool(len(steps) and steps.max() > HOLE * np.median(steps))
 
 
 def candidates(x: pd.DataFrame) -> Iterator[Candidate]:

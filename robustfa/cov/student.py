@@ -20,6 +20,7 @@ from robustfa.cov.estimate import (
 )
 from robustfa.errors import RobustFaError, listing
 from robustfa.frames.kinds import Data, Vector
+from robustfa.frames.roles import scale_ends
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells import screen
@@ -92,7 +93,8 @@ class CovStudent(CovCellwise):
     a share of p²/(2n² + 2p²) in it, so that it is regular even with more columns than rows.
 
     Each row, old or new, is judged by itself. A column in which more than half of the values are the
-    same, or that has only two, is not judged and does not count towards the distances.
+    same, or that has only two, is not judged and does not count towards the distances. In a rating,
+    which has at most 11 values, only a cell that is off the scale can be flagged.
 
     Parameters
     ----------
@@ -192,8 +194,10 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     z, sample = in_units(x, location, scale), np.arange(n)
     if n > LEARNING_ROWS:
         sample = np.random.default_rng(0).choice(n, LEARNING_ROWS, replace=False)
+    ends = np.array([scale_ends(pd.Series(column[sample])) for column in x.T])
+    ends = in_units(ends.T, location, scale).T
     learn = screen.screened if control.screen else screen.unscreened
-    fit = learn(z[sample], measured, counts[sample], control.nu)
+    fit = learn(z[sample], measured, ends, counts[sample], control.nu)
     model, verdict = fit.screen.model, fit.screen(z)
     kept = verdict.weights > 0
     center, cov = moments(model, z[kept], verdict.used[kept], verdict.weights[kept], counts[kept])

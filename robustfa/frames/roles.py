@@ -17,10 +17,27 @@ from robustfa.numerics.ordinal.levels import MOST_LEVELS
 FEWEST_VALUES = 8
 """Fewer values can count upwards by accident, and their range is too unsure to call one far."""
 
+HOLE = 2.5
+"""A rating scale has no step over this many times its usual one. That allows for an answer that nobody
+chose."""
+
 
 def is_rating(column: pd.Series) -> bool:
     """Whether a column of numbers has a few values, each given many times."""
     return column.nunique() <= min(MOST_LEVELS, column.count() / 3)
+
+
+def scale_ends(column: pd.Series) -> tuple[float, float]:
+    """A rating's lowest and highest answer, short of any hole; NaN for a column that is no rating.
+
+    A value beyond a hole, such as 55 among 1 to 6, is off the scale.
+    """
+    if not is_rating(column) or len(values := np.unique(column.dropna())) < 2:
+        return np.nan, np.nan
+    steps = np.diff(values)
+    runs = np.split(values, np.flatnonzero(steps > HOLE * np.median(steps)) + 1)
+    scale = max(runs, key=lambda run: column.isin(run).sum())
+    return scale[0], scale[-1]
 
 
 def spaced(name: object) -> str:

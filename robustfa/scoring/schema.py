@@ -102,6 +102,7 @@ STUDENT_SCREEN = record(
     ),
     size=SIZE,
     measured=at("judged", each(plain(bool), "p", np.array)),
+    ends=at("scale_ends", each(each(nullable(numbers(), np.nan)), "p", np.array)),
     cell_level=at("cell_level", numbers("", 0, 1)),
     cell_rate=at("bad_cell_rate", numbers("", 0, 1)),
     centers=at("group_centers", each(numbers("p"), "g", np.array)),

@@ -149,6 +149,22 @@ def test_a_rare_binary_column_is_used_and_not_judged():
     assert fit.W.Q1.all() and (fit.wt > 0).all() and off_by(fit, x) < 0.03
 
 
+def test_in_a_rating_only_cells_off_the_scale_are_flagged():
+    """Few people answer 1 to these items, and that must not make them bad cells."""
+    x = rf.data("bfi")[["A2", "A3", "C3", "O1"]].dropna().astype(float)
+    x.iloc[3, 1], x.iloc[10, 2], x.iloc[20, 2] = 55, 99, -9
+    assert sorted(rf.CovStudent(x).cells["value"]) == [-9, 55, 99]
+
+
+def test_two_typing_errors_leave_a_questionnaire_as_two_gaps_would():
+    x = rf.data("bfi").iloc[:, :25].astype(float)
+    wrong = np.zeros(x.shape, bool)
+    wrong[[3, 10], [2, 7]] = True
+    typed, blank = (rf.Analysis(x.mask(wrong, value), 5) for value in (55, np.nan))
+    assert_allclose(rf.getCorr(typed.robust.cov_fit), rf.getCorr(blank.robust.cov_fit), atol=0.01)
+    assert "leaves out 2 suspect cells" in " ".join(str(typed).split())
+
+
 def test_own_rows_get_the_verdict_of_new_ones_after_pickling():
     x = untidy()
     fit = rf.FaCov(x, 3, cov_control="student", scoresMethod="regression")

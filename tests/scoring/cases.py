@@ -53,6 +53,13 @@ def mixed(n=300, seed=0):
     return x
 
 
+def mistyped(n=300, seed=0):
+    """Ratings, of which two are off the scale."""
+    x = ratings(n, seed)
+    x.iloc[1, 2], x.iloc[3, 5] = 55, 33
+    return x
+
+
 def complete(n=150, seed=0):
     return measurements(n, seed, gaps=False)
 
@@ -87,6 +94,7 @@ CASES = {
     "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
     "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),
     "screen": (mixed, lambda x: rf.Analysis(x, 2)),
+    "mistyped": (mistyped, lambda x: rf.Analysis(x, 2)),
     "weighted": (measurements, lambda x: rf.Analysis(x, 2, weights=1 + np.arange(len(x)) % 3)),
     "log-ratios": (parts, lambda x: rf.Analysis(x, 2, composition=True)),
     "log-ratios-of-rows": (

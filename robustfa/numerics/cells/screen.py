@@ -115,13 +115,15 @@ class Screen:
     """A model that was fitted to `size` rows, and the p-value below which it flags a cell.
 
     It flagged the share `cell_rate` of those rows' cells; with a `cell_level` of 0 it flags nothing.
-    Only the `measured` (p,) columns are judged, and make up a row's distance. Each group has a row
-    of `centers` (g, p), and `odds` (g,) against the main body.
+    Only the `measured` (p,) columns are judged, and make up a row's distance. A rating has two
+    `ends` (p, 2), between which no cell is flagged; those of other columns are NaN. Each group has a
+    row of `centers` (g, p), and `odds` (g,) against the main body.
     """
 
     model: Model
     size: float
     measured: Array
+    ends: Array
     cell_level: float
     cell_rate: float
     centers: Array
@@ -182,7 +184,9 @@ class Screen:
         """The cells' p-values (n, p); 1 stands for any that is too large to matter."""
         mean, variance, dof = self.predicted(z, used)
         squares, tails = (z - mean) ** 2 / variance, np.ones(z.shape)
-        far = (squares > chisq.quantile(1 - CELL_LEVEL, 1)) & self.measured
+        lowest, highest = self.ends.T
+        answers = (lowest <= z) & (z <= highest)
+        far = (squares > chisq.quantile(1 - CELL_LEVEL, 1)) & self.measured & ~answers
         tails[far] = 2 * scipy.special.stdtr(dof[far], -np.sqrt(squares[far]))
         return tails
 
@@ -235,20 +239,20 @@ class Fit:
     steps: int | None
 
 
-def unscreened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fit:
+def unscreened(z: Array, measured: Array, ends: Array, counts: Array, nu: float | None) -> Fit:
     """The plain fit of the t to z (n, p), which flags nothing."""
     seen = ~np.isnan(z)
     model = initial_model(z, seen, counts)
-    screen = Screen(model, counts.sum(), measured, 0, 0, z[:0], np.zeros(0))
+    screen = Screen(model, counts.sum(), measured, ends, 0, 0, z[:0], np.zeros(0))
     for _ in range(ROUNDS):
         screen = _refitted(screen, z, seen, counts, nu, STEPS_PER_ROUND).screen
     return _refitted(screen, z, seen, counts, nu, MOST_STEPS)
 
 
-def screened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fit:
+def screened(z: Array, measured: Array, ends: Array, counts: Array, nu: float | None) -> Fit:
     """Learn a screen from z (n, p). A `nu` of None is estimated."""
     groups, centers = np.zeros(len(z), int), z[:0]
-    screen, verdict = _settled(_from_surest_half(z, measured, counts), z, counts, nu)
+    screen, verdict = _settled(_from_surest_half(z, measured, ends, counts), z, counts, nu)
     for number in range(1, MOST_GROUPS + 1):
         # Scattered far rows can hide a group, so look again without them.
         found, kept = _group(screen, z, verdict, verdict.groups == 0), verdict.weights > 0
@@ -261,7 +265,7 @@ def screened(z: Array, measured: Array, counts: Array, nu: float | None) -> Fit:
             np.vstack([centers, _medians(z[found], screen.model.center)]),
         )
         sizes = np.maximum(np.bincount(groups, counts), 1)
-        start = _from_surest_half(z, measured, counts * (groups == 0))
+        start = _from_surest_half(z, measured, ends, counts * (groups == 0))
         start = attrs.evolve(start, centers=centers, odds=sizes[1:] / sizes[0])
         without, after = _settled(start, z, counts, nu)
         if counts @ (after.weights == 0) > MOST_ASIDE * counts.sum():
@@ -277,7 +281,7 @@ def _medians(z: Array, otherwise: Array | float) -> Array:
     return np.where(sizes > 0, middle.mean(axis=0), otherwise)
 
 
-def _from_surest_half(z: Array, measured: Array, counts: Array) -> Screen:
+def _from_surest_half(z: Array, measured: Array, ends: Array, counts: Array) -> Screen:
     """A normal model of the rows that are nearest: first to the medians, and then to the model."""
     z, counts = z[counts > 0], counts[counts > 0]
     deviations = np.abs(z - _medians(z, 0))
@@ -298,8 +302,8 @@ def _from_surest_half(z: Array, measured: Array, counts: Array) -> Screen:
         distances = rows.distances
     ratios = distances / chisq.quantile(0.5, np.maximum(rows.sizes, 1))
     model = model.inflated(max(1.0, float(np.median(ratios))))
-    rate = _flagged_share(z[half], used[half])
-    return Screen(model, counts[half].sum(), measured, CELL_LEVEL / 10, rate, z[:0], counts[:0])
+    size, rate = counts[half].sum(), _flagged_share(z[half], used[half])
+    return Screen(model, size, measured, ends, CELL_LEVEL / 10, rate, z[:0], counts[:0])
 
 
 def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple[Screen, Verdict]:
