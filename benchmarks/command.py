@@ -107,8 +107,9 @@ def shapes() -> None:
             rounds = [
                 (process("-c", BASELINE)[0], *process("-c", WITH_PEAK, file)) for _ in range(3)
             ]
-            least, seconds = (statistics.median(each[j] for each in rounds) for j in (0, 1))
-            peak = max(float(each[2].split()[-1]) for each in rounds)
+            imports, runs, printouts = zip(*rounds)
+            least, seconds = statistics.median(imports), statistics.median(runs)
+            peak = max(float(printed.split()[-1]) for printed in printouts)
             rows.append(
                 [f"{n:,} × {p:,}", f"{seconds:.1f}", f"**{seconds / least:.1f}×**", f"{peak:.0f}"]
             )
