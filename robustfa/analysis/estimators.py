@@ -80,6 +80,7 @@ def measured_beside_ties(x: pd.DataFrame) -> list[Hashable]:
     """Where ties call for polychoric correlations, the columns in which a value can be far out."""
     if ordinal_reason(x) is None:
         return []
+    # A measurement has no scale, so all of its values are off one.
     others = [name for name, c in x.items() if not c.dropna().between(*scale_ends(c)).all()]
     measured = x[others].drop(columns=tied_columns(x[others])).columns.tolist()
     return measured if len(measured) > 1 else []
