@@ -12,7 +12,7 @@ from common import markdown, publish, simulated
 
 import robustfa as rf
 from robustfa.diagnostics.bootstrap import null_objective, null_sampler
-from robustfa.diagnostics.resampling import Recipe
+from robustfa.diagnostics.resampling import FitSettings
 from robustfa.fa.base import solution_of
 from robustfa.numerics.rotations import matching
 
@@ -57,7 +57,7 @@ def tested(estimator: str, p: int, tails: str, fault: str, seed: int) -> list[di
             "PVAL": fit.PVAL,
             "RMSEA": fit.RMSEA,
             "own": parts.extraction.objective,
-            "null": null_objective(Recipe.of(parts), null_sampler(parts), rng),
+            "null": null_objective(FitSettings.of(parts), null_sampler(parts), rng),
         }
     ]
 

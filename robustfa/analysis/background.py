@@ -13,7 +13,7 @@ import pandas as pd
 
 from robustfa.frames.roles import is_rating, spaced
 from robustfa.numerics import Array
-from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.scales.univariate import subsample
 
 PERSONAL = re.compile(r"age ?(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male")
 BACKGROUND = re.compile(
@@ -113,7 +113,7 @@ def _off_scale(scales: list[frozenset[float]], named: Array) -> Array:
 
 def _rank_correlations(x: pd.DataFrame) -> Array:
     """Spearman's correlations (p, p) over the rows that each pair shares, with a diagonal of 0."""
-    ranks = pd.DataFrame(pilot(x.to_numpy())).rank()
+    ranks = pd.DataFrame(subsample(x.to_numpy())).rank()
     z, seen = (ranks - ranks.mean()).fillna(0).to_numpy(), ranks.notna().to_numpy(float)
     squares = (z * z).T @ seen
     r = z.T @ z / np.sqrt(np.maximum(squares * squares.T, 1))

@@ -13,7 +13,7 @@ from robustfa.errors import Message, Remedy, RobustFaError, check_known, listing
 from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
 from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
-from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.scales.univariate import subsample
 
 Reasons = dict[Hashable, str]
 
@@ -171,7 +171,7 @@ def _too_thin(x: pd.DataFrame, thin: pd.Index) -> list[Hashable]:
 
 def _follow_ups(x: pd.DataFrame) -> Reasons:
     """Columns that are filled in for one value of another column only, so the two have no correlation."""
-    values, reasons = pilot(x.to_numpy()), {}
+    values, reasons = subsample(x.to_numpy()), {}
     seen = ~np.isnan(values)
     for j in np.flatnonzero(seen.any(axis=0) & ~seen.all(axis=0)):
         asked = values[seen[:, j]]
@@ -184,7 +184,7 @@ def _follow_ups(x: pd.DataFrame) -> Reasons:
 
 def _totals(x: pd.DataFrame) -> Reasons:
     """Columns that are sums or means of others, even if rounded, weighted or slightly curved."""
-    values, names = pilot(x.dropna().to_numpy()), x.columns
+    values, names = subsample(x.dropna().to_numpy()), x.columns
     if len(values) <= 2 * len(names):
         return {}
     varying = values.max(axis=0) > values.min(axis=0)

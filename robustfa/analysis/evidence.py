@@ -47,7 +47,7 @@ class CorrelationChange:
 
 
 @attrs.frozen(eq=False)
-class Change:
+class LoadingChange:
     """The standardised loadings (p, k) of both fits, matched, and their congruence (k,)."""
 
     classical: pd.DataFrame
@@ -114,14 +114,14 @@ class Evidence:
         return size.idxmax(axis=1).where(size.max(axis=1) >= SALIENT)
 
     @cached_property
-    def change(self) -> Change | None:
+    def change(self) -> LoadingChange | None:
         """How the classical fit differs; None if there is only one fit."""
         comparison = self.outcome.comparison
         if comparison is None:
             return None
         order = comparison.matching.T @ self.order
         classical = comparison.loadings["classical"] @ order
-        return Change(classical, self.loadings, comparison.congruence @ order.abs())
+        return LoadingChange(classical, self.loadings, comparison.congruence @ order.abs())
 
     def closest_factors(self) -> tuple[str, str, float, bool]:
         """The two factors that correlate most, their correlation, and whether that is salient."""

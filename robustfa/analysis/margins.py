@@ -23,7 +23,7 @@ from robustfa.frames.transfo import Transfo, transfo
 from robustfa.numerics import Array
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.parts import are_centred
-from robustfa.numerics.scales.univariate import median_mad, pilot
+from robustfa.numerics.scales.univariate import median_mad, subsample
 
 AUTOMATIC: dict[str, Any] = {"quant": 0.95, "nbsteps": 1}
 """The family is Yeo-Johnson's, of the standardised column. Box-Cox would give 0 a meaning, and so take
@@ -112,7 +112,7 @@ def constant_sum(table: Table, given: pd.DataFrame) -> list[Message]:
     Exact parts determine each other, so one of them may be among the `given` columns left out.
     """
     others = given.select_dtypes("number").drop(columns=table.columns, errors="ignore")
-    x, others = pilot(table.values), pilot(others.to_numpy(float, na_value=np.nan))
+    x, others = subsample(table.values), subsample(others.to_numpy(float, na_value=np.nan))
     advice = Remedy("which takes all the parts, as log ratios", composition=True)
     wholes = (x, *(np.column_stack([x, other]) for other in others.T))
     if x.shape[1] >= 2 and any(whole.shape[1] > 2 and are_centred(whole) for whole in wholes):
@@ -178,7 +178,7 @@ def octile_skewness(z: Array) -> Array:
 
 def skewed_columns(x: Array) -> Array:
     """A mask (p,) of the columns of x (n, p), which may have gaps, that are worth transforming."""
-    x, p = pilot(x), x.shape[1]
+    x, p = subsample(x), x.shape[1]
     counts = np.count_nonzero(~np.isnan(x), axis=0)
     if counts.min() < FEWEST_ROWS:
         return np.zeros(p, bool)
@@ -219,8 +219,8 @@ def weakens(table: Table, transformation: Transfo) -> bool:
     Skewed readings of normal variables correlate more once they are transformed. Skew that comes
     from the factors is different: those relations are straight already, and would be bent.
     """
-    raw, central = _in_robust_units(pilot(table.values))
-    new = _in_robust_units(pilot(transformed(table, transformation).values))[0]
+    raw, central = _in_robust_units(subsample(table.values))
+    new = _in_robust_units(subsample(transformed(table, transformation).values))[0]
     used = (np.abs(raw) <= FAR) & central[:, None]
     changed = table.columns.get_indexer(transformation.lambdahats.index)
 

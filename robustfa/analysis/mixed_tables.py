@@ -12,7 +12,7 @@ import numpy as np
 
 from robustfa.analysis.suspects import Suspects, flagged_by
 from robustfa.cov.base import fitted
-from robustfa.cov.estimate import Judge, Judged
+from robustfa.cov.estimate import Assessment, ScoringRule
 from robustfa.cov.student import CovStudent
 from robustfa.errors import RobustFaError, collected
 from robustfa.frames.table import Table
@@ -46,14 +46,14 @@ class Screen:
         return np.asarray(self.fit.wt == 0)
 
     @property
-    def judge(self) -> "MeasurementJudge":
-        judge = fitted(self.fit).judge
-        assert judge is not None
-        return MeasurementJudge(self.places, judge)
+    def scoring_rule(self) -> "MeasurementRule":
+        scoring_rule = fitted(self.fit).scoring_rule
+        assert scoring_rule is not None
+        return MeasurementRule(self.places, scoring_rule)
 
     def kept(self, table: Table) -> Table:
         """The table itself, with its flagged cells and the rows that are set aside missing."""
-        values = np.where(self.aside[:, None], np.nan, self.judge(table)[0])
+        values = np.where(self.aside[:, None], np.nan, self.scoring_rule(table)[0])
         complete = np.asarray(~np.isnan(values).any(axis=1))
         return attrs.evolve(table, values=values, complete=complete)
 
@@ -76,21 +76,21 @@ class Screen:
 
 
 @attrs.frozen(eq=False)
-class MeasurementJudge:
-    """A screen without its rows: the `judge` of the columns at some `places`."""
+class MeasurementRule:
+    """A screen without its rows: the `scoring_rule` of the columns at some `places`."""
 
     places: Array
-    judge: Judge
+    scoring_rule: ScoringRule
 
-    def __call__(self, table: Table) -> tuple[Array, Array, Judged]:
+    def __call__(self, table: Table) -> tuple[Array, Array, Assessment]:
         """The values (n, p) with gaps for flagged cells, a mask (n,) of the rows judged, the verdict."""
         values = table.values.copy()
         seen = np.asarray(~np.isnan(values[:, self.places]).all(axis=1))
         cells = np.ix_(seen, self.places)
-        verdict = self.judge(values[cells])
-        assert verdict.trusted is not None
-        values[cells] = np.where(verdict.trusted, values[cells], np.nan)
-        return values, seen, verdict
+        assessment = self.scoring_rule(values[cells])
+        assert assessment.trusted is not None
+        values[cells] = np.where(assessment.trusted, values[cells], np.nan)
+        return values, seen, assessment
 
 
 def screen_of(table: Table, measured: list[Hashable]) -> Screen | None:

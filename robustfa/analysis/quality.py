@@ -146,7 +146,11 @@ def variances(fit: AnyFit) -> tuple[dict[str, pd.Series], float]:
 
 def influence(fit: AnyFit) -> tuple[CookDistance | Eif, str] | None:
     """The measure of each row's influence that suits a fit of whole rows, and the code for it."""
-    if isinstance(fit, FaRar) or solution_of(fit).source.judge or solution_of(fit).table is None:
+    if (
+        isinstance(fit, FaRar)
+        or solution_of(fit).source.scoring_rule
+        or solution_of(fit).table is None
+    ):
         return None
     if fit.cov_fit is not None and fit.cov_fit.weights is not None:
         return None

@@ -80,10 +80,10 @@ class Outcome:
         if screen is None or fit.scores is None:
             return fit.scores
         solution, table = solution_of(fit), screen.table
-        source, rows = solution.source, screen.judge(table)[0][table.used]
+        source, rows = solution.source, screen.scoring_rule(table)[0][table.used]
         assert isinstance(source, Source) and source.center is not None
         coefficients = solution.coefficients(fit.scoresMethod)
-        scores = score_rows(rows, source.center, coefficients, source.judge)
+        scores = score_rows(rows, source.center, coefficients, source.scoring_rule)
         return table.by_row(scores, fit.scores.columns)
 
     @property

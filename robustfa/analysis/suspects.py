@@ -13,7 +13,7 @@ from robustfa.numerics.linalg import correlation
 from robustfa.twoway.cells import FLAG_LEVEL
 from robustfa.twoway.rar import FaRar
 
-CELL_LEVEL = 0.99
+CELL_COVERAGE = 0.99
 """In a suspect row, a cell beyond this level of its conditional distribution is named as a cause."""
 
 
@@ -73,7 +73,7 @@ def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
     marginal = np.abs(z) > np.abs(given_the_rest)
     residuals = np.where(np.isnan(table.values), np.nan, np.where(marginal, z, given_the_rest))
     expected = np.where(marginal, 0, z - given_the_rest / np.sqrt(np.diag(precision)))
-    cells = rows[:, None] & (residuals**2 > chisq.quantile(CELL_LEVEL, 1))
+    cells = rows[:, None] & (residuals**2 > chisq.quantile(CELL_COVERAGE, 1))
     # Among answers on a short scale none is that far out, so name at least the worst of each row.
     worst = np.nan_to_num(np.abs(residuals[rows])).argmax(axis=1)
     cells[np.flatnonzero(rows), worst] = True

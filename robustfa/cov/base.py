@@ -283,7 +283,7 @@ def _flag(obj: Cov, prob: float = chisq.CUTOFF_LEVEL) -> pd.Series:
 def _predict(obj: Cov, newdata: Data | None = None, *, rawdata: Data | None = None) -> pd.DataFrame:
     parts, given = fitted(obj), given_rows("a Cov", newdata, rawdata)
     table = parts.table if given is None else matched_rows(given, parts.table.columns, parts.table)
-    rows = parts.rows if given is None else parts.judged(table.x)
+    rows = parts.rows if given is None else parts.assessed(table.x)
     columns = {"mah": table.by_row(rows.distances), "flag": table.by_row(rows.regular())}
     return pd.DataFrame({name: each.array for name, each in columns.items()}, table.index)
 

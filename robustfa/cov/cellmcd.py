@@ -8,7 +8,7 @@ from robustfa.cov import gaps
 from robustfa.cov.base import with_settings
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable
-from robustfa.cov.gaps import CellJudge
+from robustfa.cov.gaps import CellRule
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.cov.student import CovControlStudent, student
 from robustfa.errors import (
@@ -144,8 +144,8 @@ class CovCellMcd(CovCellwise):
         gaps.check_independent(table)
         z = in_units(table.x, location, scale)
         estimate = cell_mcd(z, location, scale, control)
-        assert isinstance(estimate.judge, CellJudge)
-        standardised = estimate.judge.rule.normal.cov
+        assert isinstance(estimate.scoring_rule, CellRule)
+        standardised = estimate.scoring_rule.rule.normal.cov
         if control.screen:
             estimate = _screened(table.x, estimate)
         check_representable(table, estimate.cov)
@@ -163,11 +163,11 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
     steps = path(z, start, price, control.alpha, control.lmin)
     descent = descend(steps, control.crit, control.noCits)
     normal = descent.last.normal
-    judge = CellJudge(Rule(normal, price, len(z), marginal=True), location, scale)
+    scoring_rule = CellRule(Rule(normal, price, len(z), marginal=True), location, scale)
     return attrs.evolve(
-        judge.estimate(correlation(normal.cov)),
+        scoring_rule.estimate(correlation(normal.cov)),
         method=f"Cellwise MCD(alpha={control.alpha:g}, quant={control.quant:g})",
-        raw=judge.estimate(normal.cov),
+        raw=scoring_rule.estimate(normal.cov),
         crit=objective(descent.last, z, price),
         iter=descent.steps,
         alpha=control.alpha,
@@ -184,7 +184,7 @@ def _screened(x: Array, first: Estimate) -> Estimate:
         first,
         center=final.center,
         cov=final.cov,
-        judge=final.judge,
+        scoring_rule=final.scoring_rule,
         wt=final.wt > 0,
         nu=final.nu,
         groups=final.groups,

@@ -10,14 +10,14 @@ from robustfa.cov.base import fitted
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import (
     CLASSICAL,
+    Assessment,
     Cells,
-    CellwiseJudge,
+    CellwiseRule,
     CovControl,
     CovTraits,
     Estimate,
-    Judge,
-    Judged,
     Mahalanobis,
+    ScoringRule,
     takes_of,
 )
 from robustfa.cov.registry import Estimator, as_control, fit_cov, register
@@ -145,11 +145,15 @@ def _turned_back(ratios: Estimate, basis: "Basis") -> Estimate:
     """From an estimate of the log ratios to the reference, to one of the centred log ratios."""
     turn = centred(np.eye(len(basis.typical))[basis.others])
     cov = turn.T @ ratios.cov @ turn
-    judge = ratios.judge or Mahalanobis(ratios.ellipsoid("Compositions"), ratios.new_reference)
-    kind = PartsCellJudge if isinstance(judge, CellwiseJudge) else PartsJudge
+    scoring_rule = ratios.scoring_rule or Mahalanobis(
+        ratios.ellipsoid("Compositions"), ratios.new_reference
+    )
+    kind = PartsCellRule if isinstance(scoring_rule, CellwiseRule) else PartsRule
     raw = ratios.raw and _turned_back(ratios.raw, basis)
     center, cov = ratios.center @ turn, (cov + cov.T) / 2
-    return attrs.evolve(ratios, center=center, cov=cov, raw=raw, judge=kind(basis, judge))
+    return attrs.evolve(
+        ratios, center=center, cov=cov, raw=raw, scoring_rule=kind(basis, scoring_rule)
+    )
 
 
 @attrs.frozen(eq=False)
@@ -200,28 +204,28 @@ class Basis:
 
 
 @attrs.frozen(eq=False)
-class PartsJudge:
+class PartsRule:
     """Judges parts by their log ratios, and completes them as centred log ratios."""
 
     basis: Basis
-    ratios: Judge
+    ratios: ScoringRule
 
-    def __call__(self, x: Array) -> Judged:
+    def __call__(self, x: Array) -> Assessment:
         logs, basis = logarithms(x), self.basis
         rows = self.ratios(basis.ratios(logs))
         trusted = rows.trusted
         if trusted is not None:
             trusted = basis.placed(basis.denominators(logs) == logs[:, basis.reference], trusted)
         completed = centred(basis.placed(0, rows.completed))
-        return Judged(completed, rows.distances, rows.reference, trusted)
+        return Assessment(completed, rows.distances, rows.reference, trusted)
 
 
 @attrs.frozen(eq=False)
-class PartsCellJudge(PartsJudge):
-    """A `PartsJudge` for an estimator that flags cells."""
+class PartsCellRule(PartsRule):
+    """A `PartsRule` for an estimator that flags cells."""
 
     def cells(self, x: Array, used: Array) -> Cells:
-        assert isinstance(self.ratios, CellwiseJudge)
+        assert isinstance(self.ratios, CellwiseRule)
         logs, basis = logarithms(x), self.basis
         cells = self.ratios.cells(basis.ratios(logs), used[:, basis.others])
         mean = basis.placed(basis.predicted(logs), cells.mean + basis.denominators(logs)[:, None])

@@ -99,11 +99,11 @@ class CovEm(Controlled):
         if n <= 2 * p or (table.has_gaps and n < ROWS_PER_COLUMN * p):
             gaps.warn_of_few_rows(table, "CovEm")
         center, cov = found.normal.center, found.normal.cov
-        judge = gaps.GapJudge(found.normal, location, scale)
+        scoring_rule = gaps.GapRule(found.normal, location, scale)
         return Estimate(
             location + scale * center,
             cov * np.outer(scale, scale),
-            judge=judge,
+            scoring_rule=scoring_rule,
             method="Normal maximum likelihood from the observed cells (EM)",
             iter=found.steps,
             unfinished=None if found.converged else f"maxiter={control.maxiter}",

@@ -161,7 +161,7 @@ class ChiSquare:
 
 
 @attrs.frozen(eq=False)
-class Judged:
+class Assessment:
     """Rows as an estimate sees them.
 
     `completed` (n, p) is on the scale of the covariance, with each cell that is missing or set
@@ -180,7 +180,7 @@ class Judged:
         return self.distances < self.reference.cutoffs(level)
 
 
-Judge = Callable[[Array], Judged]
+ScoringRule = Callable[[Array], Assessment]
 """An estimator's own way with any rows (m, p), which are in the data's units. It must pickle."""
 
 
@@ -191,8 +191,8 @@ class Mahalanobis:
     ellipsoid: Ellipsoid
     reference: Reference | None
 
-    def __call__(self, x: Array) -> Judged:
-        return Judged(x, self.ellipsoid.distances(x), self.reference or ChiSquare(x.shape[1]))
+    def __call__(self, x: Array) -> Assessment:
+        return Assessment(x, self.ellipsoid.distances(x), self.reference or ChiSquare(x.shape[1]))
 
 
 @attrs.frozen(eq=False)
@@ -220,10 +220,10 @@ class Cells:
 
 
 @runtime_checkable
-class CellwiseJudge(Protocol):
+class CellwiseRule(Protocol):
     """The judge of an estimator that flags cells."""
 
-    def __call__(self, x: Array) -> Judged: ...
+    def __call__(self, x: Array) -> Assessment: ...
 
     def cells(self, x: Array, used: Array) -> Cells: ...
 
@@ -235,7 +235,7 @@ class Estimate:
     By default a row is taken as it is, and its Mahalanobis distance is held against χ²ₚ. An
     algorithm may give the squared `distances` (n,) of its own rows if it has them, and another
     `reference` for those and `new_reference` for new ones. One that takes gaps or categories gives
-    a `judge` instead, and its `verdict` on the rows in use if it has that already.
+    a `scoring_rule` instead, and its `assessment` on the rows in use if it has that already.
 
     `raw` is the estimate before reweighting. `unfinished` names the setting that cut an iteration
     short, if one did. An algorithm reports an `exact_fit`, which the `Cov` then describes as a
@@ -248,8 +248,8 @@ class Estimate:
     distances: Array | None = None
     reference: Reference | None = None
     new_reference: Reference | None = None
-    judge: Judge | None = None
-    verdict: Judged | None = None
+    scoring_rule: ScoringRule | None = None
+    assessment: Assessment | None = None
     wt: Array | None = None
     cnp2: tuple[float, ...] | None = None
 
@@ -287,27 +287,29 @@ class Estimate:
         return self.distances
 
     @cached_property
-    def rows(self) -> Judged:
+    def rows(self) -> Assessment:
         """The table's rows in use."""
         x = self.table.x
         if self.traits.parts:
-            return self.judged(x)
+            return self.assessed(x)
         if self.distances is None:
-            return self.verdict or self.judged(x)
-        return Judged(x, self.distances, self.reference or ChiSquare(x.shape[1]))
+            return self.assessment or self.assessed(x)
+        return Assessment(x, self.distances, self.reference or ChiSquare(x.shape[1]))
 
     @cached_property
     def cells(self) -> Cells | None:
         """None unless the estimator flags cells."""
-        if not isinstance(self.judge, CellwiseJudge):
+        if not isinstance(self.scoring_rule, CellwiseRule):
             return None
         used = ~np.isnan(self.table.values)
         used[self.table.used] = self.rows.trusted
-        return self.judge.cells(self.table.values, used)
+        return self.scoring_rule.cells(self.table.values, used)
 
-    def judged(self, x: Array) -> Judged:
+    def assessed(self, x: Array) -> Assessment:
         """Any rows (m, p), in the data's units."""
-        return (self.judge or Mahalanobis(self.ellipsoid("Distances"), self.new_reference))(x)
+        return (self.scoring_rule or Mahalanobis(self.ellipsoid("Distances"), self.new_reference))(
+            x
+        )
 
     def ellipsoid(self, purpose: str) -> Ellipsoid:
         if self.traits.parts:
@@ -320,7 +322,16 @@ class Estimate:
 
     def before_reweighting(self) -> Self:
         """The same fit, with the raw estimate in the place of the final one."""
-        names = "center", "cov", "distances", "reference", "new_reference", "judge", "wt", "cnp2"
+        names = (
+            "center",
+            "cov",
+            "distances",
+            "reference",
+            "new_reference",
+            "scoring_rule",
+            "wt",
+            "cnp2",
+        )
         return attrs.evolve(self, **{name: getattr(self.raw, name) for name in names})
 
 

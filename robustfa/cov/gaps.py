@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from robustfa.cov.estimate import Cells, ChiSquare, CovTraits, Estimate, Judge, Judged
+from robustfa.cov.estimate import Assessment, Cells, ChiSquare, CovTraits, Estimate, ScoringRule
 from robustfa.cov.singularity import dependence, wide_remedies
 from robustfa.cov.small_samples import ROWS_PER_COLUMN
 from robustfa.errors import (
@@ -30,39 +30,39 @@ SELDOM_TOGETHER = 10
 """With fewer shared rows, a correlation's standard error is above a third."""
 
 
-CELL_LEVEL = 0.99
+CELL_COVERAGE = 0.99
 """cellWise's default level for flagging a cell."""
 
 
 @attrs.frozen(eq=False)
-class GapJudge:
+class GapRule:
     """Completes rows by a distribution of (x − location)/scale, and trusts every cell they have."""
 
     normal: Normal
     location: Array
     scale: Array
 
-    def __call__(self, x: Array) -> Judged:
+    def __call__(self, x: Array) -> Assessment:
         seen = ~np.isnan(x)
         rows = complete(self.normal, in_units(x, self.location, self.scale), seen)
         completed = np.where(seen, x, self.location + self.scale * rows.filled)
-        return Judged(completed, rows.distances, ChiSquare(seen.sum(axis=1)), seen)
+        return Assessment(completed, rows.distances, ChiSquare(seen.sum(axis=1)), seen)
 
 
 @attrs.frozen(eq=False)
-class CellJudge:
+class CellRule:
     """A rule for rows of (x − location)/scale, applied to rows in the data's units."""
 
     rule: Rule
     location: Array
     scale: Array
 
-    def __call__(self, x: Array) -> Judged:
+    def __call__(self, x: Array) -> Assessment:
         z = in_units(x, self.location, self.scale)
-        verdict = self.rule(z)
-        filled = self.location + self.scale * complete(self.rule.normal, z, verdict.used).filled
-        completed = np.where(verdict.used, x, filled)
-        return Judged(completed, verdict.distances, verdict.reference, verdict.used)
+        assessment = self.rule(z)
+        filled = self.location + self.scale * complete(self.rule.normal, z, assessment.used).filled
+        completed = np.where(assessment.used, x, filled)
+        return Assessment(completed, assessment.distances, assessment.reference, assessment.used)
 
     def cells(self, x: Array, used: Array) -> Cells:
         z = predictions(self.rule.normal, in_units(x, self.location, self.scale), used)
@@ -75,16 +75,18 @@ class CellJudge:
         """The rule's centre and a standardised covariance, in the data's units."""
         with np.errstate(over="ignore", invalid="ignore"):
             cov = cov * np.outer(self.scale, self.scale)
-        return Estimate(self.location + self.scale * self.rule.normal.center, cov, judge=self)
+        return Estimate(
+            self.location + self.scale * self.rule.normal.center, cov, scoring_rule=self
+        )
 
 
-def judge_of(center: Array, cov: Array, n: int, traits: CovTraits) -> Judge:
+def scoring_rule_of(center: Array, cov: Array, n: int, traits: CovTraits) -> ScoringRule:
     """The judge of a user's estimate from n rows: EM's, or cellMCD's if it flags cells."""
     scale = np.sqrt(np.diag(cov))
     normal = Normal.of(np.zeros(len(cov)), correlation(cov))
     if traits.flags == "rows":
-        return GapJudge(normal, center, scale)
-    return CellJudge(Rule(normal, prices(normal, CELL_LEVEL), n, marginal=True), center, scale)
+        return GapRule(normal, center, scale)
+    return CellRule(Rule(normal, prices(normal, CELL_COVERAGE), n, marginal=True), center, scale)
 
 
 def check_rows(table: Table, name: str, fewest: int) -> None:

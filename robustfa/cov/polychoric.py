@@ -10,7 +10,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import flag_field, number_field
 from robustfa.cov.base import fitted, with_settings
-from robustfa.cov.estimate import ChiSquare, CovControl, CovTraits, Estimate, Judged
+from robustfa.cov.estimate import Assessment, ChiSquare, CovControl, CovTraits, Estimate
 from robustfa.cov.gaps import cover
 from robustfa.cov.robust import CovRobust
 from robustfa.cov.singularity import redundant_columns
@@ -28,7 +28,7 @@ from robustfa.frames.table import Table, check_size, without
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import EIGENVALUE_FLOOR
 from robustfa.numerics.ordinal.careless import Polychoric, polychoric, without_careless
-from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of, off_scale
+from robustfa.numerics.ordinal.levels import Crossed, ItemLevels, levels_of, off_scale
 from robustfa.numerics.ordinal.pairs import Discounting
 from robustfa.numerics.ordinal.persons import as_distances
 from robustfa.numerics.ordinal.styles import REASONS
@@ -116,7 +116,7 @@ class CovPolychoric(CovRobust):
 
     def _estimate(self, table: Table, control: CovControlPolychoric) -> Estimate:
         check_size(table, rows=2, columns=2)
-        scales = [Scale.of(column, table.counts) for column in table.x.T]
+        scales = [ItemLevels.of(column, table.counts) for column in table.x.T]
         levels = levels_of(table.x, scales)
         crossed = Crossed.of(levels, scales, table.counts)
         _check_together(table, crossed.together)
@@ -138,9 +138,9 @@ class CovPolychoric(CovRobust):
 
     @property
     def _polychoric(self) -> Polychoric:
-        judge = self._fitted.judge
-        assert isinstance(judge, Respondents)
-        return judge.fit
+        scoring_rule = self._fitted.scoring_rule
+        assert isinstance(scoring_rule, Respondents)
+        return scoring_rule.fit
 
     @property
     def careless(self) -> pd.Series:
@@ -152,9 +152,9 @@ class CovPolychoric(CovRobust):
         table, fit = self._table, self._polychoric
         assert self._fitted.wt is not None
         rows = np.flatnonzero(self._fitted.wt == 0)
-        verdict = fit.verdict(levels_of(table.x[rows], fit.model.scales))
+        assessment = fit.assessment(levels_of(table.x[rows], fit.model.scales))
         labels = table.index[table.used][rows]
-        return pd.Series(np.array(REASONS)[verdict.reasons], labels, name="careless")
+        return pd.Series(np.array(REASONS)[assessment.reasons], labels, name="careless")
 
     @property
     def thresholds(self) -> pd.DataFrame:
@@ -209,7 +209,7 @@ class Respondents:
     fit: Polychoric
     columns: tuple[Hashable, ...]
 
-    def __call__(self, x: Array) -> Judged:
+    def __call__(self, x: Array) -> Assessment:
         model, p = self.fit.model, x.shape[1]
         if (foreign := off_scale(x, model.scales)).any():
             items = listing(self.columns[j] for j in np.flatnonzero(foreign))
@@ -223,15 +223,15 @@ class Respondents:
         levels = levels_of(x, model.scales)
         placed = model.place(levels)
         distances = as_distances(self.fit.p_values(levels, placed.surprise), p)
-        return Judged(placed.latent, distances, ChiSquare(p))
+        return Assessment(placed.latent, distances, ChiSquare(p))
 
 
 def _as_estimate(fit: Polychoric, columns: pd.Index, kept: Array) -> Estimate:
-    matrix, judge = fit.model.correlation, Respondents(fit, tuple(columns))
-    return Estimate(np.zeros(len(matrix)), matrix, judge=judge, wt=kept)
+    matrix, scoring_rule = fit.model.correlation, Respondents(fit, tuple(columns))
+    return Estimate(np.zeros(len(matrix)), matrix, scoring_rule=scoring_rule, wt=kept)
 
 
-def _answers(scale: Scale, words: pd.Index | None) -> list[object]:
+def _answers(scale: ItemLevels, words: pd.Index | None) -> list[object]:
     """Each level as the user knows it: a word, a number, or the range of a decile."""
 
     def name(value: float) -> object:

@@ -9,7 +9,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.cov.base import Controlled, assembled, fitted
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, check_representable, takes_of
-from robustfa.cov.gaps import judge_of
+from robustfa.cov.gaps import scoring_rule_of
 from robustfa.cov.singularity import (
     FEWEST_REGULARIZED,
     dependence,
@@ -159,7 +159,9 @@ class CovRobust(Controlled):
         estimate = Estimate(
             mean,
             matrix,
-            judge=judge_of(mean, matrix, len(table.x), traits) if traits.gaps else None,
+            scoring_rule=scoring_rule_of(mean, matrix, len(table.x), traits)
+            if traits.gaps
+            else None,
             method=method,
             singularity=singularity,
             table=table,

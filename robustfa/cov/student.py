@@ -11,11 +11,11 @@ from robustfa.cov import gaps
 from robustfa.cov.base import with_settings
 from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.estimate import (
+    Assessment,
     Cells,
     CovControl,
     CovTraits,
     Estimate,
-    Judged,
     check_representable,
 )
 from robustfa.errors import RobustFaError, listing
@@ -162,20 +162,22 @@ class CovStudent(CovCellwise):
 
 
 @attrs.frozen(eq=False)
-class StudentJudge:
+class StudentRule:
     """A screen for rows of (x − location)/scale, applied to rows in the data's units."""
 
     screen: screen.Screen
     location: Array
     scale: Array
 
-    def __call__(self, x: Array) -> Judged:
+    def __call__(self, x: Array) -> Assessment:
         return self.in_own_units(x, self.screen(in_units(x, self.location, self.scale)))
 
-    def in_own_units(self, x: Array, verdict: Verdict) -> Judged:
-        completed = np.where(verdict.used, x, self.location + self.scale * verdict.filled)
-        reference = self.screen.reference(verdict.sizes)
-        return Judged(completed, verdict.distances, reference, verdict.used, verdict.weights == 0)
+    def in_own_units(self, x: Array, assessment: Verdict) -> Assessment:
+        completed = np.where(assessment.used, x, self.location + self.scale * assessment.filled)
+        reference = self.screen.reference(assessment.sizes)
+        return Assessment(
+            completed, assessment.distances, reference, assessment.used, assessment.weights == 0
+        )
 
     def cells(self, x: Array, used: Array) -> Cells:
         mean, deviation = np.empty((2, *x.shape))
@@ -198,9 +200,11 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     ends = in_units(ends.T, location, scale).T
     learn = screen.screened if control.screen else screen.unscreened
     fit = learn(z[sample], measured, ends, counts[sample], control.nu)
-    model, verdict = fit.screen.model, fit.screen(z)
-    kept = verdict.weights > 0
-    center, cov = moments(model, z[kept], verdict.used[kept], verdict.weights[kept], counts[kept])
+    model, assessment = fit.screen.model, fit.screen(z)
+    kept = assessment.weights > 0
+    center, cov = moments(
+        model, z[kept], assessment.used[kept], assessment.weights[kept], counts[kept]
+    )
     share = MOST_SHRINKAGE * p**2 / (counts[kept].sum() ** 2 + p**2)
     cov *= 1 - share
     cov += share * model.loadings @ model.loadings.T
@@ -208,15 +212,15 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     with np.errstate(over="ignore", invalid="ignore"):
         cov = (cov + cov.T) / 2 * np.outer(scale, scale)
     nu = control.nu or (math.inf if model.nu == NORMAL else model.nu)
-    judge = StudentJudge(fit.screen, location, scale)
+    scoring_rule = StudentRule(fit.screen, location, scale)
     return Estimate(
         location + scale * center,
         cov,
-        judge=judge,
-        verdict=judge.in_own_units(x, verdict),
-        wt=verdict.weights,
+        scoring_rule=scoring_rule,
+        assessment=scoring_rule.in_own_units(x, assessment),
+        wt=assessment.weights,
         nu=nu,
-        groups=verdict.groups,
+        groups=assessment.groups,
         method=f"Student-t estimator(nu={nu:g}){', screened' if control.screen else ''}",
         iter=fit.steps or screen.MOST_STEPS,
         unfinished=None if fit.steps else f"{screen.MOST_STEPS} steps",

@@ -15,7 +15,7 @@ from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
 from robustfa.cov.base import fitted
 from robustfa.cov.polychoric import CovPolychoric
-from robustfa.diagnostics.resampling import Recipe, replicate, require_rows, warn_of_other_rows
+from robustfa.diagnostics.resampling import FitSettings, replicate, require_rows, warn_of_other_rows
 from robustfa.diagnostics.simulation import draw
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting
 from robustfa.fa.base import factor_names, solution_of
@@ -29,7 +29,7 @@ from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.linalg import correlation, eigen, matrix_root
-from robustfa.numerics.ordinal.levels import Scale
+from robustfa.numerics.ordinal.levels import ItemLevels
 from robustfa.numerics.parts import logarithms
 from robustfa.numerics.rotations import matching
 
@@ -200,9 +200,9 @@ def _smoothing(fit: MatrixFa, table: Table, given: float | None) -> float:
     return min(1.0, SMOOTHING * (len(table.columns) / fit.n_obs) ** 0.5)
 
 
-def _recipe(fit: Solution[Source]) -> Recipe:
+def _recipe(fit: Solution[Source]) -> FitSettings:
     """If a correlation matrix was given for rows in other units, each sample gives its own."""
-    recipe = Recipe.of(fit)
+    recipe = FitSettings.of(fit)
     if np.allclose(fit.source.unit, 1):
         return recipe
     return attrs.evolve(recipe, model=attrs.evolve(recipe.model, cor=True))
@@ -236,7 +236,7 @@ class _Rows:
 
 
 def _resampled(
-    recipe: Recipe, rows: _Rows, weights: Array | None, target: Array, rng: np.random.Generator
+    recipe: FitSettings, rows: _Rows, weights: Array | None, target: Array, rng: np.random.Generator
 ) -> Array:
     """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
     chosen = rng.integers(len(rows.x), size=len(rows.x))
@@ -352,7 +352,7 @@ class CutLatent:
         assert source.table is not None
         x, own = source.table.x, fitted(fit)
         thresholds = [np.sort(each[~np.isnan(each)]) for each in fit.thresholds.to_numpy()]
-        answers = [Scale.of(column, own.table.counts).lowest for column in own.table.x.T]
+        answers = [ItemLevels.of(column, own.table.counts).lowest for column in own.table.x.T]
         drawn, kept = ~np.isnan(x), own.wt
         if kept is not None and len(kept) == len(x):
             drawn[kept == 0] = False
@@ -374,7 +374,7 @@ def null_sampler(fit: Solution[Source]) -> FlippedRows | CutLatent:
 
 
 def null_objective(
-    recipe: Recipe,
+    recipe: FitSettings,
     null: FlippedRows | CutLatent,
     rng: np.random.Generator,
     weights: Array | None = None,

@@ -25,7 +25,7 @@ from robustfa.arguments import (
 )
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.diagnostics.resampling import (
-    Recipe,
+    FitSettings,
     replicate,
     require_plain_rows,
     require_rows,
@@ -43,7 +43,7 @@ from robustfa.fa.solution import Model, Solution
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.derivatives import FARTHEST, Change, PrincipalFactors, scatter_weights
+from robustfa.numerics.derivatives import FARTHEST, Perturbation, PrincipalFactors, scatter_weights
 from robustfa.numerics.linalg import Ellipsoid
 from robustfa.numerics.loops import blocks
 
@@ -67,7 +67,7 @@ SIMULATED_ROWS, MOST_REPLICATES = 20_000, 200
 
 
 @attrs.frozen
-class Variant:
+class InfluenceSettings:
     """The settings that choose an influence function; see `InfluenceFunction`."""
 
     functional: str
@@ -79,7 +79,7 @@ class Linearization:
     """A solution's response to points, at a given centre and scatter."""
 
     def __init__(
-        self, source: Source, extraction: Extraction, model: Model, variant: Variant
+        self, source: Source, extraction: Extraction, model: Model, variant: InfluenceSettings
     ) -> None:
         p = len(source.cov)
         source.require_inverse()
@@ -100,7 +100,7 @@ class Linearization:
                 f"influence function. Use fewer factors{'' if model.cor else ', or cor=True'}."
             )
 
-    def changes(self, x: Array) -> Iterator[Change]:
+    def changes(self, x: Array) -> Iterator[Perturbation]:
         """The influence of the rows of x, a block at a time."""
         p = x.shape[1]
         for rows in blocks(len(x), p * self.factors.k):
@@ -112,7 +112,7 @@ class Linearization:
             )
             yield self.factors.change(y / self.sd if self.factors.cor else y, a, b)
 
-    def of(self, x: Array, quantity: Callable[[Change], Array]) -> Array:
+    def of(self, x: Array, quantity: Callable[[Perturbation], Array]) -> Array:
         return np.concatenate([quantity(change) for change in self.changes(x)])
 
     def uniquenesses(self, x: Array) -> Array:
@@ -133,11 +133,13 @@ def linearize(
         control = parts.source.control
         alpha = control.alpha if isinstance(control, CovControlMcd) else PAPER_ALPHA
     check_number("alpha", alpha, 0.5, 1, "[]")
-    variant = Variant(functional, alpha, check_flag("exact", exact))
+    variant = InfluenceSettings(functional, alpha, check_flag("exact", exact))
     return Linearization(parts.source, parts.extraction, parts.model, variant)
 
 
-def loading_changes(fit: Solution[Source], linear: Linearization) -> Callable[[Change], Array]:
+def loading_changes(
+    fit: Solution[Source], linear: Linearization
+) -> Callable[[Perturbation], Array]:
     """A map to the influence (m, p, k) on the fit's loadings, rotated, ordered and signed."""
     factors, own = linear.factors, fit.extraction.loadings
     if np.abs(np.diff(factors.values[: factors.k])).min(initial=np.inf) < 1e-10 * factors.values[0]:
@@ -147,7 +149,7 @@ def loading_changes(fit: Solution[Source], linear: Linearization) -> Callable[[C
     signs = np.sign((own * factors.leading).sum(axis=0))
     jacobian = rotation_jacobian(own, fit.model.rotation, fit.rotated.transform)
 
-    def rotated(change: Change) -> Array:
+    def rotated(change: Perturbation) -> Array:
         unrotated = factors.loadings(change) * signs
         return (unrotated.reshape(len(unrotated), -1) @ jacobian).reshape(unrotated.shape)
 
@@ -218,7 +220,7 @@ class InfluenceFunction(generics.Printable):
         self.__attrs_init__(fit, functional, points, linear)
 
     def _labelled(
-        self, quantity: Callable[[Change], Array], *levels: pd.Index | list[str]
+        self, quantity: Callable[[Perturbation], Array], *levels: pd.Index | list[str]
     ) -> pd.DataFrame:
         values = self._linear.of(self._points.x, quantity)
         columns = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
@@ -256,7 +258,7 @@ class InfluenceFunction(generics.Printable):
         """The influence (m, p·p) on LLᵀ, which no rotation changes, by (variable, variable)."""
         factors = self._linear.factors
 
-        def symmetric(change: Change) -> Array:
+        def symmetric(change: Perturbation) -> Array:
             half = factors.half_common(change.coupling) @ factors.leading.T
             return half + half.transpose(0, 2, 1)
 
@@ -425,7 +427,7 @@ class Eif(generics.Printable):
         count = default if replicates is None else check_count("replicates", replicates)
         task = partial(
             _simulated_norms,
-            Recipe.of(solution_of(fit)),
+            FitSettings.of(solution_of(fit)),
             solution_of(fit).extraction,
             n,
             linear.variant,
@@ -458,10 +460,10 @@ def _norms(values: Array) -> Array:
 
 
 def _simulated_norms(
-    recipe: Recipe,
+    recipe: FitSettings,
     truth: Extraction,
     n: int,
-    variant: Variant,
+    variant: InfluenceSettings,
     rng: np.random.Generator,
 ) -> Array:
     rows = draw(truth.loadings, truth.uniquenesses, n, rng)

@@ -23,7 +23,7 @@ FEWEST_FOR_ALPHA, FEWEST_FOR_OMEGA = 2, 3
 
 
 @attrs.frozen
-class Scale:
+class SumReliability:
     """The reliability of a sum of items. `note` says why a value is NaN, or doubtful."""
 
     alpha: float = math.nan
@@ -73,7 +73,7 @@ class Reliability(generics.Printable):
 
     _cutoff: float
     _items: pd.DataFrame
-    _scales: tuple[Scale, ...]
+    _scales: tuple[SumReliability, ...]
     _ordinal: bool
 
     @spell_checked
@@ -176,13 +176,15 @@ def alphas(cov: pd.DataFrame, items: pd.DataFrame) -> tuple[pd.Series, pd.Series
     return pd.Series(whole, dtype=float), without
 
 
-def _scale(cov: Array) -> Scale:
+def _scale(cov: Array) -> SumReliability:
     """The standardised α and ω, from the keyed covariance (m, m) of a factor's items."""
     m = len(cov)
     if m < FEWEST_FOR_ALPHA:
-        return Scale(note=f"{'only 1 item' if m else 'no items'}; alpha needs 2, and omega 3")
+        return SumReliability(
+            note=f"{'only 1 item' if m else 'no items'}; alpha needs 2, and omega 3"
+        )
     cor = correlation(cov)
-    scale = Scale(cronbach(cor))
+    scale = SumReliability(cronbach(cor))
     if m < FEWEST_FOR_OMEGA:
         return attrs.evolve(scale, note="only 2 items; omega needs 3")
     if null_space(cor).size:

@@ -152,7 +152,7 @@ def _table_of(rows: Array, control: CovControl | None, columns: pd.Index | None)
 
 
 @attrs.frozen(eq=False)
-class Recipe:
+class FitSettings:
     """How a fit was made, without its data."""
 
     control: CovControl | None
@@ -160,7 +160,7 @@ class Recipe:
     columns: pd.Index
 
     @classmethod
-    def of(cls, fit: Solution[Source]) -> "Recipe":
+    def of(cls, fit: Solution[Source]) -> "FitSettings":
         return cls(repeatable(fit.source), detached(fit.model), fit.columns)
 
     def covariance(self, rows: Array, weights: Array | None = None) -> Array:
@@ -221,7 +221,7 @@ def warn_of_other_rows(fit: MatrixFa, name: str) -> None:
 def require_plain_rows(fit: object, name: str) -> Solution[Source]:
     """A fit whose estimator takes each row whole and as it is, as an influence function needs."""
     parts = require_matrix_fit(fit, name)
-    if parts.source.judge is not None:
+    if parts.source.scoring_rule is not None:
         raise RobustFaError(
             f"{name} does not apply to a fit by {type(parts.source.cov_fit).__name__}: the influence "
             "function is for estimators that take whole rows of measurements as they are. See "

@@ -11,7 +11,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_count
 from robustfa.cov.base import Cov, fitted
-from robustfa.cov.estimate import NO_INVERSE, CovControl, Judge, Judged, Mahalanobis
+from robustfa.cov.estimate import NO_INVERSE, Assessment, CovControl, Mahalanobis, ScoringRule
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
 from robustfa.cov.robust import CovRobust
@@ -86,9 +86,9 @@ class Source:
         return self.cov * np.outer(self.unit, self.unit)
 
     @property
-    def judge(self) -> Judge | None:
+    def scoring_rule(self) -> ScoringRule | None:
         """How the estimator completes rows and measures their distances, if it has its own way."""
-        return None if self.cov_fit is None else fitted(self.cov_fit).judge
+        return None if self.cov_fit is None else fitted(self.cov_fit).scoring_rule
 
     def coefficients(
         self,
@@ -128,15 +128,15 @@ class Source:
     def completed(self) -> Array:
         """The rows in use, with the cells that the estimator fills in or replaces."""
         assert self.table is not None
-        return self.table.x if self.judge is None else self.rows.completed
+        return self.table.x if self.scoring_rule is None else self.rows.completed
 
     @cached_property
-    def rows(self) -> Judged:
+    def rows(self) -> Assessment:
         """The rows in use, with their squared distances and cutoffs."""
         assert self.table is not None
         if self.cov_fit is not None and _same_cells(fitted(self.cov_fit).table, self.table):
             return fitted(self.cov_fit).rows
-        return (self.judge or self.mahalanobis())(self.table.x)
+        return (self.scoring_rule or self.mahalanobis())(self.table.x)
 
     def mahalanobis(self) -> Mahalanobis:
         """The judge of new rows, where the estimator has none of its own."""
@@ -159,7 +159,7 @@ class Source:
             raise SingularMatrixError(*fit.singularity.parts)
         if table is parts.table:  # Nothing needs matching or checking, which costs p³.
             return cls.from_estimate(fit, table, parts.control)
-        if parts.judge:
+        if parts.scoring_rule:
             table = _read_like(table, parts.table)
         if _same_cells(table, parts.table):
             table = table.weighted(parts.table.weights)
@@ -219,7 +219,7 @@ class Source:
         if not self.singularity:
             return
         few_rows = self.n_obs is not None and self.n_obs <= len(self.columns)
-        if self.is_robust and self.judge is None and not few_rows:
+        if self.is_robust and self.scoring_rule is None and not few_rows:
             self.require_inverse()
         if method == "mle":
             other = Remedy("which needs no inverse", method="minres" if few_rows else "pca")

@@ -92,21 +92,23 @@ class MatrixFa(Fa):
         if self.scoresMethod == "none":
             raise without_scores("scoring coefficients")
         source, coefficients = self._solution.source, self._solution.coefficients(self.scoresMethod)
-        center, judge = source.center, source.judge
+        center, scoring_rule = source.center, source.scoring_rule
         if raw:
             if center is None:
                 raise RobustFaError(
                     "A fit from a matrix alone has no centre; centre the rows and pass them as "
                     "newdata."
                 )
-            return score_rows(rows.x, center, coefficients, judge)
+            return score_rows(rows.x, center, coefficients, scoring_rule)
         if source.parts:
             raise ArgumentError("A fit of compositions scores the parts themselves; use rawdata=.")
         if center is not None and not rows.takes.ordinal:
             training = None if source.table is None else source.table.x
             warn_if_raw(rows.complete_rows, center, source.sd, self.cor, training)
-        if center is not None and judge is not None:  # A judge takes rows in the data's units.
-            return score_rows(center + rows.x * self._unit, center, coefficients, judge)
+        if (
+            center is not None and scoring_rule is not None
+        ):  # A judge takes rows in the data's units.
+            return score_rows(center + rows.x * self._unit, center, coefficients, scoring_rule)
         return score_rows(rows.x, np.zeros(len(source.columns)), coefficients * self._unit)
 
     @property

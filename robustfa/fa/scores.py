@@ -6,7 +6,7 @@ Coefficients (k, p) turn a centred row, on the scale of the factored matrix S, i
 import numpy as np
 import pandas as pd
 
-from robustfa.cov.estimate import Judge
+from robustfa.cov.estimate import ScoringRule
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, listing, warn
 from robustfa.fa.extraction import LOWER
 from robustfa.numerics import Array, chisq
@@ -17,7 +17,7 @@ RAW_LEVEL = 1 - 1e-6
 """How sure we must be that `newdata` was not centred before we warn. It is a judgement, like the
 margins in `_looks_raw`: a warning about rows that were centred should be very rare."""
 
-FEWEST_TO_JUDGE = 10
+FEWEST_TO_TELL = 10
 """Fewer rows can have half or twice their true standard deviation by chance. It is a judgement."""
 
 
@@ -92,14 +92,16 @@ def _uncorrelated(weights: Array, matrix: Array) -> Array:
     return axes / spreads @ axes.T @ weights
 
 
-def score_rows(x: Array, center: Array, coefficients: Array, judge: Judge | None = None) -> Array:
+def score_rows(
+    x: Array, center: Array, coefficients: Array, scoring_rule: ScoringRule | None = None
+) -> Array:
     """The scores (n, k) of rows (n, p): (x − center) · coefficientsᵀ, without a copy of x.
 
-    An estimator's `judge` first completes the rows: it replaces each cell that is missing or
+    An estimator's `scoring_rule` first completes the rows: it replaces each cell that is missing or
     outlying by its expectation.
     """
-    if judge is not None:
-        x = judge(x).completed
+    if scoring_rule is not None:
+        x = scoring_rule(x).completed
     scores = np.empty((len(x), len(coefficients)))
     for rows in blocks(*x.shape):
         scores[rows] = (x[rows] - center) @ coefficients.T
@@ -131,7 +133,7 @@ def warn_if_standardized(rows: Array, center: Array, sd: Array) -> None:
 
 def _looks_scaled(rows: Array, sd: Array) -> bool:
     """Whether the rows' deviations are near 1, and on average over twice or under half of `sd`."""
-    if len(rows) < FEWEST_TO_JUDGE:
+    if len(rows) < FEWEST_TO_TELL:
         return False
     with np.errstate(all="ignore"):
         spread = np.log(rows.std(axis=0, ddof=1))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import check_choice, check_count, check_flag
-from robustfa.cov.estimate import Judged
+from robustfa.cov.estimate import Assessment
 from robustfa.errors import (
     ArgumentError,
     ConvergenceWarning,
@@ -140,7 +140,7 @@ class AnySource(Protocol):
     def is_robust(self) -> bool: ...
 
     @property
-    def rows(self) -> Judged: ...
+    def rows(self) -> Assessment: ...
 
 
 S = TypeVar("S", bound=AnySource, covariant=True)

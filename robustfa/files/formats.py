@@ -12,7 +12,7 @@ from robustfa.files.binary.workbooks import workbook_rows
 from robustfa.files.layout.body import layout
 from robustfa.files.matrices.search import matrix_in_columns, matrix_in_rows
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import Rows, Source
+from robustfa.files.raw_tables import PackedRows, RawSource
 from robustfa.files.text.decoding import find_encoding
 from robustfa.files.text.plain import plain_table
 from robustfa.files.text.splitting import aligned, delimited, long_cells
@@ -40,7 +40,7 @@ def read_file(path: Path, options: Options) -> Reading:
     return found if isinstance(found, Reading) else assembled(found, options)
 
 
-def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Source | Reading:
+def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> RawSource | Reading:
     """A matrix, which is read at once, or else the file's columns."""
     names = unpacking.names_in(raw) if raw.startswith(ZIP) else []
     if form := "xls" if raw.startswith(OLD_OFFICE) else unpacking.workbook_format(names):
@@ -58,19 +58,19 @@ def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Sou
 
 
 @long_cells()
-def _in_text(raw: bytes, options: Options) -> Source | Reading:
+def _in_text(raw: bytes, options: Options) -> RawSource | Reading:
     encoding, notes = find_encoding(raw, options.encoding)
     text = delimited(raw, encoding, options)
-    found: Source | Reading | None = plain_table(text, options)
+    found: RawSource | Reading | None = plain_table(text, options)
     if found is None:
-        rows, spaced = Rows(text.rows()), text.sep == " "
+        rows, spaced = PackedRows(text.rows()), text.sep == " "
         found = matrix_in_rows(rows, options, spaced) or layout(
             aligned(text, rows, options) if spaced else rows, options, text.sep
         )
     return attrs.evolve(found, notes=[*notes, *found.notes])
 
 
-def _in_archive(raw: bytes, names: list[str], options: Options) -> Source | Reading:
+def _in_archive(raw: bytes, names: list[str], options: Options) -> RawSource | Reading:
     """`table` names a file, a sheet of the only file, or both as "file:sheet"."""
     tables = unpacking.tables_among(names)
     name, _, inner = (options.table or "").partition(":")

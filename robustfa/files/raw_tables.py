@@ -1,4 +1,4 @@
-"""A table as the file has it: `Rows` of text cells, and a `Source` of named columns.
+"""A table as the file has it: `PackedRows` of text cells, and a `RawSource` of named columns.
 
 Text and sheets give rows, from which `layout` makes a source; the other formats give a source at
 once. Both keep their cells packed in long strings, which take little more memory than the text. As
@@ -38,7 +38,7 @@ class Row(NamedTuple):
         return sum(map(bool, self.cells))
 
 
-class Rows:
+class PackedRows:
     """A packed list of rows. No cell holds a line break or a zero character.
 
     Of a row whose cells are all empty, only the line is kept, in `empty`. The rows of a sheet are
@@ -132,7 +132,7 @@ class Column:
 
 
 @attrs.frozen(eq=False)
-class Source:
+class RawSource:
     """A table as the file has it, with `n` rows."""
 
     columns: list[Column]

@@ -46,7 +46,7 @@ def scatter_weights(functional: str, d2: Array, p: int, alpha: float) -> tuple[A
 
 
 @attrs.frozen(eq=False)
-class Change:
+class Perturbation:
     """For m points: IF of Ψ (m, p), and IF of S − Ψ in its eigenbasis, Qᵀ·IF·V (m, p, k)."""
 
     uniquenesses: Array
@@ -105,7 +105,7 @@ class PrincipalFactors:
     def _inverse_system(self) -> Array:
         return np.linalg.inv(self.system)
 
-    def change(self, y: Array, a: Array, b: Array) -> Change:
+    def change(self, y: Array, a: Array, b: Array) -> Perturbation:
         """The influence of centred points y (m, p), on the scale of S; see `scatter_weights`."""
         s, v = self.matrix, self.leading
         product = y[:, :, None] * (y @ v)[:, None, :]  # IF(S)·V
@@ -120,17 +120,17 @@ class PrincipalFactors:
         uniquenesses = (diagonal - self._common_diagonal(coupling)) @ self._inverse_system
         if self.reduced:
             coupling -= self._diagonal_coupling(uniquenesses)
-        return Change(uniquenesses, coupling)
+        return Perturbation(uniquenesses, coupling)
 
-    def eigenvalues(self, change: Change) -> Array:
+    def eigenvalues(self, change: Perturbation) -> Array:
         """The influence (m, k) on the leading eigenvalues (4.5)."""
         return np.einsum("mjj->mj", change.coupling[:, : self.k]).copy()
 
-    def eigenvectors(self, change: Change) -> Array:
+    def eigenvectors(self, change: Perturbation) -> Array:
         """The influence (m, p, k) on their eigenvectors (4.6)."""
         return _times(self.basis, change.coupling * self._inverse_gaps)
 
-    def loadings(self, change: Change) -> Array:
+    def loadings(self, change: Perturbation) -> Array:
         """The influence (m, p, k) on the unrotated loadings √λⱼ·vⱼ (section 6)."""
         roots = np.sqrt(self.values[: self.k])
         along = self.leading * (self.eigenvalues(change) / (2 * roots))[:, None, :]

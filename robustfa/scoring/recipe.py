@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.mixed_tables import MeasurementJudge
+from robustfa.analysis.mixed_tables import MeasurementRule
 from robustfa.analysis.record import Outcome
-from robustfa.cov.estimate import ChiSquare, Judge, Judged
+from robustfa.cov.estimate import Assessment, ChiSquare, ScoringRule
 from robustfa.errors import RobustFaError, SingularMatrixError, SmallSampleWarning, warn
 from robustfa.fa.base import factor_names, new_scores, solution_of, without_scores
 from robustfa.fa.fits import MatrixFa
@@ -23,7 +23,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.power import Power
 from robustfa.twoway.rar import FaRar, RowRegression
 
-VERDICTS = ("robust_distance", "outlier", "flagged_cells")
+ASSESSMENT_COLUMNS = ("robust_distance", "outlier", "flagged_cells")
 """The columns that an assessment has after the scores."""
 
 ROWS_NEEDED = 3
@@ -36,11 +36,11 @@ factor is from the simulation in benchmarks/new_rows.py.
 
 @attrs.frozen(eq=False)
 class Linear:
-    """Scores by `coefficients` (k, p). A singular covariance has no `judge`, and so no distances."""
+    """Scores by `coefficients` (k, p). A singular covariance has no `scoring_rule`, and so no distances."""
 
     center: Array
     coefficients: Array
-    judge: Judge | None
+    scoring_rule: ScoringRule | None
 
     @classmethod
     def of(cls, fit: MatrixFa) -> "Linear":
@@ -52,16 +52,16 @@ class Linear:
             )
         if fit.scoresMethod == "none":
             raise without_scores("scoring coefficients")
-        judge = source.judge or (None if source.singularity else source.mahalanobis())
-        return cls(source.center, solution_of(fit).coefficients(fit.scoresMethod), judge)
+        scoring_rule = source.scoring_rule or (None if source.singularity else source.mahalanobis())
+        return cls(source.center, solution_of(fit).coefficients(fit.scoresMethod), scoring_rule)
 
-    def __call__(self, rows: Table) -> tuple[Array, Judged | None]:
+    def __call__(self, rows: Table) -> tuple[Array, Assessment | None]:
         return self.of_values(rows.x)
 
-    def of_values(self, x: Array) -> tuple[Array, Judged | None]:
-        judged = None if self.judge is None else self.judge(x)
-        completed = x if judged is None else judged.completed
-        return score_rows(completed, self.center, self.coefficients), judged
+    def of_values(self, x: Array) -> tuple[Array, Assessment | None]:
+        assessed = None if self.scoring_rule is None else self.scoring_rule(x)
+        completed = x if assessed is None else assessed.completed
+        return score_rows(completed, self.center, self.coefficients), assessed
 
     def reordered(self, order: Array) -> "Linear":
         """With its factors in the order and signs of a signed permutation (k, k)."""
@@ -80,7 +80,7 @@ class Recipe:
     takes: Takes
     levels: Sequence[pd.Index | None]
     powers: Sequence[Power | None]
-    screen: MeasurementJudge | None
+    screen: MeasurementRule | None
     scoring: Linear | RowRegression
     factors: Sequence[str]
     size: float | None
@@ -93,7 +93,7 @@ class Recipe:
         columns, own = fit.loadings.index, solution_of(fit).table
         given, powers, screen = own, {}, None
         if isinstance(result, Outcome):
-            given, screen = result.table, result.screen.judge if result.screen else None
+            given, screen = result.table, result.screen.scoring_rule if result.screen else None
             if (skewed := result.transformation) is not None:
                 powers = dict(zip(skewed.lambdahats.index, powers_of(skewed)))
         given = given or _heading(columns)
@@ -130,33 +130,33 @@ class Recipe:
         table = self._transformed(rows)
         values = table.values
         if self.screen is not None:
-            values, seen, verdict = self.screen(table)
-        scores, judged = self._scored(table, values)
-        if judged is None:
+            values, seen, assessment = self.screen(table)
+        scores, assessed = self._scored(table, values)
+        if assessed is None:
             raise SingularMatrixError(
                 "The fit's covariance is singular, so rows have scores but no distances. Fit it "
                 "again with an estimator that takes wide tables, or without the dependent columns."
             )
-        if self.size and isinstance(self.scoring, Linear) and type(judged.reference) is ChiSquare:
+        if self.size and isinstance(self.scoring, Linear) and type(assessed.reference) is ChiSquare:
             _warn_of_few(self.size, len(self.columns))
         distances, outlying = np.full(len(table.index), np.nan), np.zeros(len(table.index), bool)
-        distances[table.used], outlying[table.used] = judged.distances, ~judged.regular()
+        distances[table.used], outlying[table.used] = assessed.distances, ~assessed.regular()
         kept = ~np.isnan(values)
-        if judged.trusted is not None:
-            kept[table.used] = judged.trusted
+        if assessed.trusted is not None:
+            kept[table.used] = assessed.trusted
         flagged = (~kept & ~np.isnan(table.values)).sum(axis=1)
         if self.screen is not None:
-            aside, own = verdict.aside, verdict.distances
+            aside, own = assessment.aside, assessment.distances
             assert aside is not None
             distances[seen] = np.where(aside, own, np.fmax(distances[seen], own))
-            outlying[seen] |= aside | (~verdict.regular() & (flagged[seen] > 0))
+            outlying[seen] |= aside | (~assessment.regular() & (flagged[seen] > 0))
         return new_scores(table, scores, self.factors).assign(
             robust_distance=np.sqrt(distances),
             outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
             flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
         )
 
-    def _scored(self, table: Table, values: Array) -> tuple[Array, Judged | None]:
+    def _scored(self, table: Table, values: Array) -> tuple[Array, Assessment | None]:
         """From the `values` that a screen has left. A row that it has emptied is still in use."""
         if isinstance(self.scoring, Linear):
             return self.scoring.of_values(values[table.used])

@@ -14,12 +14,12 @@ import attrs
 import numpy as np
 
 from robustfa import __version__
-from robustfa.analysis.mixed_tables import MeasurementJudge
-from robustfa.cov.composition import Basis, PartsCellJudge, PartsJudge
-from robustfa.cov.estimate import Judge, Mahalanobis
-from robustfa.cov.gaps import CellJudge, GapJudge
+from robustfa.analysis.mixed_tables import MeasurementRule
+from robustfa.cov.composition import Basis, PartsCellRule, PartsRule
+from robustfa.cov.estimate import Mahalanobis, ScoringRule
+from robustfa.cov.gaps import CellRule, GapRule
 from robustfa.cov.polychoric import Respondents
-from robustfa.cov.student import StudentJudge
+from robustfa.cov.student import StudentRule
 from robustfa.errors import RobustFaError, collected, listing
 from robustfa.files.options import Precedent
 from robustfa.frames.table import Takes, as_table
@@ -27,10 +27,10 @@ from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import Rule
 from robustfa.numerics.cells.conditional import Normal
 from robustfa.numerics.cells.screen import Screen
-from robustfa.numerics.cells.student import Model
+from robustfa.numerics.cells.student import FactorModel
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
 from robustfa.numerics.ordinal.careless import Polychoric
-from robustfa.numerics.ordinal.levels import SKIPPED, Scale
+from robustfa.numerics.ordinal.levels import SKIPPED, ItemLevels
 from robustfa.numerics.ordinal.persons import LatentModel
 from robustfa.numerics.ordinal.styles import Styles
 from robustfa.numerics.power import Family, Power
@@ -47,7 +47,7 @@ from robustfa.scoring.forms import (
     plain,
     record,
 )
-from robustfa.scoring.recipe import VERDICTS, Linear, Recipe
+from robustfa.scoring.recipe import ASSESSMENT_COLUMNS, Linear, Recipe
 from robustfa.twoway.rar import RowRegression
 
 FORMAT, VERSION = "robustfa-scorer", 1
@@ -94,7 +94,7 @@ CELL_RULE = record(
 STUDENT_SCREEN = record(
     Screen,
     model=record(
-        Model,
+        FactorModel,
         center=CENTER,
         loadings=at("loadings", numbers("pf")),
         uniquenesses=at("uniquenesses", numbers("p", POSITIVE)),
@@ -111,13 +111,13 @@ STUDENT_SCREEN = record(
 
 
 @attrs.frozen(eq=False)
-class Cuts(Scale):
+class Cuts(ItemLevels):
     """A scale without the ends of its deciles, which are values from the data, and here are NaN."""
 
     cuts: Array
 
     @classmethod
-    def between(cls, scale: Scale) -> "Cuts":
+    def between(cls, scale: ItemLevels) -> "Cuts":
         if isinstance(scale, cls):
             return scale
         answers = np.where(scale.lowest == scale.highest, scale.lowest, np.nan)
@@ -169,37 +169,37 @@ BASIS = record(
     limit=at("denominator_limit", nullable(numbers("", 0), np.inf)),
 )
 
-JUDGES = {
+RULES = {
     Mahalanobis: "mahalanobis",
-    GapJudge: "normal",
-    CellJudge: "cellwise-normal",
-    StudentJudge: "student-t",
+    GapRule: "normal",
+    CellRule: "cellwise-normal",
+    StudentRule: "student-t",
     Respondents: "polychoric",
-    PartsJudge: "log-ratios",
-    PartsCellJudge: "log-ratios",
+    PartsRule: "log-ratios",
+    PartsCellRule: "log-ratios",
 }
 
 
-def _kind_of(judge: Judge) -> str:
-    if type(judge) not in JUDGES:
+def _kind_of(scoring_rule: ScoringRule) -> str:
+    if type(scoring_rule) not in RULES:
         raise _refusal(
-            f"it judges rows by {type(judge).__name__}, and a model file holds no code. Have the "
+            f"it judges rows by {type(scoring_rule).__name__}, and a model file holds no code. Have the "
             "estimator return CovRobust.from_estimate(...), or one of the library's estimates"
         )
-    return JUDGES[type(judge)]
+    return RULES[type(scoring_rule)]
 
 
 ELLIPSOID = record(partial(Ellipsoid.of, floor=0), **SHAPE)
-STUDENT = {"student-t": record(StudentJudge, **UNITS, screen=STUDENT_SCREEN)}
+STUDENT = {"student-t": record(StudentRule, **UNITS, screen=STUDENT_SCREEN)}
 OF_MEASUREMENTS = STUDENT | {
     "mahalanobis": record(Mahalanobis, ellipsoid=ELLIPSOID, reference=at("cutoff", CUTOFF)),
-    "normal": record(GapJudge, **UNITS, normal=record(Normal.of, **SHAPE)),
-    "cellwise-normal": record(CellJudge, **UNITS, rule=CELL_RULE),
+    "normal": record(GapRule, **UNITS, normal=record(Normal.of, **SHAPE)),
+    "cellwise-normal": record(CellRule, **UNITS, rule=CELL_RULE),
 }
 RATIOS = at("model", forms.of_columns("m", kinds(OF_MEASUREMENTS, _kind_of)))
 MODELS = OF_MEASUREMENTS | {
     "polychoric": record(Respondents, columns=at("items", forms.labels("p")), fit=POLYCHORIC),
-    "log-ratios": record(PartsJudge, basis=BASIS, ratios=RATIOS),
+    "log-ratios": record(PartsRule, basis=BASIS, ratios=RATIOS),
 }
 
 REGRESSION = {
@@ -214,7 +214,7 @@ LINEAR = record(
     Linear,
     center=CENTER,
     coefficients=at("coefficients", numbers("kp")),
-    judge=at("model", nullable(kinds(MODELS, _kind_of))),
+    scoring_rule=at("model", nullable(kinds(MODELS, _kind_of))),
 )
 LOSSES = {"l1": "weighted-l1", "wl1": "weighted-l1", "ls": "least-squares"}
 SCORES = kinds(
@@ -224,9 +224,9 @@ SCORES = kinds(
 )
 
 SCREEN = record(
-    MeasurementJudge,
+    MeasurementRule,
     places=at("columns", forms.positions("m")),
-    judge=at("model", forms.of_columns("m", kinds(STUDENT, _kind_of))),
+    scoring_rule=at("model", forms.of_columns("m", kinds(STUDENT, _kind_of))),
 )
 READING = record(
     Precedent,
@@ -313,8 +313,10 @@ def _from_json(text: str | bytes) -> Recipe:
         with collected(), np.errstate(all="ignore"):
             recipe = RECIPE.read(document)
             document.require_all_read()
-            clear = not set(VERDICTS) & set(recipe.factors)
-            document["factors"].require(clear, f"have other names than {listing(VERDICTS)}")
+            clear = not set(ASSESSMENT_COLUMNS) & set(recipe.factors)
+            document["factors"].require(
+                clear, f"have other names than {listing(ASSESSMENT_COLUMNS)}"
+            )
             _try_out(recipe)
     except RobustFaError:
         raise
@@ -355,11 +357,11 @@ def _try_out(recipe: Recipe) -> None:
     row = np.ones((1, len(recipe.columns)))
     row[0, 0] = np.nan if recipe.takes.gaps else 1
     table = as_table(row, takes=recipe.takes)
-    scores, judged = recipe.scoring(table)
+    scores, assessed = recipe.scoring(table)
     if not np.isfinite(scores).all():
         raise ValueError("A trial row has no scores.")
-    for verdict in filter(None, [judged, recipe.screen(table)[2] if recipe.screen else None]):
-        if np.isnan(verdict.distances + verdict.reference.cutoffs(0.5)).any():
+    for assessment in filter(None, [assessed, recipe.screen(table)[2] if recipe.screen else None]):
+        if np.isnan(assessment.distances + assessment.reference.cutoffs(0.5)).any():
             raise ValueError("A trial row has no distance, or no cutoff.")
     if isinstance(recipe.scoring, RowRegression) and not recipe.takes.gaps:
         raise ValueError("A regression takes gaps.")

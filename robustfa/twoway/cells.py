@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_number, generator
-from robustfa.cov.estimate import ChiSquare, Judged
+from robustfa.cov.estimate import Assessment, ChiSquare
 from robustfa.errors import (
     ConvergenceWarning,
     Remedy,
@@ -87,10 +87,10 @@ def warn_if_unconverged(run: Run, name: str) -> None:
         )
 
 
-def judged_by_residuals(x: Array, residuals: Array, scores: Array) -> Judged:
+def assessed_by_residuals(x: Array, residuals: Array, scores: Array) -> Assessment:
     """A row's squared distance is that of its uncorrelated scores plus that of its scaled residuals."""
     z = np.clip(np.nan_to_num(residuals), -FARTHEST, FARTHEST)
-    return Judged(x, (z**2).sum(axis=1) + (scores**2).sum(axis=1), ChiSquare(x.shape[1]))
+    return Assessment(x, (z**2).sum(axis=1) + (scores**2).sum(axis=1), ChiSquare(x.shape[1]))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -117,8 +117,8 @@ class CellFit:
         return self.method != "ls"
 
     @property
-    def rows(self) -> Judged:
-        return judged_by_residuals(self.table.values, self.z_scores, self.run.terms.scores)
+    def rows(self) -> Assessment:
+        return assessed_by_residuals(self.table.values, self.z_scores, self.run.terms.scores)
 
     @property
     def fitted(self) -> Array:

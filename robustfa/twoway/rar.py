@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, call_text, check_count, first_argument, spell_checked
-from robustfa.cov.estimate import Judged
+from robustfa.cov.estimate import Assessment
 from robustfa.errors import (
     HeywoodWarning,
     Remedy,
@@ -41,8 +41,8 @@ from robustfa.twoway.cells import (
     INTERPOLATED,
     CellFit,
     CellSlots,
+    assessed_by_residuals,
     check_table,
-    judged_by_residuals,
     require_cells,
     schedule,
     warn_if_unconverged,
@@ -218,14 +218,14 @@ class RowRegression:
         weights = cells.run.terms.column_weights
         return cls(cells.method, cells.origin, cells.unit, *factors, weights, cells.noise)
 
-    def __call__(self, rows: Table) -> tuple[Array, Judged]:
+    def __call__(self, rows: Table) -> tuple[Array, Assessment]:
         """The scores (m, k) of new rows, and their distances."""
         require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, len(self.phi), "row")
         z = _standardized(rows.values, self.center, self.scale)
         scores = Regressions(self.method, intercept=False)(z, self.loadings, self.weights)[1]
         uncorrelated = np.linalg.solve(np.linalg.cholesky(self.phi), scores.T).T
         residuals = (z - scores @ self.loadings.T) / self.noise
-        return scores, judged_by_residuals(rows.values, residuals, uncorrelated)
+        return scores, assessed_by_residuals(rows.values, residuals, uncorrelated)
 
     def reordered(self, order: Array) -> "RowRegression":
         """The regression with its factors reordered by a signed permutation (k, k)."""

@@ -70,9 +70,9 @@ def test_flag_is_true_for_regular_rows(hbk):
 
 def test_new_rows_get_a_distance_and_a_flag(hbk):
     fit = rf.CovMcd(hbk)
-    judged = rf.predict(fit, hbk.loc[[1, 20], ::-1])
-    assert_allclose(judged["mah"], rf.mahalanobis(hbk.loc[[1, 20]], fit.center, fit.cov))
-    assert judged["flag"].to_dict() == {1: False, 20: True}
+    assessed = rf.predict(fit, hbk.loc[[1, 20], ::-1])
+    assert_allclose(assessed["mah"], rf.mahalanobis(hbk.loc[[1, 20]], fit.center, fit.cov))
+    assert assessed["flag"].to_dict() == {1: False, 20: True}
 
 
 @pytest.mark.parametrize("cls", [rf.CovMcd, rf.CovSest])

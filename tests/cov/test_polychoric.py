@@ -198,7 +198,7 @@ def test_the_screened_fit_takes_out_most_of_the_bias_of_skip_logic():
 def test_the_judge_holds_no_rows():
     def size(n):
         fit = CovPolychoric(rated(factor_data(n, 8))[0], c=np.inf, screen=True)
-        return len(pickle.dumps(fitted(fit).judge))
+        return len(pickle.dumps(fitted(fit).scoring_rule))
 
     assert size(3000) == size(1000)
 

@@ -22,7 +22,7 @@ THRESHOLDS = [
     2 * search.GROUP_ROWS,
     starts.QN_BELOW["hrv2012"],
     5 * search.GROUP_ROWS + 1,
-    scales.PILOT_ROWS + 1,
+    scales.SUBSAMPLE_ROWS + 1,
     search.LARGE + 1,
 ]
 SIZES = [80, *(n + side for n in THRESHOLDS for side in (-1, 0))]

@@ -29,7 +29,7 @@ def untidy():
 def test_the_factor_formulas_are_those_of_the_full_covariance():
     rng = RNG(0)
     loadings, uniquenesses = rng.normal(size=(7, 2)), rng.uniform(0.2, 1, 7)
-    model = student.Model(rng.normal(size=7), loadings, uniquenesses, 5)
+    model = student.FactorModel(rng.normal(size=7), loadings, uniquenesses, 5)
     normal = conditional.Normal.of(model.center, loadings @ loadings.T + np.diag(uniquenesses))
     z, used = rng.normal(size=(40, 7)), rng.random((40, 7)) < 0.8
     rows, full = student.posterior(model, z, used), conditional.complete(normal, z, used)

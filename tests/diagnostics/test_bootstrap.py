@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.diagnostics.bootstrap import null_objective, null_sampler
-from robustfa.diagnostics.resampling import Recipe
+from robustfa.diagnostics.resampling import FitSettings
 from robustfa.fa.base import solution_of
 from tests.support import factor_data, tolerating
 
@@ -116,7 +116,7 @@ def test_the_test_holds_its_level_under_heavy_tails():
         with tolerating(rf.HeywoodWarning):
             fit = rf.FaClassic(x / np.sqrt(rng.chisquare(5, (100, 1))), 3)
         parts = solution_of(fit)
-        null = null_objective(Recipe.of(parts), null_sampler(parts), rng)
+        null = null_objective(FitSettings.of(parts), null_sampler(parts), rng)
         wins.append(parts.extraction.objective > null)
         chi_square.append(fit.PVAL < 0.05)
     assert np.mean(wins) == pytest.approx(0.5, abs=0.12) and np.mean(chi_square) > 0.7

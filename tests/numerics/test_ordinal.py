@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from robustfa.numerics.ordinal import contingency, styles
 from robustfa.numerics.ordinal.contingency import distribution, normal_density
-from robustfa.numerics.ordinal.levels import Crossed, Scale, levels_of
+from robustfa.numerics.ordinal.levels import Crossed, ItemLevels, levels_of
 from robustfa.numerics.ordinal.pairs import Discounting, fit_tables
 
 
@@ -72,7 +72,7 @@ def test_two_rare_answers_that_never_meet_are_no_evidence():
 
 def test_the_tables_count_those_who_answered_both():
     x = np.array([[1, 5], [1, 7], [2, 7], [np.nan, 9], [2, 7], [1, np.nan]])
-    scales = [Scale.of(column) for column in x.T]
+    scales = [ItemLevels.of(column) for column in x.T]
     crossed = Crossed.of(levels_of(x, scales), scales)
     assert_array_equal(crossed.tables(np.array([0]), np.array([1])), [[[1, 1, 0], [0, 2, 0]]])
     assert_array_equal(crossed.margins, [[3, 2, 0], [1, 3, 1]])
@@ -90,12 +90,12 @@ def test_the_tables_count_those_who_answered_both():
     ],
 )
 def test_many_values_are_cut_at_the_deciles(answers, counts):
-    assert_array_equal(np.bincount(Scale.of(answers).levels(answers)), counts)
+    assert_array_equal(np.bincount(ItemLevels.of(answers).levels(answers)), counts)
 
 
 def test_each_class_of_respondents_is_a_distribution_over_answers():
     levels = np.array(list(np.ndindex(4, 4, 2)), np.int8)
-    scales = [Scale.of(column) for column in levels.T.astype(float)]
+    scales = [ItemLevels.of(column) for column in levels.T.astype(float)]
     cuts = np.array([[-1, 0, 1], [-0.5, 0.2, 0.8], [0.3, 8, 8]])
     loadings = np.array([[0.7], [-0.6], [0.5]])
     honest = np.exp(styles._honest(levels, cuts, loadings, styles.HONEST))

@@ -241,9 +241,9 @@ def test_a_users_estimate_saves_but_a_users_judge_does_not(path, reloaded):
 
     class Mine:
         def __call__(self, rows):
-            return fitted(estimate).judged(rows)
+            return fitted(estimate).assessed(rows)
 
-    own = assembled(rf.CovRobust, "", attrs.evolve(fitted(estimate), judge=Mine()))
+    own = assembled(rf.CovRobust, "", attrs.evolve(fitted(estimate), scoring_rule=Mine()))
     with pytest.raises(rf.RobustFaError, match="cannot be saved: it judges rows by Mine"):
         rf.Scorer(rf.FaCov(own, **SCORED)).save(path)
 

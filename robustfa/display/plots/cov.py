@@ -14,7 +14,7 @@ from robustfa import generics
 from robustfa.arguments import check_keywords, check_number
 from robustfa.cov.base import Cov, fitted
 from robustfa.cov.classic import CovClassic
-from robustfa.cov.estimate import ChiSquare, Judged, takes_of
+from robustfa.cov.estimate import Assessment, ChiSquare, takes_of
 from robustfa.cov.registry import classical_control
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes, Choices, Figure
@@ -66,7 +66,7 @@ def _distances(fit: Cov) -> pd.Series:
     return np.sqrt(fit.mah)
 
 
-def row_cutoffs(rows: Judged, level: float = chisq.CUTOFF_LEVEL) -> Array:
+def row_cutoffs(rows: Assessment, level: float = chisq.CUTOFF_LEVEL) -> Array:
     """Each row's cutoff (n,) for its distance, not squared."""
     return np.sqrt(np.broadcast_to(rows.reference.cutoffs(level), rows.distances.shape))
 
@@ -81,12 +81,12 @@ def draw_cutoffs(ax: Axes, x: Array | None = None, y: Array | None = None) -> No
                 span(limits.min(), limits.max(), color="#ececec", lw=0, zorder=0, label=label)
 
 
-def is_chi_square(rows: Judged) -> bool:
+def is_chi_square(rows: Assessment) -> bool:
     """Whether all rows are held against one χ² distribution."""
     return isinstance(rows.reference, ChiSquare) and bool(np.ptp(rows.reference.dof) == 0)
 
 
-def expected_distances(rows: Judged) -> Array:
+def expected_distances(rows: Assessment) -> Array:
     """The sorted distances (n,) that regular rows should have.
 
     They are the quantiles of the mixture of the rows' own distributions, which differ with the

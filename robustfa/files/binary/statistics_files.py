@@ -16,7 +16,7 @@ from robustfa.files.binary import r_streams
 from robustfa.files.cells import as_numbers, blanked
 from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import DATES, TEXT, Column, Source, one_line, text_column
+from robustfa.files.raw_tables import DATES, TEXT, Column, RawSource, one_line, text_column
 from robustfa.files.unpacking import MOST_CELLS, check_bytes, check_cells, pick, reading
 from robustfa.frames.conversion import is_number_column
 from robustfa.frames.datasets import optional
@@ -37,7 +37,7 @@ _DATE_FORMAT = re.compile(
 """pyreadstat makes dates of only some of these."""
 
 
-def read_columns(raw: bytes, form: str, options: Options) -> Source:
+def read_columns(raw: bytes, form: str, options: Options) -> RawSource:
     module = {"R": "rdata", "Parquet": "pyarrow"}.get(form, "pyreadstat")
     library = optional(module, f"Reading {'R data' if form == 'R' else form} files")
     with reading(form), warnings.catch_warnings(action="ignore"):  # They are about repeated names.
@@ -70,7 +70,9 @@ def _as_numbers(column: Column, options: Options) -> Column:
     return column if values is None else Column(column.name, values=values, label=column.label)
 
 
-def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str | None) -> Source:
+def _read_with_pyreadstat(
+    raw: bytes, reader: Callable[..., Any], encoding: str | None
+) -> RawSource:
     """Declared missing codes become NaN, and labelled answers keep their numbers."""
     given = {"encoding": encoding} if encoding else {}
 
@@ -105,10 +107,10 @@ def _read_with_pyreadstat(raw: bytes, reader: Callable[..., Any], encoding: str 
         if _DATE_FORMAT.fullmatch(about.original_variable_types.get(name) or ""):
             column = Column(name, column.joined(), holds=DATES)
         columns.append(attrs.evolve(column, label=label, meanings=meanings))
-    return Source(columns, len(frame))
+    return RawSource(columns, len(frame))
 
 
-def _read_parquet(raw: bytes) -> Source:
+def _read_parquet(raw: bytes) -> RawSource:
     parquet = optional("pyarrow.parquet", "Reading Parquet files")
     about = parquet.read_metadata(io.BytesIO(raw))
     groups = [about.row_group(i) for i in range(about.num_row_groups)]
@@ -126,9 +128,9 @@ def _read_parquet(raw: bytes) -> Source:
     columns = [_column(str(name), series) for name, series in frame.items()]
     # pandas stores its index in the file. One that only counts from 0 gives no labels.
     if frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
-        return Source(columns, len(frame))
+        return RawSource(columns, len(frame))
     names = text_column(str(frame.index.name or ""), frame.index.astype(str).tolist())
-    return Source(columns, len(frame), names)
+    return RawSource(columns, len(frame), names)
 
 
 def _column(name: str, series: pd.Series) -> Column:
@@ -215,7 +217,7 @@ class RObject:
         return names.members()[axis][1].strings() if names and names.type == "VEC" else []
 
 
-def _read_r(raw: bytes, rdata: ModuleType, options: Options) -> Source:
+def _read_r(raw: bytes, rdata: ModuleType, options: Options) -> RawSource:
     parsed = r_streams.parsed(raw, rdata)
     encoding = options.encoding or parsed.extra.encoding or "utf-8"
     top = RObject(parsed.object, rdata, encoding)
@@ -243,7 +245,7 @@ def _cov(obj: RObject) -> RObject | None:
     return next((member for member in found if member.is_matrix), None)
 
 
-def _source(obj: RObject) -> Source:
+def _source(obj: RObject) -> RawSource:
     if obj.is_matrix:
         n, names = int(obj.numbers("dim")[0]), obj.dimnames(0)
     else:
@@ -253,7 +255,7 @@ def _source(obj: RObject) -> Source:
         names = [] if counted else obj.strings("row.names")
         n = abs(int(numbers[1])) if counted else len(names)
     numbered = all(name == str(i + 1) for i, name in enumerate(names))
-    return Source(list(_columns("", obj, n)), n, None if numbered else text_column("", names))
+    return RawSource(list(_columns("", obj, n)), n, None if numbered else text_column("", names))
 
 
 def _columns(name: str, obj: RObject, n: int) -> Iterator[Column]:

@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 from robustfa.files.cells import UNCOMPUTED, is_number, stored
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import Row, Rows, one_line
+from robustfa.files.raw_tables import PackedRows, Row, one_line
 from robustfa.files.unpacking import check_cells, member, names_in, pick, reading
 from robustfa.frames.datasets import optional
 
@@ -20,7 +20,7 @@ Sheet = Callable[[], Iterable[Sequence[object]]]
 """Gives the values of each row of a sheet, from its first row and column."""
 
 
-def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
+def workbook_rows(raw: bytes, form: str, options: Options) -> PackedRows:
     """The rows of the sheet that the user names, or of the only one with a table of numbers.
 
     A sheet with rows of numbers is preferred to one with rows of words, and that to the first.
@@ -29,7 +29,7 @@ def workbook_rows(raw: bytes, form: str, options: Options) -> Rows:
     with reading(form), warnings.catch_warnings(action="ignore"):  # They are about styles.
         sheets, shown = _xlsx_sheets(raw) if form == "xlsx" else _calamine_sheets(raw, form)
         wanted = {
-            name: Rows(_rows(sheet, options), padded=True)
+            name: PackedRows(_rows(sheet, options), padded=True)
             for name, sheet in sheets.items()
             if options.table in (None, name)
         }

@@ -10,7 +10,7 @@ from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.headers import Header, numbers_as_names, survey_header, two_row_header
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, Row, Rows, Source
+from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, PackedRows, RawSource, Row
 
 MOST_TITLES = 10
 """The most lines of titles above a survey's header, and the most that a remedy offers to skip."""
@@ -59,7 +59,7 @@ class Body:
         return row.filled == 1 and 0 in self.numeric and not again
 
 
-def layout(rows: Rows, options: Options, sep: str) -> Source:
+def layout(rows: PackedRows, options: Options, sep: str) -> RawSource:
     """The table in rows whose cells `sep` separated ("" in a sheet)."""
     if not rows:
         raise RobustFaError("It is empty.")
@@ -86,10 +86,10 @@ def layout(rows: Rows, options: Options, sep: str) -> Source:
     top = rows.lines[header.end - 1] if named else lines[0]
     empty = [line for line in rows.empty if top < line and (sep or line < lines[-1])]
     notes = [*header.notes, *reversed(notes)]
-    return Source(columns, len(lines), None, lines, sep, named, notes=notes, empty=empty)
+    return RawSource(columns, len(lines), None, lines, sep, named, notes=notes, empty=empty)
 
 
-def _body(rows: Rows, options: Options) -> Body:
+def _body(rows: PackedRows, options: Options) -> Body:
     sample = rows.sample()
     with_numbers = [row for row in sample if any(map(is_number, row.cells))]
     even = _of_usual_width(sample)
@@ -125,7 +125,7 @@ def mostly_numbers(cells: Sequence[str], options: Options) -> bool:
     return 2 * numbers >= sum(counts.values()) > 0
 
 
-def _first_data_row(rows: Rows, body: Body) -> int:
+def _first_data_row(rows: PackedRows, body: Body) -> int:
     start = 0
     for i, row in enumerate(rows.part(0, SAMPLE_ROWS)):
         # Above a row of names, a sparse line such as "Year:, 2020" is a title and not data.
@@ -137,7 +137,7 @@ def _first_data_row(rows: Rows, body: Body) -> int:
     return next((i for i in range(start, len(rows)) if body.has(rows[i])), len(rows))
 
 
-def _header(rows: Rows, body: Body, options: Options, spaced: bool) -> Header:
+def _header(rows: PackedRows, body: Body, options: Options, spaced: bool) -> Header:
     """Whatever is above the header must be a title; whatever is below is judged as data."""
     first, width, numeric = _first_data_row(rows, body), body.width, len(body.numeric)
     above = rows.part(0, first)
@@ -204,7 +204,7 @@ def _names(header: Row, width: int) -> list[str]:
     return names
 
 
-def _transposed(rows: Rows, body: range, width: int, options: Options) -> list[str]:
+def _transposed(rows: PackedRows, body: range, width: int, options: Options) -> list[str]:
     """The cells of these rows by column, joined by newlines."""
     columns, step = [list[str]() for _ in range(width)], max(32, PIECE // (width + 4))
     for start in body[::step]:

@@ -16,7 +16,7 @@ import pandas as pd
 from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import POINT, as_numbers, is_number, shown, value_of
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import MARGIN, Rows, Source, may_be_square
+from robustfa.files.raw_tables import MARGIN, PackedRows, RawSource, may_be_square
 from robustfa.files.values.assembly import Reading, distinct, left_out
 from robustfa.files.values.summary_rows import kind_of
 from robustfa.frames import squares
@@ -169,7 +169,7 @@ _ROW_TYPE = re.compile(r"(?i)corr?|cov|pearson correlation|correlation coefficie
 _STATED_SIZE = re.compile(r"\b[Nn] ?= ?(\d{1,3}(?:,\d{3})+|\d+)(?![-–\d]| to )")
 
 
-def matrix_in_rows(rows: Rows, options: Options, spaced: bool) -> Reading | None:
+def matrix_in_rows(rows: PackedRows, options: Options, spaced: bool) -> Reading | None:
     ends = rows.part(0, MARGIN) + rows.part(max(0, len(rows) - MARGIN), len(rows))
     if not may_be_square(len(rows), max((len(row.cells) for row in ends), default=0)):
         return None
@@ -177,7 +177,7 @@ def matrix_in_rows(rows: Rows, options: Options, spaced: bool) -> Reading | None
     return _matrix(list(map(_with_one_label, cells)) if spaced else cells, options)
 
 
-def matrix_in_columns(source: Source, options: Options) -> Reading | None:
+def matrix_in_columns(source: RawSource, options: Options) -> Reading | None:
     if not may_be_square(source.n, len(source.columns)):
         return None
     columns = [*filter(None, [source.row_names]), *source.columns]

@@ -12,8 +12,8 @@ import pandas as pd
 from robustfa.files.cells import has_misfit, is_number
 from robustfa.files.layout.row_labels import is_heading
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, Source, may_be_square
-from robustfa.files.text.splitting import Text
+from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, RawSource, may_be_square
+from robustfa.files.text.splitting import TextLines
 
 CHUNK_CELLS = 2**18
 """pandas takes some 30 bytes for each cell that it parses at once."""
@@ -23,7 +23,7 @@ _VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _VERSION < (3, 1) else {}
 
 
-def plain_table(text: Text, options: Options) -> Source | None:
+def plain_table(text: TextLines, options: Options) -> RawSource | None:
     """The columns that `layout` would give, with the numbers parsed; None if it is not plain."""
     if text.sep not in ",;\t|" or text.skip or options.header is False:
         return None
@@ -49,7 +49,7 @@ def plain_table(text: Text, options: Options) -> Source | None:
         columns = _columns(text, names, numeric, n, decimal, options)
     except ValueError:
         return None
-    return Source(columns, n, lines=range(2, n + 2), sep=text.sep, decimal=decimal)
+    return RawSource(columns, n, lines=range(2, n + 2), sep=text.sep, decimal=decimal)
 
 
 def _count(raw: bytes, character: str) -> int:
@@ -68,7 +68,12 @@ def _decimal_mark(cells: str, sep: str) -> str | None:
 
 
 def _columns(
-    text: Text, names: list[str], numeric: list[int], n: int, decimal: str | None, options: Options
+    text: TextLines,
+    names: list[str],
+    numeric: list[int],
+    n: int,
+    decimal: str | None,
+    options: Options,
 ) -> list[Column]:
     """The `n` rows under the names, by column. A ValueError says that they are not plain."""
     table, start = np.empty((len(numeric), n)), 0

@@ -14,7 +14,7 @@ import numpy as np
 from robustfa.errors import RobustFaError
 from robustfa.files.cells import is_number
 from robustfa.files.options import MISSING, Options
-from robustfa.files.raw_tables import MARGIN, SAMPLE_ROWS, Row, Rows
+from robustfa.files.raw_tables import MARGIN, SAMPLE_ROWS, PackedRows, Row
 from robustfa.files.unpacking import MOST_BYTES
 
 SEPARATORS = "\t;,| "
@@ -36,7 +36,7 @@ def long_cells() -> Iterator[None]:
 
 
 @attrs.frozen
-class Text:
+class TextLines:
     """The lines of a file, which can be gone through again. Those to be ignored are empty."""
 
     raw: bytes
@@ -53,11 +53,11 @@ class Text:
         return _split(self.lines(), self.sep)
 
 
-def delimited(raw: bytes, encoding: str, options: Options) -> Text:
+def delimited(raw: bytes, encoding: str, options: Options) -> TextLines:
     """The text with its separator: the user's, that of Excel's `sep=` line, or the likeliest."""
-    text = Text(raw, encoding, options.skip, options.sep or "")
+    text = TextLines(raw, encoding, options.skip, options.sep or "")
     if declared := _DECLARATION.fullmatch(next(text.lines(), "")):
-        text = Text(raw, encoding, options.skip | {1}, text.sep or declared[1])
+        text = TextLines(raw, encoding, options.skip | {1}, text.sep or declared[1])
     if text.sep:
         return text
     sample, size = list[str](), 0
@@ -170,7 +170,7 @@ def _separator_of_words(sample: list[str]) -> str | None:
 Lines = Callable[[], Iterator[tuple[int, str]]]
 
 
-def aligned(text: Text, rows: Rows, options: Options) -> Rows:
+def aligned(text: TextLines, rows: PackedRows, options: Options) -> PackedRows:
     """The rows as split at spaces or, if cells hold spaces or are blank, at the gaps that all
     lines share."""
     sizes = np.fromiter((len(row.cells) for row in rows), np.int32)
@@ -195,7 +195,7 @@ def aligned(text: Text, rows: Rows, options: Options) -> Rows:
 
     spans = _column_limits(lines)
     cut = (Row(i, [line[a:b].strip() for a, b in spans]) for i, line in lines())
-    fixed = Rows(chain(rows.part(0, start), cut, rows.part(body.stop, len(rows))))
+    fixed = PackedRows(chain(rows.part(0, start), cut, rows.part(body.stop, len(rows))))
     below = (fixed[i] for i in range(start + 1, min(body.stop, len(fixed))))
     if not any(_is_run_together(cell) for row in below for cell in row.cells):
         return fixed
@@ -209,7 +209,7 @@ def aligned(text: Text, rows: Rows, options: Options) -> Rows:
     )
 
 
-def _numeric_rows(rows: Rows, sizes: np.ndarray) -> range:
+def _numeric_rows(rows: PackedRows, sizes: np.ndarray) -> range:
     """From the first row of numbers to the last."""
     counts = np.fromiter(
         (sum(cell in MISSING or is_number(cell) for cell in row.cells) for row in rows), np.int32

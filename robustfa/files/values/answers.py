@@ -20,7 +20,7 @@ from robustfa.errors import (
 )
 from robustfa.files.cells import has_words, is_number, plain, value_of
 from robustfa.files.options import Options, Precedent
-from robustfa.files.raw_tables import Column, Source
+from robustfa.files.raw_tables import Column, RawSource
 from robustfa.numerics.ordinal.levels import MOST_LEVELS
 
 DEGREES = (
@@ -56,7 +56,7 @@ NO_ANSWER = re.compile(
 
 
 @attrs.frozen(eq=False)
-class Scale:
+class AnswerScale:
     """The rank of each answer. On a scale with two poles, opposite answers have opposite ranks."""
 
     ranks: Mapping[str, int]
@@ -70,15 +70,15 @@ class Scale:
         return frozenset(seen | ({-rank for rank in seen} if self.bipolar else {0}))
 
 
-def ordered(levels: Iterable[str]) -> Scale:
-    return Scale({plain(word): rank for rank, word in enumerate(levels)})
+def ordered(levels: Iterable[str]) -> AnswerScale:
+    return AnswerScale({plain(word): rank for rank, word in enumerate(levels)})
 
 
 UNSURE = ("undecided", "uncertain", "unsure", "not sure")
 """These are the middle of a scale, but no answer where a column has another middle too."""
 
 
-def _bipolar(high: str, *lows: str) -> Scale:
+def _bipolar(high: str, *lows: str) -> AnswerScale:
     ranks = dict.fromkeys(["neutral", "neither", *UNSURE], 0)
     for low in lows:
         for one, other in ((low, high), (high, low)):
@@ -88,14 +88,14 @@ def _bipolar(high: str, *lows: str) -> Scale:
                 for pole, signed in ((low, -rank), (high, rank)):
                     ranks[f"{adverb} {pole}".strip()] = ranks[f"{pole} {adverb}".strip()] = signed
     # "Moderately agree" and "mostly agree" stand on either side of "agree".
-    return Scale(ranks, bipolar=True, disputed=((3, 5), (4, 5), (-3, -5), (-4, -5)))
+    return AnswerScale(ranks, bipolar=True, disputed=((3, 5), (4, 5), (-3, -5), (-4, -5)))
 
 
-FREQUENCY = Scale(
+FREQUENCY = AnswerScale(
     {word: rank for rank, words in enumerate(FREQUENCIES) for word in words},
     disputed=((4, 5),),  # "occasionally" and "sometimes"
 )
-YES_NO = Scale({"no": -1, "n": -1, "false": -1, "yes": 1, "y": 1, "true": 1}, bipolar=True)
+YES_NO = AnswerScale({"no": -1, "n": -1, "false": -1, "yes": 1, "y": 1, "true": 1}, bipolar=True)
 USUAL = (
     _bipolar("agree", "disagree"),
     _bipolar("satisfied", "dissatisfied", "unsatisfied"),
@@ -129,7 +129,7 @@ class Item:
     answers: Mapping[str, int]
     """The same, without refusals to answer."""
 
-    def share(self, scale: Scale) -> float:
+    def share(self, scale: AnswerScale) -> float:
         """The share of its answers that are on the scale."""
         known = sum(n for word, n in self.answers.items() if plain(word) in scale.ranks)
         return known / max(1, sum(self.answers.values()))
@@ -167,13 +167,13 @@ class Coding:
 
 
 def coding(
-    numeric: Sequence[Column], others: Sequence[Column], source: Source, options: Options
+    numeric: Sequence[Column], others: Sequence[Column], source: RawSource, options: Options
 ) -> Coding:
     """Number the answers. A column that is mostly `numeric` may have words at its scale's ends."""
     columns = [*(c for c in numeric if options.levels or has_words(c.text)), *others]
     chosen = set(columns)
     items = [item for c in source.columns if c in chosen and (item := _item(c, options))]
-    result, groups = Coding(), defaultdict[Scale, list[Item]](list)
+    result, groups = Coding(), defaultdict[AnswerScale, list[Item]](list)
     given = ordered(options.levels)
     orders = {item.column.order for item in items}
     declared = {o: ordered(w for w in o if not NO_ANSWER.fullmatch(plain(w))) for o in orders}
@@ -240,7 +240,7 @@ def _stated(answer: str) -> tuple[float | None, str]:
     return np.nan if NO_ANSWER.fullmatch(words) else number, words
 
 
-def _ranks(items: Sequence[Item], scale: Scale) -> dict[str, int]:
+def _ranks(items: Sequence[Item], scale: AnswerScale) -> dict[str, int]:
     """The rank of each word in these columns that is on the scale, from the lowest."""
     words = {word for item in items for word in item.answers if plain(word) in scale.ranks}
     for item in items:
@@ -257,7 +257,7 @@ def _levels(words: Iterable[str]) -> Setting:
     return Setting(levels=list({plain(word): word for word in words}.values()))
 
 
-def _doubt(ranks: Mapping[str, int], scale: Scale) -> list[Part]:
+def _doubt(ranks: Mapping[str, int], scale: AnswerScale) -> list[Part]:
     words = {rank: word for word, rank in ranks.items()}
     for one, other in scale.disputed:
         if one in words and other in words:
@@ -282,7 +282,7 @@ def _item(column: Column, options: Options) -> Item | None:
     return Item(column, counts, answers)
 
 
-def _scale(item: Item, declared: Scale) -> Scale | None:
+def _scale(item: Item, declared: AnswerScale) -> AnswerScale | None:
     if declared.ranks:
         return declared
     usual = max(USUAL, key=item.share)
@@ -304,7 +304,7 @@ def _own_numbers(item: Item) -> dict[str, float] | None:
     return numbers if usual or (labelled and all(map(float.is_integer, points))) else None
 
 
-def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], list[Item]]:
+def _questionnaires(group: list[Item], scale: AnswerScale) -> dict[tuple[int, ...], list[Item]]:
     """Group the items by the levels they offered: a file may have a scale of five and one of seven."""
     if scale not in USUAL:
         return {tuple(scale.ranks.values()): group} if group else {}
@@ -323,7 +323,9 @@ def _questionnaires(group: list[Item], scale: Scale) -> dict[tuple[int, ...], li
     return result
 
 
-def _check_words(group: list[Item], scale: Scale, source: Source, options: Options) -> None:
+def _check_words(
+    group: list[Item], scale: AnswerScale, source: RawSource, options: Options
+) -> None:
     """Refuse a word that is not on the scale, and two answers of a column that share a rank."""
     known = _ranks(group, scale)
     strays = [(item, w) for item in group for w in item.answers if plain(w) not in scale.ranks]
@@ -354,7 +356,7 @@ def _check_words(group: list[Item], scale: Scale, source: Source, options: Optio
         ).of(ties)
 
 
-def _tie(item: Item, scale: Scale) -> tuple[str, str] | None:
+def _tie(item: Item, scale: AnswerScale) -> tuple[str, str] | None:
     """Two answers of one rank. Forms of yes, of the middle, or of the same words are one answer."""
     for (one, low), (other, high) in pairwise(_ranks([item], scale).items()):
         same = set(plain(one).split()) == set(plain(other).split())

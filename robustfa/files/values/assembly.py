@@ -22,7 +22,7 @@ from robustfa.files.layout.body import mostly_numbers
 from robustfa.files.layout.headers import service_columns
 from robustfa.files.layout.row_labels import as_index, best_label, is_identifier
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import Column, Source
+from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values import answers, numbers, summary_rows
 from robustfa.numerics import Array
 
@@ -53,7 +53,7 @@ class Roles:
     notes: list[FileWarning]
 
 
-def assembled(source: Source, options: Options) -> Reading:
+def assembled(source: RawSource, options: Options) -> Reading:
     """The frame, without the columns that cannot be read if those are few; else their error."""
     if options.precedent is not None:  # Every column that is read is needed.
         return _assembled(source, options)
@@ -85,7 +85,7 @@ def _unread_note(fault: UnreadableError) -> UnreadableWarning:
     return note
 
 
-def _assembled(source: Source, options: Options) -> Reading:
+def _assembled(source: RawSource, options: Options) -> Reading:
     """Give each column its role, turn cells into numbers, and leave out the rows of totals."""
     if not (source.n and source.columns):
         raise RobustFaError("There is a header but no rows of numbers.")
@@ -120,7 +120,7 @@ def _assembled(source: Source, options: Options) -> Reading:
     if advice := answers.advice(unused, options, fewest=answers.FEWEST_ITEMS):
         notes.append(FileWarning("Columns of words are left out.", *advice))
     headings = _summary_labels(roles, source)
-    table, decimal = _table(kept, coding, numbers.Parser(source, options, headings), options)
+    table, decimal = _table(kept, coding, numbers.NumberParser(source, options, headings), options)
     confirmed = summary_rows.confirmed(table, roles.suspects)
     dropped = sorted({*confirmed, *headings.values()}) or summary_rows.closing_rows(table)
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
@@ -137,7 +137,7 @@ def _assembled(source: Source, options: Options) -> Reading:
     return Reading(frame, [*source.notes, *notes])
 
 
-def _roles(source: Source, options: Options) -> Roles:
+def _roles(source: RawSource, options: Options) -> Roles:
     columns = source.columns
     numeric = {column for column in columns if _is_numeric(column, options)}
     labelling = [column for column in columns if column not in numeric or column is columns[0]]
@@ -181,7 +181,7 @@ def _is_numeric(column: Column, options: Options) -> bool:
     return not column.holds and mostly_numbers(column.sample(options.na), options)
 
 
-def _nameless_first_column(source: Source, suspects: Mapping[int, str]) -> Column | None:
+def _nameless_first_column(source: RawSource, suspects: Mapping[int, str]) -> Column | None:
     """The row labels of R and pandas: a first column without a name and without gaps."""
     if not source.has_header or len(source.columns) < 2 or source.columns[0].name:
         return None
@@ -215,7 +215,7 @@ def _unused_note(column: Column, options: Options) -> FileWarning:
     return FileWarning(left_out(column.name, reason))
 
 
-def _summary_labels(roles: Roles, source: Source) -> dict[str, int]:
+def _summary_labels(roles: Roles, source: RawSource) -> dict[str, int]:
     """Words such as "Total" that end a first column of numbers, with their rows."""
     first = source.columns[0]
     if not (roles.suspects and roles.numeric and roles.numeric[0].text == first.text):
@@ -230,7 +230,7 @@ def _summary_labels(roles: Roles, source: Source) -> dict[str, int]:
 
 
 def _table(
-    columns: list[Column], coding: answers.Coding, parser: numbers.Parser, options: Options
+    columns: list[Column], coding: answers.Coding, parser: numbers.NumberParser, options: Options
 ) -> tuple[Array, str]:
     """The values, with a row for each column; and the decimal mark."""
     table, missing = np.empty((len(columns), parser.source.n)), numbers.declared(options)
@@ -255,7 +255,7 @@ def _table(
 
 
 def _empty_rows(
-    source: Source, dropped: list[int], labelled: bool, options: Options
+    source: RawSource, dropped: list[int], labelled: bool, options: Options
 ) -> list[FileWarning]:
     """A note if empty rows set the last few apart, or shift the numbers that label the rows."""
     start = bisect(source.lines, source.empty[0]) if source.empty else source.n

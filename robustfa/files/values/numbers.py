@@ -18,7 +18,7 @@ from robustfa.files.cells import (
     value_of,
 )
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import Column, Source
+from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values.answers import MOST_WORDS, NO_ANSWER, advice
 from robustfa.frames.roles import missing_codes
 from robustfa.numerics import Array
@@ -31,10 +31,10 @@ _MARKED = re.compile(r"(?m)^.*[.,].*$")
 
 
 @attrs.frozen
-class Parser:
+class NumberParser:
     """Reads the columns of numbers of one table. The `headings` among them count as missing."""
 
-    source: Source
+    source: RawSource
     options: Options
     headings: Collection[str]
 

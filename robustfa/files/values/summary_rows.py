@@ -11,7 +11,7 @@ import numpy as np
 from robustfa.errors import FileWarning, listing
 from robustfa.files.cells import has_words
 from robustfa.files.options import Options
-from robustfa.files.raw_tables import Column, Source
+from robustfa.files.raw_tables import Column, RawSource
 from robustfa.numerics import Array
 
 WORDS = {
@@ -169,7 +169,7 @@ def _ends_with_totals(table: Array) -> bool:
 
 
 def notes(
-    dropped: Sequence[int], labels: Mapping[int, str], source: Source, options: Options
+    dropped: Sequence[int], labels: Mapping[int, str], source: RawSource, options: Options
 ) -> list[FileWarning]:
     """A note on the rows that were dropped, and on any that is labelled a total but was kept."""
     result, many = [], len(dropped) > 1

@@ -46,7 +46,7 @@ class Step:
 
 
 @attrs.frozen(eq=False)
-class Descent:
+class CellDescent:
     """The last state, the number of steps to it, and whether Σ had stopped moving."""
 
     last: Step
@@ -123,13 +123,13 @@ def _sweep_rows(
     return used
 
 
-def descend(steps: Iterator[Step], tolerance: float, max_steps: int) -> Descent:
+def descend(steps: Iterator[Step], tolerance: float, max_steps: int) -> CellDescent:
     """Follow a path until no entry of Σ moves by `tolerance`."""
     pairs = itertools.islice(itertools.pairwise(steps), max_steps)
     for count, (old, new) in enumerate(progress(pairs, "cellMCD steps", max_steps), start=1):
         if np.abs(new.normal.cov - old.normal.cov).max() < tolerance:
-            return Descent(new, count, True)
-    return Descent(new, max_steps, False)
+            return CellDescent(new, count, True)
+    return CellDescent(new, max_steps, False)
 
 
 def choose_in_rows(
@@ -174,7 +174,7 @@ class RowReference:
 
 
 @attrs.frozen(eq=False)
-class Verdict:
+class CellFlags:
     """What a rule finds in rows (n, p).
 
     `used` (n, p) marks the cells that pass, and `bad` (n,) the rows that fail as a whole. A row is
@@ -199,7 +199,7 @@ class Rule:
     size: int
     marginal: bool = False
 
-    def __call__(self, z: Array) -> Verdict:
+    def __call__(self, z: Array) -> CellFlags:
         """Judge rows z (n, p), with NaN in their gaps."""
         moderate = np.abs(z) <= MARGINAL_LIMIT
         used = choose_in_rows(
@@ -210,7 +210,7 @@ class Rule:
         reference = RowReference(self.size, np.maximum(cells.sum(axis=1), 1))
         least = np.where(bad, reference.cutoffs(REJECTION_LEVEL), 0)
         distances = np.maximum(complete(self.normal, z, cells).distances, least)
-        return Verdict(used, bad, distances, reference)
+        return CellFlags(used, bad, distances, reference)
 
 
 def bad_as_a_whole(z: Array, used: Array) -> Array:

@@ -27,7 +27,7 @@ from robustfa.numerics.cells.cellmcd import (
 from robustfa.numerics.cells.groups import minority
 from robustfa.numerics.cells.student import (
     NORMAL,
-    Model,
+    FactorModel,
     Posterior,
     em_step,
     initial_model,
@@ -37,7 +37,7 @@ from robustfa.numerics.cells.student import (
     without_leverage,
 )
 from robustfa.numerics.loops import blocks, progress
-from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.scales.univariate import subsample
 from robustfa.numerics.subsets.search import smallest
 
 # The method has no paper. Its constants are judgements, which `benchmarks/accuracy.py` puts to the test.
@@ -120,7 +120,7 @@ class Screen:
     row of `centers` (g, p), and `odds` (g,) against the main body.
     """
 
-    model: Model
+    model: FactorModel
     size: float
     measured: Array
     ends: Array
@@ -132,10 +132,10 @@ class Screen:
     def __call__(self, z: Array) -> Verdict:
         """Judge rows z (n, p), with NaN in their gaps."""
         width = max(z.shape[1], self.model.loadings.shape[1] ** 2)
-        parts = [attrs.astuple(self._judged(z[part])) for part in blocks(len(z), width)]
-        return Verdict(*map(np.concatenate, zip(*parts or [attrs.astuple(self._judged(z))])))
+        parts = [attrs.astuple(self._assessed(z[part])) for part in blocks(len(z), width)]
+        return Verdict(*map(np.concatenate, zip(*parts or [attrs.astuple(self._assessed(z))])))
 
-    def _judged(self, z: Array) -> Verdict:
+    def _assessed(self, z: Array) -> Verdict:
         seen, used = ~np.isnan(z), self._cells_in_use(z)
         rows = posterior(self.model, z, used)
         filled = np.where(used, z, self.model.center + rows.scores @ self.model.loadings.T)
@@ -252,12 +252,12 @@ def unscreened(z: Array, measured: Array, ends: Array, counts: Array, nu: float 
 def screened(z: Array, measured: Array, ends: Array, counts: Array, nu: float | None) -> Fit:
     """Learn a screen from z (n, p). A `nu` of None is estimated."""
     groups, centers = np.zeros(len(z), int), z[:0]
-    screen, verdict = _settled(_from_surest_half(z, measured, ends, counts), z, counts, nu)
+    screen, assessment = _settled(_from_surest_half(z, measured, ends, counts), z, counts, nu)
     for number in range(1, MOST_GROUPS + 1):
         # Scattered far rows can hide a group, so look again without them.
-        found, kept = _group(screen, z, verdict, verdict.groups == 0), verdict.weights > 0
-        if found is None and (~kept & (verdict.groups == 0)).any():
-            found = _group(screen, z, verdict, kept)
+        found, kept = _group(screen, z, assessment, assessment.groups == 0), assessment.weights > 0
+        if found is None and (~kept & (assessment.groups == 0)).any():
+            found = _group(screen, z, assessment, kept)
         if found is None:
             break
         groups[found], centers = (
@@ -270,8 +270,8 @@ def screened(z: Array, measured: Array, ends: Array, counts: Array, nu: float | 
         without, after = _settled(start, z, counts, nu)
         if counts @ (after.weights == 0) > MOST_ASIDE * counts.sum():
             break
-        screen, verdict, groups = without, after, after.groups.copy()
-    return _refitted(screen, z, verdict.used, counts * (verdict.weights > 0), nu, MOST_STEPS)
+        screen, assessment, groups = without, after, after.groups.copy()
+    return _refitted(screen, z, assessment.used, counts * (assessment.weights > 0), nu, MOST_STEPS)
 
 
 def _medians(z: Array, otherwise: Array | float) -> Array:
@@ -308,18 +308,20 @@ def _from_surest_half(z: Array, measured: Array, ends: Array, counts: Array) -> 
 
 def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple[Screen, Verdict]:
     """Judge and refit in turn, until the verdict stands or the rounds are used up."""
-    verdict = screen(z)
+    assessment = screen(z)
     for _ in progress(range(ROUNDS), "Screening"):
-        kept, before = verdict.weights > 0, verdict
-        screen = _refitted(screen, z, verdict.used, counts * kept, nu, STEPS_PER_ROUND).screen
-        cells = screen.cell_tails(z[kept], verdict.used[kept])[~np.isnan(z[kept])]
-        rate = _flagged_share(z[kept], verdict.used[kept])
+        kept, before = assessment.weights > 0, assessment
+        screen = _refitted(screen, z, assessment.used, counts * kept, nu, STEPS_PER_ROUND).screen
+        cells = screen.cell_tails(z[kept], assessment.used[kept])[~np.isnan(z[kept])]
+        rate = _flagged_share(z[kept], assessment.used[kept])
         screen = attrs.evolve(screen, cell_level=_level(cells), cell_rate=rate)
-        verdict = screen(z)
+        assessment = screen(z)
         # The cells of a row that is set aside have no bearing on the fit.
-        if (verdict.used == before.used)[kept].all() and ((verdict.weights > 0) == kept).all():
+        if (assessment.used == before.used)[kept].all() and (
+            (assessment.weights > 0) == kept
+        ).all():
             break
-    return screen, verdict
+    return screen, assessment
 
 
 def _level(tails: Array) -> float:
@@ -358,21 +360,21 @@ def _refitted(
     return Fit(screen, None)
 
 
-def _group(screen: Screen, z: Array, verdict: Verdict, among: Array) -> Array | None:
+def _group(screen: Screen, z: Array, assessment: Verdict, among: Array) -> Array | None:
     """The positions of a group `among` the masked rows. A row with many flagged cells is taken as it is."""
-    among, measured = pilot(np.flatnonzero(among)), screen.measured
+    among, measured = subsample(np.flatnonzero(among)), screen.measured
     if measured.sum() < 2:
         return None
-    z, used = z[among], verdict.used[among]
+    z, used = z[among], assessment.used[among]
     whole = screen.riddled(~np.isnan(z), used, 0)
-    rows = np.where(whole[:, None] & ~np.isnan(z), z, verdict.filled[among])
+    rows = np.where(whole[:, None] & ~np.isnan(z), z, assessment.filled[among])
     rows = ((rows - screen.model.center) / np.sqrt(screen.model.variances))[:, measured]
     rows = np.clip(rows, -FAR, FAR) + np.sign(rows) * np.log(np.maximum(np.abs(rows) / FAR, 1))
     found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]), screen.model.nu)
     if found is None:
         return None
-    others = ~found & (verdict.weights[among] > 0)
-    nu = likeliest_nu(verdict.distances[among], verdict.sizes[among], others.astype(float))
+    others = ~found & (assessment.weights[among] > 0)
+    nu = likeliest_nu(assessment.distances[among], assessment.sizes[among], others.astype(float))
     return among[found] if _is_a_group(rows[found], rows[~found], nu) else None
 
 

@@ -10,7 +10,7 @@ from robustfa.numerics.cells.cellmcd import MARGINAL_LIMIT, choose_in_rows, pric
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.cells.wrapping import location_scale, wrap
 from robustfa.numerics.linalg import correlation, moments
-from robustfa.numerics.scales.univariate import median, pilot
+from robustfa.numerics.scales.univariate import median, subsample
 
 LEVEL, PREDICTIVE, CLIP = 0.99, 0.5, 2.0
 """The papers' values: the χ² quantile that flags a cell or row, the absolute correlation from which
@@ -31,7 +31,7 @@ EM_FLOOR = 0.1
 
 def initial_normal(z: Array, floor: float) -> Normal:
     """Centre 0 and a robust correlation matrix for standardised z (n, p), with NaN in its gaps."""
-    z = pilot(z)
+    z = subsample(z)
     moderate = np.abs(z) <= np.sqrt(chisq.quantile(LEVEL, 1))
     pairwise = _pairwise_correlations(z, moderate)
     predicted, kept = _deviating_cells(z, moderate, pairwise)

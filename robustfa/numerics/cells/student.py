@@ -44,7 +44,7 @@ LEAST_UNIQUENESS = 1e-3
 
 
 @attrs.frozen(eq=False)
-class Model:
+class FactorModel:
     """μ (p,), L (p, k), the diagonal (p,) of Ψ, and ν."""
 
     center: Array
@@ -61,9 +61,11 @@ class Model:
         """Each column's loadings times their own transpose, flattened to (p, k²)."""
         return np.einsum("jk,jl->jkl", self.loadings, self.loadings).reshape(len(self.center), -1)
 
-    def inflated(self, factor: float) -> "Model":
+    def inflated(self, factor: float) -> "FactorModel":
         """The model with its scatter multiplied by `factor`."""
-        return Model(self.center, self.loadings * factor**0.5, self.uniquenesses * factor, self.nu)
+        return FactorModel(
+            self.center, self.loadings * factor**0.5, self.uniquenesses * factor, self.nu
+        )
 
 
 @attrs.frozen(eq=False)
@@ -79,7 +81,7 @@ class Posterior:
         return np.minimum((nu + self.sizes) / (nu + self.distances), LARGEST_WEIGHT)
 
 
-def posterior(model: Model, z: Array, used: Array) -> Posterior:
+def posterior(model: FactorModel, z: Array, used: Array) -> Posterior:
     """The E-step, for rows z (n, p) and a mask of the cells in use."""
     (n, p), k = z.shape, model.loadings.shape[1]
     sizes, information = used.sum(axis=1), model.products / model.uniquenesses[:, None]
@@ -94,7 +96,7 @@ def posterior(model: Model, z: Array, used: Array) -> Posterior:
     return Posterior(scores, spread, np.maximum(distances, 0), sizes)
 
 
-def predictions(model: Model, z: Array, used: Array, rows: Posterior) -> tuple[Array, Array]:
+def predictions(model: FactorModel, z: Array, used: Array, rows: Posterior) -> tuple[Array, Array]:
     """Each cell's mean (n, p) given its row's other cells in use, and its variance if u were 1."""
     fitted, unique = model.center + rows.scores @ model.loadings.T, model.uniquenesses
     common = rows.spread.reshape(len(z), -1) @ model.products.T
@@ -104,7 +106,7 @@ def predictions(model: Model, z: Array, used: Array, rows: Posterior) -> tuple[A
     return mean, np.where(used, unique * stretch, unique + common)
 
 
-def initial_model(z: Array, used: Array, counts: Array) -> Model:
+def initial_model(z: Array, used: Array, counts: Array) -> FactorModel:
     """Principal components of the cells in use, as many as stand out from noise and a few more.
 
     They stand out by the empirical Kaiser criterion (Braeken and van Assen, 2017).
@@ -127,12 +129,12 @@ def initial_model(z: Array, used: Array, counts: Array) -> Model:
     noise = values[k:].sum() / max(p - k, 1)
     loadings = axes[:k].T * np.sqrt(np.maximum(values[:k] - noise, 0.01))
     uniquenesses = np.maximum(1 - (loadings**2).sum(axis=1), LEAST_UNIQUENESS)
-    return Model(center, loadings * sd[:, None], uniquenesses * sd**2, NORMAL)
+    return FactorModel(center, loadings * sd[:, None], uniquenesses * sd**2, NORMAL)
 
 
 def em_step(
-    model: Model, z: Array, used: Array, rows: Posterior, weights: Array, counts: Array
-) -> Model:
+    model: FactorModel, z: Array, used: Array, rows: Posterior, weights: Array, counts: Array
+) -> FactorModel:
     """The M-step: regress each column's cells in use on the factors, with the rows' `weights`."""
     (n, p), k = z.shape, model.loadings.shape[1]
     design = np.column_stack([rows.scores, np.ones(n)])
@@ -157,7 +159,9 @@ def em_step(
     mean = total[k, :k] / total[k, k]
     root = np.linalg.cholesky(total[:k, :k] / total[k, k] - np.outer(mean, mean))
     uniquenesses = np.maximum(uniquenesses * counts.sum() / total[k, k], LEAST_UNIQUENESS)
-    return Model(slopes[:, k] + slopes[:, :k] @ mean, slopes[:, :k] @ root, uniquenesses, model.nu)
+    return FactorModel(
+        slopes[:, k] + slopes[:, :k] @ mean, slopes[:, :k] @ root, uniquenesses, model.nu
+    )
 
 
 def without_leverage(rows: Posterior, weights: Array, counts: Array) -> Posterior:
@@ -194,7 +198,7 @@ def likeliest_nu(distances: Array, sizes: Array, counts: Array) -> float:
 
 
 def moments(
-    model: Model, z: Array, used: Array, weights: Array, counts: Array
+    model: FactorModel, z: Array, used: Array, weights: Array, counts: Array
 ) -> tuple[Array, Array]:
     """The weighted mean and scatter that the full rows are expected to have.
 

@@ -6,12 +6,12 @@ import numpy as np
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import nearest_correlation
 from robustfa.numerics.ordinal.contingency import thresholds_of
-from robustfa.numerics.ordinal.levels import Crossed, Scale
+from robustfa.numerics.ordinal.levels import Crossed, ItemLevels
 from robustfa.numerics.ordinal.pairs import Discounting, Pairwise, fit_pairs
 from robustfa.numerics.ordinal.persons import SMALLEST_P, LatentModel, level_shares
 from robustfa.numerics.ordinal.skips import allowing_for_skips
-from robustfa.numerics.ordinal.styles import SURE, Styles, Verdict, styles_of
-from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.ordinal.styles import SURE, StyleClasses, Styles, styles_of
+from robustfa.numerics.scales.univariate import subsample
 
 MOST_ROUNDS, SETTLED = 5, 0.002
 """The refits end after 5 rounds, or when another would change no more than this share of the people.
@@ -29,24 +29,24 @@ class Polychoric:
     model: LatentModel
     styles: Styles | None = None
 
-    def verdict(self, levels: Array) -> Verdict:
+    def assessment(self, levels: Array) -> StyleClasses:
         """The verdict on any people's levels (n, p). Without a screen all count as honest."""
         if self.styles is None:
-            return Verdict(np.ones(len(levels)), np.zeros(len(levels), int))
-        return self.styles.judge(levels, self.model.scales)
+            return StyleClasses(np.ones(len(levels)), np.zeros(len(levels), int))
+        return self.styles.scoring_rule(levels, self.model.scales)
 
     def p_values(self, levels: Array, surprise: Array) -> Array:
         """The model's p-values (n,), except for the careless.
 
         Theirs are beyond the cutoff, and the smaller the less likely it is that they are honest.
         """
-        found, verdict = self.model.p_values(levels, surprise), self.verdict(levels)
-        at_most = np.maximum((1 - chisq.CUTOFF_LEVEL) * verdict.honest / (1 - SURE), SMALLEST_P)
-        return np.where(verdict.careless, np.minimum(found, at_most), found)
+        found, assessment = self.model.p_values(levels, surprise), self.assessment(levels)
+        at_most = np.maximum((1 - chisq.CUTOFF_LEVEL) * assessment.honest / (1 - SURE), SMALLEST_P)
+        return np.where(assessment.careless, np.minimum(found, at_most), found)
 
 
 def polychoric(
-    scales: list[Scale], levels: Array, crossed: Crossed, rule: Discounting
+    scales: list[ItemLevels], levels: Array, crossed: Crossed, rule: Discounting
 ) -> Polychoric:
     """Fit all the people of `levels` (n, p), whose tables are `crossed`."""
     pairs = fit_pairs(crossed, rule)
@@ -62,13 +62,13 @@ def without_careless(
     Any `counts` (n,) weigh the people in that fit. The ways of answering are learnt without them.
     """
     scales, pairs, margins = fit.model.scales, fit.pairs, fit.model.margins
-    styles = _learnt_styles(fit, pilot(levels, MOST_PEOPLE), rule)
-    kept = ~attrs.evolve(fit, styles=styles).verdict(levels).careless
+    styles = _learnt_styles(fit, subsample(levels, MOST_PEOPLE), rule)
+    kept = ~attrs.evolve(fit, styles=styles).assessment(levels).careless
     counts = None if counts is None else counts[kept]
     if not kept.all():
         pairs, margins = _refitted(fit, levels[kept], rule, counts)
     shares = level_shares(margins, scales)
-    pairs = allowing_for_skips(pairs, pilot(levels[kept], MOST_PEOPLE), shares)
+    pairs = allowing_for_skips(pairs, subsample(levels[kept], MOST_PEOPLE), shares)
     model = LatentModel.of(scales, nearest_correlation(pairs.correlation), margins, levels)
     return Polychoric(pairs, model, styles), kept
 
@@ -91,7 +91,7 @@ def _learnt_styles(fit: Polychoric, levels: Array, rule: Discounting) -> Styles 
         styles = styles_of(items, pairs.correlation, thresholds, int(kept.sum()))
         likelihoods = styles.likelihoods(levels, scales)
         styles = styles.learnt(likelihoods)
-        before, kept = kept, ~styles.verdict(likelihoods).careless
+        before, kept = kept, ~styles.assessment(likelihoods).careless
         if kept.mean() <= 0.5:
             return None
         if (kept != before).mean() <= SETTLED:

@@ -229,7 +229,7 @@ def _by_owen(h: Array, k: Array, rho: Array) -> Array:
 
 
 @attrs.frozen(eq=False)
-class Descent:
+class PairSearch:
     """Where m searches ended: parameters (m, 1 + A + B), cell probabilities (m, A, B), success (m,)."""
 
     theta: Array
@@ -237,7 +237,7 @@ class Descent:
     converged: Array
 
 
-def descend(shares: Array, start: Array, cap: Array, pinned: Array) -> Descent:
+def descend(shares: Array, start: Array, cap: Array, pinned: Array) -> PairSearch:
     """Minimise the loss of each table of `shares` (m, A, B), from `start` (m, 1 + A + B).
 
     Tables that are `pinned` (m,) keep the start's thresholds. A step that fails is tried again with
@@ -268,7 +268,7 @@ def descend(shares: Array, start: Array, cap: Array, pinned: Array) -> Descent:
         going = going[~(promise < SOLVED)]
         if not len(going):
             break
-    return Descent(theta, fitted, ~np.isin(np.arange(m), going))
+    return PairSearch(theta, fitted, ~np.isin(np.arange(m), going))
 
 
 def _step(

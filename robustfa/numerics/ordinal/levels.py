@@ -18,14 +18,14 @@ INDICATOR_CELLS = 2**21
 
 
 @attrs.frozen(eq=False)
-class Scale:
+class ItemLevels:
     """The levels of one item: the `lowest` and `highest` answer (levels,) seen in each."""
 
     lowest: Array
     highest: Array
 
     @classmethod
-    def of(cls, answers: Array, counts: Array | None = None) -> "Scale":
+    def of(cls, answers: Array, counts: Array | None = None) -> "ItemLevels":
         """The levels of a column (n,) with at least one answer; NaN is a gap. Rows may have `counts`."""
         seen = ~np.isnan(answers)
         values = np.unique(answers[seen])
@@ -51,12 +51,12 @@ class Scale:
         return found
 
 
-def levels_of(x: Array, scales: list[Scale]) -> Array:
+def levels_of(x: Array, scales: list[ItemLevels]) -> Array:
     """The levels (n, p) of the answers x (n, p)."""
     return np.column_stack([scale.levels(column) for scale, column in zip(scales, x.T)])
 
 
-def off_scale(x: Array, scales: list[Scale]) -> Array:
+def off_scale(x: Array, scales: list[ItemLevels]) -> Array:
     """A mask (p,) of the whole-number items for which x (n, p) has values that cannot be answers.
 
     Those are fractions, and codes such as 99 that lie over a scale's length beyond all such items.
@@ -84,7 +84,7 @@ class Crossed:
     sizes: Array
 
     @classmethod
-    def of(cls, levels: Array, scales: list[Scale], weights: Array | None = None) -> "Crossed":
+    def of(cls, levels: Array, scales: list[ItemLevels], weights: Array | None = None) -> "Crossed":
         """Multiply the indicators of `levels` (n, p) by themselves, with any `weights` (n,)."""
         sizes = np.array([len(scale) for scale in scales])
         total, steps = int(sizes.sum()), np.arange(sizes.max())

@@ -10,7 +10,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.loops import blocks
 from robustfa.numerics.ordinal.contingency import (
     THINNEST,
-    Descent,
+    PairSearch,
     descend,
     interval_means,
     thresholds_of,
@@ -106,7 +106,7 @@ def fit_pairs(crossed: Crossed, rule: Discounting) -> Pairwise:
 
 def fit_tables(
     counts: Array, rule: Discounting, margins: Array | None = None
-) -> tuple[Descent, Array]:
+) -> tuple[PairSearch, Array]:
     """The fits of tables (m, A, B), and the cap (m, A, B) on each cell's observed over expected.
 
     The cap is 1 + c, except where that would discount what is mere chance. There the robust loss

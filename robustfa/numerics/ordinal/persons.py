@@ -17,7 +17,7 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.conditional import Normal, complete
 from robustfa.numerics.loops import blocks
 from robustfa.numerics.ordinal.contingency import interval_means, thresholds_of
-from robustfa.numerics.ordinal.levels import INDICATOR_CELLS, SKIPPED, Scale
+from robustfa.numerics.ordinal.levels import INDICATOR_CELLS, SKIPPED, ItemLevels
 
 # The test of a person's fit is this library's own, so its constants are judgements.
 
@@ -66,13 +66,15 @@ class LatentModel:
     `usual` is the median surprise of the people surveyed, and the width of its lower half.
     """
 
-    scales: list[Scale]
+    scales: list[ItemLevels]
     correlation: Array
     margins: Array
     usual: tuple[float, float] = (-np.inf, 0.0)
 
     @classmethod
-    def of(cls, scales: list[Scale], correlation: Array, margins: Array, sample: Array) -> Self:
+    def of(
+        cls, scales: list[ItemLevels], correlation: Array, margins: Array, sample: Array
+    ) -> Self:
         """`sample` (n, p) has the levels of all the people surveyed, whether they fit or not."""
         model, answered = cls(scales, correlation, margins), (sample != SKIPPED).mean(axis=1)
         usual = _lower_half(model.place(sample).surprise / np.sqrt(answered))
@@ -195,7 +197,7 @@ class _Line:
         return (given != self.levels[0]) & (given != self.levels[1])
 
 
-def _lines(scales: list[Scale]) -> list[_Line]:
+def _lines(scales: list[ItemLevels]) -> list[_Line]:
     """A line for each answer that most items have, and one for it together with its mirror image.
 
     The second is what a straight line becomes once reverse-keyed items have been rescored.
@@ -215,7 +217,7 @@ def _lines(scales: list[Scale]) -> list[_Line]:
     return result
 
 
-def level_shares(margins: Array, scales: list[Scale]) -> Array:
+def level_shares(margins: Array, scales: list[ItemLevels]) -> Array:
     """The probabilities (p, most levels) of levels with these counts."""
     sizes = np.array([len(scale) for scale in scales])
     counts = margins + PRIOR_COUNT * (np.arange(margins.shape[1]) < sizes[:, None])

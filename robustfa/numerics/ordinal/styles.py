@@ -14,7 +14,7 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.loops import blocks
 from robustfa.numerics.ordinal.contingency import EMPTY, normal_density
-from robustfa.numerics.ordinal.levels import SKIPPED, Scale
+from robustfa.numerics.ordinal.levels import SKIPPED, ItemLevels
 
 # The mixture is this library's own. Its constants are judgements, made with the designs and the real
 # questionnaires of benchmarks/accuracy_ratings.py in view.
@@ -57,7 +57,9 @@ class Styles:
     loadings: Array
     shares: Array
 
-    def likelihoods(self, levels: Array, scales: list[Scale], honest: int = len(HONEST)) -> Array:
+    def likelihoods(
+        self, levels: Array, scales: list[ItemLevels], honest: int = len(HONEST)
+    ) -> Array:
         """The likelihoods (n, classes) of people's levels (n, p), relative to each person's largest.
 
         Only the first so many `honest` classes are computed, and the others get 0.
@@ -68,12 +70,12 @@ class Styles:
         logs[:, len(HONEST) :] = _careless(levels, scales)
         return np.exp(logs - logs.max(axis=1, keepdims=True))
 
-    def judge(self, levels: Array, scales: list[Scale]) -> "Verdict":
+    def scoring_rule(self, levels: Array, scales: list[ItemLevels]) -> "StyleClasses":
         """The first honest class alone clears most people, which saves computing the others."""
         likelihoods = self.likelihoods(levels, scales, honest=1)
-        doubtful = self.verdict(likelihoods).careless
+        doubtful = self.assessment(likelihoods).careless
         likelihoods[doubtful] = self.likelihoods(levels[doubtful], scales)
-        return self.verdict(likelihoods)
+        return self.assessment(likelihoods)
 
     def learnt(self, likelihoods: Array) -> "Styles":
         """The mixture whose shares make a sample most likely. An empty class stays possible."""
@@ -87,13 +89,13 @@ class Styles:
         joint = likelihoods * self.shares
         return joint / joint.sum(axis=1, keepdims=True)
 
-    def verdict(self, likelihoods: Array) -> "Verdict":
+    def assessment(self, likelihoods: Array) -> "StyleClasses":
         honest, careless = np.hsplit(self.posterior(likelihoods), [len(HONEST)])
-        return Verdict(honest.sum(axis=1), careless.argmax(axis=1))
+        return StyleClasses(honest.sum(axis=1), careless.argmax(axis=1))
 
 
 @attrs.frozen(eq=False)
-class Verdict:
+class StyleClasses:
     """The probability (n,) that each person is `honest`, and their likeliest of the `REASONS`.
 
     For those who are not careless, the probability may be a lower bound.
@@ -156,7 +158,7 @@ def _honest(levels: Array, thresholds: Array, loadings: Array, classes: Array) -
     return logs.T
 
 
-def _careless(levels: Array, scales: list[Scale]) -> Array:
+def _careless(levels: Array, scales: list[ItemLevels]) -> Array:
     """Log likelihoods (n, careless classes). Items with the same two ends share a set of answers."""
     alike = defaultdict(list)
     for j, scale in enumerate(scales):

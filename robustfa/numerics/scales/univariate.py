@@ -21,7 +21,7 @@ LONG_ROW = 8000
 """From this length a median is bracketed first, as some processors select slowly in long rows. The
 value is a judgement that affects only speed."""
 
-PILOT_ROWS = 2000
+SUBSAMPLE_ROWS = 2000
 """Enough rows to choose working units. The estimators are equivariant, so any units will do."""
 
 TIED_LEVELS = np.append(np.arange(10, 20), 19.75) / 20
@@ -155,7 +155,7 @@ class Standardized:
         return float(2 * np.log(self.scale).sum())
 
 
-def pilot(x: Array, most: int = PILOT_ROWS) -> Array:
+def subsample(x: Array, most: int = SUBSAMPLE_ROWS) -> Array:
     """All rows of a small table, or a fixed random sample of a large one."""
     if len(x) <= most:
         return x
@@ -164,7 +164,7 @@ def pilot(x: Array, most: int = PILOT_ROWS) -> Array:
 
 def standardize(x: Array, names: Sequence[Hashable] = ()) -> Standardized:
     """Centre each column at its median and divide by its MAD."""
-    location, scale = median_mad(np.ascontiguousarray(pilot(x).T))
+    location, scale = median_mad(np.ascontiguousarray(subsample(x).T))
     for j in np.flatnonzero(scale == 0):
         deviations = np.abs(x[:, j] - location[j])
         scale[j] = median(deviations[deviations > 0]) if deviations.any() else 1

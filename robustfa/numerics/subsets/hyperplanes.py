@@ -6,7 +6,7 @@ import numpy as np
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import COLLAPSED, SINGULAR, Degenerate, involved, moments, null_space
 from robustfa.numerics.scales.qn import qn
-from robustfa.numerics.scales.univariate import pilot
+from robustfa.numerics.scales.univariate import subsample
 
 THICKNESS = 1e-5
 """A row this near to a hyperplane, in standard deviations, lies on it. The value is a judgement
@@ -37,7 +37,7 @@ def hyperplane(z: Array, center: Array, cov: Array) -> Hyperplane:
 
 def dependent_columns(z: Array) -> Array | None:
     """A mask (p,) of the columns in an exact linear relation that all rows obey, or None."""
-    for rows in (pilot(z), z):
+    for rows in (subsample(z), z):
         # Shrinking a row of (1, z) keeps every relation, and stops one far row from hiding the rest.
         size = np.maximum(1, np.maximum(rows.max(axis=1), -rows.min(axis=1)))
         _, cov = moments(rows, size**-2, ddof=0)
@@ -65,7 +65,7 @@ def collapsed_by_ties(z: Array, rows: Array) -> Array:
 def require_untied(z: Array, most: int) -> None:
     """Raise `Degenerate` if `most` rows, more than half, share a value in some column."""
     # Such a value is the median, which is 0 in working units.
-    suspects = np.flatnonzero((pilot(z) == 0).mean(axis=0) > 0.4)
+    suspects = np.flatnonzero((subsample(z) == 0).mean(axis=0) > 0.4)
     ties = [np.count_nonzero(z[:, j] == 0) for j in suspects]
     if max(ties, default=0) >= most:
         raise Degenerate(*moments(z, z[:, suspects[np.argmax(ties)]] == 0))
