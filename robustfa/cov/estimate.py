@@ -263,6 +263,7 @@ class Estimate:
     rho: float | None = None
     nu: float | None = None
     groups: Array | None = None
+    transformed: Array | None = None
     unfinished: str | None = None
     exact_fit: Hyperplane | None = None
 

@@ -60,6 +60,10 @@ class CovControlStudent(CovControl):
         The degrees of freedom; infinity is the normal distribution. By default they are estimated.
     screen : bool
         Set aside bad cells, bad rows and groups. Without it far rows only get less weight.
+    transform : bool
+        Take the skew out of the columns, by their normal scores.
+    keep_groups : bool
+        No row loses weight for belonging to a group.
     """
 
     traits = CovTraits(
@@ -68,6 +72,8 @@ class CovControlStudent(CovControl):
 
     nu: float | None = attrs.field(default=None, validator=_check_nu)
     screen: bool = flag_field(True)
+    transform: bool = flag_field(False)
+    keep_groups: bool = flag_field(False)
 
     def false_flags(self, n: int, p: int) -> float:
         """The share of n clean normal rows of p columns that is flagged by chance.
@@ -135,7 +141,8 @@ class CovStudent(CovCellwise):
     @with_settings
     def __init__(
         self, x: Data, control: CovControlStudent | None = None, *, nu: float | None = None,
-        screen: bool = True, weights: Vector | None = None,
+        screen: bool = True, transform: bool = False, keep_groups: bool = False,
+        weights: Vector | None = None,
     ) -> None: ...  # fmt: skip
 
     def _estimate(self, table: Table, control: CovControlStudent) -> Estimate:
