@@ -12,7 +12,7 @@ from robustfa.numerics.linalg import covariance_eigen
 from robustfa.numerics.scales import qn as qn_module
 from robustfa.numerics.scales import univariate
 from robustfa.numerics.scales.qn import qn
-from robustfa.numerics.scales.univariate import median, tau
+from robustfa.numerics.scales.univariate import median, representative_rows, tau
 from robustfa.numerics.subsets.concentration import c_steps, settle
 from robustfa.numerics.subsets.reweighting import small_sample_factor
 from robustfa.numerics.subsets.search import Cloud, random_subsets, smallest
@@ -177,3 +177,31 @@ def test_small_eigenvalues_of_a_graded_matrix_are_accurate():
     values, _ = covariance_eigen(cor * np.outer(sd, sd))
     # So far apart, they are the conditional variances, taken from the largest down.
     assert_allclose(values, [1e24, 0.75e12, 2 / 3, 0.625e-12], rtol=1e-9)
+
+
+def _long_table(kind):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(12_000, 6)) + rng.normal(size=(12_000, 1))
+    if kind == "a row of fill values":
+        x[5] = 1e36
+    if kind == "ratings with gaps":
+        x = np.where(rng.random(x.shape) < 0.1, np.nan, (x + 3).round().clip(1, 5))
+    return x
+
+
+@pytest.mark.parametrize("kind", ["measurements", "a row of fill values", "ratings with gaps"])
+def test_representative_rows_depend_on_neither_order_nor_units(kind):
+    x = _long_table(kind)
+    order = np.random.default_rng(1).permutation(len(x))
+    other = (x * [1e3, -1, 0.1, -7, 1, 2] + 6)[order, ::-1]
+    rows = representative_rows(x)
+    assert len(set(rows)) == 2000
+    np.testing.assert_array_equal(x[order[representative_rows(other)]], x[rows])
+
+
+def test_representative_rows_keep_the_shares_of_repeated_rows():
+    x = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], [4000, 1000, 1000, 4000], axis=0)
+    sample = x[representative_rows(x, 100)]
+    assert np.unique(sample, axis=0, return_counts=True)[1].tolist() == [40, 10, 10, 40]
+    shuffled = np.random.default_rng(0).permutation(x)
+    np.testing.assert_array_equal(shuffled[representative_rows(shuffled, 100)], sample)

@@ -156,10 +156,43 @@ class Standardized:
 
 
 def subsample(x: Array, most: int = SUBSAMPLE_ROWS) -> Array:
-    """All rows of a small table, or a fixed random sample of a large one."""
+    """All rows of a small table, or a sample of a large one at fixed random positions.
+
+    It serves where any sample gives the same result. A decision rests on `representative_rows`.
+    """
     if len(x) <= most:
         return x
     return x[np.random.default_rng(0).choice(len(x), most, replace=False)]
+
+
+def representative_rows(x: Array, most: int = SUBSAMPLE_ROWS) -> Array:
+    """The positions of all rows of a small table (n, p), or of a systematic sample of a large one.
+
+    The rows are ranked by their distance from the columns' medians, and taken at equal steps. So
+    the sample and its order depend neither on the order of the rows or columns, nor on the columns'
+    origins, units or signs. Cells may be NaN.
+    """
+    n = len(x)
+    if n <= most:
+        return np.arange(n)
+    distance, tie_break = np.zeros(n), np.zeros(n)
+    for j in range(x.shape[1]):
+        z = x[:, j].astype(float)
+        gaps = ~np.isfinite(z)
+        if gaps.all():
+            continue
+        z -= median(z[~gaps] if gaps.any() else z)
+        z[gaps] = 0
+        z /= np.abs(z).mean() or 1
+        # The skewness tells an answer above the median from one as far below it.
+        skewness = z.mean()
+        z[gaps] = math.pi * skewness
+        distance += np.abs(z) + skewness / 2 * z
+        tie_break += math.sqrt(j + math.pi) * z
+    # Different rows tie only where columns are exactly symmetric, or distributed exactly alike.
+    ranked = np.argsort(distance + 1e-11 * tie_break)
+    steps = (2 * np.arange(most) + 1) * n // (2 * most)
+    return ranked[np.random.default_rng(0).permutation(steps)]
 
 
 def standardize(x: Array, names: Sequence[Hashable] = ()) -> Standardized:
