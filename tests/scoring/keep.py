@@ -2,28 +2,38 @@
 
     python -m tests.scoring.keep NAME ...
 
-NAME is one of `CASES`, or "command". A kept file stands for its release, so none is made again.
+NAME is one of `CASES`, or "command". A case also gets a table in kept/cutoffs/, of rows on
+both sides of its cutoffs. A kept file stands for its release, so none is made again.
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import robustfa as rf
 from robustfa import cli
 from tests.scoring.cases import case, in_words
+from tests.scoring.probes import across_cutoffs, assessed
 
 KEPT = Path(__file__).with_name("kept")
 
 
 def keep(name):
-    result, _, rows = case(name)
+    result, own, rows = case(name)
     scorer = rf.Scorer(result)
     scorer.save(KEPT / f"{name}.json")
     found = rf.predict(result, rawdata=rows) if name == "singular" else scorer.assess(rows)
     rows.join(found).to_csv(KEPT / f"{name}.csv")
+    if "outlier" in found:
+        numbers = own.apply(
+            lambda x: x.cat.codes.replace(-1, np.nan) + 1 if x.dtype == "category" else x
+        )
+        probes = across_cutoffs(scorer, numbers, gaps=own.isna().any(axis=None))
+        table = pd.DataFrame(probes, columns=scorer.columns).join(assessed(scorer, probes))
+        table.rename(index="r{}".format).to_csv(KEPT / "cutoffs" / f"{name}.csv")
 
 
 def keep_command():

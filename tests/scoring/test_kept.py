@@ -11,21 +11,30 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
+from robustfa.errors import collected
 from robustfa.scoring import schema
 from tests.scoring.keep import KEPT
 from tests.support import ROOT
 
 FILES = sorted(KEPT.glob("*.json"))
+TABLES = sorted(KEPT.rglob("*.csv"))
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
-def test_a_kept_file_gives_its_numbers(path):
-    scorer, table = rf.Scorer.load(path), path.with_suffix(".csv")
+@pytest.mark.parametrize("table", TABLES, ids=lambda table: f"{table.parent.name}-{table.stem}")
+def test_a_kept_file_gives_its_numbers(table):
+    scorer = rf.Scorer.load(KEPT / f"{table.stem}.json")
     expected = pd.read_csv(table, index_col=0).drop(columns=scorer.columns)
-    rows = scorer.read_table(table)
-    found = scorer.assess(rows) if "outlier" in expected else rf.predict(scorer, rawdata=rows)
+    with collected():  # Some models are of few rows, and some rows have answers off the scale.
+        rows = scorer.read_table(table)
+        found = scorer.assess(rows) if "outlier" in expected else rf.predict(scorer, rawdata=rows)
     assert found.index.equals(expected.index) and expected.notna().all(axis=None)
     assert_allclose(found[expected.columns].astype(float), expected.astype(float), 1e-9, 1e-9)
+
+
+def test_every_file_with_distances_has_rows_at_its_cutoffs():
+    for path in FILES:
+        if "outlier" in pd.read_csv(path.with_suffix(".csv")):
+            assert set(pd.read_csv(KEPT / "cutoffs" / f"{path.stem}.csv").outlier) == {False, True}
 
 
 def test_every_kind_is_kept():
