@@ -51,9 +51,10 @@ from robustfa.errors import (
 )
 from robustfa.fa.base import Fa, FaRobust, SummaryFa
 from robustfa.fa.combinations import Combination, Combinations, compute_cov_cor
-from robustfa.fa.extraction import FaControlPfa
+from robustfa.fa.extraction import Extraction, FaControlPfa
 from robustfa.fa.fits import FaClassic, FaCov
 from robustfa.fa.likelihood import FaControlMle
+from robustfa.fa.methods import FaMethod, FaTraits
 from robustfa.fa.r_functions import computeScores, factorScorePca, factorScorePfa, fsOrder
 from robustfa.fa.refit import rotate
 from robustfa.files.read import read_table
@@ -140,13 +141,16 @@ __all__ = [
     "CovTraits",
     "Eif",
     "ExactFitWarning",
+    "Extraction",
     "Fa",
     "FaClassic",
     "FaControlMle",
     "FaControlPfa",
     "FaCov",
+    "FaMethod",
     "FaRar",
     "FaRobust",
+    "FaTraits",
     "FactorCount",
     "Fanova",
     "ForwardSearch",

@@ -9,7 +9,16 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Function, changed_settings, check_number, given_rows
-from robustfa.cov.estimate import CovControl, Estimate, check_weighable, takes_of
+from robustfa.cov.estimate import (
+    Assessment,
+    Cells,
+    CovControl,
+    CovTraits,
+    Estimate,
+    ScoringRule,
+    check_weighable,
+    takes_of,
+)
 from robustfa.cov.singularity import Singularity
 from robustfa.errors import (
     ArgumentError,
@@ -118,6 +127,38 @@ class Cov(generics.Printable):
         """The labels of the rows beyond the cutoff, which is χ²ₚ,₀.₉₇₅ for most estimators."""
         return self._table.labels(~self._fitted.rows.regular())
 
+    @property
+    def control(self) -> CovControl | None:
+        """The estimator's settings; None for the classical estimate, or one computed elsewhere."""
+        return self._fitted.control
+
+    @property
+    def traits(self) -> CovTraits:
+        """What the estimator takes and what it flags."""
+        return self._fitted.traits
+
+    # The slots below are for the library's tools. Their records are not public.
+
+    @property
+    def table(self) -> Table:
+        """The checked table, which knows the rows that are in use."""
+        return self._fitted.table
+
+    @property
+    def assessment(self) -> Assessment:
+        """The rows in use, completed, with their squared distances and cutoffs."""
+        return self._fitted.rows
+
+    @property
+    def cell_assessment(self) -> Cells | None:
+        """Each cell against the rest of its row; None unless the estimator flags cells."""
+        return self._fitted.cells
+
+    @property
+    def scoring_rule(self) -> ScoringRule | None:
+        """How the estimator completes rows and measures their distances, if it has its own way."""
+        return self._fitted.scoring_rule
+
 
 class Controlled(Cov):
     """An estimator with a control. A subclass names its class, and supplies `_estimate`."""
@@ -198,7 +239,7 @@ def rows_to_update(fit: Cov, x: Data | None, changes: dict[str, Any]) -> Data | 
     """The rows of an update, which keep their weights, by label, unless `changes` has others."""
     if fit.weights is not None:
         changes.setdefault("weights", fit.weights)
-    return fitted(fit).table.weighted(None) if x is None else x
+    return fit.table.weighted(None) if x is None else x
 
 
 def _with_more_steps(control: Any, limit: str) -> list[Remedy]:
@@ -257,7 +298,7 @@ def _correlation(obj: Cov) -> pd.DataFrame:
         raise SingularMatrixError(
             "A column without variance has no correlation. ", *obj.singularity.parts
         )
-    return fitted(obj).table.square(correlation(cov))
+    return obj.table.square(correlation(cov))
 
 
 @generics.getDet.register
@@ -276,7 +317,7 @@ def _shape(obj: Cov) -> pd.DataFrame:
 @generics.getFlag.register
 def _flag(obj: Cov, prob: float = chisq.CUTOFF_LEVEL) -> pd.Series:
     check_number("prob", prob, 0, 1)
-    return fitted(obj).table.by_row(fitted(obj).rows.regular(prob))
+    return obj.table.by_row(obj.assessment.regular(prob))
 
 
 @generics.predict.register

@@ -219,6 +219,25 @@ class Cells:
             return (self.values - self.mean) / self.deviation
 
 
+class CellAssessment(Protocol):
+    """The cells (n, p) of all of a table's rows, as any fit that flags cells sees them."""
+
+    @property
+    def flagged(self) -> Array: ...
+
+    @property
+    def residuals(self) -> Array:
+        """In standard deviations."""
+
+    @property
+    def mean(self) -> Array:
+        """The predictions, in the data's units."""
+
+    @property
+    def chance(self) -> float:
+        """The share of clean cells that would be flagged."""
+
+
 @runtime_checkable
 class CellwiseRule(Protocol):
     """The judge of an estimator that flags cells."""

@@ -65,21 +65,44 @@ class FaControlPfa(Settings):
 
 @attrs.frozen(eq=False)
 class Extraction:
-    """Unrotated loadings (p, k) and uniquenesses (p,).
+    """What a `FaMethod` finds in a matrix: Σ ≈ LΦLᵀ + Ψ, before any rotation.
 
-    `improper` (p,) marks Heywood cases. `change` (p,) is what was left when an iteration
-    stopped: a step or a gradient. Only alternating regressions have `scores` (n, k), since they fit
-    them together with the loadings. For compositions, each part's unique factor has the variance
-    `own` (p,), and its loadings on all parts are a column of `sharing` (p, p).
+    Parameters
+    ----------
+    loadings : array (p, k)
+    uniquenesses : array (p,)
+        The diagonal of Ψ.
+    improper : array (p,), optional
+        True for the Heywood cases; by default, where the uniqueness is not positive.
+    converged : bool
+    iterations : int
+    change : array (p,), optional
+        What was left when an iteration stopped: a step or a gradient.
+    objective : float
+        The value of the criterion that the method minimises.
+    phi : array (k, k), optional
+        The factors' correlations Φ, for a method whose factors do not rotate.
+    unique_cov : array (p, p), optional
+        The whole of Ψ, if the unique parts correlate.
+    scores, own, sharing
+        For the library's own methods. Alternating regressions fit `scores` (n, k) together with the
+        loadings. For compositions, each part's unique factor has the variance `own` (p,), and its
+        loadings on all parts are a column of `sharing` (p, p).
+
+    See Also
+    --------
+    FaMethod
     """
 
     loadings: Array
     uniquenesses: Array
-    improper: Array
+    improper: Array = attrs.Factory(lambda self: self.uniquenesses <= 0, takes_self=True)
     converged: bool = True
     iterations: int = 0
     change: Array = attrs.field(factory=lambda: np.zeros(0))
     objective: float = np.nan
+    phi: Array | None = attrs.field(default=None, kw_only=True)
+    unique_cov: Array | None = attrs.field(default=None, kw_only=True)
     scores: Array | None = None
     own: Array | None = None
     sharing: Array | None = None

@@ -2,62 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Union
+from typing import TYPE_CHECKING, Any, Union, cast
 
 import attrs
-import numpy as np
-import pandas as pd
 
 from robustfa.arguments import call_text, first_argument, spell_checked
-from robustfa.cov.base import Cov, fitted
-from robustfa.cov.estimate import CovControl
-from robustfa.cov.registry import Estimator, fit_cov
-from robustfa.errors import ArgumentError, RobustFaError, spelt_by
-from robustfa.fa.base import Fa, FaRobust, without_scores
+from robustfa.cov.base import Cov
+from robustfa.cov.registry import Estimator
+from robustfa.fa.base import Fa, FaRobust, assembled
 from robustfa.fa.covariance import (
     DEFAULT_ESTIMATOR,
     Covmat,
     Input,
     Source,
-    finished_source,
-    table_to_estimate,
 )
-from robustfa.fa.indices import Indices, discrepancy, likelihood_indices
-from robustfa.fa.likelihood import degrees_of_freedom
 from robustfa.fa.rotation import Rotation
-from robustfa.fa.scores import score_rows, warn_if_raw
 from robustfa.fa.solution import (
     FaControl,
     Method,
     Model,
     ScoresMethod,
     Solution,
-    extract,
-    report,
-    solve,
+    solved,
 )
 from robustfa.frames.kinds import Data, Matrix
-from robustfa.frames.origin import Origin, Subset, restricted, spelling_of_call
-from robustfa.frames.table import Table
-from robustfa.numerics import Array
-from robustfa.numerics.linalg import correlation, covariance_eigen
+from robustfa.frames.origin import Origin, Subset
 
 
 class MatrixFa(Fa):
-    """What `FaClassic` and `FaCov` share: everything after the covariance estimate."""
+    """What `FaClassic` and `FaCov` share: R's arguments, and the library's four methods."""
 
     _solution: Solution[Source]
 
-    _listed = (
-        *Fa._listed,  # noqa: SLF001
-        *("covariance", "correlation", "usedMatrix", "reducedCorrelation", "scoringCoef"),
-        *("criteria", "dof", "STATISTIC", "PVAL", "cov_control"),
-        *("residuals", "RMSR", "RMSEA", "TLI", "BIC", "CFI", "RMSEA_interval"),
-    )
-
-    def _fit(
+    def _fit_as_in_r(
         self,
         x: Input | None,
         data: Data | None,
@@ -67,220 +44,18 @@ class MatrixFa(Fa):
         model: Model,
         **estimator: Estimator,
     ) -> None:
-        """Estimate the covariance, unless the call brings one, and fit the model to it."""
         model = model.checked()
         shown = model.arguments() | estimator | {"n_obs": n_obs, "subset": subset}
         call = call_text(self, first_argument(x, data, covmat), **shown)
-        rows, frame = x, data
-        if subset is not None:
-            rows, frame = restricted(None if isinstance(x, Cov) else x, data, subset)
-        of_method = {"control": model.control, "start": model.start}
-        with spelt_by(spelling_of_call(rows, bool(estimator), model.method, **of_method)):
-            control = estimator.get("cov_control")
-            if covmat is None and not isinstance(rows, Cov):
-                table = table_to_estimate(rows, frame, n_obs, control)
-                attrs.evolve(model, parts=table.takes.parts).check_size(len(table.columns))
-                source = Source.from_estimate(fit_cov(table, control), table, control)
-                finished = None
-            else:
-                source = finished_source(rows, frame, covmat, n_obs, control)
-                finished = "x" if covmat is None else "covmat"
-            given = {"finished": finished, **estimator}
-            Fa.__init__(self, call, _solve(source, model, Origin.of(x, data, subset), given))
+        self._fit(call, x, data, subset, covmat, n_obs, model, estimator)
 
-    def _score(self, rows: Table, raw: bool) -> Array:
-        if self.scoresMethod == "none":
-            raise without_scores("scoring coefficients")
-        source, coefficients = self._solution.source, self._solution.coefficients(self.scoresMethod)
-        center, scoring_rule = source.center, source.scoring_rule
-        if raw:
-            if center is None:
-                raise RobustFaError(
-                    "A fit from a matrix alone has no centre; centre the rows and pass them as "
-                    "newdata."
-                )
-            return score_rows(rows.x, center, coefficients, scoring_rule)
-        if source.parts:
-            raise ArgumentError("A fit of compositions scores the parts themselves; use rawdata=.")
-        if center is not None and not rows.takes.ordinal:
-            training = None if source.table is None else source.table.x
-            warn_if_raw(rows.complete_rows, center, source.sd, self.cor, training)
-        if (
-            center is not None and scoring_rule is not None
-        ):  # A judge takes rows in the data's units.
-            return score_rows(center + rows.x * self._unit, center, coefficients, scoring_rule)
-        return score_rows(rows.x, np.zeros(len(source.columns)), coefficients * self._unit)
-
-    @property
-    def _unit(self) -> Array | float:
-        """What R's convention divides centred rows by."""
-        return self._solution.source.sd if self.cor else 1.0
-
-    @property
-    def cor(self) -> bool:
-        """Whether the running matrix is the correlation matrix."""
-        return self._solution.model.cor
-
-    @property
-    def method(self) -> str:
-        """How the factors were extracted."""
-        return self._solution.model.method
-
-    @property
-    def scoresMethod(self) -> str:
-        """How the scores were computed, or "none"."""
-        return self._solution.model.scoresMethod
-
-    @property
-    def converged(self) -> bool:
-        """Whether both the extraction and the rotation did."""
-        return self._solution.extraction.converged and self._solution.rotated.converged
-
-    @property
-    def cov_control(self) -> CovControl | None:
-        """The settings of the covariance estimator; None for the classical one."""
-        return self._solution.source.control
-
-    @property
-    def cov_fit(self) -> Cov | None:
-        """The covariance estimate behind the fit; None for a bare matrix."""
-        return self._solution.source.cov_fit
-
-    @property
-    def n_obs(self) -> int | None:
-        """The number of rows in use, if it is known; with survey weights, Kish's effective number."""
-        return self._solution.source.n_obs
-
-    @property
-    def center(self) -> pd.Series | None:
-        """The location (p,); None for a bare matrix."""
-        center = self._solution.source.center
-        return None if center is None else self._by_column(center)
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """The covariance estimate (p, p)."""
-        return self._square(self._solution.source.cov)
-
-    @property
-    def correlation(self) -> pd.DataFrame:
-        """The correlations (p, p) of the covariance estimate."""
-        return self._square(correlation(self._solution.source.cov))
-
-    @property
-    def usedMatrix(self) -> pd.DataFrame:
-        """The running matrix (p, p): `correlation` if `cor`, else `covariance`."""
-        return self.correlation if self.cor else self.covariance
-
-    @property
-    def reducedCorrelation(self) -> pd.DataFrame:
-        """The matrix (p, p) that the loadings reproduce, less the uniquenesses."""
-        return self._square(self._solution.matrix - np.diag(self._solution.extraction.uniquenesses))
-
-    @property
-    def eigenvalues(self) -> Array:
-        """The eigenvalues (p,) of the running matrix, whatever the method."""
-        return covariance_eigen(self.usedMatrix.to_numpy())[0]
-
-    @property
-    def scoringCoef(self) -> pd.DataFrame | None:
-        """(k, p). The scores are ``rows @ scoringCoef.T``, for rows centred (and scaled, if `cor`)."""
-        if self.scoresMethod == "none":
-            return None
-        coefficients = self._solution.coefficients(self.scoresMethod) * self._unit
-        return self._by_factor(coefficients.T).T
-
-    @property
-    def criteria(self) -> pd.Series | None:
-        """For mle, "objective" is the discrepancy tr(Σ⁻¹R) − log det(Σ⁻¹R) − p."""
-        extraction = self._solution.extraction
-        if self.method != "mle":
-            return None
-        return pd.Series({"objective": extraction.objective, "iterations": extraction.iterations})
+    def of_estimate(self, estimate: Cov, **changes: Any) -> FaClassic | FaCov:
+        return of_estimate(estimate, attrs.evolve(self.settings, **changes))
 
     @property
     def dof(self) -> int:
         """The model's degrees of freedom, ((p − k)² − p − k)/2; for compositions k is one more."""
-        factors = self.factors + self._solution.model.parts
-        return degrees_of_freedom(len(self._solution.columns), factors)
-
-    @property
-    def STATISTIC(self) -> float | None:
-        """Bartlett's corrected χ² statistic for the hypothesis that the factors suffice.
-
-        It and the indices that follow from it are for mle and minres, with `n_obs` known, `dof`
-        positive, and matrices that are positive definite, as those of compositions are not; else None.
-        For minres it comes, as in R's psych, from the likelihood's discrepancy at the minres
-        solution, so it is at least that of mle.
-        """
-        return self._indices.STATISTIC
-
-    @property
-    def PVAL(self) -> float | None:
-        """The p-value of `STATISTIC`.
-
-        It holds for the classical fit of complete normal rows; for others, see `Bootstrap`.
-        """
-        return self._indices.PVAL
-
-    @property
-    def RMSEA(self) -> float | None:
-        """The root mean square error of approximation, as R's psych defines it."""
-        return self._indices.RMSEA
-
-    @property
-    def RMSEA_interval(self) -> tuple[float, float] | None:
-        """The 90% confidence interval of `RMSEA`, from the noncentral χ² distribution."""
-        return self._indices.RMSEA_interval
-
-    @property
-    def CFI(self) -> float | None:
-        """The comparative fit index: the share of Bartlett's sphericity χ² − dof that is removed."""
-        return self._indices.CFI
-
-    @property
-    def TLI(self) -> float | None:
-        """The Tucker-Lewis index. Like `RMSEA`, it is too harsh on a robust fit."""
-        return self._indices.TLI
-
-    @property
-    def BIC(self) -> float | None:
-        """`STATISTIC` − `dof` · log n."""
-        return self._indices.BIC
-
-    @cached_property
-    def _indices(self) -> Indices:
-        source = self._solution.source
-        tested = self.method in ("mle", "minres") and not (source.singularity or source.parts)
-        if not tested or self.n_obs is None:
-            return Indices()
-        cor = correlation(source.cov)
-        objective: float | None = self._solution.extraction.objective
-        if self.method == "minres":
-            objective = discrepancy(cor, cor - self.residuals.to_numpy())
-        return likelihood_indices(cor, self.factors, objective, self.n_obs)
-
-    @property
-    def residuals(self) -> pd.DataFrame:
-        """The correlations (p, p) less those that the model implies."""
-        loadings = self._solution.standardized
-        implied = loadings @ self._solution.rotated.phi @ loadings.T
-        extraction = self._solution.extraction
-        if extraction.sharing is not None:
-            shared = extraction.sharing / np.sqrt(self._solution.variances)[:, None]
-            implied += shared * extraction.unshared @ shared.T
-        residuals = correlation(self._solution.source.cov) - implied
-        np.fill_diagonal(residuals, 0)
-        return self._square(residuals)
-
-    @property
-    def RMSR(self) -> float:
-        """The root mean square of the residuals off the diagonal."""
-        p = len(self._solution.columns)
-        return float(np.linalg.norm(self.residuals) / np.sqrt(p * (p - 1)))
-
-    def _square(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._solution.columns, self._solution.columns, copy=True)
+        return cast(int, super().dof)
 
 
 class FaClassic(MatrixFa):
@@ -363,7 +138,7 @@ class FaClassic(MatrixFa):
         start: Matrix | None = None,
     ) -> None:
         model = Model(factors, cor, method, scoresMethod, Rotation(rotation), control, start)
-        self._fit(x, data, subset, covmat, n_obs, model)
+        self._fit_as_in_r(x, data, subset, covmat, n_obs, model)
 
 
 class FaCov(MatrixFa, FaRobust):
@@ -422,7 +197,7 @@ class FaCov(MatrixFa, FaRobust):
         start: Matrix | None = None,
     ) -> None:
         model = Model(factors, cor, method, scoresMethod, Rotation(rotation), control, start)
-        self._fit(x, data, subset, covmat, n_obs, model, cov_control=cov_control)
+        self._fit_as_in_r(x, data, subset, covmat, n_obs, model, cov_control=cov_control)
 
     if TYPE_CHECKING:  # With Any for None, which is rare here, a caller need not test for it.
 
@@ -432,30 +207,11 @@ class FaCov(MatrixFa, FaRobust):
 
 def of_estimate(estimate: Cov, model: Model) -> FaClassic | FaCov:
     """The fit that `FaCov` would give for an estimate's rows and control, reusing the estimate."""
-    source, control = Source.from_fit(estimate), fitted(estimate).control
+    source, control = Source.from_fit(estimate), estimate.control
     given = {} if control is None else {"cov_control": control}
-    solution = _solve(source, model, Origin(), {"finished": None, **given})
+    solution = solved(source, model, Origin(), {"finished": None, **given})
     first = "x"
     if estimate.weights is not None:  # Only an estimate can bring weights to a fit.
         first, given = estimate.call, {}
     fit = object.__new__(FaClassic) if control is None else object.__new__(FaCov)
-    Fa.__init__(fit, call_text(fit, first, **model.arguments(), **given), solution)
-    return fit
-
-
-def _solve(
-    source: Source, model: Model, origin: Origin, given: Mapping[str, object]
-) -> Solution[Source]:
-    """Extract, rotate and score.
-
-    `given` has the call's "cov_control", and as "finished" the name of the argument that brought a
-    finished covariance, if one did.
-    """
-    model = attrs.evolve(model, parts=source.parts)
-    model.check_size(len(source.columns))
-    source.check_for(model.method)
-    extraction = extract(source.cov, model, source.columns)
-    variances = np.diag(model.matrix(source.cov)).copy()  # A view would keep the matrix in memory.
-    solution = solve(source, model, extraction, variances, origin, given)
-    report(solution)
-    return solution
+    return assembled(type(fit), call_text(fit, first, **model.arguments(), **given), solution)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from robustfa import generics
-from robustfa.cov.base import Cov, fitted
+from robustfa.cov.base import Cov
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR
@@ -38,10 +38,12 @@ def discrepancy(cor: Array, implied: Array) -> float | None:
     return float((ratios - np.log(ratios) - 1).sum()) if ratios.min() > SINGULAR else None
 
 
-def likelihood_indices(cor: Array, factors: int, objective: float | None, n: int) -> Indices:
+def likelihood_indices(
+    cor: Array, factors: int, objective: float | None, n: int, dof: int
+) -> Indices:
     """There is no test without a discrepancy, degrees of freedom, or enough rows."""
     p = len(cor)
-    dof, multiplier = degrees_of_freedom(p, factors), bartlett_multiplier(n, p, factors)
+    multiplier = bartlett_multiplier(n, p, factors)
     if objective is None or dof <= 0 or multiplier <= 0:
         return Indices()
     statistic = multiplier * objective
@@ -76,7 +78,7 @@ def caveat(fit: Cov | None) -> str | None:
     """Why normal theory does not give the distribution of a test, as the end of a sentence."""
     if fit is None:
         return None
-    table = fitted(fit).table
+    table = fit.table
     if table.takes.ordinal:
         return "do not hold for polychoric correlations"
     causes = [] if generics.isClassic(fit) else ["for a robust covariance"]

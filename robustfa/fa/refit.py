@@ -1,7 +1,8 @@
 """A finished fit again: under another rotation, or with other arguments."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import singledispatch
+from typing import Any, TypeVar, cast
 
 import attrs
 
@@ -9,8 +10,17 @@ from robustfa import generics
 from robustfa.arguments import Seed, brief, changed_settings, spell_checked
 from robustfa.cov.base import Cov
 from robustfa.cov.registry import takes_for
-from robustfa.errors import ArgumentError, Remedy, RobustFaError
-from robustfa.fa.base import Fa, Fit, assembled, factor_names, solution_of
+from robustfa.errors import Remedy, RobustFaError
+from robustfa.fa.base import (
+    Fa,
+    Fit,
+    HoldsFit,
+    assembled,
+    factor_names,
+    matrix_solution,
+    require_fit,
+    solution_of,
+)
 from robustfa.fa.covariance import Input
 from robustfa.fa.fits import MatrixFa
 from robustfa.fa.rotation import Rotation, as_target
@@ -18,10 +28,12 @@ from robustfa.frames.kinds import Matrix
 from robustfa.frames.origin import changes_rows, restricted
 from robustfa.frames.table import usable_table
 
+Rotatable = TypeVar("Rotatable", bound=Fa | HoldsFit)
+
 
 @spell_checked
 def rotate(
-    fit: Fit,
+    fit: Rotatable,
     rotation: str = "varimax",
     *,
     normalize: bool | None = None,
@@ -30,13 +42,13 @@ def rotate(
     target: Matrix | None = None,
     oblique: bool = False,
     sort: bool = False,
-) -> Fit:
+) -> Rotatable:
     """The same fit under another rotation of its unrotated loadings. Nothing is estimated again.
 
     Parameters
     ----------
-    fit : Fa
-        It is left as it is.
+    fit : Fa or Analysis
+        It is left as it is, and the result is of its class.
     rotation : str
         "varimax", "none", "promax", "oblimin", "quartimax", "geomin", "equamax", "bifactor" or "target".
         varimax and promax are those of R's stats, and equamax is psych's; the others are
@@ -87,19 +99,40 @@ def rotate(
     >>> rotate(fit, "target", target=wanted).loadings.loc["advance"].round(2).tolist()
     [0.13, 0.97]
     """
-    if not isinstance(fit, Fa):
-        raise ArgumentError(f"rotate takes a factor analysis, not a {type(fit).__name__}.")
+    own = require_fit(fit, "rotate", "rotation")
     if target is not None:
-        target = as_target(target, solution_of(fit).columns, factor_names(fit.factors))
+        target = as_target(target, own.columns, factor_names(own.factors))
     settings = Rotation(rotation, normalize, random_starts, seed, target, oblique, sort)
-    options = [repr(rotation), *changed_settings(settings)[1:]]
+    return cast(Rotatable, under_rotation(fit, settings))
+
+
+@singledispatch
+def under_rotation(fit: Any, settings: Rotation) -> Any:
+    """What `rotate` gives. A class that holds fits registers a method, which rotates each of them."""
+    options = [repr(settings.name), *changed_settings(settings)[1:]]
     call = f"rotate({fit.call}, {', '.join(options)})"
     return assembled(type(fit), call, solution_of(fit).under(settings))
 
 
 @generics.update.register
+def _update_subclass(obj: Fa, x: Input | None = None, **changes: Any) -> Fa:
+    """Call a subclass's constructor again, with the settings that it was given."""
+    passed = dict(cast("dict[str, Any]", solution_of(obj).given["arguments"]))
+    source = _same_source(obj, x, changes)
+    source.pop(
+        "cov_control", None
+    )  # The constructor may not take one; if it did, it is in `passed`.
+    if isinstance(source["x"], Cov):
+        passed.pop("cov_control", None)
+        source.pop("n_obs", None)
+    others = {name: changes[name] for name in changes.keys() - {"data", "subset"}}
+    arguments = passed | source | others
+    return updated(obj, with_origin(obj, type(obj)(**arguments), x, changes), x, changes)
+
+
+@generics.update.register
 def _update(obj: MatrixFa, x: Input | None = None, **changes: Any) -> MatrixFa:
-    model = solution_of(obj).model.arguments()
+    model = obj.settings.arguments()
     if changes.get("method", obj.method) != obj.method:
         model |= {"control": None, "start": None}
     others = {name: changes[name] for name in changes.keys() - {"data", "subset"}}
@@ -117,7 +150,7 @@ def with_origin(old: Fa, new: Fit, x: object, changes: Mapping[str, object]) -> 
 
 def updated(old: Fa, new: Fit, x: object, changes: Mapping[str, object]) -> Fit:
     """The result of `update`: the new fit, with the old one's rotation unless that was changed."""
-    rotation, solution = solution_of(old).model.rotation, solution_of(new)
+    rotation, solution = old.settings.rotation, solution_of(new)
     if "rotation" not in changes and solution.model.rotation != rotation:
         solution = solution.under(_carried_over(rotation, new))
     shown = [] if x is None else [repr(x) if isinstance(x, str) else "x"]
@@ -129,7 +162,7 @@ def _carried_over(rotation: Rotation, fit: Fa) -> Rotation:
     """A rotation, adapted to a new fit whose variables may be fewer or in another order."""
     if rotation.target is None:
         return rotation
-    columns = solution_of(fit).columns
+    columns = fit.columns
     if fit.factors != rotation.target.shape[1] or not columns.isin(rotation.target.index).all():
         raise RobustFaError(
             "The fit was rotated to a target, which does not cover the new variables and factors. "
@@ -139,15 +172,13 @@ def _carried_over(rotation: Rotation, fit: Fa) -> Rotation:
     return attrs.evolve(rotation, target=rotation.target.loc[columns])
 
 
-def _same_source(fit: MatrixFa, x: Input | None, changes: dict[str, Any]) -> dict[str, Any]:
+def _same_source(fit: Fa, x: Input | None, changes: dict[str, Any]) -> dict[str, Any]:
     """The arguments that give a fit's rows or matrix again, unless the changes replace them."""
-    source, given = solution_of(fit).source, solution_of(fit).given
+    solution = matrix_solution(fit, "update")
+    source, given = solution.source, solution.given
     if isinstance(x, Cov):
         return {"x": x} | {name: changes[name] for name in changes.keys() & {"data", "subset"}}
-    rows, moved = (
-        solution_of(fit).origin.changed(source.table, x, changes),
-        changes_rows(x, changes),
-    )
+    rows, moved = solution.origin.changed(source.table, x, changes), changes_rows(x, changes)
     weights = None if source.cov_fit is None else source.cov_fit.weights
     if moved and weights is not None and given["finished"] != "covmat":  # They follow by label.
         chosen = restricted(rows["x"], rows.get("data"), rows.get("subset"))

@@ -113,17 +113,20 @@ class Rotated:
 
     `stalled` marks R's varimax iteration at its limit, where it swings between two rotations. That
     is how the loadings of hbk in Zhang's paper came about, so it is noted in the summary and is no
-    warning.
+    warning. `fixed_phi` (k, k) has the correlations of factors that do not rotate.
     """
 
     transform: Array
     oblique: bool = False
     converged: bool = True
     stalled: bool = False
+    fixed_phi: Array | None = None
 
     @property
     def phi(self) -> Array:
         """The factors' correlations, such that LΦLᵀ is the same for every rotation."""
+        if self.fixed_phi is not None:
+            return self.fixed_phi
         if not self.oblique:
             return np.eye(len(self.transform))
         return np.linalg.inv(self.transform.T @ self.transform)

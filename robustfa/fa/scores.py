@@ -3,12 +3,16 @@
 Coefficients (k, p) turn a centred row, on the scale of the factored matrix S, into its scores.
 """
 
+from typing import Protocol, Self
+
+import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.cov.estimate import ScoringRule
+from robustfa.cov.estimate import Assessment, ScoringRule
 from robustfa.errors import Remedy, RobustFaError, RobustFaWarning, listing, warn
 from robustfa.fa.extraction import LOWER
+from robustfa.frames.table import Table
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR, correlation, matrix_root, solve_covariance
 from robustfa.numerics.loops import blocks
@@ -19,6 +23,36 @@ margins in `_looks_raw`: a warning about rows that were centred should be very r
 
 FEWEST_TO_TELL = 10
 """Fewer rows can have half or twice their true standard deviation by chance. It is a judgement."""
+
+
+class Scoring(Protocol):
+    """How a fit scores any rows. It holds none of the fit's own, so `Scorer` can save it."""
+
+    def __call__(self, rows: Table) -> tuple[Array, Assessment | None]:
+        """The scores (m, k) of the rows in use, and their distances if there are any."""
+
+    def reordered(self, order: Array) -> Self:
+        """With the factors in the order and signs of a signed permutation (k, k)."""
+
+
+@attrs.frozen(eq=False)
+class Linear:
+    """Scores by `coefficients` (k, p). A singular covariance has no `scoring_rule`, and so no distances."""
+
+    center: Array
+    coefficients: Array
+    scoring_rule: ScoringRule | None
+
+    def __call__(self, rows: Table) -> tuple[Array, Assessment | None]:
+        return self.of_values(rows.x)
+
+    def of_values(self, x: Array) -> tuple[Array, Assessment | None]:
+        assessed = None if self.scoring_rule is None else self.scoring_rule(x)
+        completed = x if assessed is None else assessed.completed
+        return score_rows(completed, self.center, self.coefficients), assessed
+
+    def reordered(self, order: Array) -> Self:
+        return attrs.evolve(self, coefficients=order.T @ self.coefficients)
 
 
 def regression(loadings: Array, phi: Array, matrix: Array) -> Array:

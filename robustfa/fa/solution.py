@@ -31,15 +31,19 @@ from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import (
     Extraction,
     FaControlPfa,
-    minimum_residual,
-    principal_components,
-    principal_factors,
 )
-from robustfa.fa.likelihood import FaControlMle, maximum_likelihood, most_factors
+from robustfa.fa.likelihood import FaControlMle, most_factors
 from robustfa.fa.log_ratios import log_ratio_factors
+from robustfa.fa.methods import (
+    FaMethod,
+    FaTraits,
+    IteratedFactors,
+    MaximumLikelihood,
+    MinimumResiduals,
+    PrincipalComponents,
+)
 from robustfa.fa.rotation import Rotated, Rotation, rotate_loadings
 from robustfa.frames.kinds import Matrix
-from robustfa.frames.matrices import as_vector
 from robustfa.frames.origin import Origin
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
@@ -61,7 +65,10 @@ SCORES_METHODS = get_args(ScoresMethod)
 
 @attrs.frozen
 class Model:
-    """What to fit. The fields are the arguments of `FaClassic`, and whether the variables are `parts`."""
+    """What to fit. The fields are the arguments of `FaClassic`, and whether the variables are `parts`.
+
+    A subclass of `Fa` brings its `own` method, of which `method` is then only the name.
+    """
 
     factors: int
     cor: bool
@@ -71,13 +78,36 @@ class Model:
     control: FaControl = None
     start: Matrix | None = attrs.field(default=None, eq=False)
     parts: bool = False
+    own: FaMethod | None = None
+
+    @property
+    def extractor(self) -> FaMethod:
+        """The method with its settings."""
+        if self.own is not None:
+            return self.own
+        control = self.control
+        if self.method == "mle":
+            settings = control if isinstance(control, FaControlMle) else FaControlMle()
+            return MaximumLikelihood(settings, self.start)
+        if self.method == "pfa":
+            return IteratedFactors(control if isinstance(control, FaControlPfa) else FaControlPfa())
+        return PrincipalComponents() if self.method == "pca" else MinimumResiduals()
+
+    @property
+    def traits(self) -> FaTraits:
+        return self.extractor.traits
+
+    def uses(self, *methods: str) -> bool:
+        """Whether the method is one of these of the library's, and not a subclass's of that name."""
+        return self.own is None and self.method in methods
 
     def checked(self) -> Self:
         """The model, if it is one that a covariance matrix can be given."""
         factors, cor = check_count("factors", self.factors), check_flag("cor", self.cor)
-        check_choice("method", self.method, CONTROL_CLASSES)
+        if self.own is None:
+            check_choice("method", self.method, CONTROL_CLASSES)
         check_choice("scoresMethod", self.scoresMethod, SCORES_METHODS)
-        expected = CONTROL_CLASSES[self.method]
+        expected = CONTROL_CLASSES.get(self.method)
         control = self.control
         if expected and isinstance(control, Mapping):  # R's list of settings
             control = expected(**control)
@@ -96,17 +126,25 @@ class Model:
     def arguments(self) -> dict[str, object]:
         """The model as the arguments of a call. A rotation's options and target are for `rotate`."""
         name = self.rotation.name if self.rotation.target is None else "none"
-        given = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("parts"))
+        given = attrs.asdict(self, recurse=False, filter=attrs.filters.exclude("parts", "own"))
         return given | {"rotation": name}
 
     def matrix(self, cov: Array) -> Array:
         """The matrix that the loadings reproduce. Maximum likelihood always takes correlations."""
-        return correlation(cov) if self.cor or self.method == "mle" else cov
+        return correlation(cov) if self.cor or self.uses("mle") else cov
 
     def most_factors(self, p: int) -> int:
-        if self.parts:  # A row's level takes the place of one factor.
-            return (p if self.method == "pca" else most_factors(p)) - 1
-        return {"pca": p, "pfa": p - 1}.get(self.method, most_factors(p))
+        if not self.parts:
+            return self.extractor.most_factors(p)
+        # A row's level takes the place of one factor.
+        return (most_factors(p) if self.uses("pfa") else self.extractor.most_factors(p)) - 1
+
+    def rotated(self, extraction: Extraction) -> Rotated:
+        """The rotation of extracted factors; none at all, if the method does not allow one."""
+        if self.traits.rotates:
+            return rotate_loadings(extraction.loadings, self.rotation, self.method)
+        same, phi = np.eye(self.factors), extraction.phi
+        return Rotated(same, phi is not None and not np.array_equal(phi, same), fixed_phi=phi)
 
     def check_size(self, p: int) -> None:
         most = max(self.most_factors(p), 0)
@@ -116,7 +154,7 @@ class Model:
         # How many principal factors there are is known only from the matrix.
         if most > 0 and self.method != "pfa":
             remedies.append(Remedy(factors=most))
-        if self.factors <= p - self.parts:
+        if self.factors <= p - self.parts and self.own is None:
             remedies.append(Remedy(method="pca"))
         raise RobustFaError(
             Setting(factors=self.factors),
@@ -193,6 +231,21 @@ class Solution(Generic[S]):
         """The variance (p, k) of each variable that is credited to each factor."""
         return self.loadings * (self.loadings @ self.rotated.phi)
 
+    @property
+    def residuals(self) -> Array:
+        """The correlations (p, p) less those that the model implies, with 0 on the diagonal."""
+        assert isinstance(self.source, Source)
+        extraction, sd = self.extraction, np.sqrt(self.variances)
+        implied = self.standardized @ self.rotated.phi @ self.standardized.T
+        if extraction.sharing is not None:
+            shared = extraction.sharing / sd[:, None]
+            implied += shared * extraction.unshared @ shared.T
+        if extraction.unique_cov is not None:
+            implied += extraction.unique_cov / np.outer(sd, sd)
+        residuals = correlation(self.source.cov) - implied
+        np.fill_diagonal(residuals, 0)
+        return residuals
+
     def under(self, rotation: Rotation) -> "Solution[S]":
         """The same fit under another rotation."""
         model = attrs.evolve(self.model, rotation=rotation)
@@ -220,8 +273,8 @@ def solve(
     origin: Origin,
     given: Mapping[str, object],
 ) -> Solution[T]:
-    """Rotate the extracted factors, and score the rows if the model asks for that."""
-    rotated = rotate_loadings(extraction.loadings, model.rotation, model.method)
+    """Rotate the extracted factors if they allow it, and score the rows if the model asks for that."""
+    rotated = model.rotated(extraction)
     solution = Solution(source, model, extraction, variances, origin, given, rotated)
     scores = None
     if extraction.scores is not None:
@@ -231,32 +284,57 @@ def solve(
     return attrs.evolve(solution, scores=scores)
 
 
+def solved(
+    source: Source, model: Model, origin: Origin, given: Mapping[str, object]
+) -> Solution[Source]:
+    """The whole way from a covariance: extract, rotate, score, and warn of what is doubtful.
+
+    `given` has the call's "cov_control", and as "finished" the name of the argument that brought a
+    finished covariance, if one did.
+    """
+    model = attrs.evolve(model, parts=source.parts)
+    model.check_size(len(source.columns))
+    source.check_for(model.method)
+    extraction = extract(source.cov, model, source.columns)
+    variances = np.diag(model.matrix(source.cov)).copy()  # A view would keep the matrix in memory.
+    solution = solve(source, model, extraction, variances, origin, given)
+    report(solution)
+    return solution
+
+
 def extract(cov: Array, model: Model, columns: pd.Index) -> Extraction:
     """The unrotated factors of a covariance matrix, by the model's method."""
     matrix = model.matrix(cov)
-    if model.method == "pca":
-        return principal_components(matrix, model.factors)
-    settings = model.control if isinstance(model.control, FaControlMle) else FaControlMle()
-    if model.parts:  # Principal factors converge to the minimum residuals.
-        lower = settings.lower if model.method == "mle" else None
+    method = model.extractor
+    if model.parts and model.uses("mle", "pfa", "minres"):
+        # Principal factors converge to the minimum residuals.
+        lower = method.control.lower if isinstance(method, MaximumLikelihood) else None
         return log_ratio_factors(cov, matrix, model.factors, lower)
-    if model.method == "pfa":
-        control = model.control if isinstance(model.control, FaControlPfa) else FaControlPfa()
-        return principal_factors(matrix, model.factors, control)
-    if model.method == "minres":
-        return minimum_residual(matrix, model.factors)
-    given = None if model.start is None else _starts(model.start, columns)
-    return maximum_likelihood(matrix, model.factors, settings, given)
+    if model.own is None:
+        return method.extract(matrix, model.factors, columns)
+    return _checked(method.extract(matrix.copy(), model.factors, columns), model, len(columns))
 
 
-def _starts(start: Matrix, columns: pd.Index) -> Array:
-    """The user's starting uniquenesses (starts, p), from a column for each start."""
-    starts = np.array(
-        [as_vector("start", each, columns) for _, each in pd.DataFrame(start).items()]
-    )
-    if not starts.size or starts.min() <= 0:
-        raise RobustFaError("start must hold uniquenesses: a number in (0, 1] for each variable.")
-    return starts
+def _checked(found: object, model: Model, p: int) -> Extraction:
+    """What a user's method returned, as arrays, if it is a solution of the right size."""
+    k, owner = model.factors, f"{type(model.own).__name__}.extract"
+    if not isinstance(found, Extraction):
+        raise ArgumentError(f"{owner} must return an Extraction, not a {type(found).__name__}.")
+    shapes = {"loadings": (p, k), "uniquenesses": (p,), "phi": (k, k), "unique_cov": (p, p)}
+    given = {name: getattr(found, name) for name in shapes}
+    arrays = {name: np.array(each, float) for name, each in given.items() if each is not None}
+    for name, values in arrays.items():
+        if values.shape != shapes[name] or not np.isfinite(values).all():
+            raise RobustFaError(
+                f"{owner} must give {name} as finite numbers of the shape {shapes[name]}; it gave "
+                f"{np.isfinite(values).sum()} finite ones in the shape {values.shape}."
+            )
+    if found.phi is not None and model.traits.rotates:
+        raise ArgumentError(
+            f"{owner} gave phi, and only uncorrelated factors can be rotated; declare "
+            "FaTraits(..., rotates=False)."
+        )
+    return attrs.evolve(found, improper=np.asarray(found.improper, bool), **arrays)  # type: ignore[arg-type]
 
 
 def report(solution: Solution[Source]) -> None:
@@ -283,6 +361,8 @@ def report(solution: Solution[Source]) -> None:
 
 
 def _unfinished(extraction: Extraction, model: Model, columns: pd.Index) -> list[Part]:
+    if model.own is not None:
+        return [f"The extraction by {model.traits.title} did not converge."]
     moving = np.abs(extraction.change)
     names = listing(columns[moving >= moving.max() / 2])
     if model.method != "pfa" or model.parts:

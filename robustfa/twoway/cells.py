@@ -158,6 +158,20 @@ class CellFit:
         return int(np.isfinite(values).sum() - parameters)
 
 
+@attrs.frozen(eq=False)
+class FlaggedCells:
+    """The `CellAssessment` of a `CellFit`."""
+
+    flagged: Array
+    residuals: Array
+    mean: Array
+    chance: float = 1 - FLAG_LEVEL
+
+    @classmethod
+    def of(cls, fit: CellFit) -> "FlaggedCells":
+        return cls(np.abs(fit.z_scores) > flag_cutoff(), fit.z_scores, fit.fitted)
+
+
 class CellSlots:
     """The slots of a fit that has a `CellFit`."""
 

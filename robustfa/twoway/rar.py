@@ -18,8 +18,9 @@ from robustfa.errors import (
     spelt_by,
     warn,
 )
-from robustfa.fa.base import Fa, FaRobust, solution_of
+from robustfa.fa.base import COMMON_SLOTS, FaRobust, solution_of
 from robustfa.fa.extraction import Extraction
+from robustfa.fa.methods import FaTraits
 from robustfa.fa.refit import updated, with_origin
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.scores import warn_if_raw
@@ -41,12 +42,24 @@ from robustfa.twoway.cells import (
     INTERPOLATED,
     CellFit,
     CellSlots,
+    FlaggedCells,
     assessed_by_residuals,
     check_table,
     require_cells,
     schedule,
     warn_if_unconverged,
 )
+
+TITLES = {"wl1": "weighted L1", "l1": "L1", "ls": "least squares"}
+
+
+@attrs.frozen
+class CellModel(Model):
+    """The settings of a fit of the cells themselves, whose `method` is the loss."""
+
+    @property
+    def traits(self) -> FaTraits:
+        return FaTraits(self.method, f"{TITLES[self.method]} alternating regressions")
 
 
 class FaRar(CellSlots, FaRobust):
@@ -103,13 +116,13 @@ class FaRar(CellSlots, FaRobust):
     _solution: Solution[CellFit]
 
     _listed = (
-        *Fa._listed,  # noqa: SLF001
+        *COMMON_SLOTS,
         *("scale", "fitted", "residuals", "flagged", "row_weights", "column_weights", "r2"),
     )
 
     cor: ClassVar[bool] = True
-    covariance = correlation = usedMatrix = reducedCorrelation = scoringCoef = None
-    criteria = dof = STATISTIC = PVAL = cov_control = cov_fit = None
+    covariance = correlation = usedMatrix = reducedCorrelation = RMSR = None  # type: ignore[assignment]
+    scoringCoef = criteria = dof = cov_control = cov_fit = None
 
     @spell_checked
     def __init__(
@@ -142,14 +155,17 @@ class FaRar(CellSlots, FaRobust):
         loadings, improper = run.terms.loadings, spread < INTERPOLATED
         extraction = Extraction(loadings, spread**2, improper, scores=run.terms.scores)
         variances = np.maximum((loadings**2).sum(axis=1) + spread**2, INTERPOLATED**2)
-        model = Model(factors, self.cor, method, scoresMethod=method, rotation=settings)
+        model = CellModel(factors, self.cor, method, scoresMethod=method, rotation=settings)
         solution = solve(cells, model, extraction, variances, Origin.of(x, data), given)
-        Fa.__init__(self, call, solution)
+        self._hold(call, solution)
         warn_if_unconverged(run, "FaRar")
         _warn_of_interpolated(table.columns[improper])
 
+    def scoring(self) -> "RowRegression":
+        return RowRegression.of(self._solution)
+
     def _score(self, rows: Table, raw: bool) -> Array:
-        cells, regression = self._cells, RowRegression.of(self._solution)
+        cells, regression = self._cells, self.scoring()
         if not raw:
             warn_if_raw(rows.complete_rows, cells.origin, cells.unit, True, cells.table.values)
             p = len(rows.columns)
@@ -159,6 +175,16 @@ class FaRar(CellSlots, FaRobust):
     @property
     def _cells(self) -> CellFit:  # type: ignore[override]
         return self._solution.source
+
+    @property
+    def cell_assessment(self) -> FlaggedCells:
+        """The cells of `table` with their residuals."""
+        return FlaggedCells.of(self._cells)
+
+    @property
+    def fit_measures(self) -> pd.Series:
+        """The measure of fit that a paper reports, which is `r2`."""
+        return pd.Series({"R²": self.r2})
 
     @property
     def scoresMethod(self) -> str:
@@ -242,7 +268,7 @@ def _update(obj: FaRar, x: Data | str | None = None, **changes: Any) -> FaRar:
         **old.given,
     }
     fit = with_origin(obj, FaRar(**arguments | changes | rows), x, changes)
-    plain = "rotation" in changes or solution_of(fit).model.rotation == old.model.rotation
+    plain = "rotation" in changes or fit.settings.rotation == old.model.rotation
     return fit if plain else updated(obj, fit, x, changes)
 
 

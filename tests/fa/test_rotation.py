@@ -60,7 +60,7 @@ def test_fit_indices(case):
         # In a Heywood case psych puts 1 − communality for the uniquenesses at the bound, and gets
         # another discrepancy than factanal's, which is ours. From its own, the indices follow.
         assert fit.criteria["objective"] == pytest.approx(1.697495, abs=1e-6)
-        indices = likelihood_indices(fit.correlation, 2, case["objective"], fit.n_obs)
+        indices = likelihood_indices(fit.correlation, 2, case["objective"], fit.n_obs, fit.dof)
     for name in ("RMSEA", "TLI", "BIC"):
         assert getattr(indices, name) == pytest.approx(case[name], abs=1e-3), name
 
