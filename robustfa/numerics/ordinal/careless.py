@@ -6,12 +6,12 @@ import numpy as np
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import nearest_correlation
 from robustfa.numerics.ordinal.contingency import thresholds_of
-from robustfa.numerics.ordinal.levels import Crossed, ItemLevels
+from robustfa.numerics.ordinal.levels import SKIPPED, Crossed, ItemLevels
 from robustfa.numerics.ordinal.pairs import Discounting, Pairwise, fit_pairs
 from robustfa.numerics.ordinal.persons import SMALLEST_P, LatentModel, level_shares
 from robustfa.numerics.ordinal.skips import allowing_for_skips
 from robustfa.numerics.ordinal.styles import SURE, StyleClasses, Styles, styles_of
-from robustfa.numerics.scales.univariate import subsample
+from robustfa.numerics.scales.univariate import representative_rows
 
 MOST_ROUNDS, SETTLED = 5, 0.002
 """The refits end after 5 rounds, or when another would change no more than this share of the people.
@@ -30,7 +30,7 @@ class Polychoric:
     styles: Styles | None = None
 
     def assessment(self, levels: Array) -> StyleClasses:
-        """The verdict on any people's levels (n, p). Without a screen all count as honest."""
+        """The classes of any people, by their levels (n, p). Without a screen all are honest."""
         if self.styles is None:
             return StyleClasses(np.ones(len(levels)), np.zeros(len(levels), int))
         return self.styles.scoring_rule(levels, self.model.scales)
@@ -62,21 +62,28 @@ def without_careless(
     Any `counts` (n,) weigh the people in that fit. The ways of answering are learnt without them.
     """
     scales, pairs, margins = fit.model.scales, fit.pairs, fit.model.margins
-    styles = _learnt_styles(fit, subsample(levels, MOST_PEOPLE), rule)
+    styles = _learnt_styles(fit, _sample(levels), rule)
     kept = ~attrs.evolve(fit, styles=styles).assessment(levels).careless
     counts = None if counts is None else counts[kept]
     if not kept.all():
         pairs, margins = _refitted(fit, levels[kept], rule, counts)
     shares = level_shares(margins, scales)
-    pairs = allowing_for_skips(pairs, subsample(levels[kept], MOST_PEOPLE), shares)
+    pairs = allowing_for_skips(pairs, _sample(levels[kept]), shares)
     model = LatentModel.of(scales, nearest_correlation(pairs.correlation), margins, levels)
     return Polychoric(pairs, model, styles), kept
 
 
-def _learnt_styles(fit: Polychoric, levels: Array, rule: Discounting) -> Styles | None:
-    """Judge everyone by a model of the people kept so far, until the same ones are kept.
+def _sample(levels: Array) -> Array:
+    if len(levels) <= MOST_PEOPLE:
+        return levels
+    answers = np.where(levels == SKIPPED, np.float32(np.nan), levels)
+    return np.asarray(levels[representative_rows(answers, MOST_PEOPLE)])
 
-    None if there is nothing to judge by: too few items are ratings, or half of the people seem
+
+def _learnt_styles(fit: Polychoric, levels: Array, rule: Discounting) -> Styles | None:
+    """Classify everyone by a model of the people kept so far, until the same ones are kept.
+
+    None if there is no such model: too few items are ratings, or half of the people seem
     careless, so that the honest model is not that of a majority.
     """
     scales, pairs, margins = fit.model.scales, fit.pairs, fit.model.margins

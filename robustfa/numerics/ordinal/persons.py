@@ -64,12 +64,14 @@ class LatentModel:
     """Items with their `scales`, latent `correlation` (p, p) and `margins` (p, most levels).
 
     `usual` is the median surprise of the people surveyed, and the width of its lower half.
+    `invariant` is False only for older model files, whose simulation takes the items as they stand.
     """
 
     scales: list[ItemLevels]
     correlation: Array
     margins: Array
     usual: tuple[float, float] = (-np.inf, 0.0)
+    invariant: bool = False
 
     @classmethod
     def of(
@@ -81,7 +83,7 @@ class LatentModel:
         return attrs.evolve(model, usual=usual)
 
     def place(self, levels: Array) -> Placed:
-        """Judge people by their levels (n, p), from the answers that they gave.
+        """Place people by their levels (n, p), from the answers that they gave.
 
         The latent values are the best linear predictions R S⁻¹ y. The surprise is −log P(answers),
         less its mean: the answers' own log probabilities, and the normal copula's log density at y.
@@ -134,11 +136,25 @@ class LatentModel:
     def _simulated(self) -> Array:
         """The levels (SIMULATED, p) of people who obey the model."""
         noise = np.random.default_rng(0).standard_normal((len(self.scales), SIMULATED))
-        latent = np.linalg.cholesky(self.correlation) @ noise
+        order, signs = self._arrangement()
+        arranged = (self.correlation * np.outer(signs, signs))[np.ix_(order, order)]
+        latent = (np.linalg.cholesky(arranged) @ noise)[np.argsort(order)] * signs[:, None]
         levels = np.zeros(latent.shape, np.int8)
         for cut in thresholds_of(self._shares[:, :-1]).T:
             levels += latent > cut[:, None]
         return np.ascontiguousarray(levels.T)
+
+    def _arrangement(self) -> tuple[Array, Array]:
+        """An order (p,) and signs (p,) of the items that follow from the model alone.
+
+        With them, the same people are simulated however the columns are ordered or keyed.
+        """
+        if not self.invariant:
+            return np.arange(len(self.scales)), np.ones(len(self.scales))
+        order = np.argsort(-(self.correlation**2).sum(axis=1) - self._reliability)
+        signs = np.where(self.correlation[order[0]] < 0, -1.0, 1.0)
+        skewness = (self._shares * self._level_scores**3).sum(axis=1)
+        return order, -signs if signs @ skewness < 0 else signs
 
     @cached_property
     def _reference(self) -> _Reference:
