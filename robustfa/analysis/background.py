@@ -1,6 +1,7 @@
-"""Which columns describe the rows, as age and sex do, and are no indicators of a factor.
+"""Which columns describe the rows, as species, age and sex do, and are no indicators of a factor.
 
-A column's name or scale only casts doubt on it. Its correlations decide, and the more signs speak
+Class codes apart, a name or scale only casts doubt on a column.
+Its correlations decide, and the more signs speak
 against it, the stronger they must be. The thresholds are judgements, which no paper gives.
 """
 
@@ -11,14 +12,30 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from robustfa.frames.roles import is_rating, spaced
+from robustfa.frames.roles import Reason, is_rating, spaced
 from robustfa.numerics import Array
-from robustfa.numerics.scales.univariate import subsample
+from robustfa.numerics.ordinal.levels import MOST_LEVELS
+from robustfa.numerics.scales.univariate import representative_rows
 
-PERSONAL = re.compile(r"age ?(yrs?|years|mo|months|group|cat)?|gender|sex|(fe)?male")
+_AGE_OR_SEX = r"age ?(yrs?|years|mo|months|group|cat)?|gender|sex"
+PERSONAL = re.compile(rf"{_AGE_OR_SEX}|(is )?(fe)?male")
 BACKGROUND = re.compile(
-    rf"(.+ )?({PERSONAL.pattern}|edu(c|cation)?|income|race|ethnicity|marital|country|region"
-    r"|school|grade|group|condition|wave|site|weights?)( .+)?"
+    rf"{PERSONAL.pattern}|(.+ )?({_AGE_OR_SEX}|edu(c|cation)?|income|race|ethnicity|marital"
+    r"|country|region|school|grade|group|condition|wave|site|weights?)( .+)?"
+)
+CLASS = re.compile(
+    r"(.+ )?(species|(sub|geno|pheno)?type|variety|cultivar|diagnosis|labels?|class(es|ification)?"
+    r"|category|cluster|target|outcome)( ?(id|code|no|nr|num|number))?"
+)
+GROUPING = re.compile(
+    r"(.+ )?(group|grp|gr|sp|spp|genus|taxon|breed|strain|origin|region|area code|zone|site|location"
+    r"|station|country|batch|treatment|condition|status|sex|gender|race|season|material|lithology"
+    r"|brand|sector|industry|code)( ?(id|code|no|nr|num|number))?"
+)
+"""Among measurements these name a class too. Among ratings, their correlations decide."""
+
+QUANTITY = re.compile(
+    r"(n|no|nr|num|number|total)( .+)|(.+ )?(counts?|score|rating|richness)( .+)?"
 )
 NUMBERED = re.compile(r"([^\W\d]+)[ _.-]?\d")
 """The start of a name such as x1, Q12r or t03_cubes, with the stem of its series."""
@@ -29,7 +46,7 @@ them. A clear majority is asked for, so that a few ratings among measurements do
 
 FEWEST_FOR_A_FACTOR = 3
 """The correlations of fewer columns do not determine their loadings on one factor. So a series has at
-least as many, and a column is judged by its two strongest correlations."""
+least as many, and a column's strength is that of its two strongest correlations."""
 
 STRAY_SHARE = 1 / 8
 """Up to this share, measurements among ratings are more often times, ages or scores on other tests
@@ -39,8 +56,47 @@ NEEDED_SHARE, ALWAYS_ENOUGH = np.array([0, 0.5, 0.8]), np.array([0, 0.25, 0.5])
 """With no sign against it, one, or more, a column stays if its correlations are this share of the
 typical column's; or if they reach this size, since in some tables the typical ones are near 1."""
 
+SHORTEST_RUN, FEWEST_SORTED = 3, 15
+"""A table is sorted by class if each code fills a run of 3 rows or more, in at least 15 rows. Sorted
+counts mostly end in single values, and fewer rows fall into runs by chance."""
 
-def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, str]]:
+
+def class_codes(x: pd.DataFrame) -> list[Hashable]:
+    """The columns whose whole numbers stand for classes, such as species.
+
+    They are named so, or the rows are sorted by them. How well they correlate says nothing: classes
+    differ in the measurements, and that is why they were recorded.
+    """
+    scales = [_scale(column) for _, column in x.items()]
+    named = np.array([CLASS.fullmatch(spaced(name)) is not None for name in x])
+    if 2 * sum(map(bool, scales)) > len(scales):
+        suspects = named & _off_scale(scales, named) & np.array([bool(each) for each in scales])
+        return [name for name in x.columns[suspects] if not QUANTITY.fullmatch(spaced(name))]
+    found, sharing = [], Counter(scales)
+    for (name, column), scale, is_named in zip(x.items(), scales, named):
+        values, words = column.dropna().to_numpy(), spaced(name)
+        if QUANTITY.fullmatch(words) or (values != values.round()).any():
+            continue
+        is_named |= GROUPING.fullmatch(words) is not None
+        is_item = bool(scale) and sharing[scale] >= FEWEST_FOR_A_FACTOR
+        if (is_named and scale) or ((is_named or not is_item) and _in_runs(values)):
+            found.append(name)
+    return found
+
+
+def _in_runs(values: Array) -> bool:
+    """Whether equal values stand together, as in a table sorted by them, or two such in a row."""
+    lengths = np.diff(np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan)))
+    if len(values) < FEWEST_SORTED or lengths.min() < SHORTEST_RUN:
+        return False
+    different = len(np.unique(values))
+    # Many values with holes between them are a measurement, repeated in each of a subject's rows.
+    if different > MOST_LEVELS and np.ptp(values) >= 2 * different:
+        return False
+    return len(lengths) <= (2 * different if different > 2 else 2)
+
+
+def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, Reason]]:
     """The columns to leave out; and the doubtful ones that stay, each with what speaks against it."""
     named = np.array([BACKGROUND.fullmatch(spaced(name)) is not None for name in x])
     personal = np.array([PERSONAL.fullmatch(spaced(name)) is not None for name in x])
@@ -54,7 +110,7 @@ def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, str]]:
     if not signs.any() or (signs == 0).sum() < FEWEST_FOR_A_FACTOR:
         return [], {}
 
-    # Doubtful columns vouch for each other only as a block: a series, or columns of one scale.
+    # Doubtful columns count for each other only as a block: a series, or columns of one scale.
     # Yes or no outside the numbering is mostly a fact about the person, and facts go together too.
     binary = np.array([len(scale) == 2 for scale in scales])
     grouped = ~(stray | named | (binary & unnumbered))
@@ -71,9 +127,10 @@ def background(x: pd.DataFrame) -> tuple[list[Hashable], dict[Hashable, str]]:
     out |= personal & (_is_rule(stems != "", named) or _is_rule(rated, named))
     weak = strength < NEEDED_SHARE[-1] * typical
     doubtful = ~out & (signs > 0) & (weak | (signs > 1) | (binary & off_scale))
-    reasons = ["named like background", "not on the items' scale"]
-    why = np.select([named, off_scale], reasons, "not numbered as the others are")
-    return x.columns[out].tolist(), dict(zip(x.columns[doubtful], why[doubtful].tolist()))
+    reasons = (Reason.NAMED_LIKE_BACKGROUND, Reason.OFF_SCALE, Reason.UNNUMBERED)
+    first = np.argmax([named, off_scale, unnumbered], axis=0)
+    doubts = {x.columns[j]: reasons[first[j]] for j in np.flatnonzero(doubtful)}
+    return x.columns[out].tolist(), doubts
 
 
 def _series(names: pd.Index) -> Array:
@@ -113,7 +170,8 @@ def _off_scale(scales: list[frozenset[float]], named: Array) -> Array:
 
 def _rank_correlations(x: pd.DataFrame) -> Array:
     """Spearman's correlations (p, p) over the rows that each pair shares, with a diagonal of 0."""
-    ranks = pd.DataFrame(subsample(x.to_numpy())).rank()
+    values = x.to_numpy()
+    ranks = pd.DataFrame(values[representative_rows(values)]).rank()
     z, seen = (ranks - ranks.mean()).fillna(0).to_numpy(), ranks.notna().to_numpy(float)
     squares = (z * z).T @ seen
     r = z.T @ z / np.sqrt(np.maximum(squares * squares.T, 1))

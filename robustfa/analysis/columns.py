@@ -1,21 +1,23 @@
 """Which columns of a table belong in a factor analysis. docs/columns.md has the rules in order."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
+import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.background import FEWEST_FOR_A_FACTOR, background
+from robustfa.analysis.background import FEWEST_FOR_A_FACTOR, background, class_codes
 from robustfa.analysis.request import Request
 from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import Message, Remedy, RobustFaError, check_known, listing
 from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
+from robustfa.frames.roles import Reason
 from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
-from robustfa.numerics.scales.univariate import subsample
-
-Reasons = dict[Hashable, str]
+from robustfa.numerics import Array
+from robustfa.numerics.scales.univariate import representative_rows
+from robustfa.numerics.totals import totals
 
 EVERYTHING = Takes(gaps=True, ordinal=True)
 
@@ -24,6 +26,8 @@ AXES = (
     re.compile(r"(x ?coo(rd(inate)?)?|utm ?[xe]|easting|lon(g|gitude)?)( k?m)?"),
     re.compile(r"(y ?coo(rd(inate)?)?|utm ?[yn]|northing|lat(itude)?)( k?m)?"),
 )
+HEIGHT = re.compile(r"(alt(itude)?|elev(ation)?|z ?coo(rd(inate)?)?)( (k?m|ft|m ?a ?s ?l))?")
+"""The third coordinate. By itself it is a measurement, and ALT is an enzyme too."""
 
 # The thresholds below are judgements, which no paper gives. Each says what it guards against.
 
@@ -36,129 +40,129 @@ FEWEST_SHARED = 30
 BY_CHANCE = 1e-4
 """Equal answers that are less likely than this, in the rows of another column, are no accident."""
 
-TOTAL_R2, PART_CORRELATION = 0.99, 0.9
-"""A total has this R² on the other columns, and this partial correlation with each of its parts.
-Columns that are merely much alike can reach the first, but not the second."""
+WHOLE_TOLERANCE = 0.03
+"""The whole of rounded parts is within this share of their sum."""
 
 
-class CodeNote(Message):
-    """A note on a code for a missing answer. The command drops it, as `read_table` gives its own."""
+@attrs.frozen
+class Decision:
+    """A `column` that is left out or doubtful, the `reason`, and the `others` that it rests on."""
+
+    column: Hashable
+    reason: Reason
+    others: tuple[Hashable, ...] = ()
 
 
-def missing_codes(numbers: pd.DataFrame) -> list[Message]:
-    """A note on each usual code that is far from the other values of its columns."""
-    found = roles.missing_codes(zip(numbers.columns, numbers.to_numpy().T))
-    return [
-        CodeNote(
-            f"{code:.10g} is far from the other values in {listing(names)}, and is read as data. "
-            "If it means missing, replace it with NaN."
-        )
-        for code, names in found.items()
-    ]
+@attrs.frozen
+class ColumnChoice:
+    """The columns `used`, those `left_out`, and the `doubtful` ones among the first.
 
+    `repeats` are the labels of the rows that repeat an earlier one, where chance would not.
+    """
 
-def left_out(name: object, reason: str) -> Message:
-    return Message(f"Column {name!r} is left out: {reason}.")
+    used: Sequence[Hashable]
+    left_out: Sequence[Decision] = ()
+    doubtful: Sequence[Decision] = ()
+    repeats: Sequence[Hashable] = ()
 
 
 def chosen_columns(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
-    check_known([*(request.columns or []), *request.keep], x.columns)
-    if request.columns is not None:
-        x = x[list(dict.fromkeys([*request.columns, *request.keep]))]
-    else:
-        choose = request.automatic or request.estimator in ("polychoric", "classical")
-        x = x[usable_columns(x, request.keep, choose, notes, request.composition)]
-    if x.shape[1] < 2 or len(x) < 4:
+    """The table to fit. What the user should know of the choice is added to `notes`."""
+    choice = column_choice(request, x)
+    notes += worded(choice, request.keep)
+    if len(choice.used) < 2 or len(x) < 4:
         raise RobustFaError(
             f"A factor analysis needs at least 2 columns and 4 rows of numbers, and there are "
-            f"{x.shape[1]} and {len(x)}. {' '.join(map(str, notes[:3]))}".strip()
+            f"{len(choice.used)} and {len(x)}. {' '.join(map(str, notes[:3]))}".strip()
         )
-    table = as_table(x, takes=EVERYTHING)
+    table = as_table(x[list(choice.used)], takes=EVERYTHING)
     check_filled(table)
     return table
 
 
-def usable_columns(
-    x: pd.DataFrame,
-    keep: Sequence[Hashable],
-    choose: bool,
-    notes: list[Message],
-    parts: bool = False,
-) -> list[Hashable]:
-    """The columns that can be fitted together; with `choose`, only those that seem to be indicators.
+def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
+    """Decide on the columns, by the rows of positive weight. Those in `request.keep` stay."""
+    keep, parts = request.keep, request.composition
+    check_known([*(request.columns or []), *keep], x.columns)
+    if request.weights is not None and not request.weights.all():
+        x = x[request.weights > 0]
+    if request.columns is not None:
+        x = x[list(dict.fromkeys([*request.columns, *keep]))]
+        repeats = x.index[_repeats(x.select_dtypes("number"))]
+        return ColumnChoice(x.columns.tolist(), repeats=repeats.tolist())
 
-    Those in `keep` stay, whatever they seem. `parts` of a whole may determine each other, and their
-    correlations say nothing of which belong.
-    """
     words = [name for name, each in x.items() if not (is_number_column(each) or is_ordered(each))]
-    unfit: Reasons = {name: "it holds text or categories" for name in words if name not in keep}
-    numbers = as_table(x.drop(columns=list(unfit)), takes=Takes(ordinal=True)).frame()
+    out = [Decision(name, Reason.TEXT) for name in words if name not in keep]
+    x = as_table(x.drop(columns=_names(out)), takes=Takes(ordinal=True)).frame()
 
-    def without(found: Reasons) -> pd.DataFrame:
-        unfit.update({name: why for name, why in found.items() if name not in keep})
-        return numbers.loc[:, [name not in unfit for name in numbers]]
+    def without(found: Iterable[Decision]) -> pd.DataFrame:
+        going = [each for each in found if each.column not in keep]
+        out.extend(going)
+        return x.drop(columns=_names(going)) if going else x
 
-    whys = {name: roles.why_no_variable(name, each.to_numpy()) for name, each in numbers.items()}
-    numbers = without({name: why for name, why in whys.items() if why})
-    others: Reasons = {}
-    doubts: Reasons = {}
-    if parts:
-        numbers = without(_positions(numbers))
-    elif choose and numbers.shape[1] > FEWEST_FOR_A_FACTOR:
-        others, doubts = _no_indicators(numbers, keep)
-        numbers = numbers.drop(columns=list(others))
-    numbers = without(_follow_ups(numbers))
+    whys = {name: roles.why_no_variable(name, each.to_numpy()) for name, each in x.items()}
+    x = without(Decision(name, why) for name, why in whys.items() if why)
+    choose = request.automatic or request.estimator in ("polychoric", "classical")
+    doubts: list[Decision] = []
+    if parts:  # Their correlations say nothing of which belong.
+        x = without(_descriptors(x, parts=True))
+        x = without(_whole(x))
+    elif choose and x.shape[1] > FEWEST_FOR_A_FACTOR:
+        others, doubts = _no_indicators(x, keep)
+        x = without(others)
+    repeated = _repeats(x)
+    repeats, x = x.index[repeated].tolist(), x[~repeated] if repeated.any() else x
+    sample = x.iloc[representative_rows(x.to_numpy())]
+    x = without(_follow_ups(sample))
     if choose or parts:
-        numbers = without(_totals(numbers))
-    # The last column of a linear relation goes, so those to keep come first.
-    ordered = sorted(numbers, key=lambda name: name not in keep)
-    if not parts:
-        numbers = without(_determined(numbers[ordered], choose))
-
-    notes += [left_out(name, why) for name, why in unfit.items()]
-    if others:
-        back = Remedy("or the like, to put a column back", keep=[*keep, next(iter(others))])
-        notes.append(Message(f"These columns are left out: {_by_reason(others)}.", back))
-    if doubts := {
-        name: why for name, why in doubts.items() if name in numbers and name not in keep
-    }:
-        cause = f"These columns are used, but are doubtful: {_by_reason(doubts)}."
-        notes.append(Message(cause, Remedy("if they are no indicators", exclude=list(doubts))))
-    return numbers.columns.tolist()
+        x = without(_totals(sample[x.columns], any_relation=request.automatic and not parts))
+    if not parts:  # The last column of a linear relation goes, so those to keep come first.
+        x = without(_determined(x[sorted(x, key=lambda name: name not in keep)], choose))
+    doubts = [each for each in doubts if each.column in x and each.column not in keep]
+    return ColumnChoice(x.columns.tolist(), out, doubts, repeats)
 
 
-def _by_reason(reasons: Reasons) -> str:
-    groups = {why: [name for name in reasons if reasons[name] == why] for why in reasons.values()}
-    return "; ".join(f"{listing(names)} ({why})" for why, names in groups.items())
+def _names(decisions: Iterable[Decision]) -> list[Hashable]:
+    return [each.column for each in decisions]
 
 
-def _no_indicators(x: pd.DataFrame, keep: Sequence[Hashable]) -> tuple[Reasons, Reasons]:
+def _no_indicators(
+    x: pd.DataFrame, keep: Sequence[Hashable]
+) -> tuple[list[Decision], list[Decision]]:
     """The columns to leave out, if enough others remain; and the doubtful ones that stay."""
-    reasons = _positions(x)
-    unrelated, doubts = background(x.drop(columns=list(reasons)))
-    reasons |= dict.fromkeys(unrelated, "background")
-    rest = x.drop(columns=list(reasons))
+    out = _descriptors(x)
+    rest = x.drop(columns=_names(out))
+    unrelated, doubts = background(rest)
+    out += [Decision(name, Reason.BACKGROUND) for name in unrelated]
+    rest = rest.drop(columns=unrelated)
     thin = rest.columns[rest.count() < len(x) / 2]
     if 2 * len(thin) < rest.shape[1]:  # Else the gaps are the table's design.
-        doubts |= dict.fromkeys(thin, "mostly missing")
-        reasons |= dict.fromkeys(_too_thin(rest, thin), "mostly missing")
-    reasons = {name: why for name, why in reasons.items() if name not in keep}
-    return (reasons, doubts) if x.shape[1] - len(reasons) >= FEWEST_FOR_A_FACTOR else ({}, {})
+        doubts |= dict.fromkeys(thin, Reason.MOSTLY_MISSING)
+        out += [Decision(name, Reason.MOSTLY_MISSING) for name in _too_thin(rest, thin)]
+    out = [each for each in out if each.column not in keep]
+    if x.shape[1] - len(out) < FEWEST_FOR_A_FACTOR:
+        return [], []
+    return out, [Decision(name, why) for name, why in doubts.items()]
 
 
-def _positions(x: pd.DataFrame) -> Reasons:
-    """The columns that place a row: in time, on a map, or in a list."""
-    reasons: Reasons = {}
+def _descriptors(x: pd.DataFrame, parts: bool = False) -> list[Decision]:
+    """The columns that place a row: in time, in a list, on a map, or in a class."""
+    reasons: dict[Hashable, Reason] = {}
     for name, column in x.items():
         values = column.dropna().to_numpy()
         if CALENDAR.fullmatch(roles.spaced(name)) and not (values % 1).any():
-            reasons[name] = "part of a date"
+            reasons[name] = Reason.DATE
         elif len(values) >= roles.FEWEST_VALUES and (np.diff(values) == 1).mean() >= COUNTING_SHARE:
-            reasons[name] = "a running number or rank"
-    axes = [[name for name in x if axis.fullmatch(roles.spaced(name))] for axis in AXES]
-    if all(axes):
-        reasons |= dict.fromkeys(axes[0] + axes[1], "coordinates")
-    return reasons
+            reasons[name] = Reason.RANK
+    east, north, height = (
+        [name for name in x if axis.fullmatch(roles.spaced(name))] for axis in (*AXES, HEIGHT)
+    )
+    if east and north:
+        reasons |= dict.fromkeys(east + north + height, Reason.COORDINATE)
+    elif parts:
+        reasons |= dict.fromkeys(height, Reason.COORDINATE)
+    reasons |= dict.fromkeys(class_codes(x.drop(columns=list(reasons))), Reason.CLASS_CODE)
+    return [Decision(name, why) for name, why in reasons.items()]
 
 
 def _too_thin(x: pd.DataFrame, thin: pd.Index) -> list[Hashable]:
@@ -169,56 +173,157 @@ def _too_thin(x: pd.DataFrame, thin: pd.Index) -> list[Hashable]:
     return x.columns[~staying].tolist()
 
 
-def _follow_ups(x: pd.DataFrame) -> Reasons:
+def _repeats(x: pd.DataFrame) -> Array:
+    """A mask (n,) of the rows that repeat an earlier one, if there are too many values for chance.
+
+    Ratings count only in a wide table: among many people, some give the same answers.
+    """
+    n, p = x.shape
+    if not x.size:
+        return np.zeros(n, bool)
+    repeated = pd.util.hash_pandas_object(x, index=False).duplicated().to_numpy()
+    if not repeated.any():
+        return repeated
+    telling = [n <= 2 * p or not roles.is_rating(column) for _, column in x.items()]
+    # Gaps and zeros are common in any column, so they tell nothing.
+    filled = x[repeated].fillna(0).to_numpy(float) != 0
+    log_patterns = filled @ (np.log(np.maximum(x.nunique().to_numpy(), 1)) * telling)
+    beyond_chance = np.zeros(n, bool)
+    beyond_chance[repeated] = log_patterns > np.log(n**2 / BY_CHANCE)
+    return beyond_chance
+
+
+def _follow_ups(x: pd.DataFrame) -> list[Decision]:
     """Columns that are filled in for one value of another column only, so the two have no correlation."""
-    values, reasons = subsample(x.to_numpy()), {}
+    values, found = x.to_numpy(), {}
     seen = ~np.isnan(values)
     for j in np.flatnonzero(seen.any(axis=0) & ~seen.all(axis=0)):
         asked = values[seen[:, j]]
         for i in np.flatnonzero((asked == asked[0]).all(axis=0)):
             share = (values[seen[:, i], i] == asked[0, i]).mean()
             if share ** len(asked) < BY_CHANCE and seen[:, i].sum() > len(asked) > 1:
-                reasons[x.columns[j]] = f"it is filled in for only one value of {x.columns[i]}"
-    return reasons
+                found[j] = Decision(x.columns[j], Reason.FOLLOW_UP, (x.columns[i],))
+    return list(found.values())
 
 
-def _totals(x: pd.DataFrame) -> Reasons:
+def _totals(x: pd.DataFrame, any_relation: bool) -> list[Decision]:
     """Columns that are sums or means of others, even if rounded, weighted or slightly curved."""
-    values, names = subsample(x.dropna().to_numpy()), x.columns
-    if len(values) <= 2 * len(names):
-        return {}
-    varying = values.max(axis=0) > values.min(axis=0)
-    values, names = values[:, varying], names[varying]
-    reasons: Reasons = {}
-    while len(names) > FEWEST_FOR_A_FACTOR:
-        z = values / np.abs(values).max(axis=0)
-        # The small ridge gives an exact total an inverse too.
-        precision = np.linalg.inv(np.corrcoef(z.T) + 1e-8 * np.eye(len(names)))
-        inflation = np.diag(precision)
-        j = int(inflation.argmax())
-        partial = np.delete(-precision[j] / np.sqrt(inflation * inflation[j]), j)
-        parts = np.abs(partial) >= PART_CORRELATION
-        # Shares of a whole determine each other too, but all with negative weights.
-        is_sum = parts.sum() >= FEWEST_FOR_A_FACTOR and partial[parts].sum() > 0
-        if 1 - 1 / inflation[j] < TOTAL_R2 or not is_sum:
-            break
-        reasons[names[j]] = f"it is determined by {listing(names.delete(j)[parts])}, as a total is"
-        values, names = np.delete(values, j, axis=1), names.delete(j)
-    return reasons
+    return [
+        Decision(
+            x.columns[each.column],
+            Reason.TOTAL if each.is_total else Reason.DETERMINED,
+            tuple(x.columns[each.parts]),
+        )
+        for each in totals(x.to_numpy(), any_relation)
+    ]
 
 
-def _determined(x: pd.DataFrame, all_rows: bool) -> Reasons:
-    """The columns that earlier ones determine in the complete rows.
+def _whole(x: pd.DataFrame) -> list[Decision]:
+    """The column that is the sum of all other parts. If it is near 100, no regression finds it."""
+    if x.shape[1] <= FEWEST_FOR_A_FACTOR:
+        return []
+    name = x.median().idxmax()
+    others = x.drop(columns=[name])
+    near = (others.sum(axis=1) - x[name]).abs() <= WHOLE_TOLERANCE * x[name]
+    return [Decision(name, Reason.TOTAL, tuple(others))] if near.mean() > 0.5 else []
+
+
+def _determined(x: pd.DataFrame, all_rows: bool) -> list[Decision]:
+    """The columns that earlier ones determine exactly in the complete rows.
 
     One that is constant there does no harm if `all_rows` are used.
     """
     complete = x.dropna().to_numpy()
     if len(complete) <= x.shape[1] + 1:
-        return {}
-    reasons: Reasons = {}
+        return []
+    found = []
     for last, others in redundant_columns(complete).items():
         if len(others):
-            reasons[x.columns[last]] = f"it is determined by {listing(x.columns[others])}"
+            found.append(Decision(x.columns[last], Reason.DETERMINED, tuple(x.columns[others])))
         elif not all_rows:
-            reasons[x.columns[last]] = "it is constant in the complete rows"
-    return reasons
+            found.append(Decision(x.columns[last], Reason.CONSTANT_WHERE_COMPLETE))
+    return found
+
+
+# The wording.
+
+CLAUSES = {
+    Reason.TEXT: "it holds text or categories",
+    Reason.EMPTY: "it is empty",
+    Reason.CONSTANT: "it is constant",
+    Reason.ROW_NUMBER: "it only counts the rows",
+    Reason.IDENTIFIER: "it looks like an identifier",
+    Reason.FOLLOW_UP: "it is filled in for only one value of {}",
+    Reason.TOTAL: "it is determined by {}, as a total is",
+    Reason.DETERMINED: "it is determined by {}",
+    Reason.CONSTANT_WHERE_COMPLETE: "it is constant in the complete rows",
+}
+"""A column that cannot be fitted with the rest gets a note of its own."""
+
+PHRASES = {
+    Reason.DATE: "part of a date",
+    Reason.RANK: "a running number or rank",
+    Reason.COORDINATE: "coordinates",
+    Reason.CLASS_CODE: "class codes",
+    Reason.BACKGROUND: "background",
+    Reason.MOSTLY_MISSING: "mostly missing",
+    Reason.NAMED_LIKE_BACKGROUND: "named like background",
+    Reason.OFF_SCALE: "not on the items' scale",
+    Reason.UNNUMBERED: "not numbered as the others are",
+}
+"""Columns that only seem to be no indicators share a note, with a remedy."""
+
+
+def worded(choice: ColumnChoice, keep: Sequence[Hashable] = ()) -> list[Message]:
+    """The notes on a choice of columns. A remedy adds to the user's own `keep`."""
+    notes = [
+        left_out(each.column, CLAUSES[each.reason].format(listing(each.others)))
+        for each in choice.left_out
+        if each.reason in CLAUSES
+    ]
+    if others := [each for each in choice.left_out if each.reason in PHRASES]:
+        back = Remedy("or the like, to put a column back", keep=[*keep, others[0].column])
+        notes.append(Message(f"These columns are left out: {_by_reason(others)}.", back))
+    if choice.doubtful:
+        cause = f"These columns are used, but are doubtful: {_by_reason(choice.doubtful)}."
+        remedy = Remedy("if they are no indicators", exclude=_names(choice.doubtful))
+        notes.append(Message(cause, remedy))
+    if choice.repeats:
+        rows = listing(choice.repeats)
+        notes.append(Message(f"These rows repeat an earlier one exactly, and are used: {rows}."))
+    return notes
+
+
+def left_out(name: object, reason: str) -> Message:
+    return Message(f"Column {name!r} is left out: {reason}.")
+
+
+def _by_reason(decisions: Sequence[Decision]) -> str:
+    groups: dict[Reason, list[Hashable]] = {}
+    for each in decisions:
+        groups.setdefault(each.reason, []).append(each.column)
+    return "; ".join(f"{listing(names)} ({PHRASES[why]})" for why, names in groups.items())
+
+
+class CodeNote(Message):
+    """A note on a code for a missing answer. The command drops it, as `read_table` gives its own."""
+
+
+def missing_codes(numbers: pd.DataFrame) -> list[Message]:
+    """A note on each usual code, and on zeros, that are far from the other values of their columns."""
+    columns = list(zip(numbers.columns, numbers.to_numpy().T))
+    notes: list[Message] = [
+        CodeNote(
+            f"{code:.10g} is far from the other values in {listing(names)}, and is read as data. "
+            "If it means missing, replace it with NaN."
+        )
+        for code, names in roles.missing_codes(columns).items()
+    ]
+    if zeros := {name: 0 for name, values in columns if roles.has_far_zeros(values)}:
+        notes.append(
+            CodeNote(
+                f"0 is far below the other values in {listing(zeros)}, and is read as data. "
+                f"If it means missing, use x.replace({zeros!r}, float('nan'))."
+            )
+        )
+    return notes

@@ -45,7 +45,7 @@ def read_table(
         Columns to leave out.
     na : list of str or float
         More words for a missing cell, besides the empty cell, NA, N/A, #N/A, NaN, NULL and ".".
-        A number matches by its value.
+        A number matches by its value, and "bp=0" only in the column bp.
     sep : str, optional
         One character; " " means any run of spaces.
     decimal : {".", ","}, optional

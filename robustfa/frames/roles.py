@@ -7,6 +7,7 @@ The thresholds are judgements, which no paper gives. Each says what it guards ag
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,29 @@ FEWEST_VALUES = 8
 HOLE = 2.5
 """A rating scale has no step over this many times its usual one. That allows for an answer that nobody
 chose."""
+
+
+class Reason(Enum):
+    """Why a column is left out, or is doubtful."""
+
+    TEXT = auto()
+    EMPTY = auto()
+    CONSTANT = auto()
+    ROW_NUMBER = auto()
+    IDENTIFIER = auto()
+    FOLLOW_UP = auto()
+    TOTAL = auto()
+    DETERMINED = auto()
+    CONSTANT_WHERE_COMPLETE = auto()
+    DATE = auto()
+    RANK = auto()
+    COORDINATE = auto()
+    CLASS_CODE = auto()
+    BACKGROUND = auto()
+    MOSTLY_MISSING = auto()
+    NAMED_LIKE_BACKGROUND = auto()
+    OFF_SCALE = auto()
+    UNNUMBERED = auto()
 
 
 def is_rating(column: pd.Series) -> bool:
@@ -78,24 +102,24 @@ def identifies(name: object, different: int, rows: int, counts_rows: bool) -> bo
     return explicit or different == rows
 
 
-def why_no_variable(name: object, column: Array) -> str | None:
+def why_no_variable(name: object, column: Array) -> Reason | None:
     """Why a column of numbers (n,), with NaN for gaps, measures nothing; None if it may."""
     values = column[~np.isnan(column)]
     if not len(values):
-        return "it is empty"
+        return Reason.EMPTY
     if values.min() == values.max():
-        return "it is constant"
+        return Reason.CONSTANT
     if (values != values.round()).any():
         return None
     enough, counts = len(values) >= FEWEST_VALUES, bool((np.diff(values) == 1).all())
     if enough and counts:
-        return "it only counts the rows"
+        return Reason.ROW_NUMBER
     if is_named_as_identifier(name):
         found = identifies(name, len(np.unique(values)), len(column), counts and values[0] == 1)
     else:
         serial = enough and _SERIAL.fullmatch(spaced(name)) is not None
         found = serial and len(np.unique(values)) == len(values)
-    return "it looks like an identifier" if found else None
+    return Reason.IDENTIFIER if found else None
 
 
 # Codes for missing answers.
@@ -140,3 +164,19 @@ def _far_codes(values: Array) -> list[float]:
         for code in different[coded].tolist()
         if max(low - code, code - high) >= max(spread, 2) or (code <= -9 and low >= 0)
     ]
+
+
+def has_far_zeros(values: Array) -> bool:
+    """Whether a measurement (n,) has repeated zeros far below its other values, as gaps often are.
+
+    The step up from 0 is wider than the lowest twentieth of the others, and than 4 of their steps.
+    Zeros that are most of a column are its usual value.
+    """
+    if not 2 <= np.count_nonzero(values == 0) < len(values) / 2 or np.fmin.reduce(values) < 0:
+        return False
+    others = values[(values > 0) & np.isfinite(values)]
+    different = np.unique(others)
+    if len(different) <= MOST_LEVELS:
+        return False
+    low, step = different[0], np.median(np.diff(different[:MOST_LEVELS]))
+    return bool(low >= max(np.quantile(others, 0.05) - low, different[2] - low, 4 * step))

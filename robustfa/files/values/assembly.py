@@ -126,7 +126,8 @@ def _assembled(source: RawSource, options: Options) -> Reading:
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
     notes += _empty_rows(source, dropped, roles.label is not None, options)
     table = _without(table, dropped)
-    notes += numbers.undeclared(kept, table, options) + numbers.serial_dates(kept, table, options)
+    notes += numbers.undeclared(kept, table, options) + numbers.far_zeros(kept, table, options)
+    notes += numbers.serial_dates(kept, table, options)
     numbering = pd.RangeIndex(1, source.n + 1)
     index = as_index(roles.label, set(dropped)) if roles.label else numbering.delete(dropped)
     frame = pd.DataFrame(table.T, index, [column.name for column in kept], copy=False)
@@ -233,7 +234,7 @@ def _table(
     columns: list[Column], coding: answers.Coding, parser: numbers.NumberParser, options: Options
 ) -> tuple[Array, str]:
     """The values, with a row for each column; and the decimal mark."""
-    table, missing = np.empty((len(columns), parser.source.n)), numbers.declared(options)
+    table = np.empty((len(columns), parser.source.n))
     typed = [column for column in columns if column.text and column.name not in coding.numbers]
     decimal, faulty = parser.decimal_mark(typed), []
     for values, column in zip(table, columns):
@@ -245,7 +246,7 @@ def _table(
         elif not parser.fill(values, column, decimal):
             faulty.append(column)
             continue
-        if missing:
+        if missing := numbers.declared(options, column.name):
             values[np.isin(values, missing)] = np.nan
     if faulty:
         refusal = parser.refusal(faulty, decimal, good=len(columns) - len(faulty))

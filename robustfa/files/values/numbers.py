@@ -20,7 +20,7 @@ from robustfa.files.cells import (
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values.answers import MOST_WORDS, NO_ANSWER, advice
-from robustfa.frames.roles import missing_codes
+from robustfa.frames.roles import has_far_zeros, missing_codes
 from robustfa.numerics import Array
 
 MOST_OFFERED = 10
@@ -200,11 +200,20 @@ def serial_dates(columns: Sequence[Column], table: Array, options: Options) -> l
     return [FileWarning(cause, remedy)] if names else []
 
 
-def declared(options: Options) -> list[float]:
-    """The user's codes, also as a column of single precision has them."""
-    codes = [value_of(word) for word in options.na if is_number(word)]
+def declared(options: Options, name: str) -> list[float]:
+    """The user's codes for a column, also as single precision has them. "bp=0" is only for bp."""
+    words = (word.removeprefix(f"{name}=") for word in options.na)
+    codes = [value_of(word) for word in words if is_number(word)]
     with np.errstate(over="ignore"):
         return [*codes, *np.array(codes, np.float32).tolist()]
+
+
+def far_zeros(columns: Sequence[Column], table: Array, options: Options) -> list[FileWarning]:
+    """A note on zeros far below their column's other values. Other columns may have true zeros."""
+    names = [column.name for column, values in zip(columns, table) if has_far_zeros(values)]
+    cause = f"0 is far below the other values in {listing(map(repr, names))}, and read as data."
+    remedy = options.as_missing(*(f"{name}=0" for name in names))
+    return [FileWarning(cause, remedy)] if names else []
 
 
 def undeclared(columns: Sequence[Column], table: Array, options: Options) -> list[FileWarning]:
