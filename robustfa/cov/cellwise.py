@@ -14,7 +14,7 @@ class CovCellwise(CovRobust):
     @property
     def _cells(self) -> Cells:
         if self._fitted.cells is None:
-            raise AttributeError("This estimator judges whole rows, not cells; see flag.")
+            raise AttributeError("This estimator flags whole rows, not cells; see flag.")
         return self._fitted.cells
 
     @property

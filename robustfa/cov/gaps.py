@@ -1,4 +1,4 @@
-"""Tables with gaps: what they must have to be estimated from, and how their rows are judged."""
+"""Tables with gaps: what they must have to be estimated from, and their rows' distances."""
 
 import attrs
 import numpy as np
@@ -81,7 +81,7 @@ class CellRule:
 
 
 def scoring_rule_of(center: Array, cov: Array, n: int, traits: CovTraits) -> ScoringRule:
-    """The judge of a user's estimate from n rows: EM's, or cellMCD's if it flags cells."""
+    """The scoring rule of a user's estimate from n rows: EM's, or cellMCD's if it flags cells."""
     scale = np.sqrt(np.diag(cov))
     normal = Normal.of(np.zeros(len(cov)), correlation(cov))
     if traits.flags == "rows":

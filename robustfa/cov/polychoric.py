@@ -57,7 +57,7 @@ class CovControlPolychoric(CovControl):
     def false_flags(self, n: int, p: int) -> float:
         """The share of n honest respondents to p items that is flagged by chance.
 
-        It is below the nominal 2.5% in a small sample, whose respondents are judged by a model
+        It is below the nominal 2.5% in a small sample, whose respondents are tested against a model
         that was fitted to them. Discounting chance counts, as happens without a screen, undoes that.
         """
         if math.isfinite(self.c) and not self.screen:
@@ -204,7 +204,7 @@ def _is_classic(obj: CovPolychoric) -> bool:
 
 @attrs.frozen(eq=False)
 class Respondents:
-    """The judge of a polychoric fit. It holds plain arrays, and no respondent's answers."""
+    """The scoring rule of a polychoric fit. It holds plain arrays, and no respondent's answers."""
 
     fit: Polychoric
     columns: tuple[Hashable, ...]

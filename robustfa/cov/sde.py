@@ -63,7 +63,7 @@ class CovControlSde(CovControl):
     trace : bool
         Print a line on the finished fit.
     tolSolve : float
-        Accepted for R's sake. It has no effect: singularity is judged free of units.
+        Accepted for R's sake. It has no effect: the test for singularity is free of units.
     """
 
     traits = CovTraits("sde", "Stahel-Donoho")

@@ -64,7 +64,7 @@ class CovControlSest(CovControl):
     trace : bool
         Print a line on the finished fit.
     tolSolve : float
-        Accepted for R's sake. It has no effect: singularity is judged free of units.
+        Accepted for R's sake. It has no effect: the test for singularity is free of units.
     method : {"sfast", "surreal", "bisquare", "rocke", "sdet"}
         The loss and the search; see `CovSest`. "biweight" is another name for "bisquare".
     scalefn : callable, "hrv2012" or "v2014", optional

@@ -30,7 +30,7 @@ GRID_POINTS, GRID_ROUNDS = 21, 3
 """The robust criterion has local minima, so it is searched on grids, each a tenth of the last."""
 
 MOST_QUANTILES, HUBER_STEPS = 1000, 30
-"""Enough order statistics to judge a column's shape, and enough steps for Huber's estimates."""
+"""Enough order statistics to estimate a column's shape, and enough steps for Huber's estimates."""
 
 WILD = 1e3
 """A value this many times as far out as all that were kept at first is never kept later."""

@@ -82,7 +82,7 @@ def _backtrack(
         if new.value < point.value:
             return trial, new
         if abs(point.gradient @ step) < 1e-14 * (1 + abs(point.value)):
-            # So small a gain is lost in the value's rounding, so judge the step by the gradient.
+            # So small a gain is lost in the value's rounding, so test the step by the gradient.
             inside = (trial > low) & (trial < high)
             before, after = (np.abs(p.gradient[inside]).max(initial=0) for p in (point, new))
             return (trial, new) if after < before / 2 else None

@@ -59,7 +59,7 @@ def test_monotone_gaps_have_a_closed_form():
     assert fit.cov.iloc[0, 1] == pytest.approx(slope * x["Q1"].var(ddof=0))
 
 
-def test_rows_are_judged_and_scored_by_the_cells_that_they_have():
+def test_rows_are_flagged_and_scored_by_the_cells_that_they_have():
     x = with_gaps(factor_data())
     fit = CovEm(x)
     row = x[x.isna().sum(axis=1) == 2].iloc[0]

@@ -195,7 +195,7 @@ def test_the_screened_fit_takes_out_most_of_the_bias_of_skip_logic():
     assert after < before / 2
 
 
-def test_the_judge_holds_no_rows():
+def test_the_scoring_rule_holds_no_rows():
     def size(n):
         fit = CovPolychoric(rated(factor_data(n, 8))[0], c=np.inf, screen=True)
         return len(pickle.dumps(fitted(fit).scoring_rule))
@@ -203,7 +203,7 @@ def test_the_judge_holds_no_rows():
     assert size(3000) == size(1000)
 
 
-def test_new_rows_are_judged_like_the_old(careless):
+def test_new_rows_are_assessed_like_the_old(careless):
     x, _, fit = careless
     fit = pickle.loads(pickle.dumps(fit))
     assert_allclose(predict(fit, x[40:140])["mah"], fit.mah[40:140])

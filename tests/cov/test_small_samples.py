@@ -97,7 +97,7 @@ def test_cerioli_follows_its_definition():
     assert rf.predict(fit, new)["flag"].tolist() == [True, False]
 
 
-def test_the_raw_estimate_is_judged_by_the_reweighting_cutoff():
+def test_the_raw_estimate_flags_by_the_reweighting_cutoff():
     x = factor_data(50, 10)
     fit, raw = rf.CovMcd(x, CERIOLI), rf.CovMcd(x, CERIOLI, raw_only=True)
     assert raw.flag.equals(fit.raw_wt.astype(bool))

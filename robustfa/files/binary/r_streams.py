@@ -28,7 +28,7 @@ def parsed(raw: bytes, rdata: ModuleType) -> Any:
 def _with_models(raw: bytes, makers: dict[bytes, Any]) -> Any:
     from rdata.parser._xdr import ParserXDR
 
-    class Parser(ParserXDR):
+    class StreamParser(ParserXDR):
         def parse_R_object(self, references: Any = None, *_: Any, **__: Any) -> Any:
             with self.file.getbuffer() as data:
                 place = self.file.tell() + 3  # The type is the last of the next four bytes.
@@ -55,7 +55,7 @@ def _with_models(raw: bytes, makers: dict[bytes, Any]) -> Any:
                     kind = self.parse_int()
 
     body = memoryview(raw)[raw.index(b"X\n", 0, 7) + 2 :]
-    return Parser(body, expand_altrep=True, altrep_constructor_dict=makers).parse_all()
+    return StreamParser(body, expand_altrep=True, altrep_constructor_dict=makers).parse_all()
 
 
 def _bounded(name: bytes, make: Any) -> Any:

@@ -138,7 +138,7 @@ def _first_data_row(rows: PackedRows, body: Body) -> int:
 
 
 def _header(rows: PackedRows, body: Body, options: Options, spaced: bool) -> Header:
-    """Whatever is above the header must be a title; whatever is below is judged as data."""
+    """Whatever is above the header must be a title; whatever is below is checked as data."""
     first, width, numeric = _first_data_row(rows, body), body.width, len(body.numeric)
     above = rows.part(0, first)
     least = max(1, numeric - 1, width // 2 if numeric > 1 else 1)

@@ -89,7 +89,7 @@ def confirmed(table: Array, labels: Mapping[int, str]) -> list[int]:
             if (at_edge and _agrees(table, row, STATISTICS[kinds[row]], data))
             or (kinds[row] == "total" and _agrees(table, row, [np.sum], since, data))
         ]
-        # Each neighbour is judged too: Max and SD may be a person and a state.
+        # Each neighbour is tested too: Max and SD may be a person and a state.
         for row in run if proofs else ():
             closes = run[-1] == n - 1 and row > proofs[0]
             sure = row in proofs or closes or _UNMISTAKABLE.fullmatch(labels[row])
