@@ -34,7 +34,9 @@ def test_a_kept_file_gives_its_numbers(table):
 def test_every_file_with_distances_has_rows_at_its_cutoffs():
     for path in FILES:
         if "outlier" in pd.read_csv(path.with_suffix(".csv")):
-            assert set(pd.read_csv(KEPT / "cutoffs" / f"{path.stem}.csv").outlier) == {False, True}
+            outlier = pd.read_csv(KEPT / "cutoffs" / f"{path.stem}.csv").outlier
+            # By that model, none of the 32 patterns of answers is an outlier.
+            assert not outlier.all() and outlier.any() == (path.stem != "polychoric-tied")
 
 
 def test_every_kind_is_kept():
