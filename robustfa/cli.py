@@ -129,6 +129,7 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
             scoresMethod=args.scores_method,
             composition=args.composition,
             weights=args.weights,
+            keep_groups=args.keep_groups,
         )
     outcome = outcome_of(analysis)
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.

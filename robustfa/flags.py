@@ -38,6 +38,7 @@ SWITCHES = {
     "transform": ("--no-transform", "--transform"),
     "cor": ("--cov", "--cor"),
     "composition": ("", "--composition"),
+    "keep_groups": ("", "--keep-groups"),
 }
 WITH_ALPHA = names_with("alpha")
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -173,6 +174,7 @@ def parser() -> Parser:
         action="store_true",
         help="the columns are parts of a whole: use log ratios",
     )
+    add("--keep-groups", action="store_true", help="let no row lose weight for being in a group")
     add("--n-obs", type=int, metavar="N", help="the sample size, if the file holds a matrix")
     add("--seed", type=int, default=0, help="default: 0")
     add = result.add_argument_group("output").add_argument
@@ -199,7 +201,7 @@ def parser() -> Parser:
         "--na",
         action="append",
         metavar="WORD",
-        help="a word or code that means missing; can be repeated",
+        help="a word or code that means missing, or NAME=CODE for one column; can be repeated",
     )
     add(
         "--sep",

@@ -31,7 +31,7 @@ __all__ = ["RobustFactorAnalysis"]
 
 _CELLS: dict[str, Any] = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 _PARAMETERS = {"factors": "n_components", "seed": "random_state"} | {
-    name: name for name in ("estimator", "method", "rotation")
+    name: name for name in ("estimator", "method", "rotation", "keep_groups")
 }
 
 
@@ -68,7 +68,7 @@ class RobustFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     ----------
     n_components : int, optional
         The number of factors. By default it is chosen from the data.
-    estimator, method, rotation
+    estimator, method, rotation, keep_groups
         As in `Analysis`. By default the estimator and any transformation are chosen from the data.
     random_state : int, RandomState or None
         The seed of every random step.
@@ -102,12 +102,14 @@ class RobustFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         method: str = "minres",
         rotation: str = "varimax",
         random_state: int | np.random.RandomState | None = 0,
+        keep_groups: bool = False,
     ) -> None:
         self.n_components = n_components
         self.estimator = estimator
         self.method = method
         self.rotation = rotation
         self.random_state = random_state
+        self.keep_groups = keep_groups
 
     def fit(self, X: Data, y: object = None) -> Self:
         """Fit the rows X (n, p), in which NaN is a gap. y is ignored."""
@@ -118,6 +120,7 @@ class RobustFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         model: dict[str, Any] = {"method": self.method, "rotation": self.rotation, "seed": seed}
+        model["keep_groups"] = self.keep_groups
         notes = []
         if len(spare := x.columns.drop(columns)):
             notes.append(

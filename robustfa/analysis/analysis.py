@@ -1,24 +1,21 @@
 """`Analysis`, the one call."""
 
-import re
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import attrs
 import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.columns import chosen_columns
-from robustfa.analysis.evidence import Evidence
-from robustfa.analysis.inputs import as_matrix, rows_of, weighted
+from robustfa.analysis.evidence import Evidence, FitNote
+from robustfa.analysis.inputs import Given, given, given_again
 from robustfa.analysis.pipeline import analyse
-from robustfa.analysis.record import AnyFit, Outcome, in_order_of_size
+from robustfa.analysis.record import Outcome
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, spell_checked
-from robustfa.cov.base import Cov, fitted
-from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.estimate import CovControl
 from robustfa.errors import (
-    ArgumentError,
     ConvergenceWarning,
     Message,
     Remedy,
@@ -27,21 +24,24 @@ from robustfa.errors import (
     collected,
     warn,
 )
+from robustfa.fa.base import Fa, fit_of
 from robustfa.fa.covariance import Covmat, Input
+from robustfa.fa.refit import rotate, under_rotation
+from robustfa.fa.rotation import Rotation
 from robustfa.frames.kinds import Data, Vector
-from robustfa.twoway.rar import FaRar
 
-FORMULA_DOT = re.compile(r"(?<![\w.`])\.(?![\w.])")
-"""The dot for all other columns. A formula without one names exactly the columns to use."""
+DATA = {"data", "covmat", "weights"}
+"""The arguments that bring the data, beside x."""
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
 class Analysis(generics.Printable):
     """A robust factor analysis of any table, with the choices made and explained.
 
-    It looks at the table, and chooses the columns, any transformation, the estimator and the number
-    of factors. It fits that and the fair classical counterpart. Printing it gives the findings, and
-    `summary`, `plot`, `predict` and `report` take it. docs/analysis.md has the rules.
+    It looks at the table, and chooses the columns, the estimator and the number of factors.
+    It fits that and the fair classical counterpart. Printing it gives the findings. Every
+    tool that takes a fit takes it too, for its robust fit, and `update` and `rotate` give another
+    `Analysis`. docs/analysis.md has the rules.
 
     Parameters
     ----------
@@ -64,7 +64,8 @@ class Analysis(generics.Printable):
     rotation : str
         The name of a rotation, as in `FaClassic`.
     transform : bool, optional
-        Whether to transform the measurements with `transfo`; by default, those that are skewed.
+        Whether to take the skew out of measurements: by normal scores or, for a named estimator, by
+        `transfo`. By default that is done unless an estimator is named or `cor` is false.
     seed : int or Generator
         The seed of every random step.
     columns : list, optional
@@ -79,6 +80,8 @@ class Analysis(generics.Printable):
         The columns are parts of a whole, or their centred log ratios; see `CovComposition`.
     weights : vector (n,) or a column's name, optional
         Survey weights; a Series is matched by label. See docs/weights.md.
+    keep_groups : bool
+        If true, no row loses weight for belonging to a group. By default small groups do.
 
     See Also
     --------
@@ -98,6 +101,10 @@ class Analysis(generics.Printable):
     """
 
     _outcome: Outcome
+    _given: Given
+    _settings: dict[str, Any]
+    _rotated: Rotation | None = None
+    """What `rotate` was last asked for, which `update` repeats."""
 
     @spell_checked
     def __init__(
@@ -119,68 +126,32 @@ class Analysis(generics.Printable):
         scoresMethod: str = "regression",
         composition: bool = False,
         weights: Vector | Hashable = None,
+        keep_groups: bool = False,
     ) -> None:
-        chosen: list[Hashable] | None = (
-            None if columns is None else [columns] if isinstance(columns, str) else list(columns)
-        )
-        setup = []
-        if isinstance(covmat, Cov) and (x is None or _is_of(covmat, x)):
-            x, covmat, setup = covmat, None, ["x = S"]
-        if isinstance(x, Cov) and covmat is None:
-            estimator = estimator or fitted(x).control or "classical"
-            chosen = chosen or list(x.center.index)
-        if isinstance(estimator, CovControlComposition):
-            estimator, composition = estimator.control or "classical", True
-        rows = weighted(rows_of(x, data), weights, x, data)
-        frame, recipe = rows.frame, rows.recipe
-        setup += rows.code
-        if recipe is not None and isinstance(x, str) and not FORMULA_DOT.search(x):
-            chosen = chosen or recipe.columns.tolist()
-        if covmat is None and frame is not None and (matrix := as_matrix(frame)):
-            n_obs = n_obs or frame.attrs.get("n_obs")
-            frame, covmat = None, matrix[0]
-            setup.append(matrix[1])
-        if frame is None and covmat is None:
-            raise ArgumentError("There is nothing to analyse: pass a table as x, or covmat=.")
-        try:
-            request = Request(
-                frame,
-                factors,
-                covmat,
-                n_obs,
-                estimator,
-                method,
-                rotation,
-                transform,
-                seed,
-                chosen,
-                cor,
-                scoresMethod,
-                keep=[keep] if isinstance(keep, str) else list(keep),
-                composition=composition,
-                weights=rows.weights,
-            )
-        except RobustFaError as error:
-            raise error.offering(error.remedies, in_analysis) from None
-        outcome = _advised(request, droppable=isinstance(x, pd.DataFrame))
-        if request.automatic:  # A named estimator keeps R's order.
-            outcome = in_order_of_size(outcome)
-        outcome = attrs.evolve(outcome, notes=outcome.notes + Evidence(outcome).thin_notes())
-        if rows.subject is not None and not outcome.setup and outcome.screen is None:
-            outcome, setup = attrs.evolve(outcome, subject=rows.subject), []
-        table = outcome.table and attrs.evolve(outcome.table, spec=recipe and recipe.spec)
-        self.__attrs_init__(attrs.evolve(outcome, table=table, setup=setup + outcome.setup))
-        for warning in outcome.warnings:
-            if isinstance(warning, ConvergenceWarning):
-                warn(warning)
+        settings = {
+            "factors": factors,
+            "n_obs": n_obs,
+            "estimator": estimator,
+            "method": method,
+            "rotation": rotation,
+            "transform": transform,
+            "seed": seed,
+            "columns": columns,
+            "keep": keep,
+            "cor": cor,
+            "scoresMethod": scoresMethod,
+            "composition": composition,
+            "keep_groups": keep_groups,
+        }
+        self.__attrs_init__(*_analysed(given(x, data, covmat, weights), settings))
 
     @property
-    def robust(self) -> AnyFit:
+    def robust(self) -> Fa:
         """The chosen fit. For a matrix, or with ``estimator="classical"``, it is the classical one."""
         return self._outcome.robust
 
     @property
-    def classical(self) -> AnyFit | None:
+    def classical(self) -> Fa | None:
         """The classical fit of the same cells and model; None, with a note, if there can be none."""
         return self._outcome.classical
 
@@ -211,10 +182,21 @@ class Analysis(generics.Printable):
         return pd.Index([]) if table is None else table.index[self._outcome.weightless]
 
     @property
+    def groups(self) -> pd.Series | None:
+        """For each row (n,), 0 for the main body and 1, 2, ... for a group, whether or not it was kept.
+
+        Only the estimator for measurements looks for groups. It is None for a matrix.
+        """
+        table = self._outcome.table
+        if table is None:
+            return None
+        return pd.Series(self._outcome.groups, table.index, name="group", copy=True)
+
+    @property
     def cells(self) -> pd.DataFrame:
         """The suspect cells, worst first: "row", "column", "value", "prediction" and "residual".
 
-        Values and predictions are in the data's own units. If the estimator judges whole rows, these
+        Values and predictions are in the data's own units. If the estimator flags whole rows, these
         are the cells that stand out in the suspect ones.
         """
         return self._outcome.cells.copy()
@@ -235,8 +217,46 @@ def outcome_of(analysis: Analysis) -> Outcome:
     return analysis._outcome  # noqa: SLF001
 
 
-def _is_of(estimate: Cov, x: Input | None) -> bool:
-    return isinstance(x, pd.DataFrame) and x.equals(estimate.X)
+def _analysed(data: Given, settings: dict[str, Any]) -> tuple[Outcome, Given, dict[str, Any]]:
+    """The parts of an `Analysis` of some data, with its other arguments."""
+    settings = settings | {name: _names(settings[name]) for name in ("columns", "keep")}
+    request = _requested(data, settings)
+    outcome = _with_notes(_advised(request, data.droppable))
+    setup = data.code + outcome.setup
+    if data.subject is not None and not outcome.setup and outcome.screen is None:
+        outcome, setup = attrs.evolve(outcome, subject=data.subject), []
+    table = outcome.table and attrs.evolve(outcome.table, spec=data.recipe and data.recipe.spec)
+    _warn_if_unconverged(outcome.warnings)
+    return attrs.evolve(outcome, table=table, setup=setup), data, settings | {"seed": request.seed}
+
+
+def _names(names: Iterable[Hashable] | None) -> list[Hashable] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def _requested(data: Given, settings: dict[str, Any]) -> Request:
+    settings = settings | {name: settings[name] or value for name, value in data.implies.items()}
+    estimator: Any = settings["estimator"]
+    if isinstance(estimator, CovControl) and estimator.traits.parts:
+        inner = getattr(estimator, "control", estimator)
+        settings |= {"estimator": inner or "classical", "composition": True}
+    try:
+        return Request(x=data.frame, covmat=data.covmat, weights=data.weights, **settings)
+    except RobustFaError as error:
+        raise error.offering(error.remedies, in_analysis) from None
+
+
+def _with_notes(outcome: Outcome) -> Outcome:
+    """With the notes on its factors as they now are."""
+    notes = [each for each in outcome.notes if not isinstance(each, FitNote)]
+    own = [each.offering([], outcome.spelling) for each in Evidence(outcome).notes()]
+    return attrs.evolve(outcome, notes=notes + own)
+
+
+def _warn_if_unconverged(warnings: Iterable[Message]) -> None:
+    for warning in warnings:
+        if isinstance(warning, ConvergenceWarning):
+            warn(warning)
 
 
 def _advised(request: Request, droppable: bool) -> Outcome:
@@ -269,10 +289,8 @@ def _advised(request: Request, droppable: bool) -> Outcome:
 
 def _estimator_in_use(outcome: Outcome) -> str | None:
     """The name of an estimator that was chosen for the user."""
-    if not outcome.automatic:
+    if outcome.grounds == "named":
         return None
-    if isinstance(outcome.robust, FaRar):
-        return "rar"
     control = outcome.robust.cov_control
     return None if control is None else control.traits.name
 
@@ -295,3 +313,46 @@ def _works(request: Request | None) -> bool:
 generics.getLoadings.register(Analysis, lambda obj: obj.robust.loadings)
 generics.getScores.register(Analysis, lambda obj: obj.scores)
 generics.summary.register(Analysis, lambda obj: generics.Summary(obj, obj.cells, "Suspect cells"))
+fit_of.register(Analysis, lambda obj: obj.robust)
+
+
+def _assembled(*parts: Any) -> Analysis:
+    result = object.__new__(Analysis)
+    result.__attrs_init__(*parts)
+    return result
+
+
+@under_rotation.register
+def _rotate(obj: Analysis, rotation: Rotation) -> Analysis:
+    outcome, data, settings, _ = attrs.astuple(obj, recurse=False)
+    with collected() as warnings:
+        robust = classical = under_rotation(outcome.robust, rotation)
+        if outcome.classical is not outcome.robust:
+            classical = outcome.classical and under_rotation(outcome.classical, rotation)
+    _warn_if_unconverged(warnings)
+    changes = {"robust": robust, "classical": classical, "warnings": [*outcome.warnings, *warnings]}
+    name = robust.settings.arguments()["rotation"]
+    outcome = _with_notes(attrs.evolve(outcome, **changes))
+    return _assembled(outcome, data, settings | {"rotation": name}, rotation)
+
+
+@generics.update.register
+def _update(obj: Analysis, x: Input | None = None, **changes: Any) -> Analysis:
+    """The same call with some changes. What it left to be chosen is chosen again."""
+    _, data, settings, rotated = attrs.astuple(obj, recurse=False)
+    if unknown := changes.keys() - {*settings, *DATA}:
+        Analysis(
+            **{name: changes[name] for name in unknown}
+        )  # This raises the error that suggests a spelling.
+    if x is not None or changes.keys() & DATA:
+        new = given_again(data, obj.robust.columns, x, changes)
+        implies = data.implies if x is None else {"estimator": data.implies.get("estimator")}
+        data = attrs.evolve(new, implies=implies | new.implies)
+    if isinstance(x, str):
+        settings = settings | {"columns": None, "keep": []}
+    others = {name: changes[name] for name in changes.keys() - DATA}
+    result = _assembled(*_analysed(data, settings | others))
+    if rotated is None or "rotation" in changes:
+        return result
+    options = attrs.asdict(rotated, recurse=False)
+    return rotate(result, options.pop("name"), **options)

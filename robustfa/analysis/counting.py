@@ -2,7 +2,7 @@
 
 import attrs
 
-from robustfa.cov.base import fitted
+from robustfa.analysis.request import Request
 from robustfa.diagnostics.count import FactorCount
 from robustfa.errors import Message, Remedy, Setting, collected
 from robustfa.fa.covariance import Covmat
@@ -40,18 +40,27 @@ class Count:
         return RunnerUp(int(best), tuple(others.index[others == best]))
 
 
-def by_rules(
+def chosen_count(request: Request, source: Covmat | Table, notes: list[Message]) -> Count:
+    """For an estimate or a matrix; or for the table that alternating regressions are to fit."""
+    if request.factors is not None:
+        return Count(int(request.factors))
+    if isinstance(source, Table):
+        return _by_ranks(source, "l1" if request.method == "l1" else "wl1", request.seed, notes)
+    return _by_rules(source, request.n_obs, request.method, request.seed, notes)
+
+
+def _by_rules(
     covmat: Covmat, n_obs: int | None, method: str, seed: int, notes: list[Message]
 ) -> Count:
     """The number that `FactorCount` recommends for a finished estimate or a matrix."""
     with collected():
         rules = FactorCount(covmat=covmat, n_obs=n_obs, seed=seed)
     p = len(rules.eigenvalues)
-    parts = rules.cov_fit is not None and fitted(rules.cov_fit).traits.parts
+    parts = rules.cov_fit is not None and rules.cov_fit.traits.parts
     return _within((p if method == "pca" else most_factors(p)) - parts, rules, rules.rule, notes)
 
 
-def by_ranks(table: Table, method: str, seed: int, notes: list[Message]) -> Count:
+def _by_ranks(table: Table, method: str, seed: int, notes: list[Message]) -> Count:
     """The same for alternating regressions, which estimate no covariance.
 
     Ranks resist outlying cells, and need neither complete rows nor more rows than columns.

@@ -1,22 +1,35 @@
-"""Which estimator suits a table."""
+"""Which estimator suits a table, and its estimate."""
 
 import math
 from collections.abc import Hashable, Iterator
+from typing import Literal
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa.analysis.mixed_tables import MeasurementFit, measurement_fit
+from robustfa.analysis.request import Request, adjusted, configured
 from robustfa.cov.base import Cov, fitted
+from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.em import CovControlEm
-from robustfa.cov.estimate import CovControl, CovTraits
+from robustfa.cov.estimate import CovControl, CovTraits, check_weighable, takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
-from robustfa.cov.small_samples import ROWS_PER_COLUMN
+from robustfa.cov.registry import fit_cov
 from robustfa.cov.student import CovControlStudent
-from robustfa.errors import listing
+from robustfa.errors import (
+    Message,
+    MissingValueWarning,
+    Remedy,
+    RobustFaError,
+    Setting,
+    collected,
+    listing,
+    warn,
+)
 from robustfa.frames.roles import is_rating, scale_ends
+from robustfa.frames.table import Table, as_table, checked
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import pivots
 
 FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
 """A column is tied if it has at most so many values, or if one of them is this common; or, for its
@@ -25,92 +38,184 @@ lowest or highest value, that common."""
 WIDE = 2
 """Polychoric correlations, which are found pair by pair, need more rows than this for each column."""
 
-FLAT = 2e-4
-"""An eigenvalue of the correlations below this shows a total that was rounded. It is a judgement:
-rounding to a thirtieth of a standard deviation gives less."""
-
 FEWEST_FOR_LEVELS = 60
 """With fewer rows the two-way tables of measurements, cut at their deciles, are nearly empty."""
 
+Grounds = Literal["ratings", "ties", "measurements", "last resort", "named"]
+
 
 @attrs.frozen(eq=False)
-class Candidate:
-    """An estimator, or "rar", or None for the classical one; and the sentence that explains it."""
+class Correlations:
+    """An `estimate`, and on what `grounds` its estimator was chosen.
 
-    control: CovControl | str | None
-    reason: str
+    Alternating regressions have no estimate. With a `screen`, it is of the table without the cells
+    and rows that the screen sets aside.
+    """
+
+    grounds: Grounds
+    estimate: Cov | None
+    screen: MeasurementFit | None = None
 
     @property
-    def traits(self) -> CovTraits:
-        return self.control.traits if isinstance(self.control, CovControl) else CovTraits()
+    def normal_scores(self) -> pd.Index | None:
+        """The columns whose margins the estimator changed noticeably; None if it was not to."""
+        if self.estimate is None or (changed := fitted(self.estimate).transformed) is None:
+            return None
+        return self.estimate.center.index[changed]
 
 
-def tied_columns(x: pd.DataFrame) -> pd.Index:
-    def tied(column: Array) -> bool:
-        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-        n, at_an_end = counts.sum(), max(counts[0], counts[-1])
-        piled = counts.max() >= TIED_SHARE * n or at_an_end >= FLOOR_SHARE * n
-        return bool(len(counts) <= min(FEW_VALUES, n / 2) or (piled and counts.max() > 2))
+def estimated(request: Request, table: Table, notes: list[Message]) -> Correlations:
+    """By the estimator that is named, or else by the first of those that suit the table to fit it."""
+    if not request.automatic:
+        return _by_name(request, table, notes)
+    failures: list[RobustFaError] = []
+    for grounds, control in _candidates(request, table):
+        screen = None
+        if takes_of(control).ordinal:
+            screen = measurement_fit(table, _measured(table), _for_measurements(request))
+        try:
+            with collected() as warnings:
+                result = Correlations(grounds, _estimate(request, table, control, screen), screen)
+        except RobustFaError as error:
+            failures.append(error)
+            continue
+        if failures:
+            notes.append(Message("The first choice of estimator fails. ", *failures[0].cause))
+        notes += _explained(request, table, result)
+        for warning in warnings:
+            warn(warning)
+        return result
+    raise failures[0]
 
-    return x.columns[[tied(column) for column in x.to_numpy(float).T]]
+
+def _candidates(request: Request, table: Table) -> Iterator[tuple[Grounds, CovControl | None]]:
+    """The estimators that suit a table, the best first."""
+    if not request.composition and (grounds := _ordinal_grounds(_rows_in_use(table))):
+        # Real answers fill some cells of a table for good reasons. Discounting those inflates the
+        # correlations, and gains nothing once the careless are out; see docs/ratings.md.
+        yield grounds, CovControlPolychoric(c=math.inf, screen=True)
+    yield "measurements", _for_measurements(request)
+    n, p = table.x.shape
+    yield "last resort", CovControlEm() if table.has_gaps and n > p else None
 
 
-def ordinal_reason(x: pd.DataFrame) -> str | None:
+def _for_measurements(request: Request) -> CovControlStudent:
+    """Covariances are asked for because the units matter, and log ratios need no more change."""
+    wanted = request.cor and not request.composition
+    transform = wanted if request.transform is None else request.transform
+    return CovControlStudent(transform=transform, keep_groups=request.keep_groups)
+
+
+def _by_name(request: Request, table: Table, notes: list[Message]) -> Correlations:
+    if request.alternates:
+        check_weighable(table, CovTraits("rar"))
+        return Correlations("named", None)
+    control, (n, p) = request.estimator, table.x.shape
+    if control == "classical":
+        control = CovControlEm() if table.has_gaps and n > p + 1 else None
+        if control is not None:
+            notes.append(Message("Cells are missing, so the classical estimate is EM's."))
+    elif isinstance(control, str):
+        control = configured(control, (n, p), seed=request.seed or None)
+    if request.keep_groups:
+        control = adjusted(control, keep_groups=True)
+    return Correlations("named", _estimate(request, table, control))
+
+
+def _estimate(
+    request: Request, table: Table, control: CovControl | None, screen: MeasurementFit | None = None
+) -> Cov:
+    if request.composition:
+        control = CovControlComposition(control)
+    with collected() as warnings:
+        rows = checked(as_table(table if screen is None else screen.kept, takes=takes_of(control)))
+    for warning in warnings:  # The rows that a screen set aside are empty only to the estimator.
+        if screen is None or not isinstance(warning, MissingValueWarning):
+            warn(warning)
+    return fit_cov(rows, control)
+
+
+# What kind of columns a table has. Rows with a weight of 0 have no say in that.
+
+
+def _rows_in_use(table: Table) -> pd.DataFrame:
+    return pd.DataFrame(table.x, columns=table.columns, copy=False)
+
+
+def _is_tied(column: Array) -> bool:
+    counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+    n, at_an_end = counts.sum(), max(counts[0], counts[-1])
+    piled = counts.max() >= TIED_SHARE * n or at_an_end >= FLOOR_SHARE * n
+    return bool(len(counts) <= min(FEW_VALUES, n / 2) or (piled and counts.max() > 2))
+
+
+def discrete_columns(x: pd.DataFrame) -> list[Hashable]:
+    """The ratings, and the columns in which many values are tied."""
+    return [name for name, each in x.items() if is_rating(each) or _is_tied(each.to_numpy())]
+
+
+def _ordinal_grounds(x: pd.DataFrame) -> Grounds | None:
     """Why a table calls for polychoric correlations, if it does."""
-    x = x.dropna(how="all")
     n, p = x.shape
-    if n <= WIDE * p:
+    if n <= WIDE * p or 2 * len(discrete := discrete_columns(x)) <= p:
         return None
-    if 2 * (ratings := sum(is_rating(column) for _, column in x.items())) > p:
+    if 2 * sum(is_rating(x[name]) for name in discrete) > p:
+        return "ratings"
+    return "ties" if n >= FEWEST_FOR_LEVELS else None
+
+
+def _measured(table: Table) -> list[Hashable]:
+    """The columns in which a value can be far out. A measurement has no scale, so all are off it."""
+    return [
+        name
+        for name, each in _rows_in_use(table).items()
+        if not each.dropna().between(*scale_ends(each)).all() and not _is_tied(each.to_numpy())
+    ]
+
+
+# The notes on the choice.
+
+
+def _explained(request: Request, table: Table, result: Correlations) -> list[Message]:
+    notes = [Message(_reason(result.grounds, _rows_in_use(table)))]
+    if result.screen is not None:
+        cause = (
+            "Ranks would hide far values, so the Student-t estimator first fits the columns that can "
+            "have them; the cells and rows that it sets aside are left out of the robust fit."
+        )
+        notes.append(Message(cause))
+    changed = result.normal_scores
+    if changed is not None and len(changed):
+        named = "All columns" if len(changed) == len(table.columns) else listing(changed)
+        cause = (
+            f"{named} {'is' if len(changed) == 1 else 'are'} skewed, and taken as normal scores; "
+            "else ordinary values in the long tails would pass for outliers."
+        )
+        notes.append(Message(cause, Remedy("which keeps the raw values", transform=False)))
+    elif result.grounds == "measurements" and request.transform is None and not request.cor:
+        cause = "Any skew stays, and can pass for outliers, because the units matter with "
+        notes.append(Message(cause, Setting(cor=False), "."))
+    return notes
+
+
+def _reason(grounds: Grounds, x: pd.DataFrame) -> str:
+    if grounds == "ratings":
+        ratings, p = sum(is_rating(column) for _, column in x.items()), x.shape[1]
         return (
             f"{'The' if ratings == p else f'{ratings} of the {p}'} columns are ratings, so the "
             "correlations are polychoric ones, which use every answer given, and respondents whose "
             "answers look careless are screened out."
         )
-    if n >= FEWEST_FOR_LEVELS and len(tied := tied_columns(x)):
+    if grounds == "ties":
         return (
-            f"Many values are tied in {listing(tied)}, and an estimator for measurements would take "
-            "the others for outliers. So the correlations are polychoric ones, with "
-            "measurements cut at their deciles, and rows that look careless are screened out."
+            f"Many values are tied in most columns: {listing(discrete_columns(x))}. So the "
+            "correlations are polychoric ones, with measurements cut at their deciles, and rows "
+            "that look careless are screened out."
         )
-    return None
-
-
-def measured_beside_ties(x: pd.DataFrame) -> list[Hashable]:
-    """Where ties call for polychoric correlations, the columns in which a value can be far out."""
-    if ordinal_reason(x) is None:
-        return []
-    # A measurement has no scale, so all of its values are off one.
-    others = [name for name, c in x.items() if not c.dropna().between(*scale_ends(c)).all()]
-    measured = x[others].drop(columns=tied_columns(x[others])).columns.tolist()
-    return measured if len(measured) > 1 else []
-
-
-def candidates(x: pd.DataFrame) -> Iterator[Candidate]:
-    """The estimators to try on a table of numbers, the best first."""
-    x = x.dropna(how="all")
-    if reason := ordinal_reason(x):
-        # Real answers fill some cells of a table for good reasons. Discounting those inflates the
-        # correlations, and gains nothing once the careless are out; see docs/ratings.md.
-        yield Candidate(CovControlPolychoric(c=math.inf, screen=True), reason)
-    yield Candidate(
-        CovControlStudent(),
-        "The columns are taken as measurements, so the estimator is the screened Student-t, which "
-        "allows for heavy tails and gaps, and sets aside bad cells, bad rows and groups that lie apart.",
-    )
-    yield Candidate(
-        CovControlEm() if x.isna().any(axis=None) and len(x) > x.shape[1] else None,
-        "No robust estimator can fit this table, so the analysis is classical.",
-    )
-
-
-def all_but_determined(fit: Cov) -> list[Hashable]:
-    """The columns that are rounded totals of others, in the rows that the fit trusts throughout."""
-    estimate, trusted = fitted(fit), fitted(fit).rows.trusted
-    if estimate.wt is None or trusted is None or estimate.traits.ordinal or estimate.traits.parts:
-        return []
-    rows = estimate.table.x[(estimate.wt > 0) & trusted.all(axis=1)]
-    if len(rows) < ROWS_PER_COLUMN * rows.shape[1] or not np.ptp(rows, axis=0).all():
-        return []
-    values, vectors = np.linalg.eigh(np.corrcoef(rows.T))
-    return estimate.table.columns[pivots(vectors[:, values < FLAT])].tolist()
+    if grounds == "measurements":
+        return (
+            "The columns are taken as measurements, so the estimator is the screened Student-t, "
+            "which allows for heavy tails and gaps, and takes weight from bad cells, far rows and "
+            "small groups that lie apart."
+        )
+    return "No robust estimator can fit this table, so the analysis is classical."

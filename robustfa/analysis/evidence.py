@@ -9,16 +9,17 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
 from robustfa.analysis.record import Outcome
+from robustfa.analysis.rows import RowGroup, SetAside, described, groups_of, set_aside
+from robustfa.analysis.suspects import flagged_cells, misleading_scores
+from robustfa.cov.base import fitted
 from robustfa.cov.small_samples import NOMINAL
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.errors import Message, Part, RobustFaError, Setting, collected
-from robustfa.fa.base import between_factors, solution_of
-from robustfa.fa.covariance import Source
-from robustfa.fa.fits import MatrixFa, of_estimate
+from robustfa.fa.base import between_factors
 from robustfa.fa.rotation import Rotation, rotate_loadings
-from robustfa.fa.solution import extract
-from robustfa.numerics import Array, chisq
+from robustfa.fa.solution import Model, extract
+from robustfa.numerics import Array
 from robustfa.numerics.rotations import congruence
 
 NOTABLE = 0.15
@@ -27,13 +28,19 @@ NOTABLE = 0.15
 SAME_FACTOR, SIMILAR_FACTOR = 0.95, 0.85
 """Factors with these congruences are the same, or similar (Lorenzo-Seva and ten Berge, 2006)."""
 
-APART, CONTRAST_LEVEL = 0.75, 0.01
-"""Rows differ in a column if they fall on one side of so many of the others, which for normal data
-is about one deviation, and beyond chance at this level over all columns. Both are judgements."""
+LEAST_GROUP = 0.01
+"""A judgement. A smaller share of the rows, set aside one by one, is not described as a group."""
+
+HEAVY_TAILS = 10
+"""A t with at most so many degrees of freedom has heavy tails. A judgement: its kurtosis is then 4."""
 
 MOST_FOR_REFITS, MOST_FOR_OBLIMIN = 1000, 2000
 """With more variables, or more loadings, these take too long for a sentence's sake. Both are
 judgements. With so many variables, common factors are nearly the components."""
+
+
+class FitNote(Message):
+    """A note on the rotated factors or their scores, which another rotation outdates."""
 
 
 @attrs.frozen(eq=False)
@@ -130,13 +137,26 @@ class Evidence:
         first, second = pairs.abs().idxmax()
         return first, second, pairs[first, second], pairs.abs().max() >= SALIENT
 
-    def thin_notes(self) -> list[Message]:
+    def notes(self) -> list[Message]:
+        """The notes on the factors and their scores."""
+        outcome, notes = self.outcome, self._thin_notes()
+        fit, table, screen = outcome.robust, outcome.working, outcome.screen
+        if table is None or fit.cov_fit is None or outcome.scores is None:
+            return notes
+        if screen is None and fit.cov_fit.traits.flags != "cells":
+            return notes
+        own = fit.assessment if screen is None else None
+        flagged = flagged_cells(table, own, None if screen is None else screen.screened)
+        found = misleading_scores(outcome.scores, flagged, table.values)
+        return notes + [FitNote(*each.args) for each in found]
+
+    def _thin_notes(self) -> list[Message]:
         """A note on each factor that too few variables define."""
         main, k = self.main_factors, self.outcome.robust.factors
         groups = [main.index[main == name] for name in self.loadings]
         fewer: list[Part] = [" ", Setting(factors=k - 1), " would fit one fewer."] if k > 1 else []
         return [
-            Message(
+            FitNote(
                 f"A factor of only {' and '.join(map(str, own))} is poorly determined; it takes "
                 f"{FEWEST_FOR_A_FACTOR} variables to define one.",
                 *fewer,
@@ -151,28 +171,36 @@ class Evidence:
 
         None if there can be none, or if the table is too wide.
         """
-        solution = solution_of(self.outcome.robust)
-        source, (p, k) = solution.source, self.loadings.shape
-        model = attrs.evolve(solution.model, method="minres")
-        if solution.model.method != "pca" or k > model.most_factors(p) or p > MOST_FOR_REFITS:
+        fit, (p, k) = self.outcome.robust, self.loadings.shape
+        if fit.traits.common or k > self._minres.most_factors(p) or p > MOST_FOR_REFITS:
             return None
-        assert isinstance(source, Source)
-        extraction = extract(source.cov, model, source.columns)
+        extraction = extract(fit.covariance.to_numpy(), self._minres, fit.columns)
         return extraction.loadings if extraction.converged else None
 
     def common_share(self) -> float:
         """The share of the variance that the `common` factors explain."""
         assert self.common is not None
-        return float((self.common**2).sum() / solution_of(self.outcome.robust).variances.sum())
+        return float((self.common**2).sum() / self.outcome.robust.variances.sum())
 
     @property
     def oblique_rotation(self) -> str:
         """The oblique rotation to try: oblimin, or for many loadings promax, which is quicker."""
         return "oblimin" if self.loadings.size <= MOST_FOR_OBLIMIN else "promax"
 
+    @property
+    def has_common_factors(self) -> bool:
+        """For a fit of components, whether as many common factors could be fitted and mean something."""
+        fit, count = self.outcome.robust, self.outcome.count.evidence
+        possible = fit.factors <= self._minres.most_factors(len(self.loadings))
+        return not fit.traits.common and possible and (count is None or count.factors > 0)
+
+    @property
+    def _minres(self) -> Model:
+        return attrs.evolve(self.outcome.robust.settings, method="minres", own=None)
+
     def oblique_correlation(self) -> float | None:
         """The largest correlation under it, of the `common` factors or else of the fit's own."""
-        own = solution_of(self.outcome.robust).extraction.loadings
+        own = self.outcome.robust.unrotated.to_numpy()
         try:
             with collected():
                 loadings = own if self.common is None else self.common
@@ -184,7 +212,7 @@ class Evidence:
     def correlation_change(self) -> CorrelationChange | None:
         """None unless both fits are of a matrix."""
         robust, classical = self.outcome.robust, self.outcome.classical
-        if not isinstance(robust, MatrixFa) or not isinstance(classical, MatrixFa):
+        if classical is None or not robust.has("matrix"):
             return None
         before, after = classical.correlation.to_numpy(), robust.correlation.to_numpy()
         sizes = np.abs(after - before)
@@ -192,29 +220,49 @@ class Evidence:
         pair = self.loadings.index[[i, j]]
         return CorrelationChange(pair, before[i, j], after[i, j], (sizes >= NOTABLE).sum() // 2)
 
-    def contrast(self, rows: Array) -> pd.DataFrame:
-        """The columns in which some rows (a mask) lie to one side of those in use, the clearest first.
+    @cached_property
+    def set_aside(self) -> list[SetAside]:
+        return set_aside(self.outcome)
 
-        It has "above", the chance that one of them exceeds a row in use (Mann and Whitney's U over
-        the number of pairs), and the medians "theirs" and "others". Ranks suit any kind of column.
-        """
-        table = self.outcome.table
-        assert table is not None
-        critical = chisq.quantile(1 - CONTRAST_LEVEL / len(table.columns), 1)
-        found = {}
-        for j, column in enumerate(table.values.T):
-            seen = ~np.isnan(column)
-            theirs, others = column[rows & seen], np.sort(column[~self.outcome.weightless & seen])
-            if not len(theirs) or not len(others):
-                continue
-            ranks = [np.searchsorted(others, theirs, side) for side in ("left", "right")]
-            above = np.mean(ranks) / len(others)
-            variance = (1 / len(theirs) + 1 / len(others)) / 12
-            if max(above, 1 - above) >= APART and (above - 0.5) ** 2 > critical * variance:
-                found[j] = (above, np.median(theirs), np.median(others))
-        order = sorted(found, key=lambda j: -abs(found[j][0] - 0.5))
-        names = ["above", "theirs", "others"]
-        return pd.DataFrame([found[j] for j in order], table.columns[order], names)
+    @cached_property
+    def groups(self) -> list[RowGroup]:
+        """The estimator's groups. If it found none, the rows that it set aside, if they are alike."""
+        outcome = self.outcome
+        if outcome.working is None:
+            return []
+        if outcome.groups.any():
+            return groups_of(outcome, refit=len(self.loadings) <= MOST_FOR_REFITS)
+        aside = outcome.weightless & outcome.working.used
+        if aside.mean() < LEAST_GROUP:
+            return []
+        group = described(outcome, 0, aside)
+        return [] if group.contrast.empty else [group]
+
+    @property
+    def light_rows(self) -> int:
+        """How many rows are in the Student-t fit with under half of the median weight."""
+        outcome = self.outcome
+        if outcome.student is None or outcome.only_scored:
+            return 0
+        weights = outcome.weights[~outcome.weightless]
+        return int((weights < np.median(weights) / 2).sum())
+
+    @property
+    def heavy_tails(self) -> float | None:
+        """The degrees of freedom of the fit's t, if it found the tails heavy and did not assume so."""
+        student = self.outcome.student
+        if student is None or student.nu is None or self.outcome.screen is not None:
+            return None
+        control = getattr(student.control, "control", student.control)  # A composition's is within.
+        assumed = getattr(control, "nu", None) is not None
+        return student.nu if student.nu <= HEAVY_TAILS and not assumed else None
+
+    @property
+    def normal_scores(self) -> pd.Index:
+        """The skewed columns that the robust fit takes as normal scores, and the classical does not."""
+        estimate = self.outcome.robust.cov_fit
+        changed = None if estimate is None else fitted(estimate).transformed
+        return self.loadings.index[[] if changed is None else changed]
 
     def with_all_rows(self) -> "Evidence | None":
         """The classical fit, with its own number of factors if it can be chosen; None if that is 0."""
@@ -226,8 +274,9 @@ class Evidence:
             try:
                 with collected():
                     count = FactorCount(covmat=estimate).factors
-                    model = attrs.evolve(solution_of(fit).model, factors=count).checked()
-                    fit = of_estimate(estimate, model)
+                    if not count:
+                        return None
+                    fit = fit.of_estimate(estimate, factors=count)
             except RobustFaError:
                 return None
         return Evidence(attrs.evolve(outcome, robust=fit, classical=fit))
@@ -241,7 +290,7 @@ class Evidence:
     def by_chance(self) -> tuple[float, float | None]:
         """How many rows chance alone would flag, and how many cells of the rows that have weight.
 
-        The second is None for an estimator that judges whole rows.
+        The second is None for an estimator that flags whole rows.
         """
         suspects, table = self.outcome.suspects, self.outcome.working
         assert suspects is not None and table is not None

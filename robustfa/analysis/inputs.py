@@ -1,5 +1,7 @@
 """Whatever the user passes as x, or names as a file, as a frame; and the code that makes it."""
 
+import copy
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
@@ -9,25 +11,39 @@ import pandas as pd
 
 from robustfa.analysis.columns import EVERYTHING
 from robustfa.cov.base import Cov
-from robustfa.errors import Message, RobustFaError, WordsWarning, check_known, collected, listing
-from robustfa.fa.covariance import Input
+from robustfa.errors import (
+    ArgumentError,
+    Message,
+    RobustFaError,
+    WordsWarning,
+    check_known,
+    collected,
+    listing,
+)
+from robustfa.fa.covariance import Covmat, Input
 from robustfa.files.read import read_table
 from robustfa.frames import squares
 from robustfa.frames.conversion import as_frame, is_labelled, library_of
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.matrices import ROUNDING
+from robustfa.frames.origin import Origin, changes_rows
 from robustfa.frames.roles import is_named_as_identifier
 from robustfa.frames.table import Table, as_table, is_ordered
 from robustfa.frames.weights import as_weights
 from robustfa.numerics import Array
 
+FORMULA_DOT = re.compile(r"(?<![\w.`])\.(?![\w.])")
+"""The dot for all other columns. A formula without one names exactly the columns to use."""
+
 
 @attrs.frozen(eq=False)
-class Rows:
-    """The user's rows as a `frame`, and the lines of `code` that make it.
+class Given:
+    """The user's rows as a `frame`, or a matrix as `covmat`, and the lines of `code` that make them.
 
     For a formula, `recipe` is the table that it gave, and `subject` is the text that can take the
-    place of x in a fit's call, so that the code is not needed.
+    place of x in a fit's call, so that the code is not needed. A formula or an estimate `implies`
+    some arguments of `Analysis`. `origin` has the rows as they came, for `update`, and `weighting`
+    their weights as it passes them on. `droppable` says that x is a frame, which has `drop`.
     """
 
     frame: pd.DataFrame | None
@@ -35,22 +51,59 @@ class Rows:
     recipe: Table | None = None
     subject: str | None = None
     weights: Array | None = None
+    covmat: Covmat | None = None
+    implies: dict[str, Any] = attrs.field(factory=dict)
+    origin: Origin = attrs.field(factory=Origin)
+    weighting: Vector | Hashable = None
+    droppable: bool = False
 
 
-def rows_of(x: Input | None, data: Data | None) -> Rows:
+def given(
+    x: Input | None, data: Data | None, covmat: Covmat | None, weights: Vector | Hashable
+) -> Given:
+    """What the arguments that bring the data come to."""
+    code = []
+    if isinstance(covmat, Cov) and (x is None or _is_of(covmat, x)):
+        x, covmat, code = covmat, None, ["x = S"]
+    rows = _weighted(_rows_of(x, data), weights, x, data)
+    frame, code, implies = rows.frame, code + rows.code, {}
+    if isinstance(x, Cov) and covmat is None:
+        implies = {"estimator": x.control or "classical", "columns": list(x.center.index)}
+    if rows.recipe is not None and isinstance(x, str) and not FORMULA_DOT.search(x):
+        implies = {"columns": rows.recipe.columns.tolist()}
+    if covmat is None and frame is not None and (matrix := as_matrix(frame)):
+        implies["n_obs"] = frame.attrs.get("n_obs")
+        frame, covmat, code = None, matrix[0], [*code, matrix[1]]
+    elif not isinstance(covmat, Cov):
+        covmat = copy.deepcopy(covmat)
+    if frame is None and covmat is None:
+        raise ArgumentError("There is nothing to analyse: pass a table as x, or covmat=.")
+    droppable = isinstance(x, pd.DataFrame)
+    return attrs.evolve(
+        rows, frame=frame, code=code, covmat=covmat, implies=implies, droppable=droppable
+    )
+
+
+def _is_of(estimate: Cov, x: Input | None) -> bool:
+    return isinstance(x, pd.DataFrame) and x.equals(estimate.X)
+
+
+def _rows_of(x: Input | None, data: Data | None) -> Given:
     if x is None:
-        return Rows(None, [])
+        return Given(None, [])
     if isinstance(x, Cov):
-        return Rows(x.X, ["x = x.X"])
+        return Given(frame := x.X, ["x = x.X"], origin=Origin(frame=frame))
     if isinstance(x, str) or data is not None:
-        return _of_formula(x, data)
-    frame = as_frame(x)
+        return attrs.evolve(_of_formula(x, data), origin=Origin.of(x, data))
+    # From pandas 3 a shallow copy of a frame no longer follows the original.
+    shallow = isinstance(x, pd.DataFrame) and int(pd.__version__.partition(".")[0]) >= 3
+    frame = as_frame(x).copy(deep=not shallow)
     if frame.columns.has_duplicates:
         as_table(frame)  # This raises the error that names the repeated columns.
-    return Rows(frame, _to_pandas(x, "x", frame))
+    return Given(frame, _to_pandas(x, "x", frame), origin=Origin(frame=frame))
 
 
-def weighted(rows: Rows, weights: Vector | Hashable, x: Input | None, data: Data | None) -> Rows:
+def _weighted(rows: Given, weights: Vector | Hashable, x: Input | None, data: Data | None) -> Given:
     """The rows with their weights. A column that holds those is no variable."""
     frame, code = rows.frame, rows.code
     if weights is None and isinstance(x, Cov) and x.weights is not None:
@@ -59,28 +112,48 @@ def weighted(rows: Rows, weights: Vector | Hashable, x: Input | None, data: Data
         return rows
     if frame is None:
         raise RobustFaError("Weights are for rows, and a given matrix is fitted as it is.")
-    if pd.api.types.is_scalar(weights):
+    named = weights if pd.api.types.is_scalar(weights) else None
+    if named is not None:
         source, name = (frame, "x") if data is None else (as_frame(data), "data")
-        check_known([weights], source.columns)
-        weights, code = source[weights], [*code, f"weights = {name}[{weights!r}]"]
+        check_known([named], source.columns)
+        weights, code = source[named], [*code, f"weights = {name}[{named!r}]"]
     values = as_weights(cast(Vector, weights), frame.index)
     column = getattr(weights, "name", None)
+    weighting = pd.Series(values, frame.index, name=column) if named is None else named
     if column in frame.columns and np.array_equal(frame[column], values):
         frame, code = frame.drop(columns=[column]), [*code, f"x = x.drop(columns=[{column!r}])"]
-    return attrs.evolve(rows, frame=frame, code=code, subject=None, weights=values)
+    return attrs.evolve(
+        rows, frame=frame, code=code, subject=None, weights=values, weighting=weighting
+    )
 
 
-def _of_formula(formula: Data | str, data: Data | None) -> Rows:
+def given_again(old: Given, columns: pd.Index, x: Input | None, changes: dict[str, Any]) -> Given:
+    """The data of an update. The dot of its formula stands for the `columns` that were used."""
+    origin = old.origin
+    if isinstance(x, str) and origin.formula is None:
+        origin = attrs.evolve(origin, formula=f"~ {' + '.join(f'`{name}`' for name in columns)}")
+    rows = {"x": origin.formula or origin.frame, "data": origin.frame if origin.formula else None}
+    if changes_rows(x, changes):
+        rows = origin.changed(None, x, changes)
+    weights, covmat = changes.get("weights", old.weighting), changes.get("covmat", old.covmat)
+    if old.frame is None and x is not None:  # The old matrix gives way to the new data.
+        covmat = changes.get("covmat")
+    elif old.frame is None:
+        rows = {"x": None}
+    return given(rows["x"], rows.get("data"), covmat, weights)
+
+
+def _of_formula(formula: Data | str, data: Data | None) -> Given:
     table = as_table(formula, data, EVERYTHING)
     names = table.columns.tolist()
     if data is not None and table.columns.isin((frame := as_frame(data)).columns).all():
         code = [*_to_pandas(data, "data", frame), f"x = data[{names!r}]"]
-        return Rows(frame[names], code, table)
+        return Given(frame[names], code, table)
     # No public function evaluates a formula, so the code takes the columns from a fit of it.
     control = "polychoric" if table.levels else None if table.complete.all() else "em"
     fit = f"FaCov({formula!r}, 1, cov_control={control!r}, method='pca', data=data)"
     subject = None if table.levels else f"{formula!r}, data=data"
-    return Rows(table.frame(), [f"x = {fit}.cov_fit.X"], table, subject)
+    return Given(table.frame(), [f"x = {fit}.cov_fit.X"], table, subject)
 
 
 def _to_pandas(x: Data, name: str, frame: pd.DataFrame) -> list[str]:

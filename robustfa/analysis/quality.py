@@ -13,21 +13,18 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.analysis.record import AnyFit, Outcome
-from robustfa.cov.base import fitted
+from robustfa.analysis.record import Outcome
 from robustfa.diagnostics.adequacy import Adequacy, pearson_adequacy
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.influence import Eif
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.diagnostics.reliability import Reliability, alphas, keyed_items
 from robustfa.errors import RobustFaError, collected
-from robustfa.fa.base import solution_of
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.base import Fa
 from robustfa.frames.table import Table
 from robustfa.frames.weights import pairwise
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import covariance_eigenvalues
-from robustfa.twoway.rar import FaRar
 
 CUTOFF_ROWS, MOST_REFITS = 5000, 50
 """Simulated rows behind the influence cutoff, and a limit on the samples that make them up. They are
@@ -44,19 +41,19 @@ class Quality:
     def _rows(self) -> tuple[Table, Table] | None:
         """The table as it was recorded, and the one that says which of its rows are behind the fit."""
         fit = self.outcome.robust
-        own = solution_of(fit).table
+        own = fit.table
         table = self.outcome.table
-        if isinstance(fit, MatrixFa):
+        if fit.has("matrix"):
             if fit.cov_fit is None:
                 return None
-            if fitted(fit.cov_fit).table is not own:  # The fit's rows may be others, only scored.
-                table = own = fitted(fit.cov_fit).table
+            if fit.cov_fit.table is not own:  # The fit's rows may be others, only scored.
+                table = own = fit.cov_fit.table
         assert table is not None and own is not None
         return table, own if self.outcome.screen is None else self.outcome.screen.table
 
     @cached_property
     def recorded(self) -> pd.DataFrame | None:
-        """The rows behind the fit, before any transformation or screening; None for a matrix."""
+        """The rows behind the fit, before any transformation or screen; None for a matrix."""
         return None if self._rows is None else self._rows[0].frame()[self._rows[1].used]
 
     @property
@@ -67,7 +64,7 @@ class Quality:
     @property
     def ordinal(self) -> bool:
         estimate = self.outcome.robust.cov_fit
-        return estimate is not None and fitted(estimate).traits.ordinal
+        return estimate is not None and estimate.traits.ordinal
 
     @property
     def correlations(self) -> str:
@@ -75,10 +72,10 @@ class Quality:
         estimate = self.outcome.robust.cov_fit
         if estimate is None:
             return "given"
-        if fitted(estimate).control is None and generics.isClassic(estimate):
+        if estimate.control is None and generics.isClassic(estimate):
             return "Pearson" if self.outcome.transformation is None else "transformed Pearson"
         robust = self.ordinal and not generics.isClassic(estimate)
-        return ("robust " if robust else "") + fitted(estimate).traits.title
+        return ("robust " if robust else "") + estimate.traits.title
 
     @cached_property
     def adequacy(self) -> dict[str, Adequacy]:
@@ -88,11 +85,11 @@ class Quality:
         nearly singular, and its partial correlations are then noise.
         """
         fit, found = self.outcome.robust, {}
-        if solution_of(fit).model.parts:  # Centred log ratios have a singular matrix.
+        if fit.settings.parts:  # Centred log ratios have a singular matrix.
             return {}
         if self.recorded is not None and (pearson := pearson_adequacy(self.recorded, self.counts)):
             found["Pearson"] = pearson
-        if isinstance(fit, MatrixFa) and not self.ordinal and self.correlations != "Pearson":
+        if fit.has("matrix") and not self.ordinal and self.correlations != "Pearson":
             matrix = fit.covariance if fit.cov_fit is None else fit.cov_fit
             with collected(), suppress(RobustFaError):
                 found[self.correlations] = Adequacy(covmat=matrix, n_obs=fit.n_obs)
@@ -108,20 +105,20 @@ class Quality:
         """The reliabilities from the fit's own correlations, if it has any."""
         fit = self.outcome.robust
         with collected():
-            return Reliability(fit, SALIENT) if isinstance(fit, MatrixFa) else None
+            return Reliability(fit, SALIENT) if fit.has("matrix") else None
 
     @cached_property
     def reliability(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each factor's α and ω, and for each of `items`, its scale's α without it."""
         fit, items = self.outcome.robust, self.items
         matrices = {}
-        summed = not solution_of(fit).model.parts  # Nobody adds up parts of a whole to a score.
+        summed = not fit.settings.parts  # Nobody adds up parts of a whole to a score.
         if summed and self.recorded is not None:
             matrices["Cronbach's alpha"] = pairwise(self.recorded, self.counts)
-        elif summed and isinstance(fit, MatrixFa) and not np.allclose(np.diag(fit.covariance), 1):
+        elif summed and fit.has("matrix") and not np.allclose(np.diag(fit.covariance), 1):
             matrices["Cronbach's alpha"] = fit.covariance
         kind = "ordinal " if self.ordinal else "" if generics.isClassic(fit) else "robust "
-        if isinstance(fit, MatrixFa):
+        if fit.has("matrix"):
             matrices[f"{kind or 'standardised '}alpha"] = fit.correlation
         scales = items["factor"].value_counts().reindex(fit.loadings.columns, fill_value=0)
         scales, dropped = scales.to_frame("items"), pd.DataFrame(index=items.index)
@@ -132,27 +129,25 @@ class Quality:
         return scales, dropped
 
 
-def variances(fit: AnyFit) -> tuple[dict[str, pd.Series], float]:
+def variances(fit: Fa) -> tuple[dict[str, pd.Series], float]:
     """The eigenvalues and the unrotated factors' sums of squares, in order; and the total variance.
 
     Alternating regressions have no matrix, and so no initial eigenvalues.
     """
-    solution, stages = solution_of(fit), {}
-    if isinstance(fit, MatrixFa):
-        stages["initial"] = covariance_eigenvalues(solution.matrix)
-    stages["extracted"] = np.sort((solution.extraction.loadings**2).sum(axis=0))[::-1]
-    return {name: pd.Series(each) for name, each in stages.items()}, solution.variances.sum()
+    stages = {}
+    if (matrix := fit.matrix) is not None:
+        stages["initial"] = covariance_eigenvalues(matrix.to_numpy())
+    extracted = (fit.unrotated**2).sum() if fit.traits.rotates else fit.explained
+    stages["extracted"] = np.sort(extracted)[::-1]
+    return {name: pd.Series(each) for name, each in stages.items()}, fit.variances.sum()
 
 
-def influence(fit: AnyFit) -> tuple[CookDistance | Eif, str] | None:
+def influence(fit: Fa) -> tuple[CookDistance | Eif, str] | None:
     """The measure of each row's influence that suits a fit of whole rows, and the code for it."""
-    if (
-        isinstance(fit, FaRar)
-        or solution_of(fit).source.scoring_rule
-        or solution_of(fit).table is None
-    ):
+    if not (fit.has("matrix") and fit.has("rows")) or fit.settings.own is not None:
         return None
-    if fit.cov_fit is not None and fit.cov_fit.weights is not None:
+    estimate = fit.cov_fit
+    if estimate is not None and (estimate.scoring_rule or estimate.weights is not None):
         return None
     if fit.method == "mle":
         return CookDistance(fit), "CookDistance(robust)"

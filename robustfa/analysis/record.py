@@ -1,7 +1,8 @@
 """A finished analysis, and the classical or robust counterpart of any fit."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
+from typing import cast
 
 import attrs
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.counting import Count
-from robustfa.analysis.mixed_tables import Screen
+from robustfa.analysis.estimators import Grounds
+from robustfa.analysis.mixed_tables import MeasurementFit, scored
 from robustfa.analysis.request import in_analysis
-from robustfa.analysis.suspects import Suspects, listed, suspects_of
+from robustfa.analysis.suspects import Suspects, listed, screened_suspects, suspects_of
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import fitted
 from robustfa.cov.composition import CovControlComposition
-from robustfa.cov.estimate import Estimate, takes_of
+from robustfa.cov.estimate import CovControl, Estimate, takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import classical_control, fit_cov
 from robustfa.cov.student import CovControlStudent
@@ -29,19 +31,15 @@ from robustfa.errors import (
     Spelling,
     collected,
 )
-from robustfa.fa.base import solution_of
-from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Source
-from robustfa.fa.fits import FaClassic, FaCov, MatrixFa, of_estimate
-from robustfa.fa.refit import rotate
+from robustfa.fa.base import Fa, solution_of
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR
+from robustfa.fa.refit import under_rotation
 from robustfa.fa.rotation import Rotation
-from robustfa.fa.scores import score_rows
-from robustfa.fa.solution import report
 from robustfa.frames.table import Table, usable_table
 from robustfa.frames.transfo import Transfo
 from robustfa.numerics import Array
+from robustfa.twoway.alternating import Method
 from robustfa.twoway.rar import FaRar
-
-AnyFit = FaClassic | FaCov | FaRar
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -55,23 +53,23 @@ class Outcome:
     """
 
     table: Table | None
-    robust: AnyFit
-    classical: AnyFit | None
+    robust: Fa
+    classical: Fa | None
     count: Count
     notes: list[Message]
     warnings: list[Message]
     setup: list[str] = attrs.field(factory=list)
     transformation: Transfo | None = None
     labels: Mapping[Hashable, str] = attrs.field(factory=dict)
-    automatic: bool = False
-    screen: Screen | None = None
+    grounds: Grounds = "named"
+    screen: MeasurementFit | None = None
     spelling: Spelling = in_analysis
     subject: str = "x"
 
     @property
     def working(self) -> Table | None:
         """The table after any transformation, with all its cells."""
-        return solution_of(self.robust).table if self.screen is None else self.screen.table
+        return self.robust.table if self.screen is None else self.screen.table
 
     @property
     def scores(self) -> pd.DataFrame | None:
@@ -79,20 +77,15 @@ class Outcome:
         fit, screen = self.robust, self.screen
         if screen is None or fit.scores is None:
             return fit.scores
-        solution, table = solution_of(fit), screen.table
-        source, rows = solution.source, screen.scoring_rule(table)[0][table.used]
-        assert isinstance(source, Source) and source.center is not None
-        coefficients = solution.coefficients(fit.scoresMethod)
-        scores = score_rows(rows, source.center, coefficients, source.scoring_rule)
-        return table.by_row(scores, fit.scores.columns)
+        scores, _ = scored(fit.scoring(), screen.table, screen.screened)
+        return screen.table.by_row(scores, fit.scores.columns)
 
     @property
     def distances(self) -> pd.Series | None:
         """Each row's robust distance; with a screen, the larger of its two."""
-        distances = self.robust.distances
-        if distances is None or self.screen is None:
-            return distances
-        return np.fmax(distances, np.sqrt(self.screen.fit.mah.to_numpy()))
+        if self.suspects is None or self.table is None:
+            return None
+        return pd.Series(np.sqrt(self.suspects.distances), self.table.index)
 
     @cached_property
     def comparison(self) -> Comparison | None:
@@ -109,7 +102,7 @@ class Outcome:
             suspects = suspects_of(self.robust)
         except SingularMatrixError:
             return None
-        return suspects if self.screen is None else self.screen.added_to(suspects)
+        return suspects if self.screen is None else screened_suspects(self.screen, suspects)
 
     @cached_property
     def cells(self) -> pd.DataFrame:
@@ -129,29 +122,42 @@ class Outcome:
     @property
     def only_scored(self) -> bool:
         """Whether the fit is of a given matrix, which did not come from the table's rows."""
-        solution, estimate = solution_of(self.robust), self.robust.cov_fit
-        own = estimate is not None and fitted(estimate).table is solution.table
-        return solution.given.get("finished") == "covmat" and not own
+        fit, estimate = self.robust, self.robust.cov_fit
+        own = estimate is not None and estimate.table is fit.table
+        return solution_of(fit).given.get("finished") == "covmat" and not own
 
     @property
     def student(self) -> Estimate | None:
-        """The estimate that judged the measurements, if it knows of tails and groups."""
+        """The Student-t estimate of the measurements, if there is one."""
         estimate = self.robust.cov_fit if self.screen is None else self.screen.fit
-        return None if estimate is None or fitted(estimate).groups is None else fitted(estimate)
+        return None if estimate is None or fitted(estimate).nu is None else fitted(estimate)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The robust fit's own weight (n,) for each row: 0 if it could not use it, 1 if it has none."""
+        table, estimate = self.robust.table, self.robust.cov_fit
+        if table is None:
+            return np.zeros(0)
+        weights = table.used.astype(float)
+        if estimate is not None and estimate.table is table:
+            final = fitted(estimate)
+            # As in R, a reweighted estimate is made with the raw weights; its own are only flags.
+            own = final.wt if final.traits.gaps else (final.raw or final).wt
+            weights[table.used] = 1 if own is None else own
+        return weights
 
     @cached_property
     def weightless(self) -> Array:
-        """A mask (n,) of the rows that the robust fit could not use, or gave no weight."""
-        table, estimate = solution_of(self.robust).table, self.robust.cov_fit
-        if table is None:
-            return np.zeros(0, bool)
-        mask = ~table.used
-        if estimate is not None and fitted(estimate).table is table:
-            final = fitted(estimate)
-            # As in R, a reweighted estimate is made with the raw weights; its own are only flags.
-            weights = final.wt if final.traits.gaps else (final.raw or final).wt
-            mask[table.used] = False if weights is None else weights == 0
-        return mask
+        """A mask (n,) of the rows that are set aside."""
+        return np.asarray(self.weights == 0)
+
+    @cached_property
+    def groups(self) -> Array:
+        """For each row (n,), the number of its group, from 1; 0 if it is in none."""
+        groups = np.zeros(len(self.weights), int)
+        if self.student is not None and not self.only_scored:
+            groups[self.student.table.used] = self.student.groups
+        return groups
 
     @property
     def code(self) -> list[str]:
@@ -166,67 +172,53 @@ class Outcome:
         return [*self.setup, *(line.replace("(x, ", f"({self.subject}, ", 1) for line in fits)]
 
 
-def in_order_of_size(outcome: Outcome) -> Outcome:
-    """The outcome with its largest factor first. The fit itself is sorted, so all its uses agree."""
-    fit = outcome.robust
-    if (np.diff(solution_of(fit).explained.sum(axis=0)) <= 0).all():
-        return outcome
-    with collected():  # The outcome has this rotation's warnings already.
-        ordered = rotate(fit, fit.rotation, sort=True)
-    classical = ordered if outcome.classical is fit else outcome.classical
-    return attrs.evolve(outcome, robust=ordered, classical=classical)
-
-
-def counterpart(fit: AnyFit, table: Table | None = None) -> AnyFit:
+def counterpart(fit: Fa, table: Table | None = None) -> Fa:
     """The same model of the fit's cells or a table's, robust if the fit is classical and classical if not."""
-    table, classical = table or solution_of(fit).table, generics.isClassic(fit)
+    table, classical = table or fit.table, generics.isClassic(fit)
     assert table is not None
-    settings = solution_of(fit).model.rotation
-    plain = len(changed_settings(settings)) == 1
-    first = settings if plain else Rotation("none")
-    other: AnyFit
-    if isinstance(fit, MatrixFa):
-        other = _other_estimators(fit, table, first)
-    else:
-        other = FaRar(table, fit.factors, "wl1" if classical else "ls", rotation=first.name)
-    options = attrs.asdict(settings, recurse=False)
-    return other if plain else rotate(other, options.pop("name"), **options)
+    if not fit.has("matrix"):
+        method: Method = "wl1" if classical else "ls"
+        return _rotated_as(fit, lambda name: FaRar(table, fit.factors, method, rotation=name))
+    control = _robust_control(table) if classical else classical_control(table, fit.cov_control)
+    return counterpart_by(fit, table, control)
 
 
-def _other_estimators(fit: MatrixFa, table: Table, rotation: Rotation) -> FaClassic | FaCov:
-    if not generics.isClassic(fit):
-        control = classical_control(table, fit.cov_control)
-    elif table.takes.parts:
-        control = CovControlComposition()
-    elif table.takes.ordinal:
-        control = CovControlPolychoric(screen=True)
-    else:
-        control = (
-            CovControlStudent()
-            if table.has_gaps or table.weights is not None
-            else DEFAULT_ESTIMATOR
-        )
+def counterpart_by(fit: Fa, table: Table, control: CovControl | None) -> Fa:
+    """The fit's model, of an estimator's covariance of a table."""
     estimate = fit_cov(usable_table(table, takes=takes_of(control)), control)
     scores = "none" if fit.scoresMethod == "none" else "regression"
-    return of_estimate(
-        estimate, attrs.evolve(solution_of(fit).model, scoresMethod=scores, rotation=rotation)
+    return _rotated_as(
+        fit, lambda name: fit.of_estimate(estimate, scoresMethod=scores, rotation=Rotation(name))
     )
 
 
-def of_fit(fit: AnyFit) -> Outcome:
+def _rotated_as(fit: Fa, fitted_under: Callable[[str], Fa]) -> Fa:
+    """Another fit with this one's rotation. A call takes a rotation's name, and `rotate` its options."""
+    settings = fit.settings.rotation
+    if len(changed_settings(settings)) == 1:
+        return fitted_under(settings.name)
+    return cast(Fa, under_rotation(fitted_under("none"), settings))
+
+
+def _robust_control(table: Table) -> CovControl:
+    if table.takes.parts:
+        return CovControlComposition()
+    if table.takes.ordinal:
+        return CovControlPolychoric(screen=True)
+    return CovControlStudent() if table.has_gaps or table.weights is not None else DEFAULT_ESTIMATOR
+
+
+def of_fit(fit: Fa) -> Outcome:
     """A user's own fit, beside its counterpart if it has rows and one can be fitted."""
-    table, notes = solution_of(fit).table, list[Message]()
-    with collected() as warnings:
-        if isinstance(fit, MatrixFa):
-            report(solution_of(fit))
+    table, notes, warnings = fit.table, list[Message](), fit.doubts
     other = None if table is None else optional_counterpart(fit, notes, warnings)
     robust, classical = (other or fit, fit) if generics.isClassic(fit) else (fit, other)
     return Outcome(table, robust, classical, Count(fit.factors), notes, [*warnings])
 
 
 def optional_counterpart(
-    fit: AnyFit, notes: list[Message], warnings: list[RobustFaWarning], table: Table | None = None
-) -> AnyFit | None:
+    fit: Fa, notes: list[Message], warnings: list[RobustFaWarning], table: Table | None = None
+) -> Fa | None:
     """The counterpart, with its warnings added; or None, with a note that says why."""
     kind = "robust" if generics.isClassic(fit) else "classical"
     try:

@@ -14,7 +14,7 @@ from robustfa.cov.registry import CONTROLS, NAMES, as_control
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spelling
 from robustfa.fa.covariance import Covmat
 from robustfa.fa.rotation import Rotation
-from robustfa.fa.solution import CONTROL_CLASSES
+from robustfa.fa.solution import CONTROL_CLASSES, Model
 from robustfa.numerics import Array
 from robustfa.twoway.cells import most_factors
 
@@ -33,6 +33,7 @@ PLAIN = (
     "cor",
     "scoresMethod",
     "composition",
+    "keep_groups",
 )
 """The arguments that a remedy can set as they are."""
 
@@ -41,6 +42,12 @@ in_analysis = Spelling(
     control="estimator={}".format,
     takes_names=True,
 )
+
+
+def _as_seed(seed: Seed) -> int:
+    """One number for all the random steps, so that the lines of code can repeat them."""
+    generator(seed)
+    return int(seed.integers(2**31)) if isinstance(seed, np.random.Generator) else int(seed or 0)
 
 
 @attrs.frozen(eq=False)
@@ -55,13 +62,14 @@ class Request:
     method: str
     rotation: str
     transform: bool | None
-    seed: Seed
+    seed: int = attrs.field(converter=_as_seed)
     columns: list[Hashable] | None
     cor: bool
     scoresMethod: str
     keep: list[Hashable] = attrs.field(factory=list, kw_only=True)
     composition: bool = attrs.field(default=False, kw_only=True)
     weights: Array | None = attrs.field(default=None, kw_only=True)
+    keep_groups: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.factors is not None:
@@ -79,8 +87,14 @@ class Request:
         check_flag("cor", self.cor)
         check_choice("scoresMethod", self.scoresMethod, SCORES)
         Rotation(self.rotation)
-        generator(self.seed)
         self._check_rar()
+        self._check_groups()
+        if self.n_obs is not None and self.covmat is None:
+            raise RobustFaError(
+                Setting(n_obs=self.n_obs),
+                " goes with a correlation or covariance matrix; this is a table, and its rows are "
+                "counted.",
+            )
         if self.weights is not None and self.covmat is not None:
             raise RobustFaError("Weights are for rows, and a given matrix is fitted as it is.")
         others = self.alternates or self.transform or self.covmat is not None
@@ -89,6 +103,21 @@ class Request:
                 Setting(composition=True),
                 " takes the covariance of the rows' log ratios, so it goes with no other "
                 "transformation, no alternating regressions and no given matrix.",
+            )
+
+    def _check_groups(self) -> None:
+        """Most robust estimators cannot be told to spare a group. The others set none aside."""
+        if not check_flag("keep_groups", self.keep_groups) or self.automatic:
+            return
+        control = _resolved(self.estimator)
+        ordinal = isinstance(control, CovControl) and control.traits.ordinal
+        if not (
+            ordinal or hasattr(control, "keep_groups") or self.estimator in ("classical", "em")
+        ):
+            raise RobustFaError(
+                Setting(keep_groups=True),
+                " is for the Student-t estimator, the only one that tells groups from outliers.",
+                Remedy(estimator="student"),
             )
 
     def _check_rar(self) -> None:
@@ -116,6 +145,11 @@ class Request:
     @property
     def automatic(self) -> bool:
         return self.estimator is None and not self.alternates
+
+    def model(self, factors: int, scored: bool = True) -> Model:
+        scores = self.scoresMethod if scored else "none"
+        model = Model(factors, self.cor, self.method, scores, Rotation(self.rotation))
+        return attrs.evolve(model, parts=self.composition).checked()
 
     def _suits_rar(self) -> bool:
         if self.x is None or self.alternates:
@@ -155,9 +189,17 @@ class Request:
 
 def configured(name: str, shape: tuple[int, ...] = (0, 0), **settings: object) -> CovControl:
     """The control that a name stands for. Settings that are None, or that it lacks, are skipped."""
-    control: Any = as_control(name, *shape)
     given = {key: value for key, value in settings.items() if value is not None}
-    return attrs.evolve(control, **{key: given[key] for key in given if hasattr(control, key)})
+    return adjusted(as_control(name, *shape), **given)
+
+
+def adjusted(control: Any, **settings: object) -> Any:
+    """A control with those of the settings that it has. A composition's are its estimator's."""
+    if control is not None and control.traits.parts:
+        inner = adjusted(as_control(control.control, 0, 0), **settings)
+        return attrs.evolve(control, control=inner)
+    own = {key: value for key, value in settings.items() if hasattr(control, key)}
+    return attrs.evolve(control, **own) if own else control
 
 
 def with_alpha(
@@ -189,8 +231,3 @@ def keeping(columns: Iterable[Hashable]) -> Spelling:
 
 def _other_columns(columns: list[Hashable], names: list[Hashable]) -> str:
     return f"columns={[name for name in columns if name not in names]!r}"
-
-
-def as_seed(seed: Seed) -> int:
-    """One number for all the random steps, so that the lines of code can repeat them."""
-    return int(seed.integers(2**31)) if isinstance(seed, np.random.Generator) else int(seed or 0)

@@ -4,27 +4,32 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.cov.base import Cov, fitted
-from robustfa.fa.base import Fa, solution_of
-from robustfa.fa.fits import MatrixFa
+from robustfa.analysis.mixed_tables import MeasurementFit, Screened
+from robustfa.cov.base import Cov
+from robustfa.cov.estimate import Assessment
+from robustfa.errors import RobustFaWarning, listing
+from robustfa.fa.base import Fa, matrix_solution
 from robustfa.frames.table import Table, cell_list
 from robustfa.numerics import Array, chisq, parts
 from robustfa.numerics.linalg import correlation
-from robustfa.twoway.cells import FLAG_LEVEL
-from robustfa.twoway.rar import FaRar
 
 CELL_COVERAGE = 0.99
 """In a suspect row, a cell beyond this level of its conditional distribution is named as a cause."""
+
+ORDINARY_SCORE = 2
+"""Nineteen in twenty normal scores are smaller."""
 
 
 @attrs.frozen(eq=False)
 class Suspects:
     """For all rows of a table: a mask (n,) of the suspect `rows`, and one (n, p) of the `cells`.
 
-    `residuals` (n, p) are standardised, and `predictions` are on the scale that was fitted.
-    `cell_chance` is the share of clean cells that would be flagged, if the estimator judges cells.
+    `distances` (n,) are squared. `residuals` (n, p) are standardised, and `predictions` are on the
+    scale that was fitted. `cell_chance` is the share of clean cells that would be flagged, if the
+    estimator flags cells.
     """
 
+    distances: Array
     rows: Array
     cells: Array
     residuals: Array
@@ -32,35 +37,80 @@ class Suspects:
     cell_chance: float | None
 
 
+def outliers_of(
+    table: Table, assessment: Assessment, level: float = chisq.CUTOFF_LEVEL
+) -> tuple[Array, Array]:
+    """The squared distances (n,) of all rows, NaN for those not in use, and a mask of the outliers."""
+    distances, outlying = np.full(len(table.index), np.nan), np.zeros(len(table.index), bool)
+    distances[table.used], outlying[table.used] = assessment.distances, ~assessment.regular(level)
+    return distances, outlying
+
+
 def suspects_of(fit: Fa) -> Suspects:
-    table, cov_fit = solution_of(fit).table, fit.cov_fit if isinstance(fit, MatrixFa) else None
-    assert table is not None
-    rows = np.zeros(len(table.index), bool)
-    rows[table.used] = ~solution_of(fit).source.rows.regular()
-    if isinstance(fit, FaRar):
-        cells, residuals = fit.flagged.to_numpy(), fit.Zres.to_numpy()
-        return Suspects(rows, cells, residuals, fit.fitted.to_numpy(), 1 - FLAG_LEVEL)
-    if cov_fit is not None and fitted(cov_fit).cells and fitted(cov_fit).table is table:
-        return flagged_by(cov_fit)
-    assert isinstance(fit, MatrixFa)
-    return _explained(fit, table, rows)
+    assert fit.table is not None
+    if fit.cell_assessment is not None:
+        return flagged_by(fit)
+    return _explained(fit, fit.table, *outliers_of(fit.table, fit.assessment))
 
 
-def flagged_by(fit: Cov) -> Suspects:
-    """The rows and cells of an estimator that flags cells."""
-    table, cells = fitted(fit).table, fitted(fit).cells
-    assert cells is not None
-    rows = np.zeros(len(table.index), bool)
-    rows[table.used] = ~fitted(fit).rows.regular()
-    return Suspects(rows, cells.flagged, cells.residuals, cells.mean, cells.chance)
+def flagged_by(fit: Cov | Fa) -> Suspects:
+    """The rows and cells of an estimate or a fit that flags cells."""
+    table, cells = fit.table, fit.cell_assessment
+    assert table is not None and cells is not None
+    distances, rows = outliers_of(table, fit.assessment)
+    return Suspects(distances, rows, cells.flagged, cells.residuals, cells.mean, cells.chance)
 
 
-def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
-    """For an estimator that judges whole rows: the cells that stand out in the suspect ones.
+def flagged_cells(table: Table, assessment: Assessment | None, screened: Screened | None) -> Array:
+    """A mask (n, p) of the cells that an estimate, or the screen before it, does not use."""
+    kept = ~np.isnan(table.values if screened is None else screened.values)
+    if assessment is not None and assessment.trusted is not None:
+        kept[table.used] = assessment.trusted
+    return np.asarray(~kept & ~np.isnan(table.values))
+
+
+def misleading_scores(scores: pd.DataFrame, flagged: Array, values: Array) -> list[RobustFaWarning]:
+    """A warning of rows whose scores are ordinary only because most of their cells are `flagged`."""
+    most = 2 * flagged.sum(axis=1) > np.count_nonzero(~np.isnan(values), axis=1)
+    rows = scores.index[most & (np.abs(scores.to_numpy()) < ORDINARY_SCORE).all(axis=1)]
+    if rows.empty:
+        return []
+    return [
+        RobustFaWarning(
+            f"{len(rows)} row(s) have most of their cells flagged, which the scores leave out. So "
+            f"their scores are ordinary, though the rows are not: {listing(rows)}."
+        )
+    ]
+
+
+def screened_suspects(screen: MeasurementFit, others: Suspects) -> Suspects:
+    """The suspects of a screened table, and those that were taken out of it."""
+    own, places = flagged_by(screen.fit), screen.rule.places
+
+    def merged(whole: Array, part: Array) -> Array:
+        result = whole.copy()
+        result[:, places] = np.where(own.cells, part, whole[:, places])
+        return result
+
+    flagged = np.asarray(own.cells.any(axis=1))
+    distances, rows = screen.screened.added_to(others.distances, others.rows, flagged)
+    used = screen.table.used
+    return Suspects(
+        np.where(used, distances, np.nan),
+        rows & used,
+        merged(others.cells, own.cells),
+        merged(others.residuals, own.residuals),
+        merged(others.predictions, own.predictions),
+        None,
+    )
+
+
+def _explained(fit: Fa, table: Table, distances: Array, rows: Array) -> Suspects:
+    """For an estimator that flags whole rows: the cells that stand out in the suspect ones.
 
     A cell stands out if it is far from what the rest of its row predicts, or from its column.
     """
-    source = solution_of(fit).source
+    source = matrix_solution(fit, "A residual").source
     assert source.center is not None
     if source.parts:
         precision = parts.precision(source.cov) * np.outer(source.sd, source.sd)
@@ -78,11 +128,13 @@ def _explained(fit: MatrixFa, table: Table, rows: Array) -> Suspects:
     worst = np.nan_to_num(np.abs(residuals[rows])).argmax(axis=1)
     cells[np.flatnonzero(rows), worst] = True
     if table.takes.ordinal:
-        return Suspects(rows, cells, residuals, _as_answers(expected, table), None)
+        return Suspects(distances, rows, cells, residuals, _as_answers(expected, table), None)
     if source.parts:
         logs = parts.logarithms(table.values) + source.sd * (expected - z)
-        return Suspects(rows, cells, residuals, parts.in_units_of(table.values, logs, z)[0], None)
-    return Suspects(rows, cells, residuals, source.center + source.sd * expected, None)
+        return Suspects(
+            distances, rows, cells, residuals, parts.in_units_of(table.values, logs, z)[0], None
+        )
+    return Suspects(distances, rows, cells, residuals, source.center + source.sd * expected, None)
 
 
 def _as_answers(latent: Array, table: Table) -> Array:

@@ -8,20 +8,19 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.mixed_tables import MeasurementRule
+from robustfa.analysis.mixed_tables import MeasurementRule, Screened, scored
 from robustfa.analysis.record import Outcome
-from robustfa.cov.estimate import Assessment, ChiSquare, ScoringRule
-from robustfa.errors import RobustFaError, SingularMatrixError, SmallSampleWarning, warn
-from robustfa.fa.base import factor_names, new_scores, solution_of, without_scores
-from robustfa.fa.fits import MatrixFa
-from robustfa.fa.scores import score_rows
+from robustfa.analysis.suspects import flagged_cells, misleading_scores, outliers_of
+from robustfa.cov.estimate import Assessment, ChiSquare
+from robustfa.errors import SingularMatrixError, SmallSampleWarning, warn
+from robustfa.fa.base import Fa, factor_names, new_scores
+from robustfa.fa.scores import Linear, Scoring
 from robustfa.files.options import Precedent
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, Takes, matched_frame, matched_rows
 from robustfa.frames.transfo import powered, powers_of
-from robustfa.numerics import Array
+from robustfa.numerics import chisq
 from robustfa.numerics.power import Power
-from robustfa.twoway.rar import FaRar, RowRegression
 
 ASSESSMENT_COLUMNS = ("robust_distance", "outlier", "flagged_cells")
 """The columns that an assessment has after the scores."""
@@ -32,40 +31,6 @@ ROWS_NEEDED = 3
 A new row's squared distance exceeds a fitted one's by about p²/n, and their spread goes with √p. The
 factor is from the simulation in benchmarks/new_rows.py.
 """
-
-
-@attrs.frozen(eq=False)
-class Linear:
-    """Scores by `coefficients` (k, p). A singular covariance has no `scoring_rule`, and so no distances."""
-
-    center: Array
-    coefficients: Array
-    scoring_rule: ScoringRule | None
-
-    @classmethod
-    def of(cls, fit: MatrixFa) -> "Linear":
-        source = solution_of(fit).source
-        if source.center is None:
-            raise RobustFaError(
-                "A fit from a matrix alone has no centre, so it cannot score raw rows. Give it "
-                "one, as in covmat={'cov': S, 'center': means}."
-            )
-        if fit.scoresMethod == "none":
-            raise without_scores("scoring coefficients")
-        scoring_rule = source.scoring_rule or (None if source.singularity else source.mahalanobis())
-        return cls(source.center, solution_of(fit).coefficients(fit.scoresMethod), scoring_rule)
-
-    def __call__(self, rows: Table) -> tuple[Array, Assessment | None]:
-        return self.of_values(rows.x)
-
-    def of_values(self, x: Array) -> tuple[Array, Assessment | None]:
-        assessed = None if self.scoring_rule is None else self.scoring_rule(x)
-        completed = x if assessed is None else assessed.completed
-        return score_rows(completed, self.center, self.coefficients), assessed
-
-    def reordered(self, order: Array) -> "Linear":
-        """With its factors in the order and signs of a signed permutation (k, k)."""
-        return attrs.evolve(self, coefficients=order.T @ self.coefficients)
 
 
 @attrs.frozen(eq=False)
@@ -81,23 +46,23 @@ class Recipe:
     levels: Sequence[pd.Index | None]
     powers: Sequence[Power | None]
     screen: MeasurementRule | None
-    scoring: Linear | RowRegression
+    scoring: Scoring
     factors: Sequence[str]
     size: float | None
     spec: object = None
     reading: Precedent | None = None
+    outlier_level: float = chisq.CUTOFF_LEVEL
 
     @classmethod
-    def of(cls, result: MatrixFa | FaRar | Outcome) -> "Recipe":
+    def of(cls, result: Fa | Outcome) -> "Recipe":
         fit = result.robust if isinstance(result, Outcome) else result
-        columns, own = fit.loadings.index, solution_of(fit).table
+        columns, own = fit.columns, fit.table
         given, powers, screen = own, {}, None
         if isinstance(result, Outcome):
-            given, screen = result.table, result.screen.scoring_rule if result.screen else None
+            given, screen = result.table, result.screen.rule if result.screen else None
             if (skewed := result.transformation) is not None:
                 powers = dict(zip(skewed.lambdahats.index, powers_of(skewed)))
         given = given or _heading(columns)
-        scoring = RowRegression.of(solution_of(fit)) if isinstance(fit, FaRar) else Linear.of(fit)
         return cls(
             columns,
             attrs.evolve((own or given).takes, ordinal=given.takes.ordinal),
@@ -105,7 +70,7 @@ class Recipe:
             [powers.get(name) for name in columns],
             # An array may be a view, even an empty one, that keeps all the rows alive.
             copy.deepcopy(screen),
-            copy.deepcopy(scoring),
+            copy.deepcopy(fit.scoring()),
             factor_names(fit.factors),
             fit.n_obs,
             given.spec,
@@ -121,17 +86,16 @@ class Recipe:
         return self.reading or Precedent(answers)
 
     def scores(self, rows: Data) -> pd.DataFrame:
-        table = self._transformed(rows)
-        values = table.values if self.screen is None else self.screen(table)[0]
-        return new_scores(table, self._scored(table, values)[0], self.factors)
+        table, screened, scores, assessed = self._scored(rows)
+        if isinstance(self.scoring, Linear):  # A robust regression leaves no cell out.
+            flagged = flagged_cells(table, assessed, screened)
+            for warning in misleading_scores(scores, flagged, table.values):
+                warn(warning)
+        return scores
 
     def assessment(self, rows: Data) -> pd.DataFrame:
-        """The scores, distances and flags. A screen's verdict counts as it does in `Analysis`."""
-        table = self._transformed(rows)
-        values = table.values
-        if self.screen is not None:
-            values, seen, assessment = self.screen(table)
-        scores, assessed = self._scored(table, values)
+        """The scores, distances and flags."""
+        table, screened, scores, assessed = self._scored(rows)
         if assessed is None:
             raise SingularMatrixError(
                 "The fit's covariance is singular, so rows have scores but no distances. Fit it "
@@ -139,28 +103,23 @@ class Recipe:
             )
         if self.size and isinstance(self.scoring, Linear) and type(assessed.reference) is ChiSquare:
             _warn_of_few(self.size, len(self.columns))
-        distances, outlying = np.full(len(table.index), np.nan), np.zeros(len(table.index), bool)
-        distances[table.used], outlying[table.used] = assessed.distances, ~assessed.regular()
-        kept = ~np.isnan(values)
-        if assessed.trusted is not None:
-            kept[table.used] = assessed.trusted
-        flagged = (~kept & ~np.isnan(table.values)).sum(axis=1)
-        if self.screen is not None:
-            aside, own = assessment.aside, assessment.distances
-            assert aside is not None
-            distances[seen] = np.where(aside, own, np.fmax(distances[seen], own))
-            outlying[seen] |= aside | (~assessment.regular() & (flagged[seen] > 0))
-        return new_scores(table, scores, self.factors).assign(
+        distances, outlying = outliers_of(table, assessed, self.outlier_level)
+        flagged = flagged_cells(table, assessed, screened).sum(axis=1)
+        if screened is not None:
+            distances, outlying = screened.added_to(
+                distances, outlying, flagged > 0, self.outlier_level
+            )
+        return scores.assign(
             robust_distance=np.sqrt(distances),
             outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
             flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
         )
 
-    def _scored(self, table: Table, values: Array) -> tuple[Array, Assessment | None]:
-        """From the `values` that a screen has left. A row that it has emptied is still in use."""
-        if isinstance(self.scoring, Linear):
-            return self.scoring.of_values(values[table.used])
-        return self.scoring(table)
+    def _scored(self, rows: Data) -> tuple[Table, Screened | None, pd.DataFrame, Assessment | None]:
+        table = self._transformed(rows)
+        screened = None if self.screen is None else self.screen(table)
+        scores, assessed = scored(self.scoring, table, screened)
+        return table, screened, new_scores(table, scores, self.factors), assessed
 
     def _transformed(self, rows: Data) -> Table:
         levels = {

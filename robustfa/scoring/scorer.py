@@ -12,13 +12,11 @@ from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.arguments import given_rows, spell_checked
 from robustfa.errors import ArgumentError
-from robustfa.fa.base import Fa
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.base import Fa, fit_of
 from robustfa.files.options import Options
 from robustfa.files.read import read_with
 from robustfa.frames.kinds import Data
 from robustfa.scoring.recipe import Recipe
-from robustfa.twoway.rar import FaRar
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -46,7 +44,7 @@ class Scorer:
 
     @spell_checked
     def __init__(self, result: Analysis | Fa) -> None:
-        if not isinstance(result, Analysis | MatrixFa | FaRar):
+        if fit_of(result) is None:
             raise ArgumentError(
                 f"Scorer takes an Analysis or a factor analysis, not a {type(result).__name__}; "
                 "for a saved one, use Scorer.load(path)."

@@ -155,7 +155,7 @@ def test_a_singular_matrix_has_no_kmo_and_says_so():
     x = factor_data().assign(total=lambda frame: frame.sum(axis=1))
     adequacy = rf.tables(rf.FaClassic(x, method="pca"))["adequacy"]
     assert adequacy.empty and "singular" in adequacy.attrs["note"]
-    with pytest.raises(rf.RobustFaError, match="take an Analysis"):
+    with pytest.raises(rf.RobustFaError, match="or an Analysis"):
         rf.tables(pd.DataFrame())
 
 

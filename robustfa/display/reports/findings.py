@@ -9,27 +9,18 @@ import pandas as pd
 
 from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
 from robustfa.analysis.evidence import NOTABLE, Evidence
-from robustfa.analysis.record import AnyFit, Outcome
+from robustfa.analysis.record import Outcome
+from robustfa.analysis.rows import RowGroup, SetAside, dominant_weights
 from robustfa.analysis.suspects import flagged_by
-from robustfa.cov.base import fitted
-from robustfa.cov.estimate import takes_of
-from robustfa.cov.polychoric import CovControlPolychoric, CovPolychoric
+from robustfa.cov.estimate import CovTraits, takes_of
 from robustfa.cov.student import CovControlStudent
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Setting, Spelling, listing
-from robustfa.fa.base import solution_of
-from robustfa.numerics import Array
 
 MOST_NAMES, FEW_NAMES, MOST_EXAMPLES = 15, 6, 2
 """For brevity: the variables listed for a factor, and for a group; and another fit's factors."""
-
-LEAST_GROUP = 0.01
-"""A judgement. A smaller share of the rows, set aside one by one, is not described as a group."""
-
-HEAVY_TAILS = 10
-"""A t with at most so many degrees of freedom has heavy tails. A judgement: its kurtosis is then 4."""
 
 RULES = {
     COMPONENTS: "parallel analysis of components",
@@ -42,14 +33,12 @@ CARELESS = {
     "at random": "whose answers look random",
 }
 
-METHODS = {
-    "pca": "principal components",
-    "mle": "maximum likelihood",
-    "pfa": "principal factors",
-    "minres": "minimum residuals",
-    "wl1": "weighted L1 alternating regressions",
-    "l1": "L1 alternating regressions",
-    "ls": "least squares alternating regressions",
+REASONS = {
+    "survey weight": "with a survey weight of 0",
+    "empty": "with no values",
+    "gaps": "with gaps, which this estimator cannot use",
+    "subset": "outside the subset that this estimator always takes",
+    "far": "far from the rest",
 }
 
 
@@ -68,11 +57,29 @@ class View(Evidence):
 
     @property
     def noun(self) -> str:
-        return "component" if self.outcome.robust.method == "pca" else "factor"
+        return "factor" if self.outcome.robust.traits.common else "component"
 
-    @cached_property
-    def reasons(self) -> dict[str, Array]:
-        return reasons_set_aside(self.outcome)
+    def why(self, aside: SetAside) -> str:
+        """The reason that some rows have no weight, as words to follow their number."""
+        if aside.reason == "group":
+            return f"in group {aside.which}"
+        return CARELESS[str(aside.which)] if aside.reason == "careless" else REASONS[aside.reason]
+
+    @property
+    def estimator(self) -> CovTraits | None:
+        """Of the estimator behind the fit. For a screened cellwise MCD that is the Student-t."""
+        estimate = self.outcome.robust.cov_fit
+        if estimate is None:
+            return None
+        if self.outcome.student is None or self.outcome.screen is not None:
+            return estimate.traits
+        return attrs.evolve(CovControlStudent.traits, parts=estimate.traits.parts)
+
+    @property
+    def discounts(self) -> bool:
+        """Whether the correlations are polychoric ones that discount overfull cells."""
+        control = self.outcome.robust.cov_control
+        return takes_of(control).ordinal and bool(np.isfinite(getattr(control, "c", np.inf)))
 
     def listed(self, variables: Iterable[Hashable], most: int = MOST_NAMES) -> str:
         return listing((self.names[name] for name in variables), most)
@@ -83,8 +90,8 @@ class View(Evidence):
 
 def findings(view: View) -> list[str]:
     model = [_number(view), *_factors(view), _common(view), _correlated(view)]
-    troubles = [*_groups(view), _tails(view.outcome), _suspects(view), _robustness(view)]
-    parts = [_used(view.outcome), *model, *troubles, _method(view.outcome.robust)]
+    troubles = [*_groups(view), _tails(view), _suspects(view), _robustness(view)]
+    parts = [_used(view), _dominant(view.outcome), *model, *troubles, _method(view)]
     return [part for part in parts if part]
 
 
@@ -92,8 +99,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {plural(count, noun)}"
 
 
-def _used(outcome: Outcome) -> str:
-    fit = outcome.robust
+def _used(view: View) -> str:
+    outcome, fit = view.outcome, view.outcome.robust
     table, p = outcome.working, len(fit.loadings)
     if table is None:
         size = "" if fit.n_obs is None else f", from {counted(fit.n_obs, 'row')}"
@@ -107,10 +114,10 @@ def _used(outcome: Outcome) -> str:
     rows = f"All {total:,}" if used == total else f"{used:,} of the {total:,}"
     text = f"{rows} rows were used, in {p} columns: {values.size - missing:,} cells"
     text += f", with {missing:,} more missing." if missing else "."
-    if reasons := reasons_set_aside(outcome):
-        text += (
-            f" Set aside: {'; '.join(f'{rows.sum():,} {why}' for why, rows in reasons.items())}."
-        )
+    if light := view.light_rows:
+        text += f" Of these rows, {light:,} got under half the usual weight."
+    if reasons := [f"{each.rows.sum():,} {view.why(each)}" for each in view.set_aside]:
+        text += f" Set aside: {'; '.join(reasons)}."
     if table.weights is not None:
         text += (
             f" The rows have survey weights, and are worth {fit.n_obs:,} unweighted ones (Kish's n), "
@@ -118,42 +125,21 @@ def _used(outcome: Outcome) -> str:
         )
     if outcome.transformation is not None:
         text += f" {counted(len(outcome.transformation.lambdahats), 'column')} had skew taken out."
+    if skewed := len(view.normal_scores):
+        verb = "was" if skewed == 1 else "were"
+        text += f" {counted(skewed, 'skewed column')} {verb} taken as normal scores."
     return text
 
 
-def _outlying_groups(outcome: Outcome) -> dict[str, Array]:
-    """A mask (n,) for each group that the estimator found, under the words for it."""
-    if outcome.student is None:
-        return {}
-    assert outcome.student.groups is not None
-    groups = outcome.student.table.by_row(outcome.student.groups).fillna(0).to_numpy(int)
-    if groups.max() == 1:
-        return {"in an outlying group": groups == 1}
-    return {f"in outlying group {each}": groups == each for each in np.unique(groups[groups > 0])}
-
-
-def reasons_set_aside(outcome: Outcome) -> dict[str, Array]:
-    """The rows that have no weight, as a mask (n,) for each reason. A row has one reason."""
-    table, estimate = outcome.working, outcome.robust.cov_fit
-    assert table is not None
-    found = {
-        "with a survey weight of 0": np.asarray(table.weights == 0),
-        "with no values": np.isnan(table.values).all(axis=1),
-        "with gaps, which this estimator cannot use": ~table.used,
-        **_outlying_groups(outcome),
-    }
-    if isinstance(estimate, CovPolychoric):
-        styles = np.full(len(table.index), "", object)
-        styles[np.asarray(estimate.wt == 0)] = estimate.careless
-        found |= {CARELESS[style]: styles == style for style in CARELESS}
-    if estimate is not None and fitted(estimate).rho is not None:
-        found["outside the subset that this estimator always takes"] = outcome.weightless
-    found["far from the rest"] = outcome.weightless
-    reasons, left = {}, outcome.weightless
-    for why, rows in found.items():
-        if (own := left & rows).any():
-            reasons[why], left = own, left & ~own
-    return reasons
+def _dominant(outcome: Outcome) -> str:
+    if outcome.working is None or (shares := dominant_weights(outcome.working)).empty:
+        return ""
+    rows = f"{plural(len(shares), 'Row')} {listing(shares.index, FEW_NAMES)}"
+    return (
+        f"{rows} {'has' if len(shares) == 1 else 'have'} {shares.sum():.0%} of the survey weight, "
+        "which dominates the fit, and can make ordinary rows suspect. Check the weights, and trim "
+        "the largest."
+    )
 
 
 def _number(view: View) -> str:
@@ -176,13 +162,11 @@ def _number(view: View) -> str:
     return f"{text} The runner-up is {second.factors}, by {' and '.join(rules.rsplit(', ', 1))}."
 
 
-def _method(fit: AnyFit) -> str:
-    text = f"The method is {METHODS[fit.method]} ({fit.method})"
-    if fit.cov_fit is not None:
-        traits = fitted(fit.cov_fit).traits
-        control = fit.cov_control
-        discounts = isinstance(control, CovControlPolychoric) and np.isfinite(control.c)
-        robust = "robust " if discounts else ""
+def _method(view: View) -> str:
+    fit = view.outcome.robust
+    text = f"The method is {fit.traits.title} ({fit.method})"
+    if (traits := view.estimator) is not None:
+        robust = "robust " if view.discounts else ""
         text += f", on the {robust}{traits.title} {'correlations' if fit.cor else 'covariances'}"
         if traits.parts:
             text += " of the centred log ratios"
@@ -217,12 +201,9 @@ def _factors(view: View) -> list[str]:
 
 def _common(view: View) -> str:
     """How common factors would differ from the components."""
-    fit, count = view.outcome.robust, view.outcome.count.evidence
-    most = attrs.evolve(solution_of(fit).model, method="minres").most_factors(len(view.loadings))
-    none = fit.factors > most or (count and not count.factors)
-    if fit.method != "pca" or none:
+    if not view.has_common_factors:
         return ""
-    subject = "one common factor" if fit.factors == 1 else "common factors"
+    subject = "one common factor" if view.outcome.robust.factors == 1 else "common factors"
     share = "less" if view.common is None else f"{view.common_share():.0%}"
     opening = f"Components take in the variables' unique variance too; {subject} ("
     sentence = Message(opening, Setting(method="minres"), f") would explain {share}.")
@@ -234,11 +215,11 @@ def _correlated(view: View) -> str:
     fit = view.outcome.robust
     if fit.factors == 1 or fit.rotation == "bifactor":
         return ""
-    if solution_of(fit).model.rotation.is_oblique:
+    if fit.oblique:
         first, second, correlation, salient = view.closest_factors()
-        verdict = "correlate" if salient else "hardly correlate"
-        return f"The {view.noun}s {verdict}: most {first} with {second}, at {correlation:.2f}."
-    if (largest := view.oblique_correlation()) is None:
+        extent = "correlate" if salient else "hardly correlate"
+        return f"The {view.noun}s {extent}: most {first} with {second}, at {correlation:.2f}."
+    if not fit.has("rotation") or (largest := view.oblique_correlation()) is None:
         return ""
     opening = "An oblique rotation shows that the "
     opening += f"{view.noun}s" if view.common is None else "common factors"
@@ -252,35 +233,61 @@ def _correlated(view: View) -> str:
 
 
 def _groups(view: View) -> list[str]:
-    """How the rows set aside differ from the rest, if they are alike, and the answer with them."""
-    outcome = view.outcome
-    if outcome.working is None:
-        return []
-    batches = _outlying_groups(outcome)
-    if not batches:
-        aside = outcome.weightless & outcome.working.used
-        if aside.mean() < LEAST_GROUP or view.contrast(aside).empty:
-            return []
-        batches = {"that the estimator set aside": aside}
-    sentences = [
-        f"The {counted(rows.sum(), 'row')} {which} are {_sides(view, contrast)}."
-        for which, rows in batches.items()
-        if len(contrast := view.contrast(rows))
-    ]
-    text = "Such rows may be errors, or the very cases under study."
-    if outcome.classical is None:
-        return [*sentences, text]
+    """How each group differs from the other rows, and what the answer owes to it."""
+    sentences = [_group(view, each) for each in view.groups]
+    aside = [each for each in view.groups if not each.kept]
+    if not aside:
+        return sentences
+    text = "Rows that are set aside may be errors, or the very cases under study."
     if (whole := view.with_all_rows()) is not None:
         count = counted(len(whole.shares), view.noun)
         text += f" With them, the classical fit has {count}, for {whole.shares.sum():.0%} of the variance."
         for name in whole.unlike(view)[:MOST_EXAMPLES]:
             text += f" One that the robust fit lacks {_made_of(view, whole, name)}."
-    ordinal = takes_of(outcome.robust.cov_control).ordinal
-    keeping = Setting(estimator="polychoric" if ordinal else "classical")
+    if all(each.shifts is not None for each in aside):
+        keeping = Setting(keep_groups=True)
+    elif view.outcome.classical is None:
+        return [*sentences, text]
+    else:
+        ordinal = takes_of(view.outcome.robust.cov_control).ordinal
+        keeping = Setting(estimator="polychoric" if ordinal else "classical")
     return [*sentences, Message(f"{text} To keep them, use ", keeping, ".").spelt(view.spelling)]
 
 
+def _group(view: View, group: RowGroup) -> str:
+    size, sides = int(group.rows.sum()), _sides(view, group.contrast)
+    if not group.number:
+        return f"The {counted(size, 'row')} that the estimator set aside are {sides}."
+    text = (
+        f"Group {group.number}, of {counted(size, 'row')} ({group.rows.mean():.0%}), is {sides}. "
+    )
+    if not group.kept:
+        text += (
+            "It is set aside" if group.aside == size else f"{group.aside:,} of them are set aside"
+        )
+    elif group.reduced:
+        text += f"It stays in the fit, with {max(group.weight, 0.01):.0%} of the usual weight"
+    else:
+        text += "It stays in the fit"
+    if group.shifts is None:
+        change = view.change
+        if group.kept or change is None:
+            return f"{text}."
+        return (
+            f"{text}; the classical fit includes it, and its loadings differ by up to "
+            f"{change.sizes.max():.2f}."
+        )
+    text += "; without it, " if group.kept else "; with it, "
+    shifts = group.shifts.sort_values(ascending=False, kind="stable")
+    if shifts.iloc[0] < NOTABLE:
+        return f"{text}no loading changes by more than {_up(shifts.iloc[0])}."
+    names = view.listed(shifts.index[shifts >= NOTABLE], FEW_NAMES)
+    return f"{text}the loadings change by up to {shifts.iloc[0]:.2f}, for {names}."
+
+
 def _sides(view: View, contrast: pd.DataFrame) -> str:
+    if contrast.empty:
+        return "apart in no single column, but in how they go together"
     higher = contrast["above"] > 0.5
     sides = {"higher": contrast.index[higher], "lower": contrast.index[~higher]}
     parts = [
@@ -293,21 +300,12 @@ def _sides(view: View, contrast: pd.DataFrame) -> str:
     return f"{', and '.join(parts)} ({example})"
 
 
-def _tails(outcome: Outcome) -> str:
-    student = outcome.student
-    if (
-        student is None
-        or student.nu is None
-        or student.nu > HEAVY_TAILS
-        or outcome.screen is not None
-    ):
+def _tails(view: View) -> str:
+    if (nu := view.heavy_tails) is None:
         return ""
-    control = getattr(student.control, "control", student.control)  # A composition's is within.
-    if isinstance(control, CovControlStudent) and control.nu is not None:
-        return ""  # The tails were assumed, not found.
     return (
-        f"The data have heavy tails, like a t with {student.nu:g} degrees of freedom. Far rows get "
-        "less weight, and are suspect only if they are far even for such tails."
+        f"The data have heavy tails, like a t with {nu:g} degrees of freedom. Far rows get less "
+        "weight, and are suspect only if they are far even for such tails."
     )
 
 
@@ -332,12 +330,14 @@ def _suspects(view: View) -> str:
     if takes_of(outcome.robust.cov_control).ordinal:
         return f"{text}."
     if chance_cells is None:
-        return f"{text}. This estimator judges whole rows, not single cells."
+        return f"{text}. This estimator flags whole rows, not single cells."
     cells = suspects.cells[~outcome.weightless].sum()
     where = " in the rows used" if outcome.weightless.any() else ""
     text += f". Suspect cells{where}: {cells:,}, where chance gives {_about(chance_cells)}"
     # Alternating regressions only give such cells less say.
     left_out = cells and outcome.robust.cov_fit is not None
+    if left_out and outcome.student is not None:
+        return f"{text}; the fit gives {_them(cells)} little or no weight."
     return f"{text}; the fit leaves {_them(cells)} out." if left_out else f"{text}."
 
 
@@ -367,6 +367,11 @@ def _robustness(view: View) -> str:
             text += f" The classical fit puts {view.listed(change.moved)} on another {view.noun}."
     elif pairs is not None and pairs.count:
         text = f"Robustness changed the correlations, but no loading by more than {_up(largest)}."
+    elif any(group.kept for group in view.groups):
+        text = (
+            "The robust fit is no freer of the groups that it keeps than the classical one, and "
+            f"their loadings differ by at most {_up(largest)}."
+        )
     else:
         text = f"Robustness did not change any loading by more than {_up(largest)}."
     if pairs is not None and pairs.count:
@@ -381,6 +386,8 @@ def _robustness(view: View) -> str:
         text += " Both fits are of polychoric correlations."
     elif outcome.transformation is not None:
         text += " Both fits are of the transformed columns."
+    elif len(view.normal_scores):
+        text += " The classical fit is of the values as recorded, so their skew has a part in this."
     return text
 
 

@@ -1,19 +1,16 @@
 """The paragraph on the method that a paper needs, and the works that it cites."""
 
-import math
 import re
 
 import attrs
 
 import robustfa
 from robustfa import generics
-from robustfa.cov.base import fitted
 from robustfa.diagnostics.ladder import CLEAR_DROP
-from robustfa.display.reports.findings import METHODS, counted, reasons_set_aside
+from robustfa.display.reports.findings import counted
 from robustfa.display.reports.tables import Layout
+from robustfa.display.text.names import plural
 from robustfa.errors import listing
-from robustfa.fa.base import solution_of
-from robustfa.fa.fits import MatrixFa
 
 # By the name of an estimator, a method, a rotation or a step.
 WORKS = {
@@ -110,9 +107,9 @@ class Method:
             return f"We analysed a given matrix of {variables}{size}."
         text = f"We analysed {variables} on {counted(len(rows), 'observation')}"
         estimate = fit.cov_fit
-        total = len(rows if estimate is None else fitted(estimate).table.index)
+        total = len(rows if estimate is None else estimate.table.index)
         if estimate is not None and total > len(rows):
-            lacking = "no values" if fitted(estimate).traits.gaps else "missing values"
+            lacking = "no values" if estimate.traits.gaps else "missing values"
             if estimate.weights is not None and (estimate.weights == 0).any():
                 lacking += " or a weight of 0"
             text += f", after leaving out {total - len(rows):,} of {total:,} that had {lacking}"
@@ -126,8 +123,13 @@ class Method:
         return f"{text}."
 
     def transformation(self) -> str:
-        if solution_of(self.view.outcome.robust).model.parts:
+        if self.view.outcome.robust.settings.parts:
             return f"They are parts of a whole, so we used their centred log ratios{self.cite('parts')}."
+        if len(skewed := self.view.normal_scores):
+            return (
+                f"The skewed {plural(len(skewed), 'variable')} {listing(skewed)} entered as normal "
+                "scores, continued along straight lines in the tails so that far values stayed far."
+            )
         if (transformation := self.view.outcome.transformation) is None:
             return ""
         names = listing(transformation.lambdahats.index)
@@ -135,18 +137,23 @@ class Method:
 
     def correlations(self) -> str:
         fit, quality = self.view.outcome.robust, self.view.quality
-        if fit.cov_fit is None:
+        if (traits := self.view.estimator) is None:
             return ""
-        traits = fitted(fit.cov_fit).traits
-        matrix = "correlations" if fit.cor or fit.method == "mle" else "covariances"
+        matrix = "correlations" if fit.cor or fit.settings.uses("mle") else "covariances"
         if traits.ordinal:
-            if math.isinf(getattr(fit.cov_control, "c", math.inf)):
+            if not self.view.discounts:
                 return "We used polychoric correlations, estimated by maximum likelihood."
             return f"We used robust polychoric correlations{self.cite('discounting')}."
         if quality.correlations.endswith("Pearson"):
             return f"We used {'Pearson' if matrix == 'correlations' else 'the sample'} {matrix}."
         own = self.cite(None if traits.name == "robust" else traits.name)
         text = f"The {matrix} were those of the {traits.title} estimator{own}"
+        if self.view.outcome.student is not None and self._screens:
+            text = (
+                f"The {matrix} were those of an estimator of the software's own, which builds on "
+                f"the Student-t{own} and takes weight from outlying values and observations"
+            )
+            return f"{text}, so that the analysis is robust{self.cite('robust')}."
         if generics.isClassic(fit):
             return f"{text}."
         return f"{text}, which makes the analysis robust to outliers{self.cite('robust')}."
@@ -156,9 +163,9 @@ class Method:
         table, estimate, screen = outcome.working, fit.cov_fit, outcome.screen
         if table is None or estimate is None or (generics.isClassic(fit) and screen is None):
             return ""
-        if solution_of(fit).table is not fitted(estimate).table:  # The rows are only scored.
+        if fit.table is not estimate.table:  # The rows are only scored.
             return ""
-        reasons = {why: rows & table.used for why, rows in reasons_set_aside(outcome).items()}
+        reasons = {self.view.why(each): each.rows & table.used for each in self.view.set_aside}
         aside, total = sum(rows.sum() for rows in reasons.values()), len(table.x)
         text = "No observation was set aside."
         if aside:
@@ -169,43 +176,61 @@ class Method:
                 f"Of the observations, {aside:,} ({aside / total:.1%}) had no weight in the "
                 f"estimate: {kinds}. That left {total - aside:,}."
             )
-        cells = fitted(estimate if screen is None else screen.fit).cells
+        for group in self.view.groups:
+            if group.kept:
+                less = f", with {group.weight:.0%} of the usual weight" if group.reduced else ""
+                text += f" A distinct group of {counted(group.rows.sum(), 'observation')} was kept{less}."
+        cells = (estimate if screen is None else screen.fit).cell_assessment
         if cells is not None and (count := int(cells.flagged[~outcome.weightless].sum())):
-            text += f" We treated {counted(count, 'outlying value')} as missing."
-        control = getattr(fit.cov_control, "control", fit.cov_control)  # A composition's is within.
-        if getattr(control, "screen", False):
+            values = counted(count, "outlying value")
+            if outcome.student is None or screen is not None:
+                text += f" We treated {values} as missing."
+            else:
+                text += (
+                    f" We replaced {values}, wholly or mostly, by what the other values predict."
+                )
+        if self._screens:
             text += " The rules of this screening are the software's own."
         return text
+
+    @property
+    def _screens(self) -> bool:
+        control = self.view.outcome.robust.cov_control
+        return bool(getattr(getattr(control, "control", control), "screen", False))
 
     def extraction(self) -> str:
         view = self.view
         fit, count = view.outcome.robust, view.outcome.count
-        how = "principal component analysis" if fit.method == "pca" else METHODS[fit.method]
+        how = "principal component analysis" if fit.settings.uses("pca") else fit.traits.title
+        if fit.settings.own is None:
+            how += self.cite(fit.method)
         text = (
-            f"We extracted {counted(fit.factors, view.noun)} by {how}{self.cite(fit.method)}, "
+            f"We extracted {counted(fit.factors, view.noun)} by {how}, "
             f"which explained {view.shares.sum():.1%} of the variance. "
         )
         if count.evidence is None:
             return f"{text}The number was set by the analyst."
-        rule = count.rule
-        if "must stand" in rule:
-            rule += (
-                ", a rule of the software's own: each factor must be the main loading of enough "
-                f"variables, and the last eigenvalue at least {CLEAR_DROP} times the next"
-            )
-            if count.evidence.replicates:
-                rule += f", with parallel analysis{self.cite('parallel')} as the upper bound"
-        elif "parallel" in rule:
-            rule += self.cite("parallel")
-        elif "empirical" in rule:
-            rule += self.cite("ekc")
+        # `count.rule` may name a rule that only agrees with the result. This is the one applied.
+        if count.evidence.replicates:
+            bound = f"parallel analysis{self.cite('parallel')}"
+        elif count.evidence.effective_n is not None:
+            bound = f"the empirical Kaiser criterion{self.cite('ekc')}"
+        else:
+            bound = "the number of eigenvalues above 1"
+        rule = (
+            "a rule of the software's own: the largest number for which each factor is the main "
+            f"loading of enough variables, and the last eigenvalue at least {CLEAR_DROP} times the "
+            f"next, with {bound} as the upper bound"
+        )
+        if fit.cov_fit is None and view.outcome.table is not None and not view.outcome.only_scored:
+            rule += ", on the ranks"
         found = count.evidence.factors
-        other = "" if found == fit.factors else f", which suggested {found or 'none'}"
+        other = "" if found == fit.factors else f". It suggested {found or 'none'}"
         return f"{text}The number was chosen by {rule}{other}."
 
     def rotation(self) -> str:
         fit = self.view.outcome.robust
-        settings = solution_of(fit).model.rotation
+        settings = fit.settings.rotation
         if fit.factors == 1 or settings.name == "none":
             return "There was no rotation."
         kind = "oblique" if self.view.oblique else "orthogonal"
@@ -219,7 +244,7 @@ class Method:
 
     def scores(self) -> str:
         fit = self.view.outcome.robust
-        if not isinstance(fit, MatrixFa):
+        if not fit.has("matrix"):
             return "The scores were fitted together with the loadings."
         if fit.scores is None:
             return ""

@@ -13,16 +13,16 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.quality import influence
-from robustfa.analysis.record import AnyFit
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
-from robustfa.display.reports.findings import CARELESS, View, findings
+from robustfa.display.reports.findings import View, findings
 from robustfa.display.reports.tables import Layout, exhibits
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
 from robustfa.display.text.fits import labels_block
 from robustfa.display.text.names import LONGEST_IN_TEXT, shortened
 from robustfa.errors import RobustFaError, collected, listing
+from robustfa.fa.base import Fa
 from robustfa.frames.table import worst_first
 
 LONG, LONG_LOADINGS = 12, 40
@@ -245,9 +245,9 @@ def _causes(view: View, row: int) -> str:
     """The cells that make the row at a position suspect."""
     suspects, table = view.outcome.suspects, view.outcome.table
     assert suspects is not None and table is not None
-    for why, rows in view.reasons.items():
-        if rows[row] and why in CARELESS.values():
-            return f"a row {why}"
+    for aside in view.set_aside:
+        if aside.rows[row] and aside.reason == "careless":
+            return f"a row {view.why(aside)}"
     if np.isnan(suspects.residuals[row]).all():  # A screen has kept it from the fit.
         return "the row as a whole"
     order = np.argsort(-np.abs(suspects.residuals[row]), kind="stable")
@@ -269,7 +269,7 @@ def _side(view: View, row: int, column: int) -> str:
     return " (low)" if values[row] < np.nanmax(values) else ""
 
 
-def _influence(fit: AnyFit) -> tuple[list[Part], list[str]]:
+def _influence(fit: Fa) -> tuple[list[Part], list[str]]:
     """The section on influence and its line of code, for an estimator that takes whole rows."""
     try:
         with collected() as pending:

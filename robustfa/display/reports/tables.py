@@ -19,12 +19,9 @@ from robustfa.display.reports.findings import View
 from robustfa.display.text.blocks import Grid, Loadings, Statistics
 from robustfa.display.text.fits import arranged
 from robustfa.display.text.names import one_line
-from robustfa.errors import ArgumentError, collected, in_python, listing
-from robustfa.fa.base import Fa, solution_of
-from robustfa.fa.fits import FaClassic, FaCov, MatrixFa
+from robustfa.errors import ArgumentError, in_python, listing
+from robustfa.fa.base import Fa, require_fit
 from robustfa.fa.indices import caveat, fit_caveat
-from robustfa.fa.solution import report
-from robustfa.twoway.rar import FaRar
 
 Names: TypeAlias = Iterable[str] | Mapping[str, str] | None
 
@@ -68,7 +65,7 @@ class Layout(View):
 
     @property
     def oblique(self) -> bool:
-        return solution_of(self.outcome.robust).rotated.oblique
+        return self.outcome.robust.oblique
 
 
 def _checked(names: Names, own: list[str]) -> list[str]:
@@ -96,13 +93,8 @@ def layout_of(result: Analysis | Fa, names: Names, sort: bool) -> Layout:
     """An analysis, or a fit by itself."""
     if isinstance(result, Analysis):
         return Layout(outcome_of(result), factor_names=names, sort=sort)
-    if not isinstance(result, FaClassic | FaCov | FaRar):
-        raise ArgumentError("Tables and reports take an Analysis, a FaClassic, a FaCov or a FaRar.")
-    with collected() as warnings:
-        if isinstance(result, MatrixFa):
-            report(solution_of(result))
-    table, count = solution_of(result).table, Count(result.factors)
-    outcome = Outcome(table, result, None, count, [], [*warnings])
+    fit = require_fit(result, "A table or a report")
+    outcome = Outcome(fit.table, fit, None, Count(fit.factors), [], [*fit.doubts])
     return Layout(outcome, in_python, factor_names=names, sort=sort)
 
 
@@ -114,7 +106,7 @@ def tables(
 
     Parameters
     ----------
-    result : Analysis, FaClassic, FaCov or FaRar
+    result : Analysis or Fa
     names : list of str, or dict, optional
         A name for each factor, or for some, as in ``{"Factor1": "Verbal"}``.
     sort : bool
@@ -181,7 +173,7 @@ def exhibits(view: Layout) -> dict[str, Grid]:
 
 def _loadings(view: Layout) -> Loadings:
     outcome, fit = view.outcome, view.outcome.robust
-    table = view.loadings.assign(communality=fit.communality / solution_of(fit).variances)
+    table = view.loadings.assign(communality=fit.communality / fit.variances)
     table = table.loc[view.variables]
     if any(name in outcome.labels for name in table.index):
         table["label"] = [outcome.labels.get(name, "") for name in table.index]
@@ -237,19 +229,14 @@ def _of_recorded(view: Layout, rows: pd.DataFrame) -> str:
 
 def _fit(view: Layout) -> Statistics:
     fit = view.outcome.robust
-    if not isinstance(fit, MatrixFa):
+    table, doubt = fit.fit_measures.to_frame("value"), None
+    if not fit.has("matrix"):
         note = "The share of the table's spread that the factors explain, by the fit's own loss."
-        return Statistics(pd.DataFrame({"value": {"R²": fit.r2}}), "Fit", note=note)
-    values: dict[str, float | None] = {"RMSR": fit.RMSR}
-    note, doubt = "RMSR is the root mean square residual correlation.", None
+        return Statistics(table, "Fit", note=note)
+    note = "RMSR is the root mean square residual correlation."
     if fit.RMSEA_interval is not None:
-        lower, upper = fit.RMSEA_interval
-        values |= {"chi-square": fit.STATISTIC, "df": fit.dof, "p": fit.PVAL, "RMSEA": fit.RMSEA}
-        values |= {"RMSEA lower": lower, "RMSEA upper": upper}
-        values |= {"CFI": fit.CFI, "TLI": fit.TLI, "BIC": fit.BIC}
         doubt = fit_caveat(fit.cov_fit, fit.method)
         note += f" RMSEA's interval is of 90%. {doubt or ''}"
-    table = pd.DataFrame({"value": values}, dtype=float)
     if doubt:  # In the table itself, so that it goes wherever the numbers are pasted.
         table["remark"] = np.where(table.index.isin(["RMSR", "df"]), "", "not calibrated")
     return Statistics(table, "Fit", note=note.strip())

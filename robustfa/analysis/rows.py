@@ -1,0 +1,176 @@
+"""What became of the rows: why some have no weight, which form groups, and how those differ."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.analysis.mixed_tables import without_rows
+from robustfa.analysis.record import Outcome, counterpart_by
+from robustfa.analysis.request import adjusted
+from robustfa.cov.base import fitted
+from robustfa.cov.estimate import CovControl
+from robustfa.diagnostics.comparison import Comparison
+from robustfa.errors import RobustFaError, collected
+from robustfa.fa.base import Fa
+from robustfa.frames.table import Table
+from robustfa.frames.weights import effective_counts
+from robustfa.numerics import Array, chisq
+from robustfa.numerics.ordinal.styles import REASONS
+
+APART, CONTRAST_LEVEL = 0.75, 0.01
+"""Rows differ in a column if they fall on one side of so many of the others, which for normal data
+is about one deviation, and beyond chance at this level over all columns. Both are judgements."""
+
+DOMINANT = 10
+"""Survey weights dominate if cutting them to so many times the median would double Kish's n. It is
+a judgement: surveys commonly trim at half of that."""
+
+Reason = Literal["survey weight", "empty", "gaps", "group", "careless", "subset", "far"]
+
+
+@attrs.frozen(eq=False)
+class SetAside:
+    """The `rows` (n,) that have no weight for a `reason`; `which` group or kind of carelessness."""
+
+    reason: Reason
+    rows: Array
+    which: int | str | None = None
+
+
+def set_aside(outcome: Outcome) -> list[SetAside]:
+    """The rows that have no weight, by reason. A row has one reason, the first that applies."""
+    table, estimate = outcome.working, outcome.robust.cov_fit
+    assert table is not None
+    found = [
+        SetAside("survey weight", np.asarray(table.weights == 0)),
+        SetAside("empty", np.asarray(np.isnan(table.values).all(axis=1))),
+        SetAside("gaps", ~table.used),
+        *(SetAside("group", outcome.groups == each, each) for each in group_numbers(outcome)),
+    ]
+    if (careless := getattr(estimate, "careless", None)) is not None:
+        styles = np.full(len(table.index), "", object)
+        styles[np.asarray(getattr(estimate, "wt", 1) == 0)] = careless
+        found += [SetAside("careless", styles == each, each) for each in REASONS]
+    whole = estimate is not None and fitted(estimate).rho is not None
+    found.append(SetAside("subset" if whole else "far", outcome.weightless))
+    result, left = [], outcome.weightless
+    for each in found:
+        if (own := left & each.rows).any():
+            result.append(attrs.evolve(each, rows=own))
+            left = left & ~own
+    return result
+
+
+def group_numbers(outcome: Outcome) -> list[int]:
+    return [each for each in np.unique(outcome.groups).tolist() if each]
+
+
+@attrs.frozen(eq=False)
+class RowGroup:
+    """The `rows` (n,) of a group, of which so many are `aside`, and their `contrast` with the others.
+
+    `number` is 0 for rows that were set aside one by one, and are alike. `weight` is the rows' mean
+    weight, as a share of the main body's. `shifts` (p,) has each variable's largest change of a
+    loading if a kept group is left out, or if one that is set aside is kept. It is None if there is
+    no such fit, as for rows so far out that ``keep_groups=True`` does not keep them.
+    """
+
+    number: int
+    rows: Array
+    aside: int
+    weight: float
+    contrast: pd.DataFrame
+    shifts: pd.Series | None = None
+
+    @property
+    def kept(self) -> bool:
+        """Whether most of its rows are in the fit."""
+        return bool(2 * self.aside < self.rows.sum())
+
+    @property
+    def reduced(self) -> bool:
+        """Whether its rows have under half the weight of the main body's."""
+        return self.weight < 0.5
+
+
+def groups_of(outcome: Outcome, refit: bool) -> list[RowGroup]:
+    """Every group that the estimator found. With `refit`, also how the loadings depend on each."""
+    groups = [described(outcome, each, outcome.groups == each) for each in group_numbers(outcome)]
+    estimate = outcome.robust.cov_fit
+    if not refit or estimate is None:
+        return groups
+    table, control = estimate.table, estimate.control
+    with_all = None
+    if outcome.screen is None and not all(each.kept for each in groups):
+        with_all = _refitted(outcome, table, adjusted(control, keep_groups=True))
+
+    def other_fit(group: RowGroup) -> Fa | None:
+        if group.kept:
+            return _refitted(outcome, without_rows(table, group.rows), control)
+        if with_all is None:
+            return None
+        still_aside = attrs.evolve(outcome, robust=with_all).weightless[group.rows]
+        return with_all if still_aside.mean() < 0.5 else None
+
+    return [attrs.evolve(each, shifts=_shifts(outcome.robust, other_fit(each))) for each in groups]
+
+
+def described(outcome: Outcome, number: int, rows: Array) -> RowGroup:
+    table, weights = outcome.table, outcome.weights
+    assert table is not None
+    body = ~outcome.weightless & (outcome.groups == 0)
+    weight = weights[rows].mean() / weights[body].mean()
+    aside = int(outcome.weightless[rows].sum())
+    return RowGroup(number, rows, aside, float(weight), _contrast(table, rows, body))
+
+
+def _refitted(outcome: Outcome, table: Table, control: CovControl | None) -> Fa | None:
+    try:
+        with collected():
+            return counterpart_by(outcome.robust, table, control)
+    except RobustFaError:
+        return None
+
+
+def _shifts(fit: Fa, other: Fa | None) -> pd.Series | None:
+    if other is None:
+        return None
+    both = Comparison(fit, other).loadings
+    return (both["robust"] - both["classical"]).abs().max(axis=1)
+
+
+def _contrast(table: Table, rows: Array, body: Array) -> pd.DataFrame:
+    """The columns in which some rows lie to one side of the main body, the clearest first.
+
+    It has "above", the chance that one of them exceeds a row of the body (Mann and Whitney's U over
+    the number of pairs), and the medians "theirs" and "others". Ranks suit any kind of column.
+    """
+    critical = chisq.quantile(1 - CONTRAST_LEVEL / len(table.columns), 1)
+    found = {}
+    for j, column in enumerate(table.values.T):
+        seen = ~np.isnan(column)
+        theirs, others = column[rows & seen], np.sort(column[body & seen])
+        if not len(theirs) or not len(others):
+            continue
+        ranks = [np.searchsorted(others, theirs, side) for side in ("left", "right")]
+        above = np.mean(ranks) / len(others)
+        variance = (1 / len(theirs) + 1 / len(others)) / 12
+        if max(above, 1 - above) >= APART and (above - 0.5) ** 2 > critical * variance:
+            found[j] = (above, np.median(theirs), np.median(others))
+    order = sorted(found, key=lambda j: -abs(found[j][0] - 0.5))
+    names = ["above", "theirs", "others"]
+    return pd.DataFrame([found[j] for j in order], table.columns[order], names)
+
+
+def dominant_weights(table: Table) -> pd.Series:
+    """The shares of the survey weight of the rows that dominate it, largest first; mostly none."""
+    if table.weights is None:
+        return pd.Series(dtype=float)
+    weights = table.weights[table.used] / table.weights.max()
+    limit = DOMINANT * np.median(weights)
+    trimmed = effective_counts(np.minimum(weights, limit)).sum()
+    heavy = (weights > limit) & (trimmed >= 2 * effective_counts(weights).sum())
+    shares = pd.Series(weights[heavy] / weights.sum(), table.labels(heavy))
+    return shares.sort_values(ascending=False, kind="stable")
