@@ -19,6 +19,7 @@ from robustfa.errors import collected
 from tests.scoring.cases import CASES, SCORED, WORDS, case, complete, in_words, ratings
 from tests.support import factor_data
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*most of their cells flagged")
 each_case = pytest.mark.parametrize("name", CASES)
 
 
