@@ -49,7 +49,7 @@ from robustfa.errors import (
     SingularMatrixError,
     SmallSampleWarning,
 )
-from robustfa.fa.base import Fa, FaRobust, SummaryFa
+from robustfa.fa.base import Fa, FaRobust
 from robustfa.fa.combinations import Combination, Combinations, compute_cov_cor
 from robustfa.fa.extraction import Extraction, FaControlPfa
 from robustfa.fa.fits import FaClassic, FaCov
@@ -57,6 +57,7 @@ from robustfa.fa.likelihood import FaControlMle
 from robustfa.fa.methods import FaMethod, FaTraits
 from robustfa.fa.r_functions import computeScores, factorScorePca, factorScorePfa, fsOrder
 from robustfa.fa.refit import rotate
+from robustfa.fa.verbs import SummaryFa
 from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
 from robustfa.frames.r_helpers import cov2cor, getEllipse, mahalanobis, scale

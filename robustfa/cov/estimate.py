@@ -167,7 +167,8 @@ class Assessment:
     `completed` (n, p) is on the scale of the covariance, with each cell that is missing or set
     aside replaced by its expectation. Scores are those of these rows. `distances` (n,) are
     squared, and `trusted` (n, p) marks the cells behind them, if those are not all. `aside` (n,)
-    marks the rows that a screen rejects as a whole.
+    marks the rows that a screen rejects as a whole. If the estimator transforms the columns, `scaled`
+    (n, p) has the rows on the scale of the covariance, before any cell is replaced.
     """
 
     completed: Array
@@ -175,6 +176,7 @@ class Assessment:
     reference: Reference
     trusted: Array | None = None
     aside: Array | None = None
+    scaled: Array | None = None
 
     def regular(self, level: float = chisq.CUTOFF_LEVEL) -> Array:
         return self.distances < self.reference.cutoffs(level)
@@ -186,7 +188,7 @@ ScoringRule = Callable[[Array], Assessment]
 
 @attrs.frozen(eq=False)
 class Mahalanobis:
-    """The judge of the other estimators, which take a row as it is. The reference is χ²ₚ if None."""
+    """The scoring rule of the other estimators, which take a row as it is. The reference is χ²ₚ if None."""
 
     ellipsoid: Ellipsoid
     reference: Reference | None
@@ -240,7 +242,7 @@ class CellAssessment(Protocol):
 
 @runtime_checkable
 class CellwiseRule(Protocol):
-    """The judge of an estimator that flags cells."""
+    """The scoring rule of an estimator that flags cells."""
 
     def __call__(self, x: Array) -> Assessment: ...
 
@@ -249,7 +251,7 @@ class CellwiseRule(Protocol):
 
 @attrs.frozen(eq=False, slots=False)
 class Estimate:
-    """A `Cov` as arrays: a centre (p,), a covariance (p, p), and how they judge rows.
+    """A `Cov` as arrays: a centre (p,), a covariance (p, p), and how they assess rows.
 
     By default a row is taken as it is, and its Mahalanobis distance is held against χ²ₚ. An
     algorithm may give the squared `distances` (n,) of its own rows if it has them, and another
@@ -327,9 +329,8 @@ class Estimate:
 
     def assessed(self, x: Array) -> Assessment:
         """Any rows (m, p), in the data's units."""
-        return (self.scoring_rule or Mahalanobis(self.ellipsoid("Distances"), self.new_reference))(
-            x
-        )
+        rule = self.scoring_rule or Mahalanobis(self.ellipsoid("Distances"), self.new_reference)
+        return rule(x)
 
     def ellipsoid(self, purpose: str) -> Ellipsoid:
         if self.traits.parts:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import attrs
 
@@ -14,7 +14,7 @@ from robustfa.cov.cellmcd import CovCellMcd
 from robustfa.cov.classic import CovClassic
 from robustfa.cov.em import CovControlEm, CovEm
 from robustfa.cov.estimate import CovControl, check_weighable, takes_of
-from robustfa.cov.mcd import CovMcd
+from robustfa.cov.mcd import CovControlMcd, CovMcd
 from robustfa.cov.mest import CovMest
 from robustfa.cov.mmest import CovMMest
 from robustfa.cov.mrcd import CovMrcd
@@ -157,7 +157,7 @@ def _users_fit(table: Table, control: CovControl) -> Cov:
             f"restimate for {type(control).__name__} must return a Cov of all the columns, and "
             f"returned a {type(fit).__name__}; see CovRobust.from_estimate."
         )
-    if gaps and not fitted(fit).traits.gaps:
+    if gaps and not fit.traits.gaps:
         raise ArgumentError(
             f"{type(control).__name__} takes gaps, but the fit that it returned does not; pass "
             "control=control to CovRobust.from_estimate."
@@ -165,6 +165,42 @@ def _users_fit(table: Table, control: CovControl) -> Cov:
     if fit.n_obs != len(rows):
         return fit
     return assembled(type(fit), fit.call, attrs.evolve(fitted(fit), table=table))
+
+
+def for_log_ratios(control: CovControl | None, n: int, p: int) -> CovControl | None:
+    """The estimator that a control for n compositions of p parts applies to their log ratios."""
+    return as_control(cast(Any, control).control, n, p - 1)
+
+
+def for_shuffled_rows(control: CovControl | None) -> CovControl | None:
+    """A quicker control with the same estimates of rows whose columns were shuffled."""
+    if isinstance(control, CovControlPolychoric) and math.isinf(control.c):
+        # Shuffled answers have no careless respondents, and the search for them is the slow part.
+        return attrs.evolve(control, screen=False)
+    return control
+
+
+@attrs.frozen
+class KnownInfluence:
+    """The `functional` whose influence function is a robust estimator's, at the coverage `alpha`.
+
+    `search` is the variant of the algorithm, on which its efficiency in small samples depends.
+    """
+
+    functional: Literal["mcd", "reweighted"]
+    alpha: float
+    search: Literal["fast", "deterministic", "cerioli"]
+
+
+def known_influence(control: CovControl | None) -> KnownInfluence | None:
+    """None unless the estimator is a robust one whose influence function the library has."""
+    if not isinstance(control, CovControlMcd):
+        return None
+    functional: Literal["mcd", "reweighted"] = "mcd" if control.raw_only else "reweighted"
+    if control.reweighting == "cerioli":
+        return KnownInfluence(functional, control.alpha, "cerioli")
+    deterministic = control.nsamp == "deterministic"
+    return KnownInfluence(functional, control.alpha, "deterministic" if deterministic else "fast")
 
 
 def classical_control(table: Table, control: CovControl | None) -> CovControl | None:

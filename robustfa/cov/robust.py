@@ -126,7 +126,7 @@ class CovRobust(Controlled):
         method : str
             The estimator's name in printouts.
         control : CovControl, optional
-            Your control. If its `traits` take gaps, each row is completed and judged by the cells
+            Your control. If its `traits` take gaps, each row is completed and assessed by the cells
             that it has, as in `CovEm`; if they flag cells, as in `CovCellMcd`.
 
         Examples

@@ -8,10 +8,11 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import spell_checked
-from robustfa.cov.base import Cov, fitted
+from robustfa.cov.base import Cov
 from robustfa.cov.registry import Estimator
-from robustfa.cov.robust import CovRobust
-from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.diagnostics.subjects import source_of
+from robustfa.fa.base import Fa, HoldsFit
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom
 from robustfa.frames.kinds import Data
 from robustfa.frames.weights import pairwise
@@ -31,8 +32,8 @@ class Adequacy(generics.Printable):
 
     Parameters
     ----------
-    x : DataFrame, array (n, p), formula or Cov
-        The data, or an estimate of their covariance, which is not fitted again.
+    x : DataFrame, array (n, p), formula, Cov, Fa or Analysis
+        The data; or an estimate of their covariance, or a fit that has one, which is not fitted again.
     cov_control : CovControl, str or None
         As in `FaCov`: MCD by default, and None for the classical estimate.
     data, covmat, n_obs
@@ -61,14 +62,14 @@ class Adequacy(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Input | None = None,
+        x: Input | Fa | HoldsFit | None = None,
         cov_control: Estimator = DEFAULT_ESTIMATOR,
         *,
         data: Data | None = None,
         covmat: Covmat | None = None,
         n_obs: int | None = None,
     ) -> None:
-        source = resolve(x, data, covmat, n_obs, cov_control)
+        source = source_of(x, data, covmat, n_obs, cov_control, "Adequacy", "None")
         source.require_inverse()
         self.__attrs_init__(source)
 
@@ -83,7 +84,7 @@ class Adequacy(generics.Printable):
 
     @property
     def cov_fit(self) -> Cov | None:
-        """The covariance estimate that is judged; None for a bare matrix."""
+        """The covariance estimate that is examined; None for a bare matrix."""
         return self._source.cov_fit
 
     @property
@@ -114,8 +115,8 @@ class Adequacy(generics.Printable):
         With gaps, n is the harmonic mean of the numbers of rows that have each pair of variables.
         """
         n, cor = self._source.n_obs, correlation(self._source.cov)
-        if n is not None and self.cov_fit is not None and fitted(self.cov_fit).table.has_gaps:
-            n = round(n * _pair_share(fitted(self.cov_fit).table.x))
+        if n is not None and self.cov_fit is not None and self.cov_fit.table.has_gaps:
+            n = round(n * _pair_share(self.cov_fit.table.x))
         multiplier = 0 if n is None else bartlett_multiplier(n, len(cor), 0)
         return float(-multiplier * np.linalg.slogdet(cor)[1]) if multiplier > 0 else None
 
@@ -149,7 +150,9 @@ def _pair_share(x: Array) -> float:
     return float(1 / (len(x) / together).mean())
 
 
-generics.isClassic.register(Adequacy, lambda obj: not isinstance(obj.cov_fit, CovRobust))
+generics.isClassic.register(
+    Adequacy, lambda obj: obj.cov_fit is None or generics.isClassic(obj.cov_fit)
+)
 generics.summary.register(
     Adequacy, lambda obj: generics.Summary(obj, obj.kmo_by_variable.to_frame("KMO"), "By variable")
 )

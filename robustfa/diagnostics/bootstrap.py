@@ -6,6 +6,7 @@ fitted model is true of them: `FlippedRows` for measurements, and `CutLatent` fo
 
 from concurrent.futures import Executor
 from functools import partial
+from typing import cast
 
 import attrs
 import numpy as np
@@ -15,15 +16,14 @@ from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
 from robustfa.cov.base import fitted
 from robustfa.cov.polychoric import CovPolychoric
-from robustfa.diagnostics.resampling import FitSettings, replicate, require_rows, warn_of_other_rows
+from robustfa.diagnostics.resampling import FitSettings, replicate
 from robustfa.diagnostics.simulation import draw
+from robustfa.diagnostics.subjects import rows_of, warn_of_other_rows
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting
-from robustfa.fa.base import factor_names, solution_of
+from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution, require_fit
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
 from robustfa.fa.likelihood import newton
-from robustfa.fa.rotation import rotate_loadings
 from robustfa.fa.solution import Solution, extract
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
@@ -62,8 +62,9 @@ class Bootstrap(generics.Printable):
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
-        A fit that has its rows.
+    fit : Fa or Analysis
+        A fit of a covariance that has its rows. For an `Analysis` it is the robust fit, whose
+        estimator transforms and weighs each resample afresh.
     replicates : int
         The number of resamples, and of samples for the test.
     level : float
@@ -103,7 +104,7 @@ class Bootstrap(generics.Printable):
     (['estimate', 'se', 'lower', 'upper'], 0)
     """
 
-    fit: MatrixFa
+    fit: Fa
     replicates: int
     level: float
     smoothing: float
@@ -114,7 +115,7 @@ class Bootstrap(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        fit: MatrixFa,
+        fit: Fa | HoldsFit,
         replicates: int = 500,
         *,
         level: float = 0.95,
@@ -122,7 +123,8 @@ class Bootstrap(generics.Printable):
         seed: Seed = 0,
         executor: Executor | None = None,
     ) -> None:
-        table, parts = require_rows(fit, "Bootstrap"), solution_of(fit)
+        fit = require_fit(fit, "Bootstrap")
+        parts, table = matrix_solution(fit, "Bootstrap"), rows_of(fit, "Bootstrap")
         count = check_count("replicates", replicates, 2)
         check_number("level", level, 0, 1)
         smoothing = _smoothing(fit, table, smoothing)
@@ -132,7 +134,7 @@ class Bootstrap(generics.Printable):
         task = partial(_resampled, recipe, rows, table.counts, parts.standardized)
         resampled = replicate(task, count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
-        if fit.method == "mle" and fit.STATISTIC is not None:
+        if fit.settings.uses("mle") and fit.STATISTIC is not None:
             statistic = partial(null_objective, recipe, null_sampler(parts), weights=table.counts)
             null = replicate(statistic, count, rng, executor, "Model test")
             beyond = sum(each >= parts.extraction.objective for each in null.results)
@@ -183,7 +185,7 @@ class Bootstrap(generics.Printable):
         return pd.DataFrame(columns, index=draws.columns)
 
 
-def _smoothing(fit: MatrixFa, table: Table, given: float | None) -> float:
+def _smoothing(fit: Fa, table: Table, given: float | None) -> float:
     if given is not None:
         check_number("smoothing", given, 0, ends="[)")
         if given and table.takes.ordinal:
@@ -193,7 +195,7 @@ def _smoothing(fit: MatrixFa, table: Table, given: float | None) -> float:
                 Remedy(smoothing=0),
             )
         return given
-    regularised = fit.cov_fit is not None and fitted(fit.cov_fit).traits.wide
+    regularised = fit.cov_fit is not None and fit.cov_fit.traits.wide
     plain = generics.isClassic(fit) or regularised or table.takes.ordinal
     if plain or fit.n_obs is None:
         return 0.0
@@ -225,7 +227,7 @@ class _Rows:
             return cls(x, None)
         cov, shrink = source.row_cov, (1 + smoothing**2) ** -0.5
         root = matrix_root(correlation(cov)).T * np.sqrt(np.diag(cov))
-        rows = logarithms(x) if source.parts else x
+        rows = logarithms(x) if source.parts else source.scaled_rows
         return cls(shrink * (rows - source.center), shrink * smoothing * root, source.parts)
 
     def sample(self, chosen: Array, rng: np.random.Generator) -> Array:
@@ -242,9 +244,9 @@ def _resampled(
     chosen = rng.integers(len(rows.x), size=len(rows.x))
     cov = recipe.covariance(rows.sample(chosen, rng), None if weights is None else weights[chosen])
     extraction = extract(cov, recipe.model, recipe.columns)
-    rotated = rotate_loadings(extraction.loadings, recipe.model.rotation, recipe.model.method)
+    rotated = recipe.model.rotated(extraction)
     # pfa's limit on rounds is part of its definition, as in R.
-    if not rotated.converged or not (extraction.converged or recipe.model.method == "pfa"):
+    if not rotated.converged or not (extraction.converged or recipe.model.uses("pfa")):
         raise RobustFaError("The extraction or the rotation did not converge.")
     sd = np.sqrt(np.diag(recipe.model.matrix(cov)))
     loadings = extraction.loadings @ rotated.transform
@@ -309,8 +311,8 @@ class FlippedRows:
 
     @classmethod
     def of(cls, source: Source, model: Extraction) -> "FlippedRows":
-        assert source.table is not None and source.center is not None
-        x, whitening = source.table.x, Whitening.of(model)
+        assert source.center is not None
+        x, whitening = source.scaled_rows, Whitening.of(model)
         normal = Normal.of(np.zeros(x.shape[1]), whitening.root.T @ whitening.root)
         counted = source.rows.regular() if source.is_robust else np.ones(len(x), bool)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -368,8 +370,8 @@ class CutLatent:
 def null_sampler(fit: Solution[Source]) -> FlippedRows | CutLatent:
     """The samples to hold the statistic of a maximum likelihood fit against."""
     source, model = fit.source, fit.extraction
-    if isinstance(source.cov_fit, CovPolychoric):
-        return CutLatent.of(source, source.cov_fit, model)
+    if source.cov_fit is not None and source.cov_fit.traits.ordinal:
+        return CutLatent.of(source, cast(CovPolychoric, source.cov_fit), model)
     return FlippedRows.of(source, model)
 
 

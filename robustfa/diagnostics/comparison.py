@@ -6,7 +6,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.errors import ArgumentError, RobustFaError, SingularMatrixError
-from robustfa.fa.base import Fa, between_factors, factor_names, solution_of
+from robustfa.fa.base import Fa, HoldsFit, between_factors, factor_names, fit_of
 from robustfa.numerics import Array
 from robustfa.numerics.rotations import congruence, matching
 
@@ -17,7 +17,7 @@ class Comparison(generics.Printable):
 
     Parameters
     ----------
-    classical, robust : Fa
+    classical, robust : Fa or Analysis
         Two fits of the same rows and variables, with the same number of factors.
 
     See Also
@@ -42,19 +42,20 @@ class Comparison(generics.Printable):
     robust: Fa
     _matching: Array
 
-    def __init__(self, classical: Fa, robust: Fa) -> None:
-        if not isinstance(classical, Fa) or not isinstance(robust, Fa):
+    def __init__(self, classical: Fa | HoldsFit, robust: Fa | HoldsFit) -> None:
+        first, second = fit_of(classical), fit_of(robust)
+        if first is None or second is None:
             raise ArgumentError("Comparison takes two fits, such as FaClassic(x) and FaCov(x).")
-        first, second = solution_of(classical), solution_of(robust)
-        if not first.columns.equals(second.columns) or classical.factors != robust.factors:
+        if not first.columns.equals(second.columns) or first.factors != second.factors:
             raise RobustFaError(
                 "Both fits need the same variables, in one order, and the same number of factors; "
                 f"they have {len(first.columns)} and {len(second.columns)} variables, and "
-                f"{classical.factors} and {robust.factors} factors."
+                f"{first.factors} and {second.factors} factors."
             )
         if first.table and second.table and not first.table.index.equals(second.table.index):
             raise RobustFaError("Both fits must be of the same rows; fit both to one table.")
-        self.__attrs_init__(classical, robust, matching(second.standardized, first.standardized))
+        loadings = (each.standardized_loadings.to_numpy() for each in (second, first))
+        self.__attrs_init__(first, second, matching(*loadings))
 
     @property
     def matching(self) -> pd.DataFrame:
@@ -98,13 +99,13 @@ class Comparison(generics.Printable):
 
     @property
     def distances(self) -> pd.DataFrame:
-        """Every row's "classical" and "robust" distance, and the verdicts on it.
+        """Every row's "classical" and "robust" distance, and whether it is flagged.
 
         "outlier" is the robust fit's, and "masked" says that the classical fit does not flag the
         row. A singular classical covariance gives no distances, and those are missing.
         """
         robust, flag = self.robust.distances, self.robust.flag
-        if robust is None or flag is None or solution_of(self.classical).table is None:
+        if robust is None or flag is None or self.classical.table is None:
             return pd.DataFrame(columns=["classical", "robust", "masked", "outlier"])
         try:
             classical, masked = np.array(self.classical.distances), _regular(self.classical.flag)

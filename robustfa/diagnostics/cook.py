@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.diagnostics.resampling import require_plain_rows, require_rows
+from robustfa.diagnostics.subjects import differentiable_fit, rows_of
 from robustfa.errors import RobustFaError, listing
-from robustfa.fa.base import factor_names
-from robustfa.fa.fits import MatrixFa
+from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.frames.kinds import Labels
 from robustfa.frames.table import Table
@@ -54,14 +53,15 @@ class CookDistance(generics.Printable):
     True
     """
 
-    fit: MatrixFa
+    fit: Fa
     _table: Table
     _center: Array
     _sd: Array
     _influence: LikelihoodInfluence
 
-    def __init__(self, fit: MatrixFa) -> None:
-        table, parts = require_rows(fit, "CookDistance"), require_plain_rows(fit, "CookDistance")
+    def __init__(self, fit: Fa | HoldsFit) -> None:
+        fit = differentiable_fit(fit, "CookDistance")
+        table, parts = rows_of(fit, "CookDistance"), matrix_solution(fit, "CookDistance")
         source = parts.source
         assert source.center is not None
         if fit.method != "mle":

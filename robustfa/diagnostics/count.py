@@ -14,8 +14,10 @@ from robustfa.cov.registry import Estimator
 from robustfa.diagnostics import count_rules as rules
 from robustfa.diagnostics.ladder import Ladder
 from robustfa.diagnostics.parallel import Noise, Null, simulate_null
+from robustfa.diagnostics.subjects import source_of
 from robustfa.errors import RobustFaWarning, warn
-from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.fa.base import Fa, HoldsFit
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source
 from robustfa.fa.likelihood import bartlett_multiplier, degrees_of_freedom, most_factors
 from robustfa.fa.log_ratios import needs_a_factor
 from robustfa.frames.kinds import Data
@@ -107,8 +109,8 @@ class FactorCount(generics.Printable):
 
     Parameters
     ----------
-    x : DataFrame, array (n, p), formula or Cov
-        The data, or an estimate of their covariance, which is not fitted again.
+    x : DataFrame, array (n, p), formula, Cov, Fa or Analysis
+        The data; or an estimate of their covariance, or a fit that has one, which is not fitted again.
     cov_control : CovControl, str or None
         As in `FaCov`: MCD by default, and None for the classical estimate.
     data, covmat, n_obs
@@ -156,7 +158,7 @@ class FactorCount(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Input | None = None,
+        x: Input | Fa | HoldsFit | None = None,
         cov_control: Estimator = DEFAULT_ESTIMATOR,
         *,
         data: Data | None = None,
@@ -169,7 +171,7 @@ class FactorCount(generics.Printable):
     ) -> None:
         count = None if replicates is None else check_count("replicates", replicates)
         check_number("level", level, 0, 1)
-        rng, source = generator(seed), resolve(x, data, covmat, n_obs, cov_control)
+        rng, source = generator(seed), source_of(x, data, covmat, n_obs, cov_control, "FactorCount")
         ladder, null = Ladder(correlation(source.cov)), None
         recommend = _Recommender(ladder, source.n_obs, source.cov if source.parts else None)
         if not (reason := _why_no_noise(source)):
@@ -204,7 +206,7 @@ class FactorCount(generics.Printable):
         `fewest variables` are those of the weakest factor: their largest loading is on it, and is
         at least 0.3. `drop` is the last common eigenvalue over the next, and `component drop` the
         same for the components. `explained` is the share of the variance, and `RMSR` the root mean
-        square of the residual correlations. `stands` is the verdict.
+        square of the residual correlations. `stands` is whether the solution meets the rule.
         """
         ladder, rows = self._recommend.ladder, {}
         for k in self._steps:
@@ -310,7 +312,7 @@ class FactorCount(generics.Printable):
 
     @property
     def cov_fit(self) -> Cov | None:
-        """The covariance estimate that is judged; None for a bare matrix."""
+        """The covariance estimate that is examined; None for a bare matrix."""
         return self._source.cov_fit
 
     @property

@@ -6,9 +6,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import spell_checked
-from robustfa.diagnostics.resampling import require_matrix_fit
 from robustfa.errors import ConvergenceWarning, HeywoodWarning, RobustFaError, listing, warn
-from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution, require_fit
 from robustfa.fa.extraction import minimum_residual
 from robustfa.fa.likelihood import FaControlMle, maximum_likelihood
 from robustfa.fa.rotation import Rotation
@@ -30,7 +29,7 @@ class SchmidLeiman(generics.Printable):
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
+    fit : Fa or Analysis
         A fit of at least 3 common factors. Unless they correlate already, they are rotated by oblimin.
 
     Attributes
@@ -68,9 +67,10 @@ class SchmidLeiman(generics.Printable):
     ecv: float
 
     @spell_checked
-    def __init__(self, fit: Fa) -> None:
-        solution = require_matrix_fit(fit, "SchmidLeiman")
-        if solution.model.method == "pca":
+    def __init__(self, fit: Fa | HoldsFit) -> None:
+        fit = require_fit(fit, "SchmidLeiman")
+        solution = matrix_solution(fit, "SchmidLeiman")
+        if not fit.traits.common:
             raise RobustFaError(
                 "SchmidLeiman needs common factors; components include unique variance, and would "
                 "overstate omega. Give it update(fit, method='minres')."
@@ -80,7 +80,8 @@ class SchmidLeiman(generics.Printable):
                 f"SchmidLeiman needs at least {FEWEST_FACTORS} factors to determine a general one, and "
                 f"the fit has {fit.factors}. Fit more; or for the omega of each factor, use Reliability."
             )
-        if not solution.rotated.oblique or fit.rotation == "bifactor":
+        if not fit.oblique or fit.rotation == "bifactor":
+            fit.require("rotation", "SchmidLeiman of uncorrelated factors")
             solution = solution.under(Rotation("oblimin"))
         pattern = solution.standardized
         gamma = _second_order(solution.rotated.phi, solution.model.method)

@@ -23,23 +23,17 @@ from robustfa.arguments import (
     check_number,
     spell_checked,
 )
-from robustfa.cov.mcd import CovControlMcd
-from robustfa.diagnostics.resampling import (
-    FitSettings,
-    replicate,
-    require_plain_rows,
-    require_rows,
-    warn_of_other_rows,
-)
+from robustfa.cov.registry import KnownInfluence, known_influence
+from robustfa.diagnostics.resampling import FitSettings, replicate
 from robustfa.diagnostics.simulation import draw
+from robustfa.diagnostics.subjects import differentiable_fit, rows_of, warn_of_other_rows
 from robustfa.errors import RobustFaError, SmallSampleWarning, warn
-from robustfa.fa.base import factor_names, solution_of
+from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution, require_fit
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
 from robustfa.fa.likelihood import most_factors
 from robustfa.fa.rotation import rotation_jacobian
-from robustfa.fa.solution import Model, Solution
+from robustfa.fa.solution import Model
 from robustfa.frames.kinds import Data
 from robustfa.frames.table import Table, matched_rows
 from robustfa.numerics import Array, chisq
@@ -120,9 +114,9 @@ class Linearization:
 
 
 def linearize(
-    fit: object, functional: str, alpha: float | None, exact: bool, name: str
+    fit: Fa, functional: str, alpha: float | None, exact: bool, name: str
 ) -> Linearization:
-    parts = require_plain_rows(fit, name)
+    parts = matrix_solution(fit, name)
     if parts.model.method == "mle":
         raise RobustFaError(
             f"{name} is for method='pfa' (or 'minres' or 'pca'). For method='mle', use "
@@ -130,24 +124,23 @@ def linearize(
         )
     check_choice("functional", functional, get_args(Functional))
     if alpha is None:
-        control = parts.source.control
-        alpha = control.alpha if isinstance(control, CovControlMcd) else PAPER_ALPHA
+        known = known_influence(fit.cov_control)
+        alpha = PAPER_ALPHA if known is None else known.alpha
     check_number("alpha", alpha, 0.5, 1, "[]")
     variant = InfluenceSettings(functional, alpha, check_flag("exact", exact))
     return Linearization(parts.source, parts.extraction, parts.model, variant)
 
 
-def loading_changes(
-    fit: Solution[Source], linear: Linearization
-) -> Callable[[Perturbation], Array]:
+def loading_changes(fit: Fa, linear: Linearization) -> Callable[[Perturbation], Array]:
     """A map to the influence (m, p, k) on the fit's loadings, rotated, ordered and signed."""
-    factors, own = linear.factors, fit.extraction.loadings
+    parts = matrix_solution(fit, "An influence function")
+    factors, own = linear.factors, parts.extraction.loadings
     if np.abs(np.diff(factors.values[: factors.k])).min(initial=np.inf) < 1e-10 * factors.values[0]:
         raise RobustFaError(
             "Two eigenvalues are equal, so the loadings have no derivative; LLᵀ has."
         )
     signs = np.sign((own * factors.leading).sum(axis=0))
-    jacobian = rotation_jacobian(own, fit.model.rotation, fit.rotated.transform)
+    jacobian = rotation_jacobian(own, parts.model.rotation, parts.rotated.transform)
 
     def rotated(change: Perturbation) -> Array:
         unrotated = factors.loadings(change) * signs
@@ -165,7 +158,7 @@ class InfluenceFunction(generics.Printable):
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
+    fit : FaClassic, FaCov or Analysis
         With method "pfa", "minres" or "pca". For a population, fit ``covmat=Σ``; the centre is 0.
     at : DataFrame or array (m, p), optional
         The points; by default the fit's rows.
@@ -196,7 +189,7 @@ class InfluenceFunction(generics.Printable):
     [[5.0, -3.0, 2.0]]
     """
 
-    fit: MatrixFa
+    fit: Fa
     functional: str
     _points: Table
     _linear: Linearization
@@ -204,17 +197,16 @@ class InfluenceFunction(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        fit: MatrixFa,
+        fit: Fa | HoldsFit,
         at: Data | None = None,
         functional: Functional = "classical",
         *,
         alpha: float | None = None,
         exact: bool = False,
     ) -> None:
+        fit = differentiable_fit(fit, "InfluenceFunction")
         linear = linearize(fit, functional, alpha, exact, "InfluenceFunction")
-        points = (
-            solution_of(fit).table if at is None else matched_rows(at, solution_of(fit).columns)
-        )
+        points = fit.table if at is None else matched_rows(at, fit.columns)
         if points is None or not points.complete.any():
             raise RobustFaError("There are no points; pass at=, with at least one complete row.")
         self.__attrs_init__(fit, functional, points, linear)
@@ -250,7 +242,7 @@ class InfluenceFunction(generics.Printable):
     def loadings(self) -> pd.DataFrame:
         """The influence (m, p·k) on `fit.loadings`, the rotation's own response included."""
         return self._labelled(
-            loading_changes(solution_of(self.fit), self._linear), self._points.columns, self._names
+            loading_changes(self.fit, self._linear), self._points.columns, self._names
         )
 
     @property
@@ -271,7 +263,7 @@ def _influence_summary(obj: InfluenceFunction) -> generics.Summary:
     return generics.Summary(obj, table, "Influence on the uniquenesses")
 
 
-def standard_errors(fit: MatrixFa) -> pd.DataFrame:
+def standard_errors(fit: Fa | HoldsFit) -> pd.DataFrame:
     """Asymptotic standard errors (p, k) of the loadings (Pison et al., 2003, section 6).
 
     They are √(Σᵢ IF(xᵢ)²)/n, with the influence function of the fit's own estimator: classical, raw
@@ -282,7 +274,7 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
+    fit : FaClassic, FaCov or Analysis
         A classical or MCD fit that has its rows, with method "pfa", "minres" or "pca".
 
     Returns
@@ -305,10 +297,11 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
     >>> standard_errors(fit).round(2)["Factor1"].between(0.01, 0.02).all().item()
     True
     """
-    table, control = require_rows(fit, "standard_errors"), fit.cov_control
+    fit = require_fit(fit, "standard_errors", "matrix")
+    table, known = rows_of(fit, "standard_errors"), known_influence(fit.cov_control)
     warn_of_other_rows(fit, "standard_errors")
-    if isinstance(control, CovControlMcd):
-        functional = "mcd" if control.raw_only else "reweighted"
+    if known is not None:
+        functional: str = known.functional
     elif generics.isClassic(fit):
         functional = "classical"
     else:
@@ -316,15 +309,16 @@ def standard_errors(fit: MatrixFa) -> pd.DataFrame:
             "Standard errors are known for the classical and MCD estimators only; for this one, "
             "use Bootstrap(fit)."
         )
+    fit = differentiable_fit(fit, "standard_errors")
     linear = linearize(fit, functional, None, False, "standard_errors")
-    rotated = loading_changes(solution_of(fit), linear)
+    rotated = loading_changes(fit, linear)
     total = sum((rotated(change) ** 2).sum(axis=0) for change in linear.changes(table.x))
     n, p = table.x.shape
     errors = np.sqrt(total) / n
-    if isinstance(control, CovControlMcd) and not control.raw_only:
-        errors *= _inflation(control, n) / _regular_share(linear, table.x)
+    if known is not None and known.functional == "reweighted":
+        errors *= _inflation(known, n) / _regular_share(linear, table.x)
     needed = max(FEWEST_ROWS, FEWEST_ROWS_PER_COLUMN * p)
-    if isinstance(control, CovControlMcd) and n < needed:
+    if known is not None and n < needed:
         warn(
             SmallSampleWarning(
                 f"With {n} rows and {p} columns the MCD's standard errors tend to be too small; they "
@@ -340,11 +334,9 @@ def _regular_share(linear: Linearization, x: Array) -> float:
     return min(1, inside.mean() / chisq.CUTOFF_LEVEL)
 
 
-def _inflation(control: CovControlMcd, n: int) -> float:
+def _inflation(known: KnownInfluence, n: int) -> float:
     """The small-sample factor. The rows that reweighting keeps agree better than random ones would."""
-    search = "deterministic" if control.nsamp == "deterministic" else "fast"
-    excess = EXCESS["cerioli" if control.reweighting == "cerioli" else search]
-    return 1 + excess * math.sqrt(2 - 2 * control.alpha) / (n + OFFSET)
+    return 1 + EXCESS[known.search] * math.sqrt(2 - 2 * known.alpha) / (n + OFFSET)
 
 
 @attrs.frozen(eq=False, repr=False, init=False)
@@ -357,7 +349,7 @@ class Eif(generics.Printable):
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
+    fit : FaClassic, FaCov or Analysis
         With method "pfa", "minres" or "pca".
     functional : {"classical", "mcd", "reweighted"}
         Whose influence function is evaluated; see `InfluenceFunction`.
@@ -397,7 +389,7 @@ class Eif(generics.Printable):
     True
     """
 
-    fit: MatrixFa
+    fit: Fa
     functional: str
     level: float
     cutoff: float
@@ -409,7 +401,7 @@ class Eif(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        fit: MatrixFa,
+        fit: Fa | HoldsFit,
         functional: Functional = "classical",
         *,
         alpha: float | None = None,
@@ -419,19 +411,14 @@ class Eif(generics.Printable):
         seed: Seed = 0,
         executor: Executor | None = None,
     ) -> None:
-        table = require_rows(fit, "Eif")
+        fit = differentiable_fit(fit, "Eif")
+        table, parts = rows_of(fit, "Eif"), matrix_solution(fit, "Eif")
         check_number("level", level, 0, 1)
         linear = linearize(fit, functional, alpha, exact, "Eif")
         n = min(len(table.x), SIMULATED_ROWS)
         default = min(MOST_REPLICATES, -(-SIMULATED_ROWS // n))
         count = default if replicates is None else check_count("replicates", replicates)
-        task = partial(
-            _simulated_norms,
-            FitSettings.of(solution_of(fit)),
-            solution_of(fit).extraction,
-            n,
-            linear.variant,
-        )
+        task = partial(_simulated_norms, FitSettings.of(parts), parts.extraction, n, linear.variant)
         null = replicate(task, count, seed, executor, "Cutoff")
         cutoff = float(np.quantile(np.concatenate(null.results), level))
         values = linear.uniquenesses(table.x)

@@ -16,15 +16,15 @@ import scipy
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, check_number, spell_checked
-from robustfa.cov.base import Cov, fitted
-from robustfa.cov.composition import CovControlComposition
+from robustfa.cov.base import Cov
 from robustfa.cov.estimate import CovControl, takes_of
-from robustfa.cov.polychoric import CovControlPolychoric
-from robustfa.cov.registry import Estimator, as_control
+from robustfa.cov.registry import Estimator, for_log_ratios, for_shuffled_rows
 from robustfa.diagnostics.count_rules import leading, spectra
 from robustfa.diagnostics.resampling import attempt, covariance_of, repeatable, replicate
+from robustfa.diagnostics.subjects import source_of
 from robustfa.errors import ArgumentError
-from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source, resolve
+from robustfa.fa.base import Fa, HoldsFit
+from robustfa.fa.covariance import DEFAULT_ESTIMATOR, Covmat, Input, Source
 from robustfa.frames.kinds import Data
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation
@@ -79,12 +79,12 @@ class Noise:
     def of(cls, source: Source, n: int) -> "Noise":
         control, like = repeatable(source), None
         if source.cov_fit is not None:
-            table = fitted(source.cov_fit).table
+            table = source.cov_fit.table
             if table.takes.ordinal or table.has_gaps:
                 like = table.x
         p, mixing = len(source.cov), None
-        if isinstance(control, CovControlComposition):
-            control, mixing = as_control(control.control, n, p - 1), unrelated(source.sd**2)
+        if takes_of(control).parts:
+            control, mixing = for_log_ratios(control, n, p), unrelated(source.sd**2)
         return cls(control, n, p, n, like, mixing)
 
     @property
@@ -109,11 +109,7 @@ class Noise:
             together = (seen.T.astype(np.float32) @ seen.astype(np.float32)).min() / len(seen)
             rarest = min(shares[0] * shares[1], together)
             enough = math.ceil(max(enough / seen.mean(), RAREST_COUNT / rarest))
-        control = self.control
-        if isinstance(control, CovControlPolychoric) and math.isinf(control.c):
-            # Shuffled answers have no careless respondents, and the search for them is the slow part.
-            control = attrs.evolve(control, screen=False)
-        return attrs.evolve(self, control=control, rows=min(self.n, enough))
+        return attrs.evolve(self, control=for_shuffled_rows(self.control), rows=min(self.n, enough))
 
     def _minorities(self) -> Array:
         """The share (p,) of the rows that give each item an answer other than its commonest."""
@@ -332,7 +328,7 @@ class ParallelAnalysis(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        x: Input | None = None,
+        x: Input | Fa | HoldsFit | None = None,
         cov_control: Estimator = DEFAULT_ESTIMATOR,
         *,
         data: Data | None = None,
@@ -345,7 +341,7 @@ class ParallelAnalysis(generics.Printable):
     ) -> None:
         count = check_count("replicates", replicates)
         check_number("level", level, 0, 1)
-        source = resolve(x, data, covmat, n_obs, cov_control)
+        source = source_of(x, data, covmat, n_obs, cov_control, "ParallelAnalysis")
         if source.n_obs is None:
             raise ArgumentError("Parallel analysis of a matrix needs its sample size: pass n_obs=.")
         task = partial(_noise_eigenvalues, Noise.of(source, source.n_obs))

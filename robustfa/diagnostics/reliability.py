@@ -8,12 +8,8 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_number, spell_checked
-from robustfa.cov.base import fitted
-from robustfa.diagnostics.resampling import require_matrix_fit
-from robustfa.errors import ArgumentError
-from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.base import Fa, HoldsFit, factor_names, require_fit
 from robustfa.fa.extraction import minimum_residual
-from robustfa.fa.fits import MatrixFa
 from robustfa.frames.weights import pairwise
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, null_space
@@ -46,7 +42,7 @@ class Reliability(generics.Printable):
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
+    fit : Fa or Analysis
         The fit whose loadings assign the items, and whose correlations are used.
     cutoff : float
         An item with no loading of this size belongs to no factor.
@@ -77,21 +73,15 @@ class Reliability(generics.Printable):
     _ordinal: bool
 
     @spell_checked
-    def __init__(self, fit: Fa, cutoff: float = 0.3) -> None:
+    def __init__(self, fit: Fa | HoldsFit, cutoff: float = 0.3) -> None:
         check_number("cutoff", cutoff, 0, 1, "[]")
-        if isinstance(fit, Fa) and not isinstance(fit, MatrixFa):
-            raise ArgumentError(
-                f"Reliability needs an estimated covariance, and a {type(fit).__name__} has none. "
-                "Give it a fit by FaCov; cov_control='cellmcd' also takes bad and missing cells."
-            )
-        source = require_matrix_fit(fit, "Reliability").source
-        items, table = keyed_items(fit, cutoff), source.table
-        ordinal = table is not None and table.takes.ordinal
-        cov = pd.DataFrame(source.cov, source.columns, source.columns)
+        fit = require_fit(fit, "Reliability", "matrix")
+        items, cov, estimate = keyed_items(fit, cutoff), fit.covariance, fit.cov_fit
+        ordinal = fit.table is not None and fit.table.takes.ordinal
         # Polychoric correlations are not those of the answers, which are what is summed.
         summed = cov
-        if ordinal and source.cov_fit:
-            own = fitted(source.cov_fit).table
+        if ordinal and estimate is not None:
+            own = estimate.table
             summed = pairwise(own.frame()[own.used], own.counts)
         raw = alphas(summed, items)[0]
         scales = tuple(

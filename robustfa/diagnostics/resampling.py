@@ -13,10 +13,8 @@ from robustfa.cov.base import fitted
 from robustfa.cov.estimate import CovControl, takes_of
 from robustfa.cov.registry import fit_cov
 from robustfa.errors import ArgumentError, RobustFaError, RobustFaWarning, collected, warn
-from robustfa.fa.base import solution_of
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
-from robustfa.fa.fits import MatrixFa
 from robustfa.fa.solution import Model, Solution, extract
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
@@ -177,59 +175,14 @@ class FitSettings:
 
     def _source(self, rows: Array) -> Source:
         table = _table_of(rows, self.control, self.columns)
-        source = Source.from_estimate(fit_cov(table, self.control), table, self.control)
+        source = Source.estimated(table, self.control)
         if self._needs_inverse(rows):
             source.require_inverse()
         return source
 
     def _needs_inverse(self, rows: Array) -> bool:
         """Least squares takes a matrix that is singular for want of rows."""
-        method = self.model.method
-        if self.model.parts:
+        model = self.model
+        if model.parts:
             return False
-        return method == "mle" or (method != "pca" and len(rows) > len(self.columns))
-
-
-def require_matrix_fit(fit: object, name: str) -> Solution[Source]:
-    if not isinstance(fit, MatrixFa):
-        raise ArgumentError(f"{name} takes a FaClassic or a FaCov, not a {type(fit).__name__}.")
-    return solution_of(fit)
-
-
-def require_rows(fit: object, name: str) -> Table:
-    """The rows behind a fit of a covariance matrix."""
-    table = require_matrix_fit(fit, name).table
-    if table is None:
-        raise RobustFaError(f"{name} needs the rows, and this fit has only a matrix; pass x too.")
-    return table
-
-
-def warn_of_other_rows(fit: MatrixFa, name: str) -> None:
-    """An estimate's precision comes from its own rows, not from others that were scored with it."""
-    rows = solution_of(fit).table
-    if fit.cov_fit is None or rows is None or (own := fitted(fit.cov_fit).table) is rows:
-        return
-    if not np.array_equal(np.sort(own.x, axis=None), np.sort(rows.x, axis=None), equal_nan=True):
-        warn(
-            RobustFaWarning(
-                f"{name} works on the rows of x, and covmat was estimated from others, so it does "
-                "not give the precision of these loadings. Fit covmat without x to use its own rows."
-            )
-        )
-
-
-def require_plain_rows(fit: object, name: str) -> Solution[Source]:
-    """A fit whose estimator takes each row whole and as it is, as an influence function needs."""
-    parts = require_matrix_fit(fit, name)
-    if parts.source.scoring_rule is not None:
-        raise RobustFaError(
-            f"{name} does not apply to a fit by {type(parts.source.cov_fit).__name__}: the influence "
-            "function is for estimators that take whole rows of measurements as they are. See "
-            "fit.flag for the suspect rows, and Bootstrap(fit) for the precision of the loadings."
-        )
-    if parts.source.cov_fit is not None and parts.source.cov_fit.weights is not None:
-        raise RobustFaError(
-            f"{name} takes no survey weights. Bootstrap(fit) does, and gives the precision of the "
-            "loadings."
-        )
-    return parts
+        return model.method == "mle" or (model.traits.common and len(rows) > len(self.columns))

@@ -15,7 +15,7 @@ from robustfa.arguments import (
     spell_checked,
 )
 from robustfa.errors import RobustFaError, listing
-from robustfa.fa.base import Fa
+from robustfa.fa.base import Fa, fit_of
 from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table
@@ -65,9 +65,9 @@ def simulate(
     >>> simulate([[0.8], [0.8], [0.8]], 5000).corr().round(1).iloc[0].tolist()
     [1.0, 0.6, 0.6]
     """
-    if isinstance(loadings, Fa):
-        uniquenesses = loadings.uniquenesses.clip(lower=0) if uniquenesses is None else uniquenesses
-        loadings, Phi = loadings.loadings, loadings.Phi if Phi is None else Phi
+    if (fit := fit_of(loadings)) is not None:
+        uniquenesses = fit.uniquenesses.clip(lower=0) if uniquenesses is None else uniquenesses
+        loadings, Phi = fit.loadings, fit.Phi if Phi is None else Phi
     table = as_table(loadings)
     if not table.complete.all():
         raise RobustFaError("The loadings must be finite numbers; write 0 for a blank one.")

@@ -15,7 +15,7 @@ from robustfa import generics
 from robustfa.arguments import call_text, check_choice, first_argument
 from robustfa.cov.base import Cov
 from robustfa.cov.estimate import Assessment, CellAssessment, CovControl
-from robustfa.cov.registry import Estimator, fit_cov
+from robustfa.cov.registry import Estimator
 from robustfa.errors import (
     ArgumentError,
     MissingValueWarning,
@@ -27,7 +27,7 @@ from robustfa.errors import (
     spelt_by,
     warn,
 )
-from robustfa.fa.covariance import Covmat, Input, Source, finished_source, table_to_estimate
+from robustfa.fa.covariance import Covmat, Input, Source, resolve
 from robustfa.fa.indices import Indices, discrepancy, likelihood_indices
 from robustfa.fa.methods import FaMethod, FaTraits
 from robustfa.fa.rotation import Rotation
@@ -35,8 +35,7 @@ from robustfa.fa.scores import Linear, Scoring, score_rows, warn_if_raw
 from robustfa.fa.solution import AnySource, Model, S, ScoresMethod, Solution, report, solved
 from robustfa.frames.kinds import Data
 from robustfa.frames.origin import Origin, Subset, restricted, spelling_of_call
-from robustfa.frames.r_helpers import NamedList
-from robustfa.frames.table import Table, matched_rows
+from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import correlation, covariance_eigen, moments
 
@@ -149,15 +148,9 @@ class Fa(generics.Printable, ABC):
             rows, frame = restricted(None if isinstance(x, Cov) else x, data, subset)
         of_method = {"control": model.control, "start": model.start}
         with spelt_by(spelling_of_call(rows, "cov_control" in given, model.method, **of_method)):
-            control = given.get("cov_control")
-            if covmat is None and not isinstance(rows, Cov):
-                table = table_to_estimate(rows, frame, n_obs, control)
-                attrs.evolve(model, parts=table.takes.parts).check_size(len(table.columns))
-                source = Source.from_estimate(fit_cov(table, control), table, control)
-                finished = None
-            else:
-                source = finished_source(rows, frame, covmat, n_obs, control)
-                finished = "x" if covmat is None else "covmat"
+            estimator = given.get("cov_control")
+            source = resolve(rows, frame, covmat, n_obs, estimator, model.check_table)
+            finished = "covmat" if covmat is not None else "x" if isinstance(rows, Cov) else None
             origin = Origin.of(x, data, subset)
             self._hold(call, solved(source, model, origin, {"finished": finished, **given}))
 
@@ -681,47 +674,6 @@ def without_scores(lacking: str) -> RobustFaError:
     )
 
 
-@attrs.frozen(eq=False, repr=False)
-class SummaryFa(generics.Printable):
-    """What `summary` gives for a `Fa`.
-
-    Attributes
-    ----------
-    faobj : Fa
-    importance : DataFrame (3, k)
-        Each factor's sum of squared loadings, its share of the variance, and the running total.
-        For correlated factors the sums are diag(ΦLᵀL), which add up to the common variance.
-    """
-
-    faobj: Fa
-    importance: pd.DataFrame
-
-
-@generics.summary.register
-def _summary(obj: Fa) -> SummaryFa:
-    explained = obj.explained.to_numpy()
-    share = explained / obj.variances.to_numpy().sum()
-    rows = ["SS loadings", "Proportion Var", "Cumulative Var"]
-    table = pd.DataFrame([explained, share, share.cumsum()], rows, factor_names(obj.factors))
-    return SummaryFa(obj, table)
-
-
-@generics.predict.register
-def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = None) -> pd.DataFrame:
-    if newdata is not None and rawdata is not None:
-        raise ArgumentError("predict takes newdata (centred rows) or rawdata, not both.")
-    given, raw = (newdata, False) if rawdata is None else (rawdata, True)
-    if given is None:
-        if obj.scores is None:
-            raise without_scores("scores")
-        return obj.scores
-    table = obj.table
-    if table is not None and not raw:  # Centred rows have been through the formula already.
-        table = attrs.evolve(table, spec=None, takes=attrs.evolve(table.takes, parts=False))
-    rows = matched_rows(given, obj.columns, table)
-    return new_scores(rows, obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
-
-
 def new_scores(rows: Table, values: Array, names: Sequence[str]) -> pd.DataFrame:
     """Label the scores of the new rows in use, and warn of the others."""
     scores = rows.by_row(values, names)
@@ -734,18 +686,3 @@ def new_scores(rows: Table, values: Array, names: Sequence[str]) -> pd.DataFrame
             cause += " A fit whose estimator takes gaps, as 'em' does, scores such rows."
         warn(MissingValueWarning(cause))
     return scores
-
-
-@generics.getFa.register
-def _get_fa(obj: Fa) -> NamedList:
-    slots = {name: getattr(obj, name) for name in obj._listed}  # noqa: SLF001
-    return NamedList(**slots, sdev=generics.getSdev(obj))
-
-
-generics.isClassic.register(Fa, lambda obj: not solution_of(obj).source.is_robust)
-generics.getCenter.register(Fa, lambda obj: obj.center)
-generics.getEigenvalues.register(Fa, lambda obj: obj.eigenvalues)
-generics.getLoadings.register(Fa, lambda obj: obj.loadings)
-generics.getQuan.register(Fa, lambda obj: obj.n_obs)
-generics.getScores.register(Fa, lambda obj: obj.scores)
-generics.getSdev.register(Fa, lambda obj: np.sqrt(obj.eigenvalues))

@@ -1,6 +1,6 @@
 """Where the covariance matrix of a factor analysis comes from: data, a `Cov`, or a matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TypeAlias
 
@@ -14,7 +14,6 @@ from robustfa.cov.base import Cov, fitted
 from robustfa.cov.estimate import NO_INVERSE, Assessment, CovControl, Mahalanobis, ScoringRule
 from robustfa.cov.mcd import CovControlMcd
 from robustfa.cov.registry import Estimator, as_control, fit_cov, takes_for
-from robustfa.cov.robust import CovRobust
 from robustfa.errors import (
     ArgumentError,
     Part,
@@ -25,6 +24,7 @@ from robustfa.errors import (
     listing,
     warn,
 )
+from robustfa.fa.methods import FaTraits
 from robustfa.fa.scores import (
     correlation_preserving,
     regression,
@@ -68,12 +68,12 @@ class Source:
 
     @property
     def is_robust(self) -> bool:
-        return isinstance(self.cov_fit, CovRobust) and not generics.isClassic(self.cov_fit)
+        return self.cov_fit is not None and not generics.isClassic(self.cov_fit)
 
     @property
     def parts(self) -> bool:
         """Whether the covariance is of the centred log ratios of a composition."""
-        return self.cov_fit is not None and fitted(self.cov_fit).traits.parts
+        return self.cov_fit is not None and self.cov_fit.traits.parts
 
     @property
     def sd(self) -> Array:
@@ -88,7 +88,7 @@ class Source:
     @property
     def scoring_rule(self) -> ScoringRule | None:
         """How the estimator completes rows and measures their distances, if it has its own way."""
-        return None if self.cov_fit is None else fitted(self.cov_fit).scoring_rule
+        return None if self.cov_fit is None else self.cov_fit.scoring_rule
 
     def coefficients(
         self,
@@ -97,11 +97,11 @@ class Source:
         uniquenesses: Array,
         matrix: Array,
         method: str,
-        extraction: str | None,
+        components: bool,
     ) -> Array:
         """Scoring coefficients (k, p) for centred rows in the data's units.
 
-        `matrix` is the covariance on the scale of the loadings, and `extraction` their method.
+        `matrix` is the covariance on the scale of the loadings, which may be those of `components`.
         """
         scale = np.sqrt(np.diag(matrix)) / self.sd
         if method not in ("regression", "tenBerge"):
@@ -112,7 +112,7 @@ class Source:
         elif self.parts:
             scoring = (loadings @ phi).T / scale @ precision(self.cov) / scale
         elif self.singularity:
-            scoring = singular_regression(loadings, phi, uniquenesses, extraction == "pca")
+            scoring = singular_regression(loadings, phi, uniquenesses, components)
         else:
             scoring = regression(loadings, phi, matrix)
         if method == "tenBerge":
@@ -130,16 +130,23 @@ class Source:
         assert self.table is not None
         return self.table.x if self.scoring_rule is None else self.rows.completed
 
+    @property
+    def scaled_rows(self) -> Array:
+        """The rows in use with all their own cells, after any transformation by the estimator."""
+        assert self.table is not None
+        scaled = None if self.scoring_rule is None else self.rows.scaled
+        return self.table.x if scaled is None else scaled
+
     @cached_property
     def rows(self) -> Assessment:
         """The rows in use, with their squared distances and cutoffs."""
         assert self.table is not None
-        if self.cov_fit is not None and _same_cells(fitted(self.cov_fit).table, self.table):
-            return fitted(self.cov_fit).rows
+        if self.cov_fit is not None and _same_cells(self.cov_fit.table, self.table):
+            return self.cov_fit.assessment
         return (self.scoring_rule or self.mahalanobis())(self.table.x)
 
     def mahalanobis(self) -> Mahalanobis:
-        """The judge of new rows, where the estimator has none of its own."""
+        """The scoring rule for new rows, where the estimator has none of its own."""
         assert self.center is not None
         self.require_inverse()
         own = None if self.cov_fit is None else fitted(self.cov_fit).new_reference
@@ -158,7 +165,7 @@ class Source:
         if fit.singularity is not None and np.diag(parts.cov).min() <= 0:
             raise SingularMatrixError(*fit.singularity.parts)
         if table is parts.table:  # Nothing needs matching or checking, which costs p³.
-            return cls.from_estimate(fit, table, parts.control)
+            return cls._of_own_rows(fit, table, parts.control)
         if parts.scoring_rule:
             table = _read_like(table, parts.table)
         if _same_cells(table, parts.table):
@@ -168,12 +175,16 @@ class Source:
         return cls(cov, table.columns, center, parts.table.size, table, fit, parts.control)
 
     @classmethod
-    def from_estimate(cls, fit: Cov, table: Table, estimator: Estimator) -> "Source":
-        """From the estimate that an estimator has just made of a table."""
+    def estimated(cls, table: Table, estimator: Estimator) -> "Source":
+        """From a table whose rows and columns are settled, by an estimator that takes it as it is."""
         control = as_control(estimator, *table.x.shape)
+        return cls._of_own_rows(fit_cov(table, control), table, control)
+
+    @classmethod
+    def _of_own_rows(cls, fit: Cov, table: Table, control: CovControl | None) -> "Source":
         estimate = fitted(fit)
         return cls(
-            estimate.cov, table.columns, estimate.center, estimate.table.size, table, fit, control
+            estimate.cov, table.columns, estimate.center, fit.table.size, table, fit, control
         )
 
     @classmethod
@@ -210,7 +221,7 @@ class Source:
         if self.singularity:
             raise SingularMatrixError(*self.singularity)
 
-    def check_for(self, method: str) -> None:
+    def check_for(self, method: FaTraits) -> None:
         """Refuse or warn of a singular covariance, as a method of extraction requires.
 
         Too few rows harm only maximum likelihood. Dependent columns also contradict the model of
@@ -221,10 +232,10 @@ class Source:
         few_rows = self.n_obs is not None and self.n_obs <= len(self.columns)
         if self.is_robust and self.scoring_rule is None and not few_rows:
             self.require_inverse()
-        if method == "mle":
+        if method.name == "mle":
             other = Remedy("which needs no inverse", method="minres" if few_rows else "pca")
             raise SingularMatrixError(*self.singularity, other)
-        if method != "pca" and not few_rows and not self.is_robust:
+        if method.common and not few_rows and not self.is_robust:
             cause = "Common factors are distorted by columns that determine each other. "
             warn(RobustFaWarning(cause, *self.singularity))
 
@@ -267,28 +278,28 @@ def resolve(
     covmat: Covmat | None,
     n_obs: int | None,
     estimator: Estimator,
+    check: Callable[[Table], None] | None = None,
 ) -> Source:
-    """The covariance that a call's arguments ask for."""
+    """The covariance that a call's arguments ask for.
+
+    The table is settled here, once, and then passed on. `check` may refuse it before the estimator,
+    which can be slow, is run.
+    """
     if covmat is not None or isinstance(x, Cov):
-        return finished_source(x, data, covmat, n_obs, estimator)
-    table = table_to_estimate(x, data, n_obs, estimator)
-    return Source.from_estimate(fit_cov(table, estimator), table, estimator)
-
-
-def table_to_estimate(
-    x: Data | Table | str | None, data: Data | None, n_obs: int | None, estimator: Estimator
-) -> Table:
-    """The rows of a call that brings no covariance."""
+        return _finished(x, data, covmat, n_obs, estimator)
     if x is None:
         raise ArgumentError(
             "There is nothing to fit: pass a table as x, a formula with data=, or covmat=."
         )
     if n_obs is not None:
         raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
-    return usable_table(x, data, takes_for(estimator), columns=2)
+    table = usable_table(x, data, takes_for(estimator), columns=2)
+    if check is not None:
+        check(table)
+    return Source.estimated(table, estimator)
 
 
-def finished_source(
+def _finished(
     x: Input | None,
     data: Data | None,
     covmat: Covmat | None,
@@ -297,11 +308,11 @@ def finished_source(
 ) -> Source:
     """The covariance of a call that brings one, as `covmat` or as `x`."""
     if isinstance(x, Cov):
-        x, covmat = (None, x) if covmat is None else (fitted(x).table, covmat)
+        x, covmat = (None, x) if covmat is None else (x.table, covmat)
     if estimator is not None and estimator is not DEFAULT_ESTIMATOR:
         raise ArgumentError("Pass a finished covariance or a cov_control=, not both.")
     if isinstance(covmat, Cov):
-        takes = fitted(covmat).table.takes
+        takes = covmat.table.takes
         source = Source.from_fit(covmat, None if x is None else usable_table(x, data, takes))
     else:
         source = Source.from_matrix(covmat, None if x is None else usable_table(x, data))

@@ -9,7 +9,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import check_choice, spell_checked
 from robustfa.errors import ArgumentError
-from robustfa.fa.base import Fa, factor_names
+from robustfa.fa.base import Fa, factor_names, fit_of
 from robustfa.fa.covariance import Covmat, Input, resolve
 from robustfa.fa.fits import FaClassic
 from robustfa.fa.solution import SCORES_METHODS, ScoresMethod
@@ -138,7 +138,7 @@ def computeScores(
     (75, 2)
     """
     check_choice("scoresMethod", scoresMethod, SCORES_METHODS)
-    slots = generics.getFa(out) if isinstance(out, Fa) else out
+    slots = out if (fit := fit_of(out)) is None else generics.getFa(fit)
     if not isinstance(slots, Mapping) or not {"loadings", "uniquenesses"} <= set(slots):
         raise ArgumentError("out must be a Fa, or a mapping with 'loadings' and 'uniquenesses'.")
     source = resolve(x, None, covmat, None, None)
@@ -161,7 +161,7 @@ def computeScores(
         phi = np.asarray(slots.get("Phi", np.eye(len(columns))))
         names = factor_names(len(columns))
         coefficients = source.coefficients(
-            loadings, phi, uniquenesses, matrix, scoresMethod, slots.get("method")
+            loadings, phi, uniquenesses, matrix, scoresMethod, slots.get("method") == "pca"
         )
         scores = table.by_row(source.scores(coefficients), names)
         unit = source.sd if cor else 1.0

@@ -146,6 +146,9 @@ class Model:
         same, phi = np.eye(self.factors), extraction.phi
         return Rotated(same, phi is not None and not np.array_equal(phi, same), fixed_phi=phi)
 
+    def check_table(self, table: Table) -> None:
+        attrs.evolve(self, parts=table.takes.parts).check_size(len(table.columns))
+
     def check_size(self, p: int) -> None:
         most = max(self.most_factors(p), 0)
         if self.factors <= most:
@@ -262,7 +265,7 @@ class Solution(Generic[S]):
         assert isinstance(self.source, Source)
         unique = self.extraction.unshared
         parts = self.loadings, self.rotated.phi, unique, self.matrix
-        return self.source.coefficients(*parts, method, self.model.method)
+        return self.source.coefficients(*parts, method, not self.model.traits.common)
 
 
 def solve(
@@ -294,7 +297,7 @@ def solved(
     """
     model = attrs.evolve(model, parts=source.parts)
     model.check_size(len(source.columns))
-    source.check_for(model.method)
+    source.check_for(model.traits)
     extraction = extract(source.cov, model, source.columns)
     variances = np.diag(model.matrix(source.cov)).copy()  # A view would keep the matrix in memory.
     solution = solve(source, model, extraction, variances, origin, given)

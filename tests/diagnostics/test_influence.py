@@ -244,7 +244,7 @@ def test_labels_missing_rows_and_a_wild_cell():
         (lambda x: rf.Eif(rf.FaClassic(x, method="pfa"), "robust"), "'classical', 'mcd'"),
         (lambda x: rf.Eif(rf.FaClassic(x.iloc[:, :4], method="pfa")), "not unique"),
         (lambda x: rf.Eif(rf.FaClassic(covmat=x.cov(), method="pfa")), "needs the rows"),
-        (lambda x: rf.Eif(x), "takes a FaClassic"),
+        (lambda x: rf.Eif(x), "not a DataFrame"),
         (lambda x: rf.standard_errors(rf.FaCov(x, cov_control="ogk", method="pfa")), "Bootstrap"),
     ],
 )

@@ -72,7 +72,7 @@ def test_what_has_no_reliability():
         alternated = rf.FaRar(x)
     with pytest.raises(rf.RobustFaError, match="a FaRar has none"):
         rf.Reliability(alternated)
-    with pytest.raises(rf.RobustFaError, match="takes a FaClassic or a FaCov"):
+    with pytest.raises(rf.ArgumentError, match="DataFrame"):
         rf.Reliability(x)
     with pytest.raises(rf.RobustFaError, match="cutoff"):
         rf.Reliability(rf.FaClassic(x), cutoff=2)

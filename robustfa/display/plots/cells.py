@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustfa.cov.base import Cov, fitted
+from robustfa.cov.base import Cov
 from robustfa.cov.estimate import takes_of
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Axes
@@ -262,9 +262,9 @@ def estimator_cells(fit: Cov, ax: "Axes | None", instead: str) -> Axes:
 
     If there is nothing to map, the error suggests the plot that `instead` names.
     """
-    if (cells := fitted(fit).cells) is not None:
-        return draw_cells(fitted(fit).table.by_cell(cells.residuals), ~cells.used, "Cells", ax)
-    if not takes_of(fitted(fit).control).gaps:
+    if (cells := fit.cell_assessment) is not None:
+        return draw_cells(fit.table.by_cell(cells.residuals), ~cells.used, "Cells", ax)
+    if not takes_of(fit.control).gaps:
         raise RobustFaError(
             f"This estimator judges whole rows, so it flags no cells; which={instead!r} shows the "
             "rows. A cell map needs another fit.",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from robustfa import generics
 from robustfa.arguments import check_keywords, check_number
-from robustfa.cov.base import Cov, fitted
+from robustfa.cov.base import Cov
 from robustfa.cov.classic import CovClassic
 from robustfa.cov.estimate import Assessment, ChiSquare, takes_of
 from robustfa.cov.registry import classical_control
@@ -40,8 +40,8 @@ _COUNTERPARTS: WeakKeyDictionary[Cov, Cov] = WeakKeyDictionary()
 
 def _classical(fit: Cov) -> Cov:
     """The classical estimate of the same cells."""
-    table = fitted(fit).table
-    control = classical_control(table, fitted(fit).control)
+    table = fit.table
+    control = classical_control(table, fit.control)
     with collected():  # The robust fit has given the warnings about these data already.
         if control is None:
             return CovClassic(table)
@@ -111,7 +111,7 @@ def expected_distances(rows: Assessment) -> Array:
 def _cutoffs(fit: Cov, cutoff: float | None) -> Array:
     """The user's cutoff (1,), or that of each row (n,)."""
     if cutoff is None:
-        return row_cutoffs(fitted(fit).rows)
+        return row_cutoffs(fit.assessment)
     check_number("cutoff", cutoff)
     return np.array([cutoff])
 
@@ -162,7 +162,7 @@ def _index(fit: Cov, cutoff: float | None, id_n: int | None, ax: "Axes | None") 
 
 
 def _qq(fit: Cov, cutoff: float | None, id_n: int | None, ax: "Axes | None") -> Axes:
-    distances, rows = _distances(fit).to_numpy(), fitted(fit).rows
+    distances, rows = _distances(fit).to_numpy(), fit.assessment
     expected = np.full(len(distances), np.nan)
     expected[np.argsort(distances)[: fit.n_obs]] = expected_distances(rows)
     if is_chi_square(rows):
@@ -242,18 +242,20 @@ class Places:
     @classmethod
     def of(cls, fit: Cov, cutoff: float | None) -> "Places":
         used = _distances(fit).notna().to_numpy()
-        x, rows, names = fit.X.to_numpy()[used], fitted(fit).rows, shortened(fit.center.index, 40)
+        x, rows, names = fit.X.to_numpy()[used], fit.assessment, shortened(fit.center.index, 40)
         missing = np.isnan(x)
         flagged = np.zeros(x.shape, bool) if rows.trusted is None else ~(rows.trusted | missing)
         masks = missing, flagged, _flagged(fit, cutoff)[used]
-        if takes_of(fitted(fit).control).ordinal:
+        if takes_of(fit.control).ordinal:
             return cls(rows.completed, *masks, [f"{name} (latent)" for name in names])
-        if takes_of(fitted(fit).control).parts:
+        if takes_of(fit.control).parts:
             # A row's level comes from its trusted parts, so that a bad one moves only itself.
             logs, sound = logarithms(x), ~missing if rows.trusted is None else rows.trusted
             counts = sound.sum(axis=1).clip(1)
             levels = np.where(sound, logs - rows.completed, 0).sum(axis=1) / counts
             x, names = logs - levels[:, None], [f"{name} (clr)" for name in names]
+        elif rows.scaled is not None:
+            x, names = rows.scaled, [f"{name} (transformed)" for name in names]
         return cls(np.where(missing, rows.completed, x), *masks, names)
 
     def draw(self, ax: Axes, columns: list[int], most: int = canvas.MOST_POINTS) -> Array:
@@ -283,7 +285,7 @@ def tolerance_ellipse(
     ax = canvas.axes(ax, places.names[j], places.names[k], "Tolerance ellipse (97.5%)")
     draw_ellipses(ax, fits, [j, k])
     size = distances.to_numpy()
-    if fitted(fit).rows.trusted is not None:
+    if fit.assessment.trusted is not None:
         # The fit's distances leave out flagged cells, which are the ones to label here.
         size = Ellipsoid.of(*_marginal(fit, [j, k]), floor=0).distances(places.values[:, [j, k]])
     flagged = places.draw(ax, [j, k])

@@ -16,10 +16,8 @@ from robustfa.display.plots.dispatch import Plot, of_part, register
 from robustfa.display.plots.lettering import label_points
 from robustfa.display.text.fits import arranged
 from robustfa.errors import RobustFaError, SingularMatrixError
-from robustfa.fa.base import Fa, factor_names, solution_of
+from robustfa.fa.base import Fa, factor_names, matrix_solution
 from robustfa.fa.combinations import Combination, Combinations
-from robustfa.fa.covariance import Source
-from robustfa.fa.fits import MatrixFa
 from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 
@@ -33,7 +31,7 @@ FEW_ARROWS, SHORT_ARROW = 12, 0.35
 class Scores:
     """A fit's scores (n, k), their rows' labels, and the covariance (k, k) of regular rows' scores.
 
-    `outliers` (n,) are judged by all the variables, so their scores may be ordinary.
+    `outliers` (n,) are flagged by all the variables, so their scores may be ordinary.
     """
 
     fit: Fa
@@ -45,18 +43,18 @@ class Scores:
 
 def scores_of(fit: Fa) -> Scores:
     """The fit's scores. A fit without any is drawn with regression scores."""
-    parts = solution_of(fit)
-    if parts.table is None:
+    if (table := fit.table) is None:
         raise RobustFaError("A fit from a matrix alone has no rows to plot; pass x as well.")
-    labels, values, cov = parts.table.index[parts.table.used], parts.scores, np.eye(fit.factors)
-    if isinstance(parts.source, Source):
-        method = "regression" if values is None else parts.model.scoresMethod
-        scoring = parts.coefficients(method)
+    labels, cov = table.index[table.used], np.eye(fit.factors)
+    if fit.has("matrix"):
+        parts = matrix_solution(fit, "plot")
+        scoring = parts.coefficients(fit.scoresMethod if fit.has("scores") else "regression")
         values = parts.source.scores(scoring)
         cov = scoring @ parts.source.row_cov @ scoring.T
-    assert values is not None
+    else:
+        values = generics.predict(fit).to_numpy()[table.used]
     try:
-        outliers = ~parts.source.rows.regular()
+        outliers = ~fit.assessment.regular()
     except SingularMatrixError:  # There are scores, but no distances.
         outliers = np.zeros(len(values), bool)
     return Scores(fit, values, labels, cov, outliers)
@@ -65,7 +63,7 @@ def scores_of(fit: Fa) -> Scores:
 def kind(fit: Fa) -> str:
     if not generics.isClassic(fit):
         return "Robust"
-    return "Classical" if isinstance(fit, MatrixFa) else "Least squares"
+    return "Classical" if fit.has("matrix") else "Least squares"
 
 
 def loading_name(*fits: Fa) -> str:
@@ -188,8 +186,9 @@ def heat_map(fit: Fa, sort: bool = False, cutoff: float = 0, ax: "Axes | None" =
 
 
 def distances(
-    fit: MatrixFa, cutoff: float | None = None, id_n: int | None = None, ax: "Axes | None" = None
+    fit: Fa, cutoff: float | None = None, id_n: int | None = None, ax: "Axes | None" = None
 ) -> Axes:
+    fit.require("matrix", "A distance-distance plot")
     if fit.cov_fit is None:
         raise RobustFaError("A fit from a matrix alone has no distances; fit it to the data.")
     if generics.isClassic(fit):
@@ -200,7 +199,8 @@ def distances(
     return distance_distance(fit.cov_fit, cutoff=cutoff, id_n=id_n, ax=ax)
 
 
-def cells(fit: MatrixFa, ax: "Axes | None" = None) -> Axes:
+def cells(fit: Fa, ax: "Axes | None" = None) -> Axes:
+    fit.require("matrix", "This cell map")
     if fit.cov_fit is None:
         raise RobustFaError("A fit from a matrix alone has no cells; use which='loadings'.")
     return estimator_cells(fit.cov_fit, ax, "factorScore" if generics.isClassic(fit) else "dd")
@@ -223,6 +223,5 @@ FA_PLOTS: dict[str, Plot] = {
     "biplot": of_part(scores_of, biplot),
     "loadings": heat_map,
 }
-register(Fa, **FA_PLOTS)
-register(MatrixFa, **FA_PLOTS, dd=distances, cells=cells)
+register(Fa, **FA_PLOTS, dd=distances, cells=cells)
 register(Combinations, factorScore=combinations_grid)

@@ -15,7 +15,6 @@ from robustfa.display.plots.cov import distance_name, draw_cutoffs, row_cutoffs
 from robustfa.display.plots.dispatch import register
 from robustfa.display.plots.lettering import label_points
 from robustfa.errors import RobustFaError
-from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
 NORM = "Influence on the uniquenesses (norm)"
@@ -47,7 +46,7 @@ def eif_index(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Ax
 def eif_distance(obj: Eif, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
     """Rows at the lower right are outlying but harmless, like good leverage points."""
     ax = canvas.axes(ax, distance_name(obj.fit), NORM, "Influence against distance")
-    distances, limits = np.array(obj.fit.distances), row_cutoffs(solution_of(obj.fit).source.rows)
+    distances, limits = np.array(obj.fit.distances), row_cutoffs(obj.fit.assessment)
     draw_cutoffs(ax, limits, np.array([obj.cutoff]))
     relative = distances.copy()
     relative[~np.isnan(distances)] /= limits

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.cov.base import fitted
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Comparison
@@ -18,14 +17,12 @@ from robustfa.diagnostics.reliability import Reliability
 from robustfa.display.text.blocks import Block, Grid, Text, blocks, named, rounded
 from robustfa.display.text.fits import (
     call_block,
-    estimate_of,
     is_as_in_r,
     labels_block,
     usage,
 )
 from robustfa.display.text.names import plural
 from robustfa.errors import listing
-from robustfa.fa.base import solution_of
 from robustfa.fa.indices import caveat
 
 
@@ -70,7 +67,7 @@ def _forward(obj: ForwardSearch) -> list[Block]:
 @blocks.register
 def _adequacy(obj: Adequacy) -> list[Block]:
     text = f"The Kaiser-Meyer-Olkin measure is {obj.kmo:.3f}."
-    if obj.cov_fit is not None and fitted(obj.cov_fit).traits.ordinal:
+    if obj.cov_fit is not None and obj.cov_fit.traits.ordinal:
         text += (
             " It is of the polychoric correlations, and far too low if their matrix is nearly "
             "singular. tables(fit) has that of Pearson's correlations, which papers report."
@@ -123,15 +120,15 @@ def _bootstrap(obj: Bootstrap) -> list[Block]:
 
 @blocks.register
 def _comparison(obj: Comparison) -> list[Block]:
-    table = solution_of(obj.robust).table
+    table = obj.robust.table
     # An estimator that takes gaps may flag a row, and still use some of its cells.
-    partly = table is not None and table.takes.gaps and estimate_of(obj.robust) is not None
+    partly = table is not None and table.takes.gaps and obj.robust.cov_fit is not None
     rows = "the robust fit flags" if partly else "only the classical fit uses"
     return [
         Grid(obj.loadings, "Loadings, with the factors matched", decimals=3),
         named(obj.congruence, "Tucker's congruence", decimals=3),
         labels_block(obj.rows.index, f"Rows that {rows}, farthest first"),
-        *usage(estimate_of(obj.classical), estimate_of(obj.robust)),
+        *usage(obj.classical.cov_fit, obj.robust.cov_fit),
     ]
 
 

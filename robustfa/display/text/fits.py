@@ -1,6 +1,8 @@
 """How estimates, fits and transformations print; and R's `myFaPrint` and `detail`."""
 
 from collections.abc import Mapping
+from functools import singledispatch
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -21,10 +23,10 @@ from robustfa.display.text.blocks import (
     to_text,
 )
 from robustfa.errors import RobustFaError, listing
-from robustfa.fa.base import Fa, SummaryFa, solution_of
+from robustfa.fa.base import Fa, solution_of
 from robustfa.fa.combinations import Combination, Combinations, SummaryCombinations
-from robustfa.fa.fits import MatrixFa
 from robustfa.fa.indices import fit_caveat
+from robustfa.fa.verbs import SummaryFa
 from robustfa.frames.r_helpers import NamedList
 from robustfa.frames.table import cell_list
 from robustfa.frames.transfo import Transfo
@@ -61,13 +63,13 @@ def labels_block(labels: pd.Index, title: str) -> Text:
 def is_as_in_r(fit: Cov | None) -> bool:
     """Whether R has such an estimator too, so that the printout has to match R's."""
     # Only Cerioli's cutoffs give an estimate a reference of its own.
-    return fit is None or not (fitted(fit).traits.gaps or fitted(fit).reference)
+    return fit is None or not (fit.traits.gaps or fitted(fit).reference)
 
 
 def usage(*fits: Cov | None) -> list[Block]:
     """How many rows and cells one fit used, or a classical and a robust one, if that needs saying."""
     known = [fit for fit in fits if fit is not None]
-    whole = all(fit.n_obs == len(fitted(fit).table.index) and fit.weights is None for fit in known)
+    whole = all(fit.n_obs == len(fit.table.index) and fit.weights is None for fit in known)
     if whole and all(map(is_as_in_r, known)):
         return []
     lines = [_counts(fit) for fit in known]
@@ -76,7 +78,7 @@ def usage(*fits: Cov | None) -> list[Block]:
 
 
 def _counts(fit: Cov) -> str:
-    total, cells = len(fitted(fit).table.index), fit.n_obs * len(fit.center)
+    total, cells = len(fit.table.index), fit.n_obs * len(fit.center)
     rows = f"All {total:,}" if fit.n_obs == total else f"{fit.n_obs:,} of {total:,}"
     text = f"{rows} rows are used, with {fit.n_cells:,} cells"
     text += (
@@ -102,7 +104,7 @@ def _are(count: int, one: str, several: str) -> str:
 def _cov(obj: Cov) -> list[Block]:
     kind = "" if generics.isClassic(obj) else "Robust "
     head = [Text(f"{obj.call}\n-> Method:  {obj.method}", "Call", literal=True), *usage(obj)]
-    if fitted(obj).traits.ordinal:
+    if obj.traits.ordinal:
         return [*head, Grid(obj.cov, f"{kind}Estimate of Correlation", decimals=3)]
     return [
         *head,
@@ -125,11 +127,13 @@ def _cov_summary(obj: SummaryCov) -> list[Block]:
 
 def _details(fit: Cov) -> list[Block]:
     """What an estimator finds in single cells or in pairs of answers."""
-    if (cells := fitted(fit).cells) is not None:
-        listed = cell_list(fitted(fit).table, cells.flagged, cells.mean, cells.residuals)
+    if (cells := fit.cell_assessment) is not None:
+        listed = cell_list(fit.table, cells.flagged, cells.mean, cells.residuals)
         return [_worst_cells(listed.set_index("row"))]
-    if not isinstance(fit, CovPolychoric):
-        return []
+    return _answers(cast(CovPolychoric, fit)) if fit.traits.ordinal else []
+
+
+def _answers(fit: CovPolychoric) -> list[Block]:
     thresholds = Grid(fit.thresholds, "Thresholds", decimals=3, missing="")
     if generics.isClassic(fit):
         return [thresholds]
@@ -140,10 +144,6 @@ def _details(fit: Cov) -> list[Block]:
 
 def _worst_cells(cells: pd.DataFrame) -> Grid:
     return Grid(cells.head(MOST_CELLS), "The most outlying cells", digits=4)
-
-
-def estimate_of(fit: Fa) -> Cov | None:
-    return fit.cov_fit if isinstance(fit, MatrixFa) else None
 
 
 @blocks.register
@@ -158,8 +158,7 @@ def _fa_blocks(fit: Fa, loadings: Grid) -> list[Block]:
 
 def _units(fit: Fa) -> list[Block]:
     """minres comes from psych, whose users expect the correlation scale; the others print as in R."""
-    solution = solution_of(fit)
-    if solution.model.method != "minres" or np.allclose(solution.variances, 1):
+    if not fit.settings.uses("minres") or np.allclose(fit.variances, 1):
         return []
     return [Text(IN_UNITS, "Note")]
 
@@ -193,19 +192,27 @@ def show(obj: Fa, sort: bool = False, cutoff: float = 0, digits: int | None = No
 def _fa_summary(obj: SummaryFa) -> list[Block]:
     fit = obj.faobj
     importance = Grid(obj.importance, "Importance of components", decimals=3)
-    parts = [call_block(fit), *usage(estimate_of(fit)), importance, *_factor_correlations(fit)]
-    if isinstance(fit, FaRar):
-        parts += [_cell_fit(fit), _worst_cells(cell_table(fit))]
-    if isinstance(fit, MatrixFa) and fit.method in ("mle", "minres"):
-        parts.append(Text(_goodness(fit), "Fit"))
-    if solution_of(fit).rotated.oblique:
+    parts = [call_block(fit), *usage(fit.cov_fit), importance, *_factor_correlations(fit)]
+    parts += goodness_blocks(fit)
+    if fit.oblique:
         parts.append(Text(PATTERN, "Note"))
     if solution_of(fit).rotated.stalled:
         parts.append(Text(STALLED, "Note"))
     return parts + _units(fit)
 
 
-def _goodness(fit: MatrixFa) -> str:
+@singledispatch
+def goodness_blocks(fit: Fa) -> list[Block]:
+    """What a summary says of how well the model fits. A kind of fit may register its own."""
+    return [Text(_goodness(fit), "Fit")] if fit.traits.tested else []
+
+
+@goodness_blocks.register
+def _goodness_of_cells(fit: FaRar) -> list[Block]:
+    return [_cell_fit(fit), _worst_cells(cell_table(fit))]
+
+
+def _goodness(fit: Fa) -> str:
     text = f"The root mean square residual correlation (RMSR) is {fit.RMSR:.3f}."
     if fit.STATISTIC is None:
         return text
