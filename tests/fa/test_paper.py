@@ -146,7 +146,7 @@ def test_what_schmid_leiman_refuses_or_doubts():
         rf.SchmidLeiman(rf.FaClassic(X, 2))
     with pytest.raises(rf.RobustFaError, match="needs common factors"):
         rf.SchmidLeiman(rf.FaClassic(X, 3, method="pca"))
-    with pytest.raises(TypeError, match="takes a FaClassic or a FaCov"):
+    with pytest.raises(rf.ArgumentError, match="DataFrame"):
         rf.SchmidLeiman(X)
     phi = np.array([[1, 0.5, 0.4], [0.5, 1, 0], [0.4, 0, 1]])
     cor = 0.6 * np.kron(phi, np.ones((3, 3))) + 0.4 * np.eye(9)
