@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from robustfa.numerics import Array, chisq
+from robustfa.numerics import Array
 from robustfa.numerics.linalg import nearest_correlation
 from robustfa.numerics.ordinal.contingency import thresholds_of
 from robustfa.numerics.ordinal.levels import SKIPPED, Crossed, ItemLevels
 from robustfa.numerics.ordinal.pairs import Discounting, Pairwise, fit_pairs
 from robustfa.numerics.ordinal.persons import SMALLEST_P, LatentModel, level_shares
 from robustfa.numerics.ordinal.skips import allowing_for_skips
-from robustfa.numerics.ordinal.styles import SURE, StyleClasses, Styles, styles_of
+from robustfa.numerics.ordinal.styles import StyleClasses, Styles, styles_of
 from robustfa.numerics.scales.univariate import representative_rows
 
 MOST_ROUNDS, SETTLED = 5, 0.002
@@ -41,7 +41,8 @@ class Polychoric:
         Theirs are beyond the cutoff, and the smaller the less likely it is that they are honest.
         """
         found, assessment = self.model.p_values(levels, surprise), self.assessment(levels)
-        at_most = np.maximum((1 - chisq.CUTOFF_LEVEL) * assessment.honest / (1 - SURE), SMALLEST_P)
+        scaled = (1 - self.model.test.level) * assessment.honest / (1 - assessment.sure)
+        at_most = np.maximum(scaled, SMALLEST_P)
         return np.where(assessment.careless, np.minimum(found, at_most), found)
 
 

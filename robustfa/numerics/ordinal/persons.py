@@ -42,6 +42,20 @@ STRAIGHT, RARE_LINE = 0.9, 1e-3
 them if the model gives such a line to at most one person in a thousand."""
 
 
+@attrs.frozen
+class PersonTest:
+    """The constants above, as a model holds them. The test is calibrated at the quantile `level`."""
+
+    prior_count: float = PRIOR_COUNT
+    simulated: int = attrs.field(default=SIMULATED, converter=int)
+    level: float = chisq.CUTOFF_LEVEL
+    least_skewness: float = LEAST_SKEWNESS
+    least_width: float = LEAST_WIDTH
+    tie_margin: float = TIE_MARGIN
+    straight: float = STRAIGHT
+    rare_line: float = RARE_LINE
+
+
 @attrs.frozen(eq=False)
 class Placed:
     """People's expected `latent` values (n, p), and the `surprise` (n,) of their answers."""
@@ -72,6 +86,7 @@ class LatentModel:
     margins: Array
     usual: tuple[float, float] = (-np.inf, 0.0)
     invariant: bool = False
+    test: PersonTest = PersonTest()
 
     @classmethod
     def of(
@@ -108,7 +123,8 @@ class LatentModel:
     @cached_property
     def _shares(self) -> Array:
         """The levels' probabilities (p, most levels + 1); the last column stands for a gap."""
-        return np.pad(level_shares(self.margins, self.scales), ((0, 0), (0, 1)))
+        shares = level_shares(self.margins, self.scales, self.test.prior_count)
+        return np.pad(shares, ((0, 0), (0, 1)))
 
     @cached_property
     def _reliability(self) -> Array:
@@ -134,8 +150,8 @@ class LatentModel:
 
     @cached_property
     def _simulated(self) -> Array:
-        """The levels (SIMULATED, p) of people who obey the model."""
-        noise = np.random.default_rng(0).standard_normal((len(self.scales), SIMULATED))
+        """The levels (simulated, p) of people who obey the model."""
+        noise = np.random.default_rng(0).standard_normal((len(self.scales), self.test.simulated))
         order, signs = self._arrangement()
         arranged = (self.correlation * np.outer(signs, signs))[np.ix_(order, order)]
         latent = (np.linalg.cholesky(arranged) @ noise)[np.argsort(order)] * signs[:, None]
@@ -163,17 +179,17 @@ class LatentModel:
         The model is only estimated, and real people differ in their use of the scale. So if the
         better-fitting half of the sample lies higher or spreads wider, the distribution follows.
         """
-        simulated = self.place(self._simulated).surprise
+        simulated, test = self.place(self._simulated).surprise, self.test
         center, spread = simulated.mean(), simulated.std()
         if not spread > NO_SPREAD:
             return _Reference(center, 1, 1)
         skewness = np.mean((simulated - center) ** 3) / spread**3
-        dof = max(8 / max(skewness, LEAST_SKEWNESS) ** 2, 1)
-        cutoff = max(np.quantile(simulated, chisq.CUTOFF_LEVEL, method="higher") - center, spread)
-        unit = TIE_MARGIN * cutoff / (chisq.quantile(chisq.CUTOFF_LEVEL, dof) - dof)
+        dof = max(8 / max(skewness, test.least_skewness) ** 2, 1)
+        cutoff = max(np.quantile(simulated, test.level, method="higher") - center, spread)
+        unit = test.tie_margin * cutoff / (chisq.quantile(test.level, dof) - dof)
         middle, width = _lower_half(simulated)
         seen_middle, seen_width = self.usual
-        widening = max(seen_width / max(width, LEAST_WIDTH * spread), 1)
+        widening = max(seen_width / max(width, test.least_width * spread), 1)
         return _Reference(
             max(middle, seen_middle) + widening * (center - middle), widening * unit, dof
         )
@@ -183,7 +199,8 @@ class LatentModel:
 
         The surprise misses them if their answer is a common one, such as the middle of the scale.
         """
-        result, lines = np.ones(len(levels)), _lines(self.scales)
+        test = self.test
+        result, lines = np.ones(len(levels)), _lines(self.scales, test.straight)
         for line in lines:
             given = levels[:, line.items]
             answered = given != SKIPPED
@@ -192,11 +209,11 @@ class LatentModel:
             if not len(people):
                 continue
             simulated = line.off(self._simulated[:, line.items]).T.astype(np.float32)
-            for some in blocks(len(people), SIMULATED, INDICATOR_CELLS):
+            for some in blocks(len(people), test.simulated, INDICATOR_CELLS):
                 who = people[some]
                 as_straight = answered[who].astype(np.float32) @ simulated <= strays[who, None]
-                rate = (as_straight.sum(axis=1) + PRIOR_COUNT) / SIMULATED
-                chance = np.where(rate <= RARE_LINE, rate * len(lines), 1)
+                rate = (as_straight.sum(axis=1) + test.prior_count) / test.simulated
+                chance = np.where(rate <= test.rare_line, rate * len(lines), 1)
                 result[who] = np.minimum(result[who], chance)
         return result
 
@@ -213,7 +230,7 @@ class _Line:
         return (given != self.levels[0]) & (given != self.levels[1])
 
 
-def _lines(scales: list[ItemLevels]) -> list[_Line]:
+def _lines(scales: list[ItemLevels], straight: float) -> list[_Line]:
     """A line for each answer that most items have, and one for it together with its mirror image.
 
     The second is what a straight line becomes once reverse-keyed items have been rescored.
@@ -223,7 +240,7 @@ def _lines(scales: list[ItemLevels]) -> list[_Line]:
         for level in np.flatnonzero(scale.lowest == scale.highest):
             places[scale.lowest[level]][item] = level
     answers = [places[a] for a in sorted(places) if (places[a] != SKIPPED).mean() > 0.5]
-    choices = [(np.array([each, each]), STRAIGHT) for each in answers]
+    choices = [(np.array([each, each]), straight) for each in answers]
     if len(answers) > 2:
         choices += [(np.array([answers[a], answers[-1 - a]]), 1) for a in range(len(answers) // 2)]
     result = []
@@ -233,10 +250,10 @@ def _lines(scales: list[ItemLevels]) -> list[_Line]:
     return result
 
 
-def level_shares(margins: Array, scales: list[ItemLevels]) -> Array:
+def level_shares(margins: Array, scales: list[ItemLevels], prior: float = PRIOR_COUNT) -> Array:
     """The probabilities (p, most levels) of levels with these counts."""
     sizes = np.array([len(scale) for scale in scales])
-    counts = margins + PRIOR_COUNT * (np.arange(margins.shape[1]) < sizes[:, None])
+    counts = margins + prior * (np.arange(margins.shape[1]) < sizes[:, None])
     return counts / counts.sum(axis=1, keepdims=True)
 
 

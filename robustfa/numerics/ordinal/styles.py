@@ -27,8 +27,8 @@ REASONS = ("straight line", *["few favourite answers"] * 3, "at random")
 """The careless classes. The favourites are any answers, two neighbouring ones, or an answer and its
 mirror image: that is what a straight line becomes once reverse-keyed items have been rescored."""
 
-RARELY, UNEVENLY, OFTEN, EVENLY = 0.02, 0.3, 5.0, 50.0
-"""Dirichlet parameters for how often a careless person gives an answer."""
+DIRICHLET = np.array([0.02, 0.3, 5.0, 50.0])
+"""Dirichlet parameters for an answer that a careless person gives rarely, unevenly, often or evenly."""
 
 SURE = 0.8
 """A person is careless if the careless classes together are more probable than this."""
@@ -49,16 +49,20 @@ class Styles:
     """A mixture for the q `items` at these positions.
 
     They have `thresholds` (q, most levels − 1) and `loadings` (q, k). `shares` are those of the
-    honest classes, and then of the careless ones.
+    honest classes, and then of the careless ones. The other fields hold the constants above.
     """
 
     items: Array
     thresholds: Array
     loadings: Array
     shares: Array
+    honest: Array = attrs.field(factory=HONEST.copy)
+    dirichlet: Array = attrs.field(factory=DIRICHLET.copy)
+    sure: float = SURE
+    least_uniqueness: float = LEAST_UNIQUENESS
 
     def likelihoods(
-        self, levels: Array, scales: list[ItemLevels], honest: int = len(HONEST)
+        self, levels: Array, scales: list[ItemLevels], honest: int | None = None
     ) -> Array:
         """The likelihoods (n, classes) of people's levels (n, p), relative to each person's largest.
 
@@ -66,8 +70,9 @@ class Styles:
         """
         levels, scales = levels[:, self.items], [scales[j] for j in self.items]
         logs = np.full((len(levels), len(self.shares)), -np.inf)
-        logs[:, :honest] = _honest(levels, self.thresholds, self.loadings, HONEST[:honest])
-        logs[:, len(HONEST) :] = _careless(levels, scales)
+        classes, least = self.honest[:honest], self.least_uniqueness
+        logs[:, : len(classes)] = _honest(levels, self.thresholds, self.loadings, classes, least)
+        logs[:, len(self.honest) :] = _careless(levels, scales, self.dirichlet)
         return np.exp(logs - logs.max(axis=1, keepdims=True))
 
     def scoring_rule(self, levels: Array, scales: list[ItemLevels]) -> "StyleClasses":
@@ -90,8 +95,8 @@ class Styles:
         return joint / joint.sum(axis=1, keepdims=True)
 
     def assessment(self, likelihoods: Array) -> "StyleClasses":
-        honest, careless = np.hsplit(self.posterior(likelihoods), [len(HONEST)])
-        return StyleClasses(honest.sum(axis=1), careless.argmax(axis=1))
+        honest, careless = np.hsplit(self.posterior(likelihoods), [len(self.honest)])
+        return StyleClasses(honest.sum(axis=1), careless.argmax(axis=1), self.sure)
 
 
 @attrs.frozen(eq=False)
@@ -103,10 +108,11 @@ class StyleClasses:
 
     honest: Array
     reasons: Array
+    sure: float = SURE
 
     @property
     def careless(self) -> Array:
-        return self.honest < 1 - SURE
+        return self.honest < 1 - self.sure
 
 
 def styles_of(items: Array, correlation: Array, thresholds: Array, people: int) -> Styles:
@@ -124,11 +130,17 @@ def styles_of(items: Array, correlation: Array, thresholds: Array, people: int) 
     return Styles(items, thresholds[items], loadings, np.full(classes, 1 / classes))
 
 
-def _uniqueness(loadings: Array) -> Array:
-    return np.maximum(1 - (loadings**2).sum(axis=1), LEAST_UNIQUENESS)
+def _uniqueness(loadings: Array, least: float = LEAST_UNIQUENESS) -> Array:
+    return np.maximum(1 - (loadings**2).sum(axis=1), least)
 
 
-def _honest(levels: Array, thresholds: Array, loadings: Array, classes: Array) -> Array:
+def _honest(
+    levels: Array,
+    thresholds: Array,
+    loadings: Array,
+    classes: Array,
+    least: float = LEAST_UNIQUENESS,
+) -> Array:
     """Log likelihoods (n, honest classes), by assumed density filtering.
 
     A person's factors have a normal distribution, which gives the chance of their next answer. That
@@ -136,7 +148,7 @@ def _honest(levels: Array, thresholds: Array, loadings: Array, classes: Array) -
     The weakest items go first, so the order of the columns does not matter.
     """
     edges = np.pad(thresholds, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-    uniqueness, k = _uniqueness(loadings), loadings.shape[1]
+    uniqueness, k = _uniqueness(loadings, least), loadings.shape[1]
     common, unique = classes.T[:, :, None]
     logs = np.zeros((len(classes), len(levels)))
     for rows in blocks(len(levels), len(classes) * k * k):
@@ -158,7 +170,7 @@ def _honest(levels: Array, thresholds: Array, loadings: Array, classes: Array) -
     return logs.T
 
 
-def _careless(levels: Array, scales: list[ItemLevels]) -> Array:
+def _careless(levels: Array, scales: list[ItemLevels], dirichlet: Array = DIRICHLET) -> Array:
     """Log likelihoods (n, careless classes). Items with the same two ends share a set of answers."""
     alike = defaultdict(list)
     for j, scale in enumerate(scales):
@@ -168,20 +180,20 @@ def _careless(levels: Array, scales: list[ItemLevels]) -> Array:
         answers = np.unique(np.concatenate([scales[j].lowest for j in items]))
         given = np.column_stack([np.append(scales[j].lowest, np.nan)[levels[:, j]] for j in items])
         counts = np.column_stack([(given == answer).sum(axis=1) for answer in answers])
-        for column, priors in zip(logs.T, _priors(len(answers))):
+        for column, priors in zip(logs.T, _priors(len(answers), *dirichlet)):
             each = [_dirichlet_multinomial(counts, prior) for prior in priors]
             column += scipy.special.logsumexp(each, axis=0) - np.log(len(each))
     return logs
 
 
-def _priors(size: int) -> list[Array]:
+def _priors(size: int, rarely: float, unevenly: float, often: float, evenly: float) -> list[Array]:
     """For each careless class, its equally likely Dirichlet parameters (variants, size)."""
     every, each = np.ones((1, size)), np.eye(size)
-    neighbours = RARELY + OFTEN * (each[:-1] + each[1:])
-    mirrored = RARELY + OFTEN * (each + each[::-1])[: size // 2]
+    neighbours = rarely + often * (each[:-1] + each[1:])
+    mirrored = rarely + often * (each + each[::-1])[: size // 2]
     if size <= 3:  # Two answers are most of such a scale.
-        neighbours = mirrored = UNEVENLY * every
-    return [RARELY * every, UNEVENLY * every, neighbours, mirrored, EVENLY * every]
+        neighbours = mirrored = unevenly * every
+    return [rarely * every, unevenly * every, neighbours, mirrored, evenly * every]
 
 
 def _dirichlet_multinomial(counts: Array, prior: Array) -> Array:
