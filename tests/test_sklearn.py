@@ -114,3 +114,16 @@ def test_only_the_module_needs_the_extra():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert "ImportError: robustfa.sklearn needs scikit-learn" in done.stderr
+
+
+def test_groups_can_be_kept():
+    x = measurements()
+    expected = rf.Analysis(x, 2, method="minres", keep_groups=True)
+    model = RobustFactorAnalysis(2, keep_groups=True).fit(x)
+    assert expected.robust.cov_control.keep_groups
+    assert_allclose(model.loadings_, expected.robust.loadings, atol=1e-9)
+
+
+def test_a_row_in_the_wrong_unit_gets_no_average_score():
+    x = factor_data() + 9
+    assert np.abs(RobustFactorAnalysis(2).fit(x).transform(1000 * x[:1])).max() > 3

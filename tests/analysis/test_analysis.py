@@ -1,7 +1,6 @@
 """What `Analysis` chooses, and what it finds."""
 
 import pickle
-import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
+from robustfa.analysis.analysis import outcome_of
+from robustfa.analysis.evidence import Evidence
 from robustfa.numerics.rotations import procrustes
 from tests.support import factor_data, recorded
 
@@ -31,6 +32,10 @@ def said(obj):
     return " ".join(str(obj).split())
 
 
+def evidence(result):
+    return Evidence(outcome_of(result))
+
+
 TABLES = {
     "measurements": (X, rf.CovStudent, rf.CovClassic),
     "gaps": (with_gaps(X), rf.CovStudent, rf.CovEm),
@@ -42,7 +47,8 @@ TABLES = {
         rf.CovPolychoric,
         rf.CovPolychoric,
     ),
-    "zeros": (X.assign(Q1=X.Q1.clip(lower=0.3)), rf.CovPolychoric, rf.CovPolychoric),
+    "zeros": (X.assign(Q1=X.Q1.clip(lower=0.3)), rf.CovStudent, rf.CovClassic),
+    "mostly zeros": (X.clip(lower=0), rf.CovPolychoric, rf.CovPolychoric),
     "few rows": (X[:40], rf.CovStudent, rf.CovClassic),
     "wide": (factor_data(25, 30, 3), rf.CovStudent, rf.CovClassic),
 }
@@ -90,17 +96,36 @@ def test_lumpy_measurements_keep_their_correlation():
     assert rf.Analysis(x, 2).robust.correlation.Q1.Q2 == pytest.approx(expected, abs=0.15)
 
 
-def test_a_short_column_of_sizes_is_transformed():
-    sizes = np.r_[np.linspace(1, 6, 44), 11, 12, 13, 18, 20, 22]  # even, but for its tail
-    x = X[:50].assign(Q1=sizes[X.Q1[:50].rank().astype(int) - 1])
-    assert "skewed = ['Q1']" in rf.Analysis(x, 3).code
+@pytest.mark.parametrize(
+    ("spoil", "count", "grounds"),
+    [
+        (lambda c: (c > 0) * 1.0, 4, "measurements"),
+        (lambda c: (c > 0) * 1.0, 5, "ratings"),
+        (lambda c: c.clip(lower=0), 4, "measurements"),
+        (lambda c: c.clip(lower=0), 5, "ties"),
+    ],
+)
+def test_polychoric_correlations_need_most_of_the_columns(spoil, count, grounds):
+    x = X.assign(**{name: spoil(X[name]) for name in X.columns[:count]})
+    assert outcome_of(rf.Analysis(x, 3, columns=list(x))).grounds == grounds
 
 
-def test_only_skew_is_transformed():
-    assert "transfo" not in rf.Analysis(rf.contaminate(X + 9, 0.05, kind="cells").data, 3).code
-    for x in (X, rf.contaminate(X, 0.3, shift=5).data, rf.contaminate(X, 0.1, shift=2).data):
-        assert "transfo" not in rf.Analysis(x, 3).code
-    assert "skewed = ['Q2']" in rf.Analysis(X.assign(Q2=np.exp(X.Q2)), 3).code
+def test_rows_without_weight_have_no_say_in_any_choice():
+    x = pd.concat([X + 9, 0 * X[:200]], ignore_index=True)
+    result, plain = rf.Analysis(x, weights=x.index < 300), rf.Analysis(X + 9)
+    assert outcome_of(result).grounds == "measurements"
+    assert_allclose(result.robust.loadings, plain.robust.loadings, atol=1e-6)
+
+
+def test_a_table_that_the_best_estimator_refuses_gets_the_next():
+    x = RATINGS.assign(Q1=RATINGS.Q1[:250], Q2=RATINGS.Q2[250:])
+    assert outcome_of(rf.Analysis(x, 3, columns=list(x))).grounds == "measurements"
+
+
+@pytest.mark.parametrize("decimals", [2, 12])
+def test_a_total_that_is_to_be_kept_stays(decimals):
+    x = X.assign(total=X.sum(axis=1).round(decimals))
+    assert rf.Analysis(x, 3, keep=["total"]).X.columns.equals(x.columns)
 
 
 @pytest.mark.slow
@@ -118,15 +143,15 @@ def test_outliers_among_few_rows_are_found():
 def test_hbk(hbk):
     result = rf.Analysis(hbk)
     assert result.outliers.tolist() == list(range(1, 15))
-    assert "No common factor stands out" in said(result)
-    assert "Robustness changed the conclusion" in said(result)
+    assert outcome_of(result).count.evidence.factors == 0 and result.factors == 1
+    assert evidence(result).change.alters_conclusion
 
 
 def test_bfi():
     result = rf.Analysis(rf.data("bfi"))
     assert result.factors in (5, 6) and result.X.shape == (2800, 25)
-    assert "left out: gender, education, age" in result.notes[0] and "keep=[" in result.notes[0]
-    assert re.search(r"made of (N[1-5], ){4}N[1-5]\.", said(result))
+    main = evidence(result).main_factors
+    assert main.index[main == main["N1"]].tolist() == ["N1", "N2", "N3", "N4", "N5"]
 
 
 def test_a_bad_cell_is_named_in_the_datas_units():
@@ -155,8 +180,6 @@ def test_every_choice_can_be_overridden():
     given = rf.Analysis(x, 2, estimator="ogk", method="minres", rotation="oblimin", cor=False)
     plain = rf.FaCov(x, 2, False, "ogk", "minres", "regression", rotation="oblimin")
     assert given.scores.equals(plain.scores) and given.outliers.equals(plain.cov_fit.outliers)
-    assert "transfo" not in rf.Analysis(x, 3, transform=False).code
-    assert "transfo" in rf.Analysis(X, 3, estimator="mcd", transform=True).code
     assert rf.Analysis(X, 3, estimator=rf.CovControlMcd(alpha=0.9)).robust.cov_fit.alpha == 0.9
     assert rf.Analysis(X, 3, estimator="mve", seed=4).robust.cov_control.seed == 4
     assert rf.Analysis(X, 3, method="l1").robust.method == "l1"
@@ -172,7 +195,7 @@ def test_a_matrix_instead_of_rows():
     for matrix in (X.corr(), X.cov().to_numpy()):
         result = rf.Analysis(matrix, n_obs=300)
         assert result.factors == 3 and result.scores is None and result.outliers.empty
-        assert "No robust fit is possible without rows" in said(result) and result.cells.empty
+        assert result.robust is result.classical and result.cells.empty and result.groups is None
     assert "n_obs=" in " ".join(rf.Analysis(X.corr()).notes)
 
 
@@ -213,7 +236,7 @@ def test_a_wild_cell_costs_only_the_classical_fit():
     x = X.copy()
     x.iloc[3, 3] = 1e300
     result = rf.Analysis(x, 3)
-    assert result.classical is None and "no classical fit" in said(result)
+    assert result.classical is None
     assert result.cells.iloc[0][["row", "column"]].tolist() == [3, "Q4"]
 
 
@@ -228,6 +251,8 @@ def test_a_wild_cell_costs_only_the_classical_fit():
         ({"x": X, "estimater": "mcd"}, "Did you mean 'estimator'"),
         ({"x": X, "columns": ["Q1", "Z"]}, "no column 'Z'"),
         ({"x": X[["Q1"]]}, "at least 2 columns"),
+        ({"x": X, "estimator": "mcd", "keep_groups": True}, "Use estimator='student'"),
+        ({"x": X, "keep_groups": "yes"}, "keep_groups"),
         ({"x": X, "n_obs": 30}, "rows are counted"),
         ({"x": X.corr(), "estimator": "mcd"}, "need the rows behind it. Use estimator='classical'"),
     ],

@@ -1,4 +1,4 @@
-"""Each sentence of the findings, held against the table that it is about."""
+"""The wording of the findings. test_rows.py and test_analysis.py test the decisions behind it."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.cli import main
+from tests.analysis.test_rows import mostly_binary, with_group
 from tests.support import factor_data
 
 RNG = np.random.default_rng
@@ -18,35 +19,6 @@ X = factor_data(300, 9, 3)
 
 def said(obj):
     return " ".join(str(obj).split())
-
-
-@pytest.mark.slow
-def test_factors_come_in_order_of_size_everywhere(tmp_path):
-    x = rf.data("bfi").iloc[:400, :25].dropna()
-    result = rf.Analysis(x, 6)
-    unsorted = rf.rotate(result.robust, "varimax")
-    assert not (unsorted.loadings**2).sum().is_monotonic_decreasing
-    assert (rf.getLoadings(result) ** 2).sum().is_monotonic_decreasing
-    assert_allclose(rf.predict(result, rawdata=x), result.scores, atol=1e-8)
-    names = {"x": x} | {name: getattr(rf, name) for name in rf.__all__}
-    exec(result.code, names)
-    assert_allclose(names["robust"].scores, result.scores, atol=1e-8)
-
-    x.to_csv(tmp_path / "x.csv", index=False)
-    main([str(tmp_path / "x.csv"), "--factors", "6", "--scores", str(tmp_path / "s.csv")])
-    assert_allclose(
-        pd.read_csv(tmp_path / "s.csv")[result.scores.columns], result.scores, atol=1e-6
-    )
-
-
-def test_sorting_only_renumbers_oblique_factors():
-    plain = rf.FaClassic(rf.data("bfi").iloc[:, :25].dropna(), 6, True, "pca", rotation="oblimin")
-    ordered = rf.rotate(plain, "oblimin", sort=True)
-    sizes = rf.summary(plain).importance.loc["SS loadings"]
-    order = sizes.sort_values(ascending=False).index
-    assert not order.equals(sizes.index)
-    assert_allclose(ordered.loadings, plain.loadings[order])
-    assert_allclose(ordered.Phi, plain.Phi.loc[order, order])
 
 
 def test_the_comparison_plot_has_the_robust_order_and_signs():
@@ -177,10 +149,9 @@ def test_heavy_tails_are_named_and_cost_few_rows():
 
 
 def test_rows_that_a_mixed_table_loses_are_not_called_empty():
-    x = with_rare_condition()
-    result = rf.Analysis(x.assign(Q18=(x.Q18 > 0).astype(int)), 2)
-    assert f"Set aside: {len(result.set_aside)} in an outlying group" in said(result)
-    assert (result.set_aside < 40).sum() >= 35 and "empty" not in said(result)
+    result = rf.Analysis(mostly_binary(), 2)
+    assert f"Set aside: {len(result.set_aside)} in group 1" in said(result)
+    assert "empty" not in said(result)
 
 
 def test_the_runner_up_is_named_only_where_the_rules_disagree():
@@ -225,3 +196,34 @@ def test_rows_beside_a_given_matrix_are_not_called_used():
 
 def test_tails_that_the_user_assumed_are_no_finding():
     assert "heavy tails" not in said(rf.Analysis(X, 3, estimator=rf.CovControlStudent(nu=3)))
+
+
+def test_a_large_group_is_named_and_never_called_harmless():
+    result = rf.Analysis(with_group(0.35), 3)
+    text = said(result)
+    assert (
+        f"Group 1, of {(result.groups == 1).sum()} rows" in text and "It stays in the fit" in text
+    )
+    assert "without it, " in text and "did not change" not in text and "To keep them" not in text
+
+
+def test_the_way_to_keep_a_group_is_one_that_keeps_it():
+    assert "To keep them, use keep_groups=True" in said(rf.Analysis(with_group(0.1), 3))
+    assert "use estimator='classical'" in said(rf.Analysis(with_group(0.1), 3, estimator="mcd"))
+
+
+def test_skew_is_told_of_both_fits():
+    text = said(rf.Analysis(np.exp(X), 3))
+    assert "9 skewed columns were taken as normal scores" in text
+    assert "The classical fit is of the values as recorded" in text
+    assert "normal scores" not in said(rf.Analysis(np.exp(X), 3, transform=False))
+
+
+def test_a_weight_that_dominates_is_named():
+    result = rf.Analysis(X, 2, weights=np.r_[299, np.ones(299)] ** 0.85)
+    assert re.search(r"Row 0 has 30% of the survey weight", said(result))
+
+
+def test_a_screened_cellwise_mcd_is_called_what_it_is():
+    text = said(rf.Analysis(X, 3, estimator=rf.CovControlCellMcd(screen=True)))
+    assert "on the Student-t correlations" in text and "cellwise MCD" not in text

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from tests.analysis.test_analysis import RATINGS, RNG, WORDS, X, error, said, with_gaps
+from robustfa.analysis.analysis import outcome_of
+from tests.analysis.test_analysis import RATINGS, RNG, WORDS, X, error, evidence, said, with_gaps
 from tests.support import factor_data
 
 SMALL = factor_data(100)
@@ -31,15 +32,16 @@ def check_code(result, **given):
     "x",
     [
         FAR.data.assign(Q9=X.Q9 > 0),
+        FAR.data.assign(**{name: X[name] > 0 for name in X.columns[4:]}),
         with_gaps(np.exp(FAR.data).assign(Q9=(X.Q9 + 3).round().clip(1, 5)), 0.03),
     ],
-    ids=["binary", "a rating, skew and gaps"],
+    ids=["binary", "mostly binary", "a rating, skew and gaps"],
 )
 def test_a_tied_column_does_not_hide_far_rows(x, tmp_path):
     result = rf.Analysis(x, 3, method="minres")
     assert set(FAR.rows) <= set(result.outliers) and len(result.outliers) <= 90 + 0.05 * 210
-    assert error(result) < 0.07 and "Robustness changed the conclusion" in said(result)
-    assert int(said(result).partition("rows): ")[2].partition(",")[0]) in FAR.rows
+    assert error(result) < 0.07 and evidence(result).change.alters_conclusion
+    assert outcome_of(result).distances.idxmax() in FAR.rows
     assert result.scores.notna().all(axis=None)
     assert_allclose(rf.predict(result, rawdata=x), result.scores, atol=1e-8)
     assert rf.Scorer(result).assess(x).outlier[FAR.rows].all()
@@ -129,7 +131,7 @@ def test_an_empty_row_changes_nothing():
 
 def test_covariances_keep_their_units():
     skewed = rf.Analysis(np.exp(X), 3, cor=False)
-    assert "transfo" not in skewed.code and "There is skew in Q1" in skewed.notes[0]
+    assert not skewed.robust.cov_control.transform and "skew stays" in " ".join(skewed.notes)
     assert "have no units" in said(rf.Analysis(RATINGS, 3, cor=False))
 
 

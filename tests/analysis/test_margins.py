@@ -1,10 +1,12 @@
-"""Which columns `Analysis` transforms, and how."""
+"""What `Analysis` does to the columns' margins."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
+from robustfa.analysis.analysis import outcome_of
+from tests.analysis.test_analysis import evidence
 from tests.support import factor_data
 
 X = factor_data(400, 9, 3)
@@ -17,15 +19,36 @@ def test_sign_origin_and_units_change_nothing(skewed):
     x[skewed] = np.exp(x[skewed])
     units = np.array([1, -1, 1e3, -1e-3, 2, -5, 1, -1, 7])
     first, second = rf.Analysis(x, 3), rf.Analysis(x * units + 100 * np.arange(-4, 5), 3)
-    assert first.code == second.code and f"skewed = {list(skewed)}" in first.code
+    for result in (first, second):
+        assert evidence(result).normal_scores.tolist() == list(skewed)
     signs = np.outer(np.sign(units), np.sign(units))
     assert_allclose(second.robust.correlation * signs, first.robust.correlation, atol=1e-3)
 
 
-def test_a_short_column_of_sizes_is_transformed_upside_down_too():
-    sizes = np.r_[np.linspace(1, 6, 44), 11, 12, 13, 18, 20, 22]
-    x = X[:50].assign(Q1=100 - sizes[X.Q1[:50].rank().astype(int) - 1])
-    assert "skewed = ['Q1']" in rf.Analysis(x, 3).code
+def test_the_classical_fit_is_of_the_values_as_recorded():
+    result = rf.Analysis(np.exp(X), 3)
+    assert_allclose(result.classical.correlation, np.exp(X).corr(), atol=1e-12)
+    assert_allclose(result.robust.correlation, X.corr(), atol=0.07)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "transform"),
+    [
+        ({}, True),
+        ({"transform": False}, False),
+        ({"cor": False}, False),
+        ({"cor": False, "transform": True}, True),
+        ({"estimator": "student"}, False),
+    ],
+)
+def test_the_margins_stay_where_that_is_asked_for(arguments, transform):
+    result = rf.Analysis(np.exp(X), 3, **arguments)
+    assert result.robust.cov_control.transform == transform
+    assert outcome_of(result).transformation is None
+
+
+def test_log_ratios_are_not_transformed():
+    assert not rf.Analysis(np.exp(X), 2, composition=True).robust.cov_control.control.transform
 
 
 @pytest.mark.parametrize("reported", [0, LIMIT / 2, LIMIT])
@@ -35,29 +58,18 @@ def test_values_below_a_detection_limit_stay_in_the_fit(reported):
     assert_allclose(result.robust.correlation, X.corr(), atol=0.07)
 
 
-def test_the_power_does_not_draw_in_bad_cells_of_the_long_tail():
+def test_normal_scores_do_not_draw_in_bad_cells_of_the_long_tail():
     bad = np.random.default_rng(1).random(X.shape) < 0.05
     result = rf.Analysis(np.exp(X).mask(bad, 50), 3)
     assert (result.cells["value"] == 50).sum() > 0.8 * bad.sum()
     assert_allclose(result.robust.correlation, X.corr(), atol=0.1)
 
 
-def test_the_skew_of_the_factors_stays():
-    rng = np.random.default_rng(0)
-    x = np.tile(rng.exponential(size=(1000, 3)), 3) + 0.3 * rng.standard_normal((1000, 9))
-    result = rf.Analysis(x, 3)
-    assert "transfo" not in result.code
-    assert any("the factors' own" in note for note in result.notes)
-
-
-def test_unrelated_skewed_columns_are_transformed():
-    for seed in range(4):
-        x = np.random.default_rng(seed).lognormal(size=(150, 5))
-        assert "transfo" in rf.Analysis(x, 1).code
-
-
-def test_a_named_estimator_keeps_box_cox():
-    assert "'bestObj'" in rf.Analysis(np.exp(X), 3, estimator="ogk", transform=True).code
+def test_a_named_estimator_gets_the_best_robust_power():
+    result = rf.Analysis(np.exp(X), 3, estimator="ogk", transform=True)
+    transformed = rf.transfo(np.exp(X), "bestObj").Y
+    assert_allclose(result.robust.covariance, rf.CovOgk(transformed).cov, atol=1e-10)
+    assert_allclose(result.classical.correlation, transformed.corr(), atol=1e-10)
 
 
 @pytest.mark.parametrize("decimals", [0, 1, 12])

@@ -151,3 +151,11 @@ def test_the_command_names_the_factors(tmp_path, capsys, monkeypatch):
     assert "Warm & Bold" in (tmp_path / "r.tex").read_text("utf-8")
     assert main([*arguments, "--names", "Warm"]) == 1
     assert "one name for each of the 2" in capsys.readouterr().err
+
+
+def test_the_method_names_the_estimator_and_the_counting_rule_that_were_applied(tmp_path):
+    text = method(rf.Analysis(np.exp(X)), tmp_path)
+    assert "an estimator of the software's own" in text and "as normal scores" in text
+    assert "chosen by a rule of the software's own" in text and "as the upper bound" in text
+    screened = method(rf.Analysis(X, 2, estimator=rf.CovControlCellMcd(screen=True)), tmp_path)
+    assert "Student-t" in screened and "Raymaekers" not in screened
