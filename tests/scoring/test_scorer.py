@@ -234,7 +234,7 @@ def test_a_formula_scores_and_saves_only_if_it_holds_no_code(path, reloaded):
     assert path.read_text() == before and list(path.parent.iterdir()) == [path]
 
 
-def test_a_users_estimate_saves_but_a_users_judge_does_not(path, reloaded):
+def test_a_users_estimate_saves_but_a_users_scoring_rule_does_not(path, reloaded):
     x = complete()
     estimate = rf.CovRobust.from_estimate(x, x.median(), x.cov(), "mine")
     fit = rf.FaCov(x, covmat=estimate, **SCORED)
@@ -245,7 +245,7 @@ def test_a_users_estimate_saves_but_a_users_judge_does_not(path, reloaded):
             return fitted(estimate).assessed(rows)
 
     own = assembled(rf.CovRobust, "", attrs.evolve(fitted(estimate), scoring_rule=Mine()))
-    with pytest.raises(rf.RobustFaError, match="cannot be saved: it judges rows by Mine"):
+    with pytest.raises(rf.RobustFaError, match="cannot be saved: .* rows by Mine"):
         rf.Scorer(rf.FaCov(own, **SCORED)).save(path)
 
 
@@ -284,8 +284,8 @@ def document_of(name, path):
         (lambda text: "", "not complete JSON"),
         (lambda text: "[1, 2]", "not a model"),
         (lambda text: "[" * 10**5, "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version is 2.*upgrade"),
-        (lambda text: text.replace('"version": 1', '"version": 0.5'), "be a whole number"),
+        (lambda text: text.replace('"version": ', '"version": 9'), "version is 9.*upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 0.'), "be a whole number"),
         (lambda text: text.replace("checksum", "checksun"), "checksum must be there"),
         (lambda text: text.replace("7", "8", 1), "checksum does not match"),
     ],
