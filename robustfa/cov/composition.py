@@ -31,9 +31,9 @@ from robustfa.numerics.scales.univariate import median_mad
 POLISHES = 4
 """Rounds of Tukey's median polish, which changes little after the first few."""
 
-WILD = 4.0
-"""A reference part is flagged so many robust deviations from what the other parts predict. It is a
-judgement: one clean cell in 16,000 is so far out."""
+REFERENCE_LIMIT = 4.0
+"""A reference part is flagged so many robust deviations from what the other parts predict. One clean
+cell in 16,000 is so far out."""
 
 
 @attrs.frozen(repr=False)
@@ -82,7 +82,7 @@ class CovComposition(CovCellwise):
 
     A flagged cell is a part that is out of proportion to the others in its row. The slots on cells
     are in the data's units, and need an estimator that flags cells. Where the reference part itself is
-    missing or wild, the median of what the other parts predict takes its place.
+    missing or flagged, the median of what the other parts predict takes its place.
 
     Parameters
     ----------
@@ -183,7 +183,9 @@ class Basis:
         basis = cls(int(order[0]), order[1:], typical, np.inf, np.inf)
         strays = logs[:, basis.reference] - basis.predicted(logs)
         spread = float(median_mad(strays[~np.isnan(strays)])[1] or np.nanstd(strays))
-        return attrs.evolve(basis, spread=spread, limit=WILD * spread if flags_cells else np.inf)
+        return attrs.evolve(
+            basis, spread=spread, limit=REFERENCE_LIMIT * spread if flags_cells else np.inf
+        )
 
     def predicted(self, logs: Array) -> Array:
         """The reference's logarithm (n,), from the other parts of each row; NaN if it has none."""
@@ -205,7 +207,7 @@ class Basis:
 
 @attrs.frozen(eq=False)
 class PartsRule:
-    """Judges parts by their log ratios, and completes them as centred log ratios."""
+    """Applies a rule to the log ratios of parts, and completes them as centred log ratios."""
 
     basis: Basis
     ratios: ScoringRule

@@ -1,7 +1,8 @@
 """The model file. docs/scoring.md says what each entry means.
 
 Every release must open the files of the earlier ones. So the quoted names never change, and a
-method that judges rows in a new way gets a new kind. The keywords are our own fields, and may change.
+method that scores rows in a new way gets a new kind. The keywords are our own fields, and may change.
+A file holds the tuning constants of its scoring, so that the library's can change.
 """
 
 import hashlib
@@ -21,6 +22,7 @@ from robustfa.cov.gaps import CellRule, GapRule
 from robustfa.cov.polychoric import Respondents
 from robustfa.cov.student import StudentRule
 from robustfa.errors import RobustFaError, collected, listing
+from robustfa.fa.scores import Linear
 from robustfa.files.options import Precedent
 from robustfa.frames.table import Takes, as_table
 from robustfa.numerics import Array
@@ -31,7 +33,7 @@ from robustfa.numerics.cells.student import FactorModel
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
 from robustfa.numerics.ordinal.careless import Polychoric
 from robustfa.numerics.ordinal.levels import SKIPPED, ItemLevels
-from robustfa.numerics.ordinal.persons import LatentModel
+from robustfa.numerics.ordinal.persons import LatentModel, PersonTest
 from robustfa.numerics.ordinal.styles import Styles
 from robustfa.numerics.power import Family, Power
 from robustfa.numerics.subsets.reweighting import NewRow, RawMcdRow
@@ -47,15 +49,17 @@ from robustfa.scoring.forms import (
     plain,
     record,
 )
-from robustfa.scoring.recipe import ASSESSMENT_COLUMNS, Linear, Recipe
+from robustfa.scoring.migration import from_version_1
+from robustfa.scoring.recipe import ASSESSMENT_COLUMNS, Recipe
 from robustfa.twoway.rar import RowRegression
 
-FORMAT, VERSION = "robustfa-scorer", 1
+FORMAT, VERSION = "robustfa-scorer", 2
 
 CENTER, SCALE = at("center", numbers("p")), at("scale", numbers("p", POSITIVE))
 UNITS = {"location": at("location", numbers("p")), "scale": SCALE}
 SHAPE = {"center": CENTER, "cov": at("covariance", numbers("pp"))}
 SIZE, DIMENSION = at("sample_size", numbers("", POSITIVE)), at("dimension", numbers("", POSITIVE))
+LEVEL = numbers("", POSITIVE, 1 - 1e-15)
 
 POWER = {
     "power": at("power", numbers()),
@@ -78,7 +82,14 @@ CUTOFF = kinds(
     {
         "chi-square": record(lambda: None),
         "hotelling": record(NewRow, w=SIZE, p=DIMENSION),
-        "hardin-rocke": record(RawMcdRow, n=SIZE, p=DIMENSION, share=SHARE),
+        "hardin-rocke": record(
+            RawMcdRow,
+            n=SIZE,
+            p=DIMENSION,
+            share=SHARE,
+            full_rows=at("full_correction_rows", numbers("", 0)),
+            full_columns=at("full_correction_columns", numbers("", 0)),
+        ),
     },
     lambda reference: CUTOFFS[type(reference)],
 )
@@ -89,6 +100,10 @@ CELL_RULE = record(
     price=at("penalties", numbers("p")),
     size=SIZE,
     marginal=at("flags_marginal_outliers", plain(bool)),
+    marginal_limit=at("marginal_limit", numbers("", POSITIVE)),
+    smallest_gain=at("smallest_gain", numbers("", POSITIVE)),
+    bad_share=at("bad_share", numbers("", 0, 1)),
+    rejection_level=at("rejection_level", LEVEL),
 )
 
 STUDENT_SCREEN = record(
@@ -139,12 +154,32 @@ ANSWERS = at("answers", each(nullable(numbers(), np.nan), into=partial(np.array,
 LEVELS = forms.converted(
     Cuts.between, record(Cuts.checked, lowest=ANSWERS, cuts=at("cuts", numbers("c")))
 )
+FREQUENCIES = ("rarely", "unevenly", "often", "evenly")
+DIRICHLET = forms.Form(
+    lambda values: dict(zip(FREQUENCIES, values.tolist())),
+    lambda entry: np.array([numbers("", POSITIVE).read(entry[name]) for name in FREQUENCIES]),
+)
 STYLES = record(
     Styles,
     items=at("columns", forms.positions("q")),
     thresholds=at("thresholds", numbers("qt")),
     loadings=at("loadings", numbers("qf")),
     shares=at("class_shares", numbers("c", POSITIVE, 1)),
+    honest=at("honest_classes", numbers("hw", POSITIVE)),
+    dirichlet=at("dirichlet", DIRICHLET),
+    sure=at("careless_probability", LEVEL),
+    least_uniqueness=at("least_uniqueness", numbers("", POSITIVE, 1)),
+)
+PERSON_TEST = record(
+    PersonTest,
+    prior_count=at("prior_count", numbers("", POSITIVE)),
+    simulated=at("simulated_people", numbers("", 1, 10**6)),
+    level=at("calibration_level", LEVEL),
+    least_skewness=at("least_skewness", numbers("", POSITIVE)),
+    least_width=at("least_width", numbers("", POSITIVE)),
+    tie_margin=at("tie_margin", numbers("", POSITIVE)),
+    straight=at("straight_share", numbers("", 0, 1)),
+    rare_line=at("rare_line", numbers("", 0, 1)),
 )
 POLYCHORIC = record(
     partial(Polychoric, None),  # type: ignore[arg-type]  # Scoring does not need the pairs' fits.
@@ -154,6 +189,8 @@ POLYCHORIC = record(
         margins=at("counts", numbers("pl", 0)),
         correlation=at("correlation", numbers("pp")),
         usual=at("usual_surprise", numbers("u")),
+        invariant=at("canonical_order", plain(bool)),
+        test=PERSON_TEST,
     ),
     styles=at(
         "careless", nullable(kinds({"response-styles": STYLES}, lambda _: "response-styles"))
@@ -183,7 +220,7 @@ RULES = {
 def _kind_of(scoring_rule: ScoringRule) -> str:
     if type(scoring_rule) not in RULES:
         raise _refusal(
-            f"it judges rows by {type(scoring_rule).__name__}, and a model file holds no code. Have the "
+            f"it scores rows by {type(scoring_rule).__name__}, and a model file holds no code. Have the "
             "estimator return CovRobust.from_estimate(...), or one of the library's estimates"
         )
     return RULES[type(scoring_rule)]
@@ -253,6 +290,7 @@ RECIPE = record(
     powers=at("transformations", each(nullable(TRANSFORMATION), "p")),
     screen=at("screen", nullable(SCREEN)),
     scoring=at("scores", SCORES),
+    outlier_level=at("outlier_level", LEVEL),
     reading=at("reading", nullable(READING)),
 )
 
@@ -326,7 +364,7 @@ def _from_json(text: str | bytes) -> Recipe:
 
 
 def _document(text: str | bytes) -> forms.Entry:
-    """The file's object, once the entries that every version has are found in order."""
+    """The file's object in today's version, once the entries that every version has are in order."""
     try:
         entries = json.loads(text)
     except (ValueError, RecursionError):
@@ -349,6 +387,8 @@ def _document(text: str | bytes) -> forms.Entry:
             "It is damaged: its checksum does not match. Save the model again; or, if you changed "
             "the file on purpose, set the checksum to null."
         )
+    if version == 1:
+        entries.update(from_version_1(entries))
     return document
 
 

@@ -7,8 +7,8 @@ Choose μ, Σ and the cells in use so as to minimise
 A cell with conditional mean ẑ and variance C adds log C + log 2π + (z − ẑ)²/C to the first term,
 so it is worth using if that is at most qⱼ. Here qⱼ is held as a `price`, without the log 2π.
 
-`path` and `descend` find the estimate. A `Rule` then judges any standardised row by it, whether
-that is one of the fit's own or a new one.
+`path` and `descend` find the estimate. A `Rule` then flags the cells of any standardised row by it,
+whether that is one of the fit's own or a new one.
 """
 
 import itertools
@@ -31,7 +31,7 @@ SMALLEST_GAIN = 1e-4
 
 BAD_SHARE = 0.25
 """A row with more than this share of its cells flagged, and more than one, is bad as a whole. The
-value is a judgement: it is the share of a column that cellMCD may set aside by default."""
+value is the share of a column that cellMCD may set aside by default."""
 
 REJECTION_LEVEL = 0.999
 """A bad row's distance is raised to this quantile, so that it is beyond any usual cutoff."""
@@ -133,7 +133,12 @@ def descend(steps: Iterator[Step], tolerance: float, max_steps: int) -> CellDesc
 
 
 def choose_in_rows(
-    normal: Normal, z: Array, used: Array, price: Array, allowed: Array | bool = True
+    normal: Normal,
+    z: Array,
+    used: Array,
+    price: Array,
+    allowed: Array | bool = True,
+    smallest_gain: float = SMALLEST_GAIN,
 ) -> Array:
     """Lower the objective in each row by itself, from `used` (n, p), with μ and Σ held fixed.
 
@@ -151,7 +156,7 @@ def choose_in_rows(
     while len(rows):
         delta = excess(normal, z[rows], used[rows], price[rows])
         gain = np.fmax(np.where(used[rows], delta, -delta), 0)
-        moving = gain.max(axis=1) > SMALLEST_GAIN
+        moving = gain.max(axis=1) > smallest_gain
         rows = rows[moving]
         used[rows, gain[moving].argmax(axis=1)] ^= True
     return used
@@ -191,30 +196,34 @@ class CellFlags:
 class Rule:
     """A distribution that was fitted to `size` rows, and the `price` (p,) of setting a cell aside.
 
-    With `marginal`, a cell beyond the marginal limit is set aside even if its row explains it.
+    With `marginal`, a cell beyond the marginal limit is set aside even if its row explains it. The
+    other fields hold the constants above, so that a saved rule keeps its own.
     """
 
     normal: Normal
     price: Array
     size: int
     marginal: bool = False
+    marginal_limit: float = MARGINAL_LIMIT
+    smallest_gain: float = SMALLEST_GAIN
+    bad_share: float = BAD_SHARE
+    rejection_level: float = REJECTION_LEVEL
 
     def __call__(self, z: Array) -> CellFlags:
-        """Judge rows z (n, p), with NaN in their gaps."""
-        moderate = np.abs(z) <= MARGINAL_LIMIT
-        used = choose_in_rows(
-            self.normal, z, moderate, self.price, moderate if self.marginal else True
-        )
-        bad = bad_as_a_whole(z, used)
+        """Flag the cells of rows z (n, p), with NaN in their gaps."""
+        moderate = np.abs(z) <= self.marginal_limit
+        allowed = moderate if self.marginal else True
+        used = choose_in_rows(self.normal, z, moderate, self.price, allowed, self.smallest_gain)
+        bad = bad_as_a_whole(z, used, self.bad_share)
         cells = used | (bad[:, None] & ~np.isnan(z))
         reference = RowReference(self.size, np.maximum(cells.sum(axis=1), 1))
-        least = np.where(bad, reference.cutoffs(REJECTION_LEVEL), 0)
+        least = np.where(bad, reference.cutoffs(self.rejection_level), 0)
         distances = np.maximum(complete(self.normal, z, cells).distances, least)
         return CellFlags(used, bad, distances, reference)
 
 
-def bad_as_a_whole(z: Array, used: Array) -> Array:
+def bad_as_a_whole(z: Array, used: Array, share: float = BAD_SHARE) -> Array:
     """A mask (n,) of the rows with too many flagged cells to blame the cells."""
     present = np.count_nonzero(~np.isnan(z), axis=1)
     flagged = present - used.sum(axis=1)
-    return (flagged > np.maximum(BAD_SHARE * present, 1)) | ((flagged == present) & (flagged > 0))
+    return (flagged > np.maximum(share * present, 1)) | ((flagged == present) & (flagged > 0))

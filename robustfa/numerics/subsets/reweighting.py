@@ -137,7 +137,14 @@ def wishart_df(n: int, p: int, share: float) -> float:
     return asymptotic_df(n, p, share) * math.exp(excess)
 
 
-def reweighting_cutoff(n: int, p: int, share: float, level: float = chisq.CUTOFF_LEVEL) -> float:
+def reweighting_cutoff(
+    n: int,
+    p: int,
+    share: float,
+    level: float = chisq.CUTOFF_LEVEL,
+    full_rows: float = FULL_CORRECTION_ROWS,
+    full_columns: float = FULL_CORRECTION_COLUMNS,
+) -> float:
     """The quantile of a clean row's squared distance from the raw MCD of `share` · n rows.
 
     It is pm/(m − p + 1) · F(p, m − p + 1), from Hardin and Rocke (2005).
@@ -145,11 +152,11 @@ def reweighting_cutoff(n: int, p: int, share: float, level: float = chisq.CUTOFF
     if share == 1:
         return _member_quantile(level, n, p)
     m = wishart_df(n, p, share)
-    if p > FULL_CORRECTION_COLUMNS and n < FULL_CORRECTION_ROWS * p:
+    if p > full_columns and n < full_rows * p:
         # Here the fitted correction overshoots: in the end 12% of clean rows would be flagged at
         # 50 × 25. So it fades with the number of rows, on the log scale.
         plain = asymptotic_df(n, p, share)
-        m = plain * (m / plain) ** (n / (FULL_CORRECTION_ROWS * p))
+        m = plain * (m / plain) ** (n / (full_rows * p))
     # As m falls to p − 1 the quantile grows without bound, and no outlier would be caught.
     return _hotelling_quantile(level, max(m, p + 1), p)
 
@@ -161,9 +168,13 @@ class RawMcdRow:
     n: int
     p: int
     share: float
+    full_rows: float = FULL_CORRECTION_ROWS
+    full_columns: float = FULL_CORRECTION_COLUMNS
 
     def cutoffs(self, level: float = chisq.CUTOFF_LEVEL) -> float:
-        return reweighting_cutoff(self.n, self.p, self.share, level)
+        return reweighting_cutoff(
+            self.n, self.p, self.share, level, self.full_rows, self.full_columns
+        )
 
 
 @attrs.frozen
