@@ -129,7 +129,9 @@ def test_the_plots_take_it(which):
     plt.close(ax.figure)
 
 
-@pytest.mark.parametrize("tool", [rf.Eif, rf.CookDistance, rf.InfluenceFunction, rf.standard_errors])
+@pytest.mark.parametrize(
+    "tool", [rf.Eif, rf.CookDistance, rf.InfluenceFunction, rf.standard_errors]
+)
 def test_influence_functions_refuse_a_method_whose_derivative_is_unknown(tool):
     with pytest.raises(rf.RobustFaError, match=Groups.traits.title):
         tool(FaGroups(X, KEY))
@@ -191,7 +193,9 @@ def test_a_fit_says_what_it_lacks(make, lacking):
     assert (fit.matrix is None) == ("matrix" in lacking)
 
 
-@pytest.mark.parametrize(("tool", "suitable"), [(rf.Adequacy, None), (rf.FactorCount, "polychoric")])
+@pytest.mark.parametrize(
+    ("tool", "suitable"), [(rf.Adequacy, None), (rf.FactorCount, "polychoric")]
+)
 def test_ratings_left_to_the_mcd_are_told_what_suits_them(tool, suitable):
     ratings = (1.5 * X).round().clip(-3, 3)
     with pytest.warns(rf.RobustFaWarning, match=f"cov_control={suitable!r}"):

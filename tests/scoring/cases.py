@@ -47,8 +47,8 @@ def in_words(n=300, seed=0):
 def mixed(n=300, seed=0):
     """Measurements with a bad cell and a far row, beside yes and no."""
     x = factor_data(n, 10, seed=seed)
-    x.iloc[:, 5:] = (x.iloc[:, 5:] > 0.5) * 1.0
-    x.iloc[0, :5] = [30, -30, -30, 30, 30]
+    x.iloc[:, 4:] = (x.iloc[:, 4:] > 0.5) * 1.0
+    x.iloc[0, :4] = [30, -30, -30, 30]
     x.iloc[1, 2], x.iloc[2, 0] = 40, np.nan
     return x
 
@@ -93,6 +93,7 @@ CASES = {
     "student-t": (measurements, lambda x: rf.Analysis(x, 2, rotation="oblimin")),
     "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
     "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),
+    "polychoric-canonical": (ratings, lambda x: rf.Analysis(x, 2)),
     "screen": (mixed, lambda x: rf.Analysis(x, 2)),
     "mistyped": (mistyped, lambda x: rf.Analysis(x, 2)),
     "weighted": (measurements, lambda x: rf.Analysis(x, 2, weights=1 + np.arange(len(x)) % 3)),
