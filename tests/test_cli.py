@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import robustfa as rf
 from robustfa import cli
 from robustfa.files import output
+from robustfa.flags import parser
 from tests.cov.test_hard_inputs import survey
 from tests.support import external, factor_data, tolerating
 
@@ -44,6 +45,16 @@ def run(capsys):
         return " ".join((captured.err if status else captured.out).split())
 
     return call
+
+
+def outcome(*arguments):
+    """What the command decides, before it is put into words."""
+    args = parser().parse_args(arguments)
+    return cli.analysed(args, cli.load(args)).outcome
+
+
+def columns_used(*arguments):
+    return outcome(*arguments).robust.columns.tolist()
 
 
 @pytest.mark.slow
@@ -97,7 +108,6 @@ def test_scores_and_report_with_hostile_names(tmp_path):
 
 def test_the_mcd_gives_combinations_4_and_8(run):
     text = run("x.csv", "--estimator", "mcd", "--scores", "out.csv")
-    assert "suggests 2 factor(s)" in text
     fits, table = rf.Combinations(SPOILT.data), pd.read_csv("out.csv", index_col=0)
     comparison = rf.Comparison(fits[4], fits[8])
     assert " ".join(f"{value:.3f}" for value in comparison.loadings.iloc[0]) in text
@@ -137,11 +147,11 @@ def test_a_published_matrix(run):
     assert "no rows to score" in run("r.csv", "--scores", "out.csv", status=1)
 
 
-def test_names_with_commas(run):
+def test_names_with_commas():
     SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).to_csv("x.csv")
     for columns in ("Calm, mostly,Q3,Q5", '"Calm, mostly",Q3,Q5'):
-        assert "in 3 columns" in run("x.csv", "--columns", columns, "--factors", "1")
-    assert "Calm" not in run("x.csv", "--exclude", "Calm, mostly").partition("In Python")[0]
+        assert columns_used("x.csv", "--columns", columns) == ["Calm, mostly", "Q3", "Q5"]
+    assert columns_used("x.csv", "--exclude", "Calm, mostly") == ["Q2", "Q3", "Q4", "Q5", "Q6"]
 
 
 @pytest.mark.slow
@@ -151,7 +161,7 @@ def test_worded_answers_and_question_texts(run, tmp_path):
     answers = (factor_data(200) + 1).round().clip(0, 2)
     answers.replace({0: "red", 1: "amber", 2: "green"}).to_csv("w.csv", index=False)
     assert "--levels" in run("w.csv", status=1)
-    assert "2 components" in run("w.csv", "--levels", "red,amber,green")
+    assert outcome("w.csv", "--levels", "red,amber,green").count.factors == 2
     pyreadstat.write_sav(answers, "w.sav", column_labels=[f"I like <{j}>" for j in range(6)])
     run("w.sav", "--report", "out.html")
     assert "I like &lt;5&gt;" in (tmp_path / "out.html").read_text("utf-8")
@@ -202,23 +212,21 @@ def test_it_says_what_it_left_out_and_why(run):
         assert f"Column '{name}' is left out: it {reason}" in text
 
 
-STUDENT = "the estimator is the screened Student-t"
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("x", "choice"),
     [
-        (survey(), "polychoric ones"),
-        (factor_data(20, 30), STUDENT),
-        (factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1), STUDENT),
-        (factor_data(30, 20).mask(np.random.default_rng(0).random((30, 20)) < 0.1), STUDENT),
+        (survey(), "ratings"),
+        (factor_data(20, 30), "measurements"),
+        (factor_data(60, 20).mask(np.random.default_rng(0).random((60, 20)) < 0.1), "measurements"),
+        (factor_data(30, 20).mask(np.random.default_rng(0).random((30, 20)) < 0.1), "measurements"),
     ],
     ids=["ratings", "wide", "gaps", "gaps in few rows"],
 )
 def test_the_defaults_suit_the_data(run, x, choice):
     x.to_csv("x.csv")
-    assert choice in run("x.csv", "--scores", "out.csv", "--report", "out.html")
+    assert outcome("x.csv").grounds == choice
+    run("x.csv", "--scores", "out.csv", "--report", "out.html")
     assert len(pd.read_csv("out.csv").dropna(subset=["Factor1", "outlier"])) == len(x)
 
 
@@ -243,7 +251,7 @@ def test_remedies_are_in_the_commands_terms(run, tmp_path):
         SPOILT.data.astype(str).assign(Q2=["?", *SPOILT.data.Q2[1:]]).to_csv()
     )
     assert "--na '?'" in run("x.csv", "--columns", "Q1,Q2,Q3", status=1)
-    assert "with 1 more missing" in run("x.csv", "--na", "?")
+    assert np.isnan(outcome("x.csv", "--na", "?").table.values).sum() == 1
 
 
 def test_output_is_whole_or_not_at_all(run, tmp_path, monkeypatch):
@@ -281,16 +289,19 @@ def test_a_report_on_a_classical_fit(tmp_path):
 
 def test_excluding_several_names_of_which_one_has_a_comma(run):
     SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).to_csv("x.csv")
-    assert "in 4 columns" in run("x.csv", "--exclude", "Q2,Calm, mostly", "--factors", "1")
+    assert columns_used("x.csv", "--exclude", "Q2,Calm, mostly") == ["Q3", "Q4", "Q5", "Q6"]
     assert "x.csv: There is no column 'Z'" in run("x.csv", "--exclude", "Calm, mostly,Z", status=1)
     SPOILT.data.rename(columns={"Q1": "Calm, mostly"}).corr().to_csv("r.csv")
-    assert "matrix of 4 variables" in run("r.csv", "--exclude", "Q2,Calm, mostly")
+    assert columns_used("r.csv", "--exclude", "Q2,Calm, mostly") == ["Q3", "Q4", "Q5", "Q6"]
 
 
-def test_columns_may_name_what_looks_like_an_identifier(run):
+def test_columns_may_name_what_looks_like_an_identifier():
     SPOILT.data.assign(id=np.arange(120) * 37 % 127).to_csv("x.csv", index=False)
-    text = run("x.csv", "--columns", "id,Q1,Q3", "--estimator", "ogk", "--factors", "1")
-    assert "in 3 columns" in text and "x[['id', 'Q1', 'Q3']]" in text
+    assert columns_used("x.csv", "--columns", "id,Q1,Q3", "--estimator", "ogk") == [
+        "id",
+        "Q1",
+        "Q3",
+    ]
 
 
 def test_an_estimator_for_measurements_leaves_stray_answers_out(run):

@@ -21,7 +21,7 @@ class RunnerUp:
 
 @attrs.frozen(eq=False)
 class Count:
-    """The number that is fitted, the rule behind it, and that rule's evidence."""
+    """The number that is fitted, a `rule` that gives it, and the `evidence` of all the rules."""
 
     factors: int
     rule: str = "as you asked"
@@ -75,7 +75,10 @@ def _by_ranks(table: Table, method: str, seed: int, notes: list[Message]) -> Cou
 def _within(limit: int, evidence: FactorCount, rule: str, notes: list[Message]) -> Count:
     found = evidence.factors
     count = max(1, min(found, limit))
-    text = f"The number of factors is chosen by {rule}, which suggests {found} factor(s)"
+    text = (
+        "The number of factors is the largest for which each is well defined and stands out from "
+        f"noise, which suggests {found} factor(s)"
+    )
     if count == found:
         notes.append(Message(f"{text}."))
     elif found:

@@ -56,12 +56,12 @@ class Correlations:
     estimate: Cov | None
     screen: MeasurementFit | None = None
 
-    @property
-    def normal_scores(self) -> pd.Index | None:
-        """The columns whose margins the estimator changed noticeably; None if it was not to."""
-        if self.estimate is None or (changed := fitted(self.estimate).transformed) is None:
-            return None
-        return self.estimate.center.index[changed]
+
+def normal_scores(estimate: Cov | None) -> pd.Index:
+    """The skewed columns, whose margins the estimator changed noticeably."""
+    if estimate is None or (changed := fitted(estimate).transformed) is None:
+        return pd.Index([])
+    return estimate.table.columns[changed]
 
 
 def estimated(request: Request, table: Table, notes: list[Message]) -> Correlations:
@@ -184,8 +184,7 @@ def _explained(request: Request, table: Table, result: Correlations) -> list[Mes
             "have them; the cells and rows that it sets aside are left out of the robust fit."
         )
         notes.append(Message(cause))
-    changed = result.normal_scores
-    if changed is not None and len(changed):
+    if len(changed := normal_scores(result.estimate)):
         named = "All columns" if len(changed) == len(table.columns) else listing(changed)
         cause = (
             f"{named} {'is' if len(changed) == 1 else 'are'} skewed, and taken as normal scores; "

@@ -8,10 +8,10 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
+from robustfa.analysis.estimators import normal_scores
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.rows import RowGroup, SetAside, described, groups_of, set_aside
 from robustfa.analysis.suspects import flagged_cells, misleading_scores
-from robustfa.cov.base import fitted
 from robustfa.cov.small_samples import NOMINAL
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.ladder import SALIENT
@@ -260,9 +260,7 @@ class Evidence:
     @property
     def normal_scores(self) -> pd.Index:
         """The skewed columns that the robust fit takes as normal scores, and the classical does not."""
-        estimate = self.outcome.robust.cov_fit
-        changed = None if estimate is None else fitted(estimate).transformed
-        return self.loadings.index[[] if changed is None else changed]
+        return normal_scores(self.outcome.robust.cov_fit)
 
     def with_all_rows(self) -> "Evidence | None":
         """The classical fit, with its own number of factors if it can be chosen; None if that is 0."""

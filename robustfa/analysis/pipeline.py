@@ -7,7 +7,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.columns import EVERYTHING, chosen_columns, missing_codes
 from robustfa.analysis.counting import chosen_count
-from robustfa.analysis.estimators import Correlations, estimated
+from robustfa.analysis.estimators import Correlations, estimated, normal_scores
 from robustfa.analysis.margins import Margins, chosen_margins, constant_sum
 from robustfa.analysis.record import Outcome, optional_counterpart
 from robustfa.analysis.request import Request
@@ -35,6 +35,7 @@ def analyse(request: Request) -> Outcome:
         count = chosen_count(request, correlations.estimate or margins.table, notes)
         robust = _robust_fit(request, margins.table, correlations.estimate, count.factors)
     notes += _lost_units(request, margins, correlations)
+    # The classical fit also has the cells that a screen took from the robust one.
     whole = margins.table if correlations.screen else None
     plain = generics.isClassic(robust)
     classical = None if plain else optional_counterpart(robust, notes, warnings, whole)
@@ -74,7 +75,7 @@ def _robust_fit(request: Request, table: Table, estimate: Cov | None, factors: i
 
 def _in_order_of_size(fit: Fa) -> Fa:
     """With the largest factor first. The fit itself is sorted, so that all its uses agree."""
-    if generics.summary(fit).importance.loc["SS loadings"].is_monotonic_decreasing:
+    if fit.explained.is_monotonic_decreasing:
         return fit
     with collected():  # The fit has given this rotation's warnings already.
         return rotate(fit, fit.rotation, sort=True)
@@ -86,7 +87,7 @@ def _lost_units(request: Request, margins: Margins, correlations: Correlations) 
         return []
     if correlations.estimate is not None and correlations.estimate.traits.ordinal:
         what = "Polychoric correlations"
-    elif margins.transformation is not None or correlations.normal_scores is not None:
+    elif margins.transformation is not None or len(normal_scores(correlations.estimate)):
         what = "Transformed columns"
     else:
         return []
