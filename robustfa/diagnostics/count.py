@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from functools import cached_property
+from typing import Literal
 
 import attrs
 import pandas as pd
@@ -26,6 +27,17 @@ from robustfa.numerics.linalg import SINGULAR, correlation
 
 COMPONENTS, FACTORS = "parallel components", "parallel factors"
 KAISER = "eigenvalues above 1"
+
+Basis = Literal["ladder", "parallel", "components", "factors", "ekc", "kaiser"]
+
+RULES: dict[Basis, str] = {
+    "ladder": "the rule that every factor must stand",
+    "parallel": "parallel analysis",
+    "components": "parallel analysis of components",
+    "factors": "parallel analysis of common factors",
+    "ekc": "the empirical Kaiser criterion",
+    "kaiser": f"the number of {KAISER}",
+}
 
 # The values are judgements. benchmarks/counting.py measures how often each rule is right.
 
@@ -189,15 +201,18 @@ class FactorCount(generics.Printable):
     @property
     def rule(self) -> str:
         """How `factors` was chosen: a phrase that can follow "by"."""
+        return RULES[self.basis]
+
+    @property
+    def basis(self) -> Basis:
+        """What `rule` puts in words: "ladder" if that set the number below its bound; else the bound's
+        "parallel" analyses, that of "components" or of "factors" alone, "ekc" or "kaiser"."""
         if self.factors < self._bound:
-            return "the rule that every factor must stand"
+            return "ladder"
         if self._null is None:
-            known = self._source.n_obs is not None
-            return "the empirical Kaiser criterion" if known else f"the number of {KAISER}"
+            return "kaiser" if self._source.n_obs is None else "ekc"
         agree = [self._quick_counts[name] == self.factors for name in (COMPONENTS, FACTORS)]
-        if all(agree):
-            return "parallel analysis"
-        return f"parallel analysis of {'components' if agree[0] else 'common factors'}"
+        return "parallel" if all(agree) else "components" if agree[0] else "factors"
 
     @property
     def ladder(self) -> pd.DataFrame:

@@ -268,7 +268,7 @@ def _rounds(noise: Noise, replicates: int | None) -> Iterator[int]:
 def _fit_samples(
     noise: Noise, count: int, rng: np.random.Generator, executor: Executor | None
 ) -> Null:
-    """One round of samples. The caller judges their failures, over all rounds."""
+    """One round of samples. The caller counts their failures over all rounds."""
     found = attempt(noise, count, rng, executor, "Noise")
     matrices = np.reshape(found.results, (-1, noise.p, noise.p))
     return Null.of(matrices, tuple(map(str, found.failures)))
@@ -297,7 +297,7 @@ class ParallelAnalysis(generics.Printable):
     level, cov_control
         As they were used.
     cov_fit : Cov or None
-        The estimate that is judged; None for a bare matrix.
+        The estimate that is examined; None for a bare matrix.
     failed : int
         The number of noise samples that could not be fitted.
 

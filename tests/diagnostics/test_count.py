@@ -102,7 +102,7 @@ def test_a_first_component_needs_support():
     # Its eigenvalue is 1.26, where noise reaches 1.2; BIC's χ² gain is 19, and its penalty 31.
     count = rf.FactorCount(covmat=0.065 + 0.935 * np.eye(5), n_obs=500)
     assert count.counts[["parallel components", "parallel factors", "BIC"]].tolist() == [1, 0, 0]
-    assert (count.factors, count.rule) == (0, "parallel analysis of common factors")
+    assert (count.factors, count.basis) == (0, "factors")
 
 
 @pytest.mark.parametrize("p", [2, 3])
@@ -121,16 +121,18 @@ def test_more_columns_than_rows():
         )
     assert classical.factors == robust.factors == 2
     assert set(classical.omitted) == set(robust.omitted) == {"MAP", "BIC"}
-    assert "singular" in str(classical) and "too few rows" in str(robust)
+    assert classical.cov_fit.singularity is not None and robust.cov_fit.singularity is None
+    assert classical.omitted["MAP"] != robust.omitted["MAP"]
+    assert all(each.omitted["MAP"] in " ".join(str(each).split()) for each in (classical, robust))
 
 
 def test_without_a_sample_size():
     count = rf.FactorCount(covmat=THURSTONE)
     assert count.counts.to_dict() == {"MAP": 3, "eigenvalues above 1": 3}
-    assert count.factors == 3 and "sample size is not known" in str(count)
+    assert (count.factors, count.basis, count.effective_n) == (3, "kaiser", None)
     assert count.criteria.columns.tolist() == ["eigenvalue", "MAP"]
     many = rf.FactorCount(covmat=MATRICES["bfi"]["matrix"])
-    assert (many.factors, many.rule) == (5, "the rule that every factor must stand")
+    assert (many.factors, many.basis) == (5, "ladder")
     assert len(many.ladder) == many.counts["eigenvalues above 1"] == 6
 
 
@@ -176,7 +178,7 @@ def test_estimates_that_cannot_be_repeated_on_noise():
         count = rf.FactorCount(x, Fussy())
     foreign = rf.FactorCount(rf.CovRobust.from_estimate(x, x.mean(), x.cov()))
     for each in (count, foreign):
-        assert (each.factors, each.rule) == (2, "the empirical Kaiser criterion")
+        assert (each.factors, each.basis) == (2, "ekc")
         assert each.counts.index.tolist() == RULES[2:]
 
 

@@ -34,7 +34,7 @@ def test_two_items_that_share_their_wording_make_no_factor():
     count = rf.FactorCount(covmat=population((12,), pair=0.2), n_obs=5000)
     assert (count.counts["parallel factors"], count.factors) == (2, 1)
     assert count.ladder["stands"].tolist() == [True, False]
-    assert count.rule == "the rule that every factor must stand"
+    assert count.basis == "ladder"
 
 
 @pytest.mark.parametrize("p", [12, 90])

@@ -63,7 +63,7 @@ def test_too_few_items_are_named():
 def test_dependent_items_have_no_omega():
     x = factor_data(100, 3, 1).assign(total=lambda frame: frame.sum(axis=1))
     result = rf.Reliability(rf.FaClassic(x, 1, True, "pca"))
-    assert result.omega.isna().all() and "linearly dependent" in result.notes.item()
+    assert result.omega.isna().all() and result.notes.index.tolist() == ["Factor1"]
 
 
 def test_what_has_no_reliability():

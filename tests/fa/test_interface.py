@@ -1,6 +1,7 @@
 """Every tool takes any kind of fit: the manual's own subclass, and the fit behind an `Analysis`."""
 
 import ast
+import collections
 import pickle
 import re
 import weakref
@@ -208,14 +209,73 @@ def test_a_fit_brings_its_own_estimate():
         rf.Adequacy(FaGroups(X, KEY), cov_control="ogk")
 
 
+def test_tables_reports_and_the_scorer_take_it(fit, tmp_path):
+    found = rf.tables(fit)
+    assert_allclose(found["loadings"].iloc[:, :3], fit.loadings)
+    assert found["fit"].loc["df", "value"] == fit.dof
+    rf.Scorer(fit).save(tmp_path / "model.json")
+    assessed = rf.Scorer.load(tmp_path / "model.json").assess(X)
+    assert_allclose(assessed.iloc[:, :3], fit.scores, atol=1e-10)
+
+
+@pytest.mark.parametrize("suffix", [".html", ".tex"])
+def test_a_report_names_the_method(suffix, tmp_path):
+    rf.report(FaGroups(X, KEY, cov_control="ogk"), path := tmp_path / f"report{suffix}")
+    assert Groups.traits.title in " ".join(path.read_text("utf-8").split())
+
+
+@pytest.mark.parametrize(
+    "tool",
+    [
+        lambda fit: rf.Reliability(fit).omega,
+        lambda fit: rf.Bootstrap(fit, 5).loadings,
+        lambda fit: rf.SchmidLeiman(fit).loadings,
+        lambda fit: rf.Adequacy(fit).kmo_by_variable,
+        lambda fit: rf.FactorCount(fit, replicates=3).criteria,
+        lambda fit: rf.ParallelAnalysis(fit, replicates=3).null,
+        lambda fit: rf.Eif(fit, replicates=2).values,
+        lambda fit: rf.InfluenceFunction(fit).uniquenesses,
+        lambda fit: rf.Comparison(rf.FaClassic(X, 3), fit).loadings,
+        lambda fit: rf.getLoadings(rf.rotate(fit, "oblimin")),
+        lambda fit: rf.simulate(fit, 5),
+        rf.standard_errors,
+    ],
+)
+def test_an_analysis_answers_for_its_robust_fit(tool, analysis):
+    assert tool(analysis).equals(tool(analysis.robust))
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    return rf.Analysis(X, 3, estimator="mcd", method="minres")
+
+
+PACKAGE = Path(rf.__file__).parent
+
+
+def nodes():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            yield path.relative_to(PACKAGE).as_posix(), node
+
+
 def class_tests(pattern):
-    """The places in the package that test whether something is of a class with such a name."""
-    package = Path(rf.__file__).parent
+    """The files that test whether something is of a class with such a name, once for each test."""
     return [
-        f"{path.relative_to(package).as_posix()}:{node.lineno}"
-        for path in package.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        file
+        for file, node in nodes()
         if isinstance(node, ast.Call)
         and ast.unparse(node.func) in ("isinstance", "issubclass")
         and re.search(pattern, ast.unparse(node.args[1]))
     ]
+
+
+def test_tools_do_not_ask_for_the_class_of_a_fit_or_an_estimator():
+    assert class_tests(r"\b(MatrixFa|Fa(Classic|Cov|Rar|Robust))\b") == []
+    estimators = class_tests(r"\bCov(?!Control\b)[A-Z]")
+    assert [file for file in estimators if not file.startswith("cov/")] == []
+
+
+def test_no_two_classes_share_a_name():
+    names = collections.Counter(node.name for _, node in nodes() if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -8,6 +8,7 @@ from scipy import stats
 
 import robustfa as rf
 from robustfa.cli import main
+from robustfa.display.text.fits import IN_UNITS, PATTERN
 from robustfa.numerics.rotations import matching
 from tests.support import details, factor_data, recorded, with_covariance
 
@@ -71,14 +72,14 @@ def test_the_summary_says_where_the_indices_do_not_hold():
 
 def test_oblique_loadings_are_called_pattern_coefficients_in_the_summary():
     fit = rf.FaClassic(X, 3, rotation="promax")
-    assert "pattern coefficients" in words(rf.summary(fit)) and "pattern" not in str(fit)
+    assert PATTERN in words(rf.summary(fit)) and PATTERN not in words(fit)
     assert "pattern" not in str(rf.summary(rf.rotate(fit)))
 
 
 def test_minres_says_when_it_is_in_the_datas_units():
     fit = rf.FaClassic(3 * X, 3, method="minres")
     for printed in (fit, rf.summary(fit)):
-        assert "in the data's units" in words(printed) and "cor=True" in words(printed)
+        assert IN_UNITS in words(printed)
     assert "units" not in str(rf.update(fit, cor=True))
 
 

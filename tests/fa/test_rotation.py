@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
-from robustfa.fa.indices import likelihood_indices
+from robustfa.display.text.fits import STALLED
+from robustfa.fa.indices import caveat, likelihood_indices
 from robustfa.numerics.rotations import matching
 from tests.support import details, recorded_input, tolerating
 
@@ -81,7 +82,7 @@ def test_a_fit_from_a_cov():
         for cls in (rf.FaCov, rf.FaClassic):
             fit = cls(factors=3, scoresMethod="Bartlett", **options)
             assert_allclose(fit.scores, expected.scores, atol=1e-7)
-            assert "not calibrated" in str(rf.summary(fit))
+            assert caveat(fit.cov_fit) is not None
 
 
 @pytest.mark.parametrize(
@@ -134,7 +135,7 @@ def test_random_starts_take_varimax_to_its_optimum(hbk):
         return (fit.loadings**2).div(fit.communality, axis=0).var(ddof=0).sum()
 
     fit = rf.FaClassic(hbk, method="pca")
-    assert "limit of 1000 steps" in str(rf.summary(fit))
+    assert STALLED in " ".join(str(rf.summary(fit)).split())
     squares = [
         (fit.loadings.to_numpy() @ [[np.cos(t), -np.sin(t)], [np.sin(t), np.cos(t)]]) ** 2
         for t in np.linspace(0, np.pi / 2, 2000)

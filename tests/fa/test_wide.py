@@ -64,10 +64,10 @@ def test_analysis_gives_common_factors_and_scores(estimator):
     result = rf.Analysis(wide(40, 60)[0], 3, method="minres", **options)
     assert result.robust.method == result.classical.method == "minres"
     assert result.robust.scores.shape == (40, 3)
-    assert "minimum residuals" in str(result)
+    assert result.robust.traits.title in str(result)
 
 
 @pytest.mark.slow
 def test_bootstrap():
     fit = rf.FaClassic(wide(40, 45)[0], 3, True, "minres")
-    assert "None failed" in str(rf.Bootstrap(fit, 30))
+    assert rf.Bootstrap(fit, 30).failed == 0

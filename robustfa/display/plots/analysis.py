@@ -14,7 +14,6 @@ from robustfa.display.plots.cov import draw_distances
 from robustfa.display.plots.diagnostics import draw_compared
 from robustfa.display.plots.dispatch import Plot, of_part, register
 from robustfa.errors import RobustFaError
-from robustfa.fa.fits import MatrixFa
 
 
 def loadings(
@@ -50,10 +49,10 @@ def both_fits(evidence: Evidence, ax: "Axes | None" = None) -> Axes:
 def distances(
     outcome: Outcome, cutoff: float | None = None, id_n: int | None = None, ax: "Axes | None" = None
 ) -> Axes:
-    if not isinstance(outcome.robust, MatrixFa):
+    if not outcome.robust.has("matrix"):
         raise RobustFaError("Alternating regressions have no distance plot; use which='cells'.")
     fit = outcome.robust if outcome.screen is None else outcome.screen.fit
-    estimate = fit.cov_fit if isinstance(fit, MatrixFa) else fit
+    estimate = outcome.robust.cov_fit if outcome.screen is None else outcome.screen.fit
     if (
         cutoff is not None
         or outcome.suspects is None

@@ -266,9 +266,9 @@ def estimator_cells(fit: Cov, ax: "Axes | None", instead: str) -> Axes:
         return draw_cells(fit.table.by_cell(cells.residuals), ~cells.used, "Cells", ax)
     if not takes_of(fit.control).gaps:
         raise RobustFaError(
-            f"This estimator judges whole rows, so it flags no cells; which={instead!r} shows the "
+            f"This estimator flags whole rows, and no cells; which={instead!r} shows the "
             "rows. A cell map needs another fit.",
-            Remedy("which judges each cell", estimator="cellmcd"),
+            Remedy("which flags single cells", estimator="cellmcd"),
         )
     if fit.X.notna().all(axis=None):
         raise RobustFaError(

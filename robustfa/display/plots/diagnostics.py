@@ -18,7 +18,6 @@ from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
 from robustfa.display.plots.fa import loading_name
 from robustfa.display.text.diagnostics import recommendation
-from robustfa.fa.base import solution_of
 from robustfa.numerics import Array
 
 POOR_KMO = 0.5
@@ -225,7 +224,7 @@ def _intervals(
 def loading_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
     intervals = obj.loadings
     tables = {name: intervals.xs(name, level=1) for name in obj.fit.loadings.columns}
-    return _intervals(tables, "Loading", obj.level, ax, np.sqrt(solution_of(obj.fit).variances))
+    return _intervals(tables, "Loading", obj.level, ax, np.sqrt(obj.fit.variances.to_numpy()))
 
 
 def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
