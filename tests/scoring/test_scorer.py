@@ -245,7 +245,7 @@ def test_a_users_estimate_saves_but_a_users_scoring_rule_does_not(path, reloaded
             return fitted(estimate).assessed(rows)
 
     own = assembled(rf.CovRobust, "", attrs.evolve(fitted(estimate), scoring_rule=Mine()))
-    with pytest.raises(rf.RobustFaError, match="cannot be saved: .* rows by Mine"):
+    with pytest.raises(rf.RobustFaError, match="cannot be saved: it scores rows by Mine"):
         rf.Scorer(rf.FaCov(own, **SCORED)).save(path)
 
 
