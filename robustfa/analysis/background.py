@@ -67,6 +67,8 @@ def class_codes(x: pd.DataFrame) -> list[Hashable]:
     They are named so, or the rows are sorted by them. How well they correlate says nothing: classes
     differ in the measurements, and that is why they were recorded.
     """
+    if (x.head() > np.floor(x.head())).any().all():  # Only measurements.
+        return []
     scales = [_scale(column) for _, column in x.items()]
     named = np.array([CLASS.fullmatch(spaced(name)) is not None for name in x])
     if 2 * sum(map(bool, scales)) > len(scales):

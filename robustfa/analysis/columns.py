@@ -16,7 +16,7 @@ from robustfa.frames.conversion import is_number_column
 from robustfa.frames.roles import Reason
 from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
 from robustfa.numerics import Array
-from robustfa.numerics.scales.univariate import representative_rows
+from robustfa.numerics.scales.univariate import SUBSAMPLE_ROWS, representative_rows
 from robustfa.numerics.totals import totals
 
 EVERYTHING = Takes(gaps=True, ordinal=True)
@@ -112,10 +112,9 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
         x = without(others)
     repeated = _repeats(x)
     repeats, x = x.index[repeated].tolist(), x[~repeated] if repeated.any() else x
-    sample = x.iloc[representative_rows(x.to_numpy())]
-    x = without(_follow_ups(sample))
+    x = without(_follow_ups(x))
     if choose or parts:
-        x = without(_totals(sample[x.columns], any_relation=request.automatic and not parts))
+        x = without(_totals(x, any_relation=request.automatic and not parts))
     if not parts:  # The last column of a linear relation goes, so those to keep come first.
         x = without(_determined(x[sorted(x, key=lambda name: name not in keep)], choose))
     doubts = [each for each in doubts if each.column in x and each.column not in keep]
@@ -181,9 +180,10 @@ def _repeats(x: pd.DataFrame) -> Array:
     n, p = x.shape
     if not x.size:
         return np.zeros(n, bool)
-    repeated = pd.util.hash_pandas_object(x, index=False).duplicated().to_numpy()
-    if not repeated.any():
-        return repeated
+    for some in (x.iloc[:, :8], x):  # A few columns mostly show that there are none.
+        repeated = pd.util.hash_pandas_object(some, index=False).duplicated().to_numpy()
+        if not repeated.any():
+            return repeated
     telling = [n <= 2 * p or not roles.is_rating(column) for _, column in x.items()]
     # Gaps and zeros are common in any column, so they tell nothing.
     filled = x[repeated].fillna(0).to_numpy(float) != 0
@@ -193,9 +193,16 @@ def _repeats(x: pd.DataFrame) -> Array:
     return beyond_chance
 
 
+def _sample(x: pd.DataFrame) -> Array:
+    values = x.to_numpy()
+    return np.asarray(values[representative_rows(values)])
+
+
 def _follow_ups(x: pd.DataFrame) -> list[Decision]:
     """Columns that are filled in for one value of another column only, so the two have no correlation."""
-    values, found = x.to_numpy(), {}
+    if x.notna().all(axis=None):
+        return []
+    values, found = _sample(x), {}
     seen = ~np.isnan(values)
     for j in np.flatnonzero(seen.any(axis=0) & ~seen.all(axis=0)):
         asked = values[seen[:, j]]
@@ -208,13 +215,16 @@ def _follow_ups(x: pd.DataFrame) -> list[Decision]:
 
 def _totals(x: pd.DataFrame, any_relation: bool) -> list[Decision]:
     """Columns that are sums or means of others, even if rounded, weighted or slightly curved."""
+    complete = x.notna().all(axis=1)
+    if SUBSAMPLE_ROWS <= complete.sum() < len(x):
+        x = x[complete]
     return [
         Decision(
             x.columns[each.column],
             Reason.TOTAL if each.is_total else Reason.DETERMINED,
             tuple(x.columns[each.parts]),
         )
-        for each in totals(x.to_numpy(), any_relation)
+        for each in totals(_sample(x), any_relation)
     ]
 
 
@@ -277,7 +287,7 @@ PHRASES = {
 def worded(choice: ColumnChoice, keep: Sequence[Hashable] = ()) -> list[Message]:
     """The notes on a choice of columns. A remedy adds to the user's own `keep`."""
     notes = [
-        left_out(each.column, CLAUSES[each.reason].format(listing(each.others)))
+        Message(f"Column {each.column!r} is left out: {_clause(each)}.")
         for each in choice.left_out
         if each.reason in CLAUSES
     ]
@@ -294,8 +304,8 @@ def worded(choice: ColumnChoice, keep: Sequence[Hashable] = ()) -> list[Message]
     return notes
 
 
-def left_out(name: object, reason: str) -> Message:
-    return Message(f"Column {name!r} is left out: {reason}.")
+def _clause(decision: Decision) -> str:
+    return CLAUSES[decision.reason].format(listing(decision.others))
 
 
 def _by_reason(decisions: Sequence[Decision]) -> str:

@@ -179,4 +179,4 @@ def has_far_zeros(values: Array) -> bool:
     if len(different) <= MOST_LEVELS:
         return False
     low, step = different[0], np.median(np.diff(different[:MOST_LEVELS]))
-    return bool(low >= max(np.quantile(others, 0.05) - low, different[2] - low, 4 * step))
+    return bool(low >= max(np.quantile(others, 0.05) - low, 4 * step))

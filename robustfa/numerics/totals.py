@@ -17,9 +17,10 @@ TOTAL_R2, PART_CORRELATION, FEWEST_PARTS = 0.99, 0.9, 3
 """A total has this R² on the other columns, and this partial correlation with so many of them.
 Columns that are merely much alike can reach the first, but not the second."""
 
-ROUNDED_R2, EXACT_R2, ROUNDED_SHARE = 0.999, 0.99999, 0.8
+ROUNDED_R2, EXACT_R2, EXACT_SHARE = 0.9995, 0.99999, 0.7
 """Any other relation, such as a copy in other units, needs the first R² and residuals of the size of
-the columns' rounding, or else the second R²; and this share of the rows must obey it."""
+the columns' rounding, or else the second R²; and this share of the rows must obey it.
+Leaving rows out raises any R², so a total too then needs the first."""
 
 CUTOFF, MOST_STEPS = 3, 12
 """A cell or a residual beyond 3 robust deviations is far. A regression is repeated at most 12 times."""
@@ -33,33 +34,15 @@ RIDGE = 1e-8
 
 @attrs.frozen(eq=False)
 class Relation:
-    """The regression of a `column` on `others` (k,), with their `partial` correlations (k,).
+    """A `column` and the positions of the `parts` that it depends on most.
 
-    `share` is that of the rows which obey it, and `rounded` says that rounding explains the rest.
+    `is_exact` says that the relation holds in most rows, but for rounding.
     """
 
     column: int
-    others: Array
-    partial: Array
-    r2: float
-    share: float
-    rounded: bool
-
-    @property
-    def parts(self) -> Array:
-        """The positions of the columns that clearly take part."""
-        size = np.abs(self.partial)
-        return np.sort(self.others[size >= min(PART_CORRELATION, size.max())])
-
-    @property
-    def is_total(self) -> bool:
-        """Shares of a whole determine each other too, but all with negative weights."""
-        strong = self.partial[np.abs(self.partial) >= PART_CORRELATION]
-        return bool(self.r2 >= TOTAL_R2 and len(strong) >= FEWEST_PARTS and strong.sum() > 0)
-
-    @property
-    def is_exact_but_for_rounding(self) -> bool:
-        return self.share >= ROUNDED_SHARE and self.r2 >= (ROUNDED_R2 if self.rounded else EXACT_R2)
+    parts: Array
+    is_total: bool
+    is_exact: bool
 
 
 def totals(x: Array, any_relation: bool) -> Iterator[Relation]:
@@ -76,7 +59,7 @@ def totals(x: Array, any_relation: bool) -> Iterator[Relation]:
     any_relation &= len(x) >= ROWS_PER_COLUMN * len(left)
     while len(left) > FEWEST_PARTS:
         for relation in _relations(z, left):
-            if relation.is_total or (any_relation and relation.is_exact_but_for_rounding):
+            if relation.is_total or (any_relation and relation.is_exact):
                 break
         else:
             return
@@ -95,7 +78,7 @@ def _standardized(column: Array) -> Array:
 
 def _row_weights(z: Array) -> Array:
     """Weights (n,) that fall with a row's farthest cell. No weights can spoil a linear relation."""
-    return np.asarray((CUTOFF / np.maximum(np.abs(z).max(axis=1), CUTOFF)) ** 4)
+    return np.asarray((CUTOFF / np.maximum(np.abs(z).max(axis=1), CUTOFF)) ** 8)
 
 
 def _precision(z: Array, weights: Array) -> tuple[Array, Array, Array]:
@@ -122,35 +105,57 @@ def _relations(z: Array, columns: Array) -> Iterator[Relation]:
         used = order if complete[-1] > 2 * len(order) else order[:k]
         if len(used) > 1:
             used = np.sort(used)
-            yield _relation(filled[seen[:, used].all(axis=1)][:, used], columns[used], columns[j])
+            yield from _regressions(
+                filled[seen[:, used].all(axis=1)][:, used], columns[used], columns[j]
+            )
 
 
-def _relation(z: Array, columns: Array, column: int) -> Relation:
-    """Regress one of the `columns` (k,) of the complete rows z (n, k) on the rest."""
-    j, weights = int(columns.searchsorted(column)), _row_weights(z)
-    values, kept, before = len(np.unique(z[:, j])), np.ones(len(z), bool), np.inf
+def _regressions(z: Array, columns: Array, column: int) -> Iterator[Relation]:
+    """Regress one of the `columns` (k,) of the complete rows z (n, k) on the rest.
+
+    First by weighted least squares; then again and again without the rows whose residuals are far.
+    """
+    j = int(columns.searchsorted(column))
+    weights, kept, before = _row_weights(z), np.ones(len(z), bool), np.inf
+    yield _relation(z, weights, columns, j, share=1, least_r2=TOTAL_R2)
     for _ in range(MOST_STEPS):
         precision, mean, sd = _precision(z, weights * kept)
         residuals = np.abs((z - mean) @ (precision[j] / sd)) / precision[j, j]
-        scale = MAD_CONSISTENCY * np.median(residuals[weights >= np.median(weights)])
+        order = residuals.argsort()
+        middle = order[(weights * kept)[order].cumsum().searchsorted(weights @ kept / 2)]
+        scale = MAD_CONSISTENCY * residuals[middle]
         near = residuals <= CUTOFF * scale + np.sqrt(RIDGE)
         # Ratings, and columns that are mostly one value, agree in most rows without any relation.
-        tied = values <= MOST_LEVELS or 2 * len(np.unique(z[near, j])) < values
-        if tied or near.sum() <= 2 * len(columns) or (near == kept).all() or scale > 0.95 * before:
+        counts = np.unique(z[near, j], return_counts=True)[1]
+        tied = len(counts) <= MOST_LEVELS or 2 * counts.max() > near.sum()
+        if tied or near.sum() <= 2 * len(columns) or (near == kept).all() or scale >= before:
             break
         kept, before = near, scale
+    share = weights @ kept / weights.sum()
+    yield _relation(z, weights * kept, columns, j, share, least_r2=ROUNDED_R2)
 
+
+def _relation(
+    z: Array, weights: Array, columns: Array, j: int, share: float, least_r2: float
+) -> Relation:
+    """The relation in which the jth column takes part, in the weighted rows of z (n, k)."""
+    precision, _, sd = _precision(z, weights)
     inflation = np.diag(precision)
     # The total has the largest standardised coefficient. Of a copy and its original, the later goes.
     related = inflation * (precision[j] ** 2 >= PART_CORRELATION**2 * inflation * inflation[j])
     j = int(np.flatnonzero(related >= 0.98 * related.max())[-1])
-    partial, r2 = -precision[j] / np.sqrt(inflation * inflation[j]), 1 - 1 / inflation[j]
-    rounded = r2 >= ROUNDED_R2 and 1 - r2 <= 4 * _rounding_variance(
-        z, precision[j] / inflation[j] / sd
+    partial = np.delete(-precision[j] / np.sqrt(inflation * inflation[j]), j)
+    coefficients, size = precision[j] / inflation[j] / sd, np.abs(partial)
+    rows = weights.sum() ** 2 / (weights @ weights)
+    r2 = 1 - rows / max(rows - len(columns), 1) / inflation[j]  # Adjusted for the fitted terms.
+    strong = partial[size >= PART_CORRELATION]
+    # Shares of a whole determine each other too, but all with negative weights.
+    is_total = r2 >= least_r2 and len(strong) >= FEWEST_PARTS and strong.sum() > 0
+    is_exact = r2 >= EXACT_R2 or (
+        r2 >= ROUNDED_R2 and 1 - r2 <= 2 * _rounding_variance(z[weights > 0], coefficients)
     )
-    share = weights @ kept / weights.sum()
-    others = np.delete(columns, j)
-    return Relation(int(columns[j]), others, np.delete(partial, j), r2, share, bool(rounded))
+    parts = np.delete(columns, j)[size >= min(PART_CORRELATION, size.max())]
+    return Relation(int(columns[j]), parts, bool(is_total), bool(is_exact and share >= EXACT_SHARE))
 
 
 def _rounding_variance(z: Array, coefficients: Array) -> float:

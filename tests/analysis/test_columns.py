@@ -100,6 +100,10 @@ NO_INDICATORS = {
         spoilt(X.assign(gain=(X.Q1 - X.Q2).round(2)), cells=0.02),
         Reason.DETERMINED,
     ),
+    "a mean of two with bad rows": (
+        spoilt(X.assign(both=(X.Q1 + X.Q2) / 2).round(2), rows=0.2),
+        Reason.DETERMINED,
+    ),
     "a copy in other units": (X.assign(F=(18 * X.Q1 + 32).round(1)), Reason.DETERMINED),
 }
 INDICATORS = {
@@ -112,6 +116,8 @@ INDICATORS = {
     "one axis only": X.set_axis(["long", *WORDS[1:]], axis=1),
     "near copies": X.mul(0.05).add(noise(9), axis=0),
     "two lengths of one fish": X.assign(Q13=X.Q1 + 0.01 * noise(9)).round(3),
+    "rows in a wrong unit": X.add(9).mul(np.where(ROW % 40 == 0, 1000, 1), axis=0),
+    "a baseline in each of a subject's rows": X.assign(Q13=np.repeat(ROW[:100] ** 2 % 997, 4)),
     "a count": X.assign(children=np.random.default_rng(0).poisson(np.exp(X.Q1 / 2))),
     "a count of species": X.assign(n_species=CLASSES).loc[SORTED],
     "a rating among measurements": X.assign(Q1=RATINGS.Q1),
