@@ -4,6 +4,8 @@ The intervals come from resampled rows. The test needs samples that are like the
 fitted model is true of them: `FlippedRows` for measurements, and `CutLatent` for ratings.
 """
 
+import copy
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from typing import cast
@@ -49,7 +51,8 @@ class Bootstrap(generics.Printable):
     """Percentile intervals for loadings and uniquenesses, and a calibrated test of the model.
 
     Each replicate resamples the rows, repeats the whole fit with its estimator and rotation, and
-    takes the fit's order and signs of the factors. A row keeps its gaps and its survey weight.
+    takes the fit's order and signs of the factors. A row keeps its gaps and its survey weight. A fit
+    that has no matrix, such as a `FaRar`, is repeated by `update`, without smoothing.
 
     For an mle fit, as many samples again show how large its test statistic is when the model is
     true. As in Bollen and Stine (1992), they are the data's own rows, rotated to fit the model, so
@@ -63,8 +66,9 @@ class Bootstrap(generics.Printable):
     Parameters
     ----------
     fit : Fa or Analysis
-        A fit of a covariance that has its rows. For an `Analysis` it is the robust fit, whose
-        estimator transforms and weighs each resample afresh.
+        A fit that has its rows. For an `Analysis` it is the robust fit, whose estimator transforms
+        and weighs each resample afresh. The columns, the number of factors, and any cells that were
+        cleaned or transformed before that fit stay as they are.
     replicates : int
         The number of resamples, and of samples for the test.
     level : float
@@ -124,18 +128,18 @@ class Bootstrap(generics.Printable):
         executor: Executor | None = None,
     ) -> None:
         fit = require_fit(fit, "Bootstrap")
-        parts, table = matrix_solution(fit, "Bootstrap"), rows_of(fit, "Bootstrap")
+        table = rows_of(fit, "Bootstrap")
         count = check_count("replicates", replicates, 2)
         check_number("level", level, 0, 1)
         smoothing = _smoothing(fit, table, smoothing)
         warn_of_other_rows(fit, "Bootstrap")
-        recipe, rng = _recipe(parts), generator(seed)
-        rows = _Rows.of(parts.source, table.x, smoothing)
-        task = partial(_resampled, recipe, rows, table.counts, parts.standardized)
-        resampled = replicate(task, count, rng, executor, "Bootstrap")
+        rng = generator(seed)
+        resampled = replicate(_resampling(fit, table, smoothing), count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
         if fit.settings.uses("mle") and fit.STATISTIC is not None:
-            statistic = partial(null_objective, recipe, null_sampler(parts), weights=table.counts)
+            parts = matrix_solution(fit, "Bootstrap")
+            samples = null_sampler(parts)
+            statistic = partial(null_objective, _recipe(parts), samples, weights=table.counts)
             null = replicate(statistic, count, rng, executor, "Model test")
             beyond = sum(each >= parts.extraction.objective for each in null.results)
             p_value, failures = (1 + beyond) / (1 + len(null.results)), failures + null.failures
@@ -188,6 +192,8 @@ class Bootstrap(generics.Printable):
 def _smoothing(fit: Fa, table: Table, given: float | None) -> float:
     if given is not None:
         check_number("smoothing", given, 0, ends="[)")
+        if given:
+            fit.require("matrix", "Smoothing")
         if given and table.takes.ordinal:
             raise ArgumentError(
                 Setting(smoothing=given),
@@ -197,9 +203,29 @@ def _smoothing(fit: Fa, table: Table, given: float | None) -> float:
         return given
     regularised = fit.cov_fit is not None and fit.cov_fit.traits.wide
     plain = generics.isClassic(fit) or regularised or table.takes.ordinal
-    if plain or fit.n_obs is None:
+    if plain or fit.n_obs is None or not fit.has("matrix"):
         return 0.0
     return min(1.0, SMOOTHING * (len(table.columns) / fit.n_obs) ** 0.5)
+
+
+def _resampling(fit: Fa, table: Table, smoothing: float) -> Callable[[np.random.Generator], Array]:
+    """The task that draws one resample and fits it."""
+    target = fit.standardized_loadings.to_numpy()
+    if not fit.has("matrix"):
+        return partial(_updated, fit, table.frame()[table.used], target)
+    parts = matrix_solution(fit, "Bootstrap")
+    rows = _Rows.of(parts.source, table.x, smoothing)
+    return partial(_resampled, _recipe(parts), rows, table.counts, target)
+
+
+def _updated(fit: Fa, rows: pd.DataFrame, target: Array, rng: np.random.Generator) -> Array:
+    """As `_resampled`, by the whole call. A copy keeps a seed that is a `Generator` from moving."""
+    sample = rows.iloc[rng.integers(len(rows), size=len(rows))].reset_index(drop=True)
+    new = generics.update(copy.deepcopy(fit), sample)
+    if not new.converged:
+        raise RobustFaError("The fit did not converge.")
+    aligned = new.loadings.to_numpy() @ matching(new.standardized_loadings.to_numpy(), target)
+    return np.column_stack([aligned, new.uniquenesses])
 
 
 def _recipe(fit: Solution[Source]) -> FitSettings:

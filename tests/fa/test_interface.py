@@ -7,6 +7,7 @@ import re
 import weakref
 from pathlib import Path
 
+import attrs
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import robustfa as rf
+from robustfa.cov.base import assembled, fitted
 from tests.fa.own_fit import SOURCE, FaGroups, Groups
 
 LOADINGS = np.kron(np.eye(3), [[0.8], [0.7], [0.6], [0.5]])
@@ -108,6 +110,31 @@ def test_the_bootstrap_refits_the_method(fit):
     free = LOADINGS.ravel() > 0
     assert (table["se"][~free] == 0).all() and table["se"][free].between(0.015, 0.1).all()
     assert (abs(table["estimate"] - LOADINGS.ravel()) <= 4 * table["se"]).all()
+
+
+def test_a_fit_without_a_matrix_is_resampled_by_its_own_call():
+    """Least squares on a complete table is principal components, which has the other path."""
+    own = rf.Bootstrap(rf.FaRar(X, 3, "ls", tol=1e-10, maxiter=2000), 10)
+    components = rf.Bootstrap(rf.FaClassic(X, 3, True, "pca"), 10)
+    assert own.failed == 0 and own.smoothing == 0 and own.p_value is None
+    assert_allclose(own.uniquenesses, components.uniquenesses, atol=1e-3)
+    assert_allclose(np.sort(own.loadings["se"]), np.sort(components.loadings["se"]), atol=2e-3)
+    with pytest.raises(rf.ArgumentError, match="Smoothing"):
+        rf.Bootstrap(own.fit, 10, smoothing=0.5)
+
+
+def test_samples_are_made_on_the_scale_of_an_estimator_that_transforms():
+    plain = rf.CovStudent(X)
+
+    def logged(x):
+        return attrs.evolve(plain.scoring_rule(np.log(x)), scaled=np.log(x))
+
+    table = rf.CovClassic(np.exp(X)).table
+    changes = {"table": table, "scoring_rule": logged, "assessment": None, "distances": None}
+    skewed = assembled(rf.CovStudent, "", attrs.evolve(fitted(plain), **changes))
+    one, other = (rf.Bootstrap(rf.FaCov(each, 3), 2) for each in (plain, skewed))
+    assert_allclose(one.draws, other.draws, atol=1e-4)
+    assert one.smoothing > 0 and other.failed == 0 and one.p_value == other.p_value
 
 
 def test_the_diagnostics_take_it(fit):
