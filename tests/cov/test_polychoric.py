@@ -311,3 +311,20 @@ def test_errors_name_the_column_and_their_remedy_works(spoil, message):
 def test_bad_settings(settings):
     with pytest.raises(RobustFaError, match="is not allowed"):
         CovControlPolychoric(**settings)
+
+
+@pytest.mark.parametrize("change", ["columns", "scale", "rows"])
+def test_the_same_people_are_flagged_in_any_arrangement(change):
+    x = data("bfi").loc[:, "A1":"E5"][:800]
+    other = {"columns": x.iloc[:, ::-1], "scale": 7 - x, "rows": x[::-1]}[change]
+    first, second = (CovPolychoric(each, c=np.inf, screen=True) for each in (x, other))
+    assert_allclose(second.mah[x.index], first.mah, rtol=1e-4)
+    assert set(second.outliers) == set(first.outliers) != set()
+
+
+def test_a_long_survey_is_screened_alike_in_any_order(monkeypatch):
+    monkeypatch.setattr("robustfa.numerics.ordinal.careless.MOST_PEOPLE", 500)
+    x = data("bfi").loc[:, "A1":"E5"]
+    first, second = (CovPolychoric(each, c=np.inf, screen=True) for each in (x, x[::-1]))
+    assert_allclose(second.cov, first.cov, atol=1e-10)
+    assert set(second.careless.index) == set(first.careless.index) != set()

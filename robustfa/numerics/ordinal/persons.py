@@ -65,7 +65,7 @@ class Placed:
 
 
 @attrs.frozen(eq=False)
-class _Reference:
+class _NullDistribution:
     """The surprise of people who obey the model is about `center` + `unit`·(χ² − `dof`)."""
 
     center: float
@@ -93,7 +93,10 @@ class LatentModel:
         cls, scales: list[ItemLevels], correlation: Array, margins: Array, sample: Array
     ) -> Self:
         """`sample` (n, p) has the levels of all the people surveyed, whether they fit or not."""
-        model, answered = cls(scales, correlation, margins), (sample != SKIPPED).mean(axis=1)
+        model, answered = (
+            cls(scales, correlation, margins, invariant=True),
+            (sample != SKIPPED).mean(axis=1),
+        )
         usual = _lower_half(model.place(sample).surprise / np.sqrt(answered))
         return attrs.evolve(model, usual=usual)
 
@@ -173,7 +176,7 @@ class LatentModel:
         return order, -signs if signs @ skewness < 0 else signs
 
     @cached_property
-    def _reference(self) -> _Reference:
+    def _reference(self) -> _NullDistribution:
         """Match the mean, skewness and cutoff of the simulated people, then allow for the sample.
 
         The model is only estimated, and real people differ in their use of the scale. So if the
@@ -182,7 +185,7 @@ class LatentModel:
         simulated, test = self.place(self._simulated).surprise, self.test
         center, spread = simulated.mean(), simulated.std()
         if not spread > NO_SPREAD:
-            return _Reference(center, 1, 1)
+            return _NullDistribution(center, 1, 1)
         skewness = np.mean((simulated - center) ** 3) / spread**3
         dof = max(8 / max(skewness, test.least_skewness) ** 2, 1)
         cutoff = max(np.quantile(simulated, test.level, method="higher") - center, spread)
@@ -190,7 +193,7 @@ class LatentModel:
         middle, width = _lower_half(simulated)
         seen_middle, seen_width = self.usual
         widening = max(seen_width / max(width, test.least_width * spread), 1)
-        return _Reference(
+        return _NullDistribution(
             max(middle, seen_middle) + widening * (center - middle), widening * unit, dof
         )
 
