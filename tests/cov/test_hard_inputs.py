@@ -139,7 +139,7 @@ def test_few_rows_for_each_column(control, shape):
     if isinstance(found[0], rf.SingularMatrixError | rf.ExactFitWarning):
         assert "CovControlMrcd" in str(found[0]) and "FaRar" in str(found[0])
     else:
-        assert any("unstable" in str(warning) for warning in found)
+        assert any(isinstance(warning, rf.SmallSampleWarning) for warning in found)
 
 
 @pytest.mark.slow

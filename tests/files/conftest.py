@@ -23,3 +23,15 @@ def noted(read):
         return frame, "\n".join(map(str, notes))
 
     return written
+
+
+@pytest.fixture
+def advised(read):
+    """The options that the warnings of `read` offer as remedies, merged."""
+
+    def written(content, **options):
+        with collected() as notes:
+            read(content, **options)
+        return {k: v for note in notes for each in note.remedies for k, v in each.values.items()}
+
+    return written

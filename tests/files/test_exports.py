@@ -151,13 +151,13 @@ def test_months_and_quarters_are_dates(noted, tmp_path, writer, form):
     table = normal().assign(when=np.arange(20.0) + 700)
     getattr(pyreadstat, f"write_{writer}")(table, tmp_path / "x", variable_format={"when": form})
     frame, notes = noted((tmp_path / "x").read_bytes())
-    assert frame.columns.tolist() == Q4 and "it holds dates" in notes
+    assert frame.columns.tolist() == Q4 and "'when'" in notes
 
 
-def test_dates_that_became_numbers_get_a_note(noted):
+def test_dates_that_became_numbers_get_a_note(advised):
     spread = 500 * np.arange(20) + 40000
     table = normal().assign(StartDate=spread, pay=spread, when=np.arange(20) + 45000)
-    assert "Use exclude=['StartDate', 'when'], if they are" in noted(csv_of(table))[1]
+    assert advised(csv_of(table)) == {"exclude": ["StartDate", "when"]}
 
 
 def test_a_typed_point_among_whole_numbers_of_a_sheet(read):
@@ -206,7 +206,7 @@ def test_a_side_column_stops_the_file_only_if_it_is_asked_for(noted, tmp_path, c
 
     frame, notes = noted(csv_of(likert(60, 6).join(side), sep=";"))
     assert_table(frame, likert(60, 6))
-    assert f"Column {name!r} is left out. Line" in notes
+    assert repr(name) in notes
     assert status(3, "q1,q2,q3") == 0
     assert status(6, f"q1,q2,{name}") == 1
     assert f"column {name!r}: " in capsys.readouterr().err

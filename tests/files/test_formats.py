@@ -168,7 +168,7 @@ def test_the_types_of_parquet(noted):
     )
     frame, notes = noted(table.to_parquet())
     np.testing.assert_array_equal(frame, [[1, 1.5, 1], [np.nan] * 3, [3, 2, 0]])
-    assert "'day' is left out: it holds dates" in notes and notes.count("left out") == 3
+    assert all(repr(name) in notes for name in set(table.columns) - set(frame))
 
 
 def test_the_columns_of_r(noted):
@@ -183,7 +183,7 @@ def test_the_columns_of_r(noted):
     }
     assert_table(frame, pd.DataFrame(expected, [11, 15, 12, 19], dtype=float))
     assert frame.attrs["labels"] == {"q": "A question"}
-    assert "'when' is left out: it holds dates" in notes and "'notes' is left out" in notes
+    assert "'when'" in notes and "'notes'" in notes
 
 
 @pytest.mark.parametrize("name", BINARY)

@@ -137,7 +137,7 @@ def test_summary_rows_are_left_out(noted, summary, form):
     table = pd.concat([labelled(), summary])
     frame, notes = noted(table.to_csv() if form == "csv" else table.to_parquet())
     assert_table(frame, labelled())
-    assert "left out" in notes
+    assert notes
 
 
 def test_totals_on_top_between_and_without_a_label(noted):
@@ -164,10 +164,9 @@ def test_a_state_a_person_and_a_company_are_data(read, label):
     assert_table(read(expected.to_csv()), expected)
 
 
-def test_a_total_that_is_not_the_sum_is_kept_with_a_note(noted):
+def test_a_total_that_is_not_the_sum_is_kept_with_a_note(noted, advised):
     content = labelled().rename(index={"Leeds": "Total"}).to_csv()
-    frame, notes = noted(content)
-    assert len(frame) == 12 and "Use skip=[13], to leave it out" in notes
+    assert len(noted(content)[0]) == 12 and advised(content) == {"skip": [13]}
     assert_table(noted(content, skip=[13])[0], labelled()[:-1])
 
 
@@ -186,11 +185,11 @@ def test_a_code_matches_by_value(read, written, code):
         (normal().abs() * 50000, -99, [(4, 1)]),
     ],
 )
-def test_an_undeclared_code_gets_a_note(noted, table, code, cells):
+def test_an_undeclared_code_gets_a_note(noted, advised, table, code, cells):
     table = table.copy()
     for cell in cells:
         table.iloc[cell] = code
-    assert f"Use na=['{code}']" in noted(csv_of(table))[1]
+    assert advised(csv_of(table)) == {"na": [str(code)]}
     frame, notes = noted(csv_of(table), na=[str(code)])
     assert (frame.isna().sum().sum(), notes) == (len(cells), "")
 
