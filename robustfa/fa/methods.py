@@ -51,8 +51,8 @@ class FaTraits:
     Examples
     --------
     >>> from robustfa import FaClassic, data
-    >>> FaClassic(data("attitude"), method="pfa").traits.title
-    'principal factors'
+    >>> FaClassic(data("attitude"), method="pca").traits.title
+    'principal components'
     """
 
     name: str

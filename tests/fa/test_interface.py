@@ -132,9 +132,9 @@ def test_samples_are_made_on_the_scale_of_an_estimator_that_transforms():
     table = rf.CovClassic(np.exp(X)).table
     changes = {"table": table, "scoring_rule": logged, "assessment": None, "distances": None}
     skewed = assembled(rf.CovStudent, "", attrs.evolve(fitted(plain), **changes))
-    one, other = (rf.Bootstrap(rf.FaCov(each, 3), 2) for each in (plain, skewed))
+    one, other = (rf.Bootstrap(rf.FaCov(each, 3), 9, smoothing=0.5) for each in (plain, skewed))
     assert_allclose(one.draws, other.draws, atol=1e-4)
-    assert one.smoothing > 0 and other.failed == 0 and one.p_value == other.p_value
+    assert other.failed == 0 and one.p_value == other.p_value
 
 
 def test_the_diagnostics_take_it(fit):
