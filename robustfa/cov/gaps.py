@@ -195,6 +195,8 @@ def check_independent(table: Table, suspects: Array | None = None) -> None:
     while True:
         rows = table.x[:, columns]
         rows = rows[~np.isnan(rows).any(axis=1)]
+        if len(rows) <= 2 * columns.sum():  # A wide table with repeated rows is still wide.
+            rows = np.unique(rows, axis=0)
         if len(rows) <= columns.sum():
             return
         involved = dependent_columns(standardize(rows).z)

@@ -330,3 +330,9 @@ def test_a_matrix_with_a_slip_is_refused():
 
 def test_a_square_of_data_is_no_matrix():
     assert rf.Analysis(RATINGS[:12], 2, estimator="classical").X.shape == (12, 12)
+
+
+def test_a_wide_table_with_repeated_rows_gets_a_robust_fit():
+    x = factor_data(58, 60)
+    result = rf.Analysis(pd.concat([x, x[:4]], ignore_index=True), 2)
+    assert result.X.shape == (62, 60) and not rf.isClassic(result.robust)
