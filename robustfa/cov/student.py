@@ -18,16 +18,27 @@ from robustfa.cov.estimate import (
     Estimate,
     check_representable,
 )
+from robustfa.cov.hard_rule import HardScreen, StudentRule
 from robustfa.errors import RobustFaError, listing
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.roles import scale_ends
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells import screen
-from robustfa.numerics.cells.screen import Verdict
-from robustfa.numerics.cells.student import DEGREES, NORMAL, moments
+from robustfa.numerics.cells.screen import FLAGGED_BELOW, Screen, Screened, learn
+from robustfa.numerics.cells.student import (
+    DEGREES,
+    MOST_STEPS,
+    NORMAL,
+    FactorModel,
+    Fisher,
+    moments,
+    plain_fit,
+    tail_weights,
+    weighted_fit,
+)
 from robustfa.numerics.cells.wrapping import in_units, location_scale
 from robustfa.numerics.loops import blocks
+from robustfa.numerics.scales.univariate import representative_rows
 
 FEWEST_ROWS, FEWEST_VALUES = 4, 3
 """With fewer rows, or fewer values in a column, half of them have no spread to speak of."""
@@ -80,7 +91,7 @@ class CovControlStudent(CovControl):
 
         It is below 2.5% in a small table, as the cutoff allows for the error of the fit.
         """
-        reference = screen.Fisher(np.array([p]), screen.allowing_for_error(self.nu or NORMAL, n))
+        reference = Fisher.of(np.array([p]), self.nu or NORMAL, n)
         cutoff = reference.cutoffs(chisq.CUTOFF_LEVEL)[0]
         return float(chisq.tail(cutoff * n / max(n - ABSORBED_ROWS, 1), p))
 
@@ -169,73 +180,106 @@ class CovStudent(CovCellwise):
 
 
 @attrs.frozen(eq=False)
-class StudentRule:
-    """A screen for rows of (x − location)/scale, applied to rows in the data's units."""
+class ScreenRule:
+    """A screen as a scoring rule. Its rows are completed on the scale of the covariance."""
 
-    screen: screen.Screen
-    location: Array
-    scale: Array
+    screen: Screen
 
     def __call__(self, x: Array) -> Assessment:
-        return self.in_own_units(x, self.screen(in_units(x, self.location, self.scale)))
+        return self.assessment(x, self.screen(x))
 
-    def in_own_units(self, x: Array, assessment: Verdict) -> Assessment:
-        completed = np.where(assessment.used, x, self.location + self.scale * assessment.filled)
-        reference = self.screen.reference(assessment.sizes)
-        return Assessment(
-            completed, assessment.distances, reference, assessment.used, assessment.weights == 0
-        )
+    def assessment(self, x: Array, rows: Screened) -> Assessment:
+        margins, trusted = self.screen.margins, rows.cells >= FLAGGED_BELOW
+        scaled = margins.in_units(rows.values) if margins.bent.any() else x
+        completed = np.where(rows.filled == rows.values, scaled, margins.in_units(rows.filled))
+        reference = self.screen.reference(rows.sizes)
+        return Assessment(completed, rows.distances, reference, trusted, rows.rows == 0, scaled)
 
     def cells(self, x: Array, used: Array) -> Cells:
         mean, deviation = np.empty((2, *x.shape))
         for rows in blocks(*x.shape):
-            z = in_units(x[rows], self.location, self.scale)
-            expected, variance, _ = self.screen.predicted(z, used[rows])
-            mean[rows] = self.location + self.scale * expected
-            deviation[rows] = self.scale * np.sqrt(variance)
-        return Cells(x, used, mean, deviation, self.screen.cell_level)
+            mean[rows], deviation[rows] = self.screen.predicted(x[rows], used[rows])
+        return Cells(x, used, mean, deviation, self.screen.cell_chance)
 
 
 def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     """The estimate of x (n, p), in which NaN is a gap and row i counts `counts[i]` times."""
-    n, p = x.shape
-    location, scale, measured = _units(x)
-    z, sample = in_units(x, location, scale), np.arange(n)
-    if n > LEARNING_ROWS:
-        sample = np.random.default_rng(0).choice(n, LEARNING_ROWS, replace=False)
-    ends = np.array([scale_ends(pd.Series(column[sample])) for column in x.T])
-    ends = in_units(ends.T, location, scale).T
-    learn = screen.screened if control.screen else screen.unscreened
-    fit = learn(z[sample], measured, ends, counts[sample], control.nu)
-    model, assessment = fit.screen.model, fit.screen(z)
-    kept = assessment.weights > 0
-    center, cov = moments(
-        model, z[kept], assessment.used[kept], assessment.weights[kept], counts[kept]
+    sample = representative_rows(x, LEARNING_ROWS)
+    estimate = (_screened if control.screen else _plain)(x, counts, sample, control)
+    nu = control.nu or (math.inf if estimate.nu == NORMAL else estimate.nu)
+    return attrs.evolve(
+        estimate,
+        nu=nu,
+        method=f"Student-t estimator(nu={nu:g}){', screened' if control.screen else ''}",
+        iter=estimate.iter or MOST_STEPS,
+        unfinished=None if estimate.iter else f"{MOST_STEPS} steps",
     )
-    share = MOST_SHRINKAGE * p**2 / (counts[kept].sum() ** 2 + p**2)
+
+
+def _screened(x: Array, counts: Array, sample: Array, control: CovControlStudent) -> Estimate:
+    ends = np.array([scale_ends(pd.Series(column)) for column in x[sample].T])
+    screen = learn(
+        x[sample], counts[sample], ends, control.nu, control.transform, control.keep_groups
+    )
+    rows, rule, margins = screen(x), ScreenRule(screen), screen.margins
+    counts = counts * rows.rows
+    model, steps = weighted_fit(
+        rows.values[sample], rows.cells[sample], rows.tails[sample], counts[sample]
+    )
+    center, cov = _moments(model, rows.values, rows.cells, rows.tails, counts, margins.scale)
+    return Estimate(
+        margins.in_units(center),
+        cov,
+        scoring_rule=rule,
+        assessment=rule.assessment(x, rows),
+        wt=rows.rows * rows.tails,
+        nu=screen.model.nu,
+        groups=rows.groups,
+        transformed=margins.bent if control.transform else None,
+        iter=steps,
+    )
+
+
+def _plain(x: Array, counts: Array, sample: Array, control: CovControlStudent) -> Estimate:
+    location, scale, measured = _units(x)
+    z, seen = in_units(x, location, scale), ~np.isnan(x)
+    model, steps = plain_fit(z[sample], measured, counts[sample], control.nu)
+    ends = np.full((len(scale), 2), np.nan)
+    screen = HardScreen(
+        model, counts[sample].sum(), measured, ends, 0, 0, z[:0].copy(), np.zeros(0)
+    )
+    rule = StudentRule(screen, location, scale)
+    rows = rule(x)
+    weights = tail_weights(rows.distances, (seen & measured).sum(axis=1), model.nu)
+    center, cov = _moments(model, z, seen, weights, counts, scale)
+    return Estimate(
+        location + scale * center,
+        cov,
+        scoring_rule=rule,
+        assessment=rows,
+        wt=weights,
+        nu=model.nu,
+        groups=np.zeros(len(x), int),
+        iter=steps,
+    )
+
+
+def _moments(
+    model: FactorModel, z: Array, used: Array, weights: Array, counts: Array, scale: Array
+) -> tuple[Array, Array]:
+    """The centre of z (n, p), and the covariance of z times `scale`, with the model's share in it."""
+    kept, p = counts > 0, len(scale)
+    center, cov = moments(model, z[kept], used[kept], weights[kept], counts[kept])
+    share = MOST_SHRINKAGE * p**2 / (counts.sum() ** 2 + p**2)
     cov *= 1 - share
     cov += share * model.loadings @ model.loadings.T
     cov[np.diag_indices(p)] += share * model.uniquenesses
     with np.errstate(over="ignore", invalid="ignore"):
-        cov = (cov + cov.T) / 2 * np.outer(scale, scale)
-    nu = control.nu or (math.inf if model.nu == NORMAL else model.nu)
-    scoring_rule = StudentRule(fit.screen, location, scale)
-    return Estimate(
-        location + scale * center,
-        cov,
-        scoring_rule=scoring_rule,
-        assessment=scoring_rule.in_own_units(x, assessment),
-        wt=assessment.weights,
-        nu=nu,
-        groups=assessment.groups,
-        method=f"Student-t estimator(nu={nu:g}){', screened' if control.screen else ''}",
-        iter=fit.steps or screen.MOST_STEPS,
-        unfinished=None if fit.steps else f"{screen.MOST_STEPS} steps",
-    )
+        return center, (cov + cov.T) / 2 * np.outer(scale, scale)
 
 
 def _units(x: Array) -> tuple[Array, Array, Array]:
-    """Each column's location and scale (p,), and a mask (p,) of those that can be judged."""
+    """Each column's location and scale (p,), and a mask of those that are not binary or mostly tied."""
     location, scale = location_scale(x)
     low, high = np.nanmin(x, axis=0), np.nanmax(x, axis=0)
     measured = (scale > 0) & ((x > low) & (x < high)).any(axis=0)

@@ -1,7 +1,7 @@
 """What a model file of version 1 leaves unsaid: the constants of the release that wrote it.
 
-These values never change, whatever becomes of the library's own. Those of the kind "student-t", which
-no new fit has, are in numerics/cells/screen.py.
+These values never change, whatever becomes of the library's own. Those of the kind "student-t" are in
+cov/hard_rule.py.
 """
 
 from typing import Any

@@ -19,8 +19,9 @@ from robustfa.analysis.mixed_tables import MeasurementRule
 from robustfa.cov.composition import Basis, PartsCellRule, PartsRule
 from robustfa.cov.estimate import Mahalanobis, ScoringRule
 from robustfa.cov.gaps import CellRule, GapRule
+from robustfa.cov.hard_rule import HardScreen, StudentRule
 from robustfa.cov.polychoric import Respondents
-from robustfa.cov.student import StudentRule
+from robustfa.cov.student import ScreenRule
 from robustfa.errors import RobustFaError, collected, listing
 from robustfa.fa.scores import Linear
 from robustfa.files.options import Precedent
@@ -28,7 +29,9 @@ from robustfa.frames.table import Takes, as_table
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import Rule
 from robustfa.numerics.cells.conditional import Normal
-from robustfa.numerics.cells.screen import Screen
+from robustfa.numerics.cells.groups import Groups, Split
+from robustfa.numerics.cells.margins import Margins
+from robustfa.numerics.cells.screen import Cutoffs, Screen
 from robustfa.numerics.cells.student import FactorModel
 from robustfa.numerics.linalg import Degenerate, Ellipsoid
 from robustfa.numerics.ordinal.careless import Polychoric
@@ -106,18 +109,65 @@ CELL_RULE = record(
     rejection_level=at("rejection_level", LEVEL),
 )
 
-STUDENT_SCREEN = record(
+FACTOR_MODEL = record(
+    FactorModel,
+    center=CENTER,
+    loadings=at("loadings", numbers("pf")),
+    uniquenesses=at("uniquenesses", numbers("p", POSITIVE)),
+    nu=at("degrees_of_freedom", numbers("", POSITIVE)),
+)
+ENDS = at("scale_ends", each(each(nullable(numbers(), np.nan)), "p", np.array))
+MARGINS = record(
+    Margins,
+    knots=at("knots", numbers("pn")),
+    scores=at("knot_scores", numbers("pn")),
+    units=at("tail_units", numbers("pe", POSITIVE)),
+)
+SPLIT = record(
+    Split,
+    direction=at("direction", numbers("p")),
+    means=at("means", numbers("e")),
+    deviations=at("deviations", numbers("e", POSITIVE)),
+    shares=at("shares", numbers("e", POSITIVE)),
+)
+GROUPS = record(
+    Groups,
+    margins=MARGINS,
+    clip=at("clip", numbers("", POSITIVE)),
+    splits=at("splits", each(SPLIT, "g")),
+    weights=at("group_weights", numbers("g", 0, 1)),
+)
+FADE = numbers("e", POSITIVE)
+SOFT_SCREEN = record(
     Screen,
-    model=record(
-        FactorModel,
-        center=CENTER,
-        loadings=at("loadings", numbers("pf")),
-        uniquenesses=at("uniquenesses", numbers("p", POSITIVE)),
-        nu=at("degrees_of_freedom", numbers("", POSITIVE)),
+    margins=MARGINS,
+    model=FACTOR_MODEL,
+    size=SIZE,
+    unit=at("distance_unit", numbers("", POSITIVE)),
+    spread=at("distance_spread", numbers("", 0)),
+    ends=ENDS,
+    groups=at("groups", nullable(GROUPS)),
+    shifts=at("group_shifts", each(numbers("p"), "g", np.array)),
+    cutoffs=record(
+        Cutoffs,
+        large_cell=at("large_cell", FADE),
+        cell_residual=at("cell_residual", FADE),
+        row_distance=at("row_distance", FADE),
+        bad_share=at("bad_cell_share", FADE),
+        membership=at("membership", FADE),
+        prediction_error=at("prediction_error", numbers("", 0)),
+        prior_cells=at("prior_cells", numbers("", POSITIVE)),
+        least_scale=at("least_row_scale", numbers("", POSITIVE)),
+        passes=at("passes", numbers("", 1, 100)),
+        rejection_level=at("rejection_level", LEVEL),
     ),
+)
+HARD_SCREEN = record(
+    HardScreen,
+    model=FACTOR_MODEL,
     size=SIZE,
     measured=at("judged", each(plain(bool), "p", np.array)),
-    ends=at("scale_ends", each(each(nullable(numbers(), np.nan)), "p", np.array)),
+    ends=ENDS,
     cell_level=at("cell_level", numbers("", 0, 1)),
     cell_rate=at("bad_cell_rate", numbers("", 0, 1)),
     centers=at("group_centers", each(numbers("p"), "g", np.array)),
@@ -211,6 +261,7 @@ RULES = {
     GapRule: "normal",
     CellRule: "cellwise-normal",
     StudentRule: "student-t",
+    ScreenRule: "screened-t",
     Respondents: "polychoric",
     PartsRule: "log-ratios",
     PartsCellRule: "log-ratios",
@@ -227,7 +278,10 @@ def _kind_of(scoring_rule: ScoringRule) -> str:
 
 
 ELLIPSOID = record(partial(Ellipsoid.of, floor=0), **SHAPE)
-STUDENT = {"student-t": record(StudentRule, **UNITS, screen=STUDENT_SCREEN)}
+STUDENT = {
+    "student-t": record(StudentRule, **UNITS, screen=HARD_SCREEN),
+    "screened-t": record(ScreenRule, screen=SOFT_SCREEN),
+}
 OF_MEASUREMENTS = STUDENT | {
     "mahalanobis": record(Mahalanobis, ellipsoid=ELLIPSOID, reference=at("cutoff", CUTOFF)),
     "normal": record(GapRule, **UNITS, normal=record(Normal.of, **SHAPE)),

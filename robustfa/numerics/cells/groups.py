@@ -1,66 +1,219 @@
-"""Find a minority of rows that lies apart from the rest. The method is this library's own.
+"""Groups of rows that lie apart from the rest, and their weights: a step of `screen.py`.
 
 A shifted group or a tight cluster need not have outlying rows: it becomes a factor with two modes.
 So look among the leading components for the direction that best splits off a minority. Along it,
 hold a mixture of two normals against one skewed, long-tailed density, Johnson's (1949) S_U.
+
+Real tables are mixtures of species, sites and batches, and such groups are what their factors are made
+of. So a group loses weight only as far as it looks like a fault:
+
+- it is small, and the other rows are one normal body;
+- it is small, and shifted in most of the columns, as a batch in other units is; or
+- it is far outside the others' range, or much tighter than they are, and clearly a minority.
+
+Each pair of numbers below is the two ends of a `fade`. docs/estimators.md gives their reasons.
 """
 
+from typing import NamedTuple
+
+import attrs
 import numpy as np
+import pandas as pd
 import scipy
 
 from robustfa.numerics import Array
+from robustfa.numerics.cells.margins import Margins, fade
+from robustfa.numerics.cells.student import initial_model
 
-LEAST_GAIN, CLEAR_SEPARATION, GAIN_FOR_TAILS = 3.0, 6.5, 40.0
-"""The log likelihood that the mixture must gain over S_U. It is waived if the parts lie clearly apart,
-as among a few dozen rows a long tail would explain any three far ones. Heavy tails form clumps by
-chance, so they add 40/ν. Simulated tables with skewed factors or t tails seldom gain as much."""
+CLIP = 2.5
+"""In the search, normal scores are cut off here, so that scattered bad cells hide no group."""
 
-FEWEST_ROWS, SMALLEST_SHARE, LARGEST_SHARE = 3, 0.005, 0.35
-"""A smaller group is a few single outliers, and a larger one is part of the structure."""
+SEPARATION = 3.3, 4.2
+"""The distance between the two normals, in their deviations. The halves of a uniform lie 3.5 apart."""
 
-FAR_STARTS, SPLITTING_STEPS = 10, 12
-"""The search starts from each component, from the direction of the skew and from ten far rows."""
+GAIN = 3.0, 15.0
+"""The log likelihood that the mixture gains over S_U. Skewed factors seldom gain more than 10."""
 
-FIRST_STEPS, PROMISING, MIXTURE_STEPS = 4, 3.0, 16
-"""To save time, a mixture is pursued only if its parts are this far apart after the first steps."""
+SHIFT = 1.0, 2.0
+"""The length of a group's shift without its farthest column, so that one bad column is no group."""
+
+SMALL = 0.15, 0.25
+"""The share of the rows up to which a group is small, and from which it is large."""
+
+BREAKDOWN = 0.35, 0.5
+"""The share of the rows, or of a row's cells, from which the bad ones can't be told from the good."""
+
+IRREGULAR = 0.0, 0.04
+"""The log likelihood for each row that a mixture gains, beyond chance, on the rows outside the groups."""
+
+BATCH = 1.6, 2.3
+"""The shift, in deviations, that a group has in three quarters of the columns."""
+
+FAR = 5.0, 7.0
+"""A shift of so many deviations is beyond any honest tail."""
+
+TIGHT = 0.18, 0.3
+"""A cluster's spread over that of the other rows."""
+
+# These bound the search's time.
+MOST_GROUPS, FAR_STARTS, SPLITTING_STEPS, FIRST_STEPS, MIXTURE_STEPS = 3, 10, 12, 4, 16
 
 
-def minority(rows: Array, components: int, nu: float) -> Array | None:
-    """A mask (n,) of the clearest group among complete rows (n, p), if there is one."""
-    n = len(rows)
-    white = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[0][:, :components]
-    values, members = _splits(white * np.sqrt(n))
-    _, members, separations = _mixtures(values, members, FIRST_STEPS)
-    values, members = values[separations > PROMISING], members[separations > PROMISING]
-    likelihoods, members, separations = _mixtures(values, members, MIXTURE_STEPS)
-    shares, best, found = members.mean(axis=1), 0.0, None
-    gains = likelihoods + n / 2  # Over the normal, as the values have variance 1.
-    plausible = (shares > max((FEWEST_ROWS - 0.5) / n, SMALLEST_SHARE)) & (shares < LARGEST_SHARE)
-    plausible &= (gains > _by_chance(shares, components)) & (
-        separations > _least_separation(shares)
+@attrs.frozen(eq=False)
+class Split:
+    """A mixture of two normals along a `direction` (p,): the other rows' first, and then a group's."""
+
+    direction: Array
+    means: Array
+    deviations: Array
+    shares: Array
+
+    def members(self, y: Array) -> Array:
+        """The probability (n,) that each row is the group's. Beyond a mean it stays as it is there."""
+        values = np.clip(y @ self.direction, self.means.min(), self.means.max())
+        squares = ((values[:, None] - self.means) / self.deviations) ** 2
+        logs = np.log(self.shares / self.deviations) - squares / 2
+        return np.asarray(scipy.special.expit(logs[:, 1] - logs[:, 0]))
+
+
+@attrs.frozen(eq=False)
+class Groups:
+    """The `splits` of rows that have gone through `margins` and are cut off at `clip`; and `weights` (g,)."""
+
+    margins: Margins
+    clip: float
+    splits: list[Split]
+    weights: Array
+
+    def members(self, x: Array) -> Array:
+        """The probabilities (n, g) of rows (n, p). A split divides what the earlier ones have left."""
+        y, members = _clipped(self.margins(x), self.clip), np.zeros((len(x), len(self.splits)))
+        for j, split in enumerate(self.splits):
+            members[:, j] = split.members(y) * np.maximum(1 - members.sum(axis=1), 0)
+        return members
+
+
+def _clipped(y: Array, limit: float) -> Array:
+    return np.clip(np.nan_to_num(y), -limit, limit)
+
+
+class _Candidate(NamedTuple):
+    """A group's `share` of the rows, and its `shifts` (p,) and `spread` beside the rows that are left."""
+
+    split: Split
+    certainty: float
+    share: float
+    shifts: Array
+    spread: float
+
+
+def find(
+    x: Array, counts: Array, margins: Margins, searched: Array, keep: bool
+) -> tuple[Groups | None, Array]:
+    """The groups of x (n, p) in its `searched` (p,) columns, if any. With `keep`, all have weight 1.
+
+    Also how far (g,), from 0 to 1, a group's rows are to be held against their own centre. Where it is 1
+    the group's weight alone decides, and its rows lose no more for being far from the others.
+    """
+    y, left = margins(x), np.ones(len(x), bool)
+    clipped, irregularity, found = _clipped(y, CLIP), 0.0, list[_Candidate]()
+    while searched.sum() > 1 and left.sum() > FAR_STARTS:
+        split, clearness, irregularity = _clearest(clipped[left], searched)
+        if split is None or len(found) == MOST_GROUPS:
+            break
+        members = split.members(clipped) * left
+        own, left = members > 0.5, left & (members <= 0.5)
+        (shift, raw), (_, scored) = (_contrast(each[:, searched], own, left) for each in (x, y))
+        # Skew squeezes one end of the values, and its removal the other; a cluster is tight in both.
+        size = np.average(members, weights=counts)
+        found.append(_Candidate(split, clearness, size, shift, max(raw, scored)))
+    if not found:
+        return None, np.zeros(0)
+    splits, *figures = zip(*found)
+    certainty, share, shifts, spread = map(np.array, figures)
+
+    alien = np.maximum(1 - fade(np.sort(shifts)[:, -2], FAR), fade(spread, TIGHT))
+    others = certainty * share * (1 - alien)
+    alone = fade(share + others.sum() - others, SMALL) * fade(irregularity, IRREGULAR)
+    batch = fade(share, SMALL) * (1 - fade(np.quantile(shifts, 0.25, axis=1), BATCH))
+    faulty = certainty * np.max([alone, batch, alien * fade(share, BREAKDOWN)], axis=0)
+    # A group of weight w adds w · share · separation² to the variance along its direction. With this
+    # weight, its part of that variance falls evenly as `faulty` rises.
+    squares = np.minimum(shifts, FAR[1]) ** 2
+    between = share * np.maximum(
+        [_separation(split) ** 2 for split in splits], squares.mean(axis=1)
     )
-    least = np.where(separations < CLEAR_SEPARATION, LEAST_GAIN, 0) + GAIN_FOR_TAILS / nu
-    for i in np.flatnonzero(plausible):
-        if (margin := likelihoods[i] - _one_mode(values[i]) - least[i]) > best:
-            best, found = margin, members[i] > 0.5
-    return found
+    weights = np.ones(len(found)) if keep else (1 - faulty) / (1 + faulty * between)
+    return Groups(margins, CLIP, list(splits), weights), np.maximum(faulty, certainty * alien)
 
 
-def _by_chance(shares: Array, components: int) -> Array:
-    """The most log likelihood that a mixture gains over the normal by chance.
+def _contrast(x: Array, own: Array, others: Array) -> tuple[Array, float]:
+    """The shift (p,) between two sets of rows, in the larger of their deviations; and their ratio."""
+    sets = [pd.DataFrame(x[rows]) for rows in (own, others)]
+    centers = [each.median() for each in sets]
+    with np.errstate(all="ignore"):
+        # Half of the distance between the 16% and 84% points is a normal's deviation.
+        spreads = [(each.quantile(0.84) - each.quantile(0.16)) / 2 for each in sets]
+        shifts = (centers[0] - centers[1]).abs() / np.maximum(*spreads)
+        return np.nan_to_num(shifts, posinf=0), float((spreads[0] / spreads[1]).fillna(1).median())
 
-    It gains more, the more components are searched and the more even the split is. The line is drawn
+
+def _separation(split: Split) -> float:
+    return float(np.ptp(split.means) / np.sqrt(np.mean(split.deviations**2)))
+
+
+def _clearest(y: Array, searched: Array) -> tuple[Split | None, float, float]:
+    """The clearest split of complete rows (n, p), how certain it is from 0 to 1, and the most that any
+    mixture gains over the normal beyond chance, for each row."""
+    rows, n = y[:, searched], len(y)
+    white, roots, axes = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    k = initial_model(rows, np.ones(rows.shape, bool), np.ones(n)).loadings.shape[1]
+    if (k := min(max(k, 2), int((roots > 1e-8 * roots[0]).sum()))) == 0:
+        return None, 0, 0
+    white = white[:, :k] * np.sqrt(n)
+    values, members = _splits(white)
+    likelihoods, members, separations = _mixtures(values, members, FIRST_STEPS)
+    irregularity = np.max(_beyond_chance(likelihoods, members, k), initial=0) / n
+    promising = separations > 0.9 * SEPARATION[0]
+    values = values[promising]
+    likelihoods, members, separations = _mixtures(values, members[promising], MIXTURE_STEPS)
+    members = np.where(members.mean(axis=1, keepdims=True) > 0.5, 1 - members, members)
+    bounds = (1 - fade(separations, SEPARATION)) * fade(
+        -_beyond_chance(likelihoods, members, k), (-5, 5)
+    )
+    best, certainty = None, 0.0
+    for i in np.argsort(-likelihoods):
+        if bounds[i] <= certainty or (own := members[i] > 0.5).sum() < 3:
+            continue
+        center = np.median(rows[~own], axis=0)
+        shift = np.sort((np.median(rows[own], axis=0) - center) ** 2)[:-1].sum()
+        spread = np.median(((rows[~own] - center) ** 2).mean(axis=1)) + 1e-12
+        bound = bounds[i] * (1 - fade(np.sqrt(shift / spread), SHIFT))
+        if bound > certainty:
+            # Among a few dozen rows a long tail would explain any three far ones.
+            bound *= 1 - fade(likelihoods[i] - _one_mode(values[i]), GAIN) * fade(
+                separations[i], FAR
+            )
+        if bound > certainty:
+            best, certainty = i, bound
+    if best is None:
+        return None, 0, irregularity
+    direction = np.zeros(len(searched))
+    direction[searched] = values[best] @ white / roots[:k] @ axes[:k] / np.sqrt(n)
+    sizes, means, variances = _normals(y @ direction, np.array([1 - members[best], members[best]]))
+    split = Split(direction, means.ravel(), np.sqrt(variances.ravel()), sizes.ravel() / n)
+    return split, certainty, irregularity
+
+
+def _beyond_chance(likelihoods: Array, members: Array, components: int) -> Array:
+    """What mixtures (c,) gain over the normal, less the most that they would by chance.
+
+    That is more, the more components are searched and the more even the split is. The line is drawn
     just above the gains of simulated normal tables, from 20 × 5 to 100 × 120.
     """
-    return 11 + components * (0.6 + 6 * shares)
-
-
-def _least_separation(shares: Array) -> Array:
-    """The distance between the parts, in their standard deviations, from which there is a clear dip.
-
-    In a large sample any misfit of S_U gives the gain. The halves of a uniform lie 3.5 apart.
-    """
-    return 3.3 + 3 * shares
+    n, shares = members.shape[1], members.mean(axis=1)
+    chance = 11 + components * (0.6 + 6 * np.minimum(shares, 1 - shares))
+    return likelihoods + n / 2 - chance  # The values have variance 1.
 
 
 def _splits(white: Array) -> tuple[Array, Array]:
@@ -97,17 +250,23 @@ def _mixtures(values: Array, members: Array, steps: int) -> tuple[Array, Array, 
     """
     parts = np.array([1.0 - members, members], float)
     for _ in range(steps):
-        sizes = parts.sum(axis=2, keepdims=True) + 1e-9
-        means = (parts * values).sum(axis=2, keepdims=True) / sizes
+        sizes, means, variances = _normals(values, parts)
         squares = (values - means) ** 2
-        variances = (parts * squares).sum(axis=2, keepdims=True) / sizes + 1e-12
-        # One more row with the majority's spread keeps a few rows from fitting a spike.
-        variances[1] = (sizes[1] * variances[1] + variances[0]) / (sizes[1] + 1)
         logs = np.log(sizes / values.shape[1] / np.sqrt(variances)) - squares / (2 * variances)
         total = np.logaddexp(*logs)
         parts = np.exp(logs - total)
     separations = (means[1] - means[0]) / np.sqrt(variances.mean(axis=0))
     return total.sum(axis=1), parts[1], np.abs(separations[:, 0])
+
+
+def _normals(values: Array, parts: Array) -> tuple[Array, Array, Array]:
+    """The sizes, means and variances (2, ..., 1) of two parts with probabilities (2, ..., n)."""
+    sizes = parts.sum(axis=-1, keepdims=True) + 1e-9
+    means = (parts * values).sum(axis=-1, keepdims=True) / sizes
+    variances = (parts * (values - means) ** 2).sum(axis=-1, keepdims=True) / sizes + 1e-12
+    # One more row with the majority's spread keeps a few rows from fitting a spike.
+    variances[1] = (sizes[1] * variances[1] + variances[0]) / (sizes[1] + 1)
+    return sizes, means, variances
 
 
 def _one_mode(values: Array) -> float:

@@ -1,110 +1,105 @@
-"""Find the bad cells, the bad rows and the groups of a table. The method is this library's own.
+"""The weights of a table's cells, rows and groups. The method is this library's own.
 
-A normal model takes every honest tail for an outlier, and a full covariance needs many rows for each
-column. So the judge is a Student-t factor model, which has neither fault.
+Real tables are skewed mixtures, with no one normal body to find. An estimator that makes yes-or-no
+decisions until they settle has several fixed points there, and one row can send it to another. So here
+every decision is a weight that fades smoothly from 1 to 0, and there is a fixed number of steps.
 
-1. Fit the half of the rows that is surest to be clean, since the t alone has no high breakdown.
-2. Judge each cell by the rest of its row, and each row by its distance. The cutoff for cells follows
-   the number of suspect ones, so that a clean table loses next to nothing. Choose ν and fit again to
-   what is left, until the verdict stands. Honest tails come back in this way, as ν falls.
-3. Look for a group. If there is one, set it aside and start again.
+1. Look for groups, once, and weigh them (`groups.py`).
+2. Start by weighing each cell by its size, and each row by its length.
+3. In each step, fit a working factor model (`student.py`) with the weights so far. Weigh each cell by
+   its residual from the rest of its row, and each row by its distance. Then take the columns' normal
+   scores again (`margins.py`), with their tails farther out: a long tail is let in little by little,
+   and a detached cluster never is.
 
-The result is a `Screen`, which judges any standardised row by itself, old or new.
+The result is a `Screen`, which weighs any row by itself, old or new. Each pair of numbers below is the
+two ends of a `fade`. docs/estimators.md gives their reasons.
 """
-
-from typing import TypeVar
 
 import attrs
 import numpy as np
+import pandas as pd
 import scipy
 
-from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.cellmcd import (
-    BAD_SHARE,
-    MARGINAL_LIMIT,
-    REJECTION_LEVEL,
-)
-from robustfa.numerics.cells.groups import minority
+from robustfa.numerics import Array
+from robustfa.numerics.cells.groups import BREAKDOWN, Groups, find
+from robustfa.numerics.cells.margins import Margins, SortedColumns, fade
 from robustfa.numerics.cells.student import (
+    MOST_STEPS,
     NORMAL,
     FactorModel,
-    Posterior,
-    em_step,
-    initial_model,
+    Fisher,
     likeliest_nu,
     posterior,
     predictions,
-    without_leverage,
+    tail_weights,
+    weighted_fit,
 )
 from robustfa.numerics.loops import blocks, progress
-from robustfa.numerics.scales.univariate import subsample
-from robustfa.numerics.subsets.search import smallest
 
-# The method has no paper. Its constants are judgements, which `benchmarks/accuracy.py` puts to the test.
+TAILS = 0.25, 0.15, 0.06, 0.02, 0.02
+"""For each step, the share at either end of a column whose scores lie on a straight line."""
 
-FALSE_FLAGS, CELL_LEVEL = 0.4, 0.01
-"""The cutoff for cells is lowered as long as at most this share of the further flags is false, up to
-this p-value. That is a local false discovery rate (Efron et al., 2001), so far cells, which any
-cutoff finds, cost no clean ones."""
+LARGE_CELL = 1.8, 2.8
+"""A cell's size in deviations, by which it is weighed before it has a residual."""
 
-STRAY_FLAGS = 0.1
-"""The cutoff is never so high that a clean table has fewer flags than this."""
+LONG_ROW = 1.0, 2.5
+"""A row's log length in MADs above the median, by which it is weighed before it has a distance."""
 
-ROW_LEVEL = 1e-5
-"""A row is set aside below this p-value. Nearer ones are left to the weights."""
+CELL_RESIDUAL = 2.5, 3.5
+"""A cell's residual, in deviations on its row's own scale."""
 
-SURE, MAD_ERROR = 1.7, 6.0
-"""The first model is fitted to the cells within 1.7 + 6/√n deviations, but from 2 to 3. Bad cells inflate
-the MAD: a tenth of a column at 3 would pass a limit of 3, and then hide in the unique variance. The
-second term allows for the MAD's error in a short column."""
+ROW_DISTANCE = 2.5, 5.0
+"""A row's log distance, in MADs above the median."""
 
-HALF_STEPS, ROUNDS, STEPS_PER_ROUND, MOST_GROUPS = 4, 8, 3, 3
-"""These bound the time. A verdict that still moves after the last round is taken as it is."""
+ROW_SCALE = 8, 0.8
+"""A row's scale counts so many more residuals of this size, and is never below it. The size is that of
+a clean row's residuals, which the ridge makes less than 1."""
 
-MOST_ASIDE = 0.45
-"""A group stays in the fit if more than this share of the rows would be gone with it."""
+RIDGE, FEW_ROWS = 0.03, 10
+"""A share 0.03 + (p + 10)/(n + p) of each variance is added to the uniquenesses. Else a column that
+others nearly determine would lose its cells for tiny residuals, and a model of few rows would be too sure."""
 
-PASSES, COLUMNS_PER_FLAG = 8, 25
-"""A bad cell makes its neighbours look bad, so in each pass a row loses only its worst cell, and one
-more for every 25 columns."""
+PREDICTION_ERROR = 0.2
+"""A prediction's error grows by this share of its size, as it would if the scores had long tails.
+So far cells that agree along a factor support each other."""
 
-MOST_STEPS, TOLERANCE = 500, 1e-3
-"""EM ends when a step moves the weights and the filled cells by less than this, in root mean square."""
+FLAGGED_BELOW = 0.5
+"""A cell with less weight counts as flagged, and a row that is likelier in a group counts as its member."""
 
-LEAST_SHIFT = 2.0
-"""A group must be this many deviations away in the columns other than its farthest."""
-
-LOOSE, HEAVY = 1.5, 14
-"""Rows with this many times the others' variance are no group, but the tail, if ν is at most this."""
-
-FAR = 4.0
-"""In the search for groups, cells beyond this are drawn in, so that a few do not take a component."""
+# These bound the time.
+PASSES, EM_STEPS = 4, 4
 
 
 @attrs.frozen(eq=False)
-class Fisher:
-    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν)."""
+class Cutoffs:
+    """What a screen weighs by. A model file holds them, so its numbers outlast the constants above."""
 
-    dof: Array
-    nu: float
-
-    def cutoffs(self, level: float) -> Array:
-        counts, places = np.unique(self.dof, return_inverse=True)
-        return (counts * scipy.special.fdtri(counts, self.nu, level))[places]
+    large_cell: Array = attrs.Factory(lambda: np.array(LARGE_CELL))
+    cell_residual: Array = attrs.Factory(lambda: np.array(CELL_RESIDUAL))
+    row_distance: Array = attrs.Factory(lambda: np.array(ROW_DISTANCE))
+    bad_share: Array = attrs.Factory(lambda: np.array(BREAKDOWN))
+    prediction_error: float = attrs.Factory(lambda: PREDICTION_ERROR)
+    prior_cells: float = attrs.Factory(lambda: ROW_SCALE[0])
+    least_scale: float = attrs.Factory(lambda: ROW_SCALE[1])
+    membership: Array = attrs.Factory(lambda: np.array([0.1, 0.9]))
+    passes: int = PASSES
+    rejection_level: float = 0.999
 
 
 @attrs.frozen(eq=False)
-class Verdict:
-    """What a screen finds in rows (n, p).
+class Screened:
+    """Rows (n, p) as a screen sees them: their normal scores (`values`), and the `cells`' weights.
 
-    `used` (n, p) marks the cells that pass, and `filled` has expectations in the others. `weights`
-    (n,) are 0 for the rows set aside, and `groups` (n,) is 0 for a row that is in none. The squared
-    `distances` (n,) are those of `sizes` (n,) cells: all that a row has, if it is set aside.
+    `filled` has predictions in the place of what the weights take away. `rows` (n,) fade from 1 to 0,
+    and `tails` (n,) are the weights of the t. `groups` (n,) is 0 for a row that is in none. The squared
+    `distances` (n,) are those of `sizes` (n,) cells: all that a row has, if its weight is 0.
     """
 
-    used: Array
+    values: Array
+    cells: Array
     filled: Array
-    weights: Array
+    rows: Array
+    tails: Array
     groups: Array
     distances: Array
     sizes: Array
@@ -112,278 +107,224 @@ class Verdict:
 
 @attrs.frozen(eq=False)
 class Screen:
-    """A model that was fitted to `size` rows, and the p-value below which it flags a cell.
+    """The `margins`, and a working `model` of their scores that was fitted to `size` rows.
 
-    It flagged the share `cell_rate` of those rows' cells; with a `cell_level` of 0 it flags nothing.
-    Only the `measured` (p,) columns are judged, and make up a row's distance. A rating has two
-    `ends` (p, 2), between which no cell is flagged; those of other columns are NaN. Each group has a
-    row of `centers` (g, p), and `odds` (g,) against the main body.
+    Its squared distances are divided by `unit`, which gives them a χ²'s median. `spread` is the MAD of
+    their logarithms. A rating has two `ends` (p, 2), between which a cell keeps its weight; those of other
+    columns are NaN. The rows of the `groups` are held against the model once their `shifts` (g, p) are off.
     """
 
+    margins: Margins
     model: FactorModel
     size: float
-    measured: Array
+    unit: float
+    spread: float
     ends: Array
-    cell_level: float
-    cell_rate: float
-    centers: Array
-    odds: Array
+    groups: Groups | None
+    shifts: Array
+    cutoffs: Cutoffs
 
-    def __call__(self, z: Array) -> Verdict:
-        """Judge rows z (n, p), with NaN in their gaps."""
-        width = max(z.shape[1], self.model.loadings.shape[1] ** 2)
-        parts = [attrs.astuple(self._assessed(z[part])) for part in blocks(len(z), width)]
-        return Verdict(*map(np.concatenate, zip(*parts or [attrs.astuple(self._assessed(z))])))
+    def __call__(self, x: Array) -> Screened:
+        """Weigh rows x (n, p), with NaN in their gaps."""
+        width = max(min(x.shape[1], 100), self.model.loadings.shape[1] ** 2)
+        parts = [x[part] for part in blocks(len(x), width)] or [x]
+        results = (attrs.astuple(self._of_block(part), recurse=False) for part in parts)
+        return Screened(*map(np.concatenate, zip(*results)))
 
-    def _assessed(self, z: Array) -> Verdict:
-        seen, used = ~np.isnan(z), self._cells_in_use(z)
-        rows = posterior(self.model, z, used)
-        filled = np.where(used, z, self.model.center + rows.scores @ self.model.loadings.T)
-        rows = self.measure(z, used, rows)
-        groups = self._groups(z, used)
-        aside = (groups > 0) | self.riddled(seen, used, BAD_SHARE)
-        if self.cell_level:
-            reference, mended = self.reference(rows.sizes), (seen & ~used).any(axis=1)
-            aside |= rows.distances > reference.cutoffs(1 - ROW_LEVEL)
-            # Cells are to blame only if the row is ordinary without them.
-            aside |= mended & (rows.distances > reference.cutoffs(1 - CELL_LEVEL))
-        weights, distances, sizes = rows.weights(self.model.nu), rows.distances, rows.sizes
-        whole = posterior(self.model, z[aside], seen[aside] & self.measured)
-        # A row that is set aside is beyond any usual cutoff, whatever the reason.
-        least = self.reference(whole.sizes).cutoffs(REJECTION_LEVEL)
-        weights[aside], sizes[aside] = 0, whole.sizes
-        distances[aside] = np.maximum(whole.distances, least)
-        return Verdict(used, filled, weights, groups, distances, sizes)
+    def _of_block(self, x: Array) -> Screened:
+        y, (members, kept) = self.margins(x), _membership(self.groups, x, self.cutoffs)
+        shift, seen = members @ self.shifts.reshape(-1, x.shape[1]), ~np.isnan(x)
+        cells = self.cell_weights(x, y - shift)
+        rows = posterior(self.model, y - shift, cells)
+        distances, sizes = rows.distances / self.unit, (cells >= FLAGGED_BELOW).sum(axis=1)
+        weights, tails = self.row_weights(distances, cells, seen)
+        weights *= kept
 
-    def riddled(self, seen: Array, used: Array, share: float) -> Array:
-        """A mask (n,) of the rows with most of their cells flagged, or with more than a `share` of
-        them and more than scattered bad cells would give."""
-        sizes, flagged = (seen & self.measured).sum(axis=1), (seen & ~used).sum(axis=1)
-        rows = flagged > np.maximum(share * sizes, 1)
-        chance = scipy.special.bdtrc(flagged[rows] - 1, sizes[rows], self.cell_rate)
-        rows[rows] = chance < 1 - REJECTION_LEVEL
-        return rows | (2 * flagged > sizes)
+        # A row with mostly bad cells has nothing to predict them from, and is left as it is.
+        share = (seen - cells).sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
+        own = np.where(share >= self.cutoffs.bad_share[1], seen, cells)
+        expected = shift + self.model.center + rows.scores @ self.model.loadings.T
+        filled = own * np.nan_to_num(y) + (1 - own) * expected
+
+        # A row without weight is beyond any usual cutoff, whatever the reason.
+        whole = posterior(self.model, y[aside := weights == 0], seen[aside])
+        least = self.reference(whole.sizes).cutoffs(self.cutoffs.rejection_level)
+        distances[aside], sizes[aside] = np.maximum(whole.distances / self.unit, least), whole.sizes
+        groups = (members > FLAGGED_BELOW) @ np.arange(1, members.shape[1] + 1)
+        return Screened(y, cells, filled, weights, tails, groups, distances, sizes)
+
+    def cell_weights(self, x: Array, y: Array) -> Array:
+        """The weights (n, p) of cells x, whose scores are y; 0 in the gaps."""
+        model, cutoffs, seen = self.model, self.cutoffs, ~np.isnan(y)
+        answers = (self.ends[:, 0] <= x) & (x <= self.ends[:, 1])
+        centred = np.nan_to_num(y - model.center)
+        weights = seen * fade(np.abs(centred) / np.sqrt(model.variances), cutoffs.large_cell)
+
+        # Large cells start without weight, unless the others predict them. For that a row's largest
+        # cell is drawn in to its second largest, so that one wild cell does not spoil all predictions.
+        if (some := (weights < seen).sum(axis=1) > 1).any():
+            limit = np.sort(np.abs(centred[some]))[:, -2:-1]
+            others = model.center + np.clip(centred[some], -limit, limit)
+            mean, deviation = self._predicted(others, seen[some])
+            agreement = fade(np.nan_to_num(np.abs(y[some] - mean) / deviation), cutoffs.large_cell)
+            weights[some] = np.maximum(weights[some], seen[some] * agreement)
+
+        moving = np.arange(len(y))
+        for remaining in reversed(range(int(cutoffs.passes))):
+            before = weights[moving]
+            mean, deviation = self._predicted(y[moving], before)
+            residuals = np.nan_to_num(np.abs(y[moving] - mean) / deviation)
+            residuals /= self._row_scales(residuals, before)
+            after = np.maximum(
+                seen[moving] * fade(residuals, cutoffs.cell_residual), answers[moving]
+            )
+            # Half steps keep two cells that blame each other from going and coming back in turn.
+            weights[moving] = np.where((after > 0) & (remaining > 0), (before + after) / 2, after)
+            if not len(moving := moving[(after != before).any(axis=1)]):
+                break
+        return weights
+
+    def _predicted(self, y: Array, weights: Array) -> tuple[Array, Array]:
+        """Each score's mean (n, p) given the rest of its row, and the deviation about that."""
+        mean, variance = predictions(self.model, y, weights, posterior(self.model, y, weights))
+        doubt = self.cutoffs.prediction_error * (mean - self.model.center)
+        return mean, np.sqrt(variance + doubt**2)
+
+    def _row_scales(self, residuals: Array, weights: Array) -> Array:
+        """Each row's own scale (n, 1): the root mean square of its residuals and of a few small ones."""
+        extra, least = self.cutoffs.prior_cells, self.cutoffs.least_scale
+        squares = weights * np.minimum(np.abs(residuals), self.cutoffs.cell_residual[1]) ** 2
+        means = (squares.sum(axis=1) + extra * least**2) / (weights.sum(axis=1) + extra)
+        return np.maximum(np.sqrt(means), least)[:, None]
+
+    def row_weights(self, distances: Array, cells: Array, seen: Array) -> tuple[Array, Array]:
+        """The rows' fading weights (n,), by their distances and their shares of bad cells; and the t's."""
+        sizes = np.maximum(cells.sum(axis=1), 1)
+        # The MAD of a normal table's logarithms, which holds where the rows are more alike than that.
+        spread = np.maximum(self.spread, np.sqrt(0.5 / sizes))
+        weights = fade(_log_distances(distances, sizes) / spread, self.cutoffs.row_distance)
+        share = (seen - cells).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        weights *= fade(share, self.cutoffs.bad_share)
+        return weights, tail_weights(distances, sizes, self.model.nu)
+
+    def predicted(self, x: Array, used: Array) -> tuple[Array, Array]:
+        """Each cell's prediction (n, p) from the others in use, in the data's units, and its deviation.
+
+        On a bent curve the deviation is the one that gives the cell the residual of its score.
+        """
+        y, shift = (
+            self.margins(x),
+            _membership(self.groups, x, self.cutoffs)[0] @ self.shifts.reshape(-1, x.shape[1]),
+        )
+        mean, deviation = self._predicted(y - shift, used)
+        residuals = np.nan_to_num((y - shift - mean) / deviation)
+        scales = self._row_scales(residuals, used)
+        steps = np.where(np.abs(residuals) > 1e-3, residuals, 1)
+        expected, reached = (self.margins.inverse(shift + mean + t * deviation) for t in (0, steps))
+        return expected, (reached - expected) / steps * scales
 
     def reference(self, sizes: Array) -> Fisher:
-        return Fisher(np.maximum(sizes, 1), allowing_for_error(self.model.nu, self.size))
+        return Fisher.of(sizes, self.model.nu, self.size)
 
-    def measure(self, z: Array, used: Array, rows: Posterior) -> Posterior:
-        """The posterior of the measured columns, given `rows`, that of all."""
-        return rows if self.measured.all() else posterior(self.model, z, used & self.measured)
-
-    def predicted(self, z: Array, used: Array) -> tuple[Array, Array, Array]:
-        """Each cell's t distribution (n, p) given the rest of its row: mean, variance and dof."""
-        rows, nu = posterior(self.model, z, used), self.model.nu
-        mean, variance = predictions(self.model, z, used, rows)
-        own = np.where(used, (z - mean) ** 2 / variance, 0)
-        dof = nu + rows.sizes[:, None] - used
-        variance *= (nu + np.maximum(rows.distances[:, None] - own, 0)) / dof
-        return mean, variance, allowing_for_error(dof, self.size)
-
-    def cell_tails(self, z: Array, used: Array) -> Array:
-        """The cells' p-values (n, p); 1 stands for any that is too large to matter."""
-        mean, variance, dof = self.predicted(z, used)
-        squares, tails = (z - mean) ** 2 / variance, np.ones(z.shape)
-        lowest, highest = self.ends.T
-        answers = (lowest <= z) & (z <= highest)
-        far = (squares > chisq.quantile(1 - CELL_LEVEL, 1)) & self.measured & ~answers
-        tails[far] = 2 * scipy.special.stdtr(dof[far], -np.sqrt(squares[far]))
-        return tails
-
-    def _near(self, z: Array, center: Array) -> Array:
-        limits = np.where(self.measured, MARGINAL_LIMIT * np.sqrt(self.model.variances), np.inf)
-        return np.abs(z - center) <= limits
-
-    def _cells_in_use(self, z: Array) -> Array:
-        if not self.cell_level:
-            return ~np.isnan(z)
-        used, moving = self._near(z, self.model.center), np.arange(len(z))
-        most = z.shape[1] // COLUMNS_PER_FLAG
-        for _ in range(PASSES):
-            if not len(moving):
-                break
-            rows, before = z[moving], used[moving]
-            tails = self.cell_tails(rows, before)
-            worst = np.partition(np.where(before, tails, 1), most, axis=1)[:, most, None]
-            passing = (tails > self.cell_level) | (before & (tails > worst))
-            used[moving] = passing & ~np.isnan(rows)
-            moving = moving[(used[moving] != before).any(axis=1)]
-        return used
-
-    def _groups(self, z: Array, used: Array) -> Array:
-        """The likeliest group (n,) of each row, if all have the main body's scatter."""
-        logs, nu = np.zeros((1 + len(self.odds), len(z))), self.model.nu
-        for number, (center, odds) in enumerate(zip(self.centers, self.odds), start=1):
-            # The very cells that mark a group may have been flagged.
-            cells = (used | self._near(z, center)) & self.measured
-            main = posterior(self.model, z, cells)
-            own = posterior(attrs.evolve(self.model, center=center), z, cells)
-            ratio = (nu + main.distances) / (nu + own.distances)
-            logs[number] = np.log(odds) + (nu + main.sizes) / 2 * np.log(ratio)
-        return logs.argmax(axis=0)
+    @property
+    def cell_chance(self) -> float:
+        """The share of a normal table's cells that is flagged."""
+        return float(2 * scipy.special.ndtr(-self.cutoffs.cell_residual.mean()))
 
 
-Degrees = TypeVar("Degrees", Array, float)
+def _log_distances(distances: Array, sizes: Array) -> Array:
+    """Logarithms (n,) that are 0 at a χ²'s median. The added 1 cuts off their long lower tail."""
+    return np.asarray(np.log((1 + distances / _median_of_chi_square(sizes)) / 2))
 
 
-def allowing_for_error(dof: Degrees, size: float) -> Degrees:
-    """Fewer degrees of freedom, for the error of a model that was fitted to `size` rows."""
-    return 1 / (1 / dof + 1 / size)
+def _median_of_chi_square(dof: Array) -> Array:
+    """By Wilson and Hilferty's approximation, which takes any positive number of cells."""
+    return np.asarray(dof * (1 - 2 / (9 * dof)) ** 3)
 
 
-@attrs.frozen(eq=False)
-class Fit:
-    """A screen, and the EM steps of its last fit: None if those did not converge."""
-
-    screen: Screen
-    steps: int | None
-
-
-def unscreened(z: Array, measured: Array, ends: Array, counts: Array, nu: float | None) -> Fit:
-    """The plain fit of the t to z (n, p), which flags nothing."""
-    seen = ~np.isnan(z)
-    model = initial_model(z, seen, counts)
-    screen = Screen(model, counts.sum(), measured, ends, 0, 0, z[:0], np.zeros(0))
-    for _ in range(ROUNDS):
-        screen = _refitted(screen, z, seen, counts, nu, STEPS_PER_ROUND).screen
-    return _refitted(screen, z, seen, counts, nu, MOST_STEPS)
+def _membership(groups: Groups | None, x: Array, cutoffs: Cutoffs) -> tuple[Array, Array]:
+    """The rows' probabilities (n, g) of being in each group, and the weights (n,) that follow."""
+    if groups is None:
+        return np.zeros((len(x), 0)), np.ones(len(x))
+    members = groups.members(x)
+    # A group's sure members have just its weight, and so 0 if it has none.
+    return members, np.maximum(
+        1 - (1 - fade(members, cutoffs.membership)) @ (1 - groups.weights), 0
+    )
 
 
-def screened(z: Array, measured: Array, ends: Array, counts: Array, nu: float | None) -> Fit:
-    """Learn a screen from z (n, p). A `nu` of None is estimated."""
-    groups, centers = np.zeros(len(z), int), z[:0]
-    screen, assessment = _settled(_from_surest_half(z, measured, ends, counts), z, counts, nu)
-    for number in range(1, MOST_GROUPS + 1):
-        # Scattered far rows can hide a group, so look again without them.
-        found, kept = _group(screen, z, assessment, assessment.groups == 0), assessment.weights > 0
-        if found is None and (~kept & (assessment.groups == 0)).any():
-            found = _group(screen, z, assessment, kept)
-        if found is None:
-            break
-        groups[found], centers = (
-            number,
-            np.vstack([centers, _medians(z[found], screen.model.center)]),
-        )
-        sizes = np.maximum(np.bincount(groups, counts), 1)
-        start = _from_surest_half(z, measured, ends, counts * (groups == 0))
-        start = attrs.evolve(start, centers=centers, odds=sizes[1:] / sizes[0])
-        without, after = _settled(start, z, counts, nu)
-        if counts @ (after.weights == 0) > MOST_ASIDE * counts.sum():
-            break
-        screen, assessment, groups = without, after, after.groups.copy()
-    return _refitted(screen, z, assessment.used, counts * (assessment.weights > 0), nu, MOST_STEPS)
+def learn(
+    x: Array, counts: Array, ends: Array, nu: float | None, transform: bool, keep_groups: bool
+) -> Screen:
+    """The screen of x (n, p), in which row i counts `counts[i]` times. A `nu` of None is estimated."""
+    columns, seen, p = SortedColumns.of(x, counts), ~np.isnan(x), x.shape[1]
+    # A column with two values would split any table into two groups.
+    searched = columns.ties < 0.25
+    groups, apart = find(
+        x, counts, columns.margins(seen * counts[:, None], TAILS[0], True), searched, keep_groups
+    )
+    members, kept = _membership(groups, x, Cutoffs())
+    counts = counts * kept
+    ridge = RIDGE + (p + FEW_ROWS) / (counts.sum() + p)
+
+    cells, rows, tails = seen * 1.0, np.ones(len(x)), np.ones(len(x))
+    for step, tail in enumerate(progress(TAILS, "Screening")):
+        # The first margins are straight, or bad cells on one side would pass for skew.
+        margins = columns.margins(cells * (counts * rows)[:, None], tail, transform and step > 0)
+        shifts = apart[:, None] * _shifts(members, y := margins(x))
+        y -= members @ shifts
+        if step == 0:
+            cells, rows = _first_weights(y, counts)
+        most = MOST_STEPS if step == len(TAILS) - 1 else EM_STEPS
+        model = weighted_fit(y, cells, tails, counts * rows, most)[0]
+        # What ties hide of a value counts as part of its uniqueness.
+        widened = model.uniquenesses + ridge * model.variances + columns.ties
+        model = attrs.evolve(model, uniquenesses=widened)
+        screen = Screen(margins, model, float(counts @ rows), 1, 0, ends, groups, shifts, Cutoffs())
+
+        cells = screen.cell_weights(x, y)
+        screen, distances = _calibrated(screen, y, cells, counts)
+        rows = screen.row_weights(distances, cells, seen)[0]
+        chosen = nu or likeliest_nu(distances, cells.sum(axis=1), counts * rows)
+        screen = attrs.evolve(screen, model=attrs.evolve(model, nu=min(chosen, NORMAL)))
+        tails = screen.row_weights(distances, cells, seen)[1]
+    return screen
 
 
-def _medians(z: Array, otherwise: Array | float) -> Array:
-    """Each column's median (p,), and `otherwise` where it has no values."""
-    ordered, sizes = np.sort(z, axis=0), np.count_nonzero(~np.isnan(z), axis=0)
-    middle = np.take_along_axis(ordered, np.array([(sizes - 1) // 2, sizes // 2]), axis=0)
-    return np.where(sizes > 0, middle.mean(axis=0), otherwise)
+def _shifts(members: Array, y: Array) -> Array:
+    """How far the median scores (g, p) of each group's rows lie from those of the other rows."""
+    if not members.size:
+        return np.zeros((0, y.shape[1]))
+    sets = [members.sum(axis=1) < FLAGGED_BELOW, *(members > FLAGGED_BELOW).T]
+    main, *own = (pd.DataFrame(y[rows]).median().to_numpy() for rows in sets)
+    return np.nan_to_num(np.array(own) - main)
 
 
-def _from_surest_half(z: Array, measured: Array, ends: Array, counts: Array) -> Screen:
-    """A normal model of the rows that are nearest: first to the medians, and then to the model."""
-    z, counts = z[counts > 0], counts[counts > 0]
-    deviations = np.abs(z - _medians(z, 0))
-    deviations /= np.maximum(_medians(deviations, 1) / scipy.special.ndtri(0.75), 0.1)
-    limit = np.clip(SURE + MAD_ERROR / np.sqrt(len(z)), 2, MARGINAL_LIMIT)
-    used = np.where(measured, deviations <= limit, ~np.isnan(z))
-    seen = ~np.isnan(z) & measured
-    sizes, h = np.maximum(seen.sum(axis=1), 1), (len(z) + 1) // 2 + 1
-    lost = MARGINAL_LIMIT**2 * (seen & ~used).sum(axis=1)
-    distances = (np.where(used & measured, deviations, 0) ** 2).sum(axis=1)
-    model = initial_model(z, used, counts)
-    for _ in range(HALF_STEPS):
-        half = smallest((distances + lost) / chisq.quantile(0.5, sizes), min(h, len(z)))
-        for _ in range(2):
-            rows = posterior(model, z[half], used[half])
-            model = em_step(model, z[half], used[half], rows, np.ones(half.sum()), counts[half])
-        rows = posterior(model, z, used & measured)
-        distances = rows.distances
-    ratios = distances / chisq.quantile(0.5, np.maximum(rows.sizes, 1))
-    model = model.inflated(max(1.0, float(np.median(ratios))))
-    size, rate = counts[half].sum(), _flagged_share(z[half], used[half])
-    return Screen(model, size, measured, ends, CELL_LEVEL / 10, rate, z[:0], counts[:0])
+def _first_weights(y: Array, counts: Array) -> tuple[Array, Array]:
+    """Weights for the cells (n, p) by their size, and for the rows (n,) by their length."""
+    sizes = np.abs(y - [_median(column, counts) for column in y.T])
+    lengths = np.nanmean(np.minimum(sizes, LARGE_CELL[1]) ** 2, axis=1)
+    logs = np.log1p(lengths) - _median(np.log1p(lengths), counts)
+    return np.nan_to_num(fade(sizes, LARGE_CELL)), fade(
+        logs / (_mad(logs, counts) + 1e-9), LONG_ROW
+    )
 
 
-def _settled(screen: Screen, z: Array, counts: Array, nu: float | None) -> tuple[Screen, Verdict]:
-    """Judge and refit in turn, until the verdict stands or the rounds are used up."""
-    assessment = screen(z)
-    for _ in progress(range(ROUNDS), "Screening"):
-        kept, before = assessment.weights > 0, assessment
-        screen = _refitted(screen, z, assessment.used, counts * kept, nu, STEPS_PER_ROUND).screen
-        cells = screen.cell_tails(z[kept], assessment.used[kept])[~np.isnan(z[kept])]
-        rate = _flagged_share(z[kept], assessment.used[kept])
-        screen = attrs.evolve(screen, cell_level=_level(cells), cell_rate=rate)
-        assessment = screen(z)
-        # The cells of a row that is set aside have no bearing on the fit.
-        if (assessment.used == before.used)[kept].all() and (
-            (assessment.weights > 0) == kept
-        ).all():
-            break
-    return screen, assessment
+def _calibrated(screen: Screen, y: Array, cells: Array, counts: Array) -> tuple[Screen, Array]:
+    """The screen with the unit and the spread of these rows' distances; and those distances (n,)."""
+    distances, sizes = posterior(screen.model, y, cells).distances, np.maximum(cells.sum(axis=1), 1)
+    counts = counts * fade(1 - sizes / np.maximum((~np.isnan(y)).sum(axis=1), 1), BREAKDOWN)
+    unit = max(_median(distances / _median_of_chi_square(sizes), counts), RIDGE)
+    spread = _mad(_log_distances(distances / unit, sizes), counts)
+    return attrs.evolve(screen, unit=unit, spread=spread), distances / unit
 
 
-def _level(tails: Array) -> float:
-    """The cutoff for p-values at which the flags most outnumber the false ones that they allow."""
-    ordered = np.sort(tails[tails <= CELL_LEVEL])
-    surplus = FALSE_FLAGS * np.arange(len(ordered)) - len(tails) * ordered
-    best = ordered[surplus.argmax()] if (surplus > 0).any() else 0
-    return float(min(best + STRAY_FLAGS / len(tails), CELL_LEVEL))
+def _median(values: Array, weights: Array) -> float:
+    """The weighted median, which moves continuously with the weights. Gaps are skipped."""
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    own = weights[order] + 1e-9
+    return float(np.interp(own.sum() / 2, np.cumsum(own) - own / 2, values[order]))
 
 
-def _flagged_share(z: Array, used: Array) -> float:
-    return 1 - np.count_nonzero(used) / np.count_nonzero(~np.isnan(z))
-
-
-def _refitted(
-    screen: Screen, z: Array, used: Array, counts: Array, nu: float | None, most: int
-) -> Fit:
-    """Choose ν unless it is given, and take at most so many EM steps on the cells in use."""
-    z, used, counts = z[counts > 0], used[counts > 0], counts[counts > 0]
-    screen, gaps = attrs.evolve(screen, size=counts.sum()), np.nonzero(~used)
-    weights, before = np.ones(len(z)), np.zeros(0)
-    for step in range(most):
-        model, rows = screen.model, posterior(screen.model, z, used)
-        measured = screen.measure(z, used, rows)
-        if step:
-            measured = without_leverage(measured, weights, counts)
-        if step == STEPS_PER_ROUND - 1:
-            chosen = nu or likeliest_nu(measured.distances, measured.sizes, counts)
-            model = attrs.evolve(model, nu=min(chosen, NORMAL))
-        weights = measured.weights(model.nu)
-        state = np.append(weights, (model.center + rows.scores @ model.loadings.T)[gaps])
-        if step > STEPS_PER_ROUND and np.mean((state - before) ** 2) < TOLERANCE**2:
-            return Fit(screen, step)
-        screen = attrs.evolve(screen, model=em_step(model, z, used, rows, weights, counts))
-        before = state
-    return Fit(screen, None)
-
-
-def _group(screen: Screen, z: Array, assessment: Verdict, among: Array) -> Array | None:
-    """The positions of a group `among` the masked rows. A row with many flagged cells is taken as it is."""
-    among, measured = subsample(np.flatnonzero(among)), screen.measured
-    if measured.sum() < 2:
-        return None
-    z, used = z[among], assessment.used[among]
-    whole = screen.riddled(~np.isnan(z), used, 0)
-    rows = np.where(whole[:, None] & ~np.isnan(z), z, assessment.filled[among])
-    rows = ((rows - screen.model.center) / np.sqrt(screen.model.variances))[:, measured]
-    rows = np.clip(rows, -FAR, FAR) + np.sign(rows) * np.log(np.maximum(np.abs(rows) / FAR, 1))
-    found = minority(rows, min(screen.model.loadings.shape[1], rows.shape[1]), screen.model.nu)
-    if found is None:
-        return None
-    others = ~found & (assessment.weights[among] > 0)
-    nu = likeliest_nu(assessment.distances[among], assessment.sizes[among], others.astype(float))
-    return among[found] if _is_a_group(rows[found], rows[~found], nu) else None
-
-
-def _is_a_group(members: Array, others: Array, nu: float) -> bool:
-    """Whether rows that lie apart are more than one bad column, or the far end of the others' tails."""
-    own, center = np.median(members, axis=0), np.median(others, axis=0)
-    spread = np.median(((others - center) ** 2).mean(axis=1))
-    if nu <= HEAVY and np.median(((members - own) ** 2).mean(axis=1)) > LOOSE * spread:
-        return False
-    shifts = np.sort((own - center) ** 2)[:-1]
-    noise = np.pi / 2 * len(shifts) / len(members)  # A median has π/2 times a mean's variance.
-    return bool(shifts.sum() > (LEAST_SHIFT**2 + noise) * spread)
+def _mad(deviations: Array, weights: Array) -> float:
+    return _median(np.abs(deviations), weights) / scipy.special.ndtri(0.75)

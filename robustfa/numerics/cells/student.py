@@ -9,8 +9,11 @@ where d is the squared Mahalanobis distance. So a row costs one inverse of the s
 however many columns there are, and the rows without gaps share theirs. The EM algorithm is that of
 Liu and Rubin (1995) for the t, and Rubin and Thayer (1982) for the factors.
 
-In every sum over rows, `counts` (n,) says how many times each row counts.
+In every sum over rows, `counts` (n,) says how many times each row counts. `used` (n, p) marks the cells
+in use, or gives them weights from 0 to 1: a cell of weight w counts as if its uniqueness were ψ/w.
 """
+
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -42,6 +45,12 @@ weight is 1, so with this one the cluster needs 40% of them."""
 LEAST_UNIQUENESS = 1e-3
 """Of a column's robust variance. It is a judgement: a smaller residual is likely to be rounding."""
 
+ROUNDS, STEPS_PER_ROUND = 8, 3
+"""The plain fit chooses ν so many times, with so many EM steps between, before it runs to the end."""
+
+MOST_STEPS, TOLERANCE = 500, 1e-3
+"""EM ends when a step moves the weights and the filled cells by less than this, in root mean square."""
+
 
 @attrs.frozen(eq=False)
 class FactorModel:
@@ -61,12 +70,6 @@ class FactorModel:
         """Each column's loadings times their own transpose, flattened to (p, k²)."""
         return np.einsum("jk,jl->jkl", self.loadings, self.loadings).reshape(len(self.center), -1)
 
-    def inflated(self, factor: float) -> "FactorModel":
-        """The model with its scatter multiplied by `factor`."""
-        return FactorModel(
-            self.center, self.loadings * factor**0.5, self.uniquenesses * factor, self.nu
-        )
-
 
 @attrs.frozen(eq=False)
 class Posterior:
@@ -77,8 +80,35 @@ class Posterior:
     distances: Array
     sizes: Array
 
-    def weights(self, nu: float) -> Array:
-        return np.minimum((nu + self.sizes) / (nu + self.distances), LARGEST_WEIGHT)
+
+def tail_weights(distances: Array, sizes: Array, nu: float) -> Array:
+    """E u (n,), the weight that the t gives each row."""
+    return np.minimum((nu + sizes) / (nu + distances), LARGEST_WEIGHT)
+
+
+@attrs.frozen(eq=False)
+class Fisher:
+    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν)."""
+
+    dof: Array
+    nu: float
+
+    @classmethod
+    def of(cls, sizes: Array, nu: float, fitted: float) -> "Fisher":
+        """For rows of `sizes` (n,) cells, under a model of so many `fitted` rows."""
+        return cls(np.maximum(sizes, 1), allowing_for_error(nu, fitted))
+
+    def cutoffs(self, level: float) -> Array:
+        counts, places = np.unique(self.dof, return_inverse=True)
+        return (counts * scipy.special.fdtri(counts, self.nu, level))[places]
+
+
+Degrees = TypeVar("Degrees", Array, float)
+
+
+def allowing_for_error(dof: Degrees, size: float) -> Degrees:
+    """Fewer degrees of freedom, for the error of a model that was fitted to `size` rows."""
+    return 1 / (1 / dof + 1 / size)
 
 
 def posterior(model: FactorModel, z: Array, used: Array) -> Posterior:
@@ -89,21 +119,27 @@ def posterior(model: FactorModel, z: Array, used: Array) -> Posterior:
     spread[:] = np.linalg.inv(np.eye(k) + information.sum(axis=0).reshape(k, k))
     spread[partial] = inverses(np.eye(k) + (used[partial] @ information).reshape(-1, k, k))
     centred = np.where(used, z - model.center, 0)
-    scaled = centred / model.uniquenesses
+    scaled = centred * used / model.uniquenesses
     pull = scaled @ model.loadings
     scores = np.einsum("ikl,il->ik", spread, pull)
     distances = np.einsum("ij,ij->i", scaled, centred) - np.einsum("ik,ik->i", scores, pull)
     return Posterior(scores, spread, np.maximum(distances, 0), sizes)
 
 
+def measured_part(
+    model: FactorModel, z: Array, used: Array, measured: Array, rows: Posterior
+) -> Posterior:
+    """The posterior of the `measured` (p,) columns alone, given `rows`, that of all."""
+    return rows if measured.all() else posterior(model, z, used & measured)
+
+
 def predictions(model: FactorModel, z: Array, used: Array, rows: Posterior) -> tuple[Array, Array]:
     """Each cell's mean (n, p) given its row's other cells in use, and its variance if u were 1."""
     fitted, unique = model.center + rows.scores @ model.loadings.T, model.uniquenesses
-    common = rows.spread.reshape(len(z), -1) @ model.products.T
+    common = rows.spread.reshape(len(z), model.loadings.shape[1] ** 2) @ model.products.T
     # A cell in use has drawn the fit towards itself; dividing by 1 − leverage undoes that.
-    stretch = unique / np.maximum(unique - common, 1e-9 * unique)
-    mean = np.where(used, z - (z - fitted) * stretch, fitted)
-    return mean, np.where(used, unique * stretch, unique + common)
+    stretch = unique / np.maximum(unique - used * common, 1e-9 * unique)
+    return np.where(used, z - (z - fitted) * stretch, fitted), unique + common * stretch
 
 
 def initial_model(z: Array, used: Array, counts: Array) -> FactorModel:
@@ -143,10 +179,10 @@ def em_step(
     products[:, :k, :k] += counts[:, None, None] * rows.spread
     gram = (used.T @ products.reshape(n, -1)).reshape(p, k + 1, k + 1)
     doubt = ((used.T * counts) @ rows.spread.reshape(n, -1)).reshape(p, k, k)
-    moments = values.T @ weighted
+    moments = (used * values).T @ weighted
     slopes = np.linalg.solve(gram + 1e-6 * np.eye(k + 1), moments[:, :, None])[:, :, 0]
     unseen = np.einsum("jk,jkl,jl->j", slopes[:, :k], doubt, slopes[:, :k])
-    squares = (counts * weights) @ values**2 - (slopes * moments).sum(axis=1) - unseen
+    squares = (counts * weights) @ (used * values**2) - (slopes * moments).sum(axis=1) - unseen
     # The residuals have lost k + 1 degrees of freedom. One more row, with the table's typical
     # uniqueness, keeps a thin column from being fitted exactly.
     sizes = counts @ used
@@ -197,6 +233,52 @@ def likeliest_nu(distances: Array, sizes: Array, counts: Array) -> float:
     return float(DEGREES[np.argmax(logs @ counts)])
 
 
+def plain_fit(
+    z: Array, measured: Array, counts: Array, nu: float | None
+) -> tuple[FactorModel, int | None]:
+    """The model of all cells of z (n, p), and its last round's steps: None if they did not converge.
+
+    Only the `measured` (p,) columns make up the distances. A `nu` of None is estimated.
+    """
+    used, gaps = ~np.isnan(z), np.nonzero(np.isnan(z))
+    model = initial_model(z, used, counts)
+    for most in [*[STEPS_PER_ROUND] * ROUNDS, MOST_STEPS]:
+        weights, before = np.ones(len(z)), np.zeros(0)
+        for step in range(most):
+            rows = posterior(model, z, used)
+            part = measured_part(model, z, used, measured, rows)
+            if step:
+                part = without_leverage(part, weights, counts)
+            if step == STEPS_PER_ROUND - 1:
+                chosen = nu or likeliest_nu(part.distances, part.sizes, counts)
+                model = attrs.evolve(model, nu=min(chosen, NORMAL))
+            weights = tail_weights(part.distances, part.sizes, model.nu)
+            state = np.append(weights, (model.center + rows.scores @ model.loadings.T)[gaps])
+            if step > STEPS_PER_ROUND and np.mean((state - before) ** 2) < TOLERANCE**2:
+                return model, step
+            model, before = em_step(model, z, used, rows, weights, counts), state
+    return model, None
+
+
+def weighted_fit(
+    z: Array, used: Array, weights: Array, counts: Array, most: int = MOST_STEPS
+) -> tuple[FactorModel, int | None]:
+    """The model for fixed weights of the cells and rows, and its steps: None if `most` were too few."""
+    z, used, weights, counts = (each[counts > 0] for each in (z, used, weights, counts))
+    weights = weights / np.average(weights, weights=counts)
+    model, before = initial_model(z, used, counts * weights), np.zeros(z.shape)
+    for step in range(most):
+        rows = posterior(model, z, used)
+        filled = (1 - used) * (model.center + rows.scores @ model.loadings.T)
+        change = counts @ ((filled - before) ** 2).sum(axis=1)
+        if step > STEPS_PER_ROUND and change <= TOLERANCE**2 * (
+            1 + counts @ (1 - used).sum(axis=1)
+        ):
+            return model, step
+        model, before = em_step(model, z, used, rows, weights, counts), filled
+    return model, None
+
+
 def moments(
     model: FactorModel, z: Array, used: Array, weights: Array, counts: Array
 ) -> tuple[Array, Array]:
@@ -206,10 +288,11 @@ def moments(
     """
     (n, p), k = z.shape, model.loadings.shape[1]
     weights = weights * counts
-    first, second = np.zeros(p), np.diag(counts @ ~used * model.uniquenesses)
+    first, second = np.zeros(p), np.diag(counts @ (1 - used) * model.uniquenesses)
     for part in blocks(n, k * max(p, k), max(2**20, p * p)):
-        rows, unused = posterior(model, z[part], used[part]), ~used[part]
-        centred = np.where(unused, rows.scores @ model.loadings.T, z[part] - model.center)
+        rows, unused = posterior(model, z[part], used[part]), 1 - used[part]
+        centred = used[part] * np.where(used[part], z[part] - model.center, 0)
+        centred += unused * (rows.scores @ model.loadings.T)
         first += weights[part] @ centred
         centred *= np.sqrt(weights[part, None])
         some = unused.any(axis=1)
