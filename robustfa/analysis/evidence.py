@@ -20,7 +20,7 @@ from robustfa.fa.base import between_factors
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.solution import Model, extract
 from robustfa.numerics import Array
-from robustfa.numerics.rotations import congruence
+from robustfa.numerics.rotations import congruence, procrustes
 
 NOTABLE = 0.15
 """A loading or correlation that moves this much has changed. A judgement: half of SALIENT."""
@@ -76,6 +76,12 @@ class LoadingChange:
         """Those of `variables` whose largest loading is on another factor in the classical fit."""
         differs = self.classical.abs().idxmax(axis=1) != self.robust.abs().idxmax(axis=1)
         return self.variables[differs[self.variables]]
+
+    @property
+    def is_rotation(self) -> bool:
+        """Whether no notable difference is left once the classical factors are turned to the robust."""
+        robust = self.robust.to_numpy()
+        return bool(np.abs(procrustes(self.classical.to_numpy(), robust) - robust).max() < NOTABLE)
 
     @property
     def alters_conclusion(self) -> bool:

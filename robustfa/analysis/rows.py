@@ -27,6 +27,10 @@ DOMINANT = 10
 """Survey weights dominate if cutting them to so many times the median would double Kish's n. It is
 a judgement: surveys commonly trim at half of that."""
 
+REDUCED, RESTORED = 0.5, 0.2
+"""A group's weight is reduced below this share of the main body's; and ``keep_groups=True`` restores
+it if it adds so much. Both are judgements. Far rows have less weight for their distance alone."""
+
 Reason = Literal["survey weight", "empty", "gaps", "group", "careless", "subset", "far"]
 
 
@@ -47,8 +51,10 @@ def set_aside(outcome: Outcome) -> list[SetAside]:
         SetAside("survey weight", np.asarray(table.weights == 0)),
         SetAside("empty", np.asarray(np.isnan(table.values).all(axis=1))),
         SetAside("gaps", ~table.used),
-        *(SetAside("group", outcome.groups == each, each) for each in group_numbers(outcome)),
     ]
+    for number in group_numbers(outcome):
+        if _relative_weight(outcome, rows := outcome.groups == number) < REDUCED:
+            found.append(SetAside("group", rows, number))
     if (careless := getattr(estimate, "careless", None)) is not None:
         styles = np.full(len(table.index), "", object)
         styles[np.asarray(getattr(estimate, "wt", 1) == 0)] = careless
@@ -73,8 +79,8 @@ class RowGroup:
 
     `number` is 0 for rows that were set aside one by one, and are alike. `weight` is the rows' mean
     weight, as a share of the main body's. `shifts` (p,) has each variable's largest change of a
-    loading if a kept group is left out, or if one that is set aside is kept. It is None if there is
-    no such fit, as for rows so far out that ``keep_groups=True`` does not keep them.
+    loading in a second fit. That has ``keep_groups=True`` if the group is thereby `restored`, and else
+    is of the other rows. There is none for rows so far out that they are set aside in any case.
     """
 
     number: int
@@ -83,6 +89,7 @@ class RowGroup:
     weight: float
     contrast: pd.DataFrame
     shifts: pd.Series | None = None
+    restored: bool = False
 
     @property
     def kept(self) -> bool:
@@ -92,7 +99,7 @@ class RowGroup:
     @property
     def reduced(self) -> bool:
         """Whether its rows have under half the weight of the main body's."""
-        return self.weight < 0.5
+        return self.weight < REDUCED
 
 
 def groups_of(outcome: Outcome, refit: bool) -> list[RowGroup]:
@@ -103,27 +110,36 @@ def groups_of(outcome: Outcome, refit: bool) -> list[RowGroup]:
         return groups
     table, control = estimate.table, estimate.control
     with_all = None
-    if outcome.screen is None and not all(each.kept for each in groups):
+    if outcome.screen is None and any(each.reduced for each in groups):
         with_all = _refitted(outcome, table, adjusted(control, keep_groups=True))
 
-    def other_fit(group: RowGroup) -> Fa | None:
-        if group.kept:
-            return _refitted(outcome, without_rows(table, group.rows), control)
-        if with_all is None:
-            return None
-        still_aside = attrs.evolve(outcome, robust=with_all).weightless[group.rows]
-        return with_all if still_aside.mean() < 0.5 else None
+    def measured(group: RowGroup) -> RowGroup:
+        if group.reduced and with_all is not None:
+            weight = _relative_weight(attrs.evolve(outcome, robust=with_all), group.rows)
+            if weight >= group.weight + RESTORED:
+                return attrs.evolve(group, shifts=_shifts(outcome.robust, with_all), restored=True)
+        if not group.kept:
+            return group
+        others = _refitted(outcome, without_rows(table, group.rows), control)
+        return attrs.evolve(group, shifts=_shifts(outcome.robust, others))
 
-    return [attrs.evolve(each, shifts=_shifts(outcome.robust, other_fit(each))) for each in groups]
+    return list(map(measured, groups))
 
 
 def described(outcome: Outcome, number: int, rows: Array) -> RowGroup:
-    table, weights = outcome.table, outcome.weights
-    assert table is not None
+    assert outcome.table is not None
+    aside, weight = int(outcome.weightless[rows].sum()), _relative_weight(outcome, rows)
+    return RowGroup(number, rows, aside, weight, _contrast(outcome.table, rows, _body(outcome)))
+
+
+def _body(outcome: Outcome) -> Array:
+    """A mask (n,) of the rows in use that are in no group; of all in use, if those are none."""
     body = ~outcome.weightless & (outcome.groups == 0)
-    weight = weights[rows].mean() / weights[body].mean()
-    aside = int(outcome.weightless[rows].sum())
-    return RowGroup(number, rows, aside, float(weight), _contrast(table, rows, body))
+    return body if body.any() else ~outcome.weightless
+
+
+def _relative_weight(outcome: Outcome, rows: Array) -> float:
+    return float(outcome.weights[rows].mean() / outcome.weights[_body(outcome)].mean())
 
 
 def _refitted(outcome: Outcome, table: Table, control: CovControl | None) -> Fa | None:

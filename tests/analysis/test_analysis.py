@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import robustfa as rf
 from robustfa.analysis.analysis import outcome_of
-from robustfa.analysis.evidence import Evidence
+from robustfa.analysis.evidence import Evidence, LoadingChange
 from robustfa.numerics.rotations import procrustes
 from tests.support import factor_data, recorded
 
@@ -260,3 +260,11 @@ def test_a_wild_cell_costs_only_the_classical_fit():
 def test_bad_calls(arguments, message):
     with pytest.raises(rf.RobustFaError, match=message):
         rf.Analysis(**arguments)
+
+
+def test_a_change_of_rotation_is_told_from_one_of_the_factors():
+    robust = pd.DataFrame(TRUTH)
+    turn = np.array([[0.8, -0.6, 0], [0.6, 0.8, 0], [0, 0, 1]])
+    for classical, expected in ((robust @ turn, True), (0.8 * robust, False)):
+        change = LoadingChange(classical, robust, pd.Series(1.0, robust.columns))
+        assert len(change.variables) and change.is_rotation == expected

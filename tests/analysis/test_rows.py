@@ -43,7 +43,7 @@ def test_a_small_group_is_set_aside_unless_groups_are_to_be_kept():
     for each in (result, keeping):
         assert (each.groups[:40] == 1).sum() >= 38 and each.groups[40:].sum() <= 2
     (group,), (kept,) = evidence(result).groups, evidence(keeping).groups
-    assert not group.kept and kept.kept and not kept.reduced
+    assert not group.kept and group.restored and kept.kept and not kept.reduced
     assert set(group.contrast.index) == set(SHIFTED) and (group.contrast["above"] > 0.9).all()
     assert_allclose(group.shifts, largest_shifts(result.robust, keeping.robust), atol=1e-8)
     reasons = {each.reason: each.rows.sum() for each in evidence(result).set_aside}

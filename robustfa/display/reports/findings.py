@@ -244,7 +244,7 @@ def _groups(view: View) -> list[str]:
         text += f" With them, the classical fit has {count}, for {whole.shares.sum():.0%} of the variance."
         for name in whole.unlike(view)[:MOST_EXAMPLES]:
             text += f" One that the robust fit lacks {_made_of(view, whole, name)}."
-    if all(each.shifts is not None for each in aside):
+    if all(each.restored for each in aside):
         keeping = Setting(keep_groups=True)
     elif view.outcome.classical is None:
         return [*sentences, text]
@@ -266,7 +266,7 @@ def _group(view: View, group: RowGroup) -> str:
             "It is set aside" if group.aside == size else f"{group.aside:,} of them are set aside"
         )
     elif group.reduced:
-        text += f"It stays in the fit, with {max(group.weight, 0.01):.0%} of the usual weight"
+        text += f"It has only {max(group.weight, 0.01):.0%} of the usual weight"
     else:
         text += "It stays in the fit"
     if group.shifts is None:
@@ -277,7 +277,8 @@ def _group(view: View, group: RowGroup) -> str:
             f"{text}; the classical fit includes it, and its loadings differ by up to "
             f"{change.sizes.max():.2f}."
         )
-    text += "; without it, " if group.kept else "; with it, "
+    keeping = Message("; with ", Setting(keep_groups=True), ", ").spelt(view.spelling)
+    text += keeping if group.restored else "; without it, "
     shifts = group.shifts.sort_values(ascending=False, kind="stable")
     if shifts.iloc[0] < NOTABLE:
         return f"{text}no loading changes by more than {_up(shifts.iloc[0])}."
@@ -365,12 +366,14 @@ def _robustness(view: View) -> str:
         text += f"for {view.listed(change.variables)}."
         if len(change.moved):
             text += f" The classical fit puts {view.listed(change.moved)} on another {view.noun}."
+        if change.is_rotation:
+            text += " That is mostly a matter of rotation: the two span much the same space."
     elif pairs is not None and pairs.count:
         text = f"Robustness changed the correlations, but no loading by more than {_up(largest)}."
-    elif any(group.kept for group in view.groups):
+    elif any(not group.reduced for group in view.groups):
         text = (
-            "The robust fit is no freer of the groups that it keeps than the classical one, and "
-            f"their loadings differ by at most {_up(largest)}."
+            "A group that stays shapes the robust fit as it does the classical one, and their "
+            f"loadings differ by at most {_up(largest)}."
         )
     else:
         text = f"Robustness did not change any loading by more than {_up(largest)}."
@@ -387,7 +390,7 @@ def _robustness(view: View) -> str:
     elif outcome.transformation is not None:
         text += " Both fits are of the transformed columns."
     elif len(view.normal_scores):
-        text += " The classical fit is of the values as recorded, so their skew has a part in this."
+        text += " The classical fit is of the values as recorded, so skew can have a part in this."
     return text
 
 
