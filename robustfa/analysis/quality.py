@@ -69,13 +69,13 @@ class Quality:
     @property
     def correlations(self) -> str:
         """What the fit's own correlations are called."""
-        estimate = self.outcome.robust.cov_fit
-        if estimate is None:
+        estimate, traits = self.outcome.robust.cov_fit, self.outcome.estimator
+        if estimate is None or traits is None:
             return "given"
         if estimate.control is None and generics.isClassic(estimate):
             return "Pearson" if self.outcome.transformation is None else "transformed Pearson"
         robust = self.ordinal and not generics.isClassic(estimate)
-        return ("robust " if robust else "") + estimate.traits.title
+        return ("robust " if robust else "") + traits.title
 
     @cached_property
     def adequacy(self) -> dict[str, Adequacy]:

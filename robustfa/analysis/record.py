@@ -17,7 +17,7 @@ from robustfa.analysis.suspects import Suspects, listed, screened_suspects, susp
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import fitted
 from robustfa.cov.composition import CovControlComposition
-from robustfa.cov.estimate import CovControl, Estimate, takes_of
+from robustfa.cov.estimate import CovControl, CovTraits, Estimate, takes_of
 from robustfa.cov.polychoric import CovControlPolychoric
 from robustfa.cov.registry import classical_control, fit_cov
 from robustfa.cov.student import CovControlStudent
@@ -131,6 +131,16 @@ class Outcome:
         """The Student-t estimate of the measurements, if there is one."""
         estimate = self.robust.cov_fit if self.screen is None else self.screen.fit
         return None if estimate is None or fitted(estimate).nu is None else fitted(estimate)
+
+    @property
+    def estimator(self) -> CovTraits | None:
+        """The traits of the estimator behind the fit; for a screened cellwise MCD, the Student-t's."""
+        estimate = self.robust.cov_fit
+        if estimate is None:
+            return None
+        if self.student is None or self.screen is not None:
+            return estimate.traits
+        return attrs.evolve(CovControlStudent.traits, parts=estimate.traits.parts)
 
     @cached_property
     def weights(self) -> Array:

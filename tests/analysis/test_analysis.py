@@ -89,9 +89,21 @@ def test_trouble_costs_little(spoil):
     assert sum(error(rf.Analysis(spoil(x), 3, method="minres")) for x in clean) < 1.45 * best
 
 
-def test_lumpy_measurements_keep_their_correlation():
+def with_large_town(value):
+    """A quarter of the rows have one value, at the top of two unrelated columns."""
     x = factor_data(600, 6, loading=0.6)
-    x.loc[:149, ["Q1", "Q2"]] = 9  # one large town, at the top of both columns
+    x.loc[:149, ["Q1", "Q2"]] = value
+    return x
+
+
+def test_a_lump_far_outside_the_range_loses_weight_and_is_named():
+    (group,) = evidence(rf.Analysis(with_large_town(9), 2)).groups
+    assert group.reduced and group.rows[:150].all() and set(group.contrast.index) == {"Q1", "Q2"}
+
+
+@pytest.mark.parametrize("value", [2.5, 5])
+def test_lumpy_measurements_keep_their_correlation(value):
+    x = with_large_town(value)
     expected = 2 * np.sin(np.pi / 6 * x.Q1.corr(x.Q2, method="spearman"))
     assert rf.Analysis(x, 2).robust.correlation.Q1.Q2 == pytest.approx(expected, abs=0.15)
 
@@ -125,7 +137,8 @@ def test_a_table_that_the_best_estimator_refuses_gets_the_next():
 @pytest.mark.parametrize("decimals", [2, 12])
 def test_a_total_that_is_to_be_kept_stays(decimals):
     x = X.assign(total=X.sum(axis=1).round(decimals))
-    assert rf.Analysis(x, 3, keep=["total"]).X.columns.equals(x.columns)
+    assert "total" in rf.Analysis(x, 3, keep=["total"]).X
+    assert rf.Analysis(x, 3, keep=list(x)).X.columns.equals(x.columns)
 
 
 @pytest.mark.slow

@@ -12,8 +12,7 @@ from robustfa.analysis.evidence import NOTABLE, Evidence
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.rows import RowGroup, SetAside, dominant_weights
 from robustfa.analysis.suspects import flagged_by
-from robustfa.cov.estimate import CovTraits, takes_of
-from robustfa.cov.student import CovControlStudent
+from robustfa.cov.estimate import takes_of
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
@@ -64,16 +63,6 @@ class View(Evidence):
         if aside.reason == "group":
             return f"in group {aside.which}"
         return CARELESS[str(aside.which)] if aside.reason == "careless" else REASONS[aside.reason]
-
-    @property
-    def estimator(self) -> CovTraits | None:
-        """Of the estimator behind the fit. For a screened cellwise MCD that is the Student-t."""
-        estimate = self.outcome.robust.cov_fit
-        if estimate is None:
-            return None
-        if self.outcome.student is None or self.outcome.screen is not None:
-            return estimate.traits
-        return attrs.evolve(CovControlStudent.traits, parts=estimate.traits.parts)
 
     @property
     def discounts(self) -> bool:
@@ -165,7 +154,7 @@ def _number(view: View) -> str:
 def _method(view: View) -> str:
     fit = view.outcome.robust
     text = f"The method is {fit.traits.title} ({fit.method})"
-    if (traits := view.estimator) is not None:
+    if (traits := view.outcome.estimator) is not None:
         robust = "robust " if view.discounts else ""
         text += f", on the {robust}{traits.title} {'correlations' if fit.cor else 'covariances'}"
         if traits.parts:

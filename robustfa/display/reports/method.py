@@ -137,7 +137,7 @@ class Method:
 
     def correlations(self) -> str:
         fit, quality = self.view.outcome.robust, self.view.quality
-        if (traits := self.view.estimator) is None:
+        if (traits := self.view.outcome.estimator) is None:
             return ""
         matrix = "correlations" if fit.cor or fit.settings.uses("mle") else "covariances"
         if traits.ordinal:
