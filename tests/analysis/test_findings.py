@@ -87,7 +87,7 @@ def test_a_group_is_described_with_the_answer_that_includes_it():
     result = rf.Analysis(with_rare_condition())
     assert (result.set_aside < 40).sum() >= 35
     assert "With them, the classical fit has 3 components" in said(result)
-    for pattern in (r"are higher in (.*?) \(", r"robust fit lacks is made of (.*?)\."):
+    for pattern in (r"is higher in (.*?) \(", r"robust fit lacks is made of (.*?)\."):
         names = re.search(pattern, said(result))[1].split(", ")
         assert set(names) == {f"Q{j}" for j in range(1, 19, 3)}
 
