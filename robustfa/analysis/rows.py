@@ -18,6 +18,7 @@ from robustfa.frames.table import Table
 from robustfa.frames.weights import effective_counts
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.ordinal.styles import REASONS
+from robustfa.numerics.scales.univariate import representative_rows
 
 APART, CONTRAST_LEVEL = 0.75, 0.01
 """Rows differ in a column if they fall on one side of so many of the others, which for normal data
@@ -30,6 +31,9 @@ a judgement: surveys commonly trim at half of that."""
 REDUCED, RESTORED = 0.5, 0.2
 """A group's weight is reduced below this share of the main body's; and ``keep_groups=True`` restores
 it if it adds so much. Both are judgements. Far rows have less weight for their distance alone."""
+
+REFITTED_ROWS = 3000
+"""A second fit is of a sample of so many rows. That bounds its time, and moves a loading by about 0.02."""
 
 Reason = Literal["survey weight", "empty", "gaps", "group", "careless", "subset", "far"]
 
@@ -109,13 +113,15 @@ def groups_of(outcome: Outcome, refit: bool) -> list[RowGroup]:
     if not refit or estimate is None:
         return groups
     table, control = estimate.table, estimate.control
-    with_all = None
+    sample = np.zeros(len(table.index), bool)
+    sample[np.flatnonzero(table.used)[representative_rows(table.x, REFITTED_ROWS)]] = True
+    table, with_all = without_rows(table, ~sample), None
     if outcome.screen is None and any(each.reduced for each in groups):
         with_all = _refitted(outcome, table, adjusted(control, keep_groups=True))
 
     def measured(group: RowGroup) -> RowGroup:
-        if group.reduced and with_all is not None:
-            weight = _relative_weight(attrs.evolve(outcome, robust=with_all), group.rows)
+        if group.reduced and with_all is not None and (seen := group.rows & sample).any():
+            weight = _relative_weight(attrs.evolve(outcome, robust=with_all), seen)
             if weight >= group.weight + RESTORED:
                 return attrs.evolve(group, shifts=_shifts(outcome.robust, with_all), restored=True)
         if not group.kept:

@@ -134,3 +134,11 @@ def test_an_ordinary_score_of_a_far_row_is_never_silent():
         rf.predict(result, rawdata=x[:5])
     assert_allclose(rf.predict(result, rawdata=x[1:5]), result.scores[1:5], atol=1e-8)
     assert rf.Analysis(x, 3).scores.iloc[0].abs().max() > 3
+
+
+def test_a_long_table_is_fitted_again_on_a_sample(monkeypatch):
+    result = rf.Analysis(with_group(0.1), 3)
+    (whole,) = evidence(result).groups
+    monkeypatch.setattr("robustfa.analysis.rows.REFITTED_ROWS", 300)
+    (sampled,) = evidence(result).groups
+    assert sampled.restored and 0 < abs(sampled.shifts.max() - whole.shifts.max()) < 0.15

@@ -246,7 +246,7 @@ def _causes(view: View, row: int) -> str:
     suspects, table = view.outcome.suspects, view.outcome.table
     assert suspects is not None and table is not None
     for aside in view.set_aside:
-        if aside.rows[row] and aside.reason == "careless":
+        if aside.rows[row] and aside.reason in ("careless", "group"):
             return f"a row {view.why(aside)}"
     if np.isnan(suspects.residuals[row]).all():  # A screen has kept it from the fit.
         return "the row as a whole"
