@@ -192,7 +192,7 @@ class ScreenRule:
         margins, trusted = self.screen.margins, rows.cells >= FLAGGED_BELOW
         scaled = margins.in_units(rows.values) if margins.bent.any() else x
         completed = np.where(rows.filled == rows.values, scaled, margins.in_units(rows.filled))
-        reference = self.screen.reference(rows.sizes)
+        reference = self.screen.reference(rows.sizes, rows.groups > 0)
         return Assessment(completed, rows.distances, reference, trusted, rows.rows == 0, scaled)
 
     def cells(self, x: Array, used: Array) -> Cells:

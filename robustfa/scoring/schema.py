@@ -136,6 +136,7 @@ GROUPS = record(
     clip=at("clip", numbers("", POSITIVE)),
     splits=at("splits", each(SPLIT, "g")),
     weights=at("group_weights", numbers("g", 0, 1)),
+    named=at("named", each(plain(bool), "g", np.array)),
 )
 FADE = numbers("e", POSITIVE)
 SOFT_SCREEN = record(

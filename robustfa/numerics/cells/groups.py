@@ -46,7 +46,7 @@ BREAKDOWN = 0.35, 0.5
 IRREGULAR = 0.0, 0.04
 """The log likelihood for each row that a mixture gains, beyond chance, on the rows outside the groups."""
 
-BATCH = 1.6, 2.3
+BATCH = 2.0, 2.6
 """The shift, in deviations, that a group has in three quarters of the columns."""
 
 FAR = 5.0, 7.0
@@ -78,12 +78,16 @@ class Split:
 
 @attrs.frozen(eq=False)
 class Groups:
-    """The `splits` of rows that have gone through `margins` and are cut off at `clip`; and `weights` (g,)."""
+    """The `splits` of rows that have gone through `margins` and are cut off at `clip`.
+
+    Each group has a weight (g,). Those that are likelier than not, or have lost weight, are `named` (g,).
+    """
 
     margins: Margins
     clip: float
     splits: list[Split]
     weights: Array
+    named: Array
 
     def members(self, x: Array) -> Array:
         """The probabilities (n, g) of rows (n, p). A split divides what the earlier ones have left."""
@@ -92,13 +96,17 @@ class Groups:
             members[:, j] = split.members(y) * np.maximum(1 - members.sum(axis=1), 0)
         return members
 
+    def labels(self, members: Array) -> Array:
+        """1, 2, ... for the rows (n,) that are likelier than not in a named group, and 0 for the others."""
+        return np.asarray((members > 0.5) @ (self.named * self.named.cumsum()))
+
 
 def _clipped(y: Array, limit: float) -> Array:
     return np.clip(np.nan_to_num(y), -limit, limit)
 
 
 class _Candidate(NamedTuple):
-    """A group's `share` of the rows, and its `shifts` (p,) and `spread` beside the rows that are left."""
+    """A group's `share` of the rows, and its `shifts` (p,) and `spread` beside all other rows."""
 
     split: Split
     certainty: float
@@ -123,7 +131,7 @@ def find(
             break
         members = split.members(clipped) * left
         own, left = members > 0.5, left & (members <= 0.5)
-        (shift, raw), (_, scored) = (_contrast(each[:, searched], own, left) for each in (x, y))
+        (shift, raw), (_, scored) = (_contrast(each[:, searched], own) for each in (x, y))
         # Skew squeezes one end of the values, and its removal the other; a cluster is tight in both.
         size = np.average(members, weights=counts)
         found.append(_Candidate(split, clearness, size, shift, max(raw, scored)))
@@ -143,17 +151,20 @@ def find(
     between = share * np.maximum(
         [_separation(split) ** 2 for split in splits], squares.mean(axis=1)
     )
-    weights = np.ones(len(found)) if keep else (1 - faulty) / (1 + faulty * between)
-    return Groups(margins, CLIP, list(splits), weights), np.maximum(faulty, certainty * alien)
+    weights = (1 - faulty) / (1 + faulty * between)
+    named = (certainty > 0.5) | (weights < 0.5)
+    return Groups(margins, CLIP, list(splits), np.maximum(weights, keep), named), np.maximum(
+        faulty, certainty * alien
+    )
 
 
-def _contrast(x: Array, own: Array, others: Array) -> tuple[Array, float]:
-    """The shift (p,) between two sets of rows, in the larger of their deviations; and their ratio."""
-    sets = [pd.DataFrame(x[rows]) for rows in (own, others)]
+def _contrast(x: Array, own: Array) -> tuple[Array, float]:
+    """The shift (p,) of some rows (a mask) from the rest, in the larger of their deviations; and their ratio."""
+    sets = [pd.DataFrame(x[rows]) for rows in (own, ~own)]
     centers = [each.median() for each in sets]
     with np.errstate(all="ignore"):
-        # Half of the distance between the 16% and 84% points is a normal's deviation.
-        spreads = [(each.quantile(0.84) - each.quantile(0.16)) / 2 for each in sets]
+        # A normal's quartiles lie 1.349 deviations apart.
+        spreads = [(each.quantile(0.75) - each.quantile(0.25)) / 1.349 for each in sets]
         shifts = (centers[0] - centers[1]).abs() / np.maximum(*spreads)
         return np.nan_to_num(shifts, posinf=0), float((spreads[0] / spreads[1]).fillna(1).median())
 

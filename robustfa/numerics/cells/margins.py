@@ -98,7 +98,7 @@ class SortedColumns:
             ties.append(((sizes / sizes.sum()) ** 3).sum())
         return cls(values, order, np.array(ties))
 
-    def margins(self, weights: Array, tail: float, transform: bool) -> Margins:
+    def margins(self, weights: Array, counts: Array, tail: float, transform: bool) -> Margins:
         """For cells with `weights` (n, p), and straight beyond the share `tail` at each end."""
         sizes = np.count_nonzero(~np.isnan(self.values), axis=1)
         # The tails of a tied column start farther out, so that its other values have knots.
@@ -106,7 +106,11 @@ class SortedColumns:
         normal = scipy.special.ndtri(tails)[:, None] * np.linspace(1, -1, KNOTS)
         knots, levels = np.empty(normal.shape), scipy.special.ndtr(normal)
         for j, size in enumerate(sizes):
-            own = weights[self.order[j, :size], j] + 1e-9
+            rows = self.order[j, :size]
+            full, own = counts[rows] + 1e-9, counts[rows] * weights[rows, j]
+            # Cells that have lost weight keep their ranks as long as they fill at most 2/3 of the tail.
+            # Else the loss of an honest tail would stretch the scores, and cost the next cells too.
+            own += (full - own) * min(1, 2 / 3 * tails[j] * full.sum() / (full - own).sum())
             knots[j], levels[j] = _quantiles(self.values[j, :size], own, levels[j])
         scores = scipy.special.ndtri(levels)
         for j in np.flatnonzero(
@@ -115,14 +119,12 @@ class SortedColumns:
             with np.errstate(over="ignore"):
                 knots[j], scores[j] = knots[j] + normal[j] * np.nanstd(self.values[j]), normal[j]
 
-        off, quarter = _off_the_line(knots, scores), KNOTS // 4
+        off, outer = _off_the_line(knots, scores), KNOTS // 8
         skewness = np.abs(off[:, KNOTS // 2]) / (np.ptp(scores, axis=1) / 2) ** 2
         bend = transform * (1 - fade(skewness, SKEWNESS))[:, None]
-        # A tail has the slope of the curve's outer quarter, but is at most four times as steep as the line.
+        # A tail has the slope of the curve's outer eighth, but is at most four times as steep as the line.
         line = np.ptp(knots, axis=1, keepdims=True) / np.ptp(scores, axis=1, keepdims=True)
-        run, rise = (
-            each[:, [quarter, -1]] - each[:, [0, -1 - quarter]] for each in (knots, scores)
-        )
+        run, rise = (each[:, [outer, -1]] - each[:, [0, -1 - outer]] for each in (knots, scores))
         units = np.maximum(run / np.maximum(rise, 1e-9), line / 4)
         return Margins(knots, scores - (1 - bend) * off, 1 / (bend / units + (1 - bend) / line))
 

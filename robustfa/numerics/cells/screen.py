@@ -48,6 +48,10 @@ LONG_ROW = 1.0, 2.5
 CELL_RESIDUAL = 2.5, 3.5
 """A cell's residual, in deviations on its row's own scale."""
 
+UNEVEN = 1.5
+"""Where the rows' distances vary over so many times as much as normal ones, honest residuals vary more
+too. `CELL_RESIDUAL` then grows in proportion, by at most the same factor."""
+
 ROW_DISTANCE = 2.5, 5.0
 """A row's log distance, in MADs above the median."""
 
@@ -92,7 +96,7 @@ class Screened:
 
     `filled` has predictions in the place of what the weights take away. `rows` (n,) fade from 1 to 0,
     and `tails` (n,) are the weights of the t. `groups` (n,) is 0 for a row that is in none. The squared
-    `distances` (n,) are those of `sizes` (n,) cells: all that a row has, if its weight is 0.
+    `distances` (n,) are those of `sizes` (n,) cells: all that a row has, if it is flagged for its weight.
     """
 
     values: Array
@@ -146,11 +150,11 @@ class Screen:
         expected = shift + self.model.center + rows.scores @ self.model.loadings.T
         filled = own * np.nan_to_num(y) + (1 - own) * expected
 
-        # A row without weight is beyond any usual cutoff, whatever the reason.
-        whole = posterior(self.model, y[aside := weights == 0], seen[aside])
+        # A row that has lost most of its weight is beyond any usual cutoff, whatever the reason.
+        whole = posterior(self.model, y[lost := weights < FLAGGED_BELOW], seen[lost])
         least = self.reference(whole.sizes).cutoffs(self.cutoffs.rejection_level)
-        distances[aside], sizes[aside] = np.maximum(whole.distances / self.unit, least), whole.sizes
-        groups = (members > FLAGGED_BELOW) @ np.arange(1, members.shape[1] + 1)
+        distances[lost], sizes[lost] = np.maximum(whole.distances / self.unit, least), whole.sizes
+        groups = np.zeros(len(x), int) if self.groups is None else self.groups.labels(members)
         return Screened(y, cells, filled, weights, tails, groups, distances, sizes)
 
     def cell_weights(self, x: Array, y: Array) -> Array:
@@ -200,8 +204,7 @@ class Screen:
     def row_weights(self, distances: Array, cells: Array, seen: Array) -> tuple[Array, Array]:
         """The rows' fading weights (n,), by their distances and their shares of bad cells; and the t's."""
         sizes = np.maximum(cells.sum(axis=1), 1)
-        # The MAD of a normal table's logarithms, which holds where the rows are more alike than that.
-        spread = np.maximum(self.spread, np.sqrt(0.5 / sizes))
+        spread = np.maximum(self.spread, _normal_spread(sizes))
         weights = fade(_log_distances(distances, sizes) / spread, self.cutoffs.row_distance)
         share = (seen - cells).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
         weights *= fade(share, self.cutoffs.bad_share)
@@ -223,8 +226,9 @@ class Screen:
         expected, reached = (self.margins.inverse(shift + mean + t * deviation) for t in (0, steps))
         return expected, (reached - expected) / steps * scales
 
-    def reference(self, sizes: Array) -> Fisher:
-        return Fisher.of(sizes, self.model.nu, self.size)
+    def reference(self, sizes: Array, grouped: Array | bool = False) -> Fisher:
+        """Of the squared distances. Heavy tails are the main body's, and excuse no `grouped` row."""
+        return Fisher.of(sizes, self.model.nu, self.size, grouped)
 
     @property
     def cell_chance(self) -> float:
@@ -258,10 +262,10 @@ def learn(
 ) -> Screen:
     """The screen of x (n, p), in which row i counts `counts[i]` times. A `nu` of None is estimated."""
     columns, seen, p = SortedColumns.of(x, counts), ~np.isnan(x), x.shape[1]
-    # A column with two values would split any table into two groups.
-    searched = columns.ties < 0.25
+    # The few values of a rating, or one that most rows have, would split any table into groups.
+    searched = np.isnan(ends[:, 0]) & (columns.ties < 0.5**3)
     groups, apart = find(
-        x, counts, columns.margins(seen * counts[:, None], TAILS[0], True), searched, keep_groups
+        x, counts, columns.margins(seen * 1.0, counts, TAILS[0], True), searched, keep_groups
     )
     members, kept = _membership(groups, x, Cutoffs())
     counts = counts * kept
@@ -270,7 +274,7 @@ def learn(
     cells, rows, tails = seen * 1.0, np.ones(len(x)), np.ones(len(x))
     for step, tail in enumerate(progress(TAILS, "Screening")):
         # The first margins are straight, or bad cells on one side would pass for skew.
-        margins = columns.margins(cells * (counts * rows)[:, None], tail, transform and step > 0)
+        margins = columns.margins(cells * rows[:, None], counts, tail, transform and step > 0)
         shifts = apart[:, None] * _shifts(members, y := margins(x))
         y -= members @ shifts
         if step == 0:
@@ -282,6 +286,7 @@ def learn(
         model = attrs.evolve(model, uniquenesses=widened)
         screen = Screen(margins, model, float(counts @ rows), 1, 0, ends, groups, shifts, Cutoffs())
 
+        screen = _calibrated(screen, y, cells, counts)[0]
         cells = screen.cell_weights(x, y)
         screen, distances = _calibrated(screen, y, cells, counts)
         rows = screen.row_weights(distances, cells, seen)[0]
@@ -316,7 +321,14 @@ def _calibrated(screen: Screen, y: Array, cells: Array, counts: Array) -> tuple[
     counts = counts * fade(1 - sizes / np.maximum((~np.isnan(y)).sum(axis=1), 1), BREAKDOWN)
     unit = max(_median(distances / _median_of_chi_square(sizes), counts), RIDGE)
     spread = _mad(_log_distances(distances / unit, sizes), counts)
-    return attrs.evolve(screen, unit=unit, spread=spread), distances / unit
+    excess = np.clip(spread / _normal_spread(np.median(sizes)) / UNEVEN, 1, UNEVEN)
+    cutoffs = Cutoffs(cell_residual=excess * np.array(CELL_RESIDUAL))
+    return attrs.evolve(screen, unit=unit, spread=spread, cutoffs=cutoffs), distances / unit
+
+
+def _normal_spread(sizes: Array | float) -> Array:
+    """The MAD of `_log_distances` in a normal table."""
+    return np.asarray(np.sqrt(0.5 / sizes))
 
 
 def _median(values: Array, weights: Array) -> float:

@@ -19,7 +19,7 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.conditional import inverses
 from robustfa.numerics.loops import blocks
 
@@ -88,19 +88,24 @@ def tail_weights(distances: Array, sizes: Array, nu: float) -> Array:
 
 @attrs.frozen(eq=False)
 class Fisher:
-    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν)."""
+    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν).
+
+    The rows that `normal` (n,) marks have χ², which is the limit for an infinite ν.
+    """
 
     dof: Array
     nu: float
+    normal: Array | bool = False
 
     @classmethod
-    def of(cls, sizes: Array, nu: float, fitted: float) -> "Fisher":
+    def of(cls, sizes: Array, nu: float, fitted: float, normal: Array | bool = False) -> "Fisher":
         """For rows of `sizes` (n,) cells, under a model of so many `fitted` rows."""
-        return cls(np.maximum(sizes, 1), allowing_for_error(nu, fitted))
+        return cls(np.maximum(sizes, 1), allowing_for_error(nu, fitted), normal)
 
     def cutoffs(self, level: float) -> Array:
         counts, places = np.unique(self.dof, return_inverse=True)
-        return (counts * scipy.special.fdtri(counts, self.nu, level))[places]
+        heavy = counts * scipy.special.fdtri(counts, self.nu, level)
+        return np.where(self.normal, chisq.quantile(level, counts)[places], heavy[places])
 
 
 Degrees = TypeVar("Degrees", Array, float)
