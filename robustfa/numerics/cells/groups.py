@@ -46,7 +46,7 @@ BREAKDOWN = 0.35, 0.5
 IRREGULAR = 0.0, 0.04
 """The log likelihood for each row that a mixture gains, beyond chance, on the rows outside the groups."""
 
-BATCH = 2.0, 2.6
+BATCH = 1.6, 2.2
 """The shift, in deviations, that a group has in three quarters of the columns."""
 
 FAR = 5.0, 7.0
@@ -120,8 +120,9 @@ def find(
 ) -> tuple[Groups | None, Array]:
     """The groups of x (n, p) in its `searched` (p,) columns, if any. With `keep`, all have weight 1.
 
-    Also how far (g,), from 0 to 1, a group's rows are to be held against their own centre. Where it is 1
-    the group's weight alone decides, and its rows lose no more for being far from the others.
+    Also how far (2, g), from 0 to 1, a group's rows are to be held against their own centre: at the start,
+    so that a large group is not lost for being far from the medians; and throughout, where the group's own
+    weight is to decide how much it counts.
     """
     y, left = margins(x), np.ones(len(x), bool)
     clipped, irregularity, found = _clipped(y, CLIP), 0.0, list[_Candidate]()
@@ -136,7 +137,7 @@ def find(
         size = np.average(members, weights=counts)
         found.append(_Candidate(split, clearness, size, shift, max(raw, scored)))
     if not found:
-        return None, np.zeros(0)
+        return None, np.zeros((2, 0))
     splits, *figures = zip(*found)
     certainty, share, shifts, spread = map(np.array, figures)
 
@@ -145,17 +146,15 @@ def find(
     alone = fade(share + others.sum() - others, SMALL) * fade(irregularity, IRREGULAR)
     batch = fade(share, SMALL) * (1 - fade(np.quantile(shifts, 0.25, axis=1), BATCH))
     faulty = certainty * np.max([alone, batch, alien * fade(share, BREAKDOWN)], axis=0)
-    # A group of weight w adds w · share · separation² to the variance along its direction. With this
-    # weight, its part of that variance falls evenly as `faulty` rises.
-    squares = np.minimum(shifts, FAR[1]) ** 2
-    between = share * np.maximum(
-        [_separation(split) ** 2 for split in splits], squares.mean(axis=1)
-    )
-    weights = (1 - faulty) / (1 + faulty * between)
+    # A group of weight w adds about w · share · shift² to a column's variance. With this weight, its
+    # part of the variance falls evenly as `faulty` rises.
+    squares = (np.minimum(shifts, FAR[1]) ** 2).mean(axis=1)
+    weights = (1 - faulty) / (1 + faulty * share * squares)
     named = (certainty > 0.5) | (weights < 0.5)
-    return Groups(margins, CLIP, list(splits), np.maximum(weights, keep), named), np.maximum(
-        faulty, certainty * alien
-    )
+    throughout = fade(weights, (0.5, 1))
+    distant = certainty * (1 - fade(share, SMALL)) * (1 - fade(np.sqrt(squares), BATCH))
+    apart = np.array([np.maximum(throughout, distant), throughout])
+    return Groups(margins, CLIP, list(splits), np.maximum(weights, keep), named), apart
 
 
 def _contrast(x: Array, own: Array) -> tuple[Array, float]:
@@ -167,10 +166,6 @@ def _contrast(x: Array, own: Array) -> tuple[Array, float]:
         spreads = [(each.quantile(0.75) - each.quantile(0.25)) / 1.349 for each in sets]
         shifts = (centers[0] - centers[1]).abs() / np.maximum(*spreads)
         return np.nan_to_num(shifts, posinf=0), float((spreads[0] / spreads[1]).fillna(1).median())
-
-
-def _separation(split: Split) -> float:
-    return float(np.ptp(split.means) / np.sqrt(np.mean(split.deviations**2)))
 
 
 def _clearest(y: Array, searched: Array) -> tuple[Split | None, float, float]:

@@ -12,7 +12,7 @@ import scipy
 from robustfa.numerics import Array
 from robustfa.numerics.scales.univariate import FARTHEST
 
-SKEWNESS = 0.12, 0.24
+SKEWNESS = 0.08, 0.28
 """How far the median lies off the straight line between the tail quantiles ±z, over z². A column is
 standardised up to the first number, and has its normal scores from the second. A lognormal has 0.4."""
 
@@ -108,9 +108,9 @@ class SortedColumns:
         for j, size in enumerate(sizes):
             rows = self.order[j, :size]
             full, own = counts[rows] + 1e-9, counts[rows] * weights[rows, j]
-            # Cells that have lost weight keep their ranks as long as they fill at most 2/3 of the tail.
+            # Cells that have lost weight keep their ranks as long as they fill at most half of the tail.
             # Else the loss of an honest tail would stretch the scores, and cost the next cells too.
-            own += (full - own) * min(1, 2 / 3 * tails[j] * full.sum() / (full - own).sum())
+            own += (full - own) * min(1, tails[j] / 2 * full.sum() / (full - own).sum())
             knots[j], levels[j] = _quantiles(self.values[j, :size], own, levels[j])
         scores = scipy.special.ndtri(levels)
         for j in np.flatnonzero(

@@ -48,19 +48,19 @@ LONG_ROW = 1.0, 2.5
 CELL_RESIDUAL = 2.5, 3.5
 """A cell's residual, in deviations on its row's own scale."""
 
-UNEVEN = 1.5
+UNEVEN = 1.2
 """Where the rows' distances vary over so many times as much as normal ones, honest residuals vary more
-too. `CELL_RESIDUAL` then grows in proportion, by at most the same factor."""
+too. `CELL_RESIDUAL` then grows in proportion, by at most the square of this."""
 
-ROW_DISTANCE = 2.5, 5.0
+ROW_DISTANCE = 3.0, 7.0
 """A row's log distance, in MADs above the median."""
 
 ROW_SCALE = 8, 0.8
 """A row's scale counts so many more residuals of this size, and is never below it. The size is that of
 a clean row's residuals, which the ridge makes less than 1."""
 
-RIDGE, FEW_ROWS = 0.03, 10
-"""A share 0.03 + (p + 10)/(n + p) of each variance is added to the uniquenesses. Else a column that
+RIDGE, FEW_ROWS = 0.02, 25
+"""A share 0.02 + (p + 25)/(n + p) of each variance is added to the uniquenesses. Else a column that
 others nearly determine would lose its cells for tiny residuals, and a model of few rows would be too sure."""
 
 PREDICTION_ERROR = 0.2
@@ -275,10 +275,10 @@ def learn(
     for step, tail in enumerate(progress(TAILS, "Screening")):
         # The first margins are straight, or bad cells on one side would pass for skew.
         margins = columns.margins(cells * rows[:, None], counts, tail, transform and step > 0)
-        shifts = apart[:, None] * _shifts(members, y := margins(x))
-        y -= members @ shifts
+        first, shifts = apart[:, :, None] * _shifts(members, y := margins(x))
         if step == 0:
-            cells, rows = _first_weights(y, counts)
+            cells, rows = _first_weights(y - members @ first, counts)
+        y -= members @ shifts
         most = MOST_STEPS if step == len(TAILS) - 1 else EM_STEPS
         model = weighted_fit(y, cells, tails, counts * rows, most)[0]
         # What ties hide of a value counts as part of its uniqueness.
@@ -321,7 +321,7 @@ def _calibrated(screen: Screen, y: Array, cells: Array, counts: Array) -> tuple[
     counts = counts * fade(1 - sizes / np.maximum((~np.isnan(y)).sum(axis=1), 1), BREAKDOWN)
     unit = max(_median(distances / _median_of_chi_square(sizes), counts), RIDGE)
     spread = _mad(_log_distances(distances / unit, sizes), counts)
-    excess = np.clip(spread / _normal_spread(np.median(sizes)) / UNEVEN, 1, UNEVEN)
+    excess = np.clip(spread / _normal_spread(np.median(sizes)) / UNEVEN, 1, UNEVEN**2)
     cutoffs = Cutoffs(cell_residual=excess * np.array(CELL_RESIDUAL))
     return attrs.evolve(screen, unit=unit, spread=spread, cutoffs=cutoffs), distances / unit
 
