@@ -179,7 +179,9 @@ def _clearest(y: Array, searched: Array) -> tuple[Split | None, float, float]:
     white = white[:, :k] * np.sqrt(n)
     values, members = _splits(white)
     likelihoods, members, separations = _mixtures(values, members, FIRST_STEPS)
-    irregularity = np.max(_beyond_chance(likelihoods, members, k), initial=0) / n
+    # A few stray rows do not make a table irregular, so a split counts by its size, up to a large one's.
+    sizes = np.minimum((0.5 - np.abs(members.mean(axis=1) - 0.5)) / SMALL[1], 1)
+    irregularity = np.max(sizes * _beyond_chance(likelihoods, members, k), initial=0) / n
     promising = separations > 0.9 * SEPARATION[0]
     values = values[promising]
     likelihoods, members, separations = _mixtures(values, members[promising], MIXTURE_STEPS)

@@ -5,6 +5,8 @@ curve goes on along straight lines, so that an outlier is not drawn in as it is 
 little skew is only standardised, which keeps a linear model linear.
 """
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 import scipy
@@ -77,41 +79,69 @@ def _off_the_line(knots: Array, scores: Array) -> Array:
     return scores - scores[:, :1] - way * np.ptp(scores, axis=1, keepdims=True)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class SortedColumns:
-    """A table's columns in rising order with the gaps last (p, n), and the rows that they came from.
+    """A table's columns (p, n) in rising order with the gaps last, and the `order` of their rows.
 
-    `ties` (p,) is the sum of the cubed shares of a column's values. As in Spearman's correction, that
-    is the share of the ranks' variance which ties have taken away.
+    Each cell's ties take up the places from `first` up to `last` (p, n), and it counts `counts` (p, n)
+    times, or not at all if it is a gap.
     """
 
     values: Array
     order: Array
-    ties: Array
+    first: Array
+    last: Array
+    counts: Array
 
     @classmethod
     def of(cls, x: Array, counts: Array) -> "SortedColumns":
-        order, ties = np.argsort(x.T, axis=1, kind="stable"), []
+        order = np.argsort(x.T, axis=1, kind="stable")
         values = np.take_along_axis(x.T, order, axis=1)
-        for column, own in zip(values, counts[order] * ~np.isnan(values)):
-            sizes = np.add.reduceat(own, np.flatnonzero(np.append(True, column[1:] != column[:-1])))
-            ties.append(((sizes / sizes.sum()) ** 3).sum())
-        return cls(values, order, np.array(ties))
+        first, last = (
+            np.array([each.searchsorted(each, side) for each in values])
+            for side in ("left", "right")
+        )
+        return cls(values, order, first, last, (counts[order] + 1e-9) * ~np.isnan(values))
 
-    def margins(self, weights: Array, counts: Array, tail: float, transform: bool) -> Margins:
+    @cached_property
+    def ties(self) -> Array:
+        """The sum (p,) of the cubed shares of a column's values.
+
+        As in Spearman's correction, that is the share of the ranks' variance which ties have taken away.
+        """
+        below, above = self._levels(self.counts)
+        return np.asarray(np.average((above - below) ** 2, 1, self.counts))
+
+    def _levels(self, weights: Array) -> tuple[Array, Array]:
+        """The shares (p, n) of a column's weight below each cell, and up to the last of its ties."""
+        shares = np.pad(
+            weights.cumsum(axis=1) / weights.sum(axis=1, keepdims=True), [(0, 0), (1, 0)]
+        )
+        return np.take_along_axis(shares, self.first, 1), np.take_along_axis(shares, self.last, 1)
+
+    def margins(self, weights: Array, tail: float, transform: bool) -> Margins:
         """For cells with `weights` (n, p), and straight beyond the share `tail` at each end."""
-        sizes = np.count_nonzero(~np.isnan(self.values), axis=1)
+        sizes = np.count_nonzero(self.counts, axis=1)
         # The tails of a tied column start farther out, so that its other values have knots.
-        tails = np.clip(tail * (1 - self.ties), np.minimum(1.5 / sizes, 1 / 3), None)
-        normal = scipy.special.ndtri(tails)[:, None] * np.linspace(1, -1, KNOTS)
+        tails = np.maximum(tail * (1 - self.ties), np.minimum(1.5 / sizes, 1 / 3))[:, None]
+        lost = self.counts * (1 - np.take_along_axis(weights.T, self.order, axis=1))
+        # Cells that have lost weight keep their ranks as long as they fill at most half of the tail.
+        # Else the loss of an honest tail would stretch the scores, and cost the next cells too.
+        share = lost.sum(axis=1, keepdims=True) / self.counts.sum(axis=1, keepdims=True)
+        own = self.counts - lost * (1 - tails / np.maximum(2 * share, tails))
+
+        # A run of ties is flat in the quantile function, and its score is that of its middle.
+        below, above = self._levels(own)
+        half = np.minimum(above - below, (own.max(axis=1) / own.sum(axis=1))[:, None]) / 2
+        places = np.where(self.first == np.arange(own.shape[1]), below + half, above - half)
+        middles, normal = (
+            (below + above) / 2,
+            scipy.special.ndtri(tails) * np.linspace(1, -1, KNOTS),
+        )
         knots, levels = np.empty(normal.shape), scipy.special.ndtr(normal)
         for j, size in enumerate(sizes):
-            rows = self.order[j, :size]
-            full, own = counts[rows] + 1e-9, counts[rows] * weights[rows, j]
-            # Cells that have lost weight keep their ranks as long as they fill at most half of the tail.
-            # Else the loss of an honest tail would stretch the scores, and cost the next cells too.
-            own += (full - own) * min(1, tails[j] / 2 * full.sum() / (full - own).sum())
-            knots[j], levels[j] = _quantiles(self.values[j, :size], own, levels[j])
+            knots[j] = np.interp(levels[j], places[j, :size], self.values[j, :size])
+            levels[j] = np.interp(levels[j], places[j, :size], middles[j, :size])
         scores = scipy.special.ndtri(levels)
         for j in np.flatnonzero(
             knots[:, 0] == knots[:, -1]
@@ -127,15 +157,3 @@ class SortedColumns:
         run, rise = (each[:, [outer, -1]] - each[:, [0, -1 - outer]] for each in (knots, scores))
         units = np.maximum(run / np.maximum(rise, 1e-9), line / 4)
         return Margins(knots, scores - (1 - bend) * off, 1 / (bend / units + (1 - bend) / line))
-
-
-def _quantiles(values: Array, weights: Array, levels: Array) -> tuple[Array, Array]:
-    """Quantiles of sorted values, and their levels again: for a tied value, the middle of its ties."""
-    below = np.append(0, np.cumsum(weights / weights.sum()))
-    # Tied values share their weights evenly, so that the order of the rows does not matter.
-    first, last = below[values.searchsorted(values)], below[values.searchsorted(values, "right")]
-    half = np.minimum(last - first, weights.max() / weights.sum()) / 2
-    new = np.append(True, values[1:] != values[:-1])
-    ends = np.column_stack([first + half, last - half])[new].ravel()
-    middles = np.repeat((first + last)[new] / 2, 2)
-    return np.interp(levels, ends, np.repeat(values[new], 2)), np.interp(levels, ends, middles)

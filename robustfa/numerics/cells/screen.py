@@ -265,7 +265,7 @@ def learn(
     # The few values of a rating, or one that most rows have, would split any table into groups.
     searched = np.isnan(ends[:, 0]) & (columns.ties < 0.5**3)
     groups, apart = find(
-        x, counts, columns.margins(seen * 1.0, counts, TAILS[0], True), searched, keep_groups
+        x, counts, columns.margins(seen * 1.0, TAILS[0], True), searched, keep_groups
     )
     members, kept = _membership(groups, x, Cutoffs())
     counts = counts * kept
@@ -274,7 +274,7 @@ def learn(
     cells, rows, tails = seen * 1.0, np.ones(len(x)), np.ones(len(x))
     for step, tail in enumerate(progress(TAILS, "Screening")):
         # The first margins are straight, or bad cells on one side would pass for skew.
-        margins = columns.margins(cells * rows[:, None], counts, tail, transform and step > 0)
+        margins = columns.margins(cells * rows[:, None], tail, transform and step > 0)
         first, shifts = apart[:, :, None] * _shifts(members, y := margins(x))
         if step == 0:
             cells, rows = _first_weights(y - members @ first, counts)
