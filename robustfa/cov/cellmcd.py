@@ -94,7 +94,7 @@ class CovCellMcd(CovCellwise):
     flagged, and more than one, is an outlier, and its distance is that of all its cells.
 
     cellMCD misses rows that are a little off in every cell. With ``screen=True`` the final estimate
-    and all verdicts are those of `CovStudent`, which finds them; `wt` is 0 for them, and else 1.
+    and all flags are those of `CovStudent`, which finds them; `wt` is 0 for them, and else 1.
 
     Parameters
     ----------
@@ -177,7 +177,7 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
 
 
 def _screened(x: Array, first: Estimate) -> Estimate:
-    """cellMCD's record, with the final estimate and the verdicts of `CovStudent`."""
+    """cellMCD's record, with the final estimate and the flags of `CovStudent`."""
     final = student(x, np.ones(len(x)), CovControlStudent())
     assert final.wt is not None
     return attrs.evolve(

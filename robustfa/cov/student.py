@@ -1,4 +1,4 @@
-"""The estimate under a Student-t distribution, with bad cells, bad rows and groups set aside."""
+"""The estimate under a Student-t distribution, with less weight on bad cells, bad rows and groups."""
 
 import math
 
@@ -19,7 +19,7 @@ from robustfa.cov.estimate import (
     check_representable,
 )
 from robustfa.cov.hard_rule import HardScreen, StudentRule
-from robustfa.errors import RobustFaError, listing
+from robustfa.errors import ArgumentError, RobustFaError, listing
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.roles import scale_ends
 from robustfa.frames.table import Table, without
@@ -44,11 +44,11 @@ FEWEST_ROWS, FEWEST_VALUES = 4, 3
 """With fewer rows, or fewer values in a column, half of them have no spread to speak of."""
 
 LEARNING_ROWS = 10_000
-"""The screen of a longer table is learnt from a fixed random sample of so many rows, which bounds the
-time. All rows are then judged, and enter the estimate."""
+"""The screen of a longer table is learnt from a sample of so many rows, which bounds the time. All
+rows are then weighed, and enter the estimate."""
 
-ABSORBED_ROWS = 6
-"""A fit's own n rows are flagged about as if their distances were (n − 6)/n times those of new ones.
+ABSORBED_ROWS = 3
+"""A fit's own n rows are flagged about as if their distances were (n − 3)/n times those of new ones.
 That matches simulated normal tables from 30 × 6 to 400 × 18."""
 
 MOST_SHRINKAGE = 0.5
@@ -70,9 +70,9 @@ class CovControlStudent(CovControl):
     nu : float in [2, inf], optional
         The degrees of freedom; infinity is the normal distribution. By default they are estimated.
     screen : bool
-        Set aside bad cells, bad rows and groups. Without it far rows only get less weight.
+        Take weight from bad cells, bad rows and small groups. Without it there is only the t's weight.
     transform : bool
-        Take the skew out of the columns, by their normal scores.
+        Take the skew out of the columns, by their normal scores. It needs `screen`.
     keep_groups : bool
         No row loses weight for belonging to a group.
     """
@@ -85,6 +85,13 @@ class CovControlStudent(CovControl):
     screen: bool = flag_field(True)
     transform: bool = flag_field(False)
     keep_groups: bool = flag_field(False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.transform and not self.screen:
+            raise ArgumentError(
+                "transform=True needs screen=True: the normal scores are those of the cells that the "
+                "screen keeps. Without a screen, transform the columns first, with transfo."
+            )
 
     def false_flags(self, n: int, p: int) -> float:
         """The share of n clean normal rows of p columns that is flagged by chance.
@@ -99,19 +106,20 @@ class CovControlStudent(CovControl):
 class CovStudent(CovCellwise):
     """The estimate under a Student-t distribution, for measurements of any shape and with any gaps.
 
-    The method is this library's own. A working factor model of the t, with ν degrees of freedom,
-    judges each cell by the rest of its row and each row by its distance, and looks for groups of
-    rows that lie apart. What it flags is set aside. Any other row, with m cells in use at the squared
-    distance d, has the weight (ν + m)/(ν + d). So heavy tails cost no rows, and normal data no accuracy.
+    The method is this library's own. A working factor model weighs each cell by its residual from the
+    rest of its row, and each row by its distance. A group of rows that lies apart loses weight if it
+    looks like a fault, and a large one stays. All these weights fade smoothly from 1 to 0, in a fixed
+    number of steps, so a small change of the data moves the estimate only a little. On top of them a
+    row with m cells in use at the squared distance d has the t's weight, (ν + m)/(ν + d).
 
-    `cov` is the weighted covariance of the rows, in which the working model fills the cells that are
-    missing or flagged and adds their conditional covariance. It estimates the t's scatter matrix,
-    which has the data's correlations and (ν − 2)/ν times their variances. The working model also has
-    a share of p²/(2n² + 2p²) in it, so that it is regular even with more columns than rows.
+    `cov` is the weighted covariance of the rows, in which the working model fills in what is missing or
+    has lost weight, and adds its conditional covariance. It estimates the t's scatter matrix, which has
+    the data's correlations and (ν − 2)/ν times their variances. The working model also has a share of
+    p²/(2n² + 2p²) in it, so that it is regular even with more columns than rows. With `transform`, it is
+    of the normal scores, each put on the scale of its column's middle.
 
-    Each row, old or new, is judged by itself. A column in which more than half of the values are the
-    same, or that has only two, is not judged and does not count towards the distances. In a rating,
-    which has at most 11 values, only a cell that is off the scale can be flagged.
+    Each row, old or new, is weighed by itself. A cell with under half of its weight counts as flagged.
+    In a rating, which has at most 11 values, only a cell that is off the scale can lose weight.
 
     Parameters
     ----------
@@ -174,7 +182,7 @@ class CovStudent(CovCellwise):
 
     @property
     def groups(self) -> pd.Series:
-        """0 for the main body and for single outliers, and 1, 2, ... for the rows of each group (n,)."""
+        """0 for the main body and for single outliers, and 1, 2, ... for each group, kept or not (n,)."""
         assert self._fitted.groups is not None
         return self._table.by_row(self._fitted.groups)
 

@@ -145,8 +145,7 @@ class Screen:
         weights *= kept
 
         # A row with mostly bad cells has nothing to predict them from, and is left as it is.
-        share = (seen - cells).sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True).clip(1)
-        own = np.where(share >= self.cutoffs.bad_share[1], seen, cells)
+        own = np.where(_bad_share(cells, seen)[:, None] >= self.cutoffs.bad_share[1], seen, cells)
         expected = shift + self.model.center + rows.scores @ self.model.loadings.T
         filled = own * np.nan_to_num(y) + (1 - own) * expected
 
@@ -206,8 +205,7 @@ class Screen:
         sizes = np.maximum(cells.sum(axis=1), 1)
         spread = np.maximum(self.spread, _normal_spread(sizes))
         weights = fade(_log_distances(distances, sizes) / spread, self.cutoffs.row_distance)
-        share = (seen - cells).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
-        weights *= fade(share, self.cutoffs.bad_share)
+        weights *= fade(_bad_share(cells, seen), self.cutoffs.bad_share)
         return weights, tail_weights(distances, sizes, self.model.nu)
 
     def predicted(self, x: Array, used: Array) -> tuple[Array, Array]:
@@ -234,6 +232,11 @@ class Screen:
     def cell_chance(self) -> float:
         """The share of a normal table's cells that is flagged."""
         return float(2 * scipy.special.ndtr(-self.cutoffs.cell_residual.mean()))
+
+
+def _bad_share(cells: Array, seen: Array) -> Array:
+    """The share (n,) of a row's weight that is lost. It counts one more cell, so that one of two may go."""
+    return np.asarray((seen - cells).sum(axis=1) / (seen.sum(axis=1) + 1))
 
 
 def _log_distances(distances: Array, sizes: Array) -> Array:
@@ -268,7 +271,8 @@ def learn(
         x, counts, columns.margins(seen * 1.0, TAILS[0], True), searched, keep_groups
     )
     members, kept = _membership(groups, x, Cutoffs())
-    counts = counts * kept
+    if groups is not None:
+        columns = SortedColumns.of(x, counts := counts * kept)
     ridge = RIDGE + (p + FEW_ROWS) / (counts.sum() + p)
 
     cells, rows, tails = seen * 1.0, np.ones(len(x)), np.ones(len(x))
@@ -318,7 +322,7 @@ def _first_weights(y: Array, counts: Array) -> tuple[Array, Array]:
 def _calibrated(screen: Screen, y: Array, cells: Array, counts: Array) -> tuple[Screen, Array]:
     """The screen with the unit and the spread of these rows' distances; and those distances (n,)."""
     distances, sizes = posterior(screen.model, y, cells).distances, np.maximum(cells.sum(axis=1), 1)
-    counts = counts * fade(1 - sizes / np.maximum((~np.isnan(y)).sum(axis=1), 1), BREAKDOWN)
+    counts = counts * fade(_bad_share(cells, ~np.isnan(y)), BREAKDOWN)
     unit = max(_median(distances / _median_of_chi_square(sizes), counts), RIDGE)
     spread = _mad(_log_distances(distances / unit, sizes), counts)
     excess = np.clip(spread / _normal_spread(np.median(sizes)) / UNEVEN, 1, UNEVEN**2)
