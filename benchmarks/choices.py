@@ -6,6 +6,7 @@ import numpy as np
 from common import markdown, publish, simulated
 
 import robustfa as rf
+from robustfa.analysis.estimators import normal_scores
 
 SAMPLES = 10
 """For each size and each correlation of the factors."""
@@ -22,7 +23,7 @@ def replicate(size: tuple[int, int, int], phi: float, seed: int) -> list[dict]:
         {
             "Size": f"{n} × {p}, {k} factors",
             "Clean rows flagged": len(result.outliers) / n,
-            "Any column transformed": "transfo" in result.code,
+            "Any column transformed": len(normal_scores(result.robust.cov_fit)) > 0,
             f"Count right, Φ = {phi}": result.factors == k,
         }
     ]
