@@ -90,6 +90,9 @@ def test_cells(course):
 
 
 def test_one_call(course):
-    assert len(course.result.outliers) <= 3 and len(course.suspect) >= 14
-    assert course.columns["Diagonal"] > 8 and course.by_rows.n_obs == 85
+    assert len(course.suspect) >= 14 and len(course.grouped) > len(course.outliers) / 2
+    weights = course.result.robust.cov_fit.wt / np.median(course.result.robust.cov_fit.wt)
+    assert weights[course.result.groups == 1].mean() < 0.05
+    assert weights[course.untidy.index == course.slipped["row"]].item() > 0.5
+    assert course.by_rows.n_obs == 85
     assert course.slipped["prediction"] == pytest.approx(course.truth, abs=1)

@@ -408,15 +408,14 @@ result = Analysis(untidy)
 print(result)
 
 # %% [markdown]
-# Lesson 6 found 16 outliers among these notes, and here hardly a row is suspect. The MCD can only judge
-# whole rows. This estimator also judges cells, and most of those notes have just one bad cell, a short
-# diagonal. It leaves that cell out, and keeps the rest of the note:
+# Lesson 6 found 16 outliers among these notes. `Analysis` finds that most of them are one small group,
+# with a short diagonal, and takes nearly all its weight. The note with the slip loses only that cell.
 
 # %%
-suspect = outliers.intersection([*result.outliers, *result.cells["row"]])
-print(f"{len(suspect)} of lesson 6's {len(outliers)} outliers are suspect, or have a suspect cell")
-columns = result.cells.loc[result.cells["row"].isin(outliers), "column"].value_counts()
-print(columns.to_string())
+suspect = outliers.intersection(result.outliers)
+grouped = outliers.intersection(result.groups.index[result.groups == 1])
+print(f"Of lesson 6's {len(outliers)} outliers, {len(suspect)} are suspect here")
+print(f"{len(grouped)} are in the group")
 
 # %% [markdown]
 # The last lines of the printout are the plain calls that give the same fits, so nothing is hidden. Any

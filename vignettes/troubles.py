@@ -15,6 +15,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from robustfa import (
     Bootstrap,
+    CovControlStudent,
     CovMcd,
     CovStudent,
     FaCov,
@@ -72,7 +73,7 @@ plot(cellwise, "cells")
 # %% [markdown]
 # Cells can also be right one by one and wrong together. A row that is 2 too high in every cell has no
 # cell that stands out, so the cellwise MCD keeps it. `CovStudent` looks for groups of such rows, and
-# fits again without them.
+# takes the weight from a small one.
 
 # %%
 shifted = contaminate(clean, 0.1, shift=2).data
@@ -100,13 +101,14 @@ print(predict(fit, rawdata=simulate(truth, 2, seed=1).assign(X1=np.nan)).round(2
 # ## Skew
 #
 # A robust estimator takes a long tail for outliers. `transfo` fits a power to the bulk of each column, so
-# the tail is drawn in while true outliers stay out.
+# the tail is drawn in while true outliers stay out. It suits any estimator. `CovStudent` can take normal
+# scores instead, with `transform=True`, and that is what `Analysis` does.
 
 # %%
 skewed = np.exp(clean)
 print(f"Flagged by the MCD: {len(CovMcd(skewed).outliers)} of 400 clean rows")
 print(f"After transfo: {len(CovMcd(transfo(skewed).Y).outliers)}")
-print(compare(skewed, raw="student").round(2))
+print(compare(skewed, raw="student", scores=CovControlStudent(transform=True)).round(2))
 print(compare(transfo(skewed).Y, transformed="student").round(2))
 
 # %% [markdown]
@@ -131,10 +133,11 @@ print(pd.DataFrame(counts))
 plot(CovStudent(powers.Y), "cells")
 
 # %% [markdown]
-# The transformation alone takes about a fifth off the counts of the estimators that judge whole rows.
-# What stays is real. The map shows it: the first rows are far too low in x3 to x8, a second tail on the
-# short side, which no power mends; and many others have one wild cell, which makes a bad row for the MCD.
-# Judged cell by cell on the transformed table, one company in ten is outlying as a whole, not one in two.
+# The transformation alone takes about a fifth off the counts of the MCD and OGK. The Student-t allows
+# for heavy tails, and flags under one company in ten. Most of those are among the first 40 rows, which
+# are far too low in x3 to x8: a second tail on the short side, which no power mends. Their cells agree
+# with each other, so the rows are flagged as wholes, and the map shows only the few cells that are at
+# odds with their row.
 #
 # ## Few rows
 #
