@@ -90,7 +90,12 @@ CASES = {
     "hardin-rocke": (complete, raw_mcd),
     "normal": (measurements, lambda x: rf.FaCov(x, cov_control="em", **SCORED)),
     "cellwise-normal": (measurements, lambda x: rf.FaCov(x, cov_control="cellmcd", **SCORED)),
-    "student-t": (measurements, lambda x: rf.Analysis(x, 2, rotation="oblimin")),
+    "student-t": (
+        measurements,
+        lambda x: rf.FaCov(x, cov_control=rf.CovControlStudent(screen=False), **SCORED),
+    ),
+    "screened-t": (measurements, lambda x: rf.Analysis(x, 2, rotation="oblimin")),
+    "screened-t-skewed": (skewed, lambda x: rf.Analysis(x, 2)),
     "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
     "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),
     "polychoric-canonical": (ratings, lambda x: rf.Analysis(x, 2)),

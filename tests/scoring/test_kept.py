@@ -50,7 +50,14 @@ def test_a_kept_file_that_is_saved_again_has_todays_version_and_the_same_numbers
         assert differences(again, table).to_dict() == {}
 
 
-def cutoffs_of_version_1():
+SCREENED = (
+    *("large_cell", "cell_residual", "row_distance", "bad_cell_share", "membership", "clip"),
+    *("prediction_error", "prior_cells", "least_row_scale", "passes", "rejection_level"),
+)
+
+
+def cutoffs():
+    yield from (("screened-t", name) for name in SCREENED)
     for kind, entries in {"linear": migration.OF_EVERY_FILE, **migration.BY_KIND}.items():
         for name, value in entries.items():
             if not isinstance(value, bool):
@@ -64,7 +71,7 @@ def scaled(name, value, factor):
 
 
 @pytest.mark.parametrize("factor", [0.5, 2])
-@pytest.mark.parametrize(("kind", "name"), list(cutoffs_of_version_1()))
+@pytest.mark.parametrize(("kind", "name"), list(cutoffs()))
 def test_each_cutoff_is_read_from_the_file_and_has_kept_rows_near_it(kind, name, factor, tmp_path):
     def changed(entries):
         if name in entries:

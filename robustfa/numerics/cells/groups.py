@@ -153,12 +153,15 @@ def find(
     named = (certainty > 0.5) | (weights < 0.5)
     throughout = fade(weights, (0.5, 1))
     distant = certainty * (1 - fade(share, SMALL)) * (1 - fade(np.sqrt(squares), BATCH))
-    apart = np.array([np.maximum(throughout, distant), throughout])
+    # A handful of rows have no centre to speak of, and are left to their own distances.
+    apart = np.array([np.maximum(throughout, distant), throughout]) * (
+        1 - fade(share * len(x), (4, 10))
+    )
     return Groups(margins, CLIP, list(splits), np.maximum(weights, keep), named), apart
 
 
 def _contrast(x: Array, own: Array) -> tuple[Array, float]:
-    """The shift (p,) of some rows (a mask) from the rest, in the larger of their deviations; and their ratio."""
+    """The shift (p,) of masked rows from the rest, in the larger deviation; and the deviations' ratio."""
     sets = [pd.DataFrame(x[rows]) for rows in (own, ~own)]
     centers = [each.median() for each in sets]
     with np.errstate(all="ignore"):

@@ -60,6 +60,11 @@ class Margins:
             return self.knots[:, 0] + self.scale * (y - self.scores[:, 0])
 
     @property
+    def skewness(self) -> Array:
+        """How much skew (p,) the curves take out, as `SKEWNESS` measures it."""
+        return _skewness(self.knots, self.scores)
+
+    @property
     def bent(self) -> Array:
         """A mask (p,) of the columns whose curves are not straight, but for rounding."""
         return np.asarray(np.abs(_off_the_line(self.knots, self.scores)).max(axis=1) > 1e-6)
@@ -71,6 +76,11 @@ def _curve(values: Array, knots: Array, heights: Array, slopes: Array) -> Array:
         result += np.minimum(values - knots[:, 0], 0) * slopes[:, 0]
         result += np.maximum(values - knots[:, -1], 0) * slopes[:, 1]
     return result
+
+
+def _skewness(knots: Array, scores: Array) -> Array:
+    off = _off_the_line(knots, scores)[:, KNOTS // 2]
+    return np.asarray(np.abs(off) / (np.ptp(scores, axis=1) / 2) ** 2)
 
 
 def _off_the_line(knots: Array, scores: Array) -> Array:
@@ -149,10 +159,10 @@ class SortedColumns:
             with np.errstate(over="ignore"):
                 knots[j], scores[j] = knots[j] + normal[j] * np.nanstd(self.values[j]), normal[j]
 
-        off, outer = _off_the_line(knots, scores), KNOTS // 8
-        skewness = np.abs(off[:, KNOTS // 2]) / (np.ptp(scores, axis=1) / 2) ** 2
-        bend = transform * (1 - fade(skewness, SKEWNESS))[:, None]
-        # A tail has the slope of the curve's outer eighth, but is at most four times as steep as the line.
+        off = _off_the_line(knots, scores)
+        bend = transform * (1 - fade(_skewness(knots, scores), SKEWNESS))[:, None]
+        # A tail has the slope of the curve's last half deviation, but at most four times the line's.
+        outer = round((KNOTS - 1) / 4 / -scipy.special.ndtri(tail))
         line = np.ptp(knots, axis=1, keepdims=True) / np.ptp(scores, axis=1, keepdims=True)
         run, rise = (each[:, [outer, -1]] - each[:, [0, -1 - outer]] for each in (knots, scores))
         units = np.maximum(run / np.maximum(rise, 1e-9), line / 4)

@@ -22,7 +22,7 @@ import scipy
 
 from robustfa.numerics import Array
 from robustfa.numerics.cells.groups import BREAKDOWN, Groups, find
-from robustfa.numerics.cells.margins import Margins, SortedColumns, fade
+from robustfa.numerics.cells.margins import SKEWNESS, Margins, SortedColumns, fade
 from robustfa.numerics.cells.student import (
     MOST_STEPS,
     NORMAL,
@@ -198,7 +198,10 @@ class Screen:
         extra, least = self.cutoffs.prior_cells, self.cutoffs.least_scale
         squares = weights * np.minimum(np.abs(residuals), self.cutoffs.cell_residual[1]) ** 2
         means = (squares.sum(axis=1) + extra * least**2) / (weights.sum(axis=1) + extra)
-        return np.maximum(np.sqrt(means), least)[:, None]
+        # Where most residuals are large, the row is far out and no cell is to blame.
+        middle = (residuals.shape[1] - 1) // 2
+        median = np.partition(np.abs(residuals), middle, axis=1)[:, middle]
+        return np.maximum(np.sqrt(means), np.maximum(median, least))[:, None]
 
     def row_weights(self, distances: Array, cells: Array, seen: Array) -> tuple[Array, Array]:
         """The rows' fading weights (n,), by their distances and their shares of bad cells; and the t's."""
@@ -226,7 +229,7 @@ class Screen:
 
     def reference(self, sizes: Array, grouped: Array | bool = False) -> Fisher:
         """Of the squared distances. Heavy tails are the main body's, and excuse no `grouped` row."""
-        return Fisher.of(sizes, self.model.nu, self.size, grouped)
+        return Fisher.of(sizes, np.where(grouped, NORMAL, self.model.nu), self.size)
 
     @property
     def cell_chance(self) -> float:
@@ -267,9 +270,11 @@ def learn(
     columns, seen, p = SortedColumns.of(x, counts), ~np.isnan(x), x.shape[1]
     # The few values of a rating, or one that most rows have, would split any table into groups.
     searched = np.isnan(ends[:, 0]) & (columns.ties < 0.5**3)
-    groups, apart = find(
-        x, counts, columns.margins(seen * 1.0, TAILS[0], True), searched, keep_groups
-    )
+    # The straight tails of skewed columns would pile up at the search's limit, like a group. So in a
+    # skewed table they start farther out.
+    skewness = np.median(columns.margins(seen * 1.0, TAILS[0], True).skewness)
+    tail = TAILS[2] + (TAILS[0] - TAILS[2]) * float(fade(skewness, SKEWNESS))
+    groups, apart = find(x, counts, columns.margins(seen * 1.0, tail, True), searched, keep_groups)
     members, kept = _membership(groups, x, Cutoffs())
     if groups is not None:
         columns = SortedColumns.of(x, counts := counts * kept)

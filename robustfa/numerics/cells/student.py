@@ -19,7 +19,7 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.numerics import Array, chisq
+from robustfa.numerics import Array
 from robustfa.numerics.cells.conditional import inverses
 from robustfa.numerics.loops import blocks
 
@@ -88,24 +88,20 @@ def tail_weights(distances: Array, sizes: Array, nu: float) -> Array:
 
 @attrs.frozen(eq=False)
 class Fisher:
-    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν).
-
-    The rows that `normal` (n,) marks have χ², which is the limit for an infinite ν.
-    """
+    """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν)."""
 
     dof: Array
-    nu: float
-    normal: Array | bool = False
+    nu: Array
 
     @classmethod
-    def of(cls, sizes: Array, nu: float, fitted: float, normal: Array | bool = False) -> "Fisher":
+    def of(cls, sizes: Array, nu: Array | float, fitted: float) -> "Fisher":
         """For rows of `sizes` (n,) cells, under a model of so many `fitted` rows."""
-        return cls(np.maximum(sizes, 1), allowing_for_error(nu, fitted), normal)
+        return cls(np.maximum(sizes, 1), allowing_for_error(np.full(len(sizes), nu, float), fitted))
 
     def cutoffs(self, level: float) -> Array:
-        counts, places = np.unique(self.dof, return_inverse=True)
-        heavy = counts * scipy.special.fdtri(counts, self.nu, level)
-        return np.where(self.normal, chisq.quantile(level, counts)[places], heavy[places])
+        # Few pairs are distinct, and a complex number holds a pair.
+        pairs, places = np.unique(self.dof + 1j * self.nu, return_inverse=True)
+        return (pairs.real * scipy.special.fdtri(pairs.real, pairs.imag, level))[places]
 
 
 Degrees = TypeVar("Degrees", Array, float)
