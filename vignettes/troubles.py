@@ -134,7 +134,7 @@ plot(CovStudent(powers.Y), "cells")
 
 # %% [markdown]
 # The transformation alone takes about a fifth off the counts of the MCD and OGK. The Student-t allows
-# for heavy tails, and flags under one company in ten. Most of those are among the first 40 rows, which
+# for heavy tails, and flags about one company in ten. Most of those are among the first 40 rows, which
 # are far too low in x3 to x8: a second tail on the short side, which no power mends. Their cells agree
 # with each other, so the rows are flagged as wholes, and the map shows only the few cells that are at
 # odds with their row.
