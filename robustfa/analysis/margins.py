@@ -19,7 +19,7 @@ from robustfa.numerics.scales.univariate import representative_rows
 
 
 @attrs.frozen(eq=False)
-class Margins:
+class Transformed:
     """The `table` that the estimator gets, and any `transformation` that made it."""
 
     table: Table
@@ -37,15 +37,15 @@ class Margins:
         ]
 
 
-def chosen_margins(request: Request, table: Table, notes: list[Message]) -> Margins:
+def chosen_margins(request: Request, table: Table, notes: list[Message]) -> Transformed:
     """For a named estimator with ``transform=True``, a robust power of every measurement."""
     if request.automatic or not request.transform:
-        return Margins(table)
+        return Transformed(table)
     x = table.frame()
     x = x.drop(columns=discrete_columns(x))
     if not x.shape[1]:
         notes.append(Message("No column has enough values to be transformed."))
-        return Margins(table)
+        return Transformed(table)
     with collected():
         transformation = transfo(x, type="bestObj")
     named = "All columns" if x.shape[1] == len(table.columns) else listing(x.columns)
@@ -53,7 +53,7 @@ def chosen_margins(request: Request, table: Table, notes: list[Message]) -> Marg
     notes.append(Message(f"{named} {verb} transformed to a normal centre, by a robust power."))
     columns, values = transformation.lambdahats.index, table.values.copy()
     values[:, table.columns.get_indexer(columns)] = generics.predict(transformation, x[columns])
-    return Margins(attrs.evolve(table, values=values), transformation)
+    return Transformed(attrs.evolve(table, values=values), transformation)
 
 
 CONSTANT_SUM, FAR_STEADIER = 0.02, 0.25

@@ -8,7 +8,7 @@ from robustfa import generics
 from robustfa.analysis.columns import EVERYTHING, chosen_columns, missing_codes
 from robustfa.analysis.counting import chosen_count
 from robustfa.analysis.estimators import Correlations, estimated, normal_scores
-from robustfa.analysis.margins import Margins, chosen_margins, constant_sum
+from robustfa.analysis.margins import Transformed, chosen_margins, constant_sum
 from robustfa.analysis.record import Outcome, optional_counterpart
 from robustfa.analysis.request import Request
 from robustfa.cov.base import Cov
@@ -81,7 +81,9 @@ def _in_order_of_size(fit: Fa) -> Fa:
         return rotate(fit, fit.rotation, sort=True)
 
 
-def _lost_units(request: Request, margins: Margins, correlations: Correlations) -> list[Message]:
+def _lost_units(
+    request: Request, margins: Transformed, correlations: Correlations
+) -> list[Message]:
     """A note if covariances were asked for, and the margins have no units."""
     if request.cor:
         return []

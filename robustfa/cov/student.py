@@ -24,7 +24,8 @@ from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.roles import scale_ends
 from robustfa.frames.table import Table, without
 from robustfa.numerics import Array, chisq
-from robustfa.numerics.cells.screen import FLAGGED_BELOW, Screen, Screened, learn
+from robustfa.numerics.cells.margins import SKEWNESS
+from robustfa.numerics.cells.screen import FLAGGED_BELOW, Screen, WeightedRows, learn
 from robustfa.numerics.cells.student import (
     DEGREES,
     MOST_STEPS,
@@ -196,11 +197,11 @@ class ScreenRule:
     def __call__(self, x: Array) -> Assessment:
         return self.assessment(x, self.screen(x))
 
-    def assessment(self, x: Array, rows: Screened) -> Assessment:
+    def assessment(self, x: Array, rows: WeightedRows) -> Assessment:
         margins, trusted = self.screen.margins, rows.cells >= FLAGGED_BELOW
         scaled = margins.in_units(rows.values) if margins.bent.any() else x
         completed = np.where(rows.filled == rows.values, scaled, margins.in_units(rows.filled))
-        reference = self.screen.reference(rows.sizes, rows.groups > 0)
+        reference = self.screen.reference(rows.sizes)
         return Assessment(completed, rows.distances, reference, trusted, rows.rows == 0, scaled)
 
     def cells(self, x: Array, used: Array) -> Cells:
@@ -231,6 +232,8 @@ def _screened(x: Array, counts: Array, sample: Array, control: CovControlStudent
     )
     rows, rule, margins = screen(x), ScreenRule(screen), screen.margins
     counts = counts * rows.rows
+    # Chance bends any column a little. A normal one's skewness has a standard error of about 0.7/√n.
+    skewed = margins.skewness > max(np.mean(SKEWNESS) / 2, 2.4 / np.sqrt(screen.size))
     model, steps = weighted_fit(
         rows.values[sample], rows.cells[sample], rows.tails[sample], counts[sample]
     )
@@ -243,7 +246,7 @@ def _screened(x: Array, counts: Array, sample: Array, control: CovControlStudent
         wt=rows.rows * rows.tails,
         nu=screen.model.nu,
         groups=rows.groups,
-        transformed=margins.bent if control.transform else None,
+        transformed=skewed if control.transform else None,
         iter=steps,
     )
 

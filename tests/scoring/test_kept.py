@@ -52,7 +52,14 @@ def test_a_kept_file_that_is_saved_again_has_todays_version_and_the_same_numbers
 
 SCREENED = (
     *("large_cell", "cell_residual", "row_distance", "bad_cell_share", "membership", "clip"),
-    *("prediction_error", "prior_cells", "least_row_scale", "passes", "rejection_level"),
+    *(
+        "prediction_error",
+        "prior_cells",
+        "least_row_scale",
+        "passes",
+        "rows_for_tails",
+        "rejection_level",
+    ),
 )
 
 

@@ -55,14 +55,14 @@ def test_a_loaded_scorer_gives_the_results_scores(name, reloaded):
 
 
 @pytest.mark.parametrize(
-    "name", ["student-t", "transformed", "polychoric", "screen", "log-ratios", "weighted"]
+    "name", ["screened-t", "transformed", "polychoric", "screen", "log-ratios", "weighted"]
 )
 def test_distances_and_flags_are_those_of_the_analysis(name, reloaded):
     result, own, _ = case(name)
     found = reloaded(result).assess(own)
     assert_allclose(found["robust_distance"], outcome_of(result).distances, rtol=1e-9)
     assert len(result.outliers) and own.index[found["outlier"]].equals(result.outliers)
-    if name in ("student-t", "transformed"):
+    if name in ("screened-t", "transformed"):
         counts = result.cells["row"].value_counts().reindex(own.index, fill_value=0)
         assert found["flagged_cells"].tolist() == counts.tolist()
     assert found["flagged_cells"][1] == (name != "polychoric")

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from robustfa.numerics import Array
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.cells.groups import BREAKDOWN, Groups, find
 from robustfa.numerics.cells.margins import SKEWNESS, Margins, SortedColumns, fade
 from robustfa.numerics.cells.student import (
@@ -67,6 +67,9 @@ PREDICTION_ERROR = 0.2
 """A prediction's error grows by this share of its size, as it would if the scores had long tails.
 So far cells that agree along a factor support each other."""
 
+ROWS_FOR_TAILS = 2000
+"""The cutoff for distances allows for a t with no fewer degrees of freedom than this over n."""
+
 FLAGGED_BELOW = 0.5
 """A cell with less weight counts as flagged, and a row that is likelier in a group counts as its member."""
 
@@ -87,11 +90,12 @@ class Cutoffs:
     least_scale: float = attrs.Factory(lambda: ROW_SCALE[1])
     membership: Array = attrs.Factory(lambda: np.array([0.1, 0.9]))
     passes: int = PASSES
+    rows_for_tails: float = attrs.Factory(lambda: ROWS_FOR_TAILS)
     rejection_level: float = 0.999
 
 
 @attrs.frozen(eq=False)
-class Screened:
+class WeightedRows:
     """Rows (n, p) as a screen sees them: their normal scores (`values`), and the `cells`' weights.
 
     `filled` has predictions in the place of what the weights take away. `rows` (n,) fade from 1 to 0,
@@ -113,35 +117,38 @@ class Screened:
 class Screen:
     """The `margins`, and a working `model` of their scores that was fitted to `size` rows.
 
-    Its squared distances are divided by `unit`, which gives them a χ²'s median. `spread` is the MAD of
-    their logarithms. A rating has two `ends` (p, 2), between which a cell keeps its weight; those of other
-    columns are NaN. The rows of the `groups` are held against the model once their `shifts` (g, p) are off.
+    Its squared distances are divided by `unit`, which gives them a χ²'s median, and `spread` is the MAD
+    of their logarithms. Those that it reports are divided by `flag_unit`, which is taken from the
+    nearest third of the rows, as outliers that keep their weight inflate the median. A rating has two
+    `ends` (p, 2), between which a cell keeps its weight; those of other columns are NaN. The rows of
+    the `groups` are held against the model once their `shifts` (g, p) are off.
     """
 
     margins: Margins
     model: FactorModel
     size: float
     unit: float
+    flag_unit: float
     spread: float
     ends: Array
     groups: Groups | None
     shifts: Array
     cutoffs: Cutoffs
 
-    def __call__(self, x: Array) -> Screened:
+    def __call__(self, x: Array) -> WeightedRows:
         """Weigh rows x (n, p), with NaN in their gaps."""
         width = max(min(x.shape[1], 100), self.model.loadings.shape[1] ** 2)
         parts = [x[part] for part in blocks(len(x), width)] or [x]
         results = (attrs.astuple(self._of_block(part), recurse=False) for part in parts)
-        return Screened(*map(np.concatenate, zip(*results)))
+        return WeightedRows(*map(np.concatenate, zip(*results)))
 
-    def _of_block(self, x: Array) -> Screened:
+    def _of_block(self, x: Array) -> WeightedRows:
         y, (members, kept) = self.margins(x), _membership(self.groups, x, self.cutoffs)
         shift, seen = members @ self.shifts.reshape(-1, x.shape[1]), ~np.isnan(x)
         cells = self.cell_weights(x, y - shift)
         rows = posterior(self.model, y - shift, cells)
-        distances, sizes = rows.distances / self.unit, (cells >= FLAGGED_BELOW).sum(axis=1)
-        weights, tails = self.row_weights(distances, cells, seen)
+        distances, sizes = rows.distances / self.flag_unit, (cells >= FLAGGED_BELOW).sum(axis=1)
+        weights, tails = self.row_weights(rows.distances / self.unit, cells, seen)
         weights *= kept
 
         # A row with mostly bad cells has nothing to predict them from, and is left as it is.
@@ -152,9 +159,12 @@ class Screen:
         # A row that has lost most of its weight is beyond any usual cutoff, whatever the reason.
         whole = posterior(self.model, y[lost := weights < FLAGGED_BELOW], seen[lost])
         least = self.reference(whole.sizes).cutoffs(self.cutoffs.rejection_level)
-        distances[lost], sizes[lost] = np.maximum(whole.distances / self.unit, least), whole.sizes
+        distances[lost], sizes[lost] = (
+            np.maximum(whole.distances / self.flag_unit, least),
+            whole.sizes,
+        )
         groups = np.zeros(len(x), int) if self.groups is None else self.groups.labels(members)
-        return Screened(y, cells, filled, weights, tails, groups, distances, sizes)
+        return WeightedRows(y, cells, filled, weights, tails, groups, distances, sizes)
 
     def cell_weights(self, x: Array, y: Array) -> Array:
         """The weights (n, p) of cells x, whose scores are y; 0 in the gaps."""
@@ -227,9 +237,10 @@ class Screen:
         expected, reached = (self.margins.inverse(shift + mean + t * deviation) for t in (0, steps))
         return expected, (reached - expected) / steps * scales
 
-    def reference(self, sizes: Array, grouped: Array | bool = False) -> Fisher:
-        """Of the squared distances. Heavy tails are the main body's, and excuse no `grouped` row."""
-        return Fisher.of(sizes, np.where(grouped, NORMAL, self.model.nu), self.size)
+    def reference(self, sizes: Array) -> Fisher:
+        """Of the squared distances. In a short table, outliers would pass for heavy tails and hide."""
+        nu = max(self.model.nu, self.cutoffs.rows_for_tails / self.size)
+        return Fisher.of(sizes, nu, self.size)
 
     @property
     def cell_chance(self) -> float:
@@ -293,7 +304,9 @@ def learn(
         # What ties hide of a value counts as part of its uniqueness.
         widened = model.uniquenesses + ridge * model.variances + columns.ties
         model = attrs.evolve(model, uniquenesses=widened)
-        screen = Screen(margins, model, float(counts @ rows), 1, 0, ends, groups, shifts, Cutoffs())
+        screen = Screen(
+            margins, model, float(counts @ rows), 1, 1, 0, ends, groups, shifts, Cutoffs()
+        )
 
         screen = _calibrated(screen, y, cells, counts)[0]
         cells = screen.cell_weights(x, y)
@@ -316,9 +329,9 @@ def _shifts(members: Array, y: Array) -> Array:
 
 def _first_weights(y: Array, counts: Array) -> tuple[Array, Array]:
     """Weights for the cells (n, p) by their size, and for the rows (n,) by their length."""
-    sizes = np.abs(y - [_median(column, counts) for column in y.T])
+    sizes = np.abs(y - [_quantile(column, counts) for column in y.T])
     lengths = np.nanmean(np.minimum(sizes, LARGE_CELL[1]) ** 2, axis=1)
-    logs = np.log1p(lengths) - _median(np.log1p(lengths), counts)
+    logs = np.log1p(lengths) - _quantile(np.log1p(lengths), counts)
     return np.nan_to_num(fade(sizes, LARGE_CELL)), fade(
         logs / (_mad(logs, counts) + 1e-9), LONG_ROW
     )
@@ -328,11 +341,15 @@ def _calibrated(screen: Screen, y: Array, cells: Array, counts: Array) -> tuple[
     """The screen with the unit and the spread of these rows' distances; and those distances (n,)."""
     distances, sizes = posterior(screen.model, y, cells).distances, np.maximum(cells.sum(axis=1), 1)
     counts = counts * fade(_bad_share(cells, ~np.isnan(y)), BREAKDOWN)
-    unit = max(_median(distances / _median_of_chi_square(sizes), counts), RIDGE)
+    unit = max(_quantile(distances / _median_of_chi_square(sizes), counts), RIDGE)
+    dof, places = np.unique(sizes.round(), return_inverse=True)
+    third = _quantile(distances / chisq.quantile(1 / 3, dof)[places], counts, 1 / 3)
     spread = _mad(_log_distances(distances / unit, sizes), counts)
     excess = np.clip(spread / _normal_spread(np.median(sizes)) / UNEVEN, 1, UNEVEN**2)
     cutoffs = Cutoffs(cell_residual=excess * np.array(CELL_RESIDUAL))
-    return attrs.evolve(screen, unit=unit, spread=spread, cutoffs=cutoffs), distances / unit
+    return attrs.evolve(
+        screen, unit=unit, flag_unit=max(third, RIDGE), spread=spread, cutoffs=cutoffs
+    ), distances / unit
 
 
 def _normal_spread(sizes: Array | float) -> Array:
@@ -340,12 +357,12 @@ def _normal_spread(sizes: Array | float) -> Array:
     return np.asarray(np.sqrt(0.5 / sizes))
 
 
-def _median(values: Array, weights: Array) -> float:
-    """The weighted median, which moves continuously with the weights. Gaps are skipped."""
+def _quantile(values: Array, weights: Array, level: float = 0.5) -> float:
+    """A weighted quantile, which moves continuously with the weights. Gaps are skipped."""
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     own = weights[order] + 1e-9
-    return float(np.interp(own.sum() / 2, np.cumsum(own) - own / 2, values[order]))
+    return float(np.interp(level * own.sum(), np.cumsum(own) - own / 2, values[order]))
 
 
 def _mad(deviations: Array, weights: Array) -> float:
-    return _median(np.abs(deviations), weights) / scipy.special.ndtri(0.75)
+    return _quantile(np.abs(deviations), weights) / scipy.special.ndtri(0.75)

@@ -91,17 +91,16 @@ class Fisher:
     """The distribution of squared distances on `dof` (n,) cells under a t: dof · F(dof, ν)."""
 
     dof: Array
-    nu: Array
+    nu: float
 
     @classmethod
-    def of(cls, sizes: Array, nu: Array | float, fitted: float) -> "Fisher":
+    def of(cls, sizes: Array, nu: float, fitted: float) -> "Fisher":
         """For rows of `sizes` (n,) cells, under a model of so many `fitted` rows."""
-        return cls(np.maximum(sizes, 1), allowing_for_error(np.full(len(sizes), nu, float), fitted))
+        return cls(np.maximum(sizes, 1), allowing_for_error(nu, fitted))
 
     def cutoffs(self, level: float) -> Array:
-        # Few pairs are distinct, and a complex number holds a pair.
-        pairs, places = np.unique(self.dof + 1j * self.nu, return_inverse=True)
-        return (pairs.real * scipy.special.fdtri(pairs.real, pairs.imag, level))[places]
+        counts, places = np.unique(self.dof, return_inverse=True)
+        return (counts * scipy.special.fdtri(counts, self.nu, level))[places]
 
 
 Degrees = TypeVar("Degrees", Array, float)
