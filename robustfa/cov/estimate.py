@@ -167,7 +167,7 @@ class Assessment:
     `completed` (n, p) is on the scale of the covariance, with each cell that is missing or set
     aside replaced by its expectation. Scores are those of these rows. `distances` (n,) are
     squared, and `trusted` (n, p) marks the cells behind them, if those are not all. `aside` (n,)
-    marks the rows that a screen rejects as a whole. If the estimator transforms the columns, `scaled`
+    marks the rows that lose most of their weight. If the estimator transforms the columns, `scaled`
     (n, p) has the rows on the scale of the covariance, before any cell is replaced.
     """
 

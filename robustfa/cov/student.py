@@ -202,7 +202,9 @@ class ScreenRule:
         scaled = margins.in_units(rows.values) if margins.bent.any() else x
         completed = np.where(rows.filled == rows.values, scaled, margins.in_units(rows.filled))
         reference = self.screen.reference(rows.sizes)
-        return Assessment(completed, rows.distances, reference, trusted, rows.rows == 0, scaled)
+        return Assessment(
+            completed, rows.distances, reference, trusted, rows.rows < FLAGGED_BELOW, scaled
+        )
 
     def cells(self, x: Array, used: Array) -> Cells:
         mean, deviation = np.empty((2, *x.shape))

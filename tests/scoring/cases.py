@@ -30,6 +30,22 @@ def skewed(n=200, seed=0):
     return x
 
 
+def heavy_tailed(n=100, seed=0):
+    """With five bad cells of twelve in the second row."""
+    x = factor_data(n, 12, seed=seed).div(
+        np.random.default_rng(seed).chisquare(3, n) ** 0.5, axis=0
+    )
+    x.iloc[1, :5] = [9, 9, -9, -9, 30]
+    return x
+
+
+def clustered(n=300, seed=0):
+    """An eighth of the rows are a tight cluster that is not far from the others."""
+    x = factor_data(n, seed=seed)
+    x.iloc[::8] = 0.1 * x.iloc[::8] + [1.8, -1.8, 0, 0, 0, 0]
+    return x
+
+
 def ratings(n=300, seed=0):
     """Every twelfth person draws a straight line."""
     latent = factor_data(n, 12, seed=seed) * np.resize([1, 1, -1, -1], 12)
@@ -95,6 +111,8 @@ CASES = {
         lambda x: rf.FaCov(x, cov_control=rf.CovControlStudent(screen=False), **SCORED),
     ),
     "screened-t": (measurements, lambda x: rf.Analysis(x, 2, rotation="oblimin")),
+    "screened-t-tails": (heavy_tailed, lambda x: rf.Analysis(x, 2)),
+    "screened-t-cluster": (clustered, lambda x: rf.Analysis(x, 2)),
     "screened-t-skewed": (skewed, lambda x: rf.Analysis(x, 2)),
     "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
     "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),

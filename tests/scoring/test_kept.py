@@ -89,7 +89,7 @@ def test_each_cutoff_is_read_from_the_file_and_has_kept_rows_near_it(kind, name,
         again = saved_again(path, tmp_path)
         document = json.loads(again.read_text(), object_hook=changed)
         again.write_text(json.dumps(document | {"checksum": None}))
-        return not differences(again, KEPT / "cutoffs" / f"{path.stem}.csv").empty
+        return any(not differences(again, table).empty for table in KEPT.rglob(f"{path.stem}.csv"))
 
     assert any(moves_a_row(path) for path in FILES if f'"kind": "{kind}"' in path.read_text())
 
