@@ -3,6 +3,7 @@
 import shlex
 import tempfile
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,17 @@ from tests.remedies.cases import (
     gaps,
 )
 from tests.remedies.following import Call, Command, follow, heard, sites
+
+# The cases of one feature can stand in a file of their own, under any of these four names.
+for path in sorted(Path(__file__).parent.glob("cases_*.py")):
+    module = import_module(f"tests.remedies.{path.stem}")
+    for name, cases in {
+        "TABLES": TABLES,
+        "CHOICES": CHOICES,
+        "CALLS": CALLS,
+        "FILES": FILES,
+    }.items():
+        cases.update(getattr(module, name, {}))
 
 
 @contextmanager
