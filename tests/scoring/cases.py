@@ -31,11 +31,11 @@ def skewed(n=200, seed=0):
 
 
 def heavy_tailed(n=100, seed=0):
-    """With five bad cells of twelve in the second row."""
+    """With six bad cells of twelve in the second row."""
     x = factor_data(n, 12, seed=seed).div(
         np.random.default_rng(seed).chisquare(3, n) ** 0.5, axis=0
     )
-    x.iloc[1, :5] = [9, 9, -9, -9, 30]
+    x.iloc[1, :6] = [99, 99, -99, -99, 300, 50]
     return x
 
 
