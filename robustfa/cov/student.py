@@ -44,9 +44,9 @@ from robustfa.numerics.scales.univariate import representative_rows
 FEWEST_ROWS, FEWEST_VALUES = 4, 3
 """With fewer rows, or fewer values in a column, half of them have no spread to speak of."""
 
-LEARNING_ROWS = 10_000
-"""The screen of a longer table is learnt from a sample of so many rows, which bounds the time. All
-rows are then weighed, and enter the estimate."""
+LEARNING_ROWS, SCREENING_ROWS = 10_000, 4000
+"""To bound the time, a longer table's working model is learnt from a sample of the first size, and its
+screen from one of the second. All rows are then weighed, and enter the estimate."""
 
 ABSORBED_ROWS = 3
 """A fit's own n rows are flagged about as if their distances were (n − 3)/n times those of new ones.
@@ -229,9 +229,8 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
 
 def _screened(x: Array, counts: Array, sample: Array, control: CovControlStudent) -> Estimate:
     ends = np.array([scale_ends(pd.Series(column)) for column in x[sample].T])
-    screen = learn(
-        x[sample], counts[sample], ends, control.nu, control.transform, control.keep_groups
-    )
+    few = sample[representative_rows(x[sample], SCREENING_ROWS)]
+    screen = learn(x[few], counts[few], ends, control.nu, control.transform, control.keep_groups)
     rows, rule, margins = screen(x), ScreenRule(screen), screen.margins
     counts = counts * rows.rows
     # Chance bends any column a little. A normal one's skewness has a standard error of about 0.7/√n.
