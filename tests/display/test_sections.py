@@ -7,6 +7,7 @@ import robustfa as rf
 from robustfa.analysis.analysis import outcome_of
 from robustfa.display.reports.sections import Figures, sections
 from robustfa.display.reports.tables import Layout
+from robustfa.display.text.blocks import blocks
 
 
 @pytest.fixture(scope="module")
@@ -14,13 +15,20 @@ def analysis():
     return rf.Analysis(rf.data("hbk"), 2, estimator="ogk")
 
 
-def test_the_printout_and_the_notebook_show_every_block(analysis):
-    blocks = [
+def test_the_summary_shows_every_block(analysis):
+    shown = [
         block for section in sections(Layout(outcome_of(analysis))) for block in section.blocks
     ]
-    text, html = str(analysis), analysis._repr_html_()
-    assert blocks[0].title == "Findings"
-    assert all(block.text() in text and block.html() in html for block in blocks)
+    text, html = str(rf.summary(analysis)), rf.summary(analysis)._repr_html_()
+    assert shown[0].title == "Findings"
+    assert all(block.text() in text and block.html() in html for block in shown)
+
+
+def test_the_printout_has_only_the_findings_the_loadings_and_the_notes():
+    result = rf.Analysis(rf.data("bfi"))
+    findings, loadings, notes, _ = blocks(result)
+    assert (findings.title, notes.title) == ("Findings", "Notes") and loadings.factors == 5
+    assert len(str(result).splitlines()) <= 70
 
 
 def test_a_writer_needs_nothing_but_the_sections(analysis):

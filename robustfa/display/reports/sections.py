@@ -1,6 +1,6 @@
 """The sections that tell of an analysis: the findings, then the evidence.
 
-They are data. The printout and the notebook show their blocks, and webpage.py writes the report.
+They are data. `summary` and the command print their blocks, and webpage.py writes the report.
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from robustfa.diagnostics.cook import CookDistance
 from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
 from robustfa.display.reports.findings import View, findings
-from robustfa.display.reports.tables import Layout, exhibits
-from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks
+from robustfa.display.reports.tables import Layout, exhibits, factor_exhibits
+from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks, full_blocks
 from robustfa.display.text.fits import labels_block
 from robustfa.display.text.names import LONGEST_IN_TEXT, shortened
 from robustfa.errors import RobustFaError, collected, listing
@@ -145,8 +145,20 @@ def sections(view: Layout, full: bool = False, setup: Sequence[str] = ()) -> lis
 
 
 def analysis_blocks(view: Layout) -> list[Block]:
-    """The printout, which is also what a notebook shows."""
+    """What `summary` and the command print."""
     return [block for section in sections(view) for block in section.blocks]
+
+
+def brief_blocks(view: Layout) -> list[Block]:
+    """What `print` and a notebook show: the findings, the loadings, the notes and any warnings."""
+    outcome, shown = view.outcome, factor_exhibits(view)
+    return [
+        *Remarks(findings(view), "Findings").blocks,
+        *(shown[key] for key in ("loadings", "correlations") if key in shown),
+        *Remarks(view.said(outcome.notes), "Notes").blocks,
+        *Remarks(view.said(outcome.warnings), "Warnings").blocks,
+        Text("summary() adds the fit, the reliabilities, any suspect rows, and the code."),
+    ]
 
 
 def _classical(view: View) -> list[Block]:
@@ -285,4 +297,5 @@ def _influence(fit: Fa) -> tuple[list[Part], list[str]]:
     return [figures, Group(parts)], [f"print(summary({code}))"]
 
 
-blocks.register(Analysis, lambda obj: analysis_blocks(Layout(outcome_of(obj))))
+blocks.register(Analysis, lambda obj: brief_blocks(Layout(outcome_of(obj))))
+full_blocks.register(Analysis, lambda obj: analysis_blocks(Layout(outcome_of(obj))))

@@ -151,8 +151,8 @@ def tables(
     return frames
 
 
-def exhibits(view: Layout) -> dict[str, Grid]:
-    """Every table, as the printout and the reports show it."""
+def factor_exhibits(view: Layout) -> dict[str, Grid]:
+    """The loadings and, for correlated factors, the structure and the correlations."""
     found: dict[str, Grid] = {"loadings": _loadings(view)}
     if view.oblique:
         phi = view.order.T @ view.outcome.robust.Phi @ view.order
@@ -162,7 +162,12 @@ def exhibits(view: Layout) -> dict[str, Grid]:
             structure, "Structure coefficients", decimals=2, note=note, factors=len(phi)
         )
         found["correlations"] = Grid(phi, f"{view.noun.capitalize()} correlations", decimals=2)
-    return found | {
+    return found
+
+
+def exhibits(view: Layout) -> dict[str, Grid]:
+    """Every table, as the printout and the reports show it."""
+    return factor_exhibits(view) | {
         "eigenvalues": _eigenvalues(view),
         "adequacy": _adequacy(view),
         "fit": _fit(view),

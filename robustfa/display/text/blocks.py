@@ -252,6 +252,12 @@ def blocks(obj: object, /) -> list[Block]:
     return [Text(object.__repr__(obj))]
 
 
+@singledispatch
+def full_blocks(obj: object, /) -> list[Block]:
+    """What a result's summary opens with: its printout, unless that leaves something out."""
+    return blocks(obj)
+
+
 def to_text(parts: list[Block]) -> str:
     return "\n\n".join((f"{part.title}:\n" if part.title else "") + part.text() for part in parts)
 

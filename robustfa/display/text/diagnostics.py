@@ -14,7 +14,7 @@ from robustfa.diagnostics.influence import Eif, InfluenceFunction
 from robustfa.diagnostics.ladder import CLEAR_DROP
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.text.blocks import Block, Grid, Text, blocks, named, rounded
+from robustfa.display.text.blocks import Block, Grid, Text, blocks, full_blocks, named, rounded
 from robustfa.display.text.fits import (
     call_block,
     is_as_in_r,
@@ -24,6 +24,11 @@ from robustfa.display.text.fits import (
 from robustfa.display.text.names import plural
 from robustfa.errors import listing
 from robustfa.fa.indices import caveat
+
+
+@blocks.register
+def _summary(obj: generics.Summary) -> list[Block]:
+    return [*full_blocks(obj.result), Grid(obj.table, obj.title, digits=4)]
 
 
 @blocks.register
