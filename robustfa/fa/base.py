@@ -28,8 +28,10 @@ from robustfa.errors import (
     warn,
 )
 from robustfa.fa.covariance import Covmat, Input, Source, resolve
+from robustfa.fa.extraction import LOWER
 from robustfa.fa.indices import Indices, discrepancy, likelihood_indices
 from robustfa.fa.methods import FaMethod, FaTraits
+from robustfa.fa.outlier_map import MapRule, OutlierMap, observed_rows
 from robustfa.fa.rotation import Rotation
 from robustfa.fa.scores import Linear, Scoring, score_rows, warn_if_raw
 from robustfa.fa.solution import AnySource, Model, S, ScoresMethod, Solution, report, solved
@@ -271,6 +273,46 @@ class Fa(generics.Printable, ABC):
         rule = source.scoring_rule or (None if source.singularity else source.mahalanobis())
         return Linear(source.center, self._solution.coefficients(self.scoresMethod), rule)
 
+    def map_rule(self) -> MapRule:
+        """The rule that puts any rows on the outlier map, and that `Scorer` saves."""
+        return self._mapped[0]
+
+    @property
+    def outlier_map(self) -> OutlierMap:
+        """The score and orthogonal distances of the rows in use, with their cutoffs."""
+        return self._mapped[1]
+
+    @cached_property
+    def _mapped(self) -> tuple[MapRule, OutlierMap]:
+        self.require("rows", "The outlier map")
+        solution, table = self._solution, self.table
+        assert table is not None
+        span = solution.standardized
+        if self.has("matrix"):
+            source = self._source
+            method = self.scoresMethod if self.has("scores") else "regression"
+            coefficients = solution.coefficients(method)
+            scores, cov = (
+                source.scores(coefficients),
+                coefficients @ source.row_cov @ coefficients.T,
+            )
+            assessed = None if source.scoring_rule is None else source.rows
+            center, sd = source.center, source.sd
+            rows = observed_rows(table.x, assessed, table.takes)
+        else:  # The fit is of the cells, each less its column's centre and divided by its scale.
+            scores, cov = solution.scores, solution.rotated.phi
+            center, scale = (np.asarray(getattr(self, name)) for name in ("center", "scale"))
+            sd, rows = scale * np.sqrt(solution.variances), table.x
+        assert center is not None and scores is not None
+        span = span * sd[:, None]
+        if table.takes.parts:  # A row's level is one more factor.
+            span = np.column_stack([span, np.full(len(sd), sd.mean())])
+        # Components are fitted by plain least squares, and factors by each column's unique variance.
+        shares = self.standardized_uniquenesses.to_numpy().clip(LOWER)
+        unit = sd * np.sqrt(shares if self.traits.common else 1 / solution.variances)
+        rule = MapRule.of_factors(center, unit, span, cov).calibrated(rows)
+        return rule, rule(scores, rows)
+
     def of_estimate(self, estimate: Cov, **changes: Any) -> "Fa":
         """The same kind of fit of another estimate, with any `changes` to its `settings`."""
         self.require("matrix", "A fit of another estimate")
@@ -383,6 +425,29 @@ class Fa(generics.Printable, ABC):
         """**True for regular rows** (n,), as for a `Cov`; None without rows."""
         table = self._solution.table
         return None if table is None else table.by_row(self._solution.source.rows.regular())
+
+    @property
+    def score_distances(self) -> pd.Series | None:
+        """How far each row (n,) lies along the factors: the Mahalanobis distance of its scores."""
+        return None if self.table is None else self.table.by_row(self.outlier_map.score)
+
+    @property
+    def orthogonal_distances(self) -> pd.Series | None:
+        """How far each row (n,) lies from the factors' space, with any flagged cells counted.
+
+        Each residual is in its column's unique deviations; for components, in the matrix's units.
+        """
+        return None if self.table is None else self.table.by_row(self.outlier_map.orthogonal)
+
+    @property
+    def cutoff_sd(self) -> float | None:
+        """The 97.5% cutoff of `score_distances`, from χ² with k degrees of freedom."""
+        return None if self.table is None else self.outlier_map.score_cutoff
+
+    @property
+    def cutoff_od(self) -> float | None:
+        """The 97.5% cutoff of `orthogonal_distances`, whose power 2/3 is taken to be normal."""
+        return None if self.table is None else self.outlier_map.orthogonal_cutoff
 
     @property
     def cor(self) -> bool:

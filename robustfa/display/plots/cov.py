@@ -23,10 +23,10 @@ from robustfa.display.plots.dispatch import DECORATIONS, Plot, decorated, regist
 from robustfa.display.text.blocks import Block, Text, Vector, to_text
 from robustfa.display.text.names import shortened
 from robustfa.errors import RobustFaError, SingularMatrixError, collected, listing
+from robustfa.fa.outlier_map import observed_rows
 from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import Ellipsoid
-from robustfa.numerics.parts import logarithms
 
 MOST_PAIRS_COLUMNS = 10
 """With more, the panels of a pairs plot are too small to read."""
@@ -214,6 +214,20 @@ def _compared(fit: Cov, classic: bool) -> dict[str, Cov]:
     return {"robust": fit, "classical": _classical(fit)} if classic else {"robust": fit}
 
 
+def _in_same_units(fit: Cov, classic: bool) -> dict[str, Cov]:
+    """`_compared`; where the estimator transforms the columns, the classical fit is of those."""
+    x, scaled = fit.table.x, fit.assessment.scaled if classic and fit.scoring_rule else None
+    if (
+        scaled is None
+        or fit.traits.parts
+        or np.allclose(scaled[~np.isnan(x)], x[~np.isnan(x)], 1e-9, 0)
+    ):
+        return _compared(fit, classic)
+    rows = observed_rows(x, fit.assessment, fit.table.takes)
+    with collected():
+        return {"robust": fit, "classical": CovClassic(rows, weights=fit.table.counts)}
+
+
 def _marginal(fit: Cov, columns: list[int]) -> tuple[Array, Array]:
     """The centre and the covariance of some columns."""
     return fit.center.to_numpy()[columns], fit.cov.to_numpy()[np.ix_(columns, columns)]
@@ -246,17 +260,11 @@ class Places:
         missing = np.isnan(x)
         flagged = np.zeros(x.shape, bool) if rows.trusted is None else ~(rows.trusted | missing)
         masks = missing, flagged, _flagged(fit, cutoff)[used]
-        if takes_of(fit.control).ordinal:
-            return cls(rows.completed, *masks, [f"{name} (latent)" for name in names])
-        if takes_of(fit.control).parts:
-            # A row's level comes from its trusted parts, so that a bad one moves only itself.
-            logs, sound = logarithms(x), ~missing if rows.trusted is None else rows.trusted
-            counts = sound.sum(axis=1).clip(1)
-            levels = np.where(sound, logs - rows.completed, 0).sum(axis=1) / counts
-            x, names = logs - levels[:, None], [f"{name} (clr)" for name in names]
-        elif rows.scaled is not None:
-            x, names = rows.scaled, [f"{name} (transformed)" for name in names]
-        return cls(np.where(missing, rows.completed, x), *masks, names)
+        takes = takes_of(fit.control)
+        if takes.ordinal or takes.parts or rows.scaled is not None:
+            scale = "latent" if takes.ordinal else "clr" if takes.parts else "transformed"
+            names = [f"{name} ({scale})" for name in names]
+        return cls(observed_rows(x, rows, takes), *masks, names)
 
     def draw(self, ax: Axes, columns: list[int], most: int = canvas.MOST_POINTS) -> Array:
         """Draw two columns, and return a mask (n,) of the outliers and the flagged cells' rows."""
@@ -280,7 +288,7 @@ def tolerance_ellipse(
 ) -> Axes:
     """Two columns with their 97.5% tolerance ellipse."""
     j, k = canvas.pair(choices, len(fit.center), "columns")
-    places, fits = Places.of(fit, cutoff), _compared(fit, classic)
+    places, fits = Places.of(fit, cutoff), _in_same_units(fit, classic)
     distances = _distances(fit).dropna()
     ax = canvas.axes(ax, places.names[j], places.names[k], "Tolerance ellipse (97.5%)")
     draw_ellipses(ax, fits, [j, k])
@@ -293,7 +301,7 @@ def tolerance_ellipse(
 
 
 def scree(fit: Cov, classic: bool = False, ax: "Axes | None" = None) -> Axes:
-    curves = {name: generics.getEvals(each) for name, each in _compared(fit, classic).items()}
+    curves = {name: generics.getEvals(each) for name, each in _in_same_units(fit, classic).items()}
     return canvas.scree(ax, "Scree plot", **curves)
 
 
@@ -306,7 +314,7 @@ def pairs(fit: Cov, classic: bool = False, choices: Choices | None = None) -> Fi
             f"A pairs plot shows 2 to {MOST_PAIRS_COLUMNS} columns; pick them with choices=, as "
             f"positions from 0 to {p - 1}."
         )
-    places, fits = Places.of(fit, None), _compared(fit, classic)
+    places, fits = Places.of(fit, None), _in_same_units(fit, classic)
     correlations = {name: generics.getCorr(each).to_numpy() for name, each in fits.items()}
     side = float(np.clip(9 / len(chosen), 1.3, 2.2))
     figure, cells = canvas.grid(len(chosen), len(chosen), (side, side))

@@ -18,6 +18,7 @@ from robustfa.display.text.fits import arranged
 from robustfa.errors import RobustFaError, SingularMatrixError
 from robustfa.fa.base import Fa, factor_names, matrix_solution
 from robustfa.fa.combinations import Combination, Combinations
+from robustfa.fa.outlier_map import OutlierMap
 from robustfa.frames.r_helpers import getEllipse
 from robustfa.numerics import Array, chisq
 
@@ -199,6 +200,31 @@ def distances(
     return distance_distance(fit.cov_fit, cutoff=cutoff, id_n=id_n, ax=ax)
 
 
+def outlier_map(fit: Fa, id_n: int | None = None, ax: "Axes | None" = None) -> Axes:
+    """Score distance against orthogonal distance, with both cutoffs."""
+    fit.require("rows", "The outlier map")
+    assert fit.table is not None
+    labels = fit.table.index[fit.table.used]
+    return draw_map(fit.outlier_map, labels, f"{kind(fit)} outlier map", id_n, ax)
+
+
+def draw_map(
+    rows: OutlierMap, labels: pd.Index, title: str, id_n: int | None, ax: "Axes | None"
+) -> Axes:
+    """If the factors span all the rows, there are only score distances, which stand in row order."""
+    beyond = rows.score / rows.score_cutoff
+    if not rows.orthogonal.any():
+        ax = canvas.axes(ax, "Index", "Score distance", title)
+        canvas.cutoffs(ax, y=rows.score_cutoff)
+        return canvas.marked(ax, None, rows.score, pd.Series(beyond, labels), id_n, rows.extreme)
+    ax = canvas.axes(ax, "Score distance", "Orthogonal distance", title)
+    canvas.cutoffs(ax, rows.score_cutoff, rows.orthogonal_cutoff)
+    ax.update_datalim([(0, 0), (rows.score_cutoff, rows.orthogonal_cutoff)])
+    off = rows.orthogonal / (rows.orthogonal_cutoff or rows.orthogonal.max())
+    size = pd.Series(np.maximum(beyond, off), labels)
+    return canvas.marked(ax, rows.score, rows.orthogonal, size, id_n, ~rows.regular)
+
+
 def cells(fit: Fa, ax: "Axes | None" = None) -> Axes:
     fit.require("matrix", "This cell map")
     if fit.cov_fit is None:
@@ -222,6 +248,7 @@ FA_PLOTS: dict[str, Plot] = {
     "screeplot": scree,
     "biplot": of_part(scores_of, biplot),
     "loadings": heat_map,
+    "outliermap": outlier_map,
 }
 register(Fa, **FA_PLOTS, dd=distances, cells=cells)
 register(Combinations, factorScore=combinations_grid)
