@@ -30,6 +30,10 @@ def _names(exclude: object) -> frozenset[str]:
     return frozenset(_listed(exclude))
 
 
+def _text(text: object) -> frozenset[str] | bool:
+    return text if isinstance(text, bool) else _names(text)
+
+
 def _missing(na: object) -> frozenset[str]:
     return MISSING | {word.strip() for word in _listed(na)}
 
@@ -78,6 +82,7 @@ class Options:
     table: str | None = None
     levels: tuple[str, ...] = attrs.field(default=None, converter=_levels)
     precedent: Precedent | None = None
+    text: frozenset[str] | bool = attrs.field(default=False, converter=_text, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.sep is not None and (

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+import attrs
 import pandas as pd
 
 from robustfa.arguments import spell_checked
@@ -25,6 +26,7 @@ def read_table(
     skip: Iterable[int] = (),
     table: str | None = None,
     levels: Iterable[str] | None = None,
+    text: Iterable[str] | bool = False,
 ) -> pd.DataFrame:
     """Read a numeric table, with its row labels, from text, a workbook or a statistics file.
 
@@ -62,6 +64,9 @@ def read_table(
     levels : list of str, optional
         Answers in words, from the lowest to the highest; they become 1, 2, ... The usual English
         scales of agreement, satisfaction and frequency, and yes and no, need none.
+    text : list of str or True, optional
+        Columns to keep as text, such as the names of groups; they come last. True keeps every column
+        of text that would be left out.
 
     Returns
     -------
@@ -88,7 +93,7 @@ def read_table(
     Ely   2.5     NaN
     """
     options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
-    return read_with(path, options)
+    return read_with(path, attrs.evolve(options, text=text))
 
 
 def read_with(path: str | os.PathLike[str], options: Options) -> pd.DataFrame:
