@@ -119,7 +119,7 @@ def test_the_mcd_gives_combinations_4_and_8(run):
 
 def test_the_command_is_an_analysis(run):
     result = rf.Analysis(SPOILT.data)
-    in_flags = re.sub(r"(\w+)='(\w+)'", r"--\1 \2", str(result).partition("Notes:")[0])
+    in_flags = re.sub(r"(\w+)='(\w+)'", r"--\1 \2", str(rf.summary(result)).partition("Notes:")[0])
     in_flags = in_flags.replace("keep_groups=True", "--keep-groups")
     assert " ".join(in_flags.split()) in run("x.csv", "--scores", "s.xlsx")
     table = pd.read_excel("s.xlsx", index_col=0, engine="openpyxl")

@@ -33,7 +33,7 @@ def test_the_comparison_plot_has_the_robust_order_and_signs():
 
 def test_a_one_among_zeros_is_not_called_low():
     x = (factor_data(400, 12, 2) > 0.8).astype(int)
-    text = said(rf.Analysis(x, 2))
+    text = said(rf.summary(rf.Analysis(x, 2)))
     assert "= 1 (high)" in text and "= 1 (low)" not in text and "= 0 (high)" not in text
 
 
@@ -170,7 +170,7 @@ def test_careless_rows_are_counted_by_kind():
     result = rf.Analysis(x, 3)
     assert {*range(30), 40} <= set(result.set_aside)
     assert number(r"1 with no values; (\d+) with much the same answer", result) == 30
-    assert ": a row with much the same answer throughout" in said(result)
+    assert ": a row with much the same answer throughout" in said(rf.summary(result))
 
 
 @pytest.mark.slow
