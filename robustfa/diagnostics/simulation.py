@@ -20,7 +20,9 @@ from robustfa.frames.kinds import Data, Matrix, Vector
 from robustfa.frames.matrices import as_covariance, as_vector
 from robustfa.frames.table import as_table
 from robustfa.numerics import Array
-from robustfa.numerics.linalg import matrix_root
+
+TIED = 1e-9
+"""Eigenvalues that differ by less than this share of the largest are taken to be equal."""
 
 
 @spell_checked
@@ -45,7 +47,7 @@ def simulate(
     Phi : matrix (k, k), optional
         The factors' correlations; by default none.
     seed : int or Generator
-        The source of the random rows.
+        The source of the random rows. A seed gives the same rows on every processor, up to rounding.
 
     Returns
     -------
@@ -75,7 +77,7 @@ def simulate(
     if not isinstance(loadings, pd.DataFrame | pd.Series):
         names = pd.Index([f"X{j + 1}" for j in range(len(common))])
     if Phi is not None:
-        common = common @ matrix_root(as_covariance("Phi", Phi, table.columns)[0])
+        common = common @ _root(as_covariance("Phi", Phi, table.columns)[0])
     if uniquenesses is None:
         uniquenesses = (1 - (common**2).sum(axis=1)).round(14)
     psi = as_vector("uniquenesses", uniquenesses, names)
@@ -86,6 +88,53 @@ def simulate(
         )
     rows = draw(common, psi, check_count("n", n), generator(seed))
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1), names, copy=False)
+
+
+def _root(phi: Array) -> Array:
+    """An A with AAᵀ = Φ, along its eigenvectors, which does not depend on the processor.
+
+    Equal correlations give equal eigenvalues, and rounding then chooses their eigenvectors, unless
+    they belong to separate groups of factors. We choose by Gram-Schmidt on the coordinate axes.
+    """
+    reduced, basis = _tridiagonal(phi)
+    values, vectors = np.linalg.eigh(reduced)
+    vectors, least = basis @ vectors, TIED * values[-1]
+    groups = np.cumsum(np.diff(values, prepend=-np.inf) > least)
+    overlapping = np.abs(vectors).T @ np.abs(vectors) > TIED
+    if np.triu(overlapping & (groups[:, None] == groups) & (values > least), 1).any():
+        axes = []
+        for group in np.unique(groups):
+            projector = vectors[:, groups == group] @ vectors[:, groups == group].T
+            for j in range(len(phi)):
+                if projector[j, j] > TIED:
+                    axes.append(-projector[j] / np.sqrt(projector[j, j]))
+                    projector -= np.outer(axes[-1], axes[-1])
+        vectors = np.column_stack(axes)
+    return vectors * np.sqrt(np.where(values > least, values, 0))
+
+
+def _tridiagonal(matrix: Array) -> tuple[Array, Array]:
+    """T (its lower half) and Q, where QTQᵀ is the matrix, by Householder's reflections.
+
+    This is the first step of `eigh`, whose rounding differs among processors and can decide the
+    signs of the eigenvectors. Elementwise arithmetic rounds alike everywhere. The steps are in
+    LAPACK's order, so that the signs are those of `eigh` where processors agree.
+    """
+    reduced, basis = matrix.copy(), np.eye(len(matrix))
+    for j in range(len(matrix) - 2):
+        below, rest, columns = reduced[j + 1 :, j], reduced[j + 1 :, j + 1 :], basis[:, j + 1 :]
+        if not below[1:].any():
+            continue
+        small, large = sorted([abs(below[0]), np.sqrt((below[1:] ** 2).sum())])
+        beta = -np.copysign(large * np.sqrt(1 + np.square(small / large)), below[0])
+        tau, v = (beta - below[0]) / beta, np.append(1, below[1:] * (1 / (below[0] - beta)))
+        w = (rest * (tau * v)).sum(axis=1)
+        w -= tau / 2 * (w * v).sum() * v
+        rest -= np.outer(w, v)
+        rest -= np.outer(v, w)
+        columns -= tau * np.outer((columns * v).sum(axis=1), v)
+        below[0], below[1:] = beta, 0
+    return np.tril(reduced), basis
 
 
 def draw(loadings: Array, uniquenesses: Array, n: int, rng: np.random.Generator) -> Array:
