@@ -15,12 +15,28 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.l1 import l1_regressions
 from robustfa.numerics.linalg import Degenerate, correlation, eigen, null_space
 from robustfa.numerics.loops import blocks, progress
+from robustfa.numerics.regressions import (
+    huber_loss,
+    huber_regressions,
+    least_squares,
+    reweighted,
+    trimmed_regressions,
+)
 from robustfa.numerics.scales.univariate import MAD_CONSISTENCY, median_mad, standardize
 from robustfa.numerics.subsets.reweighting import reweight
 from robustfa.numerics.subsets.search import DEFAULT_STARTS
 
-Method = Literal["wl1", "l1", "ls"]
+Method = Literal["wl1", "l1", "ls", "m", "lts", "lms"]
 METHODS = get_args(Method)
+METHOD_NAMES = dict(zip(METHODS, ["weighted L1", "L1", "least squares", "Huber M", "LTS", "LMS"]))
+TRIMMED = ("lts", "lms")
+
+CUTOFFS = {"m": 1.345, "lts": 2.5, "lms": 2.5}
+"""In standard deviations of the residuals: the corner of Huber's loss, for 95% efficiency at the
+normal, and Rousseeuw and Leroy's (1987) limit for the cells that reweighting keeps."""
+
+INTERPOLATED = 1e-9
+"""An L1 fit passes through some cells. Residuals below this say nothing about the noise."""
 
 LEVERAGE_LEVEL = 0.95
 """The χ² quantile in the paper's weights (2.7)."""
@@ -64,18 +80,24 @@ class Terms:
     row_weights: Array
     column_weights: Array
     overall: float = 0.0
+    cutoff: float = 0.0  # one of `CUTOFFS`, in the units of the table
 
     def fitted(self) -> Array:
         additive = self.overall + self.row_effects[:, None] + self.column_effects
         return additive + self.scores @ self.loadings.T
 
     def loss(self, residuals: Array, method: str) -> float:
-        """The paper's objective (2.2), (2.3) or (2.6), over the observed cells."""
+        """The paper's objective (2.2), (2.3) or (2.6) over the observed cells, or its counterpart."""
         size = np.fmax(np.abs(residuals), 0)
+        if method == "m":
+            size = huber_loss(size, self.cutoff)
+        elif method in TRIMMED:
+            size = np.minimum(size, self.cutoff) ** 2 / self.cutoff
         return float(self.row_weights @ (size**2 if method == "ls" else size) @ self.column_weights)
 
     def r2(self, z: Array, baseline: Array, method: str) -> float:
         """(4.1) and (7.6): the share of the baseline's residuals that the factors explain."""
+        method = "ls" if method == "ls" else "l1"
         before = self.loss(baseline, method)
         ratio = self.loss(z - self.fitted(), method) / before if before > 0 else 1.0
         return 1 - (ratio if method == "ls" else ratio**2)
@@ -93,10 +115,10 @@ class Run:
 
 
 class Regressions:
-    """Regresses each row of y (B, m) on one design. Each call starts from the last call's solution."""
+    """Regresses each row of y (B, m) on one design. An L1 fit starts from the last call's."""
 
-    def __init__(self, method: str, intercept: bool) -> None:
-        self.method, self.intercept = method, intercept
+    def __init__(self, method: str, intercept: bool, cutoff: float = 0.0) -> None:
+        self.method, self.intercept, self.cutoff = method, intercept, cutoff
         self.basis: Array | None = None
 
     def __call__(self, y: Array, design: Array, weights: Array) -> tuple[Array, Array]:
@@ -104,22 +126,18 @@ class Regressions:
         if self.intercept:
             design = np.column_stack([np.ones(len(design)), design])
         if self.method == "ls":
-            coefficients = _least_squares(design, y)
+            coefficients = least_squares(design, y)
+        elif self.method == "m":
+            coefficients = huber_regressions(design, y, weights, self.cutoff)
+        elif self.method in TRIMMED:
+            raw = trimmed_regressions(design, y, self.method)
+            coefficients = reweighted(design, y, raw, self.cutoff)
         else:
             fits = l1_regressions(design, y, weights, self.basis)
             coefficients, self.basis = fits.coefficients, fits.basis
         if self.intercept:
             return coefficients[:, 0], coefficients[:, 1:]
         return np.zeros(len(y)), coefficients
-
-
-def _least_squares(design: Array, y: Array) -> Array:
-    observed, k = ~np.isnan(y), design.shape[1]
-    if observed.all():
-        return y @ np.linalg.pinv(design).T
-    grams = observed @ (design[:, :, None] * design[:, None, :]).reshape(len(design), k * k)
-    right = np.where(observed, y, 0) @ design
-    return (np.linalg.pinv(grams.reshape(-1, k, k), hermitian=True) @ right[:, :, None])[:, :, 0]
 
 
 def leverage_weights(points: Array, seed: int) -> Array:
@@ -171,22 +189,51 @@ class Schedule:
 def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule) -> Run:
     """Step 2 on the table z (n, p), with additive effects if there are `row_effects` to start from.
 
+    M, LTS and LMS regressions go on from the weighted L1 fit, and take one scale from all its
+    residuals. M holds its weights; LTS and LMS resist leverage points without weights.
+    """
+    n, p = z.shape
+    a, no_loadings = (
+        np.zeros(n) if row_effects is None else row_effects,
+        np.zeros((p, scores.shape[1])),
+    )
+    start = Terms(scores, no_loadings, a, np.zeros(p), np.ones(n), np.ones(p))
+    additive = row_effects is not None
+    if plan.method in ("l1", "ls"):
+        return _iterate(z, start, additive, plan)
+    start = attrs.evolve(start, row_weights=leverage_weights(scores, plan.seed))
+    weighted = attrs.evolve(plan, method="wl1")
+    trimmed = plan.method in TRIMMED
+    run = (_iterate if trimmed else _weighted_l1)(z, start, additive, weighted)
+    if plan.method == "wl1":
+        return run
+    size = np.abs(z - run.terms.fitted())
+    informative = size[size > INTERPOLATED]
+    scale = MAD_CONSISTENCY * float(np.median(informative)) if len(informative) else INTERPOLATED
+    weights = np.ones(n) if trimmed else run.terms.row_weights
+    start = attrs.evolve(run.terms, row_weights=weights, cutoff=CUTOFFS[plan.method] * scale)
+    return _iterate(z, start, additive, plan)
+
+
+def _weighted_l1(z: Array, start: Terms, additive: bool, plan: Schedule) -> Run:
+    """The fit with the weights (2.7).
+
     Under simple structure the loadings of all factors but one lie in a hyperplane, so (2.7) can take
     the last factor's columns for leverage points. Its scores are then fitted to noise. Where that
     may have happened we fit again without column weights, and keep that fit if it finds a factor.
     """
-    weighted = _iterate(z, scores, row_effects, plan, weigh_columns=True)
+    weighted = _iterate(z, start, additive, plan, weigh_columns=True)
     if weighted.weakest_share >= SUSPECT_SHARE:
         return weighted
-    plain = _iterate(z, scores, row_effects, plan, weigh_columns=False)
-    baseline = z if row_effects is None else z - row_effects[:, None]
+    plain = _iterate(z, start, additive, plan)
+    baseline = z - start.row_effects[:, None]
     gains = explained(z, baseline, plain.terms) - explained(z, baseline, weighted.terms)
     if not is_factor(gains, len(z)):
         return weighted
     warn(
         RobustFaWarning(
             "With ",
-            Setting(factors=scores.shape[1]),
+            Setting(factors=start.scores.shape[1]),
             ", the column weights would remove a factor: they take its variables for leverage "
             "points, as they can when each variable loads on one factor. The fit is made without "
             "column weights, so column_weights are all 1; the rows are still weighted.",
@@ -224,16 +271,16 @@ def is_factor(gains: Array, n: int) -> bool:
 
 
 def _iterate(
-    z: Array, scores: Array, row_effects: Array | None, plan: Schedule, weigh_columns: bool
+    z: Array, terms: Terms, additive: bool, plan: Schedule, weigh_columns: bool = False
 ) -> Run:
     """The rounds of step 2.
 
     The weights follow the estimates, so the objective can cycle. When it does, we go back to its
-    lowest point and hold the weights, after which it can only fall.
+    lowest point and hold the weights, after which it can only fall. LTS and LMS regressions
+    need not lower it either and have no weights to hold, so they end at that point.
     """
-    n, p = z.shape
     method, adapting = plan.method, plan.method == "wl1"
-    by_column, by_row = (Regressions(method, row_effects is not None) for _ in range(2))
+    by_column, by_row = (Regressions(method, additive, terms.cutoff) for _ in range(2))
     tol = plan.tol * (LEAST_SQUARES_SHARPNESS if method == "ls" else 1)
     transposed, exact = np.ascontiguousarray(z.T), 1e-13 * np.isfinite(z).sum()
     shares: list[float] = []
@@ -243,20 +290,20 @@ def _iterate(
 
     def one_round(old: Terms) -> Terms:
         b, loadings = by_column(transposed - old.row_effects, old.scores, old.row_weights)
-        column_weights = weigh(loadings, old.column_weights) if weigh_columns else np.ones(p)
-        shares.append(kept_share(loadings, column_weights, row_effects is not None))
+        column_weights = (
+            weigh(loadings, old.column_weights) if weigh_columns else old.column_weights
+        )
+        shares.append(kept_share(loadings, column_weights, additive))
         a, scores = by_row(z - b, loadings, column_weights)
-        return Terms(scores, loadings, a, b, weigh(scores, old.row_weights), column_weights)
+        row_weights = weigh(scores, old.row_weights)
+        return Terms(scores, loadings, a, b, row_weights, column_weights, cutoff=old.cutoff)
 
-    a = np.zeros(n) if row_effects is None else row_effects
-    no_loadings = np.zeros((p, scores.shape[1]))
-    terms = Terms(scores, no_loadings, a, np.zeros(p), weigh(scores, np.ones(n)), np.ones(p))
     path: list[float] = []
     best, lowest, since_lowest, previous, cycled = terms, np.inf, 0, np.inf, False
     for _ in progress(range(plan.maxiter), "Alternating regressions"):
         new = one_round(terms)
         value = new.loss(z - new.fitted(), method)
-        if value > previous and not adapting:  # by rounding only
+        if value > previous and not adapting and method not in TRIMMED:  # by rounding only
             return Run(terms, np.array(path), True, cycled, min(shares))
         terms = new
         path.append(value)
@@ -266,6 +313,8 @@ def _iterate(
         if value < lowest:
             best, lowest = terms, value
         if since_lowest == PATIENCE:
+            if method in TRIMMED:
+                return Run(best, np.array(path[:-PATIENCE]), True, True)
             terms, previous, adapting, cycled = best, lowest, False, True
     return Run(terms, np.array(path), False, cycled, min(shares))
 

@@ -20,13 +20,10 @@ from robustfa.errors import (
 from robustfa.frames.table import Table, cell_list, check_size
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
-from robustfa.twoway.alternating import METHODS, Run, Schedule
+from robustfa.twoway.alternating import INTERPOLATED, METHODS, Run, Schedule
 
 FLAG_LEVEL = 0.999
 """A judgement: a table has many cells, and at this level one in a thousand is flagged by chance."""
-
-INTERPOLATED = 1e-9
-"""An L1 fit passes through some cells. Residuals below this say nothing about the noise."""
 
 FEWEST_FOR_A_SCALE = 5
 """A column with fewer informative residuals takes the whole table's scale. It is a judgement: the
@@ -44,14 +41,14 @@ def schedule(method: str, maxiter: int, tol: float, seed: Seed) -> Schedule:
 def most_factors(shape: tuple[int, ...], method: str, additive: bool) -> int:
     """One fewer than would fit exactly. The weighted fit's MVE also needs the paper's bound (3.4)."""
     side = min(shape)
-    return min(side - 1 - additive, (side - 1) // 2 if method == "wl1" else side)
+    return min(side - 1 - additive, side if method in ("l1", "ls") else (side - 1) // 2)
 
 
 def check_table(table: Table, factors: int, method: str, additive: bool) -> None:
     check_size(table, rows=2)
     most = most_factors(table.values.shape, method, additive)
     if factors > most:
-        rule = "fewer than half of" if method == "wl1" else "fewer than"
+        rule = "fewer than" if method in ("l1", "ls") else "fewer than half of"
         fewer = [Remedy(factors=most)] if most > 0 else []
         raise RobustFaError(
             Setting(factors=factors),
@@ -179,7 +176,7 @@ class CellSlots:
 
     @property
     def method(self) -> str:
-        """The loss: "wl1", "l1" or "ls"."""
+        """The loss: "wl1", "l1", "ls", "m", "lts" or "lms"."""
         return self._cells.method
 
     @property
@@ -194,7 +191,7 @@ class CellSlots:
 
     @property
     def cycled(self) -> bool:
-        """Whether the weights made the objective cycle, and were held at its lowest point."""
+        """Whether the objective cycled, and the fit went back to its lowest point."""
         return self._cells.run.cycled
 
     @property

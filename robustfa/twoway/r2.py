@@ -36,8 +36,8 @@ class R2Path(generics.Printable):
         The largest number to fit; by default 5, or as many as the table allows.
     model : {"rar", "fanova"}
         Whether to fit `FaRar` or `Fanova`.
-    methods : sequence of {"wl1", "l1", "ls"}
-        The methods to compare; by default all three.
+    methods : sequence of {"wl1", "l1", "ls", "m", "lts", "lms"}
+        The methods to compare; by default the first three.
     data, seed
         As for `FaRar`.
 
@@ -67,7 +67,7 @@ class R2Path(generics.Printable):
         factors: int | None = None,
         *,
         model: Literal["rar", "fanova"] = "rar",
-        methods: Sequence[str] = METHODS,
+        methods: Sequence[str] = ("wl1", "l1", "ls"),
         data: Data | None = None,
         seed: Seed = 0,
     ) -> None:

@@ -32,6 +32,8 @@ from robustfa.numerics import Array
 from robustfa.numerics.linalg import eigen
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY, median_mad
 from robustfa.twoway.alternating import (
+    INTERPOLATED,
+    METHOD_NAMES,
     Method,
     Regressions,
     alternate,
@@ -39,7 +41,6 @@ from robustfa.twoway.alternating import (
     orthogonalize,
 )
 from robustfa.twoway.cells import (
-    INTERPOLATED,
     CellFit,
     CellSlots,
     FlaggedCells,
@@ -50,8 +51,6 @@ from robustfa.twoway.cells import (
     warn_if_unconverged,
 )
 
-TITLES = {"wl1": "weighted L1", "l1": "L1", "ls": "least squares"}
-
 
 @attrs.frozen
 class CellModel(Model):
@@ -59,7 +58,7 @@ class CellModel(Model):
 
     @property
     def traits(self) -> FaTraits:
-        return FaTraits(self.method, f"{TITLES[self.method]} alternating regressions")
+        return FaTraits(self.method, f"{METHOD_NAMES[self.method]} alternating regressions")
 
 
 class FaRar(CellSlots, FaRobust):
@@ -75,10 +74,13 @@ class FaRar(CellSlots, FaRobust):
     x : DataFrame, array (n, p) or formula
         Missing and infinite cells are skipped.
     factors : int
-        The number of factors; for "wl1", fewer than half of min(n, p).
-    method : {"wl1", "l1", "ls"}
+        The number of factors; except for "l1" and "ls", fewer than half of min(n, p).
+    method : {"wl1", "l1", "ls", "m", "lts", "lms"}
         Weighted L1, plain L1, or least squares. As in the paper, "ls" scales by mean and standard
-        deviation; on a complete table it is the truncated singular value decomposition.
+        deviation; on a complete table it is the truncated singular value decomposition. The others
+        go on from the weighted L1 fit. Huber's M regression is more precise if few cells are
+        outlying. Least trimmed squares and least median of squares, both reweighted, resist more
+        outlying cells, but flag more of the regular ones.
     data : DataFrame, optional
         The table that a formula refers to.
     rotation : str
@@ -227,7 +229,8 @@ class FaRar(CellSlots, FaRobust):
 class RowRegression:
     """Regresses each standardised row on the `loadings` (p, k), as a fit's own rows were.
 
-    The columns have `weights` (p,), and their residuals the scale `noise` (p,).
+    The columns have `weights` (p,), and their residuals the scale `noise` (p,). The M, LTS and
+    LMS regressions have a `cutoff` for the residuals.
     """
 
     method: str
@@ -237,18 +240,20 @@ class RowRegression:
     phi: Array
     weights: Array
     noise: Array
+    cutoff: float = 0.0
 
     @classmethod
     def of(cls, solution: Solution[CellFit]) -> "RowRegression":
         cells, factors = solution.source, (solution.loadings, solution.rotated.phi)
-        weights = cells.run.terms.column_weights
-        return cls(cells.method, cells.origin, cells.unit, *factors, weights, cells.noise)
+        weights, cutoff = cells.run.terms.column_weights, cells.run.terms.cutoff
+        return cls(cells.method, cells.origin, cells.unit, *factors, weights, cells.noise, cutoff)
 
     def __call__(self, rows: Table) -> tuple[Array, Assessment]:
         """The scores (m, k) of new rows, and their distances."""
         require_cells(np.isfinite(rows.values).sum(axis=1), rows.index, len(self.phi), "row")
         z = _standardized(rows.values, self.center, self.scale)
-        scores = Regressions(self.method, intercept=False)(z, self.loadings, self.weights)[1]
+        regress = Regressions(self.method, intercept=False, cutoff=self.cutoff)
+        scores = regress(z, self.loadings, self.weights)[1]
         uncorrelated = np.linalg.solve(np.linalg.cholesky(self.phi), scores.T).T
         residuals = (z - scores @ self.loadings.T) / self.noise
         return scores, assessed_by_residuals(rows.values, residuals, uncorrelated)

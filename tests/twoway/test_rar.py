@@ -13,7 +13,7 @@ import robustfa as rf
 from robustfa.twoway import alternating
 from tests.support import details, factor_data, recorded_input, tolerating
 
-METHODS = ["wl1", "l1", "ls"]
+METHODS = ["wl1", "l1", "ls", "m", "lts", "lms"]
 NOISE = 0.5
 
 
@@ -39,6 +39,33 @@ def test_recovery(cls, n, p, missing):
     assert fit.converged and rmse(fit, truth) < NOISE < rmse(cls(x, 3, "ls"), truth) / 2
     assert fit.flagged.to_numpy()[bad].all() and fit.flagged.to_numpy()[~bad].mean() < 0.01
     assert fit.residuals.isna().equals(x.isna())
+
+
+@pytest.mark.parametrize("method", ["m", "lts", "lms"])
+@pytest.mark.parametrize("cls", [rf.FaRar, rf.Fanova])
+def test_the_other_regressions_recover_a_table_with_gaps_and_a_wild_cell(cls, method):
+    x, truth, bad = table(50, 30, outlying=0.08, missing=0.02)
+    x.iloc[3, 3], bad[3, 3] = 1e300, True
+    fit = cls(x, 2, method)
+    assert fit.converged and rmse(fit, truth) < 0.7 * NOISE
+    assert fit.flagged.to_numpy()[bad].all() and fit.flagged.to_numpy()[~bad].mean() < 0.01
+
+
+def test_m_is_the_more_precise_on_clean_cells_and_trimming_on_many_outlying_ones():
+    x, truth, _ = table()
+    fit = rf.Fanova(x, 2, "m")
+    assert rmse(fit, truth) < 0.9 * rmse(rf.Fanova(x), truth)
+    assert (np.diff(fit.objective) <= 0).all()
+    x, truth, _ = table(outlying=0.25)
+    for method in ("lts", "lms"):
+        assert rmse(rf.FaRar(x, 2, method), truth) < NOISE < rmse(rf.FaRar(x), truth)
+
+
+@pytest.mark.parametrize(("method", "multiple"), [("m", 1.345), ("lts", 2.5), ("lms", 2.5)])
+def test_the_cutoff_is_a_multiple_of_the_noise(method, multiple):
+    x, _, _ = table(100, 40)
+    fit = rf.FaRar(x, 2, method)
+    assert fit.scoring().cutoff == pytest.approx(multiple * (NOISE / fit.scale).median(), rel=0.15)
 
 
 def test_ls_is_the_truncated_svd():
@@ -173,7 +200,7 @@ def test_fanova_meets_the_median_constraints(method):
 @pytest.mark.parametrize("model", ["rar", "fanova"])
 def test_the_r2_path_shows_the_number_of_factors(model):
     gain = rf.R2Path(table(80, 40)[0], 4, model=model).gain
-    assert gain.columns.tolist() == METHODS
+    assert gain.columns.tolist() == ["wl1", "l1", "ls"]
     assert (gain.loc[:2] > 0.2).all(axis=None) and (gain.loc[3:] < 0.05).all(axis=None)
 
 
@@ -182,6 +209,7 @@ def test_the_r2_path_shows_the_number_of_factors(model):
     [
         (lambda x: x, {"factors": 10}, "fewer than half.*at most 9"),
         (lambda x: x, {"factors": 20, "method": "l1"}, "at most 19"),
+        (lambda x: x, {"factors": 10, "method": "lts"}, "fewer than half.*at most 9"),
         (lambda x: x, {"factors": 0}, "at least 1"),
         (lambda x: x, {"method": "L1"}, "'wl1', 'l1', 'ls'"),
         (lambda x: x.assign(tied=x.index > 9), {}, "MAD of tied is zero"),

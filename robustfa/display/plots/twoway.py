@@ -11,6 +11,7 @@ from robustfa.display.plots.cells import draw_cells
 from robustfa.display.plots.dispatch import Plot, register
 from robustfa.display.plots.fa import FA_PLOTS, draw_biplot, factor_axes
 from robustfa.errors import RobustFaError
+from robustfa.twoway.alternating import METHOD_NAMES
 from robustfa.twoway.cells import flag_cutoff
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
@@ -19,7 +20,6 @@ from robustfa.twoway.rar import FaRar
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 
-METHOD_NAMES = {"wl1": "weighted L1", "l1": "L1", "ls": "least squares"}
 MOST_MAP_ROWS, MOST_SURFACE_SIDE = 300, 100
 """A larger table is pooled down to so many rows and columns, in a map and in a surface."""
 
