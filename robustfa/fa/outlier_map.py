@@ -16,6 +16,7 @@ from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR
 from robustfa.numerics.loops import blocks
 from robustfa.numerics.parts import logarithms
+from robustfa.numerics.scales.skewness import AdjustedOutlyingness
 from robustfa.numerics.scales.univariate import FARTHEST, median_mad
 
 KINDS = ("regular", "good leverage", "orthogonal outlier", "bad leverage")
@@ -52,6 +53,12 @@ class OutlierMap:
         return ~(self.extreme | self.misfit)
 
     @property
+    def beyond(self) -> Array:
+        """The larger of each row's (n,) two distances, as multiples of their cutoffs."""
+        off = self.orthogonal / max(self.orthogonal_cutoff, 1 / FARTHEST)
+        return np.maximum(self.score / self.score_cutoff, off)
+
+    @property
     def kinds(self) -> Array:
         """Each row's (n,) entry of `KINDS`."""
         return np.array(KINDS, object)[self.extreme + 2 * self.misfit]
@@ -62,7 +69,8 @@ class MapRule:
     """Places any rows on the map. It holds none of the fit's own, so `Scorer` can save it.
 
     Rows less `center` (p,) and divided by `unit` (p,) are projected on the orthonormal `basis`
-    (p, m) of the factors' space. Scores times `whitener` (k, k) have the covariance I.
+    (p, m) of the factors' space. Scores times `whitener` (k, k) have the covariance I. The score
+    distance is their length, or for skewed scores their `adjusted` outlyingness.
     """
 
     center: Array
@@ -71,6 +79,7 @@ class MapRule:
     whitener: Array
     score_cutoff: float
     orthogonal_cutoff: float = 0.0
+    adjusted: AdjustedOutlyingness | None = None
 
     @classmethod
     def of_factors(cls, center: Array, unit: Array, span: Array, score_cov: Array) -> Self:
@@ -84,7 +93,8 @@ class MapRule:
 
     def __call__(self, scores: Array, rows: Array) -> OutlierMap:
         """The map of `observed_rows` (n, p), which have these scores (n, k)."""
-        score = np.linalg.norm(scores.clip(-FARTHEST, FARTHEST) @ self.whitener, axis=1)
+        white = scores.clip(-FARTHEST, FARTHEST) @ self.whitener
+        score = self.adjusted(white) if self.adjusted else np.linalg.norm(white, axis=1)
         return OutlierMap(score, self.orthogonal(rows), self.score_cutoff, self.orthogonal_cutoff)
 
     def orthogonal(self, rows: Array) -> Array:
@@ -116,6 +126,28 @@ class MapRule:
     def reordered(self, order: Array) -> Self:
         """For the factors in the order and signs of a signed permutation (k, k)."""
         return attrs.evolve(self, whitener=order.T @ self.whitener)
+
+
+class AtCutoff:
+    """The reference of distances that are multiples of their cutoff. A row on it is regular."""
+
+    def cutoffs(self, level: float) -> float:
+        return 1 + ROUNDING
+
+
+@attrs.frozen(eq=False)
+class ComponentRule:
+    """The scoring rule of principal components, whose loadings are the `basis` of their map.
+
+    A row's distance is the larger of its two, each as a multiple of its cutoff.
+    """
+
+    rule: MapRule
+
+    def __call__(self, x: Array) -> Assessment:
+        rule = self.rule
+        rows = rule((x - rule.center) / rule.unit @ rule.basis, x)
+        return Assessment(x, rows.beyond.clip(max=FARTHEST) ** 2, AtCutoff())
 
 
 def orthogonal_cutoff(location: Array, spread: Array, level: float = chisq.CUTOFF_LEVEL) -> float:

@@ -212,16 +212,14 @@ def draw_map(
     rows: OutlierMap, labels: pd.Index, title: str, id_n: int | None, ax: "Axes | None"
 ) -> Axes:
     """If the factors span all the rows, there are only score distances, which stand in row order."""
-    beyond = rows.score / rows.score_cutoff
+    size = pd.Series(rows.beyond, labels)
     if not rows.orthogonal.any():
         ax = canvas.axes(ax, "Index", "Score distance", title)
         canvas.cutoffs(ax, y=rows.score_cutoff)
-        return canvas.marked(ax, None, rows.score, pd.Series(beyond, labels), id_n, rows.extreme)
+        return canvas.marked(ax, None, rows.score, size, id_n, rows.extreme)
     ax = canvas.axes(ax, "Score distance", "Orthogonal distance", title)
     canvas.cutoffs(ax, rows.score_cutoff, rows.orthogonal_cutoff)
     ax.update_datalim([(0, 0), (rows.score_cutoff, rows.orthogonal_cutoff)])
-    off = rows.orthogonal / (rows.orthogonal_cutoff or rows.orthogonal.max())
-    size = pd.Series(np.maximum(beyond, off), labels)
     return canvas.marked(ax, rows.score, rows.orthogonal, size, id_n, ~rows.regular)
 
 
