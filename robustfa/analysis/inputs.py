@@ -166,6 +166,8 @@ def _to_pandas(x: Data, name: str, frame: pd.DataFrame) -> list[str]:
     elif library_of(x) == "polars":
         made = f"pd.DataFrame({name}.lazy().collect().to_dict(as_series=False))"
         ordered = {key: each.cat.categories for key, each in frame.items() if is_ordered(each)}
+    elif library_of(x) == "dask":
+        made = f"{name}.compute()"
     elif hasattr(x, "to_pandas"):
         made = f"{name}.to_pandas()"
     else:

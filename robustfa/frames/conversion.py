@@ -37,6 +37,8 @@ def as_pandas(x: Any) -> Any:
         return _from_records(x)
     if library_of(x) == "xarray":
         return _from_xarray(x)
+    if library_of(x) == "dask":
+        return x.compute()
     return x.to_pandas() if library_of(x) == "pyarrow" else _through_narwhals(x)
 
 
@@ -116,7 +118,7 @@ def _column(series: Any) -> pd.Series:
         return pd.Series(series.to_list(), dtype="category")
     if kind == narwhals.Boolean and series.null_count():
         return pd.Series(series.to_list(), dtype="boolean")
-    if kind in (narwhals.Decimal, narwhals.Int128):
+    if kind in (narwhals.Decimal, narwhals.Int128, narwhals.UInt128):
         series = series.cast(narwhals.Float64)
     return pd.Series(series.to_numpy() if kind.is_numeric() else series.to_list())
 
@@ -126,6 +128,8 @@ def _from_unlabelled(x: Any) -> pd.DataFrame:
     library = library_of(x)
     if library == "polars" and hasattr(x, "to_frame"):
         return as_pandas(x.to_frame(x.name or "X1"))
+    if library == "dask" and hasattr(x, "to_frame"):
+        return x.compute().to_frame(x.name or "X1")
     if library == "pyarrow" and hasattr(x, "to_pandas"):
         return x.to_pandas().to_frame("X1")
     frame = _from_array(x)

@@ -148,3 +148,16 @@ def test_shapes_that_are_not_tables():
         as_table(np.zeros(3, [("a", float, 2)]))
     with pytest.raises(rf.RobustFaError, match="one length"):
         as_table({"a": [1, 2], "b": [1]})
+
+
+@pytest.mark.parametrize("kind", ["Int128", "UInt128"])
+def test_the_longest_integers_of_polars(kind):
+    column = polars().Series("a", [1, None, 3], getattr(polars(), kind))
+    assert_array_equal(as_frame(column.to_frame())["a"], [1, np.nan, 3])
+
+
+def test_a_dask_frame_keeps_its_row_labels():
+    x = X.set_axis(X.index * 2 + 100)
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(x, npartitions=3)
+    assert as_frame(lazy).equals(x)
+    assert as_frame(lazy["b"]).equals(x[["b"]])

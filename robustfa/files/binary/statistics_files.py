@@ -1,5 +1,6 @@
 """Files whose columns have types: SPSS, Stata and SAS (pyreadstat), Parquet (pyarrow), R (rdata)."""
 
+import codecs
 import io
 import re
 import warnings
@@ -11,7 +12,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
+from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting, listing
 from robustfa.files.binary import r_streams
 from robustfa.files.cells import as_numbers, blanked
 from robustfa.files.layout.row_labels import is_heading
@@ -31,10 +32,13 @@ READERS = {
 }
 _DATE_FORMAT = re.compile(
     r"%-?(t[cCdwmqhb]|d).*"  # Stata
-    r"|([AEJS]?DATE|DATETIME|D?TIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*"  # SPSS
-    r"|(\w*DAT[EX]|YYMM|YYMON|YYQ|MMDDYY|DDMMYY|MMYY|MONYY|JULIAN|HHMM|TOD|(B|E|IS)8601).*"  # SAS
+    r"|([AEJS]?DATE|DATETIME|[DM]?TIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*"  # SPSS
+    r"|(\w*DAT[EX]|YYMM|YYMON|YYQ|MMDDYY|DDMMYY|MMYY|MONYY|JULIAN|HHMM|MMSS|TOD|(B|E|IS)8601).*"
+    r"|(NL)?TIME.*"  # These two lines are SAS's.
 )
 """pyreadstat makes dates of only some of these."""
+
+_ICONV = {"mac-roman": "macintosh", "mac-latin2": "mac-centraleurope", "utf-8-sig": "utf-8"}
 
 
 def read_columns(raw: bytes, form: str, options: Options) -> RawSource:
@@ -70,20 +74,34 @@ def _as_numbers(column: Column, options: Options) -> Column:
     return column if values is None else Column(column.name, values=values, label=column.label)
 
 
+def _for_iconv(encoding: str) -> str:
+    """pyreadstat knows an encoding only by iconv's name, which may be none of Python's."""
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        return encoding
+    return _ICONV.get(name, name.replace("euc_", "euc-").replace("iso8859", "iso-8859"))
+
+
 def _read_with_pyreadstat(
     raw: bytes, reader: Callable[..., Any], encoding: str | None
 ) -> RawSource:
     """Declared missing codes become NaN, and labelled answers keep their numbers."""
-    given = {"encoding": encoding} if encoding else {}
+    given = {"encoding": _for_iconv(encoding)} if encoding else {}
 
     def read(**settings: object) -> Any:
         try:
             return reader(io.BytesIO(raw), **settings, **given)
         except Exception as error:  # pyreadstat has no class of its own for this one.
-            if given or not (isinstance(error, UnicodeError) or "encoding" in str(error)):
+            if not isinstance(error, UnicodeError) and not re.search(
+                "encoding|character set", str(error)
+            ):
                 raise
+            tried = Setting(encoding=encoding) if given else "the encoding that it declares"
             raise RobustFaError(
-                "The text in it is not in the encoding that it declares.",
+                "The text in it cannot be read with ",
+                tried,
+                ".",
                 Remedy("or whichever it is", encoding="latin1"),
             ) from error
 
