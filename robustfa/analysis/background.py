@@ -1,6 +1,6 @@
-"""Which columns describe the rows, as species, age and sex do, and are no indicators of a factor.
+"""Which columns describe the rows, as place, species and age do, and are no indicators of a factor.
 
-Class codes apart, a name or scale only casts doubt on a column.
+Coordinates and class codes apart, a name or scale only casts doubt on a column.
 Its correlations decide, and the more signs speak
 against it, the stronger they must be. The thresholds are judgements, which no paper gives.
 """
@@ -17,20 +17,57 @@ from robustfa.numerics import Array
 from robustfa.numerics.ordinal.levels import MOST_LEVELS
 from robustfa.numerics.scales.univariate import representative_rows
 
+_GRID = r"[ck]oo(rd(inate|s)?)?|utm\d*+|gps|loc|wgs ?84|nad ?\d\d|epsg ?\d++"
+_SITE = r"site|station|well|bore ?hole|hole|plot|sampl(e|ing)|loc(ation|ality)"
+_AROUND = rf"{_GRID}|{_SITE}|dec(imal)?|dd|deg(rees?)?|k?m|va|start|centroid|zone|\d++[ns]?"
+EAST, NORTH = (
+    re.compile(
+        rf"(.+ )?({full})( .+)?|(({_AROUND}) ?)*({short}|({axis}) ?({_GRID})|({_GRID}) ?({axis}))"
+        rf"( ?({_AROUND})| [nsew])*"
+    )
+    for full, short, axis in (
+        ("longitude?|eastings?|rechtswert|längengrad|经度", "long?|lng", "x|e|east"),
+        ("latitude?|northings?|hochwert|breitengrad|纬度", "lat", "y|n|north"),
+    )
+)
+BARE_EAST, BARE_NORTH = (re.compile(rf"({axis})( k?m)?") for axis in ("x|e|east", "y|n|north"))
+FAR_FROM_ORIGIN = 1e5
+"""Columns that are only called x and y are a map's if all their values are beyond this, in metres."""
+
+_LENGTH = r"( (in|[ck]?m|ft|feet|met(er|re)s|m? ?(a ?s ?l|b ?g ?[sl])))*"
+DEPTH = re.compile(
+    rf"(({_SITE}|screen|casing|drill(ed|ing)?) (depth|elev(ation)?|altitude|top|bottom)"
+    rf"|depth ((of )?({_SITE}|screen)|from|to( water)?|top|bottom)){_LENGTH}"
+)
+HEIGHT = re.compile(
+    rf"((ground|surface|water|total) )?(alt(itude)?|elev(ation)?|z ?coo(rd(inate)?)?|depth|tiefe)"
+    rf"{_LENGTH}"
+)
+"""The third coordinate. By itself it may be a measurement, and ALT is an enzyme too."""
+
+NO_PART = re.compile(
+    r"(field |lab |soil |water )?(p ?h|eh|orp|(\w+ )?cond(uctivity|uctance)?|temp(erature)?|turbidity"
+    r"|(bulk )?density|age|slope|distance)( .+)?"
+)
+SITE_CODE = re.compile(
+    rf"({_SITE}|lab|batch|aquifer|village|county|zip|post(al)?)( ?(id|code|no|nr|num|number))?"
+)
+"""Whole numbers of these names are codes, however many there are."""
+
 _AGE_OR_SEX = r"age ?(yrs?|years|mo|months|group|cat)?|gender|sex"
 PERSONAL = re.compile(rf"{_AGE_OR_SEX}|(is )?(fe)?male")
 BACKGROUND = re.compile(
-    rf"{PERSONAL.pattern}|(.+ )?({_AGE_OR_SEX}|edu(c|cation)?|income|race|ethnicity|marital"
-    r"|country|region|school|grade|group|condition|wave|site|weights?)( .+)?"
+    rf"{PERSONAL.pattern}|{HEIGHT.pattern}|(.+ )?({_AGE_OR_SEX}|edu(c|cation)?|income|race"
+    r"|ethnicity|marital|country|region|school|grade|group|condition|wave|site|weights?)( .+)?"
 )
 CLASS = re.compile(
     r"(.+ )?(species|(sub|geno|pheno)?type|variety|cultivar|diagnosis|labels?|class(es|ification)?"
-    r"|category|cluster|target|outcome)( ?(id|code|no|nr|num|number))?"
+    r"|categor(y|ia)|[ck]lasse|clase|cluster|target|outcome|y true)( ?(id|code|no|nr|num|number))?"
 )
 GROUPING = re.compile(
-    r"(.+ )?(group|grp|gr|sp|spp|genus|taxon|breed|strain|origin|region|area code|zone|site|location"
-    r"|station|country|batch|treatment|condition|status|sex|gender|race|season|material|lithology"
-    r"|brand|sector|industry|code)( ?(id|code|no|nr|num|number))?"
+    r"(.+ )?(groupe?|gruppe|grupo|grp|gr|sp|spp|genus|taxon|breed|strain|origin|region|zone|site"
+    r"|location|station|country|batch|treatment|condition|status|sex|gender|race|season|material"
+    r"|lithology|brand|sector|industry|formation|land ?use|code)( ?(id|code|no|nr|num|number))?"
 )
 """Among measurements these name a class too. Among ratings, their correlations decide."""
 
@@ -61,6 +98,29 @@ SHORTEST_RUN, FEWEST_SORTED = 3, 15
 counts mostly end in single values, and fewer rows fall into runs by chance."""
 
 
+def coordinates(x: pd.DataFrame, parts: bool) -> list[Hashable]:
+    """The columns that place a row. A height counts only beside a map's axes, or beside `parts`."""
+
+    def named(pattern: re.Pattern[str]) -> list[Hashable]:
+        return [name for name in x if pattern.fullmatch(spaced(name))]
+
+    east, north = named(EAST), named(NORTH)
+    if not (east and north):
+        east, north = (
+            [name for name in named(axis) if x[name].min() > FAR_FROM_ORIGIN]
+            for axis in (BARE_EAST, BARE_NORTH)
+        )
+    axes = east + north if east and north else []
+    return axes + named(DEPTH) + (named(HEIGHT) if axes or parts else [])
+
+
+def no_parts(names: pd.Index) -> list[Hashable]:
+    """The columns that are named like a sample's properties, which are no shares of it."""
+    found = [name for name in names if NO_PART.fullmatch(spaced(name))]
+    # Beside those, EC is a conductivity and not elemental carbon.
+    return found and found + [name for name in names if spaced(name).split()[:1] == ["ec"]]
+
+
 def class_codes(x: pd.DataFrame) -> list[Hashable]:
     """The columns whose whole numbers stand for classes, such as species.
 
@@ -81,7 +141,8 @@ def class_codes(x: pd.DataFrame) -> list[Hashable]:
             continue
         is_named |= GROUPING.fullmatch(words) is not None
         is_item = bool(scale) and sharing[scale] >= FEWEST_FOR_A_FACTOR
-        if (is_named and scale) or ((is_named or not is_item) and _in_runs(values)):
+        is_code = SITE_CODE.fullmatch(words) is not None
+        if is_code or (is_named and scale) or ((is_named or not is_item) and _in_runs(values)):
             found.append(name)
     return found
 

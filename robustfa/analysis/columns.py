@@ -7,7 +7,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.analysis.background import FEWEST_FOR_A_FACTOR, background, class_codes
+from robustfa.analysis.background import (
+    FEWEST_FOR_A_FACTOR,
+    background,
+    class_codes,
+    coordinates,
+    no_parts,
+)
 from robustfa.analysis.request import Request
 from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import Message, Remedy, RobustFaError, check_known, listing
@@ -22,12 +28,7 @@ from robustfa.numerics.totals import totals
 EVERYTHING = Takes(gaps=True, ordinal=True)
 
 CALENDAR = re.compile(r"year|quarter|month|week|weekday|day|hour")
-AXES = (
-    re.compile(r"(x ?coo(rd(inate)?)?|utm ?[xe]|easting|lon(g|gitude)?)( k?m)?"),
-    re.compile(r"(y ?coo(rd(inate)?)?|utm ?[yn]|northing|lat(itude)?)( k?m)?"),
-)
-HEIGHT = re.compile(r"(alt(itude)?|elev(ation)?|z ?coo(rd(inate)?)?)( (k?m|ft|m ?a ?s ?l))?")
-"""The third coordinate. By itself it is a measurement, and ALT is an enzyme too."""
+TOTAL = re.compile(r"(.+ )?(totale?|sum(me|a)?|somme|gesamt|tot)( .+)?|[σς].*")
 
 # The thresholds below are judgements, which no paper gives. Each says what it guards against.
 
@@ -41,7 +42,7 @@ BY_CHANCE = 1e-4
 """Equal answers that are less likely than this, in the rows of another column, are no accident."""
 
 WHOLE_TOLERANCE = 0.03
-"""The whole of rounded parts is within this share of their sum."""
+"""In most rows, the whole of rounded parts is within this share of their sum."""
 
 
 @attrs.frozen
@@ -106,7 +107,6 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
     doubts: list[Decision] = []
     if parts:  # Their correlations say nothing of which belong.
         x = without(_descriptors(x, parts=True))
-        x = without(_whole(x))
     elif choose and x.shape[1] > FEWEST_FOR_A_FACTOR:
         others, doubts = _no_indicators(x, keep)
         x = without(others)
@@ -114,6 +114,7 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
     repeats, x = x.index[repeated].tolist(), x[~repeated] if repeated.any() else x
     x = without(_follow_ups(x))
     if choose or parts:
+        x = without(_wholes(x, parts))
         x = without(_totals(x, any_relation=request.automatic and not parts))
     if not parts:  # The last column of a linear relation goes, so those to keep come first.
         x = without(_determined(x[sorted(x, key=lambda name: name not in keep)], choose))
@@ -153,13 +154,9 @@ def _descriptors(x: pd.DataFrame, parts: bool = False) -> list[Decision]:
             reasons[name] = Reason.DATE
         elif len(values) >= roles.FEWEST_VALUES and (np.diff(values) == 1).mean() >= COUNTING_SHARE:
             reasons[name] = Reason.RANK
-    east, north, height = (
-        [name for name in x if axis.fullmatch(roles.spaced(name))] for axis in (*AXES, HEIGHT)
-    )
-    if east and north:
-        reasons |= dict.fromkeys(east + north + height, Reason.COORDINATE)
-    elif parts:
-        reasons |= dict.fromkeys(height, Reason.COORDINATE)
+    reasons |= dict.fromkeys(coordinates(x, parts), Reason.COORDINATE)
+    if parts:
+        reasons |= dict.fromkeys(no_parts(x.columns), Reason.BACKGROUND)
     reasons |= dict.fromkeys(class_codes(x.drop(columns=list(reasons))), Reason.CLASS_CODE)
     return [Decision(name, why) for name, why in reasons.items()]
 
@@ -228,14 +225,32 @@ def _totals(x: pd.DataFrame, any_relation: bool) -> list[Decision]:
     ]
 
 
-def _whole(x: pd.DataFrame) -> list[Decision]:
-    """The column that is the sum of all other parts. If it is near 100, no regression finds it."""
-    if x.shape[1] <= FEWEST_FOR_A_FACTOR:
+def _wholes(x: pd.DataFrame, parts: bool) -> list[Decision]:
+    """The columns that are the sum of all others, or of a run of their neighbours.
+
+    No regression finds a sum that is near 100, or one of parts that differ much in size. So those
+    named like a total are tried, and the largest of a composition.
+    """
+    names = [name for name in x if TOTAL.fullmatch(roles.spaced(name))]
+    if x.shape[1] <= FEWEST_FOR_A_FACTOR or not (names or parts):
         return []
-    name = x.median().idxmax()
-    others = x.drop(columns=[name])
-    near = (others.sum(axis=1) - x[name]).abs() <= WHOLE_TOLERANCE * x[name]
-    return [Decision(name, Reason.TOTAL, tuple(others))] if near.mean() > 0.5 else []
+    x, found = pd.DataFrame(_sample(x), columns=x.columns), []
+    for name in dict.fromkeys([*names, *([x.median().idxmax()] if parts else [])]):
+        j, whole = x.columns.get_loc(name), x[name].to_numpy()[:, None]
+        # A column that is no total can be near the sum of a few others by chance, if all are steady.
+        slack = WHOLE_TOLERANCE * np.abs(whole)
+        if not parts:
+            slack = np.minimum(slack, (x[name] - x[name].median()).abs().median() / 4)
+        before, after = x.columns[:j][::-1], x.columns[j + 1 :]
+        for run in (before.append(after), after):
+            run = run.difference(_names(found), sort=False)
+            near = (np.abs(x[run].fillna(0).to_numpy().cumsum(axis=1) - whole) <= slack).sum(axis=0)
+            near[: FEWEST_FOR_A_FACTOR - 1 if name in names else -1] = 0
+            if 2 * near.max(initial=0) > x[name].count():
+                summed = x.columns.intersection(run[: near.argmax() + 1], sort=False)
+                found.append(Decision(name, Reason.TOTAL, tuple(summed)))
+                break
+    return found
 
 
 def _determined(x: pd.DataFrame, all_rows: bool) -> list[Decision]:

@@ -51,6 +51,7 @@ FACTS = 1 * (block(3, ["phd", "academic", "fulltime"]) > 0)
 CLASSES = pd.qcut(X.Q1 + X.Q2 + noise(10), 3, labels=False) + 1
 SORTED = CLASSES.sort_values().index
 SUM = X.sum(axis=1)
+UNEQUAL = (X + 9) * ROW[1:13] ** 3
 
 
 def spoilt(x, cells=0.0, rows=0.0, gaps=0.0):
@@ -69,6 +70,39 @@ NO_INDICATORS = {
         Reason.COORDINATE,
     ),
     "coordinates in km": (X.assign(XCOO_km=X.Q1 + noise(6), YCOO_km=noise(7)), Reason.COORDINATE),
+    **{
+        f"{east} and {north}": (
+            X.assign(
+                **{east: 5e5 + X.Q1 + noise(6), north: 6e6 + noise(7), height: X.Q1 + noise(8)}
+            ),
+            Reason.COORDINATE,
+        )
+        for east, north, height in [
+            ("Site Longitude", "Site Latitude", "Elevation (m a.s.l.)"),
+            ("LONG_DEG", "LAT_DEG", "Depth_m"),
+            ("dec_long_va", "dec_lat_va", "Total depth (ft)"),
+            ("LongDD", "LatDD", "depth"),
+            ("Longitude (°E)", "Latitude (°N)", "Altitude"),
+            ("UTM_E", "UTM_N", "Water depth"),
+            ("GPS X", "GPS Y", "Screen top (m bgl)"),
+            ("X (m)", "Y (m)", "elev"),
+            ("East", "North", "Depth from"),
+        ]
+    },
+    "a well's depth": (X.assign(well_depth_m=X.Q1 + noise(6)), Reason.COORDINATE),
+    "an unrelated depth": (X.assign(Depth=noise(6)), Reason.BACKGROUND),
+    **{
+        name: (X.assign(**{name: (20 * X.Q1).round() + 100}), Reason.CLASS_CODE)
+        for name in ["Site code", "SITE_NO", "Well", "Station", "aquifer_code"]
+    },
+    **{
+        name: (X.assign(**{name: CLASSES}), Reason.CLASS_CODE)
+        for name in ["labels", "Label", "class_label", "ClassID", "target", "Klasse", "y_true"]
+    },
+    "a total of unequal parts": (
+        UNEQUAL.assign(**{"Sum PAH": UNEQUAL.sum(axis=1) + 400 * noise(6)}),
+        Reason.TOTAL,
+    ),
     "a rank in each of two groups": (X.assign(place=ROW % 250 + 1), Reason.RANK),
     "an identifier": (X.assign(SubjectID=ROW * 7 % N), Reason.IDENTIFIER),
     "an identifier that repeats": (X.assign(classId=ROW * 7 % 40), Reason.IDENTIFIER),
@@ -114,6 +148,9 @@ INDICATORS = {
     "an item about school": RATINGS.set_axis(["likes_school", *WORDS[1:]], axis=1),
     "a weight among sizes": X.set_axis(["weight", *WORDS[1:]], axis=1),
     "one axis only": X.set_axis(["long", *WORDS[1:]], axis=1),
+    "a long jump": X.set_axis(["long jump", "lat pulldown", *WORDS[2:]], axis=1),
+    "sizes named x and y": X.add(9).set_axis(["x", "y", "depth", "bill depth", *WORDS[4:]], axis=1),
+    "total nitrogen": X.add(9).assign(**{"Total N": 27 + X.Q1 + noise(6)}),
     "near copies": X.mul(0.05).add(noise(9), axis=0),
     "two lengths of one fish": X.assign(Q13=X.Q1 + 0.01 * noise(9)).round(3),
     "rows in a wrong unit": X.add(9).mul(np.where(ROW % 40 == 0, 1000, 1), axis=0),
@@ -176,6 +213,14 @@ def test_a_composition_loses_its_whole_and_what_is_no_part():
     )
     expected = {"Total": Reason.TOTAL, "altitude": Reason.COORDINATE, "Type": Reason.CLASS_CODE}
     assert reasons(choice_of(x, composition=True).left_out) == expected
+
+
+@pytest.mark.parametrize("total", ["Total", "SUM (%)", "Σ oxides"])
+def test_a_total_of_the_major_parts_and_a_samples_properties(total):
+    major = np.exp(X[ITEMS[:6]] / 4).pipe(lambda x: 100 * x.div(x.sum(axis=1), axis=0)).round(1)
+    x = major.assign(**{total: major.sum(axis=1).round()}).join(500 * np.exp(X[ITEMS[6:]]))
+    x = x.assign(pH=7 + noise(1), EC=500 + noise(2), Depth=9 + noise(3), Temp_C=9 + noise(4))
+    assert choice_of(x, composition=True).used == ITEMS
 
 
 def test_a_total_names_its_parts():
