@@ -44,8 +44,11 @@ def _found(raw: bytes, name: str, options: Options, zipped: bool = False) -> Raw
     """A matrix, which is read at once, or else the file's columns."""
     names = unpacking.names_in(raw) if raw.startswith(ZIP) else []
     if form := "xls" if raw.startswith(OLD_OFFICE) else unpacking.workbook_format(names):
-        rows = workbook_rows(raw, form, options)
-        return matrix_in_rows(rows, options, spaced=False) or layout(rows, options, sep="")
+        # "Sheet:2" is the second table on a sheet. A sheet's own name cannot hold a colon.
+        wanted, _, inner = (options.table or "").partition(":")
+        sheet, rows = workbook_rows(raw, form, attrs.evolve(options, table=wanted or None))
+        options = attrs.evolve(options, table=inner or None)
+        return matrix_in_rows(rows, options, spaced=False) or layout(rows, options, "", sheet)
     if raw.startswith(ZIP):
         if zipped:
             raise RobustFaError("It is an archive within an archive; unpack it first.")

@@ -73,6 +73,11 @@ class PackedRows:
     def part(self, start: int, stop: int) -> list[Row]:
         return [self[i] for i in range(start, min(stop, len(self)))]
 
+    def only(self, positions: Iterable[int]) -> "PackedRows":
+        kept = PackedRows(map(self.__getitem__, positions))
+        kept.empty.extend(line for line in self.empty if line < kept.lines[-1])
+        return kept
+
     def sample(self) -> list[Row]:
         """Rows at even steps, from the first."""
         return [self[i] for i in range(0, len(self), 1 + len(self) // SAMPLE_ROWS)]

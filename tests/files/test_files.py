@@ -138,7 +138,7 @@ def test_r_factors_and_dates_are_not_measurements():
         (CLEAN.replace(",72", ",7,2"), "Line 3 has 5 cells", {"skip": [3]}),
         (CLEAN.replace("ann,1.5,60", "ann,1.5"), "Line 2 has 3 cells", {"skip": [2]}),
         (
-            CLEAN.replace("score\n", "score\nunit,m,kg,points\n"),
+            CLEAN.replace("score\n", "score\nwho,tall,heavy,points\n"),
             r"Lines 1 and 2.*skip=\[2\]",
             {"skip": [2]},
         ),

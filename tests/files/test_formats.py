@@ -24,6 +24,7 @@ from tests.files.tables import (
     SAMPLES,
     assert_table,
     likert,
+    normal,
     workbook,
     zipped,
 )
@@ -274,3 +275,29 @@ def test_text_among_stored_numbers(read, stored, typed_in, value):
         [2 * stored, 0.1 + 0.7],
         [value, -1.5e22],
     ]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["latin-1", "latin_1", "L1", "utf_8", "utf-8-sig", "mac_roman", "euc_jp", "1252"]
+)
+def test_pythons_names_of_encodings(read, saved, encoding):
+    content = saved("write_sav", normal())
+    assert read(content, encoding=encoding).shape == (20, 4)
+
+
+def test_an_unknown_encoding_is_blamed(read, saved):
+    with pytest.raises(rf.RobustFaError, match="encoding='latin-x'") as caught:
+        read(content := saved("write_sav", normal()), encoding="latin-x")
+    assert read(content, **caught.value.remedies[0].values).shape == (20, 4)
+
+
+@pytest.mark.parametrize("form", ["TIME8", "MTIME5", "MTIME8.2", "DTIME11"])
+def test_spss_times_are_left_out(noted, saved, form):
+    content = saved("write_sav", normal().abs(), variable_format={"q1": form})
+    assert noted(content)[0].columns.tolist() == ["q2", "q3", "q4"]
+
+
+def test_escaped_characters_in_a_sheet(read):
+    names = ["Cu_x000D_\nppm", "Zn_x000d__x000A_ppm", "a_x1_b"]
+    frame = read(workbook([names, *normal(p=3).to_numpy().tolist()]))
+    assert frame.columns.tolist() == ["Cu ppm", "Zn ppm", "a_x1_b"]

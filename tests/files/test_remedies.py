@@ -21,6 +21,8 @@ REFUSED = {
     "a word": CLEAN.replace("72", "?"),
     "several words": CLEAN.replace("72", "?").replace("0.25", "-").replace("1.5", "x"),
     "a repeated header": csv_of(normal()) * 2,
+    "two tables on a sheet": workbook([*ROWS, [], ["Later"], *ROWS]),
+    "two tables in an archive": zipped({"a.csv": f"{CLEAN}\n{csv_of(normal())}"}),
     "a word in the first line": "1,x,3\n" + csv_of(likert(p=3), header=False),
     "either mark": "a;b\n1,234;5\n2,500;6\n",
     "either mark in a sheet": workbook([["a", "b"], ["1,234", 1.5], ["2,500", 2.5]]),
@@ -29,9 +31,9 @@ REFUSED = {
     "short rows": csv_of(normal()) + "1,2,3\n1,2,3,4\n1,2,3,4,5\n",
     "unaligned": "a b\n1 2\n30 4\n5\n1.5 77\n",
     "too few names": "a,b,c\n" + csv_of(normal(p=5), header=False),
-    "two headers": CLEAN.replace("score\n", "score\nunit,m,kg,points\n"),
-    "units under an identifier": csv_of(normal(), index=True, index_label="id").replace(
-        "q4\n", "q4\n,m,m,s,s\n"
+    "two headers": CLEAN.replace("score\n", "score\nwho,tall,heavy,points\n"),
+    "notes under an identifier": csv_of(normal(), index=True, index_label="id").replace(
+        "q4\n", "q4\n,new,new,old,old\n"
     ),
     "three headers": CLEAN.replace("score\n", "score\nunit,m,kg,points\nw,x,y,z\n"),
     "two headers over words": OFTEN.replace("q4\n", "q4\nWho,What,Why,How\n"),

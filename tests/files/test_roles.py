@@ -111,9 +111,8 @@ def test_an_identifier_that_cannot_label_the_rows_is_not_analysed(noted):
         normal(12).assign(id=range(12), town=CITIES),
     ):
         frame, notes = noted(csv_of(table))
-        assert (
-            "id" not in frame and "'id' is left out: it is an identifier. Use labels='id'" in notes
-        )
+        assert "id" not in frame and "'id' is left out: it is an identifier" in notes
+        assert "Use labels='id'" in notes and ("repeats '0'" in notes) == (len(table) == 40)
         assert noted(csv_of(table), labels="id")[0].index.tolist() == table["id"].tolist()
 
 

@@ -20,8 +20,8 @@ Sheet = Callable[[], Iterable[Sequence[object]]]
 """Gives the values of each row of a sheet, from its first row and column."""
 
 
-def workbook_rows(raw: bytes, form: str, options: Options) -> PackedRows:
-    """The rows of the sheet that the user names, or of the only one with a table of numbers.
+def workbook_rows(raw: bytes, form: str, options: Options) -> tuple[str, PackedRows]:
+    """The name and rows of the sheet that the user names, or of the only one with a table of numbers.
 
     A sheet with rows of numbers is preferred to one with rows of words, and that to the first.
     Among several such, the hidden ones do not count.
@@ -37,7 +37,8 @@ def workbook_rows(raw: bytes, form: str, options: Options) -> PackedRows:
     tables = [name for name, rows in samples if sum(any(map(is_number, r.cells)) for r in rows) > 1]
     worded = [name for name, rows in samples if sum(row.filled > 1 for row in rows) > 2]
     best = tables or worded or list(wanted)[:1]
-    return wanted[pick([name for name in best if name in shown] or best, list(sheets), "sheets")]
+    chosen = pick([name for name in best if name in shown] or best, list(sheets), "sheets")
+    return chosen, wanted[chosen]
 
 
 def _rows(sheet: Sheet, options: Options) -> Iterator[Row]:
@@ -92,11 +93,18 @@ def _xlsx_sheets(raw: bytes) -> tuple[dict[str, Sheet], set[str]]:
         if has_formulas:
             marked = _uncomputed(sheet, load(io.BytesIO(raw))[sheet.title], has_placeholders)
         for i, row in enumerate(sheet.values):
-            yield [UNCOMPUTED if (i, j) in marked else value for j, value in enumerate(row)]
+            yield [UNCOMPUTED if (i, j) in marked else _unescaped(v) for j, v in enumerate(row)]
 
     sheets = load(io.BytesIO(raw), data_only=True).worksheets
     shown = {sheet.title for sheet in sheets if sheet.sheet_state == "visible"}
     return {sheet.title: partial(values, sheet) for sheet in sheets}, shown
+
+
+def _unescaped(value: object) -> object:
+    """Excel stores a control character in the form _x000D_, which openpyxl leaves as it is."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"_x(00[01][0-9A-Fa-f])_", lambda found: chr(int(found[1], 16)), value)
 
 
 def _uncomputed(sheet: Any, formulas: Any, has_placeholders: bool) -> set[tuple[int, int]]:

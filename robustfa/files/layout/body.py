@@ -6,14 +6,24 @@ from operator import itemgetter
 
 import attrs
 
-from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting
+from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting, listing
 from robustfa.files.cells import is_number, shown
-from robustfa.files.layout.headers import Header, numbers_as_names, survey_header, two_row_header
+from robustfa.files.layout.headers import (
+    Header,
+    descriptions,
+    numbers_as_names,
+    survey_header,
+    two_row_header,
+)
+from robustfa.files.layout.stacks import chosen_table
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, PackedRows, RawSource, Row
 
 MOST_TITLES = 10
 """The most lines of titles above a survey's header, and the most that a remedy offers to skip."""
+
+MOST_DESCRIPTIONS = 4
+"""Units and methods may follow rows of detection limits, which look like data."""
 
 
 @attrs.frozen
@@ -59,15 +69,21 @@ class Body:
         return row.filled == 1 and 0 in self.numeric and not again
 
 
-def layout(rows: PackedRows, options: Options, sep: str) -> RawSource:
-    """The table in rows whose cells `sep` separated ("" in a sheet)."""
+def layout(rows: PackedRows, options: Options, sep: str, sheet: str = "") -> RawSource:
+    """The table in rows whose cells `sep` separated ("" in a `sheet`)."""
     if not rows:
         raise RobustFaError("It is empty.")
     header = survey_header(rows.part(0, MOST_TITLES)) if options.header is not False else None
     stop, notes = len(rows), list[FileWarning]()
     if header is None:
         body = _body(rows, options)
-        header = _header(rows, body, options, spaced=sep == " ")
+        whole, (rows, described) = rows, _without_descriptions(rows, body, options)
+        header, stop = _header(rows, body, options, spaced=sep == " "), len(rows)
+        header = attrs.evolve(header, notes=[*described, *header.notes])
+        if header.end < stop and (
+            part := chosen_table(whole, header.names, rows.lines[header.end], options, sheet)
+        ):
+            return layout(part, attrs.evolve(options, table=None), sep)
         while stop > header.end and body.ends_before(last := rows[stop - 1]):
             words = shown(" ".join(last.cells).strip())
             notes.append(FileWarning(f"Line {last.line}, below the table, is not data: {words!r}."))
@@ -135,6 +151,25 @@ def _first_data_row(rows: PackedRows, body: Body) -> int:
     if not body.numeric and not any(map(body.has, rows.part(start, start + 3))):
         return start + 1  # Among words that do not recur, the first row is the header.
     return next((i for i in range(start, len(rows)) if body.has(rows[i])), len(rows))
+
+
+def _without_descriptions(
+    rows: PackedRows, body: Body, options: Options
+) -> tuple[PackedRows, list[FileWarning]]:
+    """The rows but for those of units or methods beside the header, and a note on each of those."""
+    first = _first_data_row(rows, body)
+    top = rows.part(0, min(first + MOST_DESCRIPTIONS, SAMPLE_ROWS))
+    found = descriptions(top, first, body.width) if body.numeric else []
+    if not found or options.header is False:
+        return rows, []
+    notes = [
+        FileWarning(
+            f"Line {top[i].line} describes the columns, and is not data: "
+            f"{listing(dict.fromkeys(filter(None, top[i].cells)), 4)}."
+        )
+        for i in found
+    ]
+    return rows.only(i for i in range(len(rows)) if i not in found), notes
 
 
 def _header(rows: PackedRows, body: Body, options: Options, spaced: bool) -> Header:

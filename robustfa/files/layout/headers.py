@@ -30,6 +30,21 @@ FEWEST_TIED = 20
 _NO_NAME = re.compile(r"(?i)(open-ended )?response|")
 
 
+_MEASURE = (
+    r"(?:[kdcmµμunp]?(?:g|m|l|L|s|S|eq|Eq|val|mol|M|Bq|Pa|Hz)|[kmµμ][VWJN]|pp[mbt]v?|h|hr|min|sec|d"
+    r"|days?|yrs?|years?|t|ha|ft|in|lbs?|oz|bpm|mmHg|kcal|dB|[NF][TN]U|[CM][FP][UN]|I?U(?=/)|pCi|[µμu]mhos?"
+    r"|(?:wt|vol|mass|Gew)?[-. ]*(?:[%‰]|pct|percent)|(?:[°º]|[dD]eg ?)[CF]?|degrees|(?:pH )?units?)"
+    r"(?:\^?[-−⁻]?[123¹²³])?"
+)
+_UNIT = re.compile(
+    rf"[(\[].*[)\]]|{_MEASURE}(?:[ ·]{_MEASURE})*|{_MEASURE}(?: ?\w+)? ?/ ?(?:100 ?)?{_MEASURE}\b.*"
+    r"|(?i:pp[mbt]|[mu]g/(l|kg))"
+)
+_DESCRIPTION = re.compile(
+    r"(?i)(units?|einheit(en)?|unit[eé]s?|unidad(es)?|(analy\w+ )?(methode?|technique)s?( code)?):?"
+)
+
+
 @attrs.frozen
 class Header:
     """Column names ("" where there is none), and the position of the first row after them."""
@@ -38,6 +53,28 @@ class Header:
     end: int
     labels: list[str] | None = None
     notes: Sequence[FileWarning] = ()
+
+
+def descriptions(top: list[Row], first: int, width: int) -> list[int]:
+    """The positions of the rows that give the columns' units or methods, and not their names.
+
+    The names are the row above the `first` row of data that has the most different words.
+    """
+    words = {
+        i: [cell for cell in row.cells[1:] if cell.strip("-–—") not in MISSING]
+        for i, row in enumerate(top)
+        if len(row.cells) >= width - 1 and 2 * sum(map(is_number, row.cells)) < row.filled
+    }
+    units = [i for i, w in words.items() if 2 * len([*filter(_UNIT.fullmatch, w)]) > len(w)]
+    others = [i for i in words if i < first and i not in units and len(words[i]) > 1]
+    if not others:
+        return []
+    names = max(others, key=lambda i: len(set(words[i])))
+    labelled = [i for i in words if any(map(_DESCRIPTION.fullmatch, top[i].cells[:2]))]
+    # A laboratory's codes for its methods stand above the names, and repeat.
+    codes = [i for i in others if units and i < names and 2 * len(set(words[i])) <= len(words[i])]
+    found = {*units, *codes, *labelled} - {names}
+    return sorted(i for i in found if len(words[i]) <= len(words[names]) + 1)
 
 
 def two_row_header(above: list[Row], width: int, measured: list[int]) -> Header | None:

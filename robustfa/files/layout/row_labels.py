@@ -1,12 +1,14 @@
 """Which column labels the rows. Throughout, `ignored` are the rows that may hold totals."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import compress, count
 
 import numpy as np
 import pandas as pd
 
+from robustfa.errors import FileWarning, Remedy, listing
 from robustfa.files.cells import POINT, shown
 from robustfa.files.options import MISSING
 from robustfa.files.raw_tables import DATES, Column
@@ -22,6 +24,9 @@ _FRACTION = re.compile(rf"(?m)^-?[0-9]*[.,{POINT}][0-9]*[1-9][0-9]*$")
 LONGEST_LABEL = 40
 """A longer cell is more likely a comment than a name."""
 
+MOST_REPEATS = 1 / 4
+"""Up to this share, repeated labels are slips or samples that were measured twice, and not groups."""
+
 
 def is_heading(word: str) -> bool:
     """Whether a word is one that stands over row labels."""
@@ -33,6 +38,11 @@ def _repeats(column: Column, ignored: Collection[int]) -> tuple[int, int]:
     hashes = np.delete(np.fromiter(map(hash, column.cells()), np.int64), list(ignored))
     hashes.sort()
     return int(np.count_nonzero(hashes[1:] == hashes[:-1]) + (hash("") in hashes)), len(hashes)
+
+
+def first_repeat(column: Column) -> str | None:
+    counts = Counter(filter(None, column.cells()))
+    return next((shown(cell) for cell, times in counts.items() if times > 1), None)
 
 
 def is_identifier(column: Column, ignored: Collection[int]) -> bool:
@@ -50,12 +60,18 @@ def best_label(
     identifiers: Sequence[Column],
     ignored: Collection[int],
 ) -> Column | None:
-    """Row names, else distinct words; but an identifier before row numbers, dates and prose."""
+    """Row names, else distinct words; but an identifier before row numbers, dates and prose.
+
+    The last resort is words with a few repeats or gaps, in the first column or under a heading.
+    """
     identifier = next((each for each in identifiers if not _repeats(each, ignored)[0]), None)
     if row_names is not None:
         return identifier if identifier and _is_whole(row_names.joined()) else row_names
     usable = (c for c in words if c.holds != DATES and (not identifier or _are_names(c)))
-    return next((column for column in usable if not _repeats(column, ignored)[0]), identifier)
+    best = next((column for column in usable if not _repeats(column, ignored)[0]), identifier)
+    named = (c for c in words if (c.position == 1 or is_heading(c.name)) and _are_names(c))
+    counts = ((column, *_repeats(column, ignored)) for column in named)
+    return best or next((c for c, repeats, n in counts if repeats <= MOST_REPEATS * n), None)
 
 
 def _are_names(column: Column) -> bool:
@@ -81,3 +97,18 @@ def as_index(column: Column, dropped: Collection[int]) -> pd.Index:
     if first.dtype == object:
         return pd.Index(np.concatenate([first, *others]), object, name=column.name or None)
     return first.append(others).rename(column.name or None)
+
+
+def told_apart(index: pd.Index) -> tuple[pd.Index, list[FileWarning]]:
+    """Labels that all differ, as S7 and S7 (2) do; and a note if some had to be changed."""
+    if not index.has_duplicates and "" not in index:
+        return index, []
+    turns = index.to_series().groupby(level=0).cumcount() + 1
+    labels = [
+        f"row {i}" if label == "" else f"{label} ({turn})" if turn > 1 else str(label)
+        for i, (label, turn) in enumerate(turns.items(), start=1)
+    ]
+    changed = listing((repr(new) for new, old in zip(labels, index) if new != str(old)), 5)
+    cause = f"Column {index.name!r} labels the rows; its repeats and gaps become {changed}."
+    remedy = Remedy("to keep the labels as they are", labels=index.name)
+    return pd.Index(labels, name=index.name), [FileWarning(cause, remedy)]

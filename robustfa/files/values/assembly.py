@@ -20,10 +20,17 @@ from robustfa.errors import (
 from robustfa.files.cells import is_number, shown
 from robustfa.files.layout.body import mostly_numbers
 from robustfa.files.layout.headers import service_columns
-from robustfa.files.layout.row_labels import as_index, best_label, is_identifier
+from robustfa.files.layout.row_labels import (
+    as_index,
+    best_label,
+    first_repeat,
+    is_identifier,
+    told_apart,
+)
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values import answers, numbers, summary_rows
+from robustfa.frames.roles import is_named_as_identifier
 from robustfa.numerics import Array
 
 MANY = 5
@@ -51,6 +58,8 @@ class Roles:
     others: list[Column]
     suspects: Mapping[int, str]
     notes: list[FileWarning]
+    is_guess: bool = False
+    """Whether the label was chosen among the named columns, and not by the user or the format."""
 
 
 def assembled(source: RawSource, options: Options) -> Reading:
@@ -113,7 +122,7 @@ def _assembled(source: RawSource, options: Options) -> Reading:
     wanted = {*numeric, *(column for column in others if column.name in coding.numbers)}
     kept = [column for column in source.columns if column in wanted]
     unused = [column for column in others if column not in wanted]
-    notes += [*roles.notes, *coding.notes, *(_unused_note(column, options) for column in unused)]
+    notes += [*roles.notes, *coding.notes, *(_unused_note(c, roles.label, options) for c in unused)]
     if not kept:
         advice = answers.advice(unused, options) or [f" {note}" for note in notes[:3]]
         raise RobustFaError("It has no column of numbers.", *advice)
@@ -130,6 +139,9 @@ def _assembled(source: RawSource, options: Options) -> Reading:
     notes += numbers.serial_dates(kept, table, options)
     numbering = pd.RangeIndex(1, source.n + 1)
     index = as_index(roles.label, set(dropped)) if roles.label else numbering.delete(dropped)
+    if roles.is_guess:
+        index, repeated = told_apart(index)
+        notes += repeated
     frame = pd.DataFrame(table.T, index, [column.name for column in kept], copy=False)
     if labels := {c.name: c.label for c in kept if c.label not in ("", c.name)}:
         frame.attrs["labels"] = labels
@@ -165,15 +177,15 @@ def _roles(source: RawSource, options: Options) -> Roles:
     if options.precedent is not None:
         return Roles(label, [], [], suspects, [])
     spare = [c for c in identifiers if c in rest and c in numeric and c.name not in own]
-    notes = []
-    for column in spare:
-        remedy = Remedy("to label the rows with it", labels=column.name)
-        notes.append(FileWarning(left_out(column.name, "it is an identifier"), remedy))
+    notes = [_identifier_note(column, label) for column in spare]
     if service := listing((column.name for column in rest if column.name in own), 20):
         notes.append(FileWarning(f"The survey service's own columns are left out: {service}."))
     rest = [column for column in rest if column.name not in own and column not in spare]
     others = [column for column in rest if column not in numeric]
-    return Roles(label, [c for c in rest if c in numeric], others, suspects, notes)
+    is_guess = (
+        options.labels in (None, True) and label is not row_names and bool(label and label.name)
+    )
+    return Roles(label, [c for c in rest if c in numeric], others, suspects, notes, is_guess)
 
 
 def _is_numeric(column: Column, options: Options) -> bool:
@@ -205,7 +217,17 @@ def distinct(names: list[str]) -> tuple[list[str], list[FileWarning]]:
     return result, notes
 
 
-def _unused_note(column: Column, options: Options) -> FileWarning:
+def _identifier_note(column: Column, label: Column | None) -> FileWarning:
+    twice = None if label else first_repeat(column)
+    reason = f"it is an identifier, and repeats {twice!r}" if twice else "it is an identifier"
+    remedy = Remedy("to label the rows with it", labels=column.name)
+    return FileWarning(left_out(column.name, reason), remedy)
+
+
+def _unused_note(column: Column, label: Column | None, options: Options) -> FileWarning:
+    is_wanted = label is None and options.labels is not False
+    if is_wanted and is_named_as_identifier(column.name) and first_repeat(column):
+        return _identifier_note(column, label)
     words = (cell for cell in column.cells() if cell not in options.na and not is_number(cell))
     if column.holds:
         reason = f"it holds {column.holds}"

@@ -1,4 +1,4 @@
-"""Rows of totals, means and the like among the rows of data."""
+"""Rows of totals, means, detection limits and the like among the rows of data."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -19,6 +19,8 @@ WORDS = {
     "mean": r"(\w+ )?(means?|averages?)|avg|m|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|平均值?|均值",
     "median": r"m[eé]dian[ae]?|mdn",
     "sd": r"s\.?d|st(an)?d(ard)?\.? ?(dev(iation)?|abw(eichung)?)?|stdev|[eé]cart.type|标准差",
+    "limit": r"(l?lo[dqr]|lld|[mip]?[dqr]l|(\w+ )?(detection|reporting|quantifi\w+) limits?"
+    r"|limits? of \w+|(nachweis|bestimmungs)grenze)( ?\(.*\))?",
     "other": r"min(imum)?|max(imum)?|n|count|var(iance)?|range|se|sem|skew(ness)?|kurtosis|[257][05]%",
 }
 _SUMMARY = re.compile(
@@ -31,6 +33,7 @@ STATISTICS: dict[str, list[Statistic]] = {
     "mean": [np.mean],
     "median": [np.median],
     "sd": [np.std, partial(np.std, ddof=1)],
+    "limit": [],
     "other": [],
 }
 OTHER_STATISTICS: list[Statistic] = [np.min, np.max, len, np.var, partial(np.var, ddof=1)]
@@ -88,6 +91,7 @@ def confirmed(table: Array, labels: Mapping[int, str]) -> list[int]:
             for row in run
             if (at_edge and _agrees(table, row, STATISTICS[kinds[row]], data))
             or (kinds[row] == "total" and _agrees(table, row, [np.sum], since, data))
+            or (kinds[row] == "limit" and _is_lowest(table, row, data))
         ]
         # Each neighbour is tested too: Max and SD may be a person and a state.
         for row in run if proofs else ():
@@ -104,6 +108,13 @@ def _agrees(table: Array, row: int, statistics: Sequence[Statistic], *parts: sli
     present = [column for column in table if np.isfinite(column[row])]
     counts = (sum(_is_one_of(c[row], statistics, c[part]) for c in present) for part in parts)
     return any(2 * count > len(present) for count in counts)
+
+
+def _is_lowest(table: Array, row: int, data: Array) -> bool:
+    """Whether most of the row's cells are as low as detection limits are: under the lower quartile."""
+    present = [column for column in table if np.isfinite(column[row])]
+    low = sum(np.mean(c[data] < c[row]) < 0.25 * np.isfinite(c[data]).mean() for c in present)
+    return bool(3 * low > 2 * len(present))
 
 
 def _is_one_of(value: float, statistics: Sequence[Statistic], cells: Array) -> bool:
@@ -172,11 +183,16 @@ def notes(
     dropped: Sequence[int], labels: Mapping[int, str], source: RawSource, options: Options
 ) -> list[FileWarning]:
     """A note on the rows that were dropped, and on any that is labelled a total but was kept."""
-    result, many = [], len(dropped) > 1
-    if dropped:
-        names = listing(dict.fromkeys(repr(labels[row]) for row in dropped if labels.get(row)))
-        rows = f"{len(dropped)} rows" if many else "row"
-        last = "last " if dropped[0] + len(dropped) == source.n else ""
+    limits = [row for row in dropped if kind_of(labels.get(row, "")) == "limit"]
+    result = [
+        FileWarning(f"The row {labels[row]!r} is left out: it gives the limits of detection.")
+        for row in limits
+    ]
+    if sums := [row for row in dropped if row not in limits]:
+        names = listing(dict.fromkeys(repr(labels[row]) for row in sums if labels.get(row)))
+        many = len(sums) > 1
+        rows = f"{len(sums)} rows" if many else "row"
+        last = "last " if sums[0] + len(sums) == source.n else ""
         what = "are left out: they sum" if many else "is left out: it sums"
         result.append(
             FileWarning(f"The {last}{rows}{names and f', {names},'} {what} up the others.")
