@@ -98,6 +98,8 @@ def _assembled(source: RawSource, options: Options) -> Reading:
     """Give each column its role, turn cells into numbers, and leave out the rows of totals."""
     if not (source.n and source.columns):
         raise RobustFaError("There is a header but no rows of numbers.")
+    as_text = frozenset[str]() if isinstance(options.text, bool) else options.text
+    options = attrs.evolve(options, exclude=options.exclude | as_text)
     roles = _roles(source, options)
     variables = [column for column in source.columns if column is not roles.label]
     new_names, notes = distinct([column.name for column in variables])
@@ -122,7 +124,9 @@ def _assembled(source: RawSource, options: Options) -> Reading:
     wanted = {*numeric, *(column for column in others if column.name in coding.numbers)}
     kept = [column for column in source.columns if column in wanted]
     unused = [column for column in others if column not in wanted]
-    notes += [*roles.notes, *coding.notes, *(_unused_note(c, roles.label, options) for c in unused)]
+    text = unused if options.text is True else [c for c in source.columns if c.name in as_text]
+    notes += [*roles.notes, *coding.notes]
+    notes += [_unused_note(c, roles.label, options) for c in unused if c not in text]
     if not kept:
         advice = answers.advice(unused, options) or [f" {note}" for note in notes[:3]]
         raise RobustFaError("It has no column of numbers.", *advice)
@@ -143,11 +147,18 @@ def _assembled(source: RawSource, options: Options) -> Reading:
         index, repeated = told_apart(index)
         notes += repeated
     frame = pd.DataFrame(table.T, index, [column.name for column in kept], copy=False)
+    if text:
+        frame = frame.assign(**{c.name: np.delete(_words(c, options), dropped) for c in text})
     if labels := {c.name: c.label for c in kept if c.label not in ("", c.name)}:
         frame.attrs["labels"] = labels
     if decimal == ",":
         frame.attrs["decimal"] = decimal
     return Reading(frame, [*source.notes, *notes])
+
+
+def _words(column: Column, options: Options) -> Array:
+    """The cells as text, with None in the gaps."""
+    return np.array([None if c in options.na else shown(c) for c in column.cells()], object)
 
 
 def _roles(source: RawSource, options: Options) -> Roles:
