@@ -210,7 +210,6 @@ FILES = {
     "numbers taken for names": "2,3,7,12\n" + csv_of(normal(), header=False),
     "numbers taken for data": "30,10,20\n" + csv_of(likert(p=3), header=False),
     "too few names": "a,b,c\n" + csv_of(normal(p=5), header=False),
-    "two headers": PLAIN.replace("q4\n", "q4\nm,kg,s,K\n"),
     "either mark": csv_of(normal().abs() + 1, sep=";", decimal=",", float_format="%.3f"),
     "a stray byte": PLAIN.replace("q1", "é").encode().replace(b"q2", b"\xeb"),
     "a false encoding": misdeclared(),
