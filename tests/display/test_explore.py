@@ -102,7 +102,17 @@ def test_the_buttons_choose_the_estimator(window):
     window.assert_shows(NOTES, "ogk")
     for name in [text.get_text() for text in window.box.texts]:
         window.choose(name)
-        assert f"robust fit flags {len(rf.restimate(name, NOTES).outliers)}." in window.status
+        assert f"robust fit flags {len(rf.restimate(name, NOTES).outliers)} row" in window.status
+
+
+@pytest.mark.parametrize("name", ["cellmcd", "student"])
+def test_the_status_counts_discounted_cells(window, name):
+    assert " cell" not in window.status
+    window.choose(name)
+    window.slide(5)
+    shown = window.figure.robustfa_scene.shown
+    assert (cells := len(rf.restimate(name, shown).cells)) > 1
+    assert f" and {cells} cells." in window.status
 
 
 def test_a_users_control_keeps_its_settings():

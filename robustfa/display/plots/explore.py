@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.registry import Estimator, as_control, takes_for
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Choices, Figure
 from robustfa.display.plots.cov import Places, draw_ellipses
 from robustfa.display.plots.diagnostics import COMPARED, Lanes
 from robustfa.display.plots.dispatch import decorated, shown_once
+from robustfa.display.text.names import plural
 from robustfa.errors import Message, RobustFaError, RobustFaWarning, collected, warn
 from robustfa.fa.base import factor_names
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR
@@ -89,6 +91,14 @@ def explore(
             )
         )
     return shown_once(figure)
+
+
+def flagged(fit: FaCov) -> str:
+    """How many rows the fit flags; and how many cells, if its estimator discounts single cells."""
+    counts = {"row": int(np.sum(~np.asarray(fit.flag, bool)))}
+    if isinstance(fit.cov_fit, CovCellwise):
+        counts["cell"] = len(fit.cov_fit.cells)
+    return " and ".join(f"{count} {plural(count, noun)}" for noun, count in counts.items())
 
 
 class Scene:
@@ -204,7 +214,7 @@ class Scene:
             try:
                 with collected() as warnings:
                     fit = self.fit(rows, estimator)
-                counts.append(f"The {name} fit flags {np.sum(~np.asarray(fit.flag, bool))}.")
+                counts.append(f"The {name} fit flags {flagged(fit)}.")
                 fits[name] = fit
                 troubles += [str(Message(*each.cause)) for each in warnings]
             except RobustFaError as error:
