@@ -1,8 +1,28 @@
 # %% [markdown]
 # # A short course in robust factor analysis
 #
-# Eight lessons, each with exercises and folded answers. You need to know what a loading is. All the
-# data come with the package; most lessons use six measurements of Swiss bank notes.
+# ![100 forged bank notes, and two ellipses that lean opposite ways](course-9.png)
+#
+# Each point is a forged Swiss bank note. **Does a wider bottom margin go with a longer diagonal, or a
+# shorter one?** The dashed ellipse, fitted to all the notes, says longer. The solid one discounts the
+# 15 at the lower left, and says shorter. Eight lessons show how such rows are found, and the ninth asks
+# which ellipse to believe. You need to know what a correlation is.
+#
+# ## 1. One outlier turns a factor
+#
+# The [factor model](../glossary.md#factor-model) says that columns correlate because they share a few
+# unobserved causes, the factors f:
+#
+# x = μ + Lf + e, so that Σ = LLᵀ + Ψ.
+#
+# Here x is a row, with mean μ and covariance Σ. The *loadings* L say how closely each column follows each
+# factor. Each column has its own error e, whose variance in the diagonal Ψ is its *uniqueness*. We mostly
+# estimate L in the simplest way, by [principal components](../glossary.md#principal-components).
+#
+# `FaClassic` starts from the sample covariance. That is an average of products, so one far row can outweigh
+# all the others. `FaCov` starts from the minimum covariance determinant ([MCD](../glossary.md#mcd)), which
+# looks for the tightest half of the rows. We misrecord one of 100 genuine notes by a centimetre in two
+# places. The [congruence](../glossary.md#congruence) of a factor before and after is 1 if nothing changed.
 
 # %%
 import warnings
@@ -11,36 +31,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from robustfa import (
-    Adequacy,
-    Analysis,
-    Bootstrap,
-    Combinations,
-    Comparison,
-    CovClassic,
-    CovControlMcd,
-    CovMcd,
-    Eif,
-    FaClassic,
-    FaCov,
-    FaRar,
-    ForwardSearch,
-    ParallelAnalysis,
-    RobustFaWarning,
-    contaminate,
-    data,
-    explore,
-    getEvals,
-    plot,
-    restimate,
-    rotate,
-    scale,
-    show,
-    summary,
-    update,
-)
+import robustfa as rf
 
-notes = data("banknote").drop(columns="Status")
+notes = rf.data("banknote").drop(columns="Status")  # six lengths, in mm
 genuine, forged = notes.loc[:100], notes.loc[101:]
 PCA = {"factors": 2, "cor": True, "method": "pca"}
 
@@ -49,381 +42,284 @@ def pair():
     return plt.subplots(1, 2, figsize=(10, 4), layout="constrained")[1]
 
 
-# %% [markdown]
-# ## 1. One outlier turns a classical factor
-#
-# A covariance is an average of products, so a single far row can outweigh all the others. We misrecord
-# one of 100 genuine notes by a centimetre in two places, and compare each fit with what it was before.
-# Tucker's congruence is the cosine between two columns of loadings; 1 means unchanged.
-
-
-# %%
-def misrecorded(columns, millimetres):
+def misrecorded(millimetres):
     typo = genuine.copy()
-    typo.loc[10, columns] += millimetres
+    typo.loc[10, ["Left", "Diagonal"]] += millimetres
     return typo
 
 
-typo = misrecorded(["Left", "Diagonal"], 10)
-changes = {}
-for fit, ax in zip((FaClassic, FaCov), pair()):
-    change = Comparison(fit(genuine, **PCA), fit(typo, **PCA))
-    changes[fit.__name__] = change.congruence
-    plot(change, main=f"{fit.__name__} before (hollow) and after (filled)", xlim=(-1, 1), ax=ax)
-print(pd.DataFrame(changes).round(2))
+for fit, ax in zip((rf.FaClassic, rf.FaCov), pair()):
+    change = rf.Comparison(fit(genuine, **PCA), fit(misrecorded(10), **PCA))
+    rf.plot(change, main=f"{fit.__name__} before (hollow) and after (filled)", xlim=(-1, 1), ax=ax)
 
 # %% [markdown]
-# Now do it by hand. Drag one point towards the upper right, and watch the dashed ellipse and the hollow
-# loadings follow it. Then raise the share of bad rows until the robust fit gives way too. You need
-# [a window, or a notebook with ipympl](../plots.md#a-live-figure); this page has only a still picture.
-
-# %%
-explore(genuine, choices=(1, 5))
-
-# %% [markdown]
-# **Exercises.** How small can the error be and still take a classical congruence below 0.95? Then spoil
-# one column only. Which correlations change, and in which direction?
+# The classical loading of Diagonal changes its sign. The robust loadings hardly move.
+#
+# **Exercises.** How small an error takes a classical congruence below 0.95? Then drag a point yourself,
+# in [the live figure](../plots.md#a-live-figure) `rf.explore(genuine, choices=(1, 5))`. Can its slider
+# break the robust fit?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
-sound = FaClassic(genuine, **PCA)
-lowest = {}
-for size in (1, 2, 3, 4, 5):
-    turned = FaClassic(misrecorded(["Left", "Diagonal"], size), **PCA)
-    lowest[f"{size} mm"] = Comparison(sound, turned).congruence.min()
-print(pd.Series(lowest).round(2).to_string())
-
-with_left = pd.DataFrame(
-    {"before": genuine.corr()["Left"], "after": misrecorded("Left", 10).corr()["Left"]}
-)
-print(with_left.round(2))
+sound = rf.FaClassic(genuine, **PCA)
+turned = {size: rf.FaClassic(misrecorded(size), **PCA) for size in range(1, 6)}
+lowest = pd.Series({size: rf.Comparison(sound, turned[size]).congruence.min() for size in turned})
+print(lowest.round(2).to_dict())
 
 # %% [markdown]
-# An error of 4 mm is enough, in one note of a hundred. A single bad column changes only its own
-# correlations. Its variance grows much more than its covariances do, so they shrink towards 0.
+# 4 mm is enough, in one note of a hundred. The robust fit holds at 30% of bad rows, but not at 50%.
 #
 # </details>
 #
 # ## 2. Masking
 #
-# Why not find the outliers first, and drop them? Because distances come from the covariance that the
-# outliers have inflated. In hbk, 14 rows stretch the classical ellipse until it covers most of them.
+# Why not find the outliers first, and drop them? A row is flagged when its
+# [Mahalanobis distance](../glossary.md#mahalanobis-distance) is large: its distance from the centre in
+# standard deviations, allowing for the correlations. But that comes from the covariance which the outliers
+# have inflated. In the artificial table hbk, 14 rows stretch the classical ellipse until it covers most
+# of them. This is [masking](../glossary.md#masking). Distances from the MCD, upwards in the right panel,
+# show all 14.
 
 # %%
-hbk = data("hbk").iloc[:, :3]
+hbk = rf.data("hbk").iloc[:, :3]
 left, right = pair()
-plot(CovMcd(hbk), "tolEllipsePlot", classic=True, id_n=3, ax=left)
-plot(CovMcd(hbk), "dd", ax=right)
+rf.plot(rf.CovMcd(hbk), "tolEllipsePlot", classic=True, id_n=3, ax=left)
+rf.plot(rf.CovMcd(hbk), "dd", ax=right)
 
 # %% [markdown]
-# **Exercises.** Drop the rows in `CovClassic(hbk).outliers`, fit again, and repeat. Do you ever reach all
-# 14? Then keep just one of the 14 from the start. Is it masked?
+# **Exercises.** Drop the rows in `rf.CovClassic(hbk).outliers`, and repeat. Do you reach all 14? Then keep
+# just one of them from the start. Is it masked?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
 rest = hbk
-while len(found := CovClassic(rest).outliers):
+while len(found := rf.CovClassic(rest).outliers):
     print("Dropped:", found.tolist())
     rest = rest.drop(found)
-alone = [row in CovClassic(hbk.loc[[row, *range(15, 76)]]).outliers for row in range(1, 15)]
-print(f"Found when alone: {sum(alone)} of 14")
+alone = [row in rf.CovClassic(hbk.loc[[row, *range(15, 76)]]).outliers for row in range(1, 15)]
+print("Found when alone:", sum(alone))
 
 # %% [markdown]
-# The search stops after three rows, and the other eleven go on hiding each other. Alone, each of the 14
-# is found: masking takes company.
+# The search stops after three rows, and the other eleven hide each other. Alone, each is found.
 #
 # </details>
 #
 # ## 3. Breakdown
 #
-# The breakdown point is the share of bad rows that can carry an estimate off altogether. It is 0 for the
-# sample covariance. The raw MCD is the covariance of the tightest h rows, so it holds while there are h
-# good ones: up to about 1 − alpha of bad rows. `CovMcd` then refits on all the rows near the raw estimate.
+# The [breakdown point](../glossary.md#breakdown-point) is the share of bad rows that can carry an estimate
+# off altogether. It is 0 for the sample covariance. The raw MCD keeps the tightest share `alpha` of the
+# rows, so it bears about 1 − `alpha`. We watch the largest [eigenvalue](../glossary.md#eigenvalue), the
+# variance along the ellipse's longest axis.
 
 # %%
 largest = {}
 for percent in range(0, 56, 5):
-    x = contaminate(scale(genuine), percent / 100, shift=30, spread=10).data
-    matrices = {"classical": x.cov()}
-    for alpha in (0.75, 0.5):
-        mcd = CovMcd(x, alpha=alpha)
-        matrices |= {f"raw {alpha}": mcd.raw_cov, f"refitted {alpha}": mcd.cov}
+    x = rf.contaminate(rf.scale(genuine), percent / 100, shift=30, spread=10).data
+    raw = {f"MCD {alpha}": rf.CovMcd(x, alpha=alpha).raw_cov for alpha in (0.75, 0.5)}
+    matrices = {"classical": x.cov(), **raw}
     largest[percent] = {name: np.linalg.eigvalsh(each)[-1] for name, each in matrices.items()}
-largest = pd.DataFrame(largest).T.rename_axis("Bad rows, %")
-print(largest.round(1))
-
-figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
-for name, style in zip(largest, ["ko-", "C0s:", "C0s-", "C3D:", "C3D-"]):
-    ax.semilogy(largest[name], style, mfc="white" if "raw" in name else None, label=name)
-ax.set(xlabel="Bad rows, %", ylabel="Largest eigenvalue", title="The MCD with two values of alpha")
-figure.legend(loc="outside right upper")
+largest = pd.DataFrame(largest).T
+ax = largest.plot(logy=True, style=["o-", "s--", "D:"], title="Breakdown")
+ax.set(xlabel="Bad rows, %", ylabel="Largest eigenvalue")
+ax.legend(loc=(0.52, 0.2))
 
 # %% [markdown]
-# The raw estimates break at 25% and at 50%, as promised. With alpha=0.75 the refit survives 30%,
-# because the few bad rows in the subset still stand out, and are dropped. That is luck with these
-# scattered outliers, and no guarantee.
+# They break at 25% and at 50%, as promised. For precision, `CovMcd` then refits on all the rows near its
+# raw estimate.
 #
-# **Exercises.** Add "ogk" and "mm". Then replace the first rows by a tight cluster, `5 + 0.1 * x`, and
-# count how many of them each estimator flags. Who is fooled first, and why? Move the cluster to 1000.
+# Two other robust estimators are [OGK](../glossary.md#ogk)
+# (orthogonalised Gnanadesikan-Kettenring), which works on pairs of columns, and [MM](../glossary.md#mm),
+# which refines a robust start by smooth weights, as in maximum-likelihood-type (M) estimation.
+#
+# **Exercises.** Replace the first rows by a tight cluster, `5 + 0.1 * x`. How many does each estimator
+# flag? Move the cluster to 1000.
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
-controls = {"MCD 0.75": CovControlMcd(alpha=0.75), "MCD 0.5": "mcd", "OGK": "ogk", "MM": "mm"}
-scattered = {}
-for percent in (0, 15, 30, 45, 50):
-    x = contaminate(scale(genuine), percent / 100, shift=30, spread=10).data
-    scattered[percent] = {name: getEvals(restimate(name, x))[0] for name in ("ogk", "mm")}
-print(pd.DataFrame(scattered).round(1))
-
+controls = {"MCD 0.75": rf.CovControlMcd(alpha=0.75), "MCD 0.5": "mcd", "OGK": "ogk", "MM": "mm"}
 caught = {}
 for place in (5, 1000):
-    for bad in (15, 20, 25, 30):
-        x = scale(genuine).copy()
+    for bad in (15, 20, 25):
+        x = rf.scale(genuine).copy()
         x.iloc[:bad] = place + 0.1 * x.iloc[:bad]
-        flags = {name: ~restimate(control, x).flag for name, control in controls.items()}
+        flags = {name: ~rf.restimate(control, x).flag for name, control in controls.items()}
         caught[place, bad] = pd.DataFrame(flags).iloc[:bad].sum()
 caught = pd.DataFrame(caught).T.rename_axis(["cluster at", "bad rows"])
 print(caught)
 
 # %% [markdown]
-# Against scattered outliers both break only at 50%, though the MM estimate swells on the way.
-#
-# A tight cluster nearby fools the MCD with alpha=0.5, and MM, at only 20%. The cluster adds almost no
-# volume, so together with some good rows it has a smaller determinant than good rows alone. At 1000 both
-# find it again, and only alpha=0.75 fails, from its breakdown point on. So a high breakdown point promises
-# that the error is bounded, not that it is small.
+# A cluster nearby fools MCD 0.5 and MM at only 20%: it adds almost no volume, so with some good rows it is
+# tighter than good rows alone. At 1000 both find it. A high breakdown point promises a bounded error, not a
+# small one.
 #
 # </details>
 #
 # ## 4. The eight combinations
 #
-# Classical or robust, raw or scaled, covariance or correlation. `scale` uses the classical standard
-# deviations, so the outliers get into (7) by the back door. On correlations the scaling drops out, which is
-# why Zhang recommends comparing (4) with (8).
+# A fit is classical or robust, of raw or scaled columns, and of covariances or correlations. `scale` divides
+# by the classical standard deviations, which lets the outliers back into (7). On correlations the scaling
+# drops out, so compare (4) with (8). Each panel shows the rows' *scores*, their estimated values of f.
+# Only the robust ones put all 14 outliers outside the ellipse.
 
 # %%
-fits = Combinations(hbk)
-print(summary(fits))
-plot(fits)
+fits = rf.Combinations(hbk)
+rf.plot(fits)
 
 # %% [markdown]
-# **Exercises.** Multiply X1 by 1000. Which rows of the table change? Explain why (2) equals (3), while (6)
-# does not equal (7).
+# **Exercises.** Multiply X1 by 1000. Whose eigenvalues change?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
-rescaled = Combinations(hbk.assign(X1=1000 * hbk["X1"]))
+rescaled = rf.Combinations(hbk.assign(X1=1000 * hbk["X1"]))
 changed = [i for i in range(1, 9) if not np.allclose(fits[i].eigenvalues, rescaled[i].eigenvalues)]
-print("Changed:", changed)
-print(pd.DataFrame({"classical": hbk.std(), "robust": np.diag(CovMcd(hbk).cov) ** 0.5}).round(1))
+print(changed)
 
 # %% [markdown]
-# Only (1) and (5) change, the covariances of the raw data. `scale` divides by the classical standard
-# deviations, which turns the classical covariance into the correlations: (2) equals (3). The robust
-# correlations (6) divide by the robust standard deviations, which are far smaller, so (7) is another matrix.
+# Only the covariances of raw columns depend on the units.
 #
 # </details>
 #
 # ## 5. How many factors?
 #
-# Outliers make correlations, and so they make factors. The regular hbk rows are unrelated noise, yet the
-# classical checks all report a strong factor. Parallel analysis keeps the eigenvalues that beat those of
-# noise, put through the same estimator.
+# Outliers make correlations, and so factors. The regular hbk rows are unrelated noise, yet two classical
+# checks find a factor. The Kaiser-Meyer-Olkin measure ([KMO](../glossary.md#kmo)) is near 0.5 if the columns
+# share nothing. [Parallel analysis](../glossary.md#parallel-analysis) keeps the eigenvalues that beat those
+# of noise.
 
 # %%
 for (name, control), ax in zip({"classical": None, "robust": "mcd"}.items(), pair()):
-    adequacy, analysis = Adequacy(hbk, control), ParallelAnalysis(hbk, control)
-    print(
-        f"{name}: KMO {adequacy.kmo:.2f}, sphericity p {adequacy.p_value:.2g}, {analysis.factors} factor(s)"
-    )
-    plot(analysis, ax=ax).set_title(f"hbk, {name}")
+    analysis = rf.ParallelAnalysis(hbk, control)
+    print(f"{name}: KMO {rf.Adequacy(hbk, control).kmo:.2f}, {analysis.factors} factor(s)")
+    rf.plot(analysis, ax=ax).set_title(f"hbk, {name}")
 
 # %% [markdown]
-# The forged notes do have two factors. An oblique rotation lets them correlate, and the bootstrap says
-# how sure the loadings are.
+# The forged notes do have two factors. An oblique [rotation](../glossary.md#rotation) turns them until each
+# column loads on few, and lets them correlate. The [bootstrap](../glossary.md#bootstrap) refits on resampled
+# rows, to say how sure the loadings are.
 
 # %%
-robust = FaCov(
-    forged,
-    ParallelAnalysis(forged).factors,
-    cor=True,
-    cov_control=CovControlMcd(alpha=0.75),
-    method="pca",
-)
-show(rotate(robust, "oblimin"), sort=True, cutoff=0.3)
-bootstrap = Bootstrap(robust, replicates=200)
-plot(bootstrap)
+robust = rf.FaCov(forged, cov_control=rf.CovControlMcd(alpha=0.75), **PCA)
+rf.show(rf.rotate(robust, "oblimin"), sort=True, cutoff=0.3)
+bootstrap = rf.Bootstrap(robust, replicates=200)
+rf.plot(bootstrap)
 
 # %% [markdown]
-# **Exercises.** Which loadings have an interval that covers 0? Fit with `method="mle"`, and compare the
-# fit's `PVAL` with `Bootstrap(fit).p_value`. Why do they differ?
+# **Exercises.** Fit by maximum likelihood, `method="mle"`. Its `PVAL` tests whether two factors are enough.
+# Why does the bootstrap's `p_value` differ?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
-intervals = bootstrap.loadings
-print(intervals[(intervals["lower"] < 0) & (intervals["upper"] > 0)].round(2))
-mle = update(robust, method="mle")
-resampled = Bootstrap(mle, replicates=200).p_value
+mle = rf.update(robust, method="mle")
+resampled = rf.Bootstrap(mle, replicates=200).p_value
 print(f"PVAL {mle.PVAL:.3f}, bootstrap {resampled:.3f}")
 
 # %% [markdown]
-# Five intervals cover 0, all of them of small loadings. `PVAL` takes the matrix for the sample covariance
-# of 100 normal rows. The MCD's varies more than that, so chance misfit looks like evidence, and `PVAL` is
-# too small. The bootstrap repeats the MCD in every sample, and so allows for it. The warning is a second
-# reason to distrust `PVAL`, whose theory needs every uniqueness to be above its bound.
+# `PVAL` assumes a sample covariance. The MCD varies more, so chance misfit looks like evidence. Its theory
+# also fails in a [Heywood case](../glossary.md#heywood-case), where a uniqueness is at its bound. The
+# bootstrap repeats the whole fit. Here even it doubts two factors.
 #
 # </details>
 #
 # ## 6. Which rows matter?
 #
-# Far is not the same as influential. The higher a row stands in this plot, the more it would change the
-# uniquenesses of a classical fit. Notes 116 and 187 are equally far out, but 187 has twice the influence.
-# And some rows above the dashed line are not outliers at all.
+# Far is not the same as [influential](../glossary.md#influence). `Eif`, the empirical influence function,
+# measures how much each row would change the uniquenesses of a classical fit. Notes 116 and 187 are equally
+# far out, but 187 has twice the influence. Some influential rows are no outliers at all.
 
 # %%
-eif = Eif(robust)
-plot(eif, "distance")
+eif = rf.Eif(robust)
 outliers = robust.cov_fit.outliers
-print(f"{len(outliers)} outliers, {len(eif.influential)} influential rows")
-print(summary(eif).table.loc[[160, 187, 116]].round(1))
-print(Comparison(FaClassic(forged, **PCA), robust).congruence.round(2).to_string())
+rf.plot(eif, "distance")
 
 # %% [markdown]
-# **Exercises.** Drop the influential rows, and compare the classical fit of the rest with the robust fit.
-# Run `ForwardSearch(forged)`. When do the outliers enter, and what happens to their distances then?
+# **Exercises.** `rf.ForwardSearch(forged)` starts from a few central rows, and adds the others one by one.
+# When do the 16 outliers enter? What happens to their Cook's distances, another measure of influence?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
-without = FaClassic(forged, covmat=CovClassic(forged.drop(eif.influential)), **PCA)
-agreement = Comparison(without, robust).congruence
-print(agreement.round(2).to_string())
-
-search = ForwardSearch(forged)
-print("The first outlier enters at", search.entry[outliers].min())
-print(search.cook.loc[[80, 85, 90, 95, 100], outliers].median(axis=1).round().to_string())
+search = rf.ForwardSearch(forged)
+print("The first enters at", search.entry[outliers].min())
+print(search.cook.loc[[85, 90, 100], outliers].median(axis=1).round().to_dict())
 
 # %% [markdown]
-# Without those rows the classical fit agrees with the robust one. The 16 outliers are the last 16 to enter.
-# As soon as a few are in, the median Cook's distance of the group collapses: they mask each other, as in
-# lesson 2.
+# They enter last. Once a few are in, their distances collapse: they mask each other.
 #
 # </details>
 #
 # ## 7. When cells, not rows, are bad
 #
-# If 5% of the cells are bad, at random, then 1 − 0.95ᵖ of the rows are. That is a quarter with 6 columns,
-# and nearly two thirds with 20, which is past any breakdown point. `FaRar` works cell by cell, and so
-# does the cellwise MCD, which has [a vignette of its own](troubles.md). Here we spoil the milk data, and
-# measure how far each method's LLᵀ moves from its own fit of the unspoilt table. The numbers are means
-# of five samples. In the first line, the cells get only a harmless nudge.
+# If 5% of the cells are bad, at random, then so are 1 − 0.95ᵖ of the rows: with p = 20 columns, nearly two
+# thirds. Robust alternating regressions ([RAR](../glossary.md#rar)) fit the table cell by cell. We spoil
+# 8 measurements of milk, and see how far each method's LLᵀ moves, on average over five samples.
 
 # %%
-milk = scale(data("milk"))
-methods = {
-    "classical": lambda x: FaClassic(x, **PCA),
-    "MCD": lambda x: FaCov(x, **PCA),
-    "RAR": lambda x: FaRar(x, factors=2),
-}
+milk = rf.scale(rf.data("milk"))
 
 
-def common(fit):
-    loadings = fit.standardized_loadings
-    return loadings @ loadings.T
+def common(x):
+    with warnings.catch_warnings(action="ignore", category=rf.RobustFaWarning):
+        fits = rf.FaClassic(x, **PCA), rf.FaCov(x, **PCA), rf.FaRar(x, factors=2)
+    return np.array([fit.standardized_loadings @ fit.standardized_loadings.T for fit in fits])
 
 
-def moved(share, spread, seed):
-    spoilt = contaminate(milk, share, kind="cells", shift=0, spread=spread, seed=seed)
-    errors = {
-        name: (common(method(spoilt.data)) - before[name]).abs().mean(axis=None)
-        for name, method in methods.items()
-    }
-    return {"rows hit": len(spoilt.rows) / len(milk), **errors}
+def moved(share, spread):
+    cells = {"kind": "cells", "shift": 0, "spread": spread}
+    spoilt = [rf.contaminate(milk, share, seed=seed, **cells).data for seed in range(5)]
+    return np.mean([abs(common(x) - before) for x in spoilt], axis=(0, 2, 3))
 
 
-designs = {"5% nudged": (0.05, 0.3), "2% bad": (0.02, 20), "5% bad": (0.05, 20)}
-designs |= {"10% bad": (0.1, 20), "15% bad": (0.15, 20)}
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", RobustFaWarning)  # RAR's uniquenesses, with only 8 columns
-    before = {name: common(method(milk)) for name, method in methods.items()}
-    moves = {
-        label: pd.DataFrame(moved(*design, seed) for seed in range(5)).mean()
-        for label, design in designs.items()
-    }
-    plot(FaRar(contaminate(milk, 0.05, kind="cells", shift=0, spread=20).data), "residuals")
-moves = pd.DataFrame(moves).T
+before = common(milk)
+moves = {f"{share:.0%} bad": moved(share, 20) for share in (0.02, 0.05, 0.1, 0.15)}
+moves = pd.DataFrame({"5% nudged": moved(0.05, 0.3), **moves}, ["classical", "MCD", "RAR"]).T
 print(moves.round(2))
+moves.plot.bar(rot=0, color=["0.8", "0.5", "0.1"], ylabel="Mean change", title="Bad cells")
 
 # %% [markdown]
-# The classical fit is lost at 2%. The MCD is the best while few rows are hit, and its error then grows
-# with their share. RAR's hardly grows, but it is never small: with only 8 columns, even a nudge moves it
-# by 0.08. So its ups and downs, such as a larger error at 2% than at 5%, are chance.
+# The classical fit is lost at 2%. The MCD is best there, but its error then grows more than fourfold. RAR's
+# grows too, more slowly, and is never small: with so few columns even a harmless nudge moves it.
+# [Untidy tables](troubles.md) has other methods for cells.
 #
-# **Exercises.** At what share of cells should the MCD fail with 8 columns? Make a tenth of the cells
-# missing instead. How many rows does `FaCov` keep, and how close is `FaRar`'s `fitted` to the values that
-# you removed?
+# **Exercises.** At what share of bad cells must the MCD fail here?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
 
 # %%
-print(f"Half of the rows are hit at {1 - 0.5 ** (1 / 8):.1%} of the cells")
-gaps = np.random.default_rng(0).random(milk.shape) < 0.1
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", RobustFaWarning)
-    kept, filled = FaCov(milk.mask(gaps), **PCA).n_obs, FaRar(milk.mask(gaps), factors=2).fitted
-print(f"FaCov keeps {kept} of {len(milk)} rows")
-guesses = {"RAR": filled, "the column's median": milk.mask(gaps).median()}
-misses = {name: np.median(abs(milk - guess).to_numpy()[gaps]) for name, guess in guesses.items()}
-print(pd.Series(misses).round(2).to_string())
+print(f"{1 - 0.5 ** (1 / 8):.1%}")
 
 # %% [markdown]
-# From about 8% on, the MCD cannot find half of the rows clean. With gaps it keeps only the complete
-# rows, which are about half. RAR uses every cell, and its median error is less than half of what filling in
-# the column's median would give.
+# From there on, under half of the rows are clean.
 #
 # </details>
 #
 # ## 8. One call
 #
-# Each lesson made a choice: the estimator, the number of factors, what to do about bad cells. `Analysis`
-# makes them from the table, says why, and starts with what it found. We give it the forged notes as they
-# might arrive: with gaps, a slipped decimal point, and a column of text.
+# `Analysis` makes these choices from the table, and says what it found. Its estimator, which is this
+# library's own, weighs cells, rows and groups of rows. We give it the forged notes as they might arrive: with
+# gaps, a slipped decimal point, and a column of text.
 
 # %%
 untidy = forged.mask(np.random.default_rng(0).random(forged.shape) < 0.03).assign(drawer="left")
 untidy.iloc[2, 0] *= 10
-result = Analysis(untidy)
-print(result)
+result = rf.Analysis(untidy)
+print(str(result).split("\n\n")[0])
 
 # %% [markdown]
-# Lesson 6 found 16 outliers among these notes. `Analysis` finds that most of them are one small group,
-# with a short diagonal, and takes nearly all its weight. The note with the slip loses only that cell.
-
-# %%
-suspect = outliers.intersection(result.outliers)
-grouped = outliers.intersection(result.groups.index[result.groups == 1])
-print(f"Of lesson 6's {len(outliers)} outliers, {len(suspect)} are suspect here")
-print(f"{len(grouped)} are in the group")
-
-# %% [markdown]
-# The last lines of the printout are the plain calls that give the same fits, so nothing is hidden. Any
-# choice can be overridden, and `report(result, "notes.html")` writes it all as a web page.
+# `print(result)` goes on to the tables, and `result.code` has the plain calls that give the same fits.
 #
-# **Exercises.** Find the slipped cell in `result.cells`, and compare its prediction with the true value.
-# Run `Analysis(untidy, estimator="mcd")`: how many notes does it use? Then go on to
-# [the questionnaire vignette](bfi.md), which does for ratings what this course did for measurements.
+# **Exercises.** Find the slip in `result.cells`. How good is its prediction?
 #
 # <details markdown="1">
 # <summary>Answers</summary>
@@ -431,15 +327,57 @@ print(f"{len(grouped)} are in the group")
 # %%
 slipped = result.cells.iloc[0]
 truth = forged.loc[slipped["row"], slipped["column"]]
-print(f"Recorded {slipped['value']:.1f}, predicted {slipped['prediction']:.1f}, true {truth:.1f}")
-by_rows = Analysis(untidy, estimator="mcd").robust
-print(f"The MCD gets {by_rows.n_obs} notes, and flags {len(by_rows.cov_fit.outliers)} of them")
+print(f"Recorded {slipped['value']:.1f}, predicted {slipped['prediction']:.1f}, true {truth}")
 
 # %% [markdown]
-# The prediction is within a millimetre of the truth. The MCD takes only the 85 complete notes, and flags
-# whole rows among those, so it learns from far fewer cells.
+# It is within a millimetre. The note loses only that cell.
 #
 # </details>
+#
+# ## 9. An error or a finding?
+#
+# Back to the first picture. `Analysis` finds that 15 of lesson 6's outliers are one group, and takes nearly
+# all its weight. `keep_groups=True` gives it back.
+
+# %%
+without, kept = rf.Analysis(forged), rf.Analysis(forged, keep_groups=True)
+group = without.groups == 1
+diagonal = {
+    "without": without.robust.loadings.loc["Diagonal"],
+    "kept": kept.robust.loadings.loc["Diagonal"],
+}
+print(pd.DataFrame(diagonal).round(2))
+ax = rf.plot(rf.CovStudent(forged), "tolEllipsePlot", classic=True, choices=(3, 5), id_n=0)
+ax.set(title="100 forged bank notes", xlabel="Bottom margin, mm", ylabel="Diagonal, mm")
+
+# %% [markdown]
+# Without the group the diagonal follows the first factor, the note's size. With it, it follows neither
+# closely. Which is right?
+#
+# If those notes were measured with a faulty gauge, they are an error. If they come from a second forger,
+# they are the main finding. Both stories give the same numbers, so **no method can tell them apart**. Ask
+# where the rows came from. If nobody knows, report both fits.
+#
+# **Exercises.** Analyse the genuine notes with ten forgeries among them, and then all 200. Who is in a group,
+# and what weight do they get?
+#
+# <details markdown="1">
+# <summary>Answers</summary>
+
+# %%
+few, everything = rf.Analysis(notes.loc[:110]), rf.Analysis(notes)
+for each in (few, everything):
+    weights = each.robust.cov_fit.wt.groupby(each.groups)
+    print(weights.agg(["size", "mean"]).round(2))
+
+# %% [markdown]
+# The ten forgeries are the group, and get almost no weight, though a bank would care about nothing else.
+# Among all 200, both halves stay, and the one factor mostly tells genuine from forged. A group's size and
+# distance decide its weight; they say nothing of its meaning.
+#
+# </details>
+#
+# Next, [a questionnaire](bfi.md) does for ratings what this course did for measurements.
 
 # %%
 plt.show()
