@@ -29,11 +29,11 @@ print(f"{items.isna().sum().sum()} answers are skipped, by {items.isna().any(axi
 # ## Correlations of ratings
 #
 # An answer is a coarse reading of something continuous, and Pearson's correlation of coarse, lopsided
-# readings is too small. The polychoric correlation is that of the variables behind them. This one uses
-# every answer given, and with `screen=True` leaves out people whose answers look careless.
+# readings is too small. The [polychoric correlation](../glossary.md#polychoric-correlation) is that of the
+# variables behind them. With the settings of `Analysis`, it leaves out people who look careless.
 
 # %%
-ratings = CovPolychoric(items, screen=True)
+ratings = CovPolychoric(items, c=float("inf"), screen=True)
 print(f"N1 with N2: Pearson {items.N1.corr(items.N2):.2f}, polychoric {ratings.cov.N1.N2:.2f}")
 print(f"{len(ratings.outliers)} people are flagged, and {(ratings.wt == 0).sum()} left out")
 print(ratings.careless.value_counts().to_string())
@@ -48,11 +48,12 @@ print(f"KMO of the polychoric correlations is {Adequacy(ratings).kmo:.2f}")
 print(items.loc[ratings.mah.nlargest(4).index].astype("Int64").to_string())
 
 # %% [markdown]
-# Among the people who stay, some pairs of answers are still far more common than the model expects, and
-# count for less.
+# The rise from Pearson's correlation is not the screen's work. The default, `c=0.6`, would raise it as much
+# again, by discounting pairs of answers that are far more common than the model expects. Those may be honest.
 
 # %%
-print(ratings.discounted.head().round(2))
+for name, c in {"unscreened": float("inf"), "unscreened, c=0.6": 0.6}.items():
+    print(f"N1 with N2, {name}: {CovPolychoric(items, c=c).cov.N1.N2:.2f}")
 
 # %% [markdown]
 # ## How many factors?
@@ -64,7 +65,7 @@ plot(count, "ladder")
 
 # %% [markdown]
 # The rules say five or six, apart from BIC, which keeps finding more in so large a sample. The ladder
-# shows that a sixth factor has too few items of its own to stand, so we fit five, as was intended.
+# shows that a sixth factor has too few items of its own, so we fit five, as was intended.
 # Traits correlate, so the rotation is oblique.
 
 # %%
@@ -76,7 +77,7 @@ show(fit, sort=True, cutoff=0.3, digits=2)
 #
 # Each factor has the five items of one trait; those with the other sign are worded the other way round.
 # We find each trait's factor by one of its items, and turn it so that a high score means more of the
-# trait.
+# trait. The ordinal reliabilities are those of the variables behind the answers; Cronbach's is of their sums.
 
 # %%
 TRAITS = {
@@ -107,10 +108,8 @@ print((1 - comparison.uniquenesses).mean().round(2).rename("mean communality"))
 plot(comparison, follow="robust")
 
 # %% [markdown]
-# The factors are the same, and the robust polychoric loadings are larger: coarse scales and careless
-# answers both weaken correlations. These reliabilities are those of the variables behind the answers;
-# plain sums of the answers are somewhat less reliable. `Analysis(data("bfi"))` does most of this page in
-# one call.
+# The factors are the same, and the polychoric loadings are larger, because coarse scales weaken
+# correlations. `Analysis(data("bfi"))` does most of this page in one call.
 
 # %%
 plt.show()
