@@ -21,7 +21,7 @@ from robustfa.cov.estimate import (
     takes_of,
 )
 from robustfa.cov.registry import Estimator, as_control, fit_cov, register
-from robustfa.errors import ArgumentError, RobustFaError, spelt_for
+from robustfa.errors import ArgumentError, spelt_for
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, usable_table
 from robustfa.numerics import Array
@@ -77,7 +77,7 @@ class CovComposition(CovCellwise):
     of Filzmoser, Hron, Reimann and Garrett (2009) from isometric log ratios in any basis.
 
     Other estimators depend on the coordinates, and need ones in which a bad or missing part spoils
-    only its own cell. So the reference part is the steadiest of those with the fewest gaps. The rows'
+    only its own cell. So the reference part is the steadiest of those with the fewest gaps and censored cells. The rows'
     totals and the parts' order then change nothing for any estimator.
 
     A flagged cell is a part that is out of proportion to the others in its row. The slots on cells
@@ -87,7 +87,7 @@ class CovComposition(CovCellwise):
     Parameters
     ----------
     x : DataFrame or array (n, p)
-        At least three positive parts, in any units; or their centred log ratios.
+        At least three parts, in any units; or their centred log ratios. A zero is below a detection limit.
     control : CovControl, str or None
         The estimator for the log ratios, or a `CovControlComposition`. None is the classical one.
     weights : vector (n,), optional
@@ -125,16 +125,18 @@ class CovComposition(CovCellwise):
 
     def _estimate(self, table: Table, control: CovControlComposition) -> Estimate:
         logs, (n, p) = logarithms(table.x), table.x.shape
-        if p < 3:
-            raise RobustFaError(f"A composition needs at least 3 parts, and there are {p}.")
         inner = as_control(control.control, n, p - 1)
-        basis = Basis.of(logs, control.traits.flags == "cells")
+        censored = table.bounds()[1][table.used] != 0
+        basis = Basis.of(logs, control.traits.flags == "cells", censored)
         # Each ratio has its numerator's name, so that messages name the part.
         rows = pd.DataFrame(
             basis.ratios(logs), table.index[table.used], table.columns[basis.others]
         )
         with spelt_for(parts=True):
             own = usable_table(rows, takes=takes_of(inner), weights=table.counts)
+            if (draws := table.draws) is not None:
+                copies = [own.values, *(basis.ratios(np.log(each)) for each in draws)]
+                own = attrs.evolve(own, copies=np.array(copies))
             ratios = fitted(fit_cov(own, inner))
             turned = _turned_back(ratios, basis)
         method = f"{ratios.method.rstrip('.')}, of centred log ratios"
@@ -171,7 +173,7 @@ class Basis:
     limit: float
 
     @classmethod
-    def of(cls, logs: Array, flags_cells: bool) -> "Basis":
+    def of(cls, logs: Array, flags_cells: bool, censored: Array) -> "Basis":
         """The basis for logarithms (n, p). The data choose the reference and the ratios' order."""
         rest = logs - np.nanmean(logs, axis=1, keepdims=True)
         typical = np.zeros(logs.shape[1])
@@ -179,7 +181,7 @@ class Basis:
             step = np.nanmedian(rest, axis=0)
             typical, rest = typical + step, rest - step
             rest -= np.nanmedian(rest, axis=1, keepdims=True)
-        order = np.lexsort((np.nanmean(rest**2, axis=0), np.isnan(logs).sum(axis=0)))
+        order = np.lexsort((np.nanmean(rest**2, axis=0), (np.isnan(logs) | censored).sum(axis=0)))
         basis = cls(int(order[0]), order[1:], typical, np.inf, np.inf)
         strays = logs[:, basis.reference] - basis.predicted(logs)
         spread = float(median_mad(strays[~np.isnan(strays)])[1] or np.nanstd(strays))

@@ -119,6 +119,9 @@ class CovStudent(CovCellwise):
     p²/(2n² + 2p²) in it, so that it is regular even with more columns than rows. With `transform`, it is
     of the normal scores, each put on the scale of its column's middle.
 
+    A cell such as ``"<5"`` is censored, and enters with its distribution under that bound; see
+    docs/limits.md.
+
     Each row, old or new, is weighed by itself. A cell with under half of its weight counts as flagged.
     In a rating, which has at most 11 values, only a cell that is off the scale can lose weight.
 
@@ -171,7 +174,7 @@ class CovStudent(CovCellwise):
         gaps.check_independent(table)
         gaps.warn_of_unlinked(table)
         counts = np.ones(len(table.x)) if table.counts is None else table.counts
-        estimate = student(table.x, counts, control)
+        estimate = student(table.x, counts, control, table.draws)
         check_representable(table, estimate.cov)
         return estimate
 
@@ -213,10 +216,16 @@ class ScreenRule:
         return Cells(x, used, mean, deviation, self.screen.cell_chance)
 
 
-def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
-    """The estimate of x (n, p), in which NaN is a gap and row i counts `counts[i]` times."""
+def student(
+    x: Array, counts: Array, control: CovControlStudent, draws: Array | None = None
+) -> Estimate:
+    """The estimate of x (n, p), in which NaN is a gap and row i counts `counts[i]` times.
+
+    Censored cells are at their expectations in x, which vary too little. So the moments are those of the
+    `draws` (m, n, p), each of which counts 1/m times, and the screen is learnt from the first.
+    """
     sample = representative_rows(x, LEARNING_ROWS)
-    estimate = (_screened if control.screen else _plain)(x, counts, sample, control)
+    estimate = (_screened if control.screen else _plain)(x, counts, sample, control, draws)
     nu = control.nu or (math.inf if estimate.nu == NORMAL else estimate.nu)
     return attrs.evolve(
         estimate,
@@ -227,18 +236,33 @@ def student(x: Array, counts: Array, control: CovControlStudent) -> Estimate:
     )
 
 
-def _screened(x: Array, counts: Array, sample: Array, control: CovControlStudent) -> Estimate:
-    ends = np.array([scale_ends(pd.Series(column)) for column in x[sample].T])
+def _stacked(draws: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """The rows of all draws, their counts, and a sample of them."""
+    rows = np.vstack(list(draws))
+    return rows, np.tile(counts, len(draws)) / len(draws), representative_rows(rows, LEARNING_ROWS)
+
+
+def _screened(
+    x: Array, counts: Array, sample: Array, control: CovControlStudent, draws: Array | None
+) -> Estimate:
+    first = x if draws is None else draws[0]
+    ends = np.array([scale_ends(pd.Series(column)) for column in first[sample].T])
     few = sample[representative_rows(x[sample], SCREENING_ROWS)]
-    screen = learn(x[few], counts[few], ends, control.nu, control.transform, control.keep_groups)
+    screen = learn(
+        first[few], counts[few], ends, control.nu, control.transform, control.keep_groups
+    )
     rows, rule, margins = screen(x), ScreenRule(screen), screen.margins
-    counts = counts * rows.rows
+    fitted = rows
+    if draws is not None:
+        stack, counts, sample = _stacked(draws, counts)
+        fitted = screen(stack)
+    counts = counts * fitted.rows
     # Chance bends any column a little. A normal one's skewness has a standard error of about 0.7/√n.
     skewed = margins.skewness > max(np.mean(SKEWNESS) / 2, 2.4 / np.sqrt(screen.size))
     model, steps = weighted_fit(
-        rows.values[sample], rows.cells[sample], rows.tails[sample], counts[sample]
+        fitted.values[sample], fitted.cells[sample], fitted.tails[sample], counts[sample]
     )
-    center, cov = _moments(model, rows.values, rows.cells, rows.tails, counts, margins.scale)
+    center, cov = _moments(model, fitted.values, fitted.cells, fitted.tails, counts, margins.scale)
     return Estimate(
         margins.in_units(center),
         cov,
@@ -252,7 +276,12 @@ def _screened(x: Array, counts: Array, sample: Array, control: CovControlStudent
     )
 
 
-def _plain(x: Array, counts: Array, sample: Array, control: CovControlStudent) -> Estimate:
+def _plain(
+    x: Array, counts: Array, sample: Array, control: CovControlStudent, draws: Array | None
+) -> Estimate:
+    own = x
+    if draws is not None:
+        x, counts, sample = _stacked(draws, counts)
     location, scale, measured = _units(x)
     z, seen = in_units(x, location, scale), ~np.isnan(x)
     model, steps = plain_fit(z[sample], measured, counts[sample], control.nu)
@@ -264,6 +293,8 @@ def _plain(x: Array, counts: Array, sample: Array, control: CovControlStudent) -
     rows = rule(x)
     weights = tail_weights(rows.distances, (seen & measured).sum(axis=1), model.nu)
     center, cov = _moments(model, z, seen, weights, counts, scale)
+    if draws is not None:
+        rows, weights = rule(own), weights.reshape(len(draws), -1).mean(axis=0)
     return Estimate(
         location + scale * center,
         cov,
@@ -271,7 +302,7 @@ def _plain(x: Array, counts: Array, sample: Array, control: CovControlStudent) -
         assessment=rows,
         wt=weights,
         nu=model.nu,
-        groups=np.zeros(len(x), int),
+        groups=np.zeros(len(own), int),
         iter=steps,
     )
 

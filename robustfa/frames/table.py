@@ -1,6 +1,6 @@
 """The one place where data come in, and where results get their labels back."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -19,6 +19,7 @@ from robustfa.errors import (
 )
 from robustfa.frames.conversion import as_frame, as_pandas, check_numeric, default_names
 from robustfa.frames.kinds import Data, Vector
+from robustfa.frames.limits import Censoring, FillRule, number_of_draws, with_text, without_text
 from robustfa.frames.weights import as_weights, effective_counts
 from robustfa.numerics import Array
 from robustfa.numerics.parts import are_centred
@@ -36,7 +37,8 @@ class Takes:
     """What an estimator can use besides complete rows of numbers.
 
     With `gaps` it uses every row that has a cell. With `ordinal` it takes ordered categories. With
-    `parts` the rows are compositions, so a row needs two cells, and all must be positive.
+    `parts` the rows are compositions, so a row needs two cells, none may be negative, and a zero is
+    below a detection limit.
     """
 
     gaps: bool = False
@@ -60,6 +62,9 @@ class Table:
     the formula's recipe for the columns, if a formula made them. `levels` has the words of each
     ordered column, whose values count them from 1. `takes` decides which rows are `used`; one
     whose survey weight is 0 never is. `weights` (rows,) are as they were given, or None.
+
+    With a `censoring`, `values` has the expectation of each cell that is beyond a limit. `copies`
+    (m, rows, columns) then has those values first, and the rest with random draws in such cells.
     """
 
     values: Array
@@ -70,6 +75,8 @@ class Table:
     levels: Mapping[Hashable, pd.Index] = attrs.field(factory=dict)
     takes: Takes = COMPLETE
     weights: Array | None = None
+    censoring: Censoring | None = None
+    copies: Array | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.takes.parts:
@@ -101,9 +108,46 @@ class Table:
         """The table with these weights, or with none."""
         if weights is None and self.weights is None:
             return self
-        return attrs.evolve(
+        table = attrs.evolve(
             self, weights=None if weights is None else as_weights(weights, self.index)
         )
+        refill = self.censoring is not None and self.draws is not None
+        return table.censored(*self.bounds()) if refill else table
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The values with the limits in the censored cells, and the cells' sides."""
+        if (known := self.censoring) is None:
+            return self.values, np.zeros(self.values.shape, np.int8)
+        return np.where(known.sides, known.limits, self.values), known.sides
+
+    def censored(self, x: Array, sides: Array, rule: FillRule | None = None) -> "Table":
+        """The table of these `bounds`, filled in by a fit's rule, or else by one of its own."""
+        draws = number_of_draws(len(x)) if rule is None else 0
+        if rule is None:
+            counts = np.ones(len(x)) if self.weights is None else effective_counts(self.weights)
+            rule = FillRule.of(x, sides, counts)
+        copies = rule.filled(x, sides, draws)
+        values, complete = _finite(copies[0])
+        censoring = Censoring(sides, np.where(sides, x, np.nan), rule)
+        return attrs.evolve(
+            self, values=values, complete=complete, censoring=censoring, copies=copies
+        )
+
+    @property
+    def draws(self) -> Array | None:
+        """Copies (m, n, p) of the rows in use, whose censored cells vary as they would if measured.
+
+        None if no cell is censored, or if the values have been replaced since they were filled in.
+        """
+        if self.copies is None or len(self.copies) == 1:
+            return None
+        current = np.array_equal(self.copies[0], self.values, equal_nan=True)
+        return self.copies[1:, self.used] if current else None
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Table":
+        """The table with its values (rows, columns) changed cell by cell, and its draws alike."""
+        copies = None if self.copies is None else np.array(list(map(change, self.copies)))
+        return attrs.evolve(self, values=change(self.values), censoring=None, copies=copies)
 
     @cached_property
     def x(self) -> Array:
@@ -124,8 +168,10 @@ class Table:
         return self.by_cell(self.values)
 
     def as_given(self) -> pd.DataFrame:
-        """The frame, with ordered columns in their own words again."""
-        frame = self.frame()
+        """The frame, with ordered columns in their own words again, and censored cells as text."""
+        frame, (x, sides) = self.frame(), self.bounds()
+        for j in np.flatnonzero(sides.any(axis=0)):
+            frame.isetitem(j, with_text(x[:, j], sides[:, j]))
         for name, words in self.levels.items():
             codes = frame[name].fillna(0).to_numpy(int) - 1
             frame[name] = pd.Categorical.from_codes(codes, words, ordered=True)
@@ -160,10 +206,18 @@ class Table:
         return self.index[np.flatnonzero(self.used)[chosen]]
 
 
-def as_table(x: Data | Table | str, data: Data | None = None, takes: Takes = COMPLETE) -> Table:
-    """Check and copy an array, a frame, or a formula with its `data`."""
+def as_table(
+    x: Data | Table | str,
+    data: Data | None = None,
+    takes: Takes = COMPLETE,
+    rule: FillRule | None = None,
+) -> Table:
+    """Check and copy an array, a frame, or a formula with its `data`.
+
+    A fit's `rule` fills in the censored cells of new rows.
+    """
     if isinstance(x, Table):
-        return x if x.takes == takes else attrs.evolve(x, takes=takes)
+        return x if x.takes == takes else _taking(x, takes)
     if isinstance(x, str):
         from robustfa.frames.formula import evaluate
 
@@ -171,10 +225,12 @@ def as_table(x: Data | Table | str, data: Data | None = None, takes: Takes = COM
         return attrs.evolve(as_table(frame, takes=takes), spec=spec)
     if data is not None:
         raise RobustFaError("data= goes with a formula, such as '~ .'; else pass the table as x.")
+    first = attrs.evolve(takes, parts=False) if takes.parts else takes
     if type(x) is np.ndarray and x.ndim == 2 and x.dtype.kind in "fiub":
         values, complete = _finite(x)
         names = default_names(x.shape[1]).copy()
-        return Table(values, pd.RangeIndex(len(x)), names, complete, takes=takes)
+        table = Table(values, pd.RangeIndex(len(x)), names, complete, takes=first)
+        return _taking(table, takes, rule=rule)
     frame = as_frame(x)
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
@@ -182,9 +238,26 @@ def as_table(x: Data | Table | str, data: Data | None = None, takes: Takes = COM
             f"Column names must differ, but {listing(repeated)} repeat; rename them."
         )
     frame, levels = _numbered(frame) if takes.ordinal else (frame, {})
+    frame, sides = without_text(frame)
     check_numeric(frame)
     values, complete = _finite(frame.to_numpy(dtype=float, na_value=np.nan))
-    return Table(values, frame.index.copy(), frame.columns.copy(), complete, None, levels, takes)
+    table = Table(values, frame.index.copy(), frame.columns.copy(), complete, None, levels, first)
+    return _taking(table, takes, sides, rule)
+
+
+def _taking(
+    table: Table, takes: Takes, sides: Array | None = None, rule: FillRule | None = None
+) -> Table:
+    """The table for an estimator, with its censored cells filled in. A zero part is one."""
+    x = table.values
+    if takes.parts and (zeros := x == 0).any() and not (x < 0).any():
+        x, sides = table.bounds() if sides is None else (x, sides)
+        # A row of nothing but zeros was not measured.
+        sides = np.where(zeros & (x > 0).any(axis=1, keepdims=True), -1, sides)
+        x = np.where(zeros, np.nan, x)
+    if sides is not None:
+        table = table.censored(x, sides, rule)
+    return table if table.takes == takes else attrs.evolve(table, takes=takes)
 
 
 def _finite(cells: Array) -> tuple[Array, Array]:
@@ -201,17 +274,17 @@ def _finite(cells: Array) -> tuple[Array, Array]:
 
 def _check_positive(table: Table) -> None:
     """Refuse parts that have no logarithm."""
-    faulty = table.values <= 0
+    faulty = table.values < 0
     if not faulty.any() or are_centred(table.values):
         return
     i, j = np.nonzero(faulty)
     cells = zip(table.columns[j], table.index[i], table.values[i, j])
     columns = np.asarray(faulty.any(axis=0))
     raise RobustFaError(
-        f"Log ratios need positive parts, and {len(i)} cell(s) are zero or negative: "
+        f"Log ratios need positive parts, and {len(i)} cell(s) are negative: "
         f"{listing((f'{name} in row {row} ({value:g})' for name, row, value in islice(cells, 5)))}"
-        f"{' and others' if len(i) > 5 else ''}. For a value below a detection limit, put in two thirds of "
-        "the limit; make one that was not measured missing; or add a rare part to a related one.",
+        f"{' and others' if len(i) > 5 else ''}. Write a value below a detection limit as '<5' or "
+        "as 0, and make one that was not measured missing.",
         *(without(table, columns) if (~columns).sum() > 2 else []),
     )
 
@@ -276,6 +349,8 @@ def usable_table(
 def checked(table: Table, columns: int = 1) -> Table:
     """Refuse a table that gives no covariance, and warn once of the rows left out."""
     takes = table.takes
+    if takes.parts and (p := len(table.columns)) < 3:
+        raise RobustFaError(f"A composition needs at least 3 parts, and there are {p}.")
     check_size(table, rows=2, columns=columns)
     wanted = np.ones(len(table.index), bool) if table.weights is None else table.weights > 0
     n, total = len(table.x), wanted.sum()
@@ -363,7 +438,7 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
     """New rows with the columns of a fit: matched by name if they have names, else by position.
 
     `like` is the fit's own table. The new rows go through its formula, their ordered categories are
-    numbered as there, and the same rule decides which of them are in use.
+    numbered and their censored cells filled in as there, and the same rule decides which of them are in use.
     """
     frame = matched_frame(rows, columns, like)
     if like is None:
@@ -371,7 +446,8 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
     for name, words in like.levels.items():
         if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
             frame[name] = _counted(frame[name], words)
-    return as_table(frame, takes=like.takes)
+    rule = FillRule.plain(len(columns)) if like.censoring is None else like.censoring.rule
+    return as_table(frame, takes=like.takes, rule=rule)
 
 
 def matched_frame(rows: Data, columns: pd.Index, like: Table | None) -> pd.DataFrame:

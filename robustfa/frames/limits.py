@@ -1,0 +1,226 @@
+"""Values beyond a detection limit, such as <5: how laboratories write them, and what stands in for them.
+
+In a frame they stay text, among the numbers of their column, so that any selection of rows and columns
+keeps them. A `Table` has numbers in their place, and a `Censoring` that says where those are.
+"""
+
+import re
+from typing import NamedTuple, Self
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from robustfa.numerics import Array
+from robustfa.numerics.cells.censored import CensoredModel, learn
+from robustfa.numerics.scales.univariate import representative_rows
+
+USUAL_SHARE = 2 / 3
+"""Of a lower limit. It stands in where no model can say more, as in a column without measured values."""
+
+FEWEST_MEASURED = 3
+"""A column with fewer different measured values has no curve to continue beyond its limit."""
+
+LEARNING_ROWS = 4000
+"""A longer table's model is learnt from a sample of this size, which bounds the time."""
+
+MOST_DRAWS = 16
+"""A table is drawn so often, or until the copies have `LEARNING_ROWS` rows, but at least twice."""
+
+_NAME = (
+    r"l?lo[dqr]|[mi]?[dqr]l|pql|l?l[dq]|nwg|bg"
+    r"|(the )?(detection|quanti(fic|t)ation|reporting)( limit)?|limit( of (detection|quanti\w+))?"
+)
+_WORDS = {
+    -1: re.compile(
+        rf"(<=?|≤|below|less than) ?({_NAME})?|b[dqr]l|blo?[dq]|bmdl|bd|lo[dq]|(not |non ?|un)detect(ed)?"
+    ),
+    1: re.compile(r"(>=?|≥|above|over) ?(ulo[dql]|uq?l|range|max)|tntc"),
+}
+_LIMIT = r"([-−]?[.,]?\d[\d.,'’ \xa0\u202f]*?(?:e[-+]?\d+)?(?: ?%)?)"
+_SIGNED = {
+    -1: re.compile(
+        rf"(?i)(?:(?:n\.?d\.?|bdl)\s*)?(?:<=?|[≤＜])\s*(?:(?:{_NAME})\s*[(=:]?\s*)?{_LIMIT}\)?(?:\s*U)?"
+    ),
+    1: re.compile(rf"(?i)(?:>=?|[≥＞])\s*{_LIMIT}"),
+}
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+class Bound(NamedTuple):
+    """A value lies below (`side` −1) or above (1) a `limit`, as written; "" if it is only named."""
+
+    side: int
+    limit: str
+
+
+def bound_of(cell: str) -> Bound | None:
+    """What a cell says, if it is censored."""
+    if cell[:1].isdigit():
+        return None
+    for side in (-1, 1):
+        if found := _SIGNED[side].fullmatch(cell.strip()):
+            return Bound(side, found.groups()[-1])
+        if _WORDS[side].fullmatch(
+            " ".join(cell.replace(".", "").replace("-", " ").lower().split())
+        ):
+            return Bound(side, "")
+    return None
+
+
+def is_censored(cell: str) -> bool:
+    return bound_of(cell) is not None
+
+
+def written(side: int, limit: float) -> str:
+    """A censored cell as `read_table` gives it."""
+    if np.isnan(limit):
+        return "<LOD" if side < 0 else ">ULOQ"
+    return ("<" if side < 0 else ">") + repr(float(limit)).removesuffix(".0")
+
+
+class Parsed(NamedTuple):
+    """A column's `numbers` (n,), which are the limits where `sides` (n,) is not 0, and NaN where a limit
+    is only named. `unread` (n,) marks the cells that are neither numbers, nor censored, nor gaps."""
+
+    numbers: Array
+    sides: Array
+    unread: Array
+
+
+def parsed(column: pd.Series) -> Parsed:
+    """A column of any type. Numbers may be text too, as `pandas.read_csv` leaves them beside a <5."""
+    places, cells = pd.factorize(column.astype(object).map(_hashable, na_action="ignore"))
+    bounds = [bound_of(cell) if isinstance(cell, str) else None for cell in cells]
+    bare = [cell if bound is None else bound.limit for cell, bound in zip(cells, bounds)]
+    texts = [cell.strip() for cell in bare if isinstance(cell, str)]
+    comma = any(
+        "," in cell and not _THOUSANDS.fullmatch(cell) for cell in texts if _number(cell, True)
+    )
+    numbers = [_number(cell, comma) for cell in bare]
+    # A gap has the place −1, which is the entry added at the end.
+    return Parsed(
+        np.array([*numbers, None], float)[places],
+        np.array([*(bound.side if bound else 0 for bound in bounds), 0], np.int8)[places],
+        np.array([*(number is None for number in numbers), False])[places],
+    )
+
+
+def _hashable(cell: object) -> object:
+    return cell if pd.api.types.is_scalar(cell) else repr(cell)
+
+
+def _number(cell: object, decimal_comma: bool) -> float | None:
+    if isinstance(cell, str):
+        cell = cell.strip().replace("−", "-") or "nan"
+        if decimal_comma and "," in cell:
+            cell = cell.replace(".", "").replace(",", ".")
+        elif _THOUSANDS.fullmatch(cell):
+            cell = cell.replace(",", "")
+    try:
+        return float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+
+
+def holds_limits(column: pd.Series) -> bool:
+    """Whether a column has censored cells, and otherwise numbers. "<50" and ">50" alone are classes."""
+    if column.dtype.kind != "O" or getattr(column.dtype, "ordered", False):
+        return False
+    numbers, sides, unread = parsed(column)
+    measured = (~np.isnan(numbers) & (sides == 0)).any()
+    return bool(sides.any() and not unread.any() and (measured or np.ptp(sides[sides != 0]) == 0))
+
+
+def censored_share(column: pd.Series) -> float:
+    """The share of a column's cells, gaps aside, that are censored."""
+    return np.count_nonzero(parsed(column).sides) / max(column.count(), 1)
+
+
+def without_text(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
+    """The frame with the limits as numbers, and the cells' sides (n, p) if any is censored."""
+    places = [j for j, kind in enumerate(frame.dtypes) if kind.kind == "O"]
+    places = [j for j in places if holds_limits(frame.iloc[:, j])]
+    if not places:
+        return frame, None
+    frame, sides = frame.copy(deep=False), np.zeros(frame.shape, np.int8)
+    for j in places:
+        numbers, sides[:, j], _ = parsed(frame.iloc[:, j])
+        frame.isetitem(j, numbers)
+    return frame, sides
+
+
+def with_text(numbers: Array, sides: Array) -> Array:
+    """A column (n,) of objects, from `numbers` with the limits in it. Censored cells are text."""
+    cells = numbers.astype(object)
+    cells[sides != 0] = list(map(written, sides[sides != 0], numbers[sides != 0]))
+    return cells
+
+
+@attrs.frozen(eq=False)
+class FillRule:
+    """How the censored cells of any rows are filled in.
+
+    A limit that is only named is the nearer of its column's `extremes` (p, 2), the least and the greatest
+    measured value. The `model` is of the columns at some `places`.
+    """
+
+    extremes: Array
+    places: Array
+    model: CensoredModel | None
+
+    @classmethod
+    def of(cls, x: Array, sides: Array, counts: Array) -> Self:
+        """For x (n, p) with the limits in it, in which row i counts `counts[i]` times."""
+        x, sides, counts = (each[counts > 0] for each in (x, sides, counts))
+        measured = pd.DataFrame(np.where(sides, np.nan, x))
+        bare = cls(measured.agg(["min", "max"]).to_numpy().T, np.zeros(0, int), None)
+        sample = representative_rows(x, LEARNING_ROWS)
+        places = np.flatnonzero(measured.iloc[sample].nunique() >= FEWEST_MEASURED)
+        if not len(places):
+            return bare
+        cells = np.ix_(sample, places)
+        model = learn(bare.limits(x, sides)[cells], sides[cells], counts[sample])
+        return cls(bare.extremes, places, model)
+
+    @classmethod
+    def plain(cls, p: int) -> Self:
+        """For a fit that had no censored cell, and so knows nothing of the limits."""
+        return cls(np.full((p, 2), np.nan), np.zeros(0, int), None)
+
+    def limits(self, x: Array, sides: Array) -> Array:
+        named = np.where(sides < 0, self.extremes[:, 0], self.extremes[:, 1])
+        return np.where(np.isnan(x) & (sides != 0), named, x)
+
+    def filled(self, x: Array, sides: Array, draws: int = 0) -> Array:
+        """Copies (1 + draws, n, p) of the rows: with expectations, and then with random draws."""
+        x, rows = self.limits(x, sides), np.flatnonzero(sides[:, self.places].any(axis=1))
+        copies = np.array([np.where((sides < 0) & (x > 0), USUAL_SHARE * x, x)] * (1 + draws))
+        if self.model is not None and len(rows):
+            cells = np.ix_(rows, self.places)
+            copies[0][cells] = self.model.expected(x[cells], sides[cells])
+            if draws:
+                copies[1:, *cells] = self.model.drawn(x[cells], sides[cells], draws)
+        return copies
+
+
+@attrs.frozen(eq=False)
+class Censoring:
+    """A table's censored cells: their `sides` (n, p), their `limits` (n, p), and the `rule` that fills them.
+
+    A side is −1 below the limit, 1 above it, and 0 for any other cell. A limit that is only named is NaN.
+    """
+
+    sides: Array
+    limits: Array
+    rule: FillRule
+
+    def shares(self, values: Array, rows: Array) -> tuple[Array, Array]:
+        """The shares (p,) of each column's cells below a limit and above one, in some rows (n,)."""
+        sides = self.sides[rows]
+        cells = np.maximum((~np.isnan(values[rows]) | (sides != 0)).sum(axis=0), 1)
+        return (sides < 0).sum(axis=0) / cells, (sides > 0).sum(axis=0) / cells
+
+
+def number_of_draws(n: int) -> int:
+    return int(np.clip(LEARNING_ROWS // max(n, 1), 2, MOST_DRAWS))
