@@ -77,8 +77,8 @@ class CovComposition(CovCellwise):
     of Filzmoser, Hron, Reimann and Garrett (2009) from isometric log ratios in any basis.
 
     Other estimators depend on the coordinates, and need ones in which a bad or missing part spoils
-    only its own cell. So the reference part is the steadiest of those with the fewest gaps and censored cells. The rows'
-    totals and the parts' order then change nothing for any estimator.
+    only its own cell. So the reference part is the steadiest of those with the fewest gaps and censored
+    cells. Without those, the rows' totals and the parts' order change nothing for any estimator.
 
     A flagged cell is a part that is out of proportion to the others in its row. The slots on cells
     are in the data's units, and need an estimator that flags cells. Where the reference part itself is

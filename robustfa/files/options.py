@@ -4,13 +4,16 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from robustfa.arguments import check_choice, check_count, check_flag
+from robustfa.arguments import check_choice, check_count, check_flag, check_number
 from robustfa.errors import Remedy, RobustFaError, Setting, UnknownColumnError, check_known
 from robustfa.files.cells import plain
 
 MISSING = frozenset(
     {"", "NA", "N/A", "n/a", "#N/A", "#NV", ".", "NaN", "nan", "NULL", "null", "#NULL!"}
 )
+
+NEGATIVE = "negative"
+"""Among the words for a censored value, this stands for minus the limit."""
 
 
 def _lines(skip: object) -> frozenset[int]:
@@ -65,6 +68,8 @@ class Precedent:
     decimal: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    censored: Iterable[str] = ()
+    below_limit: float | None = None
 
 
 @attrs.frozen
@@ -83,8 +88,12 @@ class Options:
     levels: tuple[str, ...] = attrs.field(default=None, converter=_levels)
     precedent: Precedent | None = None
     text: frozenset[str] | bool = attrs.field(default=False, converter=_text, kw_only=True)
+    censored: frozenset[str] = attrs.field(default=(), converter=_names, kw_only=True)
+    below_limit: float | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if self.below_limit is not None:
+            check_number("below_limit", self.below_limit, 0, 1, "[]")
         if self.sep is not None and (
             not isinstance(self.sep, str) or len(self.sep) != 1 or self.sep in '"\r\n'
         ):

@@ -27,6 +27,8 @@ def read_table(
     table: str | None = None,
     levels: Iterable[str] | None = None,
     text: Iterable[str] | bool = False,
+    censored: Iterable[str] = (),
+    below_limit: float | None = None,
 ) -> pd.DataFrame:
     """Read a numeric table, with its row labels, from text, a workbook or a statistics file.
 
@@ -67,11 +69,17 @@ def read_table(
     text : list of str or True, optional
         Columns to keep as text, such as the names of groups; they come last. True keeps every column
         of text that would be left out.
+    censored : list of str
+        More words for a value below its detection limit, such as "n.d.", besides <5, <LOD, BDL and the
+        like. "negative" reads each negative number as minus a limit. See docs/limits.md.
+    below_limit : float in [0, 1], optional
+        The share of the limit to put in the place of such a value. By default it stays censored.
 
     Returns
     -------
     DataFrame
-        Of floats. ``attrs["labels"]`` has the variable labels or question texts, if there are any,
+        Of floats, but for censored cells, which are text such as "<5".
+        ``attrs["labels"]`` has the variable labels or question texts, if there are any,
         and ``attrs["decimal"]`` is "," if the numbers had decimal commas.
         A correlation or covariance matrix comes whole, with its columns' names as its index,
         ``attrs["matrix"] = True``, and ``attrs["n_obs"]`` if the file states it.
@@ -93,7 +101,9 @@ def read_table(
     Ely   2.5     NaN
     """
     options = Options(sep, decimal, encoding, header, labels, skip, na, exclude, table, levels)
-    return read_with(path, attrs.evolve(options, text=text))
+    return read_with(
+        path, attrs.evolve(options, text=text, censored=censored, below_limit=below_limit)
+    )
 
 
 def read_with(path: str | os.PathLike[str], options: Options) -> pd.DataFrame:

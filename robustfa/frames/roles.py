@@ -44,6 +44,7 @@ class Reason(Enum):
     NAMED_LIKE_BACKGROUND = auto()
     OFF_SCALE = auto()
     UNNUMBERED = auto()
+    CENSORED = auto()
 
 
 def is_rating(column: pd.Series) -> bool:
@@ -138,32 +139,114 @@ USUAL_CODES = SHORT_CODES.union(
 )
 
 
+MOST_OFF_SCALE = 0.1
+"""A larger share of a rating's answers beyond a hole is a part of its scale, unless it is a usual code."""
+
+MOST_LIMITS = 4
+"""A column with more different negative values is not taken to have minus its limits."""
+
+FEWEST_REPEATS = 3
+"""A far value that is no usual code must come so often, as two wild cells can agree by accident."""
+
+
 def missing_codes(columns: Iterable[tuple[Hashable, Array]]) -> dict[float, list[Hashable]]:
-    """The numbers that seem to stand for no answer, each with the names of its columns."""
+    """The numbers that are no measurement and no answer, each with the names of its columns.
+
+    This is the one rule for them. Such a number lies far from the other values of its column, or beyond
+    a hole in its scale, and something else speaks against it: it is a usual code, or it is the same in
+    several measurements, or the other items' scale does not have it either.
+    """
+    table = dict(columns)
     found = defaultdict(list)
-    for name, values in columns:
-        for code in _far_codes(values):
-            found[code].append(name)
-    return {c: found[c] for c in sorted(found) if c not in SHORT_CODES or len(found[c]) > 1}
+    ends = {name: _ends_without_codes(values) for name, values in table.items()}
+    for name, values in table.items():
+        for value in _apart(values, ends[name]):
+            found[value].append(name)
+    scales = np.array([each for each in ends.values() if each[0] < each[1]]).reshape(-1, 2)
+
+    def holders(value: float, names: list[Hashable]) -> list[Hashable]:
+        if value in USUAL_CODES:
+            return names if value not in SHORT_CODES or len(names) > 1 else []
+        if _repeats_across(value, [table[name] for name in names], table.values()):
+            return names
+        if 2 * ((scales[:, 0] <= value) & (value <= scales[:, 1])).sum() > len(scales):
+            return []
+        return [
+            name
+            for name in names
+            if (scales[:, 1] == ends[name][1]).sum() > 1
+            and (table[name] == value).sum() <= MOST_OFF_SCALE * np.isfinite(table[name]).sum()
+        ]
+
+    return {value: names for value in sorted(found) if (names := holders(value, found[value]))}
 
 
-def _far_codes(values: Array) -> list[float]:
-    """The usual codes that lie a whole spread beyond the other values, or are -9 or less where
-    no other is negative."""
-    if USUAL_CODES.isdisjoint((np.fmin.reduce(values), np.fmax.reduce(values))):
+def _ends_without_codes(values: Array) -> tuple[float, float]:
+    """The ends of a rating's scale. Mistyped answers do not count among its few values."""
+    if len(np.unique(values[: 10 * MOST_LEVELS])) > 3 * MOST_LEVELS:
+        return np.nan, np.nan
+    column = pd.Series(values[np.isfinite(values) & ~np.isin(values, _LONG_CODES)])
+    if column.nunique() > MOST_LEVELS:
+        column = column[column.duplicated(keep=False)]
+    return scale_ends(column)
+
+
+def _apart(values: Array, ends: tuple[float, float]) -> list[float]:
+    """The values of a column that may be codes.
+
+    They lie a whole spread beyond the others. A usual code may also be just off a scale, or be −9 or
+    less where no other value is negative.
+    """
+    values = values[np.isfinite(values)]
+    if len(values) < FEWEST_VALUES:
         return []
-    different = np.unique(values[np.isfinite(values)])
-    coded = np.isin(different, list(USUAL_CODES))
-    others = different[~coded]
-    if len(others) < 2 or np.isfinite(values).sum() < FEWEST_VALUES:
-        return []
-    low, high = others[0], others[-1]
-    spread = np.ptp(np.quantile(others, [0.05, 0.95]))
-    return [
-        code
-        for code in different[coded].tolist()
-        if max(low - code, code - high) >= max(spread, 2) or (code <= -9 and low >= 0)
-    ]
+    different = np.unique(values)
+    usual, off = (
+        np.isin(different, list(USUAL_CODES)),
+        (different < ends[0]) | (different > ends[1]),
+    )
+    found = set()
+    for doubted in (usual | off, usual | off | np.isin(different, different[[0, -1]])):
+        if len(others := different[~doubted]) < 2:
+            continue
+        low, high = others[0], others[-1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread = max(np.ptp(np.quantile(others, [0.05, 0.95])), 2)
+            far = np.maximum(low - different, different - high) >= spread
+        found |= {*different[far | (usual & (off | ((different <= -9) & (low >= 0))))].tolist()}
+        if ends[0] < ends[1] and len(values) > 3 * MOST_LEVELS:  # The ends of a scale are answers.
+            break
+    return sorted(found)
+
+
+def _repeats_across(value: float, holders: list[Array], table: Iterable[Array]) -> bool:
+    """Whether one far value is in several measurements. Zeros and minus a limit have their own notes,
+    and rows with nothing else are a cluster."""
+    measured = [each for each in holders if len(np.unique(each)) > MOST_LEVELS + 1]
+    if value == 0 or len(measured) < 2 or all(map(has_minus_limits, measured)):
+        return False
+    cells = np.array([each == value for each in table])
+    return bool(cells.sum() >= FEWEST_REPEATS and (cells.any(axis=0) & ~cells.all(axis=0)).any())
+
+
+def is_off_scale(answers: Array, levels: Array) -> Array:
+    """A mask of the new `answers` that lie beyond a hole from a rating's rising `levels`."""
+    if len(levels) < 2:
+        return np.zeros(answers.shape, bool)
+    reach = HOLE * np.median(np.diff(levels))
+    return np.asarray((answers < levels[0] - reach) | (answers > levels[-1] + reach))
+
+
+def has_minus_limits(values: Array) -> bool:
+    """Whether a measurement (n,) has a few negative values whose sizes are those of detection limits:
+    they repeat, and the least is no larger than the positive values."""
+    if not np.fmin.reduce(values) < 0:
+        return False
+    sizes, positive = -values[values < 0], values[values > 0]
+    if len(np.unique(positive)) <= MOST_LEVELS or (values == 0).any():
+        return False
+    few = len(np.unique(sizes)) <= min(MOST_LIMITS, len(sizes) / 2)
+    return bool(few and sizes.min() <= positive.min() and sizes.max() <= np.quantile(positive, 0.9))
 
 
 def has_far_zeros(values: Array) -> bool:

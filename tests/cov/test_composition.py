@@ -162,11 +162,10 @@ def test_compositions_that_are_given_as_measurements_get_the_advice():
         assert "drop" not in str(caught.value)
 
 
-@pytest.mark.parametrize("value", [0, -1])
-def test_a_part_that_is_not_positive_is_named(value):
+def test_a_negative_part_is_named():
     x = amounts()
-    x.loc[5, "X3"] = value
-    with pytest.raises(RobustFaError, match=rf"X3 in row 5 \({value}\).*detection limit"):
+    x.loc[5, "X3"] = -1
+    with pytest.raises(RobustFaError, match=r"X3 in row 5 \(-1\).*detection limit"):
         Analysis(x, composition=True)
 
 
