@@ -13,7 +13,8 @@ from robustfa.analysis.record import Outcome
 from robustfa.analysis.suspects import flagged_cells, misleading_scores, outliers_of
 from robustfa.cov.estimate import Assessment, ChiSquare
 from robustfa.errors import SingularMatrixError, SmallSampleWarning, warn
-from robustfa.fa.base import Fa, factor_names, new_scores
+from robustfa.fa.base import Fa, new_scores
+from robustfa.fa.outlier_map import MapRule, observed_rows
 from robustfa.fa.scores import Linear, Scoring
 from robustfa.files.options import Precedent
 from robustfa.frames.kinds import Data
@@ -23,7 +24,7 @@ from robustfa.numerics import chisq
 from robustfa.numerics.power import Power
 
 ASSESSMENT_COLUMNS = ("robust_distance", "outlier", "flagged_cells")
-"""The columns that an assessment has after the scores."""
+"""The columns that every assessment has after the scores."""
 
 ROWS_NEEDED = 3
 """If under 3·p^1.5 rows were fitted, the χ² cutoff flags over twice its share of new ones.
@@ -52,6 +53,7 @@ class Recipe:
     spec: object = None
     reading: Precedent | None = None
     outlier_level: float = chisq.CUTOFF_LEVEL
+    map_rule: MapRule | None = None
 
     @classmethod
     def of(cls, result: Fa | Outcome) -> "Recipe":
@@ -71,10 +73,18 @@ class Recipe:
             # An array may be a view, even an empty one, that keeps all the rows alive.
             copy.deepcopy(screen),
             copy.deepcopy(fit.scoring()),
-            factor_names(fit.factors),
+            fit.explained.index.tolist(),
             fit.n_obs,
             given.spec,
+            map_rule=copy.deepcopy(fit.map_rule()) if fit.has("rows") else None,
         )
+
+    def reordered(self, order: pd.DataFrame) -> "Recipe":
+        """With the factors in the order, signs and names of a signed permutation (k, k)."""
+        turn = order.to_numpy()
+        rule = self.map_rule and self.map_rule.reordered(turn)
+        scoring = self.scoring.reordered(turn)
+        return attrs.evolve(self, scoring=scoring, factors=order.columns, map_rule=rule)
 
     @property
     def precedent(self) -> Precedent:
@@ -109,10 +119,24 @@ class Recipe:
             distances, outlying = screened.added_to(
                 distances, outlying, flagged > 0, self.outlier_level
             )
-        return scores.assign(
+        found = scores.assign(
             robust_distance=np.sqrt(distances),
             outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
             flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
+        )
+        if self.map_rule is None:
+            return found
+        cells = observed_rows(table.x, assessed, self.takes)
+        mapped = self.map_rule(scores.to_numpy()[table.used], cells)
+        added = {
+            "score_distance": mapped.score,
+            "orthogonal_distance": mapped.orthogonal,
+            "extreme_scores": mapped.extreme,
+            "poor_fit": mapped.misfit,
+        }
+        # A factor that has one of these names keeps its column.
+        return found.assign(
+            **{k: table.by_row(v).array for k, v in added.items() if k not in found}
         )
 
     def _scored(self, rows: Data) -> tuple[Table, Screened | None, pd.DataFrame, Assessment | None]:

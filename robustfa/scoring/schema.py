@@ -23,6 +23,7 @@ from robustfa.cov.hard_rule import HardScreen, StudentRule
 from robustfa.cov.polychoric import Respondents
 from robustfa.cov.student import ScreenRule
 from robustfa.errors import RobustFaError, collected, listing
+from robustfa.fa.outlier_map import MapRule
 from robustfa.fa.scores import Linear
 from robustfa.files.options import Precedent
 from robustfa.frames.table import Takes, as_table
@@ -39,6 +40,7 @@ from robustfa.numerics.ordinal.levels import SKIPPED, ItemLevels
 from robustfa.numerics.ordinal.persons import LatentModel, PersonTest
 from robustfa.numerics.ordinal.styles import Styles
 from robustfa.numerics.power import Family, Power
+from robustfa.numerics.scales.skewness import AdjustedOutlyingness
 from robustfa.numerics.subsets.reweighting import NewRow, RawMcdRow
 from robustfa.scoring import forms
 from robustfa.scoring.forms import (
@@ -56,7 +58,7 @@ from robustfa.scoring.migration import from_version_1
 from robustfa.scoring.recipe import ASSESSMENT_COLUMNS, Recipe
 from robustfa.twoway.rar import RowRegression
 
-FORMAT, VERSION = "robustfa-scorer", 2
+FORMAT, VERSION = "robustfa-scorer", 3
 
 CENTER, SCALE = at("center", numbers("p")), at("scale", numbers("p", POSITIVE))
 UNITS = {"location": at("location", numbers("p")), "scale": SCALE}
@@ -259,6 +261,24 @@ BASIS = record(
     limit=at("denominator_limit", nullable(numbers("", 0), np.inf)),
 )
 
+ADJUSTED = record(
+    AdjustedOutlyingness,
+    directions=at("directions", numbers("kd")),
+    middle=at("medians", numbers("d")),
+    below=at("lower_whiskers", numbers("d", POSITIVE)),
+    above=at("upper_whiskers", numbers("d", POSITIVE)),
+)
+OUTLIER_MAP = record(
+    MapRule,
+    center=CENTER,
+    unit=SCALE,
+    basis=at("basis", numbers("pb")),
+    whitener=at("whitener", numbers("kk")),
+    score_cutoff=at("score_cutoff", numbers("", 0)),
+    orthogonal_cutoff=at("orthogonal_cutoff", numbers("", 0)),
+    adjusted=at("skew", nullable(ADJUSTED)),
+)
+
 RULES = {
     Mahalanobis: "mahalanobis",
     GapRule: "normal",
@@ -348,6 +368,7 @@ RECIPE = record(
     screen=at("screen", nullable(SCREEN)),
     scoring=at("scores", SCORES),
     outlier_level=at("outlier_level", LEVEL),
+    map_rule=at("outlier_map", nullable(OUTLIER_MAP)),
     reading=at("reading", nullable(READING)),
 )
 
@@ -446,6 +467,8 @@ def _document(text: str | bytes) -> forms.Entry:
         )
     if version == 1:
         entries.update(from_version_1(entries))
+    if version < 3:
+        entries.setdefault("outlier_map", None)
     return document
 
 

@@ -67,10 +67,12 @@ class Scorer:
         return len(self._recipe.factors)
 
     def assess(self, rawdata: Data) -> pd.DataFrame:
-        """The rows' scores, with three more columns.
+        """The rows' scores, with seven more columns.
 
         "robust_distance" is not squared, "outlier" is True beyond the cutoff, and "flagged_cells"
-        counts the cells that were distrusted, and so scored as gaps.
+        counts the cells that were distrusted, and so scored as gaps. "score_distance" and
+        "orthogonal_distance" place a row on the outlier map, and "extreme_scores" and "poor_fit" are
+        True beyond their cutoffs. A model without rows, or from a file before version 3, lacks those four.
         """
         return self._recipe.assessment(rawdata)
 

@@ -38,7 +38,7 @@ def written(name):
 def assert_scored_alike(second, first, rows=slice(None)):
     first, second = written(first).iloc[rows], written(second)
     shared = [*first.columns[:2], "robust_distance", "outlier"]
-    assert second.columns[:-1].tolist() == shared
+    assert second.columns[:5].tolist() == [*shared, "flagged_cells"]
     assert_allclose(second[shared].astype(float), first[shared].astype(float), rtol=1e-9, atol=1e-9)
 
 

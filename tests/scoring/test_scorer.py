@@ -97,7 +97,19 @@ def lengths(value):
         for each in value.values() if isinstance(value, dict) else value:
             yield from lengths(each)
     elif attrs.has(type(value)):
-        yield from lengths(attrs.asdict(value, recurse=False) | getattr(value, "__dict__", {}))
+        for each in (attrs.asdict(value, recurse=False) | getattr(value, "__dict__", {})).values():
+            yield from lengths(each)
+
+
+@pytest.mark.parametrize("control", [None, "cellmcd", "student"])
+def test_a_saved_model_puts_rows_on_the_fits_outlier_map(control, path):
+    x = rf.data("milk")
+    fit = rf.FaCov(x, 2, True, control, "pca", "regression")
+    rf.Scorer(fit).save(path)
+    found = rf.Scorer.load(path).assess(x)
+    assert np.allclose(found["score_distance"], fit.score_distances)
+    assert np.allclose(found["orthogonal_distance"], fit.orthogonal_distances)
+    assert found["poor_fit"].equals(fit.orthogonal_distances > fit.cutoff_od)
 
 
 @each_case
