@@ -41,6 +41,7 @@ nav:
       - Differences from R: differences.md
       - Performance: performance.md
       - Architecture: architecture.md
+      - Glossary: glossary.md
       - Bibliography: bibliography.md
 
 theme:
