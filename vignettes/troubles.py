@@ -100,9 +100,9 @@ print(predict(fit, rawdata=simulate(truth, 2, seed=1).assign(X1=np.nan)).round(2
 # %% [markdown]
 # ## Skew
 #
-# A robust estimator takes a long tail for outliers. `transfo` fits a power to the bulk of each column, so
-# the tail is drawn in while true outliers stay out. It suits any estimator. `CovStudent` can take normal
-# scores instead, with `transform=True`, and that is what `Analysis` does.
+# A robust estimator takes a long tail for outliers. `transfo` fits a power to the bulk of each column, for
+# any estimator. Far outliers stay out, but near ones on one side pass for skew. `Analysis` takes normal
+# scores instead, by `transform=True`.
 
 # %%
 skewed = np.exp(clean)
@@ -134,10 +134,8 @@ plot(CovStudent(powers.Y), "cells")
 
 # %% [markdown]
 # The transformation alone takes about a fifth off the counts of the MCD and OGK. The Student-t allows
-# for heavy tails, and flags about one company in ten. Most of those are among the first 40 rows, which
-# are far too low in x3 to x8: a second tail on the short side, which no power mends. Their cells agree
-# with each other, so the rows are flagged as wholes, and the map shows only the few cells that are at
-# odds with their row.
+# for heavy tails, and flags far fewer. Most are among the first 40 rows, which are far too low in x3 to
+# x8: a second tail, which no power mends. Their cells mostly agree with each other, so the map shows few.
 #
 # ## Few rows
 #
