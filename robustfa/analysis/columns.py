@@ -234,7 +234,7 @@ def _wholes(x: pd.DataFrame, parts: bool) -> list[Decision]:
     names = [name for name in x if TOTAL.fullmatch(roles.spaced(name))]
     if x.shape[1] <= FEWEST_FOR_A_FACTOR or not (names or parts):
         return []
-    x, found = pd.DataFrame(_sample(x), columns=x.columns), []
+    x, found = pd.DataFrame(_sample(x), columns=x.columns), list[Decision]()
     for name in dict.fromkeys([*names, *([x.median().idxmax()] if parts else [])]):
         j, whole = x.columns.get_loc(name), x[name].to_numpy()[:, None]
         # A column that is no total can be near the sum of a few others by chance, if all are steady.

@@ -109,3 +109,18 @@ def test_many_repeats_are_named(noted, advised):
     frame, notes = noted(content)
     assert frame.index.tolist() == list(range(1, 21)) and "'S0'" in notes
     assert advised(content) == {"labels": "Sample"}
+
+
+@pytest.mark.parametrize("form", [",", "xlsx"])
+@pytest.mark.parametrize(
+    "foot",
+    [
+        ["", "Notes,,,,", "nd,not determined,,,"],
+        [",,,,", ",Approved,,,"],
+        ["Results relate only to the samples as received.,,,,"],
+        ["Source: survey,,,,"],
+    ],
+)
+def test_notes_under_labelled_rows_are_no_rows(noted, foot, form):
+    assert_table(noted(written([HEADER, *BODY, *foot], form))[0], TABLE)
+    assert len(noted(written([HEADER, *BODY, "S20 b,,,,"], form))[0]) == 21

@@ -59,14 +59,19 @@ class Body:
         again = sum(word in map(itemgetter(j), others) for j, word in words.items())
         return again >= max(2, len(words) / 2) or (again == len(words) == 1 and self.width > 2)
 
-    def ends_before(self, row: Row) -> bool:
+    def ends_before(self, row: Row, is_apart: bool) -> bool:
         """Whether the row is a note such as "Source: ...", and cannot be one of missing values."""
+        if is_apart and self.numeric:
+            return True
         if not self.is_word(row.cells[0]):
             return False
         if len(row.cells) != self.width:
             return 2 * sum(map(is_number, row.cells)) < len(row.cells) and not self._recurs(row)
         again = sum(other.cells[0] == row.cells[0] for other in self.sample if other != row)
-        return row.filled == 1 and 0 in self.numeric and not again
+        # Under labels, it must have more words than they have.
+        labels = (other.cells[0].count(" ") for other in self.sample if other.filled > 1)
+        is_prose = row.cells[0].count(" ") > max(labels, default=0) + 1 or ": " in row.cells[0]
+        return row.filled == 1 and (0 in self.numeric or is_prose) and not again
 
 
 def layout(rows: PackedRows, options: Options, sep: str, sheet: str = "") -> RawSource:
@@ -84,7 +89,8 @@ def layout(rows: PackedRows, options: Options, sep: str, sheet: str = "") -> Raw
             part := chosen_table(whole, header.names, rows.lines[header.end], options, sheet)
         ):
             return layout(part, attrs.evolve(options, table=None), sep)
-        while stop > header.end and body.ends_before(last := rows[stop - 1]):
+        foot = _foot(rows, header.end, body)
+        while stop > header.end and body.ends_before(last := rows[stop - 1], stop > foot):
             words = shown(" ".join(last.cells).strip())
             notes.append(FileWarning(f"Line {last.line}, below the table, is not data: {words!r}."))
             stop -= 1
@@ -103,6 +109,17 @@ def layout(rows: PackedRows, options: Options, sep: str, sheet: str = "") -> Raw
     empty = [line for line in rows.empty if top < line and (sep or line < lines[-1])]
     notes = [*header.notes, *reversed(notes)]
     return RawSource(columns, len(lines), None, lines, sep, named, notes=notes, empty=empty)
+
+
+def _foot(rows: PackedRows, start: int, body: Body) -> int:
+    """The position of the first of the closing rows of words that an empty line sets apart."""
+    foot = len(rows)
+    for i in range(len(rows) - 1, start, -1):
+        if 2 * rows[i].filled > max(body.width, 2) or body.has(rows[i]):
+            break
+        if rows.lines[i] > rows.lines[i - 1] + 1:
+            foot = i
+    return foot
 
 
 def _body(rows: PackedRows, options: Options) -> Body:
@@ -165,7 +182,7 @@ def _without_descriptions(
     notes = [
         FileWarning(
             f"Line {top[i].line} describes the columns, and is not data: "
-            f"{listing(dict.fromkeys(filter(None, top[i].cells)), 4)}."
+            f"{listing(map(repr, dict.fromkeys(filter(None, top[i].cells))), 4)}."
         )
         for i in found
     ]
