@@ -17,8 +17,11 @@ from robustfa.numerics.loops import blocks
 from robustfa.numerics.subsets.reweighting import subset_size
 from robustfa.numerics.subsets.search import smallest
 
-HUBER_STEPS, HUBER_TOLERANCE = 1000, 1e-10
-"""A generous limit on the steps, and the share of the corner by which the last may move a fit."""
+HUBER_STEPS, HUBER_TOLERANCE = 200, 1e-11
+"""A generous limit on Newton's steps, and the share of its largest size that the gradient may keep."""
+
+RIDGE = 1e-8
+"""The curvature lent to residuals beyond the corner, so that Newton's step always exists."""
 
 SUBSETS, CONCENTRATED = 500, 10
 """The elemental subsets that LTS and LMS try, and the best of them that LTS improves by C-steps, as
@@ -52,35 +55,62 @@ def huber_loss(residuals: Array, corner: float) -> Array:
 def huber_regressions(design: Array, y: Array, weights: Array, corner: float) -> Array:
     """Minimise Σᵢ weights[i]·ρ(rᵢ) for Huber's (1964) ρ, starting from the L1 fit.
 
-    Newton's step is exact once it is known which residuals lie within the corner, and reweighted
-    least squares always descends. Each step takes the better of the two.
+    The loss is quadratic in pieces, so Newton's method with an exact line search ends in a few steps
+    (Madsen and Nielsen, 1990).
     """
     coefficients = l1_regressions(design, y, weights).coefficients
     weights, y, active = weights * ~np.isnan(y), np.nan_to_num(y), np.arange(len(y))
     for _ in range(HUBER_STEPS):
         w, residuals = weights[active], y[active] - coefficients[active] @ design.T
-        damping = corner / np.maximum(np.abs(residuals), corner)
-        pull = (w * damping * residuals) @ design
-        steps = np.array([_solve(design, w * each, pull) for each in (damping == 1, damping)])
-        moves = steps @ design.T
-        # Beyond this reach ρ is linear. Cutting wild residuals there keeps the difference exact.
-        reach = corner + np.abs(moves).max(axis=0)
-        losses = (w * huber_loss(np.clip(residuals, -reach, reach) - moves, corner)).sum(axis=2)
-        coefficients[active] += np.where((losses[0] < losses[1])[:, None], *steps)
-        rounding = 1e-13 * np.abs(coefficients[active]) @ np.abs(design).T
-        active = active[(np.abs(moves[1]) > HUBER_TOLERANCE * corner + rounding).any(axis=1)]
+        pull = (w * residuals.clip(-corner, corner)) @ design
+        rounding = 1e-14 * np.abs(coefficients[active]) @ np.abs(design).T
+        moving = (np.abs(pull) > (w * (HUBER_TOLERANCE * corner + rounding)) @ np.abs(design)).any(
+            axis=1
+        )
+        active, w, residuals, pull = active[moving], w[moving], residuals[moving], pull[moving]
         if not len(active):
             return coefficients
+        direction = _solve(design, w * np.where(np.abs(residuals) <= corner, 1, RIDGE), pull)
+        length = _step_length(residuals, direction @ design.T, w, corner)
+        coefficients[active] += length * direction
     raise RobustFaError(
         "An M regression did not converge; its design is nearly singular. Use fewer factors."
     )
 
 
-def reweighted(design: Array, y: Array, raw: Array, cutoff: float) -> Array:
+def _step_length(residuals: Array, rates: Array, w: Array, corner: float) -> Array:
+    """The t (B, 1) that minimises the loss of residuals − t·rates.
+
+    The descent is linear between the knots at which a residual meets a corner. We bisect those.
+    """
+
+    def descent(t: Array) -> Array:
+        return (w * rates * (residuals - t * rates).clip(-corner, corner)).sum(1, keepdims=True)
+
+    divisors = np.where(rates == 0, np.inf, rates)
+    knots = [
+        np.zeros((len(w), 1)),
+        (residuals - corner) / divisors,
+        (residuals + corner) / divisors,
+    ]
+    ordered = np.sort(np.hstack(knots).clip(0), axis=1)
+    rows = np.arange(len(w))[:, None]
+    low, high = np.zeros_like(rows), np.full_like(rows, ordered.shape[1] - 1)
+    while (high - low > 1).any():
+        middle = (low + high) // 2
+        falling = descent(ordered[rows, middle]) > 0
+        low, high = np.where(falling, middle, low), np.where(falling, high, middle)
+    start, end = ordered[rows, low], ordered[rows, high]
+    before, after = descent(start), descent(end)
+    share = np.divide(before, before - after, out=np.zeros_like(before), where=before > after)
+    return start + share.clip(0, 1) * (end - start)
+
+
+def reweighted(design: Array, y: Array, weights: Array, raw: Array, cutoff: float) -> Array:
     """Least squares on the cells within `cutoff` of the raw fits (Rousseeuw and Leroy, 1987)."""
     residuals = y - raw @ design.T
     kept = np.abs(residuals) <= cutoff
-    return raw + _solve(design, kept, np.where(kept, residuals, 0) @ design)
+    return raw + _solve(design, weights * kept, weights * np.where(kept, residuals, 0) @ design)
 
 
 def _covered(m: int, k: int) -> int:

@@ -112,6 +112,7 @@ class Run:
     converged: bool
     cycled: bool
     weakest_share: float = 1.0  # the lowest `kept_share` of any round
+    l1_start: Terms | None = None  # the fit from which M, LTS or LMS went on
 
 
 class Regressions:
@@ -131,7 +132,7 @@ class Regressions:
             coefficients = huber_regressions(design, y, weights, self.cutoff)
         elif self.method in TRIMMED:
             raw = trimmed_regressions(design, y, self.method)
-            coefficients = reweighted(design, y, raw, self.cutoff)
+            coefficients = reweighted(design, y, weights, raw, self.cutoff)
         else:
             fits = l1_regressions(design, y, weights, self.basis)
             coefficients, self.basis = fits.coefficients, fits.basis
@@ -189,8 +190,8 @@ class Schedule:
 def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule) -> Run:
     """Step 2 on the table z (n, p), with additive effects if there are `row_effects` to start from.
 
-    M, LTS and LMS regressions go on from the weighted L1 fit, and take one scale from all its
-    residuals. M holds its weights; LTS and LMS resist leverage points without weights.
+    M, LTS and LMS regressions go on from the weighted L1 fit. They hold its weights, and take one
+    scale from all its residuals.
     """
     n, p = z.shape
     a, no_loadings = (
@@ -202,17 +203,14 @@ def alternate(z: Array, scores: Array, row_effects: Array | None, plan: Schedule
     if plan.method in ("l1", "ls"):
         return _iterate(z, start, additive, plan)
     start = attrs.evolve(start, row_weights=leverage_weights(scores, plan.seed))
-    weighted = attrs.evolve(plan, method="wl1")
-    trimmed = plan.method in TRIMMED
-    run = (_iterate if trimmed else _weighted_l1)(z, start, additive, weighted)
+    run = _weighted_l1(z, start, additive, attrs.evolve(plan, method="wl1"))
     if plan.method == "wl1":
         return run
     size = np.abs(z - run.terms.fitted())
     informative = size[size > INTERPOLATED]
     scale = MAD_CONSISTENCY * float(np.median(informative)) if len(informative) else INTERPOLATED
-    weights = np.ones(n) if trimmed else run.terms.row_weights
-    start = attrs.evolve(run.terms, row_weights=weights, cutoff=CUTOFFS[plan.method] * scale)
-    return _iterate(z, start, additive, plan)
+    start = attrs.evolve(run.terms, cutoff=CUTOFFS[plan.method] * scale)
+    return attrs.evolve(_iterate(z, start, additive, plan), l1_start=run.terms)
 
 
 def _weighted_l1(z: Array, start: Terms, additive: bool, plan: Schedule) -> Run:
@@ -277,7 +275,7 @@ def _iterate(
 
     The weights follow the estimates, so the objective can cycle. When it does, we go back to its
     lowest point and hold the weights, after which it can only fall. LTS and LMS regressions
-    need not lower it either and have no weights to hold, so they end at that point.
+    can raise it even so, and end at that point.
     """
     method, adapting = plan.method, plan.method == "wl1"
     by_column, by_row = (Regressions(method, additive, terms.cutoff) for _ in range(2))

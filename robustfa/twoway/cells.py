@@ -20,7 +20,7 @@ from robustfa.errors import (
 from robustfa.frames.table import Table, cell_list, check_size
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.scales.univariate import FARTHEST, MAD_CONSISTENCY
-from robustfa.twoway.alternating import INTERPOLATED, METHODS, Run, Schedule
+from robustfa.twoway.alternating import INTERPOLATED, METHODS, Run, Schedule, Terms
 
 FLAG_LEVEL = 0.999
 """A judgement: a table has many cells, and at this level one in a thousand is flagged by chance."""
@@ -123,8 +123,11 @@ class CellFit:
 
     @cached_property
     def residuals(self) -> Array:
+        return self._residuals_of(self.run.terms)
+
+    def _residuals_of(self, terms: Terms) -> Array:
         with np.errstate(over="ignore"):
-            return (self.table.values - self.origin) / self.unit - self.run.terms.fitted()
+            return (self.table.values - self.origin) / self.unit - terms.fitted()
 
     @cached_property
     def z_scores(self) -> Array:
@@ -133,8 +136,12 @@ class CellFit:
 
     @cached_property
     def noise(self) -> Array:
-        """The scale (p,) of each column's residuals, which is the MAD of the informative ones."""
-        size = np.abs(self.residuals)
+        """The scale (p,) of each column's residuals, which is the MAD of the informative ones.
+
+        M, LTS and LMS take that of their L1 start. Their own residuals shrink with no sign of which
+        cells the fit has used up, so they would flag too many.
+        """
+        size = np.abs(self._residuals_of(self.run.l1_start or self.run.terms))
         informative = size > INTERPOLATED
         pooled = np.median(size[informative]) if informative.any() else 1.0
         scales = [

@@ -49,7 +49,7 @@ def test_lms_is_the_elemental_fit_with_the_least_median():
 def test_reweighting_gives_least_squares_without_bad_leverage_points(method):
     design, y, _ = problems(100, 3, outlying=0)
     design[:35, 0], y[:, :35] = design[:35, 0] + 20, 200
-    found = reweighted(design, y, trimmed_regressions(design, y, method), 3)
+    found = reweighted(design, y, np.ones(100), trimmed_regressions(design, y, method), 3)
     assert_allclose(found, np.linalg.lstsq(design[35:], y[:, 35:].T, rcond=None)[0].T)
 
 

@@ -237,3 +237,9 @@ def test_update_keeps_a_rotation_with_its_options(rotation):
     fit = rf.rotate(rf.FaRar(x, 2, "ls"), **rotation)
     expected = rf.rotate(rf.FaRar(x[5:], 2, "ls"), **rotation)
     assert_allclose(rf.update(fit, x[5:]).loadings, expected.loadings, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["m", "lts", "lms"])
+def test_a_clean_narrow_table_has_few_flags(method):
+    fit = rf.FaRar(rf.simulate(0.7 * np.repeat(np.eye(2), 6, axis=0), 200), 2, method)
+    assert fit.flagged.mean(axis=None) < 0.01 and fit.flag.mean() > 0.9
