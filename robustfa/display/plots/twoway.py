@@ -10,6 +10,7 @@ from robustfa.display.plots.canvas import Axes, Choices, Figure
 from robustfa.display.plots.cells import draw_cells
 from robustfa.display.plots.dispatch import Plot, register
 from robustfa.display.plots.fa import FA_PLOTS, draw_biplot, factor_axes
+from robustfa.display.plots.surface import draw_surface, pooled
 from robustfa.errors import RobustFaError
 from robustfa.twoway.alternating import METHOD_NAMES
 from robustfa.twoway.cells import flag_cutoff
@@ -20,28 +21,15 @@ from robustfa.twoway.rar import FaRar
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 
-MOST_MAP_ROWS, MOST_SURFACE_SIDE = 300, 100
-"""A larger table is pooled down to so many rows and columns, in a map and in a surface."""
-
-
-def _pooled(table: pd.DataFrame, rows: int, columns: int) -> pd.DataFrame:
-    """Shrink a large table to the most extreme cell of each block, so that no outlier is lost."""
-    for most in (rows, columns):
-        if len(table) > most:
-            starts = np.arange(0, len(table), -(-len(table) // most))
-            high, low = (pick.reduceat(table.to_numpy(), starts) for pick in (np.fmax, np.fmin))
-            table = pd.DataFrame(
-                np.where(high >= -low, high, low), table.index[starts], table.columns
-            )
-        table = table.T
-    return table
+MOST_MAP_ROWS = 300
+"""A larger table is pooled down to so many rows and columns."""
 
 
 def residual_map(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
     """Residuals in robust standard deviations of their column. Missing cells are grey."""
     ax = canvas.axes(ax, "Column", "Row", f"Residual cell map ({METHOD_NAMES[fit.method]})")
     ax.set_facecolor("#bdbdbd")
-    table = _pooled(fit.Zres, MOST_MAP_ROWS, MOST_MAP_ROWS)
+    table = pooled(fit.Zres, MOST_MAP_ROWS, MOST_MAP_ROWS)
     return canvas.shades(ax, table, 1.5 * flag_cutoff(), "Residual / robust SD")
 
 
@@ -50,38 +38,7 @@ def cells(fit: FaRar | Fanova, ax: "Axes | None" = None) -> Axes:
 
 
 def surface(fit: FaRar | Fanova, ax: "Axes3D | None" = None) -> Axes:
-    """The residuals over the plane of rows and columns, as in the paper."""
-    if ax is None:
-        # The constrained layout of older matplotlib collapses on 3-D axes.
-        margins = {"left": 0, "right": 0.95, "bottom": 0.1, "top": 0.93}
-        _, panels = canvas.grid(
-            1, 1, (6.5, 5), layout="none", subplot_kw={"projection": "3d"}, gridspec_kw=margins
-        )
-        ax = panels[0, 0]
-    elif ax.name != "3d":
-        raise RobustFaError("This plot needs 3-D axes: fig.add_subplot(projection='3d').")
-    table = _pooled(fit.residuals, MOST_SURFACE_SIDE, MOST_SURFACE_SIDE).fillna(0)
-    rows, columns = np.indices(table.shape)
-    style = {"color": "white", "edgecolor": canvas.INK, "linewidth": 0.3, "shade": False}
-    ax.plot_surface(columns, rows, table.to_numpy(), rstride=1, cstride=1, **style)
-    canvas.axes(ax, "Column", "Row", f"Residuals ({METHOD_NAMES[fit.method]})")
-    for axis, names, per_letter in ((ax.xaxis, table.columns, 2.5), (ax.yaxis, table.index, 4)):
-        axis.labelpad = 4 + per_letter * min(12, max(len(str(name)) for name in names))
-    ax.set_zlabel("Residual")
-    canvas.name_ticks(
-        ax.xaxis,
-        table.columns,
-        most=10,
-        rotation=50,
-        ha="right",
-        va="center",
-        rotation_mode="anchor",
-    )
-    canvas.name_ticks(ax.yaxis, table.index, most=8, ha="left", va="center")
-    for side in ("x", "y"):
-        ax.tick_params(axis=side, pad=-3)
-    ax.set_box_aspect(None, zoom=0.88)
-    return ax
+    return draw_surface(fit.residuals, METHOD_NAMES[fit.method], ax)
 
 
 def effects(fit: Fanova) -> Figure:
