@@ -28,7 +28,7 @@ from robustfa.diagnostics.resampling import FitSettings, replicate
 from robustfa.diagnostics.simulation import draw
 from robustfa.diagnostics.subjects import differentiable_fit, rows_of, warn_of_other_rows
 from robustfa.errors import RobustFaError, SmallSampleWarning, warn
-from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution, require_fit
+from robustfa.fa.base import Fa, HoldsFit, matrix_solution, require_fit
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.likelihood import most_factors
@@ -220,7 +220,7 @@ class InfluenceFunction(generics.Printable):
 
     @cached_property
     def _names(self) -> list[str]:
-        return factor_names(self.fit.factors)
+        return self.fit.loadings.columns.tolist()
 
     @property
     def uniquenesses(self) -> pd.DataFrame:
