@@ -31,6 +31,7 @@ def written(lines, form):
         [HEADER, ",[g],(wt%),°C,s.u."],
         [HEADER, ",mg kg-1,g/100g,µS/cm,pH units"],
         [HEADER, ",cm,,,"],
+        [HEADER, ",-,-,-,-"],
         [HEADER, "Units,cups,points,laps,grade"],
         [",PPM,PPM,PCT,", HEADER],
         ["Soil survey", "Client:,Acme", "", HEADER, ",ppm,ppm,ppm,"],
@@ -44,6 +45,11 @@ def test_units_methods_and_limits_are_no_data(noted, top, form):
     frame, notes = noted(written([*top, *BODY], form))
     assert_table(frame, TABLE)
     assert notes
+
+
+def test_units_under_years(noted):
+    frame, _ = noted(written(["country,1990,2000,2010,2020", ",%,%,%,%", *BODY], ","))
+    assert_table(frame, TABLE.set_axis(["1990", "2000", "2010", "2020"], axis=1))
 
 
 def test_units_in_aligned_text_and_limits_at_the_end(noted):

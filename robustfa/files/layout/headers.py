@@ -58,23 +58,32 @@ class Header:
 def descriptions(top: list[Row], first: int, width: int) -> list[int]:
     """The positions of the rows that give the columns' units or methods, and not their names.
 
-    The names are the row above the `first` row of data that has the most different words.
+    The names are the row with the most different cells above the `first` of data, or above units.
     """
     words = {
         i: [cell for cell in row.cells[1:] if cell.strip("-–—") not in MISSING]
         for i, row in enumerate(top)
-        if len(row.cells) >= width - 1 and 2 * sum(map(is_number, row.cells)) < row.filled
+        if len(row.cells) >= width - 1
     }
-    units = [i for i, w in words.items() if 2 * len([*filter(_UNIT.fullmatch, w)]) > len(w)]
-    others = [i for i in words if i < first and i not in units and len(words[i]) > 1]
+    units = [i for i in words if _are_units(top[i], words[i])]
+    above = max([first, *units[:1]])
+    others = [i for i in words if i < above and i not in units and len(words[i]) > 1]
     if not others:
         return []
     names = max(others, key=lambda i: len(set(words[i])))
-    labelled = [i for i in words if any(map(_DESCRIPTION.fullmatch, top[i].cells[:2]))]
+    worded = (i for i in words if 2 * sum(map(is_number, top[i].cells)) < top[i].filled)
+    labelled = [i for i in worded if any(map(_DESCRIPTION.fullmatch, top[i].cells))]
     # A laboratory's codes for its methods stand above the names, and repeat.
     codes = [i for i in others if units and i < names and 2 * len(set(words[i])) <= len(words[i])]
     found = {*units, *codes, *labelled} - {names}
     return sorted(i for i in found if len(words[i]) <= len(words[names]) + 1)
+
+
+def _are_units(row: Row, words: list[str]) -> bool:
+    """Whether most of a row's `words` are units. Dashes alone are too, if no label is before them."""
+    if not words:
+        return not row.cells[0].strip("-–—") and "-" in "".join(row.cells)
+    return 2 * sum(bool(_UNIT.fullmatch(w)) and not is_number(w) for w in words) > len(words)
 
 
 def two_row_header(above: list[Row], width: int, measured: list[int]) -> Header | None:
