@@ -267,11 +267,6 @@ def _r2(obj: R2Path) -> list[Block]:
 
 
 @blocks.register
-def _summary(obj: generics.Summary) -> list[Block]:
-    return [*blocks(obj.result), Grid(obj.table, obj.title, digits=4)]
-
-
-@blocks.register
 def _combinations(obj: Combinations) -> list[Block]:
     return blocks(generics.summary(obj))
 
