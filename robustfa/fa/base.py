@@ -207,6 +207,11 @@ class Fa(generics.Printable, ABC):
         return self._solution.columns.copy()
 
     @property
+    def factor_names(self) -> list[str]:
+        """The names (k,) of the factors: Factor1, Factor2, ..., unless `align` gave them others."""
+        return list(self._solution.names or factor_names(self.factors))
+
+    @property
     def matrix(self) -> pd.DataFrame | None:
         """The matrix (p, p) that the loadings reproduce; None if the fit is of the cells themselves."""
         return self._square(self._solution.matrix) if self.has("matrix") else None
@@ -219,12 +224,17 @@ class Fa(generics.Printable, ABC):
     @property
     def explained(self) -> pd.Series:
         """The variance (k,) that each factor explains, diag(ΦLᵀL)."""
-        return pd.Series(self._solution.explained.sum(axis=0), factor_names(self.factors))
+        return pd.Series(self._solution.explained.sum(axis=0), self.factor_names)
 
     @property
     def unrotated(self) -> pd.DataFrame:
         """The loadings (p, k) as the method extracted them, in its own order and signs."""
-        return self._by_factor(self._solution.extraction.loadings)
+        loadings = self._by_factor(self._solution.extraction.loadings)
+        return (
+            loadings.set_axis(factor_names(self.factors), axis=1)
+            if self.traits.rotates
+            else loadings
+        )
 
     @property
     def oblique(self) -> bool:
@@ -372,7 +382,7 @@ class Fa(generics.Printable, ABC):
     @property
     def Phi(self) -> pd.DataFrame:
         """The factors' correlations (k, k): the identity, unless the fit is `oblique`."""
-        return between_factors(self._solution.rotated.phi)
+        return between_factors(self._solution.rotated.phi, self.factor_names)
 
     @property
     def structure(self) -> pd.DataFrame:
@@ -384,7 +394,8 @@ class Fa(generics.Printable, ABC):
         """The matrix (k, k) that turns the loadings of ``rotation="none"`` into `loadings`."""
         plain = attrs.evolve(self.settings, rotation=Rotation("none"))
         arranged = plain.rotated(self._solution.extraction).transform
-        return between_factors(arranged.T @ self._solution.rotated.transform)
+        turn = between_factors(arranged.T @ self._solution.rotated.transform)
+        return turn.set_axis(self.factor_names, axis=1)
 
     @property
     def scores(self) -> pd.DataFrame | None:
@@ -392,15 +403,13 @@ class Fa(generics.Printable, ABC):
         scores, table = self._solution.scores, self._solution.table
         if scores is None or table is None:
             return None
-        return table.by_row(scores, factor_names(self.factors))
+        return table.by_row(scores, self.factor_names)
 
     @property
     def meanF(self) -> pd.Series | None:
         """The means (k,) of the scores."""
         scores = self._solution.scores
-        return (
-            None if scores is None else pd.Series(scores.mean(axis=0), factor_names(self.factors))
-        )
+        return None if scores is None else pd.Series(scores.mean(axis=0), self.factor_names)
 
     @property
     def corF(self) -> pd.DataFrame | None:
@@ -410,7 +419,7 @@ class Fa(generics.Printable, ABC):
         # Scaled first, because the square of a wild row's score can overflow.
         largest = np.abs(scores).max(axis=0)
         _, cov = moments(scores / np.where(largest > 0, largest, 1))
-        return between_factors(correlation(cov + np.diag(largest == 0)))
+        return between_factors(correlation(cov + np.diag(largest == 0)), self.factor_names)
 
     @property
     def distances(self) -> pd.Series | None:
@@ -653,7 +662,7 @@ class Fa(generics.Printable, ABC):
         return pd.Series(values, self._solution.columns, copy=True)
 
     def _by_factor(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(values, self._solution.columns, factor_names(self.factors), copy=True)
+        return pd.DataFrame(values, self._solution.columns, self.factor_names, copy=True)
 
 
 class FaRobust(Fa):
@@ -726,8 +735,8 @@ def _not_rotating(traits: FaTraits, asker: str) -> RobustFaError:
     )
 
 
-def between_factors(values: Array) -> pd.DataFrame:
-    names = factor_names(len(values))
+def between_factors(values: Array, names: Sequence[str] | None = None) -> pd.DataFrame:
+    names = names or factor_names(len(values))
     return pd.DataFrame(values, names, names, copy=True)
 
 

@@ -16,7 +16,6 @@ from robustfa.fa.base import (
     Fit,
     HoldsFit,
     assembled,
-    factor_names,
     matrix_solution,
     require_fit,
     solution_of,
@@ -101,7 +100,7 @@ def rotate(
     """
     own = require_fit(fit, "rotate", "rotation")
     if target is not None:
-        target = as_target(target, own.columns, factor_names(own.factors))
+        target = as_target(target, own.columns, own.factor_names)
     settings = Rotation(rotation, normalize, random_starts, seed, target, oblique, sort)
     return cast(Rotatable, under_rotation(fit, settings))
 

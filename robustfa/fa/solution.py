@@ -201,6 +201,8 @@ class Solution(Generic[S]):
         came from the user's data, and the other arguments by name.
     scores : array (n, k) or None
         Those of the rows that the table has in use.
+    names : tuple of str, or None
+        The factors' own names, if they have any. Another rotation has other factors, and no names.
     """
 
     source: S
@@ -211,6 +213,7 @@ class Solution(Generic[S]):
     given: Mapping[str, object]
     rotated: Rotated
     scores: Array | None = None
+    names: tuple[str, ...] | None = None
 
     @property
     def columns(self) -> pd.Index:

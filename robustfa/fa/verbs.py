@@ -6,7 +6,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.errors import ArgumentError
-from robustfa.fa.base import Fa, factor_names, new_scores, solution_of, without_scores
+from robustfa.fa.base import Fa, new_scores, solution_of, without_scores
 from robustfa.frames.kinds import Data
 from robustfa.frames.r_helpers import NamedList
 from robustfa.frames.table import matched_rows
@@ -33,7 +33,7 @@ def _summary(obj: Fa) -> SummaryFa:
     explained = obj.explained.to_numpy()
     share = explained / obj.variances.to_numpy().sum()
     rows = ["SS loadings", "Proportion Var", "Cumulative Var"]
-    table = pd.DataFrame([explained, share, share.cumsum()], rows, factor_names(obj.factors))
+    table = pd.DataFrame([explained, share, share.cumsum()], rows, obj.factor_names)
     return SummaryFa(obj, table)
 
 
@@ -50,7 +50,7 @@ def _predict(obj: Fa, newdata: Data | None = None, *, rawdata: Data | None = Non
     if table is not None and not raw:  # Centred rows have been through the formula already.
         table = attrs.evolve(table, spec=None, takes=attrs.evolve(table.takes, parts=False))
     rows = matched_rows(given, obj.columns, table)
-    return new_scores(rows, obj._score(rows, raw), factor_names(obj.factors))  # noqa: SLF001
+    return new_scores(rows, obj._score(rows, raw), obj.factor_names)  # noqa: SLF001
 
 
 @generics.getFa.register

@@ -74,10 +74,10 @@ def loading_name(*fits: Fa) -> str:
 
 
 def factor_axes(
-    ax: "Axes | None", count: int, choices: Choices, title: str
+    ax: "Axes | None", count: int, choices: Choices, title: str, names: list[str] | None = None
 ) -> tuple[Axes, list[int]]:
     """Axes for two of `count` factors, and the positions of those."""
-    (j, k), names = canvas.pair(choices, count, "factors"), factor_names(count)
+    (j, k), names = canvas.pair(choices, count, "factors"), names or factor_names(count)
     return canvas.axes(ax, names[j], names[k], title), [j, k]
 
 
@@ -94,7 +94,9 @@ def factor_scores(
     fit = scores.fit
     if fit.factors == 1:
         return _single_factor(scores, id_n, ax)
-    ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} factor scores")
+    ax, chosen = factor_axes(
+        ax, fit.factors, choices, f"{kind(fit)} factor scores", fit.factor_names
+    )
     xy, cov = scores.values[:, chosen], scores.cov[np.ix_(chosen, chosen)]
     if ellipse == "eigenvalues":
         cov = np.diag(fit.eigenvalues[chosen])
@@ -109,7 +111,7 @@ def factor_scores(
 
 def _single_factor(scores: Scores, id_n: int | None, ax: "Axes | None") -> Axes:
     values, limit = scores.values[:, 0], np.sqrt(scores.cov[0, 0] * chisq.cutoff(1))
-    ax = canvas.axes(ax, "Index", "Factor1", f"{kind(scores.fit)} factor scores")
+    ax = canvas.axes(ax, "Index", scores.fit.factor_names[0], f"{kind(scores.fit)} factor scores")
     canvas.cutoffs(ax, y=limit)
     canvas.cutoffs(ax, y=-limit)
     size = pd.Series(np.abs(values), scores.labels)
@@ -128,7 +130,7 @@ def biplot(
     fit = scores.fit
     if fit.factors < 2:
         raise RobustFaError("A biplot needs 2 factors; for one, use which='factorScore'.")
-    ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} biplot")
+    ax, chosen = factor_axes(ax, fit.factors, choices, f"{kind(fit)} biplot", fit.factor_names)
     xy, loadings = scores.values[:, chosen], fit.loadings.to_numpy()[:, chosen]
     return draw_biplot(ax, xy, scores.labels, loadings, fit.loadings.index, id_n, scores.outliers)
 
