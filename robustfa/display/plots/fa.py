@@ -14,6 +14,7 @@ from robustfa.display.plots.cells import estimator_cells
 from robustfa.display.plots.cov import distance_distance
 from robustfa.display.plots.dispatch import Plot, of_part, register
 from robustfa.display.plots.lettering import label_points
+from robustfa.display.plots.surface import score_surface
 from robustfa.display.text.fits import arranged
 from robustfa.errors import RobustFaError, SingularMatrixError
 from robustfa.fa.base import Fa, factor_names, matrix_solution
@@ -250,5 +251,5 @@ FA_PLOTS: dict[str, Plot] = {
     "loadings": heat_map,
     "outliermap": outlier_map,
 }
-register(Fa, **FA_PLOTS, dd=distances, cells=cells)
+register(Fa, **FA_PLOTS, dd=distances, cells=cells, residuals3d=score_surface)
 register(Combinations, factorScore=combinations_grid)

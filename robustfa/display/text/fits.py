@@ -240,7 +240,7 @@ def _hierarchy(obj: SchmidLeiman) -> list[Block]:
 
 def _cell_fit(fit: FaRar | Fanova) -> Text:
     ending = "Converged" if fit.converged else "Not converged"
-    held = "; the weights cycled, and were held at the best round" if fit.cycled else ""
+    held = "; the objective cycled, and the fit went back to its best round" if fit.cycled else ""
     return Text(
         f"R² is {fit.r2:.3f}. {ending} after {len(fit.objective)} rounds{held}. "
         f"{fit.flagged.to_numpy().sum()} of {fit.residuals.count().sum()} cells are flagged.",
