@@ -1,19 +1,20 @@
 """The simulations of Croux et al. (2003) and of Croux and Filzmoser (1998). Writes docs/simulations.md.
 
-Name "rar" or "fanova" to run only that study.
+Name "rar", "fanova" or "regressions" to run only that study.
 
 The papers write N(0, 20) and the like; the second number is taken as the variance.
 """
 
 import itertools
 import sys
+import time
 
 import numpy as np
-from common import at_levels, averaged, curves, publish, simulated
+from common import at_levels, averaged, curves, markdown, publish, simulated
 
 import robustfa as rf
 
-RAR_REPLICATES, FANOVA_REPLICATES = 300, 150
+RAR_REPLICATES, FANOVA_REPLICATES, REGRESSION_REPLICATES = 300, 150, 40
 NAMES = {"wl1": "RAR", "l1": "L1", "ls": "LS"}
 PFA = {"classical PFA": None, "MCD75 PFA": rf.CovControlMcd(alpha=0.75)}
 
@@ -27,7 +28,8 @@ def noisy(
     return truth + noise
 
 
-def rar_replicate(percent: float, seed: int) -> list[dict]:
+def rar_sample(percent: float, seed: int) -> tuple[np.ndarray, ...]:
+    """The table, its noiseless part, and LLᵀ and Ψ on the correlation scale."""
     design = np.random.default_rng(0)
     scores, loadings = design.standard_normal((20, 2)), design.uniform(-2, 2, (6, 2))
     scores = np.linalg.qr(scores - scores.mean(axis=0))[0] * np.sqrt(19)  # covariance exactly I
@@ -37,6 +39,11 @@ def rar_replicate(percent: float, seed: int) -> list[dict]:
     x = noisy(
         truth, np.sqrt(psi), np.sqrt(20), percent, np.random.default_rng([seed, int(10 * percent)])
     )
+    return x, truth, common, psi / variances
+
+
+def rar_replicate(percent: float, seed: int) -> list[dict]:
+    x, truth, common, unique = rar_sample(percent, seed)
     records = []
     for method in [*NAMES, *PFA]:
         records.append({"method": NAMES.get(method, method), "percent": percent})
@@ -60,12 +67,13 @@ def rar_replicate(percent: float, seed: int) -> list[dict]:
             "mean": squares.mean(),
             "median": np.median(squares),
             "A": np.mean((standardized @ standardized.T - common) ** 2),
-            "P": np.mean((fit.uniquenesses / total - psi / variances) ** 2),
+            "P": np.mean((fit.uniquenesses / total - unique) ** 2),
         }
     return records
 
 
-def fanova_replicate(percent: int, seed: int) -> list[dict]:
+def fanova_sample(percent: int, seed: int) -> tuple[np.ndarray, ...]:
+    """The table, its noiseless part, and the effects of the rows and of the columns."""
     design = np.random.default_rng(0)
     # Symmetric about 0, so that the median constraints hold whichever axes a fit takes.
     halves = (design.standard_normal(shape) for shape in (12, 7, (12, 2), (7, 2)))
@@ -74,6 +82,11 @@ def fanova_replicate(percent: int, seed: int) -> list[dict]:
     )
     truth = 1 + a[:, None] + b + scores @ loadings.T
     x = noisy(truth, np.sqrt(0.05), np.sqrt(10), percent, np.random.default_rng([seed, percent]))
+    return x, truth, a, b
+
+
+def fanova_replicate(percent: int, seed: int) -> list[dict]:
+    x, truth, a, b = fanova_sample(percent, seed)
     fits = {
         name.replace("RAR", "weighted L1"): rf.Fanova(x, 2, method)
         for method, name in NAMES.items()
@@ -89,6 +102,35 @@ def fanova_replicate(percent: int, seed: int) -> list[dict]:
         }
         for name, fit in fits.items()
     ]
+
+
+def regressions_replicate(model: str, percent: int, seed: int) -> list[dict]:
+    x, truth, *_ = (rar_sample if model == "FaRar" else fanova_sample)(percent, seed)
+    records = []
+    for method in ("wl1", "m", "lts", "lms"):
+        started = time.process_time()
+        fit = getattr(rf, model)(x, 2, method)
+        records.append(
+            {
+                "method": method,
+                "column": f"`{model}`, {percent}%",
+                "seconds": time.process_time() - started,
+                "error": ((fit.fitted - truth) ** 2).mean(axis=None),
+                "flagged": fit.flagged.mean(axis=None) if percent == 0 else np.nan,
+            }
+        )
+    return records
+
+
+def regressions_study() -> None:
+    designs = [("FaRar", 0), ("FaRar", 15), ("Fanova", 0), ("Fanova", 10), ("Fanova", 27)]
+    settings = [(*design, seed) for design in designs for seed in range(REGRESSION_REPLICATES)]
+    records = simulated(regressions_replicate, settings)
+    table = averaged(records, "column")["error"].unstack(sort=False).map("{:.2g}".format)
+    means = records.groupby("method")[["flagged", "seconds"]].mean()
+    table["Flagged at 0%"] = means["flagged"].map("{:.1%}".format)
+    table["Time"] = (means["seconds"] / means.loc["wl1", "seconds"]).map("{:.1f}".format)
+    publish("simulations.md", "regressions", markdown(table.rename_axis("`method`").reset_index()))
 
 
 def rar_study() -> None:
@@ -130,6 +172,6 @@ def fanova_study() -> None:
 
 
 if __name__ == "__main__":
-    studies = {"rar": rar_study, "fanova": fanova_study}
+    studies = {"rar": rar_study, "fanova": fanova_study, "regressions": regressions_study}
     for name in sys.argv[1:] or studies:
         studies[name]()
