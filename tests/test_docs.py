@@ -38,8 +38,12 @@ VIGNETTES = {
     ),
     "influence": (
         "voles",
-        8,
-        ["Outliers: [3, 4, 8, 9, 23, 39, 40, 41]", "influential: [8, 9, 39, 40, 41]"],
+        9,
+        [
+            "Outliers: [3, 4, 8, 9, 23, 39, 40, 41]",
+            "influential: [8, 9, 39, 40, 41]",
+            "five: [0.0, 0.0, 0.0, 0.0, 0.0]",
+        ],
     ),
     "forward_search": (None, 3, ["At subset size 90", "subsets of 19 to 100 rows"]),
     "rar": (None, 8, ["inhab_doc", "flagged: 30 of 30"]),

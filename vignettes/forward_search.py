@@ -6,11 +6,22 @@
 # 45 have factor scores that defy that correlation, and rows 81 to 85 have odd errors.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from robustfa import CookDistance, FaClassic, FaCov, ForwardSearch, plot, summary
+from robustfa import (
+    CookDistance,
+    FaClassic,
+    FaCov,
+    ForwardSearch,
+    HeywoodWarning,
+    mahalanobis,
+    plot,
+    summary,
+)
 
 PLANTED = [41, 42, 43, 44, 45, 81, 82, 83, 84, 85]
 
@@ -71,11 +82,40 @@ plot(search, start=70)
 plot(search, "index", sizes=[90, 95, 96, 100])
 
 # %% [markdown]
-# One sample proves little, so here are ten. We count the planted rows among the ten largest distances.
+# ## What is typical
+#
+# The paper shows one sample, and ours above is a good one. Here we count the planted rows among the ten
+# largest distances in 30 samples. The first line needs no estimate: it is the Mahalanobis distance under the
+# true model. The last counts those that the MVE flags.
 
 # %%
-searches = [ForwardSearch(sample(seed)) for seed in range(10)]
-for size in (90, 100):
-    found = [each.cook.loc[size].nlargest(10).index.isin(PLANTED).sum() for each in searches]
-    print(f"At subset size {size}: {np.mean(found):.1f} of 10 on average")
+loadings = 0.8 * np.repeat(np.eye(2), 3, axis=0)
+sigma = loadings @ [[1, 0.8], [0.8, 1]] @ loadings.T + 0.36 * np.eye(6)
+
+
+def found(x):
+    robust, search = FaCov(x, cov_control="mve"), ForwardSearch(x, step=10)
+    distances = {
+        "true model": mahalanobis(x, np.zeros(6), sigma),
+        "classical Cook": CookDistance(FaClassic(x)).cook,
+        "robust Cook": CookDistance(robust).cook,
+        "forward search at 89 rows": search.cook.loc[89],
+    }
+    counts = {name: d.nlargest(10).index.isin(PLANTED).sum() for name, d in distances.items()}
+    return counts | {"flagged by the MVE": robust.cov_fit.outliers.isin(PLANTED).sum()}
+
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", HeywoodWarning)
+    counts = pd.DataFrame([found(sample(seed)) for seed in range(30)])
+print(counts.agg(["mean", "min", "max"]).T.round(1))
+complete = counts.loc[counts["flagged by the MVE"] == 10, "robust Cook"]
+print(f"In the {len(complete)} samples where the MVE flags all ten: {complete.mean():.1f}")
+
+# %% [markdown]
+# So expect about eight. The design costs one, as even the true model puts a regular row among the ten.
+# Most of the rest is lost where the MVE takes planted rows for regular ones, which then mask their group.
+# In the paper's sample it flagged all ten.
+
+# %%
 plt.show()

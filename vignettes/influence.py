@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy.linalg import orthogonal_procrustes
+from scipy.stats import chi2
 
 from robustfa import (
     ConvergenceWarning,
@@ -23,7 +24,9 @@ from robustfa import (
     InfluenceFunction,
     biplot,
     data,
+    mahalanobis,
     plot,
+    simulate,
     standard_errors,
 )
 
@@ -71,16 +74,14 @@ def diagnose(robust, top):
 
 # %%
 no = np.nan
-classical, robust = analyse(
-    data("aircraft"),
-    [
-        [-0.710, no, -0.165, -0.898],
-        [0.157, 0.672, 0.981, 0.110],
-        [0.932, 0.306, 0.849, 0.513],
-        [0.807, 0.485, 0.783, 0.523],
-        [0.818, 0.244, 0.580, 0.679],
-    ],
-)
+AIRCRAFT = [
+    [-0.710, no, -0.165, -0.898],
+    [0.157, 0.672, 0.981, 0.110],
+    [0.932, 0.306, 0.849, 0.513],
+    [0.807, 0.485, 0.783, 0.523],
+    [0.818, 0.244, 0.580, 0.679],
+]
+classical, robust = analyse(data("aircraft"), AIRCRAFT)
 
 # %% [markdown]
 # Figure 6 has three versions of the empirical influence. At the classical estimates, planes 14 and 22
@@ -149,6 +150,27 @@ print(sizes.loc[[13, 16, 79, 38, 87]].round(1).T)
 
 # %%
 print(pd.concat({"loading": robust.loadings, "SE": standard_errors(robust)}, axis=1).round(3))
+
+# %% [markdown]
+# ## Outliers in the factor space
+#
+# Figure 13. Of 100 rows, 95 follow the classical loadings of the aircraft. The last five follow the robust
+# ones, and lie beyond the χ² cutoff of the first model. The MCD functional gives no influence to a row that
+# the MCD leaves out of its subset, as it does these five. It also leaves out many regular rows, so this plot
+# shows that the fit resists outliers, and not which rows they are.
+
+# %%
+first, second = np.hsplit(np.nan_to_num(AIRCRAFT), 2)
+rng = np.random.default_rng(0)
+regular = simulate(first, 95, uniquenesses=np.ones(5), seed=rng)
+others = simulate(second, 1000, uniquenesses=np.ones(5), seed=rng)
+far = others[mahalanobis(others, np.zeros(5), first @ first.T + np.eye(5)) > chi2.ppf(0.975, 5)]
+x = pd.concat([regular, far.head(5)]).set_axis(range(1, 101))
+eif = Eif(FaCov(x, cov_control=MCD75, **PFA), functional="mcd")
+ax = plot(eif, id_n=0)
+ax.axvspan(95.5, 100.5, color="0.9", zorder=0)
+print("Influence of the five:", eif.norm.loc[96:].round(2).tolist())
+print("Regular rows without influence:", (eif.norm.loc[:95] < 1e-9).sum())
 
 # %% [markdown]
 # ## The influence function itself
