@@ -60,17 +60,15 @@ print(residuals[residuals.abs().nlargest(4).index].round(1))
 
 # %% [markdown]
 # The three cells that the paper names are the three largest residuals. (So small a table has other
-# local optima, in which Albania and Turkey stand out through other cells.) Least squares
-# bends towards Albania and Turkey, and shows nothing (Figure 2).
+# local optima, in which Albania and Turkey stand out through other cells.) Classical principal
+# factors bend towards Albania and Turkey, and show nothing (Figure 2).
 # The robust biplot is the picture of the other 14 (Figure 3).
 
 # %%
-least_squares = FaRar(x, factors=2, method="ls")
-for fit, ax in zip((least_squares, rar), pair_3d()):
+pfa = FaClassic(x, cor=True, method="pfa", scoresMethod="regression")
+for fit, ax in zip((pfa, rar), pair_3d()):
     plot(fit, "residuals3d", ax=ax).set_zlim(-8, 11)
 plot(rar, "residuals")
-
-pfa = FaClassic(x, cor=True, method="pfa", scoresMethod="regression")
 for fit, ax in zip((pfa, rar), pair()):
     biplot(fit, ax=ax)
 
@@ -112,7 +110,7 @@ spoilt, _ = artificial(0)
 fits = {"classical": FaClassic(spoilt, cor=True, method="pfa"), "RAR": FaRar(spoilt)}
 for fit, ax in zip(fits.values(), pair()):  # Figure 4
     biplot(fit, id_n=0, ax=ax)
-for fit, ax in zip((FaRar(spoilt, method="ls"), fits["RAR"]), pair_3d()):  # Figure 5
+for fit, ax in zip(fits.values(), pair_3d()):  # Figure 5
     plot(fit, "residuals3d", ax=ax)
 
 print("Bad cells flagged:", fits["RAR"].flagged.to_numpy()[spoilt == 200].sum(), "of 30")
