@@ -55,8 +55,7 @@ def huber_loss(residuals: Array, corner: float) -> Array:
 def huber_regressions(design: Array, y: Array, weights: Array, corner: float) -> Array:
     """Minimise Σᵢ weights[i]·ρ(rᵢ) for Huber's (1964) ρ, starting from the L1 fit.
 
-    The loss is quadratic in pieces, so Newton's method with an exact line search ends in a few steps
-    (Madsen and Nielsen, 1990).
+    The loss is quadratic in pieces, so Newton's method with an exact line search ends in a few steps.
     """
     coefficients = l1_regressions(design, y, weights).coefficients
     weights, y, active = weights * ~np.isnan(y), np.nan_to_num(y), np.arange(len(y))
