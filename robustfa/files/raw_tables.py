@@ -5,9 +5,10 @@ once. Both keep their cells packed in long strings, which take little more memor
 a Python string of its own, a cell would take some 60 bytes.
 """
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, filterfalse
+from itertools import chain, filterfalse, pairwise
 from typing import NamedTuple
 
 import attrs
@@ -25,6 +26,8 @@ MARGIN = 8
 
 PIECE = 2**13
 """About so many cells are unpacked at once."""
+
+_NUMBER = re.compile(rb"\0-?[0-9][^A-Za-z\0]*(?:\0|$)")
 
 
 class Row(NamedTuple):
@@ -72,6 +75,13 @@ class PackedRows:
 
     def part(self, start: int, stop: int) -> list[Row]:
         return [self[i] for i in range(start, min(stop, len(self)))]
+
+    def like_headers(self, names: list[str]) -> Iterator[int]:
+        """The positions of the rows that end in these names or have no number, without unpacking any."""
+        ending = "\0".join(names).encode(errors="replace")
+        for i, span in enumerate(pairwise(self._ends)):
+            if not _NUMBER.search(self._text, *span) or self._text.endswith(ending, *span):
+                yield i
 
     def only(self, positions: Iterable[int]) -> "PackedRows":
         kept = PackedRows(map(self.__getitem__, positions))

@@ -56,7 +56,7 @@ def _later_headings(
 ) -> Iterator[range]:
     """The titles and header of each later table. The header is the first again, or is set apart."""
     is_worded = any(name and not is_number(name) for name in names)  # Else answers may match it.
-    for i in range(first + 1, len(rows) - 1):
+    for i in filter(range(first + 1, len(rows) - 1).__contains__, rows.like_headers(names)):
         row = rows[i]
         repeats = any(names) and row.cells[-len(names) :] == names
         if not repeats and not _are_names(row, rows, i, options):
