@@ -1,4 +1,4 @@
-"""Power transformations to central normality (Raymaekers and Rousseeuw, 2021), for one column.
+"""Power transformations to central normality (Raymaekers and Rousseeuw, 2021c), for one column.
 
 Box-Cox is g(x) = (x^λ − 1)/λ. Yeo-Johnson is that of 1 + x for x ≥ 0, and minus that of 1 − x with
 the power 2 − λ for x < 0. In both, log g′(x) = (λ − 1)·J(x), where J is log x or ± log(1 + |x|).

@@ -1,6 +1,7 @@
 """Rotations of loadings (p, k): to the minimum of a criterion, or to match other loadings.
 
-The minimum is found by gradient projection (Jennrich, 2001 and 2002; Bernaards and Jennrich, 2005).
+The minimum is found by gradient projection (Jennrich, 2001; Jennrich, 2002; Bernaards and Jennrich,
+2005).
 """
 
 from collections.abc import Callable
