@@ -105,7 +105,7 @@ def api_reference() -> str:
         "`RobustFactorAnalysis` is imported from `robustfa.sklearn`, and needs the `sklearn` extra.",
         "::: robustfa.sklearn.RobustFactorAnalysis",
     ]
-    return "\n\n".join(parts) + "\n"
+    return re.sub(r"docs/(\S+\.md)", r"[\g<0>](\1)", "\n\n".join(parts)) + "\n"
 
 
 if __name__ == "__main__":

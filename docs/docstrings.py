@@ -22,6 +22,11 @@ def plain_type(kind: object) -> str:
     return re.sub(r"Optional\[(.*)\]", r"\1 | None", text)
 
 
+def linked(text: str) -> str:
+    """With each path of a page, such as docs/plots.md, as a link."""
+    return re.sub(r"\bdocs/([\w/-]+\.md)", r"[\g<0>](\1)", text)
+
+
 def keep_types_as_written(docstring: griffe.Docstring) -> None:
     """Griffe reads "array (n, p)" as Python, and gives "factors, cor : int, bool" one type."""
     for section in docstring.parsed:
@@ -44,7 +49,7 @@ def show_public_side(cls: griffe.Class) -> None:
     for name, slot in inspect.getmembers(live, lambda each: isinstance(each, property)):
         if not any(getattr(base, name, None) is slot for base in public):
             kind = plain_type(slot.fget.__annotations__.get("return"))
-            text = griffe.Docstring(slot.__doc__ or "")
+            text = griffe.Docstring(linked(slot.__doc__ or ""))
             cls.set_member(name, griffe.Attribute(name, annotation=kind, docstring=text))
     for name, member in list(cls.members.items()):
         if member.is_alias or name == "__init__":
@@ -62,6 +67,7 @@ def show_public_side(cls: griffe.Class) -> None:
 class PublicSide(griffe.Extension):
     def on_object(self, *, obj: griffe.Object, **_: object) -> None:
         if obj.docstring and set(obj.path.split(".")) & SHOWN:
+            obj.docstring.value = linked(obj.docstring.value)
             keep_types_as_written(obj.docstring)
 
     def on_class(self, *, cls: griffe.Class, **_: object) -> None:
