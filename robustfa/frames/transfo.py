@@ -117,7 +117,7 @@ def transfo(
 ) -> Transfo:
     """Transform each column so that its centre is normal; cellWise's `transfo`.
 
-    The power λ is fitted by reweighted maximum likelihood (Raymaekers and Rousseeuw, 2021), so it
+    The power λ is fitted by reweighted maximum likelihood (Raymaekers and Rousseeuw, 2021c), so it
     follows the bulk of a column, and outliers stay outlying. Where a strong power would level off
     and hide them, the curve goes on straight, well beyond the values that it was fitted to.
 
@@ -145,7 +145,7 @@ def transfo(
 
     References
     ----------
-    Raymaekers, J. and Rousseeuw, P. J. (2021). Transforming variables to central normality.
+    Raymaekers, J. and Rousseeuw, P. J. (2021c). Transforming variables to central normality.
         Machine Learning. doi:10.1007/s10994-021-05960-5
 
     Examples
