@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 import scipy
 
-from robustfa.cov.estimate import Assessment
+from robustfa.cov.estimate import Assessment, ScoringRule
+from robustfa.fa.scores import score_rows
 from robustfa.frames.table import Takes
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.linalg import SINGULAR
@@ -139,15 +140,27 @@ class AtCutoff:
 class ComponentRule:
     """The scoring rule of principal components, whose loadings are the `basis` of their map.
 
-    A row's distance is the larger of its two, each as a multiple of its cutoff.
+    A row's distance is the larger of its two, each as a multiple of its cutoff. If the
+    covariance's `estimator` has a rule of its own, that completes the rows first.
     """
 
     rule: MapRule
+    estimator: ScoringRule | None
+    takes: Takes
+
+    def placed(self, x: Array) -> tuple[Array, OutlierMap, Assessment | None]:
+        """The scores (m, k) of rows (m, p), their map, and what any estimator makes of them."""
+        rule, assessed = self.rule, None if self.estimator is None else self.estimator(x)
+        completed = x if assessed is None else assessed.completed
+        scores = score_rows(completed, rule.center, rule.basis.T / rule.unit)
+        return scores, rule(scores, observed_rows(x, assessed, self.takes)), assessed
 
     def __call__(self, x: Array) -> Assessment:
-        rule = self.rule
-        rows = rule((x - rule.center) / rule.unit @ rule.basis, x)
-        return Assessment(x, rows.beyond.clip(max=FARTHEST) ** 2, AtCutoff())
+        _, rows, assessed = self.placed(x)
+        distances = rows.beyond.clip(max=FARTHEST) ** 2
+        if assessed is None:
+            return Assessment(x, distances, AtCutoff())
+        return attrs.evolve(assessed, distances=distances, reference=AtCutoff())
 
 
 def orthogonal_cutoff(location: Array, spread: Array, level: float = chisq.CUTOFF_LEVEL) -> float:

@@ -40,7 +40,7 @@ def test_qn_is_the_order_statistic_of_its_definition(seed, n, decimals, wild):
     x = np.random.default_rng(seed).standard_normal(n).round(decimals) * 0.1
     x[:5] += 1e100 * wild
     gaps = np.sort(np.abs(x - x[:, None])[np.triu_indices(n, 1)])
-    expected = gaps[math.comb(n // 2 + 1, 2) - 1] * qn_module._small_sample_factor(n) * 2.21914
+    expected = gaps[math.comb(n // 2 + 1, 2) - 1] * qn_module.small_sample_factor(n) * 2.21914
     assert qn(x[None])[0] == pytest.approx(expected, rel=1e-12)
     assert median(x) == pytest.approx(np.median(x))
 
@@ -91,7 +91,7 @@ def test_qn_of_long_awkward_rows(n):
     x, rank = awkward_rows(n), math.comb(n // 2 + 1, 2) - 1
     first, second = np.triu_indices(n, 1)
     gaps = [np.partition(np.abs(row[first] - row[second]), rank)[rank] for row in x]
-    assert_allclose(qn(x), np.multiply(gaps, qn_module._small_sample_factor(n) * 2.21914), 1e-12)
+    assert_allclose(qn(x), np.multiply(gaps, qn_module.small_sample_factor(n) * 2.21914), 1e-12)
 
 
 @pytest.mark.parametrize("n", [301, univariate.THREADED_DOT + 1])

@@ -54,7 +54,8 @@ def scores_of(fit: Fa) -> Scores:
         values = parts.source.scores(scoring)
         cov = scoring @ parts.source.row_cov @ scoring.T
     else:
-        values = generics.predict(fit).to_numpy()[table.used]
+        values, whitener = generics.predict(fit).to_numpy()[table.used], fit.map_rule().whitener
+        cov = np.linalg.inv(whitener @ whitener.T) if whitener.any(axis=0).all() else cov
     try:
         outliers = ~fit.assessment.regular()
     except SingularMatrixError:  # There are scores, but no distances.
@@ -65,7 +66,7 @@ def scores_of(fit: Fa) -> Scores:
 def kind(fit: Fa) -> str:
     if not generics.isClassic(fit):
         return "Robust"
-    return "Classical" if fit.has("matrix") else "Least squares"
+    return "Classical" if fit.has("matrix") or not fit.traits.common else "Least squares"
 
 
 def loading_name(*fits: Fa) -> str:

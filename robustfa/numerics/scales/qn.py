@@ -52,10 +52,10 @@ def qn(x: Array) -> Array:
             gaps = ordered[rows].take(second, axis=1) - ordered[rows].take(first, axis=1)
             gaps.partition(rank, axis=1)
             raw[rows] = gaps[:, rank]
-    return CONSISTENCY * _small_sample_factor(n) * raw
+    return CONSISTENCY * small_sample_factor(n) * raw
 
 
-def _small_sample_factor(n: int) -> float:
+def small_sample_factor(n: int) -> float:
     if n <= 12:
         return SMALL_SAMPLE[n - 2]
     if n % 2:

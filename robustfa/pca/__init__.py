@@ -1,0 +1,1 @@
+"""Classical and robust principal components, with the classes of rrcov."""
