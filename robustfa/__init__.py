@@ -33,6 +33,7 @@ from robustfa.diagnostics.influence import Eif, InfluenceFunction, standard_erro
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
 from robustfa.diagnostics.simulation import contaminate, simulate
+from robustfa.display.plots.components import pca_scoreplot, scorePlot
 from robustfa.display.plots.cov import myplotDD
 from robustfa.display.plots.explore import explore
 from robustfa.display.reports.report import report
@@ -92,6 +93,13 @@ from robustfa.generics import (
     summary,
     update,
 )
+from robustfa.pca import as_fa as _as_fa  # noqa: F401  (It lets the tools take a Pca.)
+from robustfa.pca.base import Pca, PcaRobust
+from robustfa.pca.covariance import PcaClassic, PcaCov
+from robustfa.pca.hubert import PcaHubert
+from robustfa.pca.locantore import PcaLocantore
+from robustfa.pca.pursuit import PcaGrid, PcaProj
+from robustfa.pca.verbs import SummaryPca, getPrcomp, getScale, pca_distances
 from robustfa.scoring.scorer import Scorer
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
@@ -159,6 +167,14 @@ __all__ = [
     "InfluenceFunction",
     "MissingValueWarning",
     "ParallelAnalysis",
+    "Pca",
+    "PcaClassic",
+    "PcaCov",
+    "PcaGrid",
+    "PcaHubert",
+    "PcaLocantore",
+    "PcaProj",
+    "PcaRobust",
     "R2Path",
     "Reliability",
     "RobustFaError",
@@ -169,6 +185,7 @@ __all__ = [
     "SmallSampleWarning",
     "SummaryCov",
     "SummaryFa",
+    "SummaryPca",
     "biplot",
     "computeScores",
     "compute_cov_cor",
@@ -193,8 +210,10 @@ __all__ = [
     "getFlag",
     "getLoadings",
     "getMeth",
+    "getPrcomp",
     "getQuan",
     "getRaw",
+    "getScale",
     "getScores",
     "getSdev",
     "getShape",
@@ -204,6 +223,8 @@ __all__ = [
     "mahalanobis",
     "myFaPrint",
     "myplotDD",
+    "pca_distances",
+    "pca_scoreplot",
     "plot",
     "predict",
     "read_table",
@@ -211,6 +232,7 @@ __all__ = [
     "restimate",
     "rotate",
     "scale",
+    "scorePlot",
     "screeplot",
     "show",
     "simulate",
