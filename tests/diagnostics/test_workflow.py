@@ -58,8 +58,6 @@ def test_comparison_matches_order_and_signs():
     result = rf.Comparison(first, rf.FaClassic(covmat=swapped @ swapped.T + 0.4 * np.eye(6)))
     assert result.matches.tolist() == ["Factor2", "Factor1"]
     assert_allclose(result.congruence, 1)
-    with pytest.raises(rf.RobustFaError, match="same number of factors"):
-        rf.Comparison(first, rf.FaClassic(X, 1))
 
 
 def test_simulate_has_the_models_covariance():

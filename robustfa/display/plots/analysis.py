@@ -82,5 +82,6 @@ PLOTS: dict[str, Plot] = {
     "biplot": of_part(_scores, fa.biplot),
     "dd": distances,
     "comparison": comparison,
+    "outliermap": of_part(lambda outcome: outcome.robust, fa.outlier_map),
 }
 register(Analysis, **{name: of_part(outcome_of, plot) for name, plot in PLOTS.items()})

@@ -9,7 +9,7 @@ from robustfa.analysis.evidence import NOTABLE
 from robustfa.arguments import check_choice
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
-from robustfa.diagnostics.comparison import Comparison
+from robustfa.diagnostics.comparison import BY_ESTIMATOR, Comparison, headings
 from robustfa.diagnostics.count import COMPONENTS, FACTORS, FactorCount
 from robustfa.diagnostics.ladder import SALIENT, main_factors
 from robustfa.diagnostics.parallel import ParallelAnalysis
@@ -18,6 +18,7 @@ from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
 from robustfa.display.plots.fa import loading_name
 from robustfa.display.text.diagnostics import recommendation
+from robustfa.display.text.names import shortened
 from robustfa.numerics import Array
 
 POOR_KMO = 0.5
@@ -27,6 +28,10 @@ COMPARED = "Classical (hollow) and robust (filled) loadings"
 
 MARK = 5
 """The height in points that a marker needs."""
+
+MOST_IN_A_LANE, STRIP = 2, 32
+"""If a crowded comparison has more loadings of one variable to show, each factor gets a strip of its
+own, provided that there are so many points of width for each."""
 
 FEWEST_SHOWN = 15
 """The scree goes this far, or twice as far as the factors. The rest would only squeeze it."""
@@ -77,7 +82,15 @@ class Lanes:
             y, before, after = self.y[shown, i], classical[shown, i], robust[shown, i]
             ax.hlines(y, before, after, color=colour, linewidth=0.8, zorder=1)
             ax.scatter(before, y, self.marker_area, "white", marker=marker, ec=colour, lw=0.8)
-            ax.scatter(after, y, self.marker_area, colour, marker=marker, lw=0.8, label=label)
+            ax.scatter(
+                after,
+                y,
+                self.marker_area,
+                colour,
+                marker=marker,
+                lw=0.8,
+                label=canvas.literal(label),
+            )
 
     def finish(self, ax: Axes, names: pd.Index) -> None:
         canvas.cutoffs(ax, x=0)
@@ -192,7 +205,7 @@ def ladder(obj: FactorCount, ax: "Axes | None" = None) -> Axes:
             text = canvas.literal(f"{name}({len(own)})")
             ax.text(place, k, text, ha="center", va="center", size=canvas.LABEL_SIZE, bbox=box)
         above = here
-    ax.set_yticks(shown, [f"{k} stands" if stands[k] else str(k) for k in shown])
+    ax.set_yticks(shown, [f"{k}, well defined" if stands[k] else str(k) for k in shown])
     ax.set(xlim=(0, 1), ylim=(shown[-1] + 0.5, shown[0] - 0.5), xticks=[])
     return ax
 
@@ -214,7 +227,14 @@ def _intervals(
         (colour, marker), shown = canvas.style(i), ~np.isnan(lanes.y[:, i])
         y, kept = lanes.y[shown, i], table[shown]
         ax.hlines(y, kept["lower"], kept["upper"], color=colour, linewidth=1)
-        ax.scatter(kept["estimate"], y, 0.85 * lanes.marker_area, colour, marker=marker, label=name)
+        ax.scatter(
+            kept["estimate"],
+            y,
+            0.85 * lanes.marker_area,
+            colour,
+            marker=marker,
+            label=canvas.literal(name),
+        )
     lanes.finish(ax, names)
     if len(tables) > 1:
         lanes.legend(ax, min(len(tables), 4))
@@ -232,33 +252,72 @@ def uniqueness_intervals(obj: Bootstrap, ax: "Axes | None" = None) -> Axes:
 
 
 def compared_loadings(obj: Comparison, ax: "Axes | None" = None, follow: str = "classical") -> Axes:
-    """Each loading moves from its classical value (hollow) to its robust one (filled).
+    """Each loading moves from its value in the first fit (hollow) to that in the second (filled).
 
-    The factors have the order and signs of the fit that they `follow`.
+    The factors have the order and signs of the fit that they `follow`, which is one of the labels.
+    Those without a partner are left out.
     """
-    check_choice("follow", follow, ("classical", "robust"))
-    table, congruence = obj.loadings, obj.congruence
-    if follow == "robust":
-        back = obj.matching.T
-        table = pd.concat({name: table[name] @ back for name in ("classical", "robust")}, axis=1)
-        congruence = congruence @ back.abs()
-    return draw_compared(table, congruence, ax, loading_name(obj.classical, obj.robust))
+    check_choice("follow", follow, dict.fromkeys([*obj.labels, *BY_ESTIMATOR]))
+    congruence = obj.congruence
+    pair = [obj.loadings[label][congruence.index] for label in obj.labels]
+    if follow == (obj.labels if follow in obj.labels else BY_ESTIMATOR)[1]:
+        back = obj.matching[congruence.index].T
+        back = back.loc[:, back.any()]
+        pair, congruence = [each @ back for each in pair], congruence @ back.abs()
+    table = pd.concat(pair, axis=1, keys=BY_ESTIMATOR)
+    title = "{} (hollow) and {} (filled) loadings".format(*headings(obj))
+    xlabel = loading_name(obj.classical, obj.robust)
+    return draw_compared(table, congruence, ax, xlabel, title[0].upper() + title[1:])
 
 
 def draw_compared(
-    table: pd.DataFrame, congruences: pd.Series, ax: "Axes | None", xlabel: str
+    table: pd.DataFrame,
+    congruences: pd.Series,
+    ax: "Axes | None",
+    xlabel: str,
+    title: str = COMPARED,
 ) -> Axes:
-    """The table has the matched loadings, as in `Comparison.loadings`."""
-    ax = canvas.axes(ax, xlabel, "Variable", COMPARED, canvas.tall(len(table)))
+    """The table has the matched loadings, under "classical" and "robust"."""
+    ax = canvas.axes(ax, xlabel, "Variable", title, canvas.tall(len(table)))
     classical, robust = table["classical"].to_numpy(), table["robust"].to_numpy()
     large = np.maximum(np.abs(classical), np.abs(robust)) >= SALIENT
     lanes = Lanes.of(ax, np.abs(robust), large | (np.abs(robust - classical) >= NOTABLE))
+    tangled = lanes.crowded and np.isfinite(lanes.y).sum(axis=1).max() > MOST_IN_A_LANE
+    if tangled and canvas.room(ax)[0] >= STRIP * len(congruences):
+        _strips(ax, classical[lanes.order], robust[lanes.order], congruences, lanes.marker_area)
+        _down_the_side(ax, table.index[lanes.order])
+        return ax
     word = "" if lanes.crowded else "congruence "
     labels = [f"{name} ({word}{value:.2f})" for name, value in congruences.items()]
     lanes.compare(ax, classical, robust, labels)
     lanes.finish(ax, table.index)
     lanes.legend(ax, min(len(congruences), 2), "Congruence")
     return ax
+
+
+def _strips(ax: Axes, before: Array, after: Array, congruences: pd.Series, area: float) -> None:
+    """A strip for each factor, side by side, each with an axis of its own from −1 to 1."""
+    p, k = after.shape
+    half = 1.15 * max(1, np.abs([before, after]).max())
+    zeros, y = 2 * half * np.arange(k), np.arange(p)
+    for zero, hollow, filled in zip(zeros, before.T, after.T):
+        ax.barh(y, filled, 0.7, left=zero, color="#c9dcef", zorder=0)
+        ax.hlines(y, zero + hollow, zero + filled, color=canvas.FAINT, linewidth=0.6, zorder=1)
+        ax.scatter(zero + hollow, y, 0.7 * area, "white", ec=canvas.INK, lw=0.6)
+        ax.scatter(zero + filled, y, 0.7 * area, canvas.SECOND, lw=0)
+    ax.vlines(zeros, -0.5, p - 0.5, color=canvas.FAINT, linewidth=0.5, linestyle="--", zorder=0)
+    ax.vlines(zeros[1:] - half, -0.5, p - 0.5, color=canvas.INK, linewidth=0.8)
+    ax.set_xlim(-half, zeros[-1] + half)
+    ticks = np.add.outer(zeros, [-0.5, 0, 0.5]).ravel()
+    size = min(canvas.LABEL_SIZE, canvas.room(ax)[0] / k / 7.5)
+    ax.set_xticks(ticks, ["−.5", "0", ".5"] * k, fontsize=max(size, canvas.SMALLEST_SIZE))
+    ax.set_xlabel(f"{ax.get_xlabel()} (above: each factor's congruence)")
+    letters = max(7, int(canvas.room(ax)[0] / k / (0.62 * canvas.LABEL_SIZE)))
+    names = shortened(congruences.index, letters)
+    heads = [f"{canvas.literal(name)}\n{value:.2f}" for name, value in zip(names, congruences)]
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(zeros, heads, fontsize=canvas.LABEL_SIZE)
+    top.tick_params(length=0)
 
 
 register(Adequacy, kmo=kmo)
