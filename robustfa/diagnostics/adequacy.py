@@ -99,6 +99,14 @@ class Adequacy(generics.Printable):
         return pd.Series(np.divide(*self._sums), self._source.columns)
 
     @property
+    def anti_image(self) -> pd.DataFrame:
+        """The partial correlations (p, p) with their signs reversed; as in SPSS, the diagonal has
+        `kmo_by_variable`."""
+        image = correlation(np.linalg.inv(correlation(self._source.cov)))
+        np.fill_diagonal(image, self.kmo_by_variable)
+        return pd.DataFrame(image, self._source.columns, self._source.columns)
+
+    @property
     def determinant(self) -> float:
         """The determinant of the correlation matrix."""
         return float(np.linalg.det(correlation(self._source.cov)))

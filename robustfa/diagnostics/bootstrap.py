@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
-from robustfa.arguments import Seed, check_count, check_number, generator, spell_checked
+from robustfa.arguments import Seed, check_count, check_flag, check_number, generator, spell_checked
 from robustfa.cov.base import fitted
 from robustfa.cov.polychoric import CovPolychoric
 from robustfa.diagnostics.resampling import FitSettings, replicate
 from robustfa.diagnostics.simulation import draw
 from robustfa.diagnostics.subjects import rows_of, warn_of_other_rows
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting
-from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution, require_fit
+from robustfa.fa.base import Fa, HoldsFit, matrix_solution, require_fit
 from robustfa.fa.covariance import Source
 from robustfa.fa.extraction import Extraction
 from robustfa.fa.likelihood import newton
@@ -83,6 +83,8 @@ class Bootstrap(generics.Printable):
         The source of the samples.
     executor : concurrent.futures.Executor, optional
         Where to run the replicates. The result does not depend on it.
+    test : bool
+        False leaves out the test of an mle fit, which is half of the work.
 
     Attributes
     ----------
@@ -126,6 +128,7 @@ class Bootstrap(generics.Printable):
         smoothing: float | None = None,
         seed: Seed = 0,
         executor: Executor | None = None,
+        test: bool = True,
     ) -> None:
         fit = require_fit(fit, "Bootstrap")
         table = rows_of(fit, "Bootstrap")
@@ -136,7 +139,7 @@ class Bootstrap(generics.Printable):
         rng = generator(seed)
         resampled = replicate(_resampling(fit, table, smoothing), count, rng, executor, "Bootstrap")
         p_value, failures = None, resampled.failures
-        if fit.settings.uses("mle") and fit.STATISTIC is not None:
+        if check_flag("test", test) and fit.settings.uses("mle") and fit.STATISTIC is not None:
             parts = matrix_solution(fit, "Bootstrap")
             samples = null_sampler(parts)
             statistic = partial(null_objective, _recipe(parts), samples, weights=table.counts)
@@ -160,11 +163,9 @@ class Bootstrap(generics.Printable):
     @property
     def draws(self) -> pd.DataFrame:
         """The aligned loadings (replicates that worked, p·k)."""
-        labels = pd.MultiIndex.from_product(
-            [self.fit.loadings.index, factor_names(self.fit.factors)]
-        )
+        labels = pd.MultiIndex.from_product([self.fit.loadings.index, self.fit.loadings.columns])
         return pd.DataFrame(
-            self._draws[:, :, :-1].reshape(-1, len(labels)), columns=labels, copy=True
+            self._draws[:, :, :-2].reshape(-1, len(labels)), columns=labels, copy=True
         )
 
     @property
@@ -173,9 +174,15 @@ class Bootstrap(generics.Printable):
         return self._intervals(self.fit.loadings.to_numpy().ravel(), self.draws)
 
     @property
+    def standardized_loadings(self) -> pd.DataFrame:
+        """As `loadings`, for variables with variance 1 in the fit and in each replicate."""
+        draws = self.draws / np.repeat(self._draws[:, :, -1], self.fit.factors, axis=1)
+        return self._intervals(self.fit.standardized_loadings.to_numpy().ravel(), draws)
+
+    @property
     def uniquenesses(self) -> pd.DataFrame:
         """(p, 4): "estimate", "se", "lower" and "upper", for each variable's uniqueness."""
-        draws = pd.DataFrame(self._draws[:, :, -1], columns=self.fit.loadings.index)
+        draws = pd.DataFrame(self._draws[:, :, -2], columns=self.fit.loadings.index)
         return self._intervals(self.fit.uniquenesses.to_numpy(), draws)
 
     def _intervals(self, estimate: Array, draws: pd.DataFrame) -> pd.DataFrame:
@@ -225,7 +232,7 @@ def _updated(fit: Fa, rows: pd.DataFrame, target: Array, rng: np.random.Generato
     if not new.converged:
         raise RobustFaError("The fit did not converge.")
     aligned = new.loadings.to_numpy() @ matching(new.standardized_loadings.to_numpy(), target)
-    return np.column_stack([aligned, new.uniquenesses])
+    return np.column_stack([aligned, new.uniquenesses, np.sqrt(new.variances)])
 
 
 def _recipe(fit: Solution[Source]) -> FitSettings:
@@ -266,7 +273,7 @@ class _Rows:
 def _resampled(
     recipe: FitSettings, rows: _Rows, weights: Array | None, target: Array, rng: np.random.Generator
 ) -> Array:
-    """Aligned loadings with the uniquenesses as a last column, (p, k + 1)."""
+    """The aligned loadings, the uniquenesses and the standard deviations, (p, k + 2)."""
     chosen = rng.integers(len(rows.x), size=len(rows.x))
     cov = recipe.covariance(rows.sample(chosen, rng), None if weights is None else weights[chosen])
     extraction = extract(cov, recipe.model, recipe.columns)
@@ -277,7 +284,7 @@ def _resampled(
     sd = np.sqrt(np.diag(recipe.model.matrix(cov)))
     loadings = extraction.loadings @ rotated.transform
     aligned = loadings @ matching(loadings / sd[:, None], target)
-    return np.column_stack([aligned, extraction.uniquenesses])
+    return np.column_stack([aligned, extraction.uniquenesses, sd])
 
 
 @attrs.frozen(eq=False)

@@ -7,7 +7,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.arguments import spell_checked
 from robustfa.errors import ConvergenceWarning, HeywoodWarning, RobustFaError, listing, warn
-from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution, require_fit
+from robustfa.fa.base import Fa, HoldsFit, matrix_solution, require_fit
 from robustfa.fa.extraction import minimum_residual
 from robustfa.fa.likelihood import FaControlMle, maximum_likelihood
 from robustfa.fa.rotation import Rotation
@@ -84,7 +84,9 @@ class SchmidLeiman(generics.Printable):
             fit.require("rotation", "SchmidLeiman of uncorrelated factors")
             solution = solution.under(Rotation("oblimin"))
         pattern = solution.standardized
-        gamma = _second_order(solution.rotated.phi, solution.model.method)
+        gamma = _second_order(
+            solution.rotated.phi, solution.model.method, fit.loadings.columns.tolist()
+        )
         general = pattern @ gamma
         if general.sum() < 0:
             general = -general
@@ -92,7 +94,7 @@ class SchmidLeiman(generics.Printable):
         keys = np.where(general < 0, -1, 1)
         total = keys @ correlation(solution.source.cov) @ keys
         self.__attrs_init__(
-            pd.DataFrame(loadings, solution.columns, ["General", *factor_names(fit.factors)]),
+            pd.DataFrame(loadings, solution.columns, ["General", *fit.loadings.columns]),
             omega_h=float((keys @ general) ** 2 / total),
             omega_t=float(1 - fit.standardized_uniquenesses.sum() / total),
             ecv=float(general @ general / (loadings**2).sum()),
@@ -104,13 +106,13 @@ class SchmidLeiman(generics.Printable):
         return self._loadings.copy()
 
 
-def _second_order(phi: Array, method: str) -> Array:
+def _second_order(phi: Array, method: str, factors: list[str]) -> Array:
     """The loadings (k,) of the factors on one factor: by mle for a fit by mle, else by minres."""
     single = (
         maximum_likelihood(phi, 1, FaControlMle()) if method == "mle" else minimum_residual(phi, 1)
     )
     if single.improper.any():
-        names = listing(np.array(factor_names(len(phi)))[single.improper])
+        names = listing(np.array(factors)[single.improper])
         warn(
             HeywoodWarning(
                 f"Heywood case: the general factor is all but the same as {names}. The factors' "

@@ -102,7 +102,15 @@ def test_an_analysis_has_names_question_texts_and_two_orders():
     x.attrs["labels"] = {x.columns[1]: "I like it"}
     result = rf.Analysis(x, 2, estimator="classical", transform=True)
     found = rf.tables(result, ["Warm", "Bold"])
-    assert list(found) == ["loadings", "eigenvalues", "adequacy", "fit", "reliability"]
+    assert list(found) == [
+        "loadings",
+        "eigenvalues",
+        "adequacy",
+        "fit",
+        "reliability",
+        "residuals",
+        "anti_image",
+    ]
     loadings = found["loadings"]
     assert loadings.index.equals(x.columns) and loadings["label"].iloc[1] == "I like it"
     close(loadings[["Warm", "Bold"]], result.robust.loadings, 1e-12)

@@ -71,7 +71,7 @@ def _table(table: Exhibit, panel: dict[int, int]) -> str:
     places, total = list(panel), sum(panel.values())
 
     def cell(text: str, bold: bool) -> str:
-        text = re.sub(r"^-(?=[\d.]+$)", "$-$", escaped(text))
+        text = re.sub(r"^-(?=[\d.]+$)", "$-$", escaped(text)).replace("−", "$-$")
         return rf"\textbf{{{text}}}" if bold else text
 
     columns = "".join(

@@ -3,6 +3,7 @@
 import io
 import re
 import textwrap
+from datetime import UTC, datetime
 from typing import Any
 
 from robustfa.display.reports.paper import LINE, SHORT_TABLE, Exhibit, Paper
@@ -21,7 +22,9 @@ def word(paper: Paper) -> bytes:
     from docx.shared import Inches, Pt
 
     document, stream = docx.Document(), io.BytesIO()
-    document.core_properties.author = document.core_properties.comments = ""
+    about = document.core_properties  # They come with the template's author and dates.
+    about.author = about.last_modified_by = about.comments = ""
+    about.created = about.modified = datetime.now(UTC)
     page, font = document.sections[0], document.styles["Normal"].font
     page.left_margin = page.right_margin = Inches(1)
     font.name, font.size = "Times New Roman", Pt(12)
@@ -109,7 +112,10 @@ def excel(paper: Paper) -> bytes:
             )
             sheet.append([cell])
         for table in paper.tables:
-            _sheet_table(book.create_sheet(table.key.capitalize()), table)
+            _sheet_table(
+                book.create_sheet(table.key.capitalize().replace("_", " ")),
+                table.in_numbers or table,
+            )
     return stream.getvalue()
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.reports.method import Method
 from robustfa.display.reports.tables import Layout, exhibits
-from robustfa.display.text.blocks import Grid, Loadings, Statistics
+from robustfa.display.text.blocks import Grid, Intervals, Loadings, Statistics
 from robustfa.display.text.names import one_line, width
 
 LINE, WIDEST_STUB, WIDEST_COLUMN = 88, 38, 20
@@ -24,7 +24,10 @@ UNBOUNDED = ("chi-square", "Bartlett's chi-square", "BIC")
 
 @attrs.frozen(eq=False)
 class Exhibit:
-    """A table: its `values`, the same as `text`, and which are `bold`. Row labels are a first column."""
+    """A table: its `values`, the same as `text`, and which are `bold`. Row labels are a first column.
+
+    If a cell holds several numbers, `in_numbers` is the table for a spreadsheet, with one in each.
+    """
 
     key: str
     title: str
@@ -32,6 +35,7 @@ class Exhibit:
     values: pd.DataFrame
     text: pd.DataFrame
     bold: pd.DataFrame
+    in_numbers: "Exhibit | None" = attrs.field(default=None, kw_only=True)
 
     def panels(self) -> Iterator[dict[int, int]]:
         """The parts that each fit the page, as their columns' positions and widths in characters."""
@@ -63,7 +67,7 @@ class Paper:
 
     @classmethod
     def of(cls, view: Layout, title: str) -> "Paper":
-        if view.factor_names is None:
+        if view.factor_names is None and not view.is_named:
             count = view.outcome.robust.factors
             names = [f"{view.noun.capitalize()} {j + 1}" for j in range(count)]
             view = attrs.evolve(view, factor_names=names)
@@ -84,6 +88,7 @@ def _exhibit(key: str, grid: Grid, view: Layout) -> Exhibit:
     values, note = grid.frame, grid.note
     stubs = {"eigenvalues": "Number", "adequacy": "Statistic", "fit": "Statistic"}
     stubs |= dict.fromkeys(["reliability", "correlations"], view.noun.capitalize())
+    stubs |= {"scales": "Scale", "scale_items": "Item", "residuals": "Variables"}
     labels = [one_line(name) for name in values.index]
     if isinstance(grid, Loadings) and "label" in values:
         labels = [
@@ -91,7 +96,13 @@ def _exhibit(key: str, grid: Grid, view: Layout) -> Exhibit:
         ]
         values = values.drop(columns="label")
     text = attrs.evolve(grid, frame=values).cells(most=None)
-    if key != "eigenvalues":  # APA style has no zero before the point of a coefficient.
+    in_numbers = None
+    if isinstance(grid, Intervals):
+        text = grid.cells(most=None, reading=True)
+        text = text.map(lambda cell: re.sub(r"(?<!\d)0\.", ".", cell).replace("-", "−"))
+        long = grid.numbers.rename_axis([None, view.noun]).reset_index(view.noun)
+        in_numbers = _exhibit("numbers", Grid(long, grid.title, decimals=2, note=note), view)
+    elif key != "eigenvalues":  # APA style has no zero before the point of a coefficient.
         rows = ~values.index.isin(UNBOUNDED) if isinstance(grid, Statistics) else slice(None)
         numbers = values.select_dtypes("number").columns
         text.loc[rows, numbers] = text.loc[rows, numbers].map(
@@ -109,16 +120,18 @@ def _exhibit(key: str, grid: Grid, view: Layout) -> Exhibit:
         ]
         for frame, first in zip(frames, (labels, labels, False)):
             frame.insert(0, stub, first, allow_duplicates=True)
-        return Exhibit(key, grid.title, note, *frames)
+        return Exhibit(key, grid.title, note, *frames, in_numbers=in_numbers)
 
-    factors = (
-        view.order.columns.tolist() if key in ("loadings", "structure", "correlations") else []
-    )
+    if key == "anti_image":  # Numbered columns keep the matrix narrow.
+        labels = [f"{j}. {name}" for j, name in enumerate(labels, 1)]
+        return headed([str(j + 1) for j in range(len(labels))], note)
+    by_factor = key in ("loadings", "structure", "correlations", "intervals")
+    factors = view.order.columns.tolist() if by_factor else []
     # In the table of eigenvalues, each stage's percentages follow it.
     others = [re.sub(r"^\w+ (?=.*%)", "", name) for name in values.columns[len(factors) :]]
     others = [(name[0].upper() + name[1:]).replace("Cumulative", "Cum.") for name in others]
     exhibit = headed([*factors, *others], note)
-    if not factors or len(list(exhibit.panels())) == 1:
+    if not factors or in_numbers or len(list(exhibit.panels())) == 1:
         return exhibit
     # The factors' names are too wide for the page, so their columns are numbered.
     legend = ", ".join(f"{j} = {name}" for j, name in enumerate(factors, 1))

@@ -10,11 +10,13 @@ from robustfa import generics
 from robustfa.analysis.analysis import Analysis
 from robustfa.analysis.record import of_fit
 from robustfa.arguments import spell_checked
+from robustfa.diagnostics.bootstrap import Bootstrap
+from robustfa.diagnostics.comparison import Names
 from robustfa.display.reports.latex import latex
 from robustfa.display.reports.office import excel, word
 from robustfa.display.reports.paper import Paper
 from robustfa.display.reports.sections import sections
-from robustfa.display.reports.tables import Layout, Names, layout_of
+from robustfa.display.reports.tables import Layout, layout_of
 from robustfa.display.reports.webpage import webpage
 from robustfa.errors import RobustFaWarning, warn
 from robustfa.fa.base import Fa
@@ -35,6 +37,7 @@ def report(
     title: str = "Robust factor analysis",
     names: Names = None,
     sort: bool = True,
+    intervals: bool | Bootstrap = False,
 ) -> None:
     """Write a report on an `Analysis` or a fit, in the format that the path's suffix names.
 
@@ -46,7 +49,7 @@ def report(
     the `tables` in APA style, and the references. Word and Excel need the files extra.
 
     Any other suffix gets the web page, with a warning if it names another format. The file is
-    written whole or not at all. `names` and `sort` are as in `tables`.
+    written whole or not at all. `names`, `sort` and `intervals` are as in `tables`.
 
     Examples
     --------
@@ -59,10 +62,10 @@ def report(
     """
     path = Path(path)
     check_report_target(path)
-    view = layout_of(fit, names, sort)
+    view = layout_of(fit, names, sort, intervals)
     if not isinstance(fit, Analysis) and path.suffix.lower() not in PAPERS:
         # The names are those of the user's own fit, so a robust counterpart takes its order.
-        matched = names is not None and generics.isClassic(fit)
+        matched = generics.isClassic(fit) and (view.is_named or view.intervals is not None)
         view = attrs.evolve(view, outcome=of_fit(view.outcome.robust), matched=matched)
     setup = ["# x is your table (data, if the fit has a formula; S, if it has a covmat)"]
     write_whole({path: report_content(view, path, title, setup)})

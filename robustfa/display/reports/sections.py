@@ -113,6 +113,9 @@ def sections(view: Layout, full: bool = False, setup: Sequence[str] = ()) -> lis
         code = ["from robustfa import *", *setup, *code, "print(summary(robust))", *influence_code]
     script = Text("\n".join(code), "" if full else "In Python", literal=True)
     shown = exhibits(view) if full else _for_printing(exhibits(view), outcome.robust.factors)
+    # An empty table is left out. Only a KMO is missed, and nobody expects one of compositions.
+    explained = () if outcome.robust.settings.parts else ("adequacy",)
+    shown = {key: grid for key, grid in shown.items() if grid.frame.size or key in explained}
 
     def grouped(*keys: str, open_rows: int = LONG) -> Group:
         return Group([shown[key] for key in keys if key in shown], open_rows)
@@ -120,6 +123,7 @@ def sections(view: Layout, full: bool = False, setup: Sequence[str] = ()) -> lis
     loadings: list[Part] = [
         grouped("loadings", open_rows=LONG_LOADINGS),
         grouped("structure", "correlations"),
+        grouped("intervals", open_rows=LONG_LOADINGS),
         Group(_classical(view)),
         Figures([partial(both_fits, view)], len(view.loadings), _own_order(view)),
     ]
@@ -127,13 +131,16 @@ def sections(view: Layout, full: bool = False, setup: Sequence[str] = ()) -> lis
         drawn("screeplot"),
         grouped("eigenvalues"),
         grouped("adequacy", "fit", "reliability", open_rows=LONG_LOADINGS),
-        grouped("variables"),
+        grouped("variables", "residuals", "anti_image"),
     ]
     listed = [
         Section("Findings", [Remarks(findings(view), "Findings", stressed=True)]),
         Section("Loadings", loadings),
         Section("Number of factors, fit and reliability", quality),
-        Section("Suspect rows and cells", [*_suspects(view, full), drawn("cells", "dd")]),
+        Section("Scales of the key", [grouped("scales", "scale_items", open_rows=LONG_LOADINGS)]),
+        Section(
+            "Suspect rows and cells", [*_suspects(view, full), drawn("cells", "dd", "outliermap")]
+        ),
         Section("Scores", [drawn("biplot" if outcome.robust.factors > 1 else "factorScore")]),
         Section("Influential rows", influential),
         Section("Choices", [Remarks(view.said(outcome.notes), "Notes")]),
@@ -189,7 +196,8 @@ def _own_order(view: Layout) -> str:
 
 
 def _for_printing(shown: dict[str, Grid], factors: int) -> dict[str, Grid]:
-    """A printout has only the first eigenvalues; and to fit its width, no running totals or long names."""
+    """A printout has only the first eigenvalues; and to fit its width, no anti-image matrix, running
+    totals or long names."""
     eigenvalues, variables = shown["eigenvalues"].frame, shown["variables"].frame
     cut = {
         "eigenvalues": eigenvalues.head(factors + NEXT_EIGENVALUES).filter(
@@ -197,6 +205,7 @@ def _for_printing(shown: dict[str, Grid], factors: int) -> dict[str, Grid]:
         ),
         "variables": variables.set_axis(shortened(variables.index, LONGEST_IN_TEXT)),
     }
+    shown = {key: grid for key, grid in shown.items() if key != "anti_image"}
     return shown | {key: attrs.evolve(shown[key], frame=frame) for key, frame in cut.items()}
 
 

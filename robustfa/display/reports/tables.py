@@ -1,8 +1,7 @@
 """The tables that a paper reports, each with its title and its note."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -13,46 +12,55 @@ from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.counting import Count
 from robustfa.analysis.quality import Quality, variances
 from robustfa.analysis.record import Outcome
-from robustfa.arguments import check_flag, spell_checked
+from robustfa.arguments import Seed, check_flag, spell_checked
+from robustfa.diagnostics.bootstrap import Bootstrap
+from robustfa.diagnostics.comparison import Names, checked_names
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.reports.findings import View
-from robustfa.display.text.blocks import Grid, Loadings, Statistics
+from robustfa.display.text.blocks import Grid, Intervals, Loadings, Statistics
 from robustfa.display.text.fits import arranged
 from robustfa.display.text.names import one_line
-from robustfa.errors import ArgumentError, in_python, listing
-from robustfa.fa.base import Fa, require_fit
+from robustfa.errors import ArgumentError, collected, in_python, listing, warn
+from robustfa.fa.base import Fa, factor_names, require_fit
 from robustfa.fa.indices import caveat, fit_caveat
+from robustfa.numerics.rotations import matching
 
-Names: TypeAlias = Iterable[str] | Mapping[str, str] | None
+REPLICATES = 200
+"""For `intervals=True`. Chance then moves a 95% interval's end by a fifth of a standard error."""
 
-TAKEN = (
-    "communality",
-    "label",
-    "robust_distance",
-    "classical_distance",
-    "outlier",
-    "suspect_cells",
-    "set_aside",
-)
-"""The columns that stand beside the factors in the loadings and in the scores file."""
+LARGEST_RESIDUALS = 10
+"""So many are listed. Like the next, it is a matter of layout."""
+
+MOST_FOR_ANTI_IMAGE = 40
+"""With more variables, the matrix would fill a report, and only `tables` has it."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class Layout(View):
-    """A view whose factors have the user's `factor_names`, and whose tables may `sort` the variables."""
+    """A view whose factors have the user's `factor_names`, and whose tables may `sort` the variables.
+
+    `intervals` gives a table too, and `scales` has the tables of a key.
+    """
 
     factor_names: Names = attrs.field(default=None, kw_only=True)
     sort: bool = attrs.field(default=True, kw_only=True)
+    intervals: Bootstrap | None = attrs.field(default=None, kw_only=True)
+    scales: Mapping[str, Grid] = attrs.field(factory=dict, kw_only=True)
 
     @cached_property
     def order(self) -> pd.DataFrame:
         order = super().order
-        return order.set_axis(_checked(self.factor_names, order.columns.tolist()), axis=1)
+        return order.set_axis(checked_names(self.factor_names, order.columns.tolist()), axis=1)
 
     @property
     def own_factors(self) -> pd.Series:
         """For each factor that is shown, its name in the fit."""
         return self.order.abs().idxmax()
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user has named the factors, here or in the fit."""
+        return self.order.columns.tolist() != factor_names(len(self.order))
 
     @cached_property
     def quality(self) -> Quality:
@@ -68,39 +76,54 @@ class Layout(View):
         return self.outcome.robust.oblique
 
 
-def _checked(names: Names, own: list[str]) -> list[str]:
-    if names is None:
-        return own
-    if isinstance(names, Mapping):
-        if unknown := [name for name in names if name not in own]:
-            raise ArgumentError(f"There is no {unknown[0]} to name; there are {listing(own)}.")
-        names = [names.get(name, name) for name in own]
-    given = list(names) if pd.api.types.is_list_like(names) else [names]
-    if len(given) != len(own):
-        raise ArgumentError(
-            f"Give one name for each of the {len(own)} factor(s); the names are {given!r}."
-        )
-    for name in given:
-        if not isinstance(name, str) or not name.strip() or name in TAKEN or given.count(name) > 1:
-            raise ArgumentError(
-                f"{name!r} cannot name a factor. Use texts that differ from each other, and from "
-                f"the other columns: {listing(TAKEN)}."
-            )
-    return [str(name) for name in given]
-
-
-def layout_of(result: Analysis | Fa, names: Names, sort: bool) -> Layout:
+def layout_of(
+    result: Analysis | Fa, names: Names, sort: bool, intervals: bool | Bootstrap = False
+) -> Layout:
     """An analysis, or a fit by itself."""
-    if isinstance(result, Analysis):
-        return Layout(outcome_of(result), factor_names=names, sort=sort)
     fit = require_fit(result, "A table or a report")
-    outcome = Outcome(fit.table, fit, None, Count(fit.factors), [], [*fit.doubts])
-    return Layout(outcome, in_python, factor_names=names, sort=sort)
+    checked_names(names := _kept(names), fit.loadings.columns.tolist())  # Before any long work.
+    if isinstance(result, Analysis):
+        view = Layout(outcome_of(result), factor_names=names, sort=sort)
+    else:
+        outcome = Outcome(fit.table, fit, None, Count(fit.factors), [], [*fit.doubts])
+        view = Layout(outcome, in_python, factor_names=names, sort=sort)
+    return with_intervals(view, intervals)
+
+
+def _kept(names: Names) -> Names:
+    """Names that can be read more than once."""
+    return list(names) if isinstance(names, Iterator) else names
+
+
+def with_intervals(view: Layout, intervals: bool | Bootstrap, seed: Seed = 0) -> Layout:
+    """The view with a `Bootstrap` of its fit: the one that is given, or if true, a new one."""
+    fit = view.outcome.robust
+    if not isinstance(intervals, Bootstrap):
+        if intervals is None or not check_flag("intervals", intervals):
+            return view
+        fit.require("rows", "An interval")
+        with collected() as found:
+            intervals = Bootstrap(fit, REPLICATES, seed=seed, test=False)
+        for warning in found:
+            warn(warning)
+        outcome = attrs.evolve(view.outcome, warnings=[*view.outcome.warnings, *found])
+        return attrs.evolve(view, outcome=outcome, intervals=intervals)
+    ours, theirs = (each.standardized_loadings.to_numpy() for each in (fit, intervals.fit))
+    same = fit.columns.equals(intervals.fit.columns) and ours.shape == theirs.shape
+    if not (same and np.allclose(theirs @ matching(theirs, ours), ours)):
+        raise ArgumentError(
+            "The Bootstrap in intervals= is of another fit. Pass one of this fit, or True."
+        )
+    return attrs.evolve(view, intervals=intervals)
 
 
 @spell_checked
 def tables(
-    result: Analysis | Fa, names: Names = None, *, sort: bool = False
+    result: Analysis | Fa,
+    names: Names = None,
+    *,
+    sort: bool = False,
+    intervals: bool | Bootstrap = False,
 ) -> dict[str, pd.DataFrame]:
     """The tables that a paper reports, unrounded. docs/reporting.md defines each number.
 
@@ -111,13 +134,16 @@ def tables(
         A name for each factor, or for some, as in ``{"Factor1": "Verbal"}``.
     sort : bool
         List the variables by their main factor and their loading, and not in their own order.
+    intervals : bool or Bootstrap
+        Add "intervals", those of the loadings. True runs a `Bootstrap` of 200 replicates.
 
     Returns
     -------
     dict of DataFrame
-        "loadings" (standardised), "eigenvalues", "adequacy", "fit" and "reliability"; after an
-        oblique rotation, "structure" and "correlations" too. A number that does not apply to the
-        fit has no row or column. A frame's ``attrs`` have its "title" and its "note".
+        "loadings" (standardised), "eigenvalues", "adequacy", "fit", "reliability", "residuals"
+        and "anti_image"; after an oblique rotation, "structure" and "correlations" too. A number that
+        does not apply to the fit has no row or column. A frame's ``attrs`` have its "title" and its
+        "note".
 
     See Also
     --------
@@ -134,10 +160,13 @@ def tables(
     Careful                  5              0.73                0.73   0.73
     Careful without C1       4              0.70                0.70    NaN
     """
-    view = layout_of(result, names, sort)
-    shown = exhibits(view)
+    view = layout_of(result, names, sort, intervals)
+    shown = exhibits(view) | {"residuals": _residuals(view), "anti_image": _anti_image(view)}
     del shown["variables"]
-    frames = {key: grid.frame for key, grid in shown.items()}
+    frames = {
+        key: grid.numbers if isinstance(grid, Intervals) else grid.frame
+        for key, grid in shown.items()
+    }
     # What is shown as one table by variable goes under the table that it belongs to.
     kmo = _kmo_by_variable(view).rename(lambda name: f"KMO of {one_line(name)}")
     frames["adequacy"] = pd.concat([frames["adequacy"], kmo]) if kmo.size else frames["adequacy"]
@@ -167,13 +196,21 @@ def factor_exhibits(view: Layout) -> dict[str, Grid]:
 
 def exhibits(view: Layout) -> dict[str, Grid]:
     """Every table, as the printout and the reports show it."""
-    return factor_exhibits(view) | {
+    found = factor_exhibits(view)
+    if view.intervals is not None:
+        found["intervals"] = _intervals(view, view.intervals)
+    found |= {
         "eigenvalues": _eigenvalues(view),
         "adequacy": _adequacy(view),
         "fit": _fit(view),
         "reliability": _reliability(view),
         "variables": _by_variable(view),
+        "residuals": _in_words(view, _residuals(view)),
     }
+    found |= view.scales
+    if len(view.variables) <= MOST_FOR_ANTI_IMAGE:
+        found["anti_image"] = _anti_image(view)
+    return found
 
 
 def _loadings(view: Layout) -> Loadings:
@@ -187,6 +224,72 @@ def _loadings(view: Layout) -> Loadings:
     if view.sort:
         title += f", sorted by {view.noun}"
     return Loadings(table, title, decimals=2, factors=fit.factors)
+
+
+def _intervals(view: Layout, bootstrap: Bootstrap) -> Intervals:
+    """In the order and signs of the loadings that are shown."""
+    fit, shown = bootstrap.fit, view.loadings
+    order = matching(fit.standardized_loadings.to_numpy(), shown.to_numpy())
+    rows, table = shown.index.get_indexer(view.variables), bootstrap.standardized_loadings
+    estimate, se, *ends = (
+        column.to_numpy().reshape(shown.shape)[rows] for _, column in table.items()
+    )
+    lower, upper = np.sort([end @ order for end in ends], axis=0)
+    columns = {
+        "estimate": estimate @ order,
+        "se": se @ np.abs(order),
+        "lower": lower,
+        "upper": upper,
+    }
+    labels = pd.MultiIndex.from_product([view.variables.to_flat_index(), shown.columns])
+    numbers = pd.DataFrame({name: each.ravel() for name, each in columns.items()}, labels)
+    kind = "Classical" if generics.isClassic(fit) else "Robust"
+    title = f"{kind} loadings, with {100 * bootstrap.level:g}% intervals"
+    note = (
+        f"Percentile intervals from {len(bootstrap.draws):,} "
+        f"{'smoothed ' if bootstrap.smoothing else ''}bootstrap samples of the rows, each fitted "
+        f"and rotated anew, with its {view.noun}s matched to these."
+    )
+    return Intervals.of(numbers, title, 2, note)
+
+
+def _residuals(view: Layout) -> Grid:
+    fit, title = view.outcome.robust, "Largest residual correlations"
+    if not fit.has("matrix"):
+        note = "There are no residual correlations, because the fit is not of a matrix."
+        return Grid(pd.DataFrame(), title, note=note)
+    i, j = np.triu_indices(len(fit.columns), 1)
+    observed, residuals = fit.correlation.to_numpy()[i, j], fit.residuals.to_numpy()[i, j]
+    top = np.argsort(-np.abs(residuals), kind="stable")[:LARGEST_RESIDUALS]
+    names = fit.columns.to_flat_index()
+    pairs = pd.MultiIndex.from_arrays([names[i[top]], names[j[top]]])
+    table = pd.DataFrame({"correlation": observed[top], "residual": residuals[top]}, pairs)
+    note = (
+        f"The {view.quality.correlations} correlations, less those that the {view.noun}s imply. "
+        f"{(np.abs(residuals) > 0.1).sum():,} of {len(residuals):,} exceed 0.1 in size."
+    )
+    if not fit.traits.common:
+        note += " Components overstate the correlations of their own variables."
+    return Grid(table, title, decimals=2, note=note)
+
+
+def _in_words(view: Layout, residuals: Grid) -> Grid:
+    labels = [" with ".join(view.names[name] for name in pair) for pair in residuals.frame.index]
+    return attrs.evolve(residuals, frame=residuals.frame.set_axis(labels))
+
+
+def _anti_image(view: Layout) -> Grid:
+    """Of the fit's own correlations if those have a KMO, and else of Pearson's."""
+    title, adequacy = "Anti-image correlations", view.quality.adequacy
+    if not adequacy:
+        return Grid(pd.DataFrame(), title, note="There are none, as there is no KMO.")
+    name = list(adequacy)[-1]
+    note = (
+        f"The partial {name} correlations, with their signs reversed. The diagonal has each "
+        "variable's KMO."
+    )
+    table = adequacy[name].anti_image.loc[view.variables, view.variables]
+    return Grid(table, title, decimals=2, note=note)
 
 
 def _eigenvalues(view: Layout) -> Grid:
@@ -236,7 +339,7 @@ def _fit(view: Layout) -> Statistics:
     fit = view.outcome.robust
     table, doubt = fit.fit_measures.to_frame("value"), None
     if not fit.has("matrix"):
-        note = "The share of the table's spread that the factors explain, by the fit's own loss."
+        note = "The share of the table's spread that the factors explain."
         return Statistics(table, "Fit", note=note)
     note = "RMSR is the root mean square residual correlation."
     if fit.RMSEA_interval is not None:
@@ -254,10 +357,11 @@ def _reliability(view: Layout) -> Grid:
         f"A scale has the variables whose largest loading, of {SALIENT} or more, is on its "
         f"{view.noun}; those that load negatively are reversed."
     )
-    if quality.recorded is not None:
+    if quality.recorded is not None and "Cronbach's alpha" in table:
         note += f" Cronbach's alpha is {_of_recorded(view, quality.recorded)}."
     if quality.correlations not in ("given", "Pearson"):
-        note += f" The others are of the {quality.correlations} correlations."
+        others = "The others are" if "Cronbach's alpha" in table else "The reliabilities are"
+        note += f" {others} of the {quality.correlations} correlations."
     if quality.ordinal:
         note += " They describe the latent variables, and overstate the reliability of a sum."
     if (table.filter(like="Cronbach").isna().any(axis=1) & (table["items"] > 1)).any():
@@ -281,5 +385,7 @@ def _scale_of(view: Layout) -> pd.Series:
 def _by_variable(view: Layout) -> Grid:
     kmo = _kmo_by_variable(view).rename(columns=lambda name: f"{name} KMO")
     table = kmo.assign(scale=_scale_of(view)).join(view.quality.reliability[1])
-    title = "Each variable's KMO, and its scale's alpha if it is dropped"
+    parts = {"KMO": kmo, "scale's alpha if it is dropped": view.quality.reliability[1]}
+    title = ", and its ".join(name for name, part in parts.items() if part.shape[1])
+    title = f"Each variable's {title or 'scale'}"
     return Grid(table, title, decimals=2, missing="-")

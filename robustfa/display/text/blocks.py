@@ -210,6 +210,30 @@ class Loadings(Grid):
         return _html_table(head, self.frame.head(5 * MOST_ROWS), cell) + Text(self.note).html()
 
 
+@attrs.frozen(eq=False)
+class Intervals(Grid):
+    """A table of texts such as "0.75 [0.70, 0.79]", and the `numbers` behind them, a row for each."""
+
+    numbers: pd.DataFrame = attrs.field(kw_only=True)
+
+    @classmethod
+    def of(cls, numbers: pd.DataFrame, title: str, decimals: int, note: str = "") -> "Intervals":
+        """`numbers` has "estimate", "lower" and "upper", for each (variable, factor) in turn."""
+        factors = numbers.index.get_level_values(-1).unique()
+        variables = numbers.index[:: len(factors)].droplevel(-1)
+        values = numbers[["estimate", "lower", "upper"]].to_numpy().reshape(-1, len(factors), 3)
+        texts = np.vectorize(lambda value: f"{value:z.{decimals}f}")(values)
+        # Within a column, the three numbers each stand under their like.
+        texts = np.char.rjust(texts, np.char.str_len(texts).max(axis=0))
+        cells = [["{} [{}, {}]".format(*cell) for cell in row] for row in texts]
+        return cls(pd.DataFrame(cells, variables, factors), title, note=note, numbers=numbers)
+
+    def cells(self, most: int | None = MOST_ROWS, reading: bool = False) -> pd.DataFrame:
+        """Only plain text is padded."""
+        cells = super().cells(most)
+        return cells.map(lambda cell: re.sub(r"(^|(?<=[\[ ])) +", "", cell)) if reading else cells
+
+
 def _escaped(label: object) -> str:
     return html.escape(one_line(label))
 

@@ -1,12 +1,14 @@
 """How diagnostics print."""
 
-import numpy as np
+import math
+
+import attrs
 import pandas as pd
 
 from robustfa import generics
 from robustfa.diagnostics.adequacy import Adequacy
 from robustfa.diagnostics.bootstrap import Bootstrap
-from robustfa.diagnostics.comparison import Comparison
+from robustfa.diagnostics.comparison import Comparison, headings, is_of_estimators
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.forward import ForwardSearch
@@ -14,14 +16,22 @@ from robustfa.diagnostics.influence import Eif, InfluenceFunction
 from robustfa.diagnostics.ladder import CLEAR_DROP
 from robustfa.diagnostics.parallel import ParallelAnalysis
 from robustfa.diagnostics.reliability import Reliability
-from robustfa.display.text.blocks import Block, Grid, Text, blocks, full_blocks, named, rounded
+from robustfa.display.text.blocks import (
+    Block,
+    Grid,
+    Intervals,
+    Text,
+    blocks,
+    full_blocks,
+    named,
+)
 from robustfa.display.text.fits import (
     call_block,
     is_as_in_r,
     labels_block,
     usage,
 )
-from robustfa.display.text.names import plural
+from robustfa.display.text.names import one_line, plural
 from robustfa.errors import listing
 from robustfa.fa.indices import caveat
 
@@ -108,33 +118,37 @@ def _bootstrap(obj: Bootstrap) -> list[Block]:
         text += f"\nThe model test's calibrated p-value is {obj.p_value:.3g} "
         text += f"(chi-square: {obj.fit.PVAL:.3g})."
     causes = "\n".join(f"{count} × {cause}" for cause, count in obj.failures.head(5).items())
-    intervals = [
-        "{} [{}, {}]".format(*rounded(row))
-        for row in obj.loadings[["estimate", "lower", "upper"]].to_numpy()
-    ]
-    loadings = obj.fit.loadings
-    table = pd.DataFrame(np.reshape(intervals, loadings.shape), loadings.index, loadings.columns)
+    # Loadings in the data's units may be of any size; the smallest variable's get three digits.
+    decimals = max(0, 2 - math.floor(math.log10(0.99 * obj.fit.variances.min() ** 0.5)))
     return [
         call_block(obj.fit),
         *usage(obj.fit.cov_fit),
         Text(text, "Bootstrap"),
-        Grid(table, f"Loadings, with {100 * obj.level:g}% intervals"),
+        Intervals.of(obj.loadings, f"Loadings, with {100 * obj.level:g}% intervals", decimals),
         *([Text(causes, "Failures")] if causes else []),
     ]
 
 
 @blocks.register
 def _comparison(obj: Comparison) -> list[Block]:
-    table = obj.robust.table
-    # An estimator that takes gaps may flag a row, and still use some of its cells.
-    partly = table is not None and table.takes.gaps and obj.robust.cov_fit is not None
-    rows = "the robust fit flags" if partly else "only the classical fit uses"
-    return [
-        Grid(obj.loadings, "Loadings, with the factors matched", decimals=3),
+    loadings = obj.loadings.rename(columns=dict(zip(obj.labels, headings(obj))), level=0)
+    parts: list[Block] = [
+        Grid(loadings, "Loadings, with the factors matched", decimals=3),
         named(obj.congruence, "Tucker's congruence", decimals=3),
-        labels_block(obj.rows.index, f"Rows that {rows}, farthest first"),
-        *usage(obj.classical.cov_fit, obj.robust.cov_fit),
     ]
+    factors = loadings.columns.get_level_values(1)
+    if lone := [one_line(each) for each in loadings.columns[~factors.isin(obj.matches.index)]]:
+        parts.append(Text(f"The numbers of factors differ. Without a partner: {listing(lone)}."))
+    if is_of_estimators(obj):
+        table = obj.robust.table
+        # An estimator that takes gaps may flag a row, and still use some of its cells.
+        partly = table is not None and table.takes.gaps and obj.robust.cov_fit is not None
+        rows = "the robust fit flags" if partly else "only the classical fit uses"
+        parts.append(labels_block(obj.rows.index, f"Rows that {rows}, farthest first"))
+        return [*parts, *usage(obj.classical.cov_fit, obj.robust.cov_fit)]
+    for label, fit in zip(headings(obj), (obj.classical, obj.robust)):
+        parts += [attrs.evolve(each, title=f"{each.title}, {label}") for each in usage(fit.cov_fit)]
+    return parts
 
 
 def recommendation(count: FactorCount) -> str:
@@ -145,8 +159,8 @@ def recommendation(count: FactorCount) -> str:
 def _count(obj: FactorCount) -> list[Block]:
     lines = [
         f"{recommendation(obj)}.",
-        f"Several factors stand if each has 3 variables and the drop is at least {CLEAR_DROP}, or "
-        "each has 2 and the component drop is.",
+        "A solution is well defined (stands) if each factor has 3 variables and the drop in the "
+        f"eigenvalues is at least {CLEAR_DROP}, or each has 2 and the components' drop is.",
     ]
     if obj.replicates:
         lines.append(
