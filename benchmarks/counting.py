@@ -52,7 +52,7 @@ def trial(name: str, correlation: float | None, seed: int) -> dict[str, object]:
     return {
         "Estimator": name,
         "Factors correlate": "noise" if correlation is None else f"{correlation:g}",
-        "Noise fits": count.replicates,
+        "Simulated samples": count.replicates,
         "truth": truth,
         "Recommended": count.factors,
         **count.counts,
@@ -74,7 +74,9 @@ def hit_rates(records: pd.DataFrame) -> str:
     hits = records.loc[:, "Recommended":].eq(records["truth"], axis=0).groupby(keys, sort=False)
     table = hits.mean().map("{:.0%}".format)
     table.insert(0, "Samples", hits.size())
-    table["Noise fits"] = records.groupby(keys)["Noise fits"].mean().map("{:.0f}".format)
+    table["Simulated samples"] = (
+        records.groupby(keys)["Simulated samples"].mean().map("{:.0f}".format)
+    )
     return markdown(table.reset_index())
 
 

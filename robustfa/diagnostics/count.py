@@ -31,7 +31,7 @@ KAISER = "eigenvalues above 1"
 Basis = Literal["ladder", "parallel", "components", "factors", "ekc", "kaiser"]
 
 RULES: dict[Basis, str] = {
-    "ladder": "the rule that every factor must stand",
+    "ladder": "the rule of well-defined factors",
     "parallel": "parallel analysis",
     "components": "parallel analysis of components",
     "factors": "parallel analysis of common factors",
@@ -106,7 +106,7 @@ class FactorCount(generics.Printable):
     likelihood fits, as in psych's `VSS`; and the empirical Kaiser criterion (Braeken and van Assen,
     2017).
 
-    The recommendation is the largest solution in which every factor stands: each is the main
+    The recommendation is the largest solution whose factors are well defined: each is the main
     loading of three variables, and the last one's eigenvalue is 1.4 times the next. Two variables
     are enough if the components' eigenvalues drop as much. `ladder` has all the solutions.
 
@@ -154,7 +154,7 @@ class FactorCount(generics.Printable):
     >>> from robustfa import data
     >>> count = FactorCount(data("bfi").iloc[:, :25].dropna(), cov_control=None)
     >>> count.factors, count.rule
-    (5, 'the rule that every factor must stand')
+    (5, 'the rule of well-defined factors')
     >>> count.ladder["fewest variables"].to_dict()
     {1: 21, 2: 6, 3: 5, 4: 5, 5: 5, 6: 0}
     >>> count.counts.to_dict()
@@ -221,7 +221,7 @@ class FactorCount(generics.Printable):
         `fewest variables` are those of the weakest factor: their largest loading is on it, and is
         at least 0.3. `drop` is the last common eigenvalue over the next, and `component drop` the
         same for the components. `explained` is the share of the variance, and `RMSR` the root mean
-        square of the residual correlations. `stands` is whether the solution meets the rule.
+        square of the residual correlations. `stands` is whether the solution is well defined.
         """
         ladder, rows = self._recommend.ladder, {}
         for k in self._steps:

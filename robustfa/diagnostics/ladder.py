@@ -1,4 +1,4 @@
-"""The solutions with 1, 2, ... factors, and whether every factor of each stands.
+"""The solutions with 1, 2, ... factors, and whether each is well defined.
 
 Real items share wording and content in pairs, so parallel analysis finds factors that are real but
 minor, and more of them as n grows. Minor factors have few variables, and fade into one another: the
