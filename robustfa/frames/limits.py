@@ -18,6 +18,9 @@ from robustfa.numerics.scales.univariate import representative_rows
 USUAL_SHARE = 2 / 3
 """Of a lower limit. It stands in where no model can say more, as in a column without measured values."""
 
+MOST_CENSORED = 0.8
+"""With a larger share of censored cells, a column says too little of its correlations. It is a judgement."""
+
 FEWEST_MEASURED = 3
 """A column with fewer different measured values has no curve to continue beyond its limit."""
 
@@ -123,24 +126,42 @@ def _number(cell: object, decimal_comma: bool) -> float | None:
         return None
 
 
-def holds_limits(column: pd.Series) -> bool:
-    """Whether a column has censored cells, and otherwise numbers. "<50" and ">50" alone are classes."""
+def holds_limits(column: pd.Series, any_mix: bool = False) -> bool:
+    """Whether a column has censored cells, and otherwise numbers.
+
+    "<50" and ">50" alone are classes, unless `any_mix` says that the column is a measurement.
+    """
     if column.dtype.kind != "O" or getattr(column.dtype, "ordered", False):
         return False
     numbers, sides, unread = parsed(column)
-    measured = (~np.isnan(numbers) & (sides == 0)).any()
+    measured = any_mix or (~np.isnan(numbers) & (sides == 0)).any()
     return bool(sides.any() and not unread.any() and (measured or np.ptp(sides[sides != 0]) == 0))
 
 
-def censored_share(column: pd.Series) -> float:
-    """The share of a column's cells, gaps aside, that are censored."""
-    return np.count_nonzero(parsed(column).sides) / max(column.count(), 1)
+def is_mostly_censored(column: pd.Series, part: bool) -> bool:
+    """Whether too little of a column of numbers and limits is measured.
+
+    In a `part` a zero is censored too, and so is a least value that most rows have.
+    """
+    if not part and column.dtype.kind != "O":
+        return False
+    numbers, sides, _ = parsed(column)
+    censored, cells = (sides != 0) | (part & (numbers == 0)), column.count()
+    measured = numbers[~censored & ~np.isnan(numbers)]
+    if (
+        part
+        and len(measured)
+        and 2 * (measured == measured.min()).sum() > cells > len(set(measured)) > 2
+    ):
+        return True
+    few = len(set(measured)) < FEWEST_MEASURED
+    return bool(censored.any() and (censored.sum() > MOST_CENSORED * cells or few))
 
 
-def without_text(frame: pd.DataFrame) -> tuple[pd.DataFrame, Array | None]:
+def without_text(frame: pd.DataFrame, any_mix: bool) -> tuple[pd.DataFrame, Array | None]:
     """The frame with the limits as numbers, and the cells' sides (n, p) if any is censored."""
     places = [j for j, kind in enumerate(frame.dtypes) if kind.kind == "O"]
-    places = [j for j in places if holds_limits(frame.iloc[:, j])]
+    places = [j for j in places if holds_limits(frame.iloc[:, j], any_mix)]
     if not places:
         return frame, None
     frame, sides = frame.copy(deep=False), np.zeros(frame.shape, np.int8)
@@ -162,19 +183,21 @@ class FillRule:
     """How the censored cells of any rows are filled in.
 
     A limit that is only named is the nearer of its column's `extremes` (p, 2), the least and the greatest
-    measured value. The `model` is of the columns at some `places`.
+    measured value. The `model` is of the columns at some `places`. In the others a cell is at a `share`
+    of its lower limit, or at its upper one.
     """
 
     extremes: Array
-    places: Array
-    model: CensoredModel | None
+    places: Array | None = None
+    model: CensoredModel | None = None
+    share: float = USUAL_SHARE
 
     @classmethod
     def of(cls, x: Array, sides: Array, counts: Array) -> Self:
         """For x (n, p) with the limits in it, in which row i counts `counts[i]` times."""
         x, sides, counts = (each[counts > 0] for each in (x, sides, counts))
         measured = pd.DataFrame(np.where(sides, np.nan, x))
-        bare = cls(measured.agg(["min", "max"]).to_numpy().T, np.zeros(0, int), None)
+        bare = cls(measured.agg(["min", "max"]).to_numpy().T)
         sample = representative_rows(x, LEARNING_ROWS)
         places = np.flatnonzero(measured.iloc[sample].nunique() >= FEWEST_MEASURED)
         if not len(places):
@@ -186,7 +209,7 @@ class FillRule:
     @classmethod
     def plain(cls, p: int) -> Self:
         """For a fit that had no censored cell, and so knows nothing of the limits."""
-        return cls(np.full((p, 2), np.nan), np.zeros(0, int), None)
+        return cls(np.full((p, 2), np.nan))
 
     def limits(self, x: Array, sides: Array) -> Array:
         named = np.where(sides < 0, self.extremes[:, 0], self.extremes[:, 1])
@@ -194,9 +217,11 @@ class FillRule:
 
     def filled(self, x: Array, sides: Array, draws: int = 0) -> Array:
         """Copies (1 + draws, n, p) of the rows: with expectations, and then with random draws."""
-        x, rows = self.limits(x, sides), np.flatnonzero(sides[:, self.places].any(axis=1))
-        copies = np.array([np.where((sides < 0) & (x > 0), USUAL_SHARE * x, x)] * (1 + draws))
-        if self.model is not None and len(rows):
+        x = self.limits(x, sides)
+        copies = np.array([np.where((sides < 0) & (x > 0), self.share * x, x)] * (1 + draws))
+        if self.model is None or self.places is None:
+            return copies
+        if len(rows := np.flatnonzero(sides[:, self.places].any(axis=1))):
             cells = np.ix_(rows, self.places)
             copies[0][cells] = self.model.expected(x[cells], sides[cells])
             if draws:

@@ -158,7 +158,7 @@ def missing_codes(columns: Iterable[tuple[Hashable, Array]]) -> dict[float, list
     """
     table = dict(columns)
     found = defaultdict(list)
-    ends = {name: _ends_without_codes(values) for name, values in table.items()}
+    ends = {name: _scale_of(values) for name, values in table.items()}
     for name, values in table.items():
         for value in _apart(values, ends[name]):
             found[value].append(name)
@@ -181,14 +181,16 @@ def missing_codes(columns: Iterable[tuple[Hashable, Array]]) -> dict[float, list
     return {value: names for value in sorted(found) if (names := holders(value, found[value]))}
 
 
-def _ends_without_codes(values: Array) -> tuple[float, float]:
+def _scale_of(values: Array) -> tuple[float, float]:
     """The ends of a rating's scale. Mistyped answers do not count among its few values."""
     if len(np.unique(values[: 10 * MOST_LEVELS])) > 3 * MOST_LEVELS:
         return np.nan, np.nan
-    column = pd.Series(values[np.isfinite(values) & ~np.isin(values, _LONG_CODES)])
-    if column.nunique() > MOST_LEVELS:
-        column = column[column.duplicated(keep=False)]
-    return scale_ends(column)
+    column = pd.Series(values[np.isfinite(values)])
+    common = column.isin(column.value_counts().index[:MOST_LEVELS])
+    low, high = scale_ends(column[common] if common.mean() >= 1 - MOST_OFF_SCALE / 2 else column)
+    # Among many values, the rare ones at the ends may be on the scale all the same.
+    near = column[~common].between(2 * low - high, 2 * high - low).any()
+    return (low, high) if low < high and not near else (np.nan, np.nan)
 
 
 def _apart(values: Array, ends: tuple[float, float]) -> list[float]:
@@ -229,12 +231,11 @@ def _repeats_across(value: float, holders: list[Array], table: Iterable[Array]) 
     return bool(cells.sum() >= FEWEST_REPEATS and (cells.any(axis=0) & ~cells.all(axis=0)).any())
 
 
-def is_off_scale(answers: Array, levels: Array) -> Array:
-    """A mask of the new `answers` that lie beyond a hole from a rating's rising `levels`."""
-    if len(levels) < 2:
-        return np.zeros(answers.shape, bool)
-    reach = HOLE * np.median(np.diff(levels))
-    return np.asarray((answers < levels[0] - reach) | (answers > levels[-1] + reach))
+def is_off_scale(answers: Array, ends: tuple[float, float]) -> Array:
+    """The same rule for new `answers` to an item whose scale of whole numbers has these `ends`."""
+    beyond = np.maximum(ends[0] - answers, answers - ends[1])
+    usual = np.isin(answers, list(USUAL_CODES))
+    return np.asarray((beyond > HOLE) & (usual | (beyond >= ends[1] - ends[0])))
 
 
 def has_minus_limits(values: Array) -> bool:

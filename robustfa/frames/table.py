@@ -65,6 +65,7 @@ class Table:
 
     With a `censoring`, `values` has the expectation of each cell that is beyond a limit. `copies`
     (m, rows, columns) then has those values first, and the rest with random draws in such cells.
+    `faults` (rows, columns) has each cell that was made a gap for being unusable, and else None.
     """
 
     values: Array
@@ -77,6 +78,7 @@ class Table:
     weights: Array | None = None
     censoring: Censoring | None = None
     copies: Array | None = None
+    faults: Array | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.takes.parts:
@@ -113,6 +115,11 @@ class Table:
         )
         refill = self.censoring is not None and self.draws is not None
         return table.censored(*self.bounds()) if refill else table
+
+    @cached_property
+    def faulty(self) -> Array:
+        """A mask of the `faults`."""
+        return np.zeros(self.values.shape, bool) if self.faults is None else pd.notna(self.faults)
 
     def bounds(self) -> tuple[Array, Array]:
         """The values with the limits in the censored cells, and the cells' sides."""
@@ -238,7 +245,7 @@ def as_table(
             f"Column names must differ, but {listing(repeated)} repeat; rename them."
         )
     frame, levels = _numbered(frame) if takes.ordinal else (frame, {})
-    frame, sides = without_text(frame)
+    frame, sides = without_text(frame, any_mix=rule is not None)
     check_numeric(frame)
     values, complete = _finite(frame.to_numpy(dtype=float, na_value=np.nan))
     table = Table(values, frame.index.copy(), frame.columns.copy(), complete, None, levels, first)
@@ -434,7 +441,9 @@ def _check_varying(table: Table) -> None:
         )
 
 
-def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Table:
+def matched_rows(
+    rows: Data, columns: pd.Index, like: Table | None = None, rule: FillRule | None = None
+) -> Table:
     """New rows with the columns of a fit: matched by name if they have names, else by position.
 
     `like` is the fit's own table. The new rows go through its formula, their ordered categories are
@@ -446,8 +455,8 @@ def matched_rows(rows: Data, columns: pd.Index, like: Table | None = None) -> Ta
     for name, words in like.levels.items():
         if frame[name].dtype.kind not in "fiu" or words.dtype.kind in "fiu":
             frame[name] = _counted(frame[name], words)
-    rule = FillRule.plain(len(columns)) if like.censoring is None else like.censoring.rule
-    return as_table(frame, takes=like.takes, rule=rule)
+    rule = rule if like.censoring is None else like.censoring.rule
+    return as_table(frame, takes=like.takes, rule=rule or FillRule.plain(len(columns)))
 
 
 def matched_frame(rows: Data, columns: pd.Index, like: Table | None) -> pd.DataFrame:
@@ -494,10 +503,13 @@ def worst_first(flagged: Array, residuals: Array) -> tuple[Array, Array]:
 def cell_list(table: Table, flagged: Array, predictions: Array, residuals: Array) -> pd.DataFrame:
     """A line for each flagged cell, from arrays (n, p) over all of the table's rows."""
     i, j = worst_first(flagged, residuals)
+    values = table.values
+    if table.faults is not None:
+        values = np.where(table.faulty, table.faults.astype(float), values)
     columns = {
         "row": table.index.to_flat_index()[i],
         "column": table.columns.to_flat_index()[j],
-        "value": table.values[i, j],
+        "value": values[i, j],
         "prediction": predictions[i, j],
         "residual": residuals[i, j],
     }

@@ -172,6 +172,16 @@ def at(key: str, form: Form) -> Form:
     return Form(lambda value: {key: form.write(value)}, lambda entry: form.read(entry[key]))
 
 
+def optional(key: str, form: Form, absent: Any = None) -> Form:
+    """An entry that is left out where it has nothing to say, and that earlier files lack."""
+    return Form(
+        lambda value: (
+            {} if value is None or (absent is not None and not value) else {key: form.write(value)}
+        ),
+        lambda entry: form.read(entry[key]) if key in entry.of(dict) else absent,
+    )
+
+
 def record(build: Callable[..., Any], **fields: Form) -> Form:
     """An object with the entries of all the `fields`. Their names are `build`'s, and not stored."""
 

@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa.analysis import codes
 from robustfa.analysis.mixed_tables import MeasurementRule, Screened, scored
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.suspects import flagged_cells, misleading_scores, outliers_of
@@ -18,10 +20,12 @@ from robustfa.fa.outlier_map import MapRule, observed_rows
 from robustfa.fa.scores import Linear, Scoring
 from robustfa.files.options import Precedent
 from robustfa.frames.kinds import Data
+from robustfa.frames.limits import FillRule
 from robustfa.frames.table import Table, Takes, matched_frame, matched_rows
 from robustfa.frames.transfo import powered, powers_of
-from robustfa.numerics import chisq
+from robustfa.numerics import Array, chisq
 from robustfa.numerics.power import Power
+from robustfa.scoring import faults
 
 ASSESSMENT_COLUMNS = ("robust_distance", "outlier", "flagged_cells")
 """The columns that every assessment has after the scores."""
@@ -39,7 +43,8 @@ class Recipe:
     """The steps in their order. `levels` and `powers` have an entry for each column, or None.
 
     `size` is the number of rows that were fitted, if that is known. `spec` is a formula's, and
-    `reading` is how the command read the file that was fitted.
+    `reading` is how the command read the file that was fitted. If that had censored cells, `fill` is
+    their rule; and if it had `codes`, those are listed for each column.
     """
 
     columns: pd.Index
@@ -54,6 +59,8 @@ class Recipe:
     reading: Precedent | None = None
     outlier_level: float = chisq.CUTOFF_LEVEL
     map_rule: MapRule | None = None
+    fill: FillRule | None = None
+    codes: Sequence[Sequence[float]] = ()
 
     @classmethod
     def of(cls, result: Fa | Outcome) -> "Recipe":
@@ -65,6 +72,7 @@ class Recipe:
             if (skewed := result.transformation) is not None:
                 powers = dict(zip(skewed.lambdahats.index, powers_of(skewed)))
         given = given or _heading(columns)
+        censoring, known = (own or given).censoring or given.censoring, codes.of_table(given)
         return cls(
             columns,
             attrs.evolve((own or given).takes, ordinal=given.takes.ordinal),
@@ -77,6 +85,8 @@ class Recipe:
             fit.n_obs,
             given.spec,
             map_rule=copy.deepcopy(fit.map_rule()) if fit.has("rows") else None,
+            fill=copy.deepcopy(censoring and censoring.rule),
+            codes=[known.get(name, []) for name in columns] if known else (),
         )
 
     def reordered(self, order: pd.DataFrame) -> "Recipe":
@@ -97,6 +107,8 @@ class Recipe:
 
     def scores(self, rows: Data) -> pd.DataFrame:
         table, screened, scores, assessed = self._scored(rows)
+        for warning in faults.warnings(table):
+            warn(warning)
         if isinstance(self.scoring, Linear):  # A robust regression leaves no cell out.
             flagged = flagged_cells(table, assessed, screened)
             for warning in misleading_scores(scores, flagged, table.values):
@@ -104,7 +116,7 @@ class Recipe:
         return scores
 
     def assessment(self, rows: Data) -> pd.DataFrame:
-        """The scores, distances and flags."""
+        """The scores, distances and flags, and last each row's status."""
         table, screened, scores, assessed = self._scored(rows)
         if assessed is None:
             raise SingularMatrixError(
@@ -114,16 +126,23 @@ class Recipe:
         if self.size and isinstance(self.scoring, Linear) and type(assessed.reference) is ChiSquare:
             _warn_of_few(self.size, len(self.columns))
         distances, outlying = outliers_of(table, assessed, self.outlier_level)
-        flagged = flagged_cells(table, assessed, screened).sum(axis=1)
+        cells = flagged_cells(table, assessed, screened)
+        flagged = cells.sum(axis=1)
         if screened is not None:
             distances, outlying = screened.added_to(
-                distances, outlying, flagged > 0, self.outlier_level
+                distances, outlying, (cells & ~table.faulty).any(axis=1), self.outlier_level
             )
         found = scores.assign(
             robust_distance=np.sqrt(distances),
             outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
             flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
         )
+        found = self._with_map(found, table, scores, assessed)
+        return faults.with_status(found, table, cells, outlying)
+
+    def _with_map(
+        self, found: pd.DataFrame, table: Table, scores: pd.DataFrame, assessed: Assessment
+    ) -> pd.DataFrame:
         if self.map_rule is None:
             return found
         cells = observed_rows(table.x, assessed, self.takes)
@@ -150,15 +169,52 @@ class Recipe:
             name: words for name, words in zip(self.columns, self.levels) if words is not None
         }
         like = _heading(self.columns, spec=self.spec, levels=levels, takes=self.takes)
-        if self.reading is not None:
-            from robustfa.files.values.answers import numbers_as_before
+        given = matched_frame(rows, self.columns, like)
+        frame, unknown = self._known_answers(given)
+        worded = [
+            words is not None and words.dtype.kind not in "fiu" and kind.kind not in "fiu"
+            for words, kind in zip(self.levels, frame.dtypes)
+        ]
+        p = len(self.columns)
+        ends = faults.scale_ends(self.scoring, p)
+        if self.screen is not None:  # It flags what is off the scale in its own columns.
+            ends[self.screen.places] = np.nan
+        frame, faulty = faults.without_faults(
+            frame,
+            worded,
+            self.codes or [()] * p,
+            ends,
+            self.takes.parts,
+        )
+        table = matched_rows(frame, self.columns, like, self.fill)
+        if (faulty := faulty | unknown).any():
+            table = attrs.evolve(table, faults=np.where(faulty, given.to_numpy(object), None))  # type: ignore[call-overload]
+        return powered(table, self.powers)
 
-            rows = matched_frame(rows, self.columns, like)
-            for name, known in self.reading.answers.items():
-                if known and rows[name].dtype.kind not in "fiu":
-                    cells = rows[name].astype(object)
-                    rows[name] = cells.map(numbers_as_before(name, cells.dropna().unique(), known))
-        return powered(matched_rows(rows, self.columns, like), self.powers)
+    def _known_answers(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
+        """The rows with gaps for the words that the model lacks, and a mask (n, p) of those.
+
+        The words of a file that the command fitted get their numbers.
+        """
+        rows, unknown = rows.copy(deep=False), np.zeros(rows.shape, bool)
+        for j, (name, words) in enumerate(zip(self.columns, self.levels)):
+            if (column := rows.iloc[:, j]).dtype.kind in "fiu":
+                continue
+            if self.reading is not None and (known := self.reading.answers[name]):
+                from robustfa.files.values.answers import numbers_as_before
+                from robustfa.files.values.censored import is_answer
+
+                unknown[:, j] = faults.unknown_answers(column, partial(is_answer, known=known))
+                cells = column.astype(object).mask(unknown[:, j])
+                rows.isetitem(j, cells.map(numbers_as_before(name, cells.dropna().unique(), known)))
+            elif words is not None and words.dtype.kind not in "fiu":
+                unknown[:, j] = faults.unknown_answers(column, partial(_is_among, words))
+                rows.isetitem(j, column.astype(object).mask(unknown[:, j]).infer_objects())
+        return rows, unknown
+
+
+def _is_among(words: pd.Index, cell: object) -> bool:
+    return cell in words or str(cell) in words
 
 
 def _warn_of_few(n: float, p: int) -> None:

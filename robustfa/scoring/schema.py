@@ -26,9 +26,11 @@ from robustfa.errors import RobustFaError, collected, listing
 from robustfa.fa.outlier_map import MapRule
 from robustfa.fa.scores import Linear
 from robustfa.files.options import Precedent
+from robustfa.frames.limits import FillRule
 from robustfa.frames.table import Takes, as_table
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import Rule
+from robustfa.numerics.cells.censored import CensoredModel
 from robustfa.numerics.cells.conditional import Normal
 from robustfa.numerics.cells.groups import Groups, Split
 from robustfa.numerics.cells.margins import Margins
@@ -51,6 +53,7 @@ from robustfa.scoring.forms import (
     kinds,
     nullable,
     numbers,
+    optional,
     plain,
     record,
 )
@@ -58,7 +61,7 @@ from robustfa.scoring.migration import from_version_1
 from robustfa.scoring.recipe import ASSESSMENT_COLUMNS, Recipe
 from robustfa.twoway.rar import RowRegression
 
-FORMAT, VERSION = "robustfa-scorer", 3
+FORMAT, VERSION = "robustfa-scorer", 2
 
 CENTER, SCALE = at("center", numbers("p")), at("scale", numbers("p", POSITIVE))
 UNITS = {"location": at("location", numbers("p")), "scale": SCALE}
@@ -342,6 +345,22 @@ SCREEN = record(
     places=at("columns", forms.positions("m")),
     scoring_rule=at("model", forms.of_columns("m", kinds(STUDENT, _kind_of))),
 )
+CENSORED_MODEL = record(
+    CensoredModel,
+    logged=at("logarithms", each(plain(bool), "p", np.array)),
+    margins=MARGINS,
+    model=FACTOR_MODEL,
+    largest_score=at("largest_score", numbers("", POSITIVE)),
+    residual=at("cell_residual", FADE),
+    passes=at("passes", numbers("", 1, 100)),
+)
+FILL = record(
+    FillRule,
+    extremes=at("extremes", each(each(nullable(numbers(), np.nan)), "p", np.array)),
+    places=optional("columns", forms.positions("c")),
+    model=optional("model", forms.of_columns("c", CENSORED_MODEL)),
+    share=at("plain_share", numbers("", 0, 1)),
+)
 READING = record(
     Precedent,
     label=at("row_labels", nullable(plain(str))),
@@ -351,6 +370,8 @@ READING = record(
     decimal=at("decimal_mark", nullable(plain(str))),
     encoding=at("encoding", nullable(plain(str))),
     header=at("header", nullable(plain(bool))),
+    censored=optional("censored", each(plain(str)), ()),
+    below_limit=optional("below_limit", numbers("", 0, 1)),
 )
 RECIPE = record(
     Recipe,
@@ -368,7 +389,9 @@ RECIPE = record(
     screen=at("screen", nullable(SCREEN)),
     scoring=at("scores", SCORES),
     outlier_level=at("outlier_level", LEVEL),
-    map_rule=at("outlier_map", nullable(OUTLIER_MAP)),
+    map_rule=optional("outlier_map", OUTLIER_MAP),
+    fill=optional("censored", FILL),
+    codes=optional("codes", each(each(numbers()), "p"), ()),
     reading=at("reading", nullable(READING)),
 )
 
@@ -467,8 +490,6 @@ def _document(text: str | bytes) -> forms.Entry:
         )
     if version == 1:
         entries.update(from_version_1(entries))
-    if version < 3:
-        entries.setdefault("outlier_map", None)
     return document
 
 
@@ -483,6 +504,8 @@ def _try_out(recipe: Recipe) -> None:
     for assessment in filter(None, [assessed, recipe.screen(table)[2] if recipe.screen else None]):
         if np.isnan(assessment.distances + assessment.reference.cutoffs(0.5)).any():
             raise ValueError("A trial row has no distance, or no cutoff.")
+    if recipe.fill is not None:
+        recipe.fill.filled(np.ones(row.shape), np.full(row.shape, -1))
     if isinstance(recipe.scoring, RowRegression) and not recipe.takes.gaps:
         raise ValueError("A regression takes gaps.")
     if any(g and g.family == "BC" and not 0 < g.low <= g.high for g in recipe.powers):

@@ -67,12 +67,15 @@ class Scorer:
         return len(self._recipe.factors)
 
     def assess(self, rawdata: Data) -> pd.DataFrame:
-        """The rows' scores, with seven more columns.
+        """The rows' scores, with eight more columns.
 
         "robust_distance" is not squared, "outlier" is True beyond the cutoff, and "flagged_cells"
         counts the cells that were distrusted, and so scored as gaps. "score_distance" and
         "orthogonal_distance" place a row on the outlier map, and "extreme_scores" and "poor_fit" are
-        True beyond their cutoffs. A model without rows, or from a file before version 3, lacks those four.
+        True beyond their cutoffs. A model without rows, or from an earlier file, lacks those four.
+
+        The last is "status": "ok", or what is wrong with the row, such as "unreadable: Cu (n.d.)".
+        A cell that cannot be used is flagged, and never stops the other rows.
         """
         return self._recipe.assessment(rawdata)
 
@@ -89,16 +92,22 @@ class Scorer:
         header: bool | None = None,
         skip: Iterable[int] = (),
         table: str | None = None,
+        censored: Iterable[str] = (),
+        below_limit: float | None = None,
     ) -> pd.DataFrame:
         """Read the model's columns from a file, as the command read the file that it fitted.
 
-        Answers in words get the numbers that they had there. The options are `read_table`'s.
+        Answers in words get the numbers that they had there. A cell that cannot be read stays text,
+        for `assess` to name. The options are `read_table`'s.
         """
         first = self._recipe.precedent
         header = first.header if header is None else header
         marks = sep or first.sep, decimal, encoding or first.encoding
         options = Options(*marks, header, labels, skip, na, table=table, precedent=first)
-        return read_with(path, attrs.evolve(options, na=[*options.na, *first.na], levels=None))
+        options = attrs.evolve(options, levels=None, censored=censored)
+        both = {"na": [*options.na, *first.na], "censored": [*options.censored, *first.censored]}
+        share = first.below_limit if below_limit is None else below_limit
+        return read_with(path, attrs.evolve(options, **both, levels=None, below_limit=share))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file, whole or not at all."""

@@ -5,16 +5,17 @@ columns' roles and the decimal mark are found as in any file. At the end they ar
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import FileWarning, Remedy, listing
+from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
 from robustfa.files.cells import UNCOMPUTED, has_misfit, has_words, is_number, plain, shown
 from robustfa.files.options import NEGATIVE, Options
 from robustfa.files.raw_tables import Column, RawSource
+from robustfa.files.values.answers import numbers_as_before
 from robustfa.frames.limits import Bound, bound_of, with_text
 from robustfa.frames.roles import has_minus_limits
 from robustfa.numerics import Array
@@ -55,8 +56,10 @@ def _of_column(
     column: Column, options: Options, mark: str | None
 ) -> tuple[Column, TextCells | None]:
     batch = options.precedent is not None and options.precedent.answers.get(column.name) == {}
-    if not column.text or column.name == options.labels or (options.precedent and not batch):
+    if not column.text or column.name == options.labels:
         return column, None
+    if options.precedent is not None and not batch:
+        return _without_strays(column, options.precedent.answers.get(column.name), options)
     if not batch and (column.order or not has_words(column.text)):
         return column, None
     sample = column.sample(options.na)
@@ -89,6 +92,31 @@ def _of_column(
     )
     text = "\n".join(numbered.get(cell, cell) for cell in cells)
     return attrs.evolve(column, text=text, holds=""), found
+
+
+def _without_strays(
+    column: Column, known: Mapping[str, float] | None, options: Options
+) -> tuple[Column, TextCells | None]:
+    """A batch's column of answers, without those that are not among the `known` ones."""
+    cells = list(column.cells()) if known else []
+    strays = {cell for cell in set(cells) - options.na if not is_answer(cell, known or {})}
+    if not strays:
+        return column, None
+    faulty = {row: shown(cell) for row, cell in enumerate(cells) if cell in strays}
+    found = TextCells(np.zeros(len(cells), np.int8), np.zeros(len(cells), bool), [], faulty)
+    return attrs.evolve(column, text="\n".join("" if c in strays else c for c in cells)), found
+
+
+def is_answer(cell: object, known: Mapping[str, float]) -> bool:
+    try:
+        return bool(numbers_as_before("", [cell], known))
+    except RobustFaError:
+        return False
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether a word is at home among numbers, and so is no sign of a header or of a column of text."""
+    return bound_of(cell) is not None or _DOUBTFUL.fullmatch(plain(cell)) is not None
 
 
 def _is_value(cell: str, mark: str | None) -> bool:

@@ -217,7 +217,7 @@ def far_zeros(columns: Sequence[Column], table: Array, options: Options) -> list
 
 
 def undeclared(columns: Sequence[Column], table: Array, options: Options) -> list[FileWarning]:
-    """A note on usual codes far from their column's other values, and on values that the file
+    """A note on the numbers that `missing_codes` finds, and on values that the file
     labels as no answer. `table` has a row for each column."""
     found, labelled = missing_codes(zip((column.name for column in columns), table)), set()
     for column, values in zip(columns, table):
@@ -238,4 +238,4 @@ def undeclared(columns: Sequence[Column], table: Array, options: Options) -> lis
     if others:
         note += f" in {listing(map(repr, others))} too"
     cause = f"{listing(words)} {'is' if one else 'are'} {why} in {listing(map(repr, holders))}"
-    return [FileWarning(f"{cause}, and read as data.", options.as_missing(*words, note=note))]
+    return [FileWarning(f"{cause}.", options.as_missing(*words, note=note))]

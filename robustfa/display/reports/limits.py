@@ -1,0 +1,69 @@
+"""What the findings and the method paragraph say of values beyond a detection limit."""
+
+import pandas as pd
+
+from robustfa.analysis.record import Outcome
+from robustfa.errors import listing
+
+REFERENCE = (
+    "Palarea-Albaladejo, J., & Martín-Fernández, J. A. (2015). zCompositions: R package for "
+    "multivariate imputation of left-censored data under a compositional approach. Chemometrics and "
+    "Intelligent Laboratory Systems, 143, 85–96."
+)
+
+
+def _shares(outcome: Outcome) -> list[tuple[str, pd.Series]]:
+    """For "below" and "above", each column's share of such cells, the largest first."""
+    if (table := outcome.censored) is None or table.censoring is None:
+        return []
+    shares = map(table.by_column, table.censoring.shares(table.values, table.used))
+    found = zip(("below", "above"), shares)
+    return [(side, own[own > 0].sort_values(ascending=False)) for side, own in found if own.any()]
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
+def _in_full(outcome: Outcome) -> bool:
+    """Whether the estimate allows for the spread of such values, besides their expectations."""
+    own = outcome.student is not None and outcome.screen is None
+    return own and outcome.robust.table is not None and outcome.robust.table.draws is not None
+
+
+def finding(outcome: Outcome) -> str:
+    sentences = [
+        f"Values {side} a limit: "
+        f"{', '.join(f'{name} {_percent(share)}' for name, share in own.items())}."
+        for side, own in _shares(outcome)
+    ]
+    if sentences and _in_full(outcome):
+        sentences.append("They are used as censored: as known only to lie beyond the limit.")
+    elif sentences:
+        sentences.append(
+            "They are censored, and this estimator takes each at its expectation, which makes the "
+            "correlations somewhat too strong."
+        )
+    if names := outcome.mostly_censored:
+        sentences.append(f"Left out, as nearly all beyond a detection limit: {listing(names, 30)}.")
+    return " ".join(sentences)
+
+
+def method(outcome: Outcome, citation: str) -> str:
+    sentences = []
+    if shares := _shares(outcome):
+        largest = pd.concat([own for _, own in shares]).groupby(level=0, sort=False).sum()
+        how = (
+            "entered with its distribution"
+            if _in_full(outcome)
+            else "was replaced by its expectation"
+        )
+        sentences.append(
+            f"Values {' or '.join(side for side, _ in shares)} a detection limit, in {len(largest)} of "
+            f"the variables and at most {_percent(largest.max())} of any, were treated as censored: "
+            f"each {how} given its limit and the observation's other values{citation}, under a factor "
+            "model of the normal scores."
+        )
+    if names := outcome.mostly_censored:
+        sentences.append(f"We left out {listing(names, 30)}, as nearly all beyond a limit.")
+    return " ".join(sentences)
