@@ -334,9 +334,16 @@ LINEAR = record(
     scoring_rule=at("model", nullable(kinds(MODELS, _kind_of))),
 )
 LOSSES = {"l1": "weighted-l1", "wl1": "weighted-l1", "ls": "least-squares"}
+WITH_CUTOFF = {"m": "huber", "lts": "reweighted-lts", "lms": "reweighted-lms"}
+LOSSES |= WITH_CUTOFF
+RESIDUAL_CUTOFF = at("residual_cutoff", numbers("", POSITIVE))
 SCORES = kinds(
     {"linear": LINEAR}
-    | {kind: record(partial(RowRegression, loss), **REGRESSION) for loss, kind in LOSSES.items()},
+    | {kind: record(partial(RowRegression, loss), **REGRESSION) for loss, kind in LOSSES.items()}
+    | {
+        kind: record(partial(RowRegression, loss), **REGRESSION, cutoff=RESIDUAL_CUTOFF)
+        for loss, kind in WITH_CUTOFF.items()
+    },
     lambda rule: "linear" if isinstance(rule, Linear) else LOSSES[rule.method],
 )
 

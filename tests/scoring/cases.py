@@ -127,6 +127,9 @@ CASES = {
     ),
     "weighted-l1": (measurements, lambda x: rf.FaRar(x, 2, rotation="promax")),
     "least-squares": (measurements, lambda x: rf.FaRar(x, 2, "ls")),
+    "huber": (measurements, lambda x: rf.FaRar(x, 2, "m")),
+    "reweighted-lts": (measurements, lambda x: rf.FaRar(x, 2, "lts", rotation="promax")),
+    "reweighted-lms": (measurements, lambda x: rf.FaRar(x, 2, "lms")),
 }
 
 
