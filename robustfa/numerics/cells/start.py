@@ -1,6 +1,6 @@
 """The deterministic start of cellMCD: detect deviating cells, impute them, and wrap.
 
-This follows DDCW (Raymaekers and Rousseeuw, 2021), with the wrapped correlations of the fast DDC.
+This follows DDCW (Raymaekers and Rousseeuw, 2021b), with the wrapped correlations of the fast DDC.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Robust locations, scales and covariances by wrapping (Raymaekers and Rousseeuw, 2021)."""
+"""Robust locations, scales and covariances by wrapping (Raymaekers and Rousseeuw, 2021a)."""
 
 import numpy as np
 
