@@ -10,7 +10,7 @@ import sys
 import time
 
 import numpy as np
-from common import at_levels, averaged, curves, markdown, publish, simulated
+from common import at_levels, averaged, curves, markdown, publish, shifted_cells, simulated
 
 import robustfa as rf
 
@@ -104,17 +104,21 @@ def fanova_replicate(percent: int, seed: int) -> list[dict]:
     ]
 
 
+def timed_fit(model: type, *arguments: object) -> tuple[rf.FaRar | rf.Fanova, float]:
+    started = time.process_time()
+    return model(*arguments), time.process_time() - started
+
+
 def regressions_replicate(model: str, percent: int, seed: int) -> list[dict]:
     x, truth, *_ = (rar_sample if model == "FaRar" else fanova_sample)(percent, seed)
     records = []
     for method in ("wl1", "m", "lts", "lms"):
-        started = time.process_time()
-        fit = getattr(rf, model)(x, 2, method)
+        fit, seconds = timed_fit(getattr(rf, model), x, 2, method)
         records.append(
             {
                 "method": method,
                 "column": f"`{model}`, {percent}%",
-                "seconds": time.process_time() - started,
+                "seconds": seconds,
                 "error": ((fit.fitted - truth) ** 2).mean(axis=None),
                 "flagged": fit.flagged.mean(axis=None) if percent == 0 else np.nan,
             }
@@ -130,6 +134,12 @@ def regressions_study() -> None:
     means = records.groupby("method")[["flagged", "seconds"]].mean()
     table["Flagged at 0%"] = means["flagged"].map("{:.1%}".format)
     table["Time"] = (means["seconds"] / means.loc["wl1", "seconds"]).map("{:.1f}".format)
+    large = shifted_cells(500, 100)
+    seconds = {
+        method: min(timed_fit(rf.FaRar, large, 3, method)[1] for _ in range(3))
+        for method in table.index
+    }
+    table["Time, 500 × 100"] = [f"{each / seconds['wl1']:.1f}" for each in seconds.values()]
     publish("simulations.md", "regressions", markdown(table.rename_axis("`method`").reset_index()))
 
 
