@@ -71,14 +71,15 @@ def of_table(table: Table) -> Codes:
 
 
 def notes(codes: Codes, request: Request) -> list[Message]:
-    if not codes:
-        return []
-    each = (
-        f"{code:.10g} in {listing(name for name in codes if code in codes[name])}"
-        for code in sorted(set().union(*codes.values()))
-    )
-    cause = f"These are taken for codes or slips, and left out as missing: {'; '.join(each)}."
-    return [Message(cause, Remedy("if they are true values", keep=[*request.keep, *codes]))]
+    found = []
+    for code in sorted(set().union(*codes.values())):
+        names = [name for name in codes if code in codes[name]]
+        cause = (
+            f"{code:.10g} is far from the other values in {listing(names)}, so it is taken for a code "
+            "or a slip, and left out of every result."
+        )
+        found.append(Message(cause, Remedy("if it is a true value", keep=[*request.keep, *names])))
+    return found
 
 
 def lines(table: Table, x: pd.DataFrame) -> list[str]:

@@ -165,10 +165,11 @@ def missing_codes(columns: Iterable[tuple[Hashable, Array]]) -> dict[float, list
     scales = np.array([each for each in ends.values() if each[0] < each[1]]).reshape(-1, 2)
 
     def holders(value: float, names: list[Hashable]) -> list[Hashable]:
-        if value in USUAL_CODES:
-            return names if value not in SHORT_CODES or len(names) > 1 else []
-        if _repeats_across(value, [table[name] for name in names], table.values()):
+        if _repeats_across(value, [table[name] for name in names]):
             return names
+        if value in USUAL_CODES:
+            names = [name for name in names if abs(value) > 9 or _takes_digit(table[name], value)]
+            return names if value not in SHORT_CODES or len(names) > 1 else []
         if 2 * ((scales[:, 0] <= value) & (value <= scales[:, 1])).sum() > len(scales):
             return []
         return [
@@ -221,13 +222,19 @@ def _apart(values: Array, ends: tuple[float, float]) -> list[float]:
     return sorted(found)
 
 
-def _repeats_across(value: float, holders: list[Array], table: Iterable[Array]) -> bool:
+def _takes_digit(values: Array, code: float) -> bool:
+    """Whether a code of one digit suits a column: one of whole numbers, or else of the other sign."""
+    others = values[np.isfinite(values) & (values != code)]
+    return bool(code < 0 <= others.min() or not (others % 1).any())
+
+
+def _repeats_across(value: float, holders: list[Array]) -> bool:
     """Whether one far value is in several measurements. Zeros and minus a limit have their own notes,
-    and rows with nothing else are a cluster."""
+    and rows that have it in all those columns alike are a cluster."""
     measured = [each for each in holders if len(np.unique(each)) > MOST_LEVELS + 1]
     if value == 0 or len(measured) < 2 or all(map(has_minus_limits, measured)):
         return False
-    cells = np.array([each == value for each in table])
+    cells = np.array([each == value for each in holders])
     return bool(cells.sum() >= FEWEST_REPEATS and (cells.any(axis=0) & ~cells.all(axis=0)).any())
 
 
@@ -236,6 +243,11 @@ def is_off_scale(answers: Array, ends: tuple[float, float]) -> Array:
     beyond = np.maximum(ends[0] - answers, answers - ends[1])
     usual = np.isin(answers, list(USUAL_CODES))
     return np.asarray((beyond > HOLE) & (usual | (beyond >= ends[1] - ends[0])))
+
+
+def is_other_scale(unknown: int, answers: int) -> bool:
+    """Whether so many of a batch's answers to an item are unknown that the column is wrong, not a cell."""
+    return unknown == answers >= FEWEST_VALUES
 
 
 def has_minus_limits(values: Array) -> bool:

@@ -12,7 +12,7 @@ from robustfa.cov.polychoric import Respondents
 from robustfa.errors import RobustFaWarning, listing
 from robustfa.fa.scores import Linear, Scoring
 from robustfa.frames.limits import parsed, with_text
-from robustfa.frames.roles import is_off_scale
+from robustfa.frames.roles import is_off_scale, is_other_scale
 from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.parts import are_centred
@@ -44,7 +44,8 @@ def unknown_answers(column: pd.Series, knows: Callable[[object], bool]) -> Array
     strays = [cell for cell in cells if not knows(cell)]
     if len(strays) == len(cells):
         strays = [cell for cell in strays if not isinstance(cell, int | float)]
-    return column.isin(strays).to_numpy()
+    unknown = column.isin(strays).to_numpy()
+    return unknown & (not is_other_scale(unknown.sum(), column.count()))
 
 
 def as_numbers(column: pd.Series) -> tuple[Array, Array, Array]:
@@ -83,10 +84,15 @@ def without_faults(
     return result, faulty
 
 
-def warnings(table: Table) -> list[RobustFaWarning]:
-    """For scores that come without a status."""
-    i, j = np.nonzero(table.faulty)
-    if table.faults is None or not len(i):
+def warnings(table: Table, codes: Sequence[Sequence[float]]) -> list[RobustFaWarning]:
+    """For scores that come without a status. The fit has already spoken of its own `codes`."""
+    if table.faults is None:
+        return []
+    new = table.faulty.copy()
+    for place, own in enumerate(codes):
+        new[:, place] &= ~pd.Series(table.faults[:, place]).isin(own)
+    i, j = np.nonzero(new)
+    if not len(i):
         return []
     cells = zip(map(_shown, table.faults[i, j]), table.columns[j], table.index[i])
     return [

@@ -107,7 +107,7 @@ class Recipe:
 
     def scores(self, rows: Data) -> pd.DataFrame:
         table, screened, scores, assessed = self._scored(rows)
-        for warning in faults.warnings(table):
+        for warning in faults.warnings(table, self.codes):
             warn(warning)
         if isinstance(self.scoring, Linear):  # A robust regression leaves no cell out.
             flagged = flagged_cells(table, assessed, screened)

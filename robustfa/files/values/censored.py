@@ -17,7 +17,7 @@ from robustfa.files.options import NEGATIVE, Options
 from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values.answers import numbers_as_before
 from robustfa.frames.limits import Bound, bound_of, with_text
-from robustfa.frames.roles import has_minus_limits
+from robustfa.frames.roles import has_minus_limits, is_other_scale
 from robustfa.numerics import Array
 
 _DOUBTFUL = re.compile(r"n ?d|n ?n|tr(aces?)?")
@@ -100,9 +100,9 @@ def _without_strays(
     """A batch's column of answers, without those that are not among the `known` ones."""
     cells = list(column.cells()) if known else []
     strays = {cell for cell in set(cells) - options.na if not is_answer(cell, known or {})}
-    if not strays:
-        return column, None
     faulty = {row: shown(cell) for row, cell in enumerate(cells) if cell in strays}
+    if not faulty or is_other_scale(len(faulty), sum(cell not in options.na for cell in cells)):
+        return column, None
     found = TextCells(np.zeros(len(cells), np.int8), np.zeros(len(cells), bool), [], faulty)
     return attrs.evolve(column, text="\n".join("" if c in strays else c for c in cells)), found
 
