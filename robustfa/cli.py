@@ -2,9 +2,12 @@
 
 import argparse
 import os
+import re
 import sys
+import zipfile
 from collections import ChainMap
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +52,17 @@ from robustfa.frames.datasets import REMOTE, SHIPPED, data
 from robustfa.scoring.recipe import Recipe
 from robustfa.scoring.scorer import Scorer
 
+REPORT_MARK = re.compile(rb"(?s)\A<!doctype html>.*from robustfa import|software\s+was\s+robustfa")
+"""What every web page has in its code, and every paper in its method."""
+
 
 def load(args: argparse.Namespace) -> Loaded:
     """The table that the flags name, from a file or a data set."""
     given = _reading(args)
     if _is_dataset(args):
         return _dataset(args, set(given))
+    if args.within:
+        given["text"] = [args.within]
     table = _file(args, given, split_names(args.exclude or []))
     for_measurements = takes_whole_rows(args.estimator)
     columns, keep = _named(args.columns, table), _named(args.keep, table)
@@ -89,14 +97,23 @@ def _file(args: argparse.Namespace, given: dict[str, Any], exclude: list[str]) -
             raise
         return _file(args, given, whole)
     except UnreadableError as error:
+        _check_weights(args, error)
         asked = split_names(args.columns, error.names) if args.columns else error.names
         if spare := [name for name in error.names if name not in asked]:
             return _file(args, given, [*exclude, *spare])
         raise
     for fault in (note.fault for note in table.notes if isinstance(note, UnreadableWarning)):
+        _check_weights(args, fault, f"{args.source}: ")
         if set(fault.names) & set(split_names(args.columns or [], fault.names)):
             raise FileError(f"{args.source}: ", *fault.args)
     return table
+
+
+def _check_weights(args: argparse.Namespace, fault: UnreadableError, start: str = "") -> None:
+    """The reader's remedies don't apply to weights: they can be neither missing nor left out."""
+    if args.weights in fault.names:
+        end = f" Every row needs a number in {args.weights}; a weight of 0 leaves its row out."
+        raise FileError(start, *fault.cause, end) from None
 
 
 def _dataset(args: argparse.Namespace, given: set[str]) -> Loaded:
@@ -130,14 +147,23 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
             composition=args.composition,
             weights=args.weights,
             keep_groups=args.keep_groups,
+            within=args.within,
         )
     outcome = outcome_of(analysis)
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.
     notes = [note for note in outcome.notes if not isinstance(note, CodeNote)]
     outcome = attrs.evolve(outcome, notes=[*table.notes, *notes])
+    if outcome.groups.any() and not (_is_dataset(args) or args.within):
+        outcome = attrs.evolve(outcome, other_columns=_other_columns(args, table, analysis))
     # For these estimators the command shows the robust factors in the classical order and signs.
     matched, names = takes_whole_rows(args.estimator), args.names and split_names(args.names)
     return Layout(outcome, spelling(args), matched=matched, factor_names=names, sort=args.sort)
+
+
+def _other_columns(args: argparse.Namespace, table: Loaded, analysis: Analysis) -> pd.DataFrame:
+    """The file's columns that are not in use, with those of text, which may name the groups found."""
+    whole = read_file(args.source, table.options | {"text": True}).x
+    return whole.drop(columns=[*analysis.robust.columns, args.weights], errors="ignore")
 
 
 def scores_table(view: View) -> pd.DataFrame:
@@ -209,6 +235,19 @@ def _check_outputs(args: argparse.Namespace) -> None:
                     f"{path} is the input or the other output; choose another name."
                 )
         taken.append(path)
+    if args.report and args.report.exists() and not _is_replaceable(args.report):
+        raise RobustFaError(
+            f"{args.report} exists, and is not a report of robustfa. Choose another name, or delete it."
+        )
+
+
+def _is_replaceable(path: Path) -> bool:
+    """Whether a file is empty or an earlier report. Word and Excel keep their text in an archive."""
+    contents = [path.read_bytes()]
+    if zipfile.is_zipfile(path):
+        with suppress(zipfile.BadZipFile, RuntimeError), zipfile.ZipFile(path) as archive:
+            contents = [archive.read(name) for name in archive.namelist() if name.endswith(".xml")]
+    return not path.stat().st_size or any(REPORT_MARK.search(each) for each in contents)
 
 
 def run(args: argparse.Namespace) -> str:

@@ -30,6 +30,7 @@ VALUED = (
     "n_obs",
     "seed",
     "weights",
+    "within",
     *READING,
 )
 LISTS = ("columns", "keep", "exclude", "levels")
@@ -140,6 +141,7 @@ def parser() -> Parser:
         help="the column of row labels (default: the first of distinct words)",
     )
     add("--weights", metavar="COLUMN", help="the column of survey weights")
+    add("--within", metavar="COLUMN", help="the column of groups to pool the correlations within")
     add = result.add_argument_group("model").add_argument
     add(
         "--factors",

@@ -10,6 +10,7 @@ from robustfa import generics
 from robustfa.analysis.columns import chosen_columns
 from robustfa.analysis.evidence import Evidence, FitNote
 from robustfa.analysis.inputs import Given, given, given_again
+from robustfa.analysis.known_groups import with_groups
 from robustfa.analysis.pipeline import analyse
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.request import Request, in_analysis, keeping
@@ -82,6 +83,9 @@ class Analysis(generics.Printable):
         Survey weights; a Series is matched by label. See docs/weights.md.
     keep_groups : bool
         If true, no row loses weight for belonging to a group. By default small groups do.
+    within : vector (n,) or a column's name, optional
+        Known groups, such as sites or species. The correlations are pooled within them, so their
+        differences make no factor, and the scores are relative to each row's group; see `center_within`.
 
     See Also
     --------
@@ -127,6 +131,7 @@ class Analysis(generics.Printable):
         composition: bool = False,
         weights: Vector | Hashable = None,
         keep_groups: bool = False,
+        within: Vector | Hashable = None,
     ) -> None:
         settings = {
             "factors": factors,
@@ -142,6 +147,7 @@ class Analysis(generics.Printable):
             "scoresMethod": scoresMethod,
             "composition": composition,
             "keep_groups": keep_groups,
+            "within": within,
         }
         self.__attrs_init__(*_analysed(given(x, data, covmat, weights), settings))
 
@@ -220,10 +226,13 @@ def outcome_of(analysis: Analysis) -> Outcome:
 def _analysed(data: Given, settings: dict[str, Any]) -> tuple[Outcome, Given, dict[str, Any]]:
     """The parts of an `Analysis` of some data, with its other arguments."""
     settings = settings | {name: _names(settings[name]) for name in ("columns", "keep")}
-    request = _requested(data, settings)
+    rows, labels = with_groups(data, settings["within"])
+    request = _requested(rows, settings | {"within": labels})
     outcome = _with_notes(_advised(request, data.droppable))
-    setup = data.code + outcome.setup
-    if data.subject is not None and not outcome.setup and outcome.screen is None:
+    setup = rows.code + outcome.setup
+    if not pd.api.types.is_scalar(settings["within"]):
+        settings["within"] = labels  # An update matches these to its rows by label.
+    if rows.subject is not None and not outcome.setup and outcome.screen is None:
         outcome, setup = attrs.evolve(outcome, subject=data.subject), []
     table = outcome.table and attrs.evolve(outcome.table, spec=data.recipe and data.recipe.spec)
     _warn_if_unconverged(outcome.warnings)

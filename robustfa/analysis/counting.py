@@ -21,11 +21,19 @@ class RunnerUp:
 
 @attrs.frozen(eq=False)
 class Count:
-    """The number that is fitted, a `rule` that gives it, and the `evidence` of all the rules."""
+    """The number that is fitted and, if it was chosen, the `evidence`, which may be `of_ranks`."""
 
     factors: int
-    rule: str = "as you asked"
     evidence: FactorCount | None = None
+    of_ranks: bool = False
+
+    @property
+    def agreeing(self) -> list[str]:
+        """The names of the usual rules that find the recommended number too."""
+        if self.evidence is None:
+            return []
+        counts = self.evidence.counts
+        return counts.index[counts == self.evidence.factors].tolist()
 
     @property
     def runner_up(self) -> RunnerUp | None:
@@ -40,13 +48,15 @@ class Count:
         return RunnerUp(int(best), tuple(others.index[others == best]))
 
 
-def chosen_count(request: Request, source: Covmat | Table, notes: list[Message]) -> Count:
-    """For an estimate or a matrix; or for the table that alternating regressions are to fit."""
+def chosen_count(
+    request: Request, source: Covmat | Table, notes: list[Message], n_obs: int | None = None
+) -> Count:
+    """For an estimate or a matrix, if need be of `n_obs` rows; or for alternating regressions' table."""
     if request.factors is not None:
         return Count(int(request.factors))
     if isinstance(source, Table):
         return _by_ranks(source, "l1" if request.method == "l1" else "wl1", request.seed, notes)
-    return _by_rules(source, request.n_obs, request.method, request.seed, notes)
+    return _by_rules(source, n_obs or request.n_obs, request.method, request.seed, notes)
 
 
 def _by_rules(
@@ -57,7 +67,7 @@ def _by_rules(
         rules = FactorCount(covmat=covmat, n_obs=n_obs, seed=seed)
     p = len(rules.eigenvalues)
     parts = rules.cov_fit is not None and rules.cov_fit.traits.parts
-    return _within((p if method == "pca" else most_factors(p)) - parts, rules, rules.rule, notes)
+    return _within((p if method == "pca" else most_factors(p)) - parts, rules, notes)
 
 
 def _by_ranks(table: Table, method: str, seed: int, notes: list[Message]) -> Count:
@@ -69,22 +79,18 @@ def _by_ranks(table: Table, method: str, seed: int, notes: list[Message]) -> Cou
     with collected():
         rules = FactorCount(ranks.fillna(ranks.mean()), None, seed=seed)
     limit = cells.most_factors(ranks.shape, method, False)
-    return _within(limit, rules, f"{rules.rule} (on the ranks)", notes)
+    return attrs.evolve(_within(limit, rules, notes), of_ranks=True)
 
 
-def _within(limit: int, evidence: FactorCount, rule: str, notes: list[Message]) -> Count:
+def _within(limit: int, evidence: FactorCount, notes: list[Message]) -> Count:
     found = evidence.factors
     count = max(1, min(found, limit))
-    text = (
-        "The number of factors is the largest for which each is well defined and stands out from "
-        f"noise, which suggests {found} factor(s)"
-    )
-    if count == found:
-        notes.append(Message(f"{text}."))
-    elif found:
-        cause = f"{text}, but this method allows {count} on so few variables."
+    if found > count:
+        cause = (
+            f"The data suggest {found} factors, but this method allows {count} on so few variables."
+        )
         notes.append(Message(cause, Remedy(method="pca")))
-    else:
-        cause = f"{text}: the correlations are no larger than those of noise. One is fitted; "
+    elif not found:
+        cause = "The correlations are no larger than those of noise. One factor is fitted; "
         notes.append(Message(cause, Setting(factors=2), " would fit another number."))
-    return Count(count, rule, evidence)
+    return Count(count, evidence)

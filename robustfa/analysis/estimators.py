@@ -35,13 +35,17 @@ FEW_VALUES, TIED_SHARE, FLOOR_SHARE = 5, 0.45, 0.25
 """A column is tied if it has at most so many values, or if one of them is this common; or, for its
 lowest or highest value, that common."""
 
+LOPSIDED = 0.6
+"""If one value has a larger share of a column, centring within groups turns it into a narrow cluster,
+beside which the other values pass for outliers."""
+
 WIDE = 2
 """Polychoric correlations, which are found pair by pair, need more rows than this for each column."""
 
 FEWEST_FOR_LEVELS = 60
 """With fewer rows the two-way tables of measurements, cut at their deciles, are nearly empty."""
 
-Grounds = Literal["ratings", "ties", "measurements", "last resort", "named"]
+Grounds = Literal["ratings", "ties", "centred ratings", "measurements", "last resort", "named"]
 
 
 @attrs.frozen(eq=False)
@@ -64,12 +68,15 @@ def normal_scores(estimate: Cov | None) -> pd.Index:
     return estimate.table.columns[changed]
 
 
-def estimated(request: Request, table: Table, notes: list[Message]) -> Correlations:
-    """By the estimator that is named, or else by the first of those that suit the table to fit it."""
+def estimated(request: Request, given: Table, table: Table, notes: list[Message]) -> Correlations:
+    """By the estimator that is named, or else by the first of those that suit the table to fit it.
+
+    `given` has the same columns as they were recorded, which tell what kind they are.
+    """
     if not request.automatic:
         return _by_name(request, table, notes)
     failures: list[RobustFaError] = []
-    for grounds, control in _candidates(request, table):
+    for grounds, control in _candidates(request, given):
         screen = None
         if takes_of(control).ordinal:
             screen = measurement_fit(table, _measured(table), _for_measurements(request))
@@ -90,7 +97,11 @@ def estimated(request: Request, table: Table, notes: list[Message]) -> Correlati
 
 def _candidates(request: Request, table: Table) -> Iterator[tuple[Grounds, CovControl | None]]:
     """The estimators that suit a table, the best first."""
-    if not request.composition and (grounds := _ordinal_grounds(_rows_in_use(table))):
+    grounds = None if request.composition else ordinal_grounds(table)
+    if grounds and request.within is not None:
+        screen = not lopsided_columns(table).any()
+        yield "centred ratings", CovControlStudent(screen=screen, keep_groups=request.keep_groups)
+    elif grounds:
         # Real answers fill some cells of a table for good reasons. Discounting those inflates the
         # correlations, and gains nothing once the careless are out; see docs/ratings.md.
         yield grounds, CovControlPolychoric(c=math.inf, screen=True)
@@ -100,10 +111,7 @@ def _candidates(request: Request, table: Table) -> Iterator[tuple[Grounds, CovCo
 
 
 def _for_measurements(request: Request) -> CovControlStudent:
-    """Covariances are asked for because the units matter, and log ratios need no more change."""
-    wanted = request.cor and not request.composition
-    transform = wanted if request.transform is None else request.transform
-    return CovControlStudent(transform=transform, keep_groups=request.keep_groups)
+    return CovControlStudent(transform=request.takes_out_skew, keep_groups=request.keep_groups)
 
 
 def _by_name(request: Request, table: Table, notes: list[Message]) -> Correlations:
@@ -154,8 +162,15 @@ def discrete_columns(x: pd.DataFrame) -> list[Hashable]:
     return [name for name, each in x.items() if is_rating(each) or _is_tied(each.to_numpy())]
 
 
-def _ordinal_grounds(x: pd.DataFrame) -> Grounds | None:
+def lopsided_columns(table: Table) -> Array:
+    """A mask (p,) of the columns that have mostly one value."""
+    shares = [each.value_counts(normalize=True).max() for _, each in _rows_in_use(table).items()]
+    return np.array(shares) > LOPSIDED
+
+
+def ordinal_grounds(table: Table) -> Grounds | None:
     """Why a table calls for polychoric correlations, if it does."""
+    x = _rows_in_use(table)
     n, p = x.shape
     if n <= WIDE * p or 2 * len(discrete := discrete_columns(x)) <= p:
         return None
@@ -204,6 +219,12 @@ def _reason(grounds: Grounds, x: pd.DataFrame) -> str:
             f"{'The' if ratings == p else f'{ratings} of the {p}'} columns are ratings, so the "
             "correlations are polychoric ones, which use every answer given, and respondents whose "
             "answers look careless are screened out."
+        )
+    if grounds == "centred ratings":
+        return (
+            "Ratings or tied values less their group's centre have no levels, so the Student-t "
+            "estimator takes them as measurements. Its correlations are somewhat smaller than "
+            "polychoric ones, and careless respondents are not screened out."
         )
     if grounds == "ties":
         return (

@@ -9,10 +9,12 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
 from robustfa.analysis.estimators import normal_scores
+from robustfa.analysis.label_matches import LabelColumn, matching_column
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.rows import RowGroup, SetAside, described, groups_of, set_aside
 from robustfa.analysis.suspects import flagged_cells, misleading_scores
 from robustfa.cov.small_samples import NOMINAL
+from robustfa.cov.student import ScreenRule
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.errors import Message, Part, RobustFaError, Setting, collected
@@ -244,14 +246,21 @@ class Evidence:
         group = described(outcome, 0, aside)
         return [] if group.contrast.empty else [group]
 
-    @property
-    def light_rows(self) -> int:
-        """How many rows are in the Student-t fit with under half of the median weight."""
+    @cached_property
+    def label_column(self) -> LabelColumn | None:
+        """The user's column whose labels match the estimator's groups, if there is one."""
         outcome = self.outcome
+        if outcome.other_columns is None or outcome.within is not None or not outcome.groups.any():
+            return None
+        return matching_column(outcome.other_columns, outcome.groups)
+
+    @property
+    def light_rows(self) -> Array:
+        """A mask (n,) of the rows that are in the Student-t fit with under half of the median weight."""
+        outcome, used = self.outcome, ~self.outcome.weightless
         if outcome.student is None or outcome.only_scored:
-            return 0
-        weights = outcome.weights[~outcome.weightless]
-        return int((weights < np.median(weights) / 2).sum())
+            return np.zeros(len(used), bool)
+        return np.asarray(used & (outcome.weights < np.median(outcome.weights[used]) / 2))
 
     @property
     def heavy_tails(self) -> float | None:
@@ -262,6 +271,16 @@ class Evidence:
         control = getattr(student.control, "control", student.control)  # A composition's is within.
         assumed = getattr(control, "nu", None) is not None
         return student.nu if student.nu <= HEAVY_TAILS and not assumed else None
+
+    @property
+    def cutoff_tails(self) -> float | None:
+        """The degrees of freedom behind the cutoff for rows, if they are more than `heavy_tails`."""
+        student = self.outcome.student
+        rule = student and getattr(student.scoring_rule, "ratios", student.scoring_rule)
+        if not isinstance(rule, ScreenRule) or self.heavy_tails is None:
+            return None
+        least = rule.screen.cutoffs.rows_for_tails / rule.screen.size
+        return least if round(least) > self.heavy_tails else None
 
     @property
     def normal_scores(self) -> pd.Index:

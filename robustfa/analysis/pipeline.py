@@ -9,6 +9,7 @@ from robustfa.analysis.columns import EVERYTHING, chosen_columns, missing_codes
 from robustfa.analysis.counting import chosen_count
 from robustfa.analysis.estimators import Correlations, estimated, normal_scores
 from robustfa.analysis.margins import Transformed, chosen_margins, constant_sum
+from robustfa.analysis.pooling import Pooled, pooled, varying_within
 from robustfa.analysis.record import Outcome, optional_counterpart
 from robustfa.analysis.request import Request
 from robustfa.cov.base import Cov
@@ -30,13 +31,14 @@ def analyse(request: Request) -> Outcome:
     notes: list[Message] = []
     with collected() as warnings:
         table = _chosen_table(request, request.x, notes)
-        margins = chosen_margins(request, table, notes)
-        correlations = estimated(request, margins.table, notes)
-        count = chosen_count(request, correlations.estimate or margins.table, notes)
+        within = pooled(request, table, notes)
+        margins = chosen_margins(request, table if within is None else within.table, notes)
+        correlations = estimated(request, table, margins.table, notes)
+        rows = None if within is None else within.rows_left
+        count = chosen_count(request, correlations.estimate or margins.table, notes, rows)
         robust = _robust_fit(request, margins.table, correlations.estimate, count.factors)
     notes += _lost_units(request, margins, correlations)
-    # The classical fit also has the cells that a screen took from the robust one.
-    whole = margins.table if correlations.screen else None
+    whole = _classical_table(within, margins, correlations)
     plain = generics.isClassic(robust)
     classical = None if plain else optional_counterpart(robust, notes, warnings, whole)
     if request.automatic:  # A named estimator keeps R's order.
@@ -47,18 +49,21 @@ def analyse(request: Request) -> Outcome:
         classical=robust if plain else classical,
         count=count,
         notes=notes + missing_codes(table.frame()[table.used]),
-        warnings=[*warnings],
-        setup=_setup_code(request.x, table, margins.code),
+        warnings=[*warnings] if within is None else within.explaining(warnings),
+        setup=_setup_code(request.x, table, [*(within.code if within else []), *margins.code]),
         transformation=margins.transformation,
         labels=request.x.attrs.get("labels", {}),
         grounds=correlations.grounds,
         screen=correlations.screen,
+        within=within,
+        other_columns=request.x.drop(columns=table.columns),
     )
 
 
 def _chosen_table(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
     """The columns to use, and the rows with their survey weights."""
     table = chosen_columns(request, x, notes).weighted(request.weights)
+    table = varying_within(request, table, notes)
     if not request.composition:
         notes += constant_sum(table, x)
     if not request.alternates:  # This is known now, so the user need not wait for the estimate.
@@ -71,6 +76,16 @@ def _robust_fit(request: Request, table: Table, estimate: Cov | None, factors: i
         method: Method = "l1" if request.method == "l1" else "wl1"
         return FaRar(table, factors, method, rotation=request.rotation, seed=request.seed)
     return of_estimate(estimate, request.model(factors))
+
+
+def _classical_table(
+    within: Pooled | None, margins: Transformed, correlations: Correlations
+) -> Table | None:
+    """The classical fit's table, if it is not the robust one's: with the cells that a screen took
+    from that, or less the groups' means."""
+    if within is not None and margins.transformation is None:
+        return within.by_means
+    return margins.table if correlations.screen else None
 
 
 def _in_order_of_size(fit: Fa) -> Fa:

@@ -12,8 +12,9 @@ from robustfa import generics
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import Grounds
 from robustfa.analysis.mixed_tables import MeasurementFit, scored
+from robustfa.analysis.pooling import Pooled
 from robustfa.analysis.request import in_analysis
-from robustfa.analysis.suspects import Suspects, listed, screened_suspects, suspects_of
+from robustfa.analysis.suspects import Suspects, screened_suspects, suspects_of, untransformed
 from robustfa.arguments import changed_settings
 from robustfa.cov.base import fitted
 from robustfa.cov.composition import CovControlComposition
@@ -35,7 +36,7 @@ from robustfa.fa.base import Fa, solution_of
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR
 from robustfa.fa.refit import under_rotation
 from robustfa.fa.rotation import Rotation
-from robustfa.frames.table import Table, usable_table
+from robustfa.frames.table import Table, cell_list, usable_table
 from robustfa.frames.transfo import Transfo
 from robustfa.numerics import Array
 from robustfa.twoway.alternating import Method
@@ -49,7 +50,8 @@ class Outcome:
     `table` has the raw columns in use, and is None for a matrix. `classical` is `robust` itself if
     that is classical, and None if it could not be fitted. `setup` is the code that prepares x, and
     `subject` is how the fits' calls name it. With a `screen`, `robust` is of the table
-    without the cells that it flags.
+    without the cells that it flags. With known groups, both fits are of the table centred `within`
+    them. `other_columns` are those that were given and not used, among which may be labels.
     """
 
     table: Table | None
@@ -65,6 +67,13 @@ class Outcome:
     screen: MeasurementFit | None = None
     spelling: Spelling = in_analysis
     subject: str = "x"
+    within: Pooled | None = None
+    other_columns: pd.DataFrame | None = None
+
+    @property
+    def recorded(self) -> Table | None:
+        """The table for statistics that know no outliers; with known groups, less their means."""
+        return self.table if self.within is None else self.within.by_means
 
     @property
     def working(self) -> Table | None:
@@ -109,9 +118,14 @@ class Outcome:
         fitted_table = self.working
         if self.suspects is None or self.table is None or fitted_table is None:
             return pd.DataFrame(columns=["row", "column", "value", "prediction", "residual"])
-        return listed(
-            self.suspects, fitted_table if self.transformation is None else self.table, fitted_table
-        )
+        suspects, within = self.suspects, self.within
+        predictions = suspects.predictions
+        if self.transformation is not None:
+            before = self.table if within is None else within.table
+            predictions = untransformed(suspects, before, fitted_table)
+        if within is not None:
+            predictions = within.centers.restored(predictions, within.labels)
+        return cell_list(self.table, suspects.cells, predictions, suspects.residuals)
 
     @property
     def outliers(self) -> pd.Index:
@@ -176,9 +190,10 @@ class Outcome:
         if self.screen is not None:
             fits = [*self.screen.code, fits[0].replace("(x, ", "(clean, ", 1)]
         if self.classical is not None:
-            fits.append(
-                f"classical = {'robust' if self.comparison is None else self.classical.call}"
-            )
+            call = "robust" if self.comparison is None else self.classical.call
+            if self.within is not None and self.transformation is None:
+                call = call.replace("(x, ", "(by_means, ", 1)
+            fits.append(f"classical = {call}")
         return [*self.setup, *(line.replace("(x, ", f"({self.subject}, ", 1) for line in fits)]
 
 

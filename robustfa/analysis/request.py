@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
+from robustfa.cov.em import CovControlEm
 from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import CONTROLS, NAMES, as_control
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spelling
@@ -70,6 +71,7 @@ class Request:
     composition: bool = attrs.field(default=False, kw_only=True)
     weights: Array | None = attrs.field(default=None, kw_only=True)
     keep_groups: bool = attrs.field(default=False, kw_only=True)
+    within: pd.Series | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.factors is not None:
@@ -89,6 +91,7 @@ class Request:
         Rotation(self.rotation)
         self._check_rar()
         self._check_groups()
+        self._check_within()
         if self.n_obs is not None and self.covmat is None:
             raise RobustFaError(
                 Setting(n_obs=self.n_obs),
@@ -109,15 +112,19 @@ class Request:
         """Most robust estimators cannot be told to spare a group. The others set none aside."""
         if not check_flag("keep_groups", self.keep_groups) or self.automatic:
             return
-        control = _resolved(self.estimator)
-        ordinal = isinstance(control, CovControl) and control.traits.ordinal
-        if not (
-            ordinal or hasattr(control, "keep_groups") or self.estimator in ("classical", "em")
-        ):
+        spares = hasattr(_resolved(self.estimator), "keep_groups")
+        if not (spares or self._ordinal or self.classical):
             raise RobustFaError(
                 Setting(keep_groups=True),
                 " is for the Student-t estimator, the only one that tells groups from outliers.",
                 Remedy(estimator="student"),
+            )
+
+    def _check_within(self) -> None:
+        if self.within is not None and self._ordinal:
+            raise RobustFaError(
+                "Ratings less their group's centre have no levels, which polychoric correlations need.",
+                Remedy("which takes them as measurements", estimator="student"),
             )
 
     def _check_rar(self) -> None:
@@ -145,6 +152,23 @@ class Request:
     @property
     def automatic(self) -> bool:
         return self.estimator is None and not self.alternates
+
+    @property
+    def _ordinal(self) -> bool:
+        control = _resolved(self.estimator)
+        return isinstance(control, CovControl) and control.traits.ordinal
+
+    @property
+    def classical(self) -> bool:
+        """Whether an estimator is named that is not robust."""
+        return self.estimator in ("classical", "em") or isinstance(self.estimator, CovControlEm)
+
+    @property
+    def takes_out_skew(self) -> bool:
+        """Covariances are asked for because the units matter, and log ratios need no more change."""
+        if self.transform is not None:
+            return self.transform
+        return self.automatic and self.cor and not self.composition
 
     def model(self, factors: int, scored: bool = True) -> Model:
         scores = self.scoresMethod if scored else "none"

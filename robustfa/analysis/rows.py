@@ -16,6 +16,7 @@ from robustfa.errors import RobustFaError, collected
 from robustfa.fa.base import Fa
 from robustfa.frames.table import Table
 from robustfa.frames.weights import effective_counts
+from robustfa.frames.within import lone_rows, unlabelled_rows
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.ordinal.styles import REASONS
 from robustfa.numerics.scales.univariate import representative_rows
@@ -35,7 +36,9 @@ it if it adds so much. Both are judgements. Far rows have less weight for their 
 REFITTED_ROWS = 3000
 """A second fit is of a sample of so many rows. That bounds its time, and moves a loading by about 0.02."""
 
-Reason = Literal["survey weight", "empty", "gaps", "group", "careless", "subset", "far"]
+Reason = Literal[
+    "survey weight", "no label", "alone", "empty", "gaps", "group", "careless", "subset", "far"
+]
 
 
 @attrs.frozen(eq=False)
@@ -51,8 +54,11 @@ def set_aside(outcome: Outcome) -> list[SetAside]:
     """The rows that have no weight, by reason. A row has one reason, the first that applies."""
     table, estimate = outcome.working, outcome.robust.cov_fit
     assert table is not None
-    found = [
-        SetAside("survey weight", np.asarray(table.weights == 0)),
+    found = [SetAside("survey weight", np.asarray(table.weights == 0))]
+    if outcome.within is not None and outcome.table is not None:
+        found.append(SetAside("no label", unlabelled_rows(outcome.table, outcome.within.labels)))
+        found.append(SetAside("alone", lone_rows(outcome.table, outcome.within.labels)))
+    found += [
         SetAside("empty", np.asarray(np.isnan(table.values).all(axis=1))),
         SetAside("gaps", ~table.used),
     ]
@@ -133,9 +139,10 @@ def groups_of(outcome: Outcome, refit: bool) -> list[RowGroup]:
 
 
 def described(outcome: Outcome, number: int, rows: Array) -> RowGroup:
-    assert outcome.table is not None
+    table = outcome.table if outcome.within is None else outcome.within.table
+    assert table is not None
     aside, weight = int(outcome.weightless[rows].sum()), _relative_weight(outcome, rows)
-    return RowGroup(number, rows, aside, weight, _contrast(outcome.table, rows, _body(outcome)))
+    return RowGroup(number, rows, aside, weight, _contrast(table, rows, _body(outcome)))
 
 
 def _body(outcome: Outcome) -> Array:

@@ -9,7 +9,7 @@ from robustfa.cov.base import Cov
 from robustfa.cov.estimate import Assessment
 from robustfa.errors import RobustFaWarning, listing
 from robustfa.fa.base import Fa, matrix_solution
-from robustfa.frames.table import Table, cell_list
+from robustfa.frames.table import Table
 from robustfa.numerics import Array, chisq, parts
 from robustfa.numerics.linalg import correlation
 
@@ -147,12 +147,12 @@ def _as_answers(latent: Array, table: Table) -> Array:
     return answers
 
 
-def listed(suspects: Suspects, table: Table, fitted_table: Table) -> pd.DataFrame:
-    """A line for each suspect cell, the largest residual first, in the units of the raw `table`."""
+def untransformed(suspects: Suspects, table: Table, fitted_table: Table) -> Array:
+    """The predictions (n, p), those of the suspect cells in the units of the raw `table`."""
     predictions = suspects.predictions.copy()
-    for j in np.flatnonzero(suspects.cells.any(axis=0)) if fitted_table is not table else ():
+    for j in np.flatnonzero(suspects.cells.any(axis=0)):
         # A transformation is increasing, so the column's own pairs of values trace its inverse.
         raw, new = (np.sort(each.values[:, j]) for each in (table, fitted_table))
         seen, here = ~np.isnan(new), suspects.cells[:, j]
         predictions[here, j] = np.interp(predictions[here, j], new[seen], raw[: seen.sum()])
-    return cell_list(table, suspects.cells, predictions, suspects.residuals)
+    return predictions

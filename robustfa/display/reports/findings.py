@@ -1,6 +1,6 @@
 """What an analysis found, in a few plain sentences."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 
 import attrs
@@ -9,6 +9,7 @@ import pandas as pd
 
 from robustfa.analysis.background import FEWEST_FOR_A_FACTOR
 from robustfa.analysis.evidence import NOTABLE, Evidence
+from robustfa.analysis.pooling import Pooled
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.rows import RowGroup, SetAside, dominant_weights
 from robustfa.analysis.suspects import flagged_by
@@ -34,6 +35,8 @@ CARELESS = {
 
 REASONS = {
     "survey weight": "with a survey weight of 0",
+    "no label": "with no group",
+    "alone": "alone in a group",
     "empty": "with no values",
     "gaps": "with gaps, which this estimator cannot use",
     "subset": "outside the subset that this estimator always takes",
@@ -80,7 +83,14 @@ class View(Evidence):
 def findings(view: View) -> list[str]:
     model = [_number(view), *_factors(view), _common(view), _correlated(view)]
     troubles = [*_groups(view), _tails(view), _suspects(view), _robustness(view)]
-    parts = [_used(view), _dominant(view.outcome), *model, *troubles, _method(view)]
+    parts = [
+        _used(view),
+        _within(view.outcome),
+        _dominant(view.outcome),
+        *model,
+        *troubles,
+        _method(view),
+    ]
     return [part for part in parts if part]
 
 
@@ -103,7 +113,7 @@ def _used(view: View) -> str:
     rows = f"All {total:,}" if used == total else f"{used:,} of the {total:,}"
     text = f"{rows} rows were used, in {p} columns: {values.size - missing:,} cells"
     text += f", with {missing:,} more missing." if missing else "."
-    if light := view.light_rows:
+    if light := view.light_rows.sum():
         text += f" Of these rows, {light:,} got under half the usual weight."
     if reasons := [f"{each.rows.sum():,} {view.why(each)}" for each in view.set_aside]:
         text += f" Set aside: {'; '.join(reasons)}."
@@ -118,6 +128,20 @@ def _used(view: View) -> str:
         verb = "was" if skewed == 1 else "were"
         text += f" {counted(skewed, 'skewed column')} {verb} taken as normal scores."
     return text
+
+
+def _within(outcome: Outcome) -> str:
+    if outcome.within is None:
+        return ""
+    return (
+        f"The correlations are pooled within {known_groups(outcome.within)}, so the factors and the "
+        "scores tell how rows differ from others of their own group."
+    )
+
+
+def known_groups(within: Pooled) -> str:
+    name = "" if within.labels.name is None else f" of {within.labels.name}"
+    return f"{counted(len(within.centers.labels), 'group')}{name}"
 
 
 def _dominant(outcome: Outcome) -> str:
@@ -136,19 +160,30 @@ def _number(view: View) -> str:
     verb = "explains" if fit.factors == 1 else "explain"
     explained = f"{verb} {view.shares.sum():.0%} of the variance"
     if count.evidence is None:
-        return f"{counted(fit.factors, view.noun)}, {count.rule}, {explained}."
+        return f"{counted(fit.factors, view.noun)}, as you asked, {explained}."
     found = count.evidence.factors
     if not found:
         return (
-            f"No common factor stands out from noise, by {count.rule}. One {view.noun} is fitted "
+            f"No common factor stands out from noise. One {view.noun} is fitted "
             f"all the same, and {explained}; don't read much into it."
         )
-    limited = f", which finds {found}" if found != fit.factors else ""
-    text = f"{counted(fit.factors, view.noun)}, by {count.rule}{limited}, {explained}."
+    text = f"{counted(fit.factors, view.noun)} {explained}. "
+    text += (
+        f"{'That' if found == fit.factors else found} is the most that are well defined and stand "
+    )
+    text += f"out from noise{', in the ranks' if count.of_ranks else ''}"
+    if agreeing := count.agreeing:
+        text += f"; {_rules(agreeing)} {'agree' if ' and ' in _rules(agreeing) else 'agrees'}"
     if (second := count.runner_up) is None:
-        return text
-    rules = listing(RULES.get(rule, rule) for rule in second.rules)
-    return f"{text} The runner-up is {second.factors}, by {' and '.join(rules.rsplit(', ', 1))}."
+        return f"{text}."
+    return f"{text}. The runner-up is {second.factors}, by {_rules(second.rules)}."
+
+
+def _rules(rules: Sequence[str]) -> str:
+    names = [RULES.get(rule, rule) for rule in rules]
+    if COMPONENTS in rules and FACTORS in rules:
+        names = ["parallel analysis", *(rule for rule in rules if rule not in RULES)]
+    return " and ".join(listing(names).rsplit(", ", 1))
 
 
 def _method(view: View) -> str:
@@ -224,6 +259,14 @@ def _correlated(view: View) -> str:
 def _groups(view: View) -> list[str]:
     """How each group differs from the other rows, and what the answer owes to it."""
     sentences = [_group(view, each) for each in view.groups]
+    if (column := view.label_column) is not None:
+        offer = Message(
+            f"So differences in {column.name} bear on the factors. To pool the correlations within "
+            "its groups, use ",
+            Setting(within=column.name),
+            ".",
+        )
+        sentences.append(offer.spelt(view.spelling))
     aside = [each for each in view.groups if not each.kept]
     if not aside:
         return sentences
@@ -247,9 +290,8 @@ def _group(view: View, group: RowGroup) -> str:
     size, sides = int(group.rows.sum()), _sides(view, group.contrast)
     if not group.number:
         return f"The {counted(size, 'row')} that the estimator set aside are {sides}."
-    text = (
-        f"Group {group.number}, of {counted(size, 'row')} ({group.rows.mean():.0%}), is {sides}. "
-    )
+    text = f"Group {group.number}, of {counted(size, 'row')} ({group.rows.mean():.0%}), "
+    text += f"{_labelled(view, group)}is {sides}. "
     if not group.kept:
         text += (
             "It is set aside" if group.aside == size else f"{group.aside:,} of them are set aside"
@@ -275,6 +317,16 @@ def _group(view: View, group: RowGroup) -> str:
     return f"{text}the loadings change by up to {shifts.iloc[0]:.2f}, for {names}."
 
 
+def _labelled(view: View, group: RowGroup) -> str:
+    """The user's own name for a group, as a sentence's end and the start of the next."""
+    column = view.label_column
+    if column is None or (match := column.matches.get(group.number)) is None:
+        return ""
+    part = "all" if match.shared == match.labelled else f"{match.shared:,} of the"
+    labels = " or ".join(listing(match.labels, FEW_NAMES).rsplit(", ", 1))
+    return f"has {part} {match.labelled:,} rows with {column.name} = {labels}. It "
+
+
 def _sides(view: View, contrast: pd.DataFrame) -> str:
     if contrast.empty:
         return "apart in no single column, but in how they go together"
@@ -293,9 +345,12 @@ def _sides(view: View, contrast: pd.DataFrame) -> str:
 def _tails(view: View) -> str:
     if (nu := view.heavy_tails) is None:
         return ""
+    text = f"The data have heavy tails, like a t with {nu:g} degrees of freedom. Far rows get less weight"
+    if (stricter := view.cutoff_tails) is None:
+        return f"{text}, and are suspect only if they are far even for such tails."
     return (
-        f"The data have heavy tails, like a t with {nu:g} degrees of freedom. Far rows get less "
-        "weight, and are suspect only if they are far even for such tails."
+        f"{text}. In so few rows outliers can pass for such tails, so a row is suspect if it is far "
+        f"for a t with {stricter:.0f}."
     )
 
 
@@ -306,10 +361,11 @@ def _suspects(view: View) -> str:
     chance_rows, chance_cells = view.by_chance()
     count, staying = suspects.rows.sum(), (suspects.rows & ~outcome.weightless).sum()
     text = f"Suspect rows: {count:,}, where chance alone gives {_about(chance_rows)}"
-    if staying and not outcome.only_scored:
-        text += (
-            f"; the fit still uses {_them(count) if staying == count else f'{staying:,} of them'}"
-        )
+    full = staying - (suspects.rows & view.light_rows).sum()
+    if full < staying:
+        text += f"; the fit gives {_some(count - full, count)} under half the usual weight"
+    elif staying and not outcome.only_scored:
+        text += f"; the fit still uses {_some(staying, count)}"
     if outcome.screen is not None:
         cells = flagged_by(outcome.screen.fit).cells[~outcome.weightless].sum()
         if not cells:
@@ -333,6 +389,10 @@ def _suspects(view: View) -> str:
 
 def _them(count: int) -> str:
     return "it" if count == 1 else "them"
+
+
+def _some(some: int, count: int) -> str:
+    return _them(count) if some == count else f"{some:,} of them"
 
 
 def _about(expected: float) -> str:

@@ -7,7 +7,7 @@ import attrs
 import robustfa
 from robustfa import generics
 from robustfa.diagnostics.ladder import CLEAR_DROP
-from robustfa.display.reports.findings import counted
+from robustfa.display.reports.findings import counted, known_groups
 from robustfa.display.reports.tables import Layout
 from robustfa.display.text.names import plural
 from robustfa.errors import listing
@@ -79,6 +79,7 @@ class Method:
     def paragraph(self) -> str:
         sentences = [
             self.rows(),
+            self.within(),
             self.transformation(),
             self.correlations(),
             self.set_aside(),
@@ -112,6 +113,8 @@ class Method:
             lacking = "no values" if estimate.traits.gaps else "missing values"
             if estimate.weights is not None and (estimate.weights == 0).any():
                 lacking += " or a weight of 0"
+            if (within := self.view.outcome.within) is not None and within.warnings:
+                lacking += " or no group in common with another"
             text += f", after leaving out {total - len(rows):,} of {total:,} that had {lacking}"
         if missing := int(rows.isna().sum(axis=None)):
             text += f". Incomplete observations were kept, with {counted(missing, 'missing value')}"
@@ -121,6 +124,17 @@ class Method:
                 f"{fit.n_obs:,}{self.cite('weights')}, which does not allow for strata or clusters"
             )
         return f"{text}."
+
+    def within(self) -> str:
+        if (within := self.view.outcome.within) is None:
+            return ""
+        centers = within.centers
+        text = f"We pooled the correlations within {known_groups(within)}, by centring each group "
+        text += "on its biweight estimates of location" if within.robust else "on its means"
+        if centers.ratios.all():
+            return f"{text}, on the log scale."
+        logged = listing(within.table.columns[centers.ratios])
+        return f"{text}, on the log scale for {logged}." if logged else f"{text}."
 
     def transformation(self) -> str:
         if self.view.outcome.robust.settings.parts:
@@ -210,7 +224,6 @@ class Method:
         )
         if count.evidence is None:
             return f"{text}The number was set by the analyst."
-        # `count.rule` may name a rule that only agrees with the result. This is the one applied.
         if count.evidence.replicates:
             bound = f"parallel analysis{self.cite('parallel')}"
         elif count.evidence.effective_n is not None:
@@ -222,7 +235,7 @@ class Method:
             f"loading of enough variables, and the last eigenvalue at least {CLEAR_DROP} times the "
             f"next, with {bound} as the upper bound"
         )
-        if fit.cov_fit is None and view.outcome.table is not None and not view.outcome.only_scored:
+        if count.of_ranks:
             rule += ", on the ranks"
         found = count.evidence.factors
         other = "" if found == fit.factors else f". It suggested {found or 'none'}"
