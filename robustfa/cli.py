@@ -193,8 +193,7 @@ def model_text(view: View, table: Loaded) -> str:
     given = {key: table.options[key] for key in table.options.keys() & attrs.fields_dict(Precedent)}
     given.setdefault("decimal", table.x.attrs.get("decimal"))
     reading = Precedent(answers, table.x.index.name, **given)
-    scoring, names = recipe.scoring.reordered(view.order.to_numpy()), view.order.columns
-    return as_json(attrs.evolve(recipe, scoring=scoring, factors=names, reading=reading))
+    return as_json(attrs.evolve(recipe.reordered(view.order), reading=reading))
 
 
 def apply_model(args: argparse.Namespace) -> str:
