@@ -331,6 +331,14 @@ def _assembled(*parts: Any) -> Analysis:
     return result
 
 
+def with_fit(analysis: Analysis, robust: Fa, warnings: Iterable[Message]) -> Analysis:
+    """The analysis with its robust fit in another order or under other names, and more warnings."""
+    outcome, *others = attrs.astuple(analysis, recurse=False)
+    classical = robust if outcome.classical is outcome.robust else outcome.classical
+    changes = {"robust": robust, "classical": classical, "warnings": [*outcome.warnings, *warnings]}
+    return _assembled(_with_notes(attrs.evolve(outcome, **changes)), *others)
+
+
 @under_rotation.register
 def _rotate(obj: Analysis, rotation: Rotation) -> Analysis:
     outcome, data, settings, _ = attrs.astuple(obj, recurse=False)

@@ -18,7 +18,6 @@ from robustfa.cov.student import ScreenRule
 from robustfa.diagnostics.count import FactorCount
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.errors import Message, Part, RobustFaError, Setting, collected
-from robustfa.fa.base import between_factors
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.fa.solution import Model, extract
 from robustfa.numerics import Array
@@ -110,7 +109,8 @@ class Evidence:
         comparison = self.outcome.comparison
         if self.matched and comparison is not None:
             return comparison.matching
-        return between_factors(np.eye(self.outcome.robust.factors))
+        names = self.outcome.robust.loadings.columns
+        return pd.DataFrame(np.eye(len(names)), names, names)
 
     @cached_property
     def loadings(self) -> pd.DataFrame:
