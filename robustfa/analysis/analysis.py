@@ -60,8 +60,8 @@ class Analysis(generics.Printable):
     estimator : str or CovControl, optional
         A name that `FaCov` takes, "rar" or "classical". If it is given, nothing is transformed unless
         `transform` says so.
-    method : {"pca", "mle", "pfa", "minres", "wl1", "l1"}
-        How the factors are extracted. The last two are `FaRar`'s.
+    method : {"pca", "mle", "pfa", "minres", "wl1", "l1", "m", "lts", "lms"}
+        How the factors are extracted. The last five are `FaRar`'s.
     rotation : str
         The name of a rotation, as in `FaClassic`.
     transform : bool, optional

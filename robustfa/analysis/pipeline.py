@@ -1,6 +1,6 @@
 """From a request to an outcome. Each step runs once, and is told what the last one settled."""
 
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -73,7 +73,7 @@ def _chosen_table(request: Request, x: pd.DataFrame, notes: list[Message]) -> Ta
 
 def _robust_fit(request: Request, table: Table, estimate: Cov | None, factors: int) -> Fa:
     if estimate is None:
-        method: Method = "l1" if request.method == "l1" else "wl1"
+        method = cast(Method, "wl1" if request.method == "pca" else request.method)
         return FaRar(table, factors, method, rotation=request.rotation, seed=request.seed)
     return of_estimate(estimate, request.model(factors))
 

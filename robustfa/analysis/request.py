@@ -20,7 +20,7 @@ from robustfa.numerics import Array
 from robustfa.twoway.cells import most_factors
 
 ESTIMATORS = (*CONTROLS, "rar", "classical")
-RAR_METHODS = ("wl1", "l1")
+RAR_METHODS = ("wl1", "l1", "m", "lts", "lms")
 METHODS = (*CONTROL_CLASSES, *RAR_METHODS)
 SCORES = ("regression", "Bartlett", "tenBerge", "Anderson-Rubin")
 PLAIN = (

@@ -46,11 +46,8 @@ WORKS = {
     "Psychometrika, 32, 443–482.",
     "minres": "Harman, H. H., & Jones, W. H. (1966). Factor analysis by minimizing residuals "
     "(minres). Psychometrika, 31, 351–368.",
-    **dict.fromkeys(
-        ["wl1", "l1", "ls"],
-        "Croux, C., Filzmoser, P., Pison, G., & Rousseeuw, P. J. (2003). Fitting multiplicative "
-        "models by robust alternating regressions. Statistics and Computing, 13, 23–36.",
-    ),
+    "rar": "Croux, C., Filzmoser, P., Pison, G., & Rousseeuw, P. J. (2003). Fitting multiplicative "
+    "models by robust alternating regressions. Statistics and Computing, 13, 23–36.",
     "varimax": "Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor "
     "analysis. Psychometrika, 23, 187–200.",
     "bifactor": "Jennrich, R. I., & Bentler, P. M. (2011). Exploratory bi-factor analysis. "
@@ -217,7 +214,7 @@ class Method:
         fit, count = view.outcome.robust, view.outcome.count
         how = "principal component analysis" if fit.settings.uses("pca") else fit.traits.title
         if fit.settings.own is None:
-            how += self.cite(fit.method)
+            how += self.cite(fit.method if fit.has("matrix") else "rar")
         text = (
             f"We extracted {counted(fit.factors, view.noun)} by {how}, "
             f"which explained {view.shares.sum():.1%} of the variance. "
