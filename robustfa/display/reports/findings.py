@@ -82,15 +82,9 @@ class View(Evidence):
 
 def findings(view: View) -> list[str]:
     model = [_number(view), *_factors(view), _common(view), _correlated(view)]
-    troubles = [*_groups(view), _tails(view), _suspects(view), _robustness(view)]
-    parts = [
-        _used(view),
-        _within(view.outcome),
-        _dominant(view.outcome),
-        *model,
-        *troubles,
-        _method(view),
-    ]
+    troubles = [*_groups(view), _tails(view), _suspects(view), _along(view), _robustness(view)]
+    table = [_used(view), _within(view.outcome), _dominant(view.outcome)]
+    parts = [*table, *model, *troubles, _method(view)]
     return [part for part in parts if part]
 
 
@@ -385,6 +379,28 @@ def _suspects(view: View) -> str:
     if left_out and outcome.student is not None:
         return f"{text}; the fit gives {_them(cells)} little or no weight."
     return f"{text}; the fit leaves {_them(cells)} out." if left_out else f"{text}."
+
+
+def _along(view: View) -> str:
+    """Which suspect rows are only extreme along the factors, and which do not fit them."""
+    fit, suspects = view.outcome.robust, view.outcome.suspects
+    if suspects is None or fit.table is None or suspects.rows.sum() <= view.by_chance()[0]:
+        return ""
+    mapped, chosen = fit.outlier_map, suspects.rows[fit.table.used]
+    if not mapped.orthogonal.any():
+        return ""
+    nouns, them = plural(fit.factors, view.noun), _them(fit.factors)
+    kinds = {
+        f"Suspect rows that do not fit the {nouns}": chosen & mapped.misfit,
+        f"Suspect rows that fit the {nouns}, and are extreme along {them}": (
+            chosen & mapped.extreme & ~mapped.misfit
+        ),
+    }
+    return " ".join(
+        f"{words}: {rows.sum():,} ({listing(fit.table.labels(rows), FEW_NAMES)})."
+        for words, rows in kinds.items()
+        if rows.any()
+    )
 
 
 def _them(count: int) -> str:
