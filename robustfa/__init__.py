@@ -63,6 +63,7 @@ from robustfa.files.read import read_table
 from robustfa.frames.datasets import data
 from robustfa.frames.r_helpers import cov2cor, getEllipse, mahalanobis, scale
 from robustfa.frames.transfo import transfo
+from robustfa.frames.within import center_within
 from robustfa.generics import (
     biplot,
     getCenter,
@@ -187,6 +188,7 @@ __all__ = [
     "SummaryFa",
     "SummaryPca",
     "biplot",
+    "center_within",
     "computeScores",
     "compute_cov_cor",
     "contaminate",
