@@ -9,7 +9,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.diagnostics.subjects import differentiable_fit, rows_of
 from robustfa.errors import RobustFaError, listing
-from robustfa.fa.base import Fa, HoldsFit, factor_names, matrix_solution
+from robustfa.fa.base import Fa, HoldsFit, matrix_solution
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.frames.kinds import Labels
 from robustfa.frames.table import Table
@@ -94,7 +94,7 @@ class CookDistance(generics.Printable):
 
     @property
     def _labels(self) -> pd.MultiIndex:
-        names, columns = factor_names(self.fit.factors), self._table.columns
+        names, columns = self.fit.loadings.columns.tolist(), self._table.columns
         loadings = [(name, column) for column in columns for name in names]
         return pd.MultiIndex.from_tuples(loadings + [("uniqueness", column) for column in columns])
 

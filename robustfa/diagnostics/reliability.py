@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import check_number, spell_checked
-from robustfa.fa.base import Fa, HoldsFit, factor_names, require_fit
+from robustfa.fa.base import Fa, HoldsFit, require_fit
 from robustfa.fa.extraction import minimum_residual
 from robustfa.frames.weights import pairwise
 from robustfa.numerics import Array
@@ -69,7 +69,7 @@ class Reliability(generics.Printable):
 
     _cutoff: float
     _items: pd.DataFrame
-    _scales: tuple[SumReliability, ...]
+    _scales: dict[str, SumReliability]
     _ordinal: bool
 
     @spell_checked
@@ -84,10 +84,12 @@ class Reliability(generics.Printable):
             own = estimate.table
             summed = pairwise(own.frame()[own.used], own.counts)
         raw = alphas(summed, items)[0]
-        scales = tuple(
-            attrs.evolve(_scale(_keyed(cov, items, name)), raw_alpha=raw.get(name, math.nan))
-            for name in factor_names(fit.factors)
-        )
+        scales = {
+            name: attrs.evolve(
+                sum_reliability(_keyed(cov, items, name)), raw_alpha=raw.get(name, math.nan)
+            )
+            for name in fit.loadings.columns
+        }
         self.__attrs_init__(cutoff, items, scales, ordinal)
 
     @property
@@ -128,8 +130,7 @@ class Reliability(generics.Printable):
         return self._ordinal
 
     def _by_factor(self, name: str) -> pd.Series:
-        values = [getattr(scale, name) for scale in self._scales]
-        return pd.Series(values, factor_names(len(values)))
+        return pd.Series({factor: getattr(scale, name) for factor, scale in self._scales.items()})
 
 
 def keyed_items(fit: Fa, cutoff: float) -> pd.DataFrame:
@@ -166,7 +167,7 @@ def alphas(cov: pd.DataFrame, items: pd.DataFrame) -> tuple[pd.Series, pd.Series
     return pd.Series(whole, dtype=float), without
 
 
-def _scale(cov: Array) -> SumReliability:
+def sum_reliability(cov: Array) -> SumReliability:
     """The standardised α and ω, from the keyed covariance (m, m) of a factor's items."""
     m = len(cov)
     if m < FEWEST_FOR_ALPHA:
