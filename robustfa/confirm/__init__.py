@@ -1,0 +1,1 @@
+"""Confirmatory factor analysis: `syntax`, `parameters`, `moments`, `estimation`, and then `fit`."""
