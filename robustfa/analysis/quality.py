@@ -42,7 +42,7 @@ class Quality:
         """The table as it was recorded, and the one that says which of its rows are behind the fit."""
         fit = self.outcome.robust
         own = fit.table
-        table = self.outcome.table
+        table = self.outcome.recorded
         if fit.has("matrix"):
             if fit.cov_fit is None:
                 return None

@@ -248,13 +248,14 @@ def _suspects(view: View, full: bool) -> list[Part]:
         parts: list[Part] = [
             Ranking(first, Grid(rows.iloc[count:], "The next farthest", decimals=1))
         ]
-        cells = Grid(lone, "Suspect cells in other rows", digits=4)
+        cells = Grid(lone, f"Suspect cells{' in other rows' if len(places) else ''}", digits=4)
     else:
         title = f"Outliers, farthest first ({len(places)} of {len(distances)} rows)"
         labels = attrs.evolve(labels_block(distances.index[places], ""), title=title)
         lines = [f"{label}: {causes}" for label, causes in rows["cells"].items()]
         parts = [Group([labels]), Remarks(lines, "What makes the farthest so")]
-        cells = Grid(lone.head(PRINTED_CELLS), "The most outlying cells of other rows", digits=4)
+        title = f"The most outlying cells{' of other rows' if len(places) else ''}"
+        cells = Grid(lone.head(PRINTED_CELLS), title, digits=4)
     # A warning has listed the rows that could not be used, which have no distance.
     aside = outcome.weightless & distances["distance"].notna().to_numpy()
     if aside.any() and not np.array_equal(aside, suspects.rows):
