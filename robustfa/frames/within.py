@@ -74,8 +74,8 @@ class GroupCenters:
         column = "group" if labels.name is None else str(labels.name)
         return cls(column, pd.Index(names, object), centers, overall, ratios)
 
-    def of_new_rows(self, table: Table, rows: Data) -> Table:
-        """A `table` of new `rows`, centred by their labels. Those of a new group become empty."""
+    def labels_of(self, rows: Data, index: pd.Index) -> pd.Series:
+        """The labels of new rows, from their column of that name, or their index."""
         rows = as_pandas(rows)
         named = dict(rows.items()) if isinstance(rows, pd.DataFrame | pd.Series | dict) else {}
         if isinstance(rows, pd.DataFrame):
@@ -85,7 +85,11 @@ class GroupCenters:
                 f"The fit is within groups, so new rows need the column {self.column!r} with their "
                 f"labels: {listing(self.labels)}."
             )
-        labels = group_labels(np.atleast_1d(np.asarray(given, object)), table.index)
+        return group_labels(np.atleast_1d(np.asarray(given, object)), index)
+
+    def of_new_rows(self, table: Table, rows: Data) -> Table:
+        """A `table` of new `rows`, centred by their labels. Those of a new group become empty."""
+        labels = self.labels_of(rows, table.index)
         if (new := ~labels.isin(self.labels)).any():
             warn(
                 MissingValueWarning(
@@ -94,7 +98,15 @@ class GroupCenters:
                     f"{listing(self.labels)}. For a new group, fit again with its rows included."
                 )
             )
-        return self.centred(table, labels)
+        # A row's status still tells which of its cells were beyond a limit.
+        return attrs.evolve(self.centred(table, labels), censoring=table.censoring)
+
+    def with_status(self, assessed: pd.DataFrame, rows: Data) -> pd.DataFrame:
+        """An assessment whose last column names the group of each row that has no centre."""
+        labels, status = self.labels_of(rows, assessed.index), assessed.columns[-1]
+        reasons = "not scored; " + ("new group: " + labels).fillna("no group")
+        known = labels.isin(self.labels)
+        return assessed.assign(**{status: np.where(known, assessed[status], reasons)})
 
     def sparing(self, columns: Array) -> Self:
         """Centres that leave some columns, a mask (p,), as they are."""
@@ -102,9 +114,9 @@ class GroupCenters:
 
     def centred(self, table: Table, labels: pd.Series) -> Table:
         """The table without the differences between groups. A row of no known group is empty."""
-        values = self._moved(table.values, labels, 1)
-        complete = np.asarray(~np.isnan(values).any(axis=1))
-        return attrs.evolve(table, values=values, complete=complete, levels={})
+        moved = table.mapped(lambda values: self._moved(values, labels, 1))
+        complete = np.asarray(~np.isnan(moved.values).any(axis=1))
+        return attrs.evolve(moved, complete=complete, levels={})
 
     def restored(self, values: Array, labels: pd.Series) -> Array:
         """Centred values (n, p), back in their own groups."""
