@@ -5,12 +5,14 @@ keeps them. A `Table` has numbers in their place, and a `Censoring` that says wh
 """
 
 import re
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from robustfa.errors import Message
 from robustfa.numerics import Array
 from robustfa.numerics.cells.censored import CensoredModel, learn
 from robustfa.numerics.scales.univariate import representative_rows
@@ -156,6 +158,12 @@ def is_mostly_censored(column: pd.Series, part: bool) -> bool:
         return True
     few = len(set(measured)) < FEWEST_MEASURED
     return bool(censored.any() and (censored.sum() > MOST_CENSORED * cells or few))
+
+
+class CensoredNote(Message):
+    """A note on the columns, `names`, that are left out as nearly all beyond a detection limit."""
+
+    names: Sequence[Hashable] = ()
 
 
 def without_text(frame: pd.DataFrame, any_mix: bool) -> tuple[pd.DataFrame, Array | None]:

@@ -127,7 +127,9 @@ def test_numbers_keep_their_missing_codes_and_may_come_one_row_at_a_time(run):
             run("new.csv --model m.json --scores b.csv")
             assert_scored_alike("b.csv", "a.csv", rows)
     x.astype(object).fillna("oops").to_csv("new.csv")
-    assert "'oops' is not a number" in run("new.csv --model m.json", status=1)
+    run("new.csv --model m.json --scores b.csv")
+    assert_scored_alike("b.csv", "a.csv")
+    assert written("b.csv")["status"].str.contains("oops").tolist() == x.isna().any(axis=1).tolist()
 
 
 @pytest.mark.parametrize("sep", [",", ";", "\t"])

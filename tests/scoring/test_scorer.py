@@ -226,7 +226,7 @@ def test_rows_that_cannot_be_scored_are_missing_with_a_warning(reloaded):
     for name, row in (("classical", [np.nan, *range(5)]), ("student-t", [np.nan] * 6)):
         with pytest.warns(rf.MissingValueWarning, match="1 of 2 new rows"):
             found = reloaded(case(name)[0]).assess([row, [10] * 6])
-        assert found.isna().all(axis=1).tolist() == [True, False]
+        assert found.drop(columns="status").isna().all(axis=1).tolist() == [True, False]
 
 
 @each_case
