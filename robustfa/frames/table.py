@@ -152,9 +152,12 @@ class Table:
         return self.copies[1:, self.used] if current else None
 
     def mapped(self, change: Callable[[Array], Array]) -> "Table":
-        """The table with its values (rows, columns) changed cell by cell, and its draws alike."""
+        """The table with its values (rows, columns), limits and draws under a rising `change`."""
         copies = None if self.copies is None else np.array(list(map(change, self.copies)))
-        return attrs.evolve(self, values=change(self.values), censoring=None, copies=copies)
+        known = self.censoring and attrs.evolve(
+            self.censoring, limits=change(self.censoring.limits)
+        )
+        return attrs.evolve(self, values=change(self.values), censoring=known, copies=copies)
 
     @cached_property
     def x(self) -> Array:
