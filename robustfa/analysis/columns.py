@@ -19,6 +19,7 @@ from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import Message, Remedy, RobustFaError, check_known, listing
 from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
+from robustfa.frames.limits import CensoredNote, holds_limits, is_mostly_censored
 from robustfa.frames.roles import Reason
 from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
 from robustfa.numerics import Array
@@ -92,8 +93,13 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
         repeats = x.index[_repeats(x.select_dtypes("number"))]
         return ColumnChoice(x.columns.tolist(), repeats=repeats.tolist())
 
-    words = [name for name, each in x.items() if not (is_number_column(each) or is_ordered(each))]
+    words = [name for name, each in x.items() if not _is_variable(each)]
     out = [Decision(name, Reason.TEXT) for name in words if name not in keep]
+    out += [
+        Decision(name, Reason.CENSORED)
+        for name, each in x.items()
+        if name not in [*words, *keep] and not is_ordered(each) and is_mostly_censored(each, parts)
+    ]
     x = as_table(x.drop(columns=_names(out)), takes=Takes(ordinal=True)).frame()
 
     def without(found: Iterable[Decision]) -> pd.DataFrame:
@@ -120,6 +126,10 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
         x = without(_determined(x[sorted(x, key=lambda name: name not in keep)], choose))
     doubts = [each for each in doubts if each.column in x and each.column not in keep]
     return ColumnChoice(x.columns.tolist(), out, doubts, repeats)
+
+
+def _is_variable(column: pd.Series) -> bool:
+    return is_number_column(column) or is_ordered(column) or holds_limits(column)
 
 
 def _names(decisions: Iterable[Decision]) -> list[Hashable]:
@@ -309,6 +319,12 @@ def worded(choice: ColumnChoice, keep: Sequence[Hashable] = ()) -> list[Message]
     if others := [each for each in choice.left_out if each.reason in PHRASES]:
         back = Remedy("or the like, to put a column back", keep=[*keep, others[0].column])
         notes.append(Message(f"These columns are left out: {_by_reason(others)}.", back))
+    if names := [each.column for each in choice.left_out if each.reason is Reason.CENSORED]:
+        note = CensoredNote(
+            f"Too little of these is measured, so they are left out: {listing(names)}."
+        )
+        note.names = names
+        notes.append(note)
     if choice.doubtful:
         cause = f"These columns are used, but are doubtful: {_by_reason(choice.doubtful)}."
         remedy = Remedy("if they are no indicators", exclude=_names(choice.doubtful))
@@ -335,15 +351,22 @@ class CodeNote(Message):
 
 
 def missing_codes(numbers: pd.DataFrame) -> list[Message]:
-    """A note on each usual code, and on zeros, that are far from the other values of their columns."""
+    """Notes on the codes that are still in a table, on far zeros, and on minus a detection limit."""
     columns = list(zip(numbers.columns, numbers.to_numpy().T))
     notes: list[Message] = [
         CodeNote(
-            f"{code:.10g} is far from the other values in {listing(names)}, and is read as data. "
-            "If it means missing, replace it with NaN."
+            f"{code:.10g} is far from the other values in {listing(names)}, and the estimator gets it as "
+            "it is. If it means missing, replace it with NaN."
         )
         for code, names in roles.missing_codes(columns).items()
     ]
+    if signed := [name for name, values in columns if roles.has_minus_limits(values)]:
+        notes.append(
+            CodeNote(
+                f"The negative numbers in {listing(signed)} look like minus a detection limit. If "
+                f"they are, use x[{signed!r}] = x[{signed!r}].map(lambda v: f'<{{-v}}' if v < 0 else v)."
+            )
+        )
     if zeros := {name: 0 for name, values in columns if roles.has_far_zeros(values)}:
         notes.append(
             CodeNote(

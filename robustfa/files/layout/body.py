@@ -18,6 +18,7 @@ from robustfa.files.layout.headers import (
 from robustfa.files.layout.stacks import chosen_table
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, PackedRows, RawSource, Row
+from robustfa.files.values.censored import stands_for_number
 
 MOST_TITLES = 10
 """The most lines of titles above a survey's header, and the most that a remedy offers to skip."""
@@ -36,7 +37,7 @@ class Body:
     missing: frozenset[str]
 
     def is_word(self, cell: str) -> bool:
-        return cell not in self.missing and not is_number(cell)
+        return cell not in self.missing and not is_number(cell) and not stands_for_number(cell)
 
     def has(self, row: Row) -> bool:
         """Whether the row is like the rows of data."""
@@ -45,7 +46,7 @@ class Body:
             return len(row.cells) > 1 and (2 * numbers > len(row.cells) or self._recurs(row))
         cells = [row.cells[j] for j in self.numeric]
         numbers = sum(map(is_number, cells))
-        words = sum(cell not in self.missing for cell in cells) - numbers
+        words = sum(map(self.is_word, cells))
         return numbers > words or (not words and any(cells)) or self._recurs(row)
 
     def is_unanswered(self, row: Row) -> bool:
@@ -155,7 +156,8 @@ def _numeric_columns(sample: list[Row], options: Options) -> list[int]:
 def mostly_numbers(cells: Sequence[str], options: Options) -> bool:
     counts = {cell: n for cell, n in Counter(cells).items() if cell not in options.na}
     numbers = sum(n for cell, n in counts.items() if is_number(cell))
-    return 2 * numbers >= sum(counts.values()) > 0
+    others = sum(n for cell, n in counts.items() if is_number(cell) or not stands_for_number(cell))
+    return 2 * numbers >= others > 0
 
 
 def _first_data_row(rows: PackedRows, body: Body) -> int:

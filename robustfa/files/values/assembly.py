@@ -29,7 +29,7 @@ from robustfa.files.layout.row_labels import (
 )
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, RawSource
-from robustfa.files.values import answers, numbers, summary_rows
+from robustfa.files.values import answers, censored, numbers, summary_rows
 from robustfa.frames.roles import is_named_as_identifier
 from robustfa.numerics import Array
 
@@ -100,6 +100,7 @@ def _assembled(source: RawSource, options: Options) -> Reading:
         raise RobustFaError("There is a header but no rows of numbers.")
     as_text = frozenset[str]() if isinstance(options.text, bool) else options.text
     options = attrs.evolve(options, exclude=options.exclude | as_text)
+    source, text_cells = censored.set_apart(source, options)
     roles = _roles(source, options)
     variables = [column for column in source.columns if column is not roles.label]
     new_names, notes = distinct([column.name for column in variables])
@@ -134,6 +135,8 @@ def _assembled(source: RawSource, options: Options) -> Reading:
         notes.append(FileWarning("Columns of words are left out.", *advice))
     headings = _summary_labels(roles, source)
     table, decimal = _table(kept, coding, numbers.NumberParser(source, options, headings), options)
+    found = {column.name: own for column, own in zip(source.columns, text_cells)}
+    apart = censored.Apart.from_table(table, [column.name for column in kept], found, options)
     confirmed = summary_rows.confirmed(table, roles.suspects)
     dropped = sorted({*confirmed, *headings.values()}) or summary_rows.closing_rows(table)
     notes += summary_rows.notes(dropped, roles.suspects, source, options)
@@ -147,6 +150,8 @@ def _assembled(source: RawSource, options: Options) -> Reading:
         index, repeated = told_apart(index)
         notes += repeated
     frame = pd.DataFrame(table.T, index, [column.name for column in kept], copy=False)
+    notes += apart.notes(frame.columns, table, options)
+    apart.put_back(frame, dropped, options)
     if text:
         frame = frame.assign(**{c.name: np.delete(_words(c, options), dropped) for c in text})
     if labels := {c.name: c.label for c in kept if c.label not in ("", c.name)}:
