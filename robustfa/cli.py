@@ -49,6 +49,7 @@ from robustfa.flags import (
     split_names,
 )
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
+from robustfa.scoring.faults import UNUSABLE, with_status
 from robustfa.scoring.recipe import Recipe
 from robustfa.scoring.scorer import Scorer
 
@@ -178,7 +179,10 @@ def scores_table(view: View) -> pd.DataFrame:
             "The file of scores needs the rows' distances. ", *estimate.singularity.parts
         )
     columns = {name: column.array for name, column in distance_table(view).items()}
-    return (scores @ view.order).assign(**columns)
+    found, suspects = (scores @ view.order).assign(**columns), view.outcome.suspects
+    return with_status(
+        found, view.outcome.censored or view.outcome.table, suspects.cells, suspects.rows
+    )
 
 
 def model_text(view: View, table: Loaded) -> str:
@@ -211,6 +215,10 @@ def apply_model(args: argparse.Namespace) -> str:
     scored = f"{result.iloc[:, 0].count():,} of {len(result):,} rows are scored by {args.model}."
     blocks: list[Block] = [Text(" ".join([scored, *(note.spelt(in_flags) for note in notes)]))]
     blocks.append(labels_block(outliers, "Outliers"))
+    if len(unusable := result.index[result.iloc[:, -1].str.contains(UNUSABLE)]):
+        blocks.append(
+            labels_block(unusable, "Rows with a cell that cannot be used (see their status)")
+        )
     if args.scores:
         return _written({args.scores: table_bytes(result, args.scores)}, to_text(blocks))
     return f"{to_text(blocks)}\n\n{result.round(3).to_string(max_rows=MOST_LABELS)}"

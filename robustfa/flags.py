@@ -18,7 +18,19 @@ from robustfa.errors import Spelling
 from robustfa.fa.rotation import PLAIN_ROTATIONS
 from robustfa.frames.datasets import REMOTE, SHIPPED
 
-READING = ("labels", "na", "levels", "sep", "decimal", "encoding", "header", "skip", "table")
+READING = (
+    "labels",
+    "na",
+    "levels",
+    "sep",
+    "decimal",
+    "encoding",
+    "header",
+    "skip",
+    "table",
+    "censored",
+    "below_limit",
+)
 """The flags that go to `read_table` as they are."""
 
 VALUED = (
@@ -204,6 +216,18 @@ def parser() -> Parser:
         action="append",
         metavar="WORD",
         help="a word or code that means missing, or NAME=CODE for one column; can be repeated",
+    )
+    add(
+        "--censored",
+        action="append",
+        metavar="WORD",
+        help="a word that means below the detection limit, or 'negative' for minus the limit",
+    )
+    add(
+        "--below-limit",
+        type=float,
+        metavar="SHARE",
+        help="the share of the limit to put in the place of <5 (default: it is censored)",
     )
     add(
         "--sep",

@@ -5,6 +5,7 @@ from typing import Any, cast
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis import codes
 from robustfa.analysis.columns import EVERYTHING, chosen_columns, missing_codes
 from robustfa.analysis.counting import chosen_count
 from robustfa.analysis.estimators import Correlations, estimated, normal_scores
@@ -62,8 +63,10 @@ def analyse(request: Request) -> Outcome:
 
 def _chosen_table(request: Request, x: pd.DataFrame, notes: list[Message]) -> Table:
     """The columns to use, and the rows with their survey weights."""
-    table = chosen_columns(request, x, notes).weighted(request.weights)
-    table = varying_within(request, table, notes)
+    found = codes.found_in(request, x)
+    table = chosen_columns(request, codes.without(x, found), notes).weighted(request.weights)
+    table = codes.recorded(varying_within(request, table, notes), x, found)
+    notes += codes.notes(found, request)
     if not request.composition:
         notes += constant_sum(table, x)
     if not request.alternates:  # This is known now, so the user need not wait for the estimate.
@@ -117,6 +120,7 @@ def _setup_code(x: pd.DataFrame, table: Table, transforming: list[str]) -> list[
     columns, words = table.columns.tolist(), list(table.levels)
     numbered = [name for name in columns if is_ordered(x[name]) and name not in words]
     lines = [] if columns == x.columns.tolist() else [f"x = x[{columns!r}]"]
+    lines += codes.lines(table, x)
     if transforming or words or numbered:
         lines.append("x = x.copy()")
     if numbered:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.analysis import codes
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import Grounds
 from robustfa.analysis.mixed_tables import MeasurementFit, scored
@@ -36,6 +37,7 @@ from robustfa.fa.base import Fa, solution_of
 from robustfa.fa.covariance import DEFAULT_ESTIMATOR
 from robustfa.fa.refit import under_rotation
 from robustfa.fa.rotation import Rotation
+from robustfa.frames.limits import CensoredNote
 from robustfa.frames.table import Table, cell_list, usable_table
 from robustfa.frames.transfo import Transfo
 from robustfa.numerics import Array
@@ -111,7 +113,21 @@ class Outcome:
             suspects = suspects_of(self.robust)
         except SingularMatrixError:
             return None
-        return suspects if self.screen is None else screened_suspects(self.screen, suspects)
+        if self.screen is not None:
+            suspects = screened_suspects(self.screen, suspects)
+        return codes.among(suspects, self.table)
+
+    @property
+    def censored(self) -> Table | None:
+        """The table that knows which cells are beyond a limit, if any are."""
+        return next((t for t in (self.robust.table, self.table) if t and t.censoring), None)
+
+    @property
+    def mostly_censored(self) -> list[Hashable]:
+        """The columns that are left out as nearly all beyond a limit."""
+        return [
+            name for each in self.notes if isinstance(each, CensoredNote) for name in each.names
+        ]
 
     @cached_property
     def cells(self) -> pd.DataFrame:

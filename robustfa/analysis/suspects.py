@@ -66,7 +66,7 @@ def flagged_cells(table: Table, assessment: Assessment | None, screened: Screene
     kept = ~np.isnan(table.values if screened is None else screened.values)
     if assessment is not None and assessment.trusted is not None:
         kept[table.used] = assessment.trusted
-    return np.asarray(~kept & ~np.isnan(table.values))
+    return np.asarray(~kept & ~np.isnan(table.values) | table.faulty)
 
 
 def misleading_scores(scores: pd.DataFrame, flagged: Array, values: Array) -> list[RobustFaWarning]:

@@ -78,7 +78,7 @@ def test_no_row_is_set_aside(estimator):
 def test_the_scores_file_marks_the_rows_set_aside(hbk, tmp_path):
     main(["hbk", "--scores", str(tmp_path / "s.csv")])
     table = pd.read_csv(tmp_path / "s.csv", index_col=0)
-    assert table.columns[-1] == "set_aside"
+    assert table.columns[-1] == "status"
     assert table.index[table["set_aside"]].tolist() == list(range(1, 15))
 
 

@@ -16,6 +16,7 @@ from robustfa.analysis.suspects import flagged_by
 from robustfa.cov.estimate import takes_of
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
+from robustfa.display.reports import limits
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Setting, Spelling, listing
 
@@ -83,7 +84,12 @@ class View(Evidence):
 def findings(view: View) -> list[str]:
     model = [_number(view), *_factors(view), _common(view), _correlated(view)]
     troubles = [*_groups(view), _tails(view), _suspects(view), _along(view), _robustness(view)]
-    table = [_used(view), _within(view.outcome), _dominant(view.outcome)]
+    table = [
+        _used(view),
+        limits.finding(view.outcome),
+        _within(view.outcome),
+        _dominant(view.outcome),
+    ]
     parts = [*table, *model, *troubles, _method(view)]
     return [part for part in parts if part]
 

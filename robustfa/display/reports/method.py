@@ -7,6 +7,7 @@ import attrs
 import robustfa
 from robustfa import generics
 from robustfa.diagnostics.ladder import CLEAR_DROP
+from robustfa.display.reports import limits
 from robustfa.display.reports.findings import counted, known_groups
 from robustfa.display.reports.tables import Layout
 from robustfa.display.text.names import plural
@@ -35,6 +36,7 @@ WORKS = {
     "analysis. Journal of Multivariate Analysis, 84, 145–172.",
     "parts": "Filzmoser, P., Hron, K., Reimann, C., & Garrett, R. (2009). Robust factor analysis for "
     "compositional data. Computers & Geosciences, 35, 1854–1861.",
+    "censored": limits.REFERENCE,
     "weights": "Kish, L. (1965). Survey sampling. Wiley.",
     "transfo": "Raymaekers, J., & Rousseeuw, P. J. (2021). Transforming variables to central "
     "normality. Machine Learning. https://doi.org/10.1007/s10994-021-05960-5",
@@ -76,6 +78,7 @@ class Method:
     def paragraph(self) -> str:
         sentences = [
             self.rows(),
+            self.censoring(),
             self.within(),
             self.transformation(),
             self.correlations(),
@@ -121,6 +124,10 @@ class Method:
                 f"{fit.n_obs:,}{self.cite('weights')}, which does not allow for strata or clusters"
             )
         return f"{text}."
+
+    def censoring(self) -> str:
+        outcome = self.view.outcome
+        return limits.method(outcome, self.cite("censored") if outcome.censored else "")
 
     def within(self) -> str:
         if (within := self.view.outcome.within) is None:
