@@ -100,14 +100,14 @@ class Comparison(generics.Printable):
 
         Factors that are left over go last, as "Unmatched1" and so on.
         """
-        own = self.classical.loadings.columns.tolist()
+        own = self.classical.factor_names
         spare = unmatched_names(self.robust.factors - len(self._partners), own)
         names = [*self._paired, *spare]
-        return pd.DataFrame(self._order, self.robust.loadings.columns.tolist(), names, copy=True)
+        return pd.DataFrame(self._order, self.robust.factor_names, names, copy=True)
 
     @property
     def _paired(self) -> list[str]:
-        return [self.classical.loadings.columns[j] for j in self._partners]
+        return [self.classical.factor_names[j] for j in self._partners]
 
     @property
     def loadings(self) -> pd.DataFrame:
@@ -128,7 +128,7 @@ class Comparison(generics.Printable):
     @property
     def matches(self) -> pd.Series:
         """For each of the first's factors that has a partner, that partner, "-" marking a flip."""
-        partners = signed_names(self._order, self.robust.loadings.columns.tolist())
+        partners = signed_names(self._order, self.robust.factor_names)
         return pd.Series(partners[: len(self._partners)], self._paired)
 
     @property
