@@ -23,6 +23,7 @@ from robustfa.frames.kinds import Data
 from robustfa.frames.limits import FillRule
 from robustfa.frames.table import Table, Takes, matched_frame, matched_rows
 from robustfa.frames.transfo import powered, powers_of
+from robustfa.frames.within import GroupCenters
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.power import Power
 from robustfa.scoring import faults
@@ -44,7 +45,8 @@ class Recipe:
 
     `size` is the number of rows that were fitted, if that is known. `spec` is a formula's, and
     `reading` is how the command read the file that was fitted. If that had censored cells, `fill` is
-    their rule; and if it had `codes`, those are listed for each column.
+    their rule; and if it had `codes`, those are listed for each column. `within` has the centres of
+    any known groups.
     """
 
     columns: pd.Index
@@ -61,14 +63,16 @@ class Recipe:
     map_rule: MapRule | None = None
     fill: FillRule | None = None
     codes: Sequence[Sequence[float]] = ()
+    within: GroupCenters | None = None
 
     @classmethod
     def of(cls, result: Fa | Outcome) -> "Recipe":
         fit = result.robust if isinstance(result, Outcome) else result
         columns, own = fit.columns, fit.table
-        given, powers, screen = own, {}, None
+        given, powers, screen, within = own, {}, None, None
         if isinstance(result, Outcome):
             given, screen = result.table, result.screen.rule if result.screen else None
+            within = result.within.centers if result.within else None
             if (skewed := result.transformation) is not None:
                 powers = dict(zip(skewed.lambdahats.index, powers_of(skewed)))
         given = given or _heading(columns)
@@ -87,6 +91,7 @@ class Recipe:
             map_rule=copy.deepcopy(fit.map_rule()) if fit.has("rows") else None,
             fill=copy.deepcopy(censoring and censoring.rule),
             codes=[known.get(name, []) for name in columns] if known else (),
+            within=within,
         )
 
     def reordered(self, order: pd.DataFrame) -> "Recipe":
@@ -138,7 +143,8 @@ class Recipe:
             flagged_cells=pd.arrays.IntegerArray(flagged, np.isnan(distances)),
         )
         found = self._with_map(found, table, scores, assessed)
-        return faults.with_status(found, table, cells, outlying)
+        found = faults.with_status(found, table, cells, outlying)
+        return found if self.within is None else self.within.with_status(found, rows)
 
     def _with_map(
         self, found: pd.DataFrame, table: Table, scores: pd.DataFrame, assessed: Assessment
@@ -189,6 +195,8 @@ class Recipe:
         table = matched_rows(frame, self.columns, like, self.fill)
         if (faulty := faulty | unknown).any():
             table = attrs.evolve(table, faults=np.where(faulty, given.to_numpy(object), None))  # type: ignore[call-overload]
+        if self.within is not None:
+            table = self.within.of_new_rows(table, rows)
         return powered(table, self.powers)
 
     def _known_answers(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Array]:

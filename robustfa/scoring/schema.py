@@ -28,6 +28,7 @@ from robustfa.fa.scores import Linear
 from robustfa.files.options import Precedent
 from robustfa.frames.limits import FillRule
 from robustfa.frames.table import Takes, as_table
+from robustfa.frames.within import GroupCenters
 from robustfa.numerics import Array
 from robustfa.numerics.cells.cellmcd import Rule
 from robustfa.numerics.cells.censored import CensoredModel
@@ -380,6 +381,14 @@ READING = record(
     censored=optional("censored", each(plain(str)), ()),
     below_limit=optional("below_limit", numbers("", 0, 1)),
 )
+WITHIN = record(
+    GroupCenters,
+    column=at("column", plain(str)),
+    labels=at("labels", forms.labels("G")),
+    centers=at("centers", each(each(nullable(numbers(), np.nan), "p", np.array), "G", np.array)),
+    overall=at("overall_center", numbers("p")),
+    ratios=at("ratios", each(plain(bool), "p", np.array)),
+)
 RECIPE = record(
     Recipe,
     factors=at("factors", forms.labels("k")),
@@ -392,6 +401,7 @@ RECIPE = record(
         parts=at("takes_compositions", plain(bool)),
     ),
     levels=at("categories", each(nullable(forms.labels("l")), "p")),
+    within=optional("within", WITHIN),
     powers=at("transformations", each(nullable(TRANSFORMATION), "p")),
     screen=at("screen", nullable(SCREEN)),
     scoring=at("scores", SCORES),

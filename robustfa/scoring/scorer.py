@@ -107,6 +107,8 @@ class Scorer:
         options = attrs.evolve(options, levels=None, censored=censored)
         both = {"na": [*options.na, *first.na], "censored": [*options.censored, *first.censored]}
         share = first.below_limit if below_limit is None else below_limit
+        if (within := self._recipe.within) is not None:
+            options = attrs.evolve(options, levels=None, text=[within.column])
         return read_with(path, attrs.evolve(options, **both, levels=None, below_limit=share))
 
     def save(self, path: str | os.PathLike[str]) -> None:
