@@ -5,6 +5,9 @@ The names in `__all__` are the public interface. The submodules are not part of 
 
 from robustfa import interrupt as _interrupt  # noqa: F401  (It must precede the slow imports.)
 from robustfa.analysis.analysis import Analysis
+from robustfa.confirm.exploratory import simple_structure
+from robustfa.confirm.fit import FaConfirm
+from robustfa.confirm.nested import Invariance, anova
 from robustfa.cov.base import Cov, SummaryCov
 from robustfa.cov.cellmcd import CovCellMcd, CovControlCellMcd
 from robustfa.cov.classic import CovClassic
@@ -154,6 +157,7 @@ __all__ = [
     "Extraction",
     "Fa",
     "FaClassic",
+    "FaConfirm",
     "FaControlMle",
     "FaControlPfa",
     "FaCov",
@@ -166,6 +170,7 @@ __all__ = [
     "ForwardSearch",
     "HeywoodWarning",
     "InfluenceFunction",
+    "Invariance",
     "MissingValueWarning",
     "ParallelAnalysis",
     "Pca",
@@ -187,6 +192,7 @@ __all__ = [
     "SummaryCov",
     "SummaryFa",
     "SummaryPca",
+    "anova",
     "biplot",
     "center_within",
     "computeScores",
@@ -237,6 +243,7 @@ __all__ = [
     "scorePlot",
     "screeplot",
     "show",
+    "simple_structure",
     "simulate",
     "standard_errors",
     "summary",
