@@ -28,6 +28,7 @@ nav:
       - Analyse compositions: compositions.md
       - Work with few rows: small-samples.md
       - Draw plots: plots.md
+      - Score scales, and compare fits: scales.md
       - Report in a paper: reporting.md
       - Score new rows: scoring.md
       - Come from R: from-r.md

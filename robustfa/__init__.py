@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. The submodules are not part of 
 
 from robustfa import interrupt as _interrupt  # noqa: F401  (It must precede the slow imports.)
 from robustfa.analysis.analysis import Analysis
+from robustfa.analysis.scales import Scales
 from robustfa.confirm.exploratory import simple_structure
 from robustfa.confirm.fit import FaConfirm
 from robustfa.confirm.nested import Invariance, anova
@@ -104,6 +105,7 @@ from robustfa.pca.hubert import PcaHubert
 from robustfa.pca.locantore import PcaLocantore
 from robustfa.pca.pursuit import PcaGrid, PcaProj
 from robustfa.pca.verbs import SummaryPca, getPrcomp, getScale, pca_distances
+from robustfa.scoring.alignment import align
 from robustfa.scoring.scorer import Scorer
 from robustfa.twoway.fanova import Fanova
 from robustfa.twoway.r2 import R2Path
@@ -185,6 +187,7 @@ __all__ = [
     "Reliability",
     "RobustFaError",
     "RobustFaWarning",
+    "Scales",
     "SchmidLeiman",
     "Scorer",
     "SingularMatrixError",
@@ -192,6 +195,7 @@ __all__ = [
     "SummaryCov",
     "SummaryFa",
     "SummaryPca",
+    "align",
     "anova",
     "biplot",
     "center_within",
