@@ -144,7 +144,11 @@ def test_a_published_matrix(run):
     factor_data(200, 8).corr().round(2).where(np.tri(8, dtype=bool)).to_csv("r.csv")
     assert "--n-obs 200" in run("r.csv")
     text = run("r.csv", "--n-obs", "200", "--method", "mle", "--report", "out.html")
-    assert "2 factors, by parallel analysis" in text and "No robust fit is possible" in text
+    assert (
+        "2 factors explain" in text
+        and "parallel analysis" in text
+        and "No robust fit is possible" in text
+    )
     assert "no rows to score" in run("r.csv", "--scores", "out.csv", status=1)
 
 

@@ -45,7 +45,9 @@ WIDE = 2
 FEWEST_FOR_LEVELS = 60
 """With fewer rows the two-way tables of measurements, cut at their deciles, are nearly empty."""
 
-Grounds = Literal["ratings", "ties", "centred ratings", "measurements", "last resort", "named"]
+Grounds = Literal[
+    "ratings", "ties", "centred ratings", "lopsided ratings", "measurements", "last resort", "named"
+]
 
 
 @attrs.frozen(eq=False)
@@ -99,15 +101,21 @@ def _candidates(request: Request, table: Table) -> Iterator[tuple[Grounds, CovCo
     """The estimators that suit a table, the best first."""
     grounds = None if request.composition else ordinal_grounds(table)
     if grounds and request.within is not None:
-        screen = not lopsided_columns(table).any()
-        yield "centred ratings", CovControlStudent(screen=screen, keep_groups=request.keep_groups)
+        if lopsided_columns(table).any():
+            yield "lopsided ratings", _classical(table)
+        else:
+            yield "centred ratings", CovControlStudent(keep_groups=request.keep_groups)
     elif grounds:
         # Real answers fill some cells of a table for good reasons. Discounting those inflates the
         # correlations, and gains nothing once the careless are out; see docs/ratings.md.
         yield grounds, CovControlPolychoric(c=math.inf, screen=True)
     yield "measurements", _for_measurements(request)
+    yield "last resort", _classical(table)
+
+
+def _classical(table: Table) -> CovControl | None:
     n, p = table.x.shape
-    yield "last resort", CovControlEm() if table.has_gaps and n > p else None
+    return CovControlEm() if table.has_gaps and n > p else None
 
 
 def _for_measurements(request: Request) -> CovControlStudent:
@@ -220,11 +228,14 @@ def _reason(grounds: Grounds, x: pd.DataFrame) -> str:
             "correlations are polychoric ones, which use every answer given, and respondents whose "
             "answers look careless are screened out."
         )
-    if grounds == "centred ratings":
+    if grounds in ("centred ratings", "lopsided ratings"):
+        how = "by the Student-t estimator"
+        if grounds == "lopsided ratings":
+            how = "by the classical estimator, since a robust one would take rare answers for outliers"
         return (
-            "Ratings or tied values less their group's centre have no levels, so the Student-t "
-            "estimator takes them as measurements. Its correlations are somewhat smaller than "
-            "polychoric ones, and careless respondents are not screened out."
+            "Ratings or tied values less their group's centre have no levels, so they are fitted as "
+            f"measurements, {how}. Such correlations are smaller than polychoric ones, and careless "
+            "respondents are not screened out."
         )
     if grounds == "ties":
         return (

@@ -93,7 +93,7 @@ class GroupCenters:
         if (new := ~labels.isin(self.labels)).any():
             warn(
                 MissingValueWarning(
-                    f"{new.sum()} row(s) get no scores, as the fit has no centre for their "
+                    f"{new.sum()} row(s) count as empty, as the fit has no centre for their "
                     f"{self.column}: {listing(labels[new].fillna('(none)').unique())}. It knows "
                     f"{listing(self.labels)}. For a new group, fit again with its rows included."
                 )
