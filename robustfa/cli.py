@@ -19,13 +19,15 @@ from robustfa.analysis.analysis import Analysis, outcome_of
 from robustfa.analysis.columns import CodeNote
 from robustfa.analysis.inputs import Loaded, read_file, suited
 from robustfa.analysis.request import with_alpha
+from robustfa.analysis.scales import Scales
 from robustfa.cov.registry import takes_whole_rows
 from robustfa.display.reports.findings import View
 from robustfa.display.reports.report import check_report_target, report_content
 from robustfa.display.reports.sections import analysis_blocks, distance_table
-from robustfa.display.reports.tables import Layout
+from robustfa.display.reports.tables import Layout, with_intervals
 from robustfa.display.text.blocks import Block, Text, to_text
 from robustfa.display.text.fits import MOST_LABELS, labels_block
+from robustfa.display.text.scales import scale_tables
 from robustfa.errors import (
     FileError,
     RobustFaError,
@@ -49,6 +51,7 @@ from robustfa.flags import (
     split_names,
 )
 from robustfa.frames.datasets import REMOTE, SHIPPED, data
+from robustfa.scoring.alignment import align
 from robustfa.scoring.faults import UNUSABLE, with_status
 from robustfa.scoring.recipe import Recipe
 from robustfa.scoring.scorer import Scorer
@@ -131,6 +134,7 @@ def _dataset(args: argparse.Namespace, given: set[str]) -> Loaded:
 
 def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
     columns = _named(args.columns, table)
+    like = args.like and Scorer.load(args.like)
     with collected():  # The printout has the warnings.
         analysis = Analysis(
             table.x,
@@ -150,6 +154,8 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
             keep_groups=args.keep_groups,
             within=args.within,
         )
+        if like:
+            analysis = align(analysis, like)
     outcome = outcome_of(analysis)
     # The reader has already spoken of codes for missing answers, with a flag as the remedy.
     notes = [note for note in outcome.notes if not isinstance(note, CodeNote)]
@@ -157,7 +163,8 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
     if outcome.groups.any() and not (_is_dataset(args) or args.within):
         outcome = attrs.evolve(outcome, other_columns=_other_columns(args, table, analysis))
     # For these estimators the command shows the robust factors in the classical order and signs.
-    matched, names = takes_whole_rows(args.estimator), args.names and split_names(args.names)
+    matched = takes_whole_rows(args.estimator) and not like
+    names = args.names and split_names(args.names)
     return Layout(outcome, spelling(args), matched=matched, factor_names=names, sort=args.sort)
 
 
@@ -167,7 +174,12 @@ def _other_columns(args: argparse.Namespace, table: Loaded, analysis: Analysis) 
     return whole.drop(columns=[*analysis.robust.columns, args.weights], errors="ignore")
 
 
-def scores_table(view: View) -> pd.DataFrame:
+def _scales(args: argparse.Namespace, table: Loaded) -> Scales:
+    with collected():  # The scales' table has the warnings.
+        return Scales(table.x, args.key, weights=args.weights, seed=args.seed)
+
+
+def scores_table(view: View, scales: Scales | None = None) -> pd.DataFrame:
     """One row for each input row. The factors are in the printed order and signs."""
     scores = view.outcome.scores
     if view.outcome.table is None:
@@ -179,6 +191,9 @@ def scores_table(view: View) -> pd.DataFrame:
             "The file of scores needs the rows' distances. ", *estimate.singularity.parts
         )
     columns = {name: column.array for name, column in distance_table(view).items()}
+    if scales is not None:
+        for kind, values in (("mean", scales.scores), ("sum", scales.sums)):
+            columns |= {f"{name}_{kind}": column.array for name, column in values.items()}
     found, suspects = (scores @ view.order).assign(**columns), view.outcome.suspects
     return with_status(
         found, view.outcome.censored or view.outcome.table, suspects.cells, suspects.rows
@@ -232,7 +247,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
             check_report_target(args.report)
         for warning in warnings:
             print(f"robustfa: {one_line(str(warning))}", file=sys.stderr)
-    taken = [Path(args.source), *filter(None, [args.model])]
+    taken = [Path(args.source), *filter(None, [args.model, args.like, args.key])]
     for path in filter(None, (args.scores, args.report, args.save_model)):
         check_target(path)
         for other in taken:
@@ -263,6 +278,7 @@ def run(args: argparse.Namespace) -> str:
     if args.model:
         return apply_model(args)
     table = load(args)
+    scales = _scales(args, table) if args.key else None
     try:
         view = analysed(args, table)
     except RobustFaError as error:
@@ -271,9 +287,15 @@ def run(args: argparse.Namespace) -> str:
         # With so few columns, the cause is what the reader left out.
         said = [part for note in table.notes[:3] for part in (" ", *note.cause)]
         raise RobustFaError(*error.args, *said) from None
+    if scales is not None:
+        if view.outcome.table is None:
+            raise RobustFaError("A matrix has no rows to score; leave out --key.")
+        view = attrs.evolve(view, scales=scale_tables(scales))
+    with collected():
+        view = with_intervals(view, args.intervals, args.seed)
     files: dict[Path, str | bytes] = {}
     if args.scores:
-        files[args.scores] = table_bytes(scores_table(view), args.scores)
+        files[args.scores] = table_bytes(scores_table(view, scales), args.scores)
     if args.report:
         title = f"Factor analysis of {Path(args.source).name}"
         files[args.report] = report_content(view, args.report, title, [table.code])

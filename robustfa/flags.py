@@ -207,6 +207,14 @@ def parser() -> Parser:
     add("--save-model", type=Path, metavar="M.json", help="write what it takes to score new rows")
     add("--model", type=Path, metavar="M.json", help="fit nothing, and score by a saved model")
     add("--names", **names, help="the factors' names, in the printed order")
+    add("--like", type=Path, metavar="M.json", help="take a saved model's order, signs and names")
+    add(
+        "--key",
+        type=Path,
+        metavar="KEY.txt",
+        help="also score scales, with a line for each such as 'Careful: C1, C2, -C4'",
+    )
+    add("--intervals", action="store_true", help="add bootstrap intervals for the loadings")
     add("--no-sort", action="store_false", dest="sort", help="keep the variables in their order")
     add = result.add_argument_group(
         "reading (needed only when a message asks for one)"
