@@ -5,7 +5,9 @@ from typing import Literal
 
 import attrs
 import numpy as np
+import pandas as pd
 
+from robustfa import generics
 from robustfa.arguments import (
     Seed,
     callable_field,
@@ -122,8 +124,8 @@ class CovMcd(CovRobust):
     control : CovControlMcd, optional
         The settings, as an object.
     **settings
-        The same by name; they win over `control`. As in R, ``cor=True`` is accepted and changes
-        nothing: `getCorr` gives the correlations of any fit.
+        The same by name; they win over `control`. As in R, ``cor=True`` is accepted; the slot
+        `cor` has the correlations with or without it.
 
     See Also
     --------
@@ -168,6 +170,21 @@ class CovMcd(CovRobust):
     @staticmethod
     def _algorithm(data: Standardized, control: CovControlMcd) -> Estimate:
         return mcd(data, control)
+
+    @property
+    def cor(self) -> pd.DataFrame:
+        """The correlations (p, p), as in robustbase's `covMcd`."""
+        return generics.getCorr(self)
+
+    @property
+    def mcd_wt(self) -> pd.Series | None:
+        """robustbase's name for `wt`."""
+        return self.wt
+
+    @property
+    def raw_weights(self) -> pd.Series | None:
+        """robustbase's name for `raw_wt`."""
+        return self.raw_wt
 
 
 def mcd(data: Standardized, control: CovControlMcd) -> Estimate:

@@ -15,6 +15,8 @@ from tests.support import recorded, recorded_input
 CASES = recorded("pca")
 OWN = {case["data"]: np.array(case["x"]) for case in CASES if case["kind"] == "table"}
 WORDS = {"TRUE": True, "FALSE": False, "NULL": None, "mad": "mad"}
+TIED = "hbk", "PcaGrid(x, k=2, method='qn')"
+"""Two columns have the same Qn, so rounding decides where the search starts, in R as here."""
 
 
 def each(kind):
@@ -43,6 +45,10 @@ def assert_digits(found, expected, name):
 @each("fixed")
 def test_a_deterministic_fit_is_rs_to_five_digits(case):
     fit, theirs = ours(case), case["fit"]
+    if (case["data"], case["call"]) == TIED:
+        assert_allclose(fit.loadings, theirs["loadings"], atol=1e-4)
+        assert np.flatnonzero(~fit.flag).tolist() == theirs["outliers"]
+        return
     # rrcov's PcaProj leaves the signs as its search found them.
     signs = (
         np.sign((fit.loadings.to_numpy() * theirs["loadings"]).sum(axis=0))

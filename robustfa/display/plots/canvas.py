@@ -40,6 +40,9 @@ OUTSIDE_SUBSET = "not yet in the subset"
 SPECIAL = {MISSING_CELL: ("x", SECOND), FLAGGED_CELL: ("+", ACCENT), OUTSIDE_SUBSET: ("*", SECOND)}
 """The marker and the colour for each of these meanings, in every plot."""
 
+EDGE = 0.7
+"""The width of a marker's outline, in points."""
+
 MOST_POINTS = 10_000
 """The most regular rows, and the most flagged ones, to draw. More would only paint the same pixels."""
 
@@ -165,21 +168,24 @@ def points(
     flagged: Array | None = None,
     most: int = MOST_POINTS,
     pale: bool = False,
+    among: Array | None = None,
 ) -> None:
     """Regular rows as circles and outliers as triangles.
 
     In a crowd the circles become dots, and all are the fainter the more neighbours they have, so
     that a lone row stands out and the thick of the cloud is grey. It is `pale` as a background.
+    Only the rows `among` (n,) are drawn.
     """
     flagged = np.zeros(len(x), bool) if flagged is None else flagged
     for rows, marker, colour, name in ((~flagged, "o", INK, ""), (flagged, "^", ACCENT, "outlier")):
-        if not rows.any():
+        if not (rows := rows if among is None else rows & among).any():
             continue
         drawn = np.flatnonzero(rows)[thinned(x[rows], y[rows], most)]
         xs, ys = x[drawn], y[drawn]
         if len(x) <= CROWD:
             edge = FAINT if pale and marker == "o" else colour
-            ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, lw=0.7, label=name)
+            ax.scatter(xs, ys, 18, "none", marker=marker, edgecolors=edge, lw=EDGE, label=name)
+            _note_rows(ax, drawn, len(x))
             continue
         crowding = 1 - _neighbours(_spread(x)[drawn], _spread(y)[drawn]) ** -0.5
         crowding *= min(len(x) / THICK_CROWD, 1)
@@ -190,6 +196,16 @@ def points(
             shade = _faded(colour, 0.3 * crowding, 1 - 0.6 * crowding)
             edges = shade.tolist()
             ax.scatter(xs, ys, 11, "none", marker=marker, edgecolors=edges, lw=0.6, label=name)
+        _note_rows(ax, drawn, len(x))
+
+
+def _note_rows(ax: Axes, drawn: Array, count: int) -> None:
+    vars(ax.collections[-1])["robustfa_rows"] = drawn, count
+
+
+def rows_of(cloud: Any) -> tuple[Array, int] | None:
+    """Which rows a scatter's points are, and of how many; None if they are not rows."""
+    return vars(cloud).get("robustfa_rows")  # type: ignore[no-any-return]
 
 
 def special(
@@ -199,7 +215,8 @@ def special(
     if rows.any():
         drawn = np.flatnonzero(rows)[thinned(x[rows], y[rows], most)]
         (marker, colour), size = SPECIAL[meaning], 22 if len(x) <= CROWD else 8
-        ax.scatter(x[drawn], y[drawn], size, colour, marker=marker, lw=0.7, label=meaning)
+        ax.scatter(x[drawn], y[drawn], size, colour, marker=marker, lw=EDGE, label=meaning)
+        _note_rows(ax, drawn, len(x))
 
 
 def _spread(values: Array) -> Array:
@@ -380,7 +397,7 @@ def marked(
         np.broadcast_to(np.asarray(mask, bool), used.shape)[used]
         for mask in (outliers, outliers if notable is None else notable, waiting)
     )
-    points(ax, xs[~late], ys[~late], flags[~late])
+    points(ax, xs, ys, flags, among=~late)
     special(ax, xs, ys, late, OUTSIDE_SUBSET)
     log_scale_if_far(ax.xaxis, xs)
     log_scale_if_far(ax.yaxis, ys)

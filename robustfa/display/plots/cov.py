@@ -272,7 +272,7 @@ class Places:
         cells = self.flagged[:, columns].any(axis=1) & ~self.outliers
         gaps = self.missing[:, columns].any(axis=1) & ~self.outliers & ~cells
         rest = ~(cells | gaps)
-        canvas.points(ax, x[rest], y[rest], self.outliers[rest], most)
+        canvas.points(ax, x, y, self.outliers, most, among=rest)
         canvas.special(ax, x, y, cells, canvas.FLAGGED_CELL, most)
         canvas.special(ax, x, y, gaps, canvas.MISSING_CELL, most)
         return np.asarray(self.outliers | cells)

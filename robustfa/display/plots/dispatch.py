@@ -10,24 +10,23 @@ import numpy as np
 
 from robustfa import generics
 from robustfa.arguments import check_choice, check_keywords, check_number
-from robustfa.display.plots import canvas
+from robustfa.display.plots import canvas, marks
 from robustfa.display.plots.canvas import Axes, Figure
 from robustfa.display.plots.lettering import Lettering, labels_of, place_labels
 from robustfa.errors import RobustFaError, collected
+from robustfa.fa.base import fit_of
+from robustfa.numerics import Array
 
 Plot = Callable[..., "Axes | Figure"]
 Drawn = TypeVar("Drawn", bound="Axes | Figure")
 
-DECORATIONS = ("main", "xlab", "ylab", "xlim", "ylim", "sub", "type", "cex", "col")
+DECORATIONS = ("main", "xlab", "ylab", "xlim", "ylim", "sub", "type", "cex", "col", "pch", "lwd")
 OWN_FIGURE = ("residuals3d",)
 """Besides the grids, these cannot share a figure with the others."""
 
 WITH_POINTS, WITH_LINES = ("p", "b", "o", "lines"), ("l", "b", "o", "lines")
 TYPES = (*WITH_POINTS, "l", "h", "n", "barplot")
 """The `type`s of R's `plot`, except its steps; "lines" and "barplot" are from its `screeplot`."""
-
-PALETTE = ("black", "#DF536B", "#61D04F", "#2297E6", "#28E2E5", "#CD0BBC", "#F5C710", "#9E9E9E")
-"""The colours that R numbers from 1."""
 
 
 def register(cls: type, default: Callable[[object], str] | None = None, /, **plots: Plot) -> None:
@@ -43,9 +42,14 @@ def register(cls: type, default: Callable[[object], str] | None = None, /, **plo
         check_keywords(f"plot(which={name!r})", options, [*allowed, *DECORATIONS])
         decorations = {key: options.pop(key) for key in DECORATIONS if key in options}
         drawn = _all(obj, plots, options) if name == "all" else plots[name](obj, **options)
-        return shown_once(decorated(drawn, **decorations))
+        used = _rows_in_use(obj) if decorations else None
+        return shown_once(decorated(drawn, used=used, **decorations))
 
     generics.plot.register(cls, method)
+
+
+def _rows_in_use(obj: object) -> Array | None:
+    return getattr(getattr(fit_of(obj) or obj, "table", None), "used", None)
 
 
 def of_part(part: Callable[[Any], object], plot: Plot) -> Plot:
@@ -130,10 +134,13 @@ def decorated(
     ylim: tuple[float, float] | None = None,
     sub: str | None = None,
     type: str | None = None,
-    cex: float | None = None,
-    col: str | int | None = None,
+    used: Array | None = None,
+    **style: Any,
 ) -> Drawn:
-    """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`, and finish it."""
+    """Apply R's graphical arguments to an `Axes`, or to each panel of a `Figure`, and finish it.
+
+    `style` has those for the points, and `used` marks the rows of the table that are drawn.
+    """
     import matplotlib.figure
 
     lettering = Lettering()
@@ -148,7 +155,7 @@ def decorated(
         if main is not None:
             drawn.title.set_text(canvas.literal(main))
     for ax in panels:
-        _restyle(ax, type, cex, col)
+        _restyle(ax, type, {k: value for k, value in style.items() if value is not None}, used)
         for axis, label, limits in (("x", xlab, xlim), ("y", ylab, ylim)):
             if label is not None:
                 ax.set(**{f"{axis}label": canvas.literal(label)})
@@ -187,26 +194,35 @@ def _limits(name: str, limits: object) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
-def _restyle(ax: Axes, kind: str | None, cex: float | None, col: str | int | None) -> None:
-    """Apply R's `type`, `cex` and `col` to the data. Cutoffs, ellipses, arrows and shades stay."""
+def _restyle(ax: Axes, kind: str | None, style: Mapping[str, Any], used: Array | None) -> None:
+    """Apply R's `type`, `cex`, `col`, `pch` and `lwd` to the data. Cutoffs, ellipses and shades stay."""
     from matplotlib.collections import PathCollection
 
-    if kind is None and cex is None and col is None:
+    if kind is None and not style:
         return
     clouds: list[Any] = [each for each in ax.collections if isinstance(each, PathCollection)]
     curves: list[Any] = [line for line in ax.lines if _is_curve(ax, line)]
-    if cex is not None:
-        check_number("cex", cex, 0)
-        for cloud in clouds:
-            cloud.set_sizes(cloud.get_sizes() * cex**2)
-        for curve in curves:
-            curve.set_markersize(curve.get_markersize() * cex)
-    colour = None if col is None else _colour(col)
+    for cloud in clouds:
+        marks.restyle(cloud, style, used)
+    single = {name: value for name, value in style.items() if not marks.is_by_row(value)}
+    if (curves or ax.containers) and not clouds and (by_row := style.keys() - single.keys()):
+        raise RobustFaError(
+            f"This plot has no point for each row, so {min(by_row)} takes one value."
+        )
+    for name in single.keys() & {"cex", "lwd"}:
+        check_number(name, single[name], 0)
+    for curve in curves:
+        curve.set_markersize(curve.get_markersize() * single.get("cex", 1))
+        curve.set_linewidth(curve.get_linewidth() * single.get("lwd", 1))
+        if "pch" in single:
+            outline, solid = marks.symbol(single["pch"])
+            curve.set(marker=outline, markerfacecolor="auto" if solid else "white")
+    colour = marks.colour(single["col"]) if "col" in single else None
     if colour is not None:
-        for cloud in clouds:
-            cloud.set(edgecolor=colour, facecolor=colour if len(cloud.get_facecolor()) else "none")
         for artist in [*curves, *(bar for bars in ax.containers for bar in bars.get_children())]:
             artist.set(color=colour)
+    if "pch" in style and (legend := ax.get_legend()) and not ax.get_legend_handles_labels()[0]:
+        legend.remove()  # The symbols no longer mean what it says.
     if kind is not None:
         check_choice("type", kind, TYPES)
         _retype(ax, kind, clouds, curves, colour or canvas.INK)
@@ -219,16 +235,6 @@ def _is_curve(ax: Axes, line: Any) -> bool:
     x = line.get_xydata()[:, 0]
     stepping = len(x) > 1 and (np.diff(x) == 1).all()
     return line.get_transform() == ax.transData and (line.get_marker() != "None" or stepping)
-
-
-def _colour(col: str | int) -> str:
-    from matplotlib.colors import is_color_like
-
-    if isinstance(col, int | np.integer) and col > 0:
-        return PALETTE[(col - 1) % len(PALETTE)]
-    if not isinstance(col, str) or not is_color_like(col):
-        raise RobustFaError("col takes one colour, such as 'red', '#1f6fb2' or R's number 2.")
-    return col
 
 
 def _retype(ax: Axes, kind: str, clouds: list[Any], curves: list[Any], colour: str) -> None:
