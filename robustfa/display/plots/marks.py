@@ -80,7 +80,9 @@ def restyle(cloud: Any, style: Mapping[str, Any], used: Array | None) -> None:
         for value in set(given[name]):
             check_number(name, value, 0)
     if "cex" in given:
-        cloud.set_sizes(cloud.get_sizes() * np.square(given["cex"]))
+        cloud.set_sizes(
+            cloud.get_sizes() * np.square(given["cex"] if is_by_row(style["cex"]) else style["cex"])
+        )
     if "lwd" in given:
         cloud.set_linewidths(np.multiply(given["lwd"], canvas.EDGE))
     if not given.keys() & {"col", "pch"}:
