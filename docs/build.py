@@ -22,6 +22,8 @@ VIGNETTES = DOCS.parent / "vignettes"
 SECTIONS = {
     "analysis": "One call",
     "fa": "Factor analysis",
+    "confirm": "Confirmatory factor analysis",
+    "pca": "Principal components",
     "cov": "Covariance estimators",
     "twoway": "Two-way tables",
     "diagnostics": "Diagnostics",
