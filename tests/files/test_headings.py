@@ -84,6 +84,18 @@ def test_each_of_two_tables_can_be_picked(read, form, between, second):
         assert len(read(content, **options, labels="Sample")) == 32
 
 
+def test_a_narrow_table_above_a_wide_one(read):
+    content = written(["Id,a,b", "x,1,2", "y,3,5", "z,4,4", "", HEADER, *BODY], ",")
+    assert read(content, table="1").shape == (3, 2)
+    assert_table(read(content, table="2"), TABLE)
+
+
+@pytest.mark.parametrize("above", [[], [*BODY[:5], ""]])
+def test_a_sample_with_nothing_detected_is_no_header(noted, above):
+    frame, _ = noted(written([HEADER, ",ppm,%,ppm,ppb", *above, "B,<1,<2,<3,<4", *BODY[5:]], ","))
+    assert frame.loc["B"].tolist() == ["<1", "<2", "<3", "<4"]
+
+
 def test_skipping_a_title_does_not_join_two_tables(read):
     with pytest.raises(rf.RobustFaError) as caught:
         read(written([HEADER, *BODY, "Counts", HEADER, *BODY], ","), skip=[22])

@@ -226,6 +226,8 @@ def _header(rows: PackedRows, body: Body, options: Options, spaced: bool) -> Hea
         position = first - 1
     else:
         return Header([""] * width, first, notes=notes)
+    if {len(row.cells) for row in rows.part(position, position + 3)} == {len(rows[position].cells)}:
+        width = min(width, len(rows[position].cells))  # A wider table may follow this one.
     return Header(_names(rows[position], width), position + 1, notes=notes)
 
 

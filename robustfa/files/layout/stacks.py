@@ -74,7 +74,7 @@ def _is_title(row: Row, header: Row) -> bool:
 
 def _are_names(row: Row, rows: PackedRows, i: int, options: Options) -> bool:
     """Whether the ith row has only words, all different, and most stand over numbers."""
-    if any(map(is_number, row.cells)):
+    if any(is_number(cell) or cell[:1] in ("<", ">") for cell in row.cells):
         return False
     words = {j: cell for j, cell in enumerate(row.cells) if cell not in options.na}
     if len(set(words.values())) < max(2, len(words)):
