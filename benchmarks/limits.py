@@ -14,7 +14,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from robustfa import CovComposition, CovStudent, getCorr
+from robustfa import CovComposition, CovStudent, RobustFaError, getCorr
 from robustfa.numerics.rotations import procrustes
 
 N, P, K = 200, 12, 3
@@ -58,16 +58,22 @@ def errors(share, parts, estimator, tables):
         x = 100 * x / x.sum(axis=1, keepdims=True) if parts else x
         row = {}
         for name, table in treatments(x, share).items():
-            loadings = components(getCorr(estimator(table)).to_numpy(), truth.shape[1])
-            row[name] = np.mean((procrustes(loadings, truth) - truth) ** 2)
+            try:
+                loadings = components(getCorr(estimator(table)).to_numpy(), truth.shape[1])
+            except RobustFaError:  # too few complete rows, or an exact fit
+                loadings = None
+            row[name] = (
+                np.nan if loadings is None else np.mean((procrustes(loadings, truth) - truth) ** 2)
+            )
         found.append(row)
-    return np.sqrt(pd.DataFrame(found).mean())
+    return np.sqrt(pd.DataFrame(found).mean(skipna=False))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     tables = int(sys.argv[1]) if len(sys.argv) > 1 else 40
     cases = {"measurements": (False, measurements), "parts": (True, CovComposition)}
+    cases["parts, by the MCD"] = (True, lambda x: CovComposition(x, "mcd"))
     results = pd.DataFrame(
         {
             (name, share): errors(share, *case, tables)

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from robustfa import Analysis, RobustFaError, plot, simulate
+from robustfa import Analysis, plot, simulate
 
 typical = {"Si": 30, "Al": 8, "Ca": 3, "Mg": 2, "Fe": 4, "Cr": 0.01, "Ni": 0.005, "K": 2, "Na": 2}
 typical |= {"Cu": 0.004, "Zn": 0.008, "Pb": 0.002}
@@ -46,15 +46,10 @@ print(f"{(result.cells['column'] == 'Pb').sum()} cells of lead are suspect.")
 print(result.cells.head(3).round(4))
 
 # %% [markdown]
-# A zero has no logarithm. If it means "below the detection limit", two thirds of the limit can stand
-# in for a few such values. [Compositions](../compositions.md) has the method and its limits.
+# A zero has no logarithm. It is taken to lie [below a detection limit](../limits.md), as a cell such
+# as `"<0.003"` is. [Compositions](../compositions.md) has the method and its limits.
 
 # %%
-limit = 0.003
-reported = x.assign(Cu=x["Cu"].where(x["Cu"] >= limit, 0))
-try:
-    Analysis(reported, composition=True)
-except RobustFaError as error:
-    print(str(error).replace(". ", ".\n"))
-mended = Analysis(reported.replace(0, 2 / 3 * limit), composition=True, method="minres")
-print(mended.robust.loadings.loc[["Cu", "Zn", "Pb"]].round(2))
+reported = x.assign(Cu=x["Cu"].where(x["Cu"] >= 0.003, 0))
+censored = Analysis(reported, composition=True, method="minres")
+print(censored.robust.loadings.loc[["Cu", "Zn", "Pb"]].round(2))

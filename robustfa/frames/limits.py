@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import Message
+from robustfa.errors import Message, RobustFaWarning, listing, warn
 from robustfa.numerics import Array
 from robustfa.numerics.cells.censored import CensoredModel, learn
 from robustfa.numerics.scales.univariate import representative_rows
@@ -49,6 +49,9 @@ _SIGNED = {
     ),
     1: re.compile(rf"(?i)(?:>=?|[≥＞])\s*{_LIMIT}"),
 }
+_DOUBTFUL = re.compile(r"n ?d|n ?n|tr(aces?)?")
+"""Not detected or not determined, in English and in German; and a trace, whose limit is not known."""
+
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
@@ -66,15 +69,18 @@ def bound_of(cell: str) -> Bound | None:
     for side in (-1, 1):
         if found := _SIGNED[side].fullmatch(cell.strip()):
             return Bound(side, found.groups()[-1])
-        if _WORDS[side].fullmatch(
-            " ".join(cell.replace(".", "").replace("-", " ").lower().split())
-        ):
+        if _WORDS[side].fullmatch(_plain(cell)):
             return Bound(side, "")
     return None
 
 
-def is_censored(cell: str) -> bool:
-    return bound_of(cell) is not None
+def is_doubtful(cell: object) -> bool:
+    """Whether a cell is a word that may mean below the limit, or missing."""
+    return isinstance(cell, str) and _DOUBTFUL.fullmatch(_plain(cell)) is not None
+
+
+def _plain(cell: str) -> str:
+    return " ".join(cell.replace(".", "").replace("-", " ").lower().split())
 
 
 def written(side: int, limit: float) -> str:
@@ -129,7 +135,7 @@ def _number(cell: object, decimal_comma: bool) -> float | None:
 
 
 def holds_limits(column: pd.Series, any_mix: bool = False) -> bool:
-    """Whether a column has censored cells, and otherwise numbers.
+    """Whether a column has censored cells or doubtful words, and otherwise numbers.
 
     "<50" and ">50" alone are classes, unless `any_mix` says that the column is a measurement.
     """
@@ -137,7 +143,9 @@ def holds_limits(column: pd.Series, any_mix: bool = False) -> bool:
         return False
     numbers, sides, unread = parsed(column)
     measured = any_mix or (~np.isnan(numbers) & (sides == 0)).any()
-    return bool(sides.any() and not unread.any() and (measured or np.ptp(sides[sides != 0]) == 0))
+    if not (sides.any() or unread.any()) or not all(map(is_doubtful, column[unread])):
+        return False
+    return bool(measured or len(set(sides[sides != 0])) == 1)
 
 
 def is_mostly_censored(column: pd.Series, part: bool) -> bool:
@@ -173,10 +181,19 @@ def without_text(frame: pd.DataFrame, any_mix: bool) -> tuple[pd.DataFrame, Arra
     if not places:
         return frame, None
     frame, sides = frame.copy(deep=False), np.zeros(frame.shape, np.int8)
+    doubtful = {}
     for j in places:
-        numbers, sides[:, j], _ = parsed(frame.iloc[:, j])
+        numbers, sides[:, j], unread = parsed(frame.iloc[:, j])
+        doubtful |= dict.fromkeys(frame.iloc[:, j][unread], "<LOD")
         frame.isetitem(j, numbers)
-    return frame, sides
+    if doubtful:
+        warn(
+            RobustFaWarning(
+                f"{listing(map(repr, doubtful))} is read as missing, which weakens the correlations "
+                f"if it means below the detection limit. If it does, use x.replace({doubtful!r})."
+            )
+        )
+    return frame, sides if sides.any() else None
 
 
 def with_text(numbers: Array, sides: Array) -> Array:
@@ -207,6 +224,8 @@ class FillRule:
         measured = pd.DataFrame(np.where(sides, np.nan, x))
         bare = cls(measured.agg(["min", "max"]).to_numpy().T)
         sample = representative_rows(x, LEARNING_ROWS)
+        # The rows' order would change the signs of the model's factors, and with them the draws.
+        sample = sample[np.lexsort(np.hstack([sides[sample], x[sample]]).T)]
         places = np.flatnonzero(measured.iloc[sample].nunique() >= FEWEST_MEASURED)
         if not len(places):
             return bare

@@ -1,5 +1,6 @@
 """The one place where data come in, and where results get their labels back."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -19,7 +20,14 @@ from robustfa.errors import (
 )
 from robustfa.frames.conversion import as_frame, as_pandas, check_numeric, default_names
 from robustfa.frames.kinds import Data, Vector
-from robustfa.frames.limits import Censoring, FillRule, number_of_draws, with_text, without_text
+from robustfa.frames.limits import (
+    Censoring,
+    FillRule,
+    holds_limits,
+    number_of_draws,
+    with_text,
+    without_text,
+)
 from robustfa.frames.weights import as_weights, effective_counts
 from robustfa.numerics import Array
 from robustfa.numerics.parts import are_centred
@@ -229,9 +237,7 @@ def as_table(
     if isinstance(x, Table):
         return x if x.takes == takes else _taking(x, takes)
     if isinstance(x, str):
-        from robustfa.frames.formula import evaluate
-
-        frame, spec = evaluate(x, data, takes.ordinal)
+        frame, spec = _evaluated(x, data, takes.ordinal)
         return attrs.evolve(as_table(frame, takes=takes), spec=spec)
     if data is not None:
         raise RobustFaError("data= goes with a formula, such as '~ .'; else pass the table as x.")
@@ -253,6 +259,27 @@ def as_table(
     values, complete = _finite(frame.to_numpy(dtype=float, na_value=np.nan))
     table = Table(values, frame.index.copy(), frame.columns.copy(), complete, None, levels, first)
     return _taking(table, takes, sides, rule)
+
+
+def _evaluated(formula: str, data: Data | None, ordinal: bool) -> tuple[pd.DataFrame, object]:
+    """A formula's columns and its recipe. It can pick a column with censored cells, and no more."""
+    from robustfa.frames.formula import evaluate
+
+    given = pd.DataFrame() if data is None else as_frame(data)
+    if not (names := [name for name, column in given.items() if holds_limits(column)]):
+        return evaluate(formula, data, ordinal)
+    frame, spec = evaluate(formula, given.assign(**dict.fromkeys(map(str, names), 1.0)), ordinal)
+    made = " ".join(str(name) for name in frame if name not in given)
+    if used := [
+        name for name in names if re.search(rf"(?<![\w.]){re.escape(str(name))}(?![\w.])", made)
+    ]:
+        raise RobustFaError(
+            f"The formula computes with {listing(used)}, where some cells are text such as '<5'. Name "
+            "the columns as they are, or read the file with read_table(..., below_limit=0.65)."
+        )
+    return frame.assign(
+        **{str(name): given[name].to_numpy() for name in names if name in frame}
+    ), spec
 
 
 def _taking(

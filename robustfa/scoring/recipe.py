@@ -132,7 +132,8 @@ class Recipe:
             _warn_of_few(self.size, len(self.columns))
         distances, outlying = outliers_of(table, assessed, self.outlier_level)
         cells = flagged_cells(table, assessed, screened)
-        flagged = cells.sum(axis=1)
+        unknown = (table.bounds()[1] != 0) & np.isnan(table.values)  # Their limits are not known.
+        flagged = (cells | unknown).sum(axis=1)
         if screened is not None:
             distances, outlying = screened.added_to(
                 distances, outlying, (cells & ~table.faulty).any(axis=1), self.outlier_level

@@ -1,8 +1,9 @@
-"""What the findings and the method paragraph say of values beyond a detection limit."""
+"""What the findings and the method paragraph say of values beyond a detection limit, and of codes."""
 
 import pandas as pd
 
 from robustfa.analysis.record import Outcome
+from robustfa.display.text.names import plural
 from robustfa.errors import listing
 
 REFERENCE = (
@@ -31,6 +32,16 @@ def _in_full(outcome: Outcome) -> bool:
     return own and outcome.robust.table is not None and outcome.robust.table.draws is not None
 
 
+def _codes(outcome: Outcome) -> str:
+    """Such as "12 cells of 99, -9"; nothing if there are none."""
+    table = outcome.table
+    if table is None or table.faults is None:
+        return ""
+    cells = table.faults[table.faulty]
+    codes = listing(f"{code:.10g}" for code in sorted(set(cells)))
+    return f"{len(cells):,} {plural(len(cells), 'cell')} of {codes}"
+
+
 def finding(outcome: Outcome) -> str:
     sentences = [
         f"Values {side} a limit: "
@@ -44,8 +55,10 @@ def finding(outcome: Outcome) -> str:
             "They are censored, and this estimator takes each at its expectation, which makes the "
             "correlations somewhat too strong."
         )
+    if codes := _codes(outcome):
+        sentences.append(f"Left out as codes or slips, and counted as missing: {codes}.")
     if names := outcome.mostly_censored:
-        sentences.append(f"Left out, as nearly all beyond a detection limit: {listing(names, 30)}.")
+        sentences.append(f"Left out, as mostly beyond a detection limit: {listing(names, 30)}.")
     return " ".join(sentences)
 
 
@@ -64,6 +77,8 @@ def method(outcome: Outcome, citation: str) -> str:
             f"each {how} given its limit and the observation's other values{citation}, under a factor "
             "model of the normal scores."
         )
+    if codes := _codes(outcome):
+        sentences.append(f"The missing values include {codes}, which we took for codes or slips.")
     if names := outcome.mostly_censored:
-        sentences.append(f"We left out {listing(names, 30)}, as nearly all beyond a limit.")
+        sentences.append(f"We left out {listing(names, 30)}, as mostly beyond a limit.")
     return " ".join(sentences)

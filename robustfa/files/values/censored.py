@@ -4,7 +4,6 @@ They are set apart before anything else is decided, and a limit is left in its c
 columns' roles and the decimal mark are found as in any file. At the end they are put back.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -16,12 +15,9 @@ from robustfa.files.cells import UNCOMPUTED, has_misfit, has_words, is_number, p
 from robustfa.files.options import NEGATIVE, Options
 from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values.answers import numbers_as_before
-from robustfa.frames.limits import Bound, bound_of, with_text
+from robustfa.frames.limits import Bound, bound_of, is_doubtful, with_text
 from robustfa.frames.roles import has_minus_limits, is_other_scale
 from robustfa.numerics import Array
-
-_DOUBTFUL = re.compile(r"n ?d|n ?n|tr(aces?)?")
-"""Not detected or not determined, in English and in German; and a trace, whose limit is not known."""
 
 
 @attrs.frozen(eq=False)
@@ -64,7 +60,7 @@ def _of_column(
         return column, None
     sample = column.sample(options.na)
     words = (cell for cell in sample if not is_number(cell) and not _bound(cell, options))
-    others = sum(not _DOUBTFUL.fullmatch(plain(cell)) for cell in words)
+    others = sum(not is_doubtful(cell) for cell in words)
     numbers = sum(map(is_number, sample))
     if not batch and (
         others > numbers or set(map(plain, sample)) & set(map(plain, options.levels))
@@ -74,7 +70,7 @@ def _of_column(
     cells = list(column.cells())
     odd = {cell for cell in set(cells) - options.na if not _is_value(cell, mark)}
     bounds = {cell: bound for cell in odd if (bound := _bound(cell, options))}
-    doubtful = {cell for cell in odd - bounds.keys() if _DOUBTFUL.fullmatch(plain(cell))}
+    doubtful = {cell for cell in odd - bounds.keys() if is_doubtful(cell)}
     faulty = odd - bounds.keys() if batch else set()
     # "<50" and ">50" without any number between them are classes.
     classes = not (batch or numbers) and len({bound.side for bound in bounds.values()}) != 1
@@ -116,7 +112,7 @@ def is_answer(cell: object, known: Mapping[str, float]) -> bool:
 
 def stands_for_number(cell: str) -> bool:
     """Whether a word is at home among numbers, and so is no sign of a header or of a column of text."""
-    return bound_of(cell) is not None or _DOUBTFUL.fullmatch(plain(cell)) is not None
+    return bound_of(cell) is not None or is_doubtful(cell)
 
 
 def _is_value(cell: str, mark: str | None) -> bool:
