@@ -5,14 +5,14 @@ keeps them. A `Table` has numbers in their place, and a `Censoring` that says wh
 """
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.errors import Message, RobustFaWarning, listing, warn
+from robustfa.errors import Message, Remedy, RobustFaWarning, Spelling, listing, warn
 from robustfa.numerics import Array
 from robustfa.numerics.cells.censored import CensoredModel, learn
 from robustfa.numerics.scales.univariate import representative_rows
@@ -172,6 +172,11 @@ class CensoredNote(Message):
     """A note on the columns, `names`, that are left out as nearly all beyond a detection limit."""
 
     names: Sequence[Hashable] = ()
+
+    def offering(self, remedies: Iterable[Remedy], spelling: Spelling) -> Self:
+        result = super().offering(remedies, spelling)
+        result.names = self.names
+        return result
 
 
 def without_text(frame: pd.DataFrame, any_mix: bool) -> tuple[pd.DataFrame, Array | None]:

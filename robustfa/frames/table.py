@@ -27,6 +27,7 @@ from robustfa.frames.limits import (
     number_of_draws,
     with_text,
     without_text,
+    written,
 )
 from robustfa.frames.weights import as_weights, effective_counts
 from robustfa.numerics import Array
@@ -134,6 +135,13 @@ class Table:
         if (known := self.censoring) is None:
             return self.values, np.zeros(self.values.shape, np.int8)
         return np.where(known.sides, known.limits, self.values), known.sides
+
+    def shown(self, i: int, j: int) -> str:
+        """A cell for a sentence, as it was given: a censored one as its bound, and a code as itself."""
+        if self.censoring is not None and (side := self.censoring.sides[i, j]):
+            return written(side, self.censoring.limits[i, j])
+        code = None if self.faults is None else self.faults[i, j]
+        return f"{self.values[i, j] if code is None else code:.4g}"
 
     def censored(self, x: Array, sides: Array, rule: FillRule | None = None) -> "Table":
         """The table of these `bounds`, filled in by a fit's rule, or else by one of its own."""
@@ -531,9 +539,13 @@ def worst_first(flagged: Array, residuals: Array) -> tuple[Array, Array]:
 
 
 def cell_list(table: Table, flagged: Array, predictions: Array, residuals: Array) -> pd.DataFrame:
-    """A line for each flagged cell, from arrays (n, p) over all of the table's rows."""
+    """A line for each flagged cell, from arrays (n, p) over all of the table's rows.
+
+    The value of a censored cell is its limit.
+    """
     i, j = worst_first(flagged, residuals)
-    values = table.values
+    limits = table.bounds()[0]
+    values = np.where(np.isnan(limits), table.values, limits)
     if table.faults is not None:
         values = np.where(table.faulty, table.faults.astype(float), values)
     columns = {

@@ -20,7 +20,7 @@ from robustfa.files.cells import (
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values.answers import MOST_WORDS, NO_ANSWER, advice
-from robustfa.frames.roles import has_far_zeros, missing_codes
+from robustfa.frames.roles import USUAL_CODES, has_far_zeros, missing_codes
 from robustfa.numerics import Array
 
 MOST_OFFERED = 10
@@ -220,6 +220,12 @@ def undeclared(columns: Sequence[Column], table: Array, options: Options) -> lis
     """A note on the numbers that `missing_codes` finds, and on values that the file
     labels as no answer. `table` has a row for each column."""
     found, labelled = missing_codes(zip((column.name for column in columns), table)), set()
+    # A lone slip is no code to declare for the whole file.
+    found = {
+        code: names
+        for code, names in found.items()
+        if code in USUAL_CODES or np.count_nonzero(table == code) > len(names)
+    }
     for column, values in zip(columns, table):
         for code, text in column.meanings.items():
             if NO_ANSWER.fullmatch(plain(text)) and code in values:
