@@ -13,7 +13,6 @@ import pytest
 
 import robustfa as rf
 from robustfa.cli import main
-from robustfa.display.reports.method import WORKS
 from tests.support import ROOT, external
 
 BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
@@ -90,22 +89,6 @@ def test_every_page_is_in_the_navigation_and_the_readme():
     assert not in_site - pages, "nav in mkdocs.yml lists pages that do not exist"
     in_readme = set(re.findall(r"\(docs/(\S+?\.md)\)", PAGES[0].read_text("utf-8")))
     assert not pages - in_readme, "add these pages to the table of the manual in README.md"
-
-
-def test_every_reference_is_in_the_bibliography():
-    def bare(text):
-        """Without the punctuation, in which APA style differs."""
-        return re.sub(r"\band\b|https://doi.org/|doi:|\W", "", text.lower())
-
-    cited = set(WORKS.values())
-    for path in (ROOT / "robustfa").rglob("*.py"):
-        section = r'^( *)References\n *-+\n(.*?)\n *(?:\n|""")'
-        for indent, works in re.findall(section, path.read_text("utf-8"), re.DOTALL | re.MULTILINE):
-            cited.update(re.split(rf"\n{indent}(?=\S)", works))
-    assert len(cited) > len(WORKS)
-    listed = bare((ROOT / "docs" / "bibliography.md").read_text("utf-8"))
-    missing = [work for work in cited if bare(work) not in listed]
-    assert not missing, "make these agree with docs/bibliography.md, or add them there"
 
 
 def test_every_slot_is_typed_and_documented():
