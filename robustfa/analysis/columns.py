@@ -1,7 +1,7 @@
 """Which columns of a table belong in a factor analysis. docs/columns.md has the rules in order."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -19,7 +19,7 @@ from robustfa.cov.singularity import redundant_columns
 from robustfa.errors import Message, Remedy, RobustFaError, check_known, listing
 from robustfa.frames import roles
 from robustfa.frames.conversion import is_number_column
-from robustfa.frames.limits import CensoredNote, holds_limits, is_mostly_censored
+from robustfa.frames.limits import CensoredNote, holds_limits, is_mostly_censored, parsed
 from robustfa.frames.roles import Reason
 from robustfa.frames.table import Table, Takes, as_table, check_filled, is_ordered
 from robustfa.numerics import Array
@@ -100,7 +100,7 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
         for name, each in x.items()
         if name not in [*words, *keep] and not is_ordered(each) and is_mostly_censored(each, parts)
     ]
-    x = as_table(x.drop(columns=_names(out)), takes=Takes(ordinal=True)).frame()
+    given, x = x, as_table(x.drop(columns=_names(out)), takes=Takes(ordinal=True)).frame()
 
     def without(found: Iterable[Decision]) -> pd.DataFrame:
         going = [each for each in found if each.column not in keep]
@@ -116,11 +116,12 @@ def column_choice(request: Request, x: pd.DataFrame) -> ColumnChoice:
     elif choose and x.shape[1] > FEWEST_FOR_A_FACTOR:
         others, doubts = _no_indicators(x, keep)
         x = without(others)
+    for summed in _as_summed(x, given) if choose or parts else ():
+        x = without(each for each in _wholes(summed, parts) if each.column in x)
     repeated = _repeats(x)
     repeats, x = x.index[repeated].tolist(), x[~repeated] if repeated.any() else x
     x = without(_follow_ups(x))
     if choose or parts:
-        x = without(_wholes(x, parts))
         x = without(_totals(x, any_relation=request.automatic and not parts))
     if not parts:  # The last column of a linear relation goes, so those to keep come first.
         x = without(_determined(x[sorted(x, key=lambda name: name not in keep)], choose))
@@ -233,6 +234,22 @@ def _totals(x: pd.DataFrame, any_relation: bool) -> list[Decision]:
         )
         for each in totals(_sample(x), any_relation)
     ]
+
+
+def _as_summed(x: pd.DataFrame, given: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """x, and then the ways in which a laboratory may have counted the `given` cells below a limit."""
+    yield x
+    censored = [name for name, column in given.items() if holds_limits(column)]
+    if censored:
+        cells = [parsed(given[name]) for name in censored]
+        below = np.column_stack([each.sides < 0 for each in cells])
+        limits = np.column_stack([each.numbers for each in cells])
+        limits = np.where(below & np.isnan(limits), np.fmin.reduce(limits), limits)
+        names = [name for name in given if name in x or name in censored]
+        for share in (0, 0.5, 1):
+            summed = x.copy()
+            summed[censored] = limits * np.where(below, share, 1)
+            yield summed[names]
 
 
 def _wholes(x: pd.DataFrame, parts: bool) -> list[Decision]:

@@ -223,6 +223,16 @@ def test_a_total_of_the_major_parts_and_a_samples_properties(total):
     assert choice_of(x, composition=True).used == ITEMS
 
 
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+@pytest.mark.parametrize("composition", [False, True])
+def test_a_total_that_counts_a_share_of_each_limit(share, composition):
+    amounts = 20 * np.exp(X / 2)
+    low = amounts < 20
+    x = amounts.astype(object).mask(low, "<20")
+    x["Total"] = amounts.mask(low, share * 20).sum(axis=1).round()
+    assert reasons(choice_of(x, composition=composition).left_out) == {"Total": Reason.TOTAL}
+
+
 def test_a_total_names_its_parts():
     x = X.assign(total=X[ITEMS[:4]].sum(axis=1).round(1))
     assert choice_of(x).left_out == [Decision("total", Reason.TOTAL, tuple(ITEMS[:4]))]

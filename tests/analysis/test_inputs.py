@@ -145,7 +145,7 @@ def test_a_bad_cell_is_listed_though_a_suspect_row_has_its_label():
     x.iloc[0], x.iloc[1, 1] = [9, -9, -9, 9, 9, -9], 6
     result = rf.Analysis(x.set_axis(["a"] * 100), 2)
     assert result.cells["value"].eq(6).any()
-    assert "a Q2 6" in said(result).partition("cells of other rows")[2]
+    assert "a Q2 6" in said(rf.summary(result)).partition("cells of other rows")[2]
 
 
 def test_long_names_leave_the_findings_legible():
