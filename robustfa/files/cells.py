@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from robustfa.frames.limits import bound_of, is_doubtful
 from robustfa.numerics import Array
 
 SPACES = " \xa0\u202f\u2009"
@@ -49,6 +50,11 @@ def _any_number() -> re.Pattern[str]:
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either convention."""
     return _any_number().fullmatch(cell) is not None
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether a word, such as <5, is at home among numbers, and so no sign of a header or of text."""
+    return bound_of(cell) is not None or is_doubtful(cell)
 
 
 def has_words(joined: str) -> bool:

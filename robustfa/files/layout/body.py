@@ -7,7 +7,7 @@ from operator import itemgetter
 import attrs
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, Setting, listing
-from robustfa.files.cells import is_number, shown
+from robustfa.files.cells import is_number, shown, stands_for_number
 from robustfa.files.layout.headers import (
     Header,
     descriptions,
@@ -18,7 +18,6 @@ from robustfa.files.layout.headers import (
 from robustfa.files.layout.stacks import chosen_table
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import PIECE, SAMPLE_ROWS, Column, PackedRows, RawSource, Row
-from robustfa.files.values.censored import stands_for_number
 
 MOST_TITLES = 10
 """The most lines of titles above a survey's header, and the most that a remedy offers to skip."""

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 from robustfa.errors import Remedy, RobustFaError, listing
-from robustfa.files.cells import is_number, shown
+from robustfa.files.cells import is_number, shown, stands_for_number
 from robustfa.files.options import Options
 from robustfa.files.raw_tables import MARGIN, PackedRows, Row
 
@@ -74,7 +74,7 @@ def _is_title(row: Row, header: Row) -> bool:
 
 def _are_names(row: Row, rows: PackedRows, i: int, options: Options) -> bool:
     """Whether the ith row has only words, all different, and most stand over numbers."""
-    if any(is_number(cell) or cell[:1] in ("<", ">") for cell in row.cells):
+    if any(is_number(cell) or stands_for_number(cell) for cell in row.cells):
         return False
     words = {j: cell for j, cell in enumerate(row.cells) if cell not in options.na}
     if len(set(words.values())) < max(2, len(words)):
