@@ -328,6 +328,8 @@ def _adequacy(view: Layout) -> Statistics:
 
 def _of_recorded(view: Layout, rows: pd.DataFrame) -> str:
     text = f"of the values as recorded in {len(rows):,} rows"
+    if view.outcome.censored is not None:
+        text += ", the censored ones at their expectations"
     if view.outcome.within is not None:
         text += ", less their groups' means"
     if view.quality.counts is not None:
