@@ -275,7 +275,7 @@ def _causes(view: View, row: int) -> str:
     order = np.argsort(-np.abs(suspects.residuals[row]), kind="stable")
     flagged = [j for j in order if suspects.cells[row, j]]
     named = [
-        f"{view.names[table.columns[j]]} = {table.values[row, j]:.4g}{_side(view, row, j)}"
+        f"{view.names[table.columns[j]]} = {table.shown(row, j)}{_side(view, row, j)}"
         for j in flagged or order[:1]
     ]
     return listing(named, CELLS_PER_ROW) if flagged else f"the row as a whole, and most {named[0]}"
