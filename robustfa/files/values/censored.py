@@ -110,11 +110,6 @@ def is_answer(cell: object, known: Mapping[str, float]) -> bool:
         return False
 
 
-def stands_for_number(cell: str) -> bool:
-    """Whether a word is at home among numbers, and so is no sign of a header or of a column of text."""
-    return bound_of(cell) is not None or is_doubtful(cell)
-
-
 def _is_value(cell: str, mark: str | None) -> bool:
     return is_number(cell) and cell != UNCOMPUTED and not (mark and has_misfit(cell, mark))
 
