@@ -36,11 +36,13 @@ def kind_of_test(fit: FaConfirm) -> str:
     return "the chi-square of maximum likelihood, scaled for this estimator"
 
 
-def modifications(fit: FaConfirm, count: int = LISTED_INDICES) -> Grid:
-    frame = by_parameter(fit.modification_indices.head(count))
+def modifications(indices: pd.DataFrame) -> Grid:
+    frame = by_parameter(indices.head(LISTED_INDICES))
     frame = frame.set_axis(["index", "expected change"], axis=1)
     note = "A change that the data suggest needs a reason, and a test on other rows."
-    return Grid(frame, "The largest modification indices", decimals=2, note=note if fit.dof else "")
+    return Grid(
+        frame, "The largest modification indices", decimals=2, note=note if len(frame) else ""
+    )
 
 
 def invariance_grid(table: pd.DataFrame, title: str) -> Grid:
@@ -73,7 +75,11 @@ def _fit(obj: FaConfirm) -> list[Block]:
 
 def summary_blocks(summary: SummaryFa) -> list[Block]:
     fit = cast(FaConfirm, summary.faobj)
-    return [*blocks(fit), Grid(fit.reliability, "Reliability", decimals=3), modifications(fit)]
+    return [
+        *blocks(fit),
+        Grid(fit.reliability, "Reliability", decimals=3),
+        modifications(fit.modification_indices),
+    ]
 
 
 class SummaryFaConfirm(SummaryFa):
