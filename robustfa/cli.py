@@ -65,8 +65,8 @@ def load(args: argparse.Namespace) -> Loaded:
     given = _reading(args)
     if _is_dataset(args):
         return _dataset(args, set(given))
-    if args.within:
-        given["text"] = [args.within]
+    if args.within or args.group:
+        given["text"] = [args.within or args.group]
     table = _file(args, given, split_names(args.exclude or []))
     for_measurements = takes_whole_rows(args.estimator)
     columns, keep = _named(args.columns, table), _named(args.keep, table)
@@ -153,6 +153,8 @@ def analysed(args: argparse.Namespace, table: Loaded) -> Layout:
             weights=args.weights,
             keep_groups=args.keep_groups,
             within=args.within,
+            model=args.confirm and args.confirm.read_text("utf-8-sig", errors="replace"),
+            group=args.group,
         )
         if like:
             analysis = align(analysis, like)
@@ -247,7 +249,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
             check_report_target(args.report)
         for warning in warnings:
             print(f"robustfa: {one_line(str(warning))}", file=sys.stderr)
-    taken = [Path(args.source), *filter(None, [args.model, args.like, args.key])]
+    taken = [Path(args.source), *filter(None, [args.model, args.like, args.key, args.confirm])]
     for path in filter(None, (args.scores, args.report, args.save_model)):
         check_target(path)
         for other in taken:

@@ -174,6 +174,8 @@ def parser() -> Parser:
         "from 0.5 to 1",
     )
     add("--method", choices=METHODS, help="default: pca, or wl1 with rar")
+    add("--confirm", type=Path, metavar="MODEL.txt", help="test a model in lavaan's syntax")
+    add("--group", metavar="COLUMN", help="with --confirm, test invariance across these groups")
     add("--rotation", choices=PLAIN_ROTATIONS, default="varimax", help="default: varimax")
     add("--scores-method", choices=SCORES, default="regression", help="default: regression")
     add("--cor", action="store_true", default=True, help="run on the correlation matrix (default)")

@@ -15,6 +15,8 @@ from robustfa.analysis.pipeline import analyse
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.request import Request, in_analysis, keeping
 from robustfa.arguments import Seed, spell_checked
+from robustfa.confirm.nested import Invariance
+from robustfa.confirm.syntax import ModelText, as_text
 from robustfa.cov.estimate import CovControl
 from robustfa.errors import (
     ConvergenceWarning,
@@ -86,6 +88,10 @@ class Analysis(generics.Printable):
     within : vector (n,) or a column's name, optional
         Known groups, such as sites or species. The correlations are pooled within them, so their
         differences make no factor, and the scores are relative to each row's group; see `center_within`.
+    model : str or dict, optional
+        A model to confirm, as in `FaConfirm`. It settles the columns and the factors.
+    group : vector (n,) or a column's name, optional
+        With a model, also test its `invariance` across these groups.
 
     See Also
     --------
@@ -132,6 +138,8 @@ class Analysis(generics.Printable):
         weights: Vector | Hashable = None,
         keep_groups: bool = False,
         within: Vector | Hashable = None,
+        model: ModelText | None = None,
+        group: Vector | Hashable = None,
     ) -> None:
         settings = {
             "factors": factors,
@@ -148,6 +156,8 @@ class Analysis(generics.Printable):
             "composition": composition,
             "keep_groups": keep_groups,
             "within": within,
+            "model": model,
+            "group": group,
         }
         self.__attrs_init__(*_analysed(given(x, data, covmat, weights), settings))
 
@@ -160,6 +170,11 @@ class Analysis(generics.Printable):
     def classical(self) -> Fa | None:
         """The classical fit of the same cells and model; None, with a note, if there can be none."""
         return self._outcome.classical
+
+    @property
+    def invariance(self) -> Invariance | None:
+        """The robust fit's tests of invariance; None without a `group`."""
+        return next(reversed(self._outcome.invariance.values()), None)
 
     @property
     def X(self) -> pd.DataFrame | None:
@@ -227,7 +242,12 @@ def _analysed(data: Given, settings: dict[str, Any]) -> tuple[Outcome, Given, di
     """The parts of an `Analysis` of some data, with its other arguments."""
     settings = settings | {name: _names(settings[name]) for name in ("columns", "keep")}
     rows, labels = with_groups(data, settings["within"])
-    request = _requested(rows, settings | {"within": labels})
+    rows, members = with_groups(rows, settings["group"])
+    model = None if settings["model"] is None else as_text(settings["model"])
+    others = {name: value for name, value in settings.items() if name != "model"}
+    request = _requested(rows, others | {"within": labels, "group": members, "confirm": model})
+    if not pd.api.types.is_scalar(settings["group"]):
+        settings["group"] = members
     outcome = _with_notes(_advised(request, data.droppable))
     setup = rows.code + outcome.setup
     if not pd.api.types.is_scalar(settings["within"]):

@@ -170,7 +170,7 @@ class Evidence:
                 *fewer,
             )
             for own in groups
-            if 0 < len(own) < FEWEST_FOR_A_FACTOR
+            if 0 < len(own) < FEWEST_FOR_A_FACTOR and self.outcome.robust.traits.rotates
         ]
 
     @cached_property

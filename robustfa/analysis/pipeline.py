@@ -7,6 +7,7 @@ import pandas as pd
 from robustfa import generics
 from robustfa.analysis import codes
 from robustfa.analysis.columns import EVERYTHING, chosen_columns, missing_codes
+from robustfa.analysis.confirmatory import confirmed_fit, confirmed_matrix, confirming, invariances
 from robustfa.analysis.counting import chosen_count
 from robustfa.analysis.estimators import Correlations, estimated, normal_scores
 from robustfa.analysis.margins import Transformed, chosen_margins, constant_sum
@@ -26,6 +27,7 @@ from robustfa.twoway.rar import FaRar
 
 def analyse(request: Request) -> Outcome:
     """The whole analysis but for its findings, which `Evidence` draws from the outcome."""
+    request = confirming(request)
     if request.covmat is not None:
         return _of_matrix(request, request.covmat)
     assert request.x is not None
@@ -42,7 +44,10 @@ def analyse(request: Request) -> Outcome:
     whole = _classical_table(within, margins, correlations)
     plain = generics.isClassic(robust)
     classical = None if plain else optional_counterpart(robust, notes, warnings, whole)
-    if request.automatic:  # A named estimator keeps R's order.
+    with collected() as of_groups:
+        invariance = invariances(request, robust, classical)
+    warnings += of_groups
+    if request.automatic and robust.traits.rotates:  # A named estimator keeps R's order.
         robust = _in_order_of_size(robust)
     return Outcome(
         table=table,
@@ -57,6 +62,7 @@ def analyse(request: Request) -> Outcome:
         grounds=correlations.grounds,
         screen=correlations.screen,
         within=within,
+        invariance=invariance,
         other_columns=request.x.drop(columns=table.columns),
     )
 
@@ -78,6 +84,8 @@ def _robust_fit(request: Request, table: Table, estimate: Cov | None, factors: i
     if estimate is None:
         method = cast(Method, "wl1" if request.method == "pca" else request.method)
         return FaRar(table, factors, method, rotation=request.rotation, seed=request.seed)
+    if request.confirm is not None:
+        return confirmed_fit(request, estimate)
     return of_estimate(estimate, request.model(factors))
 
 
@@ -165,7 +173,11 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
     with collected() as warnings:
         count = chosen_count(request, covmat, notes)
         arguments: dict[str, Any] = request.model(count.factors, scored=x is not None).arguments()
-        fit = FaClassic(x, **arguments, covmat=covmat, n_obs=request.n_obs)
+        if request.confirm is None:
+            fit: Fa = FaClassic(x, **arguments, covmat=covmat, n_obs=request.n_obs)
+        else:
+            fit = confirmed_matrix(request, x, covmat)
+            x = None if x is None else x[fit.columns]
     if fit.n_obs is None:
         cause = "Parallel analysis and the tests of fit need the sample size; give it as in "
         notes.append(Message(cause, Setting(n_obs=200), "."))

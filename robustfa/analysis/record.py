@@ -10,6 +10,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.analysis import codes
+from robustfa.analysis.confirmatory import invariance_code
 from robustfa.analysis.counting import Count
 from robustfa.analysis.estimators import Grounds
 from robustfa.analysis.mixed_tables import MeasurementFit, scored
@@ -17,6 +18,7 @@ from robustfa.analysis.pooling import Pooled
 from robustfa.analysis.request import in_analysis
 from robustfa.analysis.suspects import Suspects, screened_suspects, suspects_of, untransformed
 from robustfa.arguments import changed_settings
+from robustfa.confirm.nested import Invariance
 from robustfa.cov.base import fitted
 from robustfa.cov.composition import CovControlComposition
 from robustfa.cov.estimate import CovControl, CovTraits, Estimate, takes_of
@@ -71,6 +73,7 @@ class Outcome:
     subject: str = "x"
     within: Pooled | None = None
     other_columns: pd.DataFrame | None = None
+    invariance: dict[str, Invariance] = attrs.field(factory=dict)
 
     @property
     def recorded(self) -> Table | None:
@@ -210,6 +213,7 @@ class Outcome:
             if self.within is not None and self.transformation is None:
                 call = call.replace("(x, ", "(by_means, ", 1)
             fits.append(f"classical = {call}")
+        fits += invariance_code(self.invariance, self.screen is not None)
         return [*self.setup, *(line.replace("(x, ", f"({self.subject}, ", 1) for line in fits)]
 
 

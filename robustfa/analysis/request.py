@@ -72,6 +72,8 @@ class Request:
     weights: Array | None = attrs.field(default=None, kw_only=True)
     keep_groups: bool = attrs.field(default=False, kw_only=True)
     within: pd.Series | None = attrs.field(default=None, kw_only=True)
+    confirm: str | None = attrs.field(default=None, kw_only=True)
+    group: pd.Series | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.factors is not None:

@@ -17,6 +17,7 @@ from robustfa.cov.estimate import takes_of
 from robustfa.diagnostics.count import COMPONENTS, FACTORS
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.reports import limits
+from robustfa.display.reports.confirm import confirms, method_finding, model_findings
 from robustfa.display.text.names import LONGEST_IN_TEXT, plural, shortened
 from robustfa.errors import Message, Remedy, Setting, Spelling, listing
 
@@ -82,7 +83,11 @@ class View(Evidence):
 
 
 def findings(view: View) -> list[str]:
-    model = [_number(view), *_factors(view), _common(view), _correlated(view)]
+    if confirms(view):
+        model, method = model_findings(view), method_finding(view)
+    else:
+        method = _method(view)
+        model = [_number(view), *_factors(view), _common(view), _correlated(view)]
     troubles = [*_groups(view), _tails(view), _suspects(view), _along(view), _robustness(view)]
     table = [
         _used(view),
@@ -90,7 +95,7 @@ def findings(view: View) -> list[str]:
         _within(view.outcome),
         _dominant(view.outcome),
     ]
-    parts = [*table, *model, *troubles, _method(view)]
+    parts = [*table, *model, *troubles, method]
     return [part for part in parts if part]
 
 

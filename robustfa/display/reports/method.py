@@ -7,7 +7,7 @@ import attrs
 import robustfa
 from robustfa import generics
 from robustfa.diagnostics.ladder import CLEAR_DROP
-from robustfa.display.reports import limits
+from robustfa.display.reports import confirm, limits
 from robustfa.display.reports.findings import counted, known_groups
 from robustfa.display.reports.tables import Layout
 from robustfa.display.text.names import plural
@@ -15,6 +15,7 @@ from robustfa.errors import listing
 
 # By the name of an estimator, a method, a rotation or a step.
 WORKS = {
+    **confirm.WORKS,
     "cellmcd": "Raymaekers, J., & Rousseeuw, P. J. (2024). The cellwise minimum covariance "
     "determinant estimator. Journal of the American Statistical Association, 119, 2610–2621.",
     "em": "Dempster, A. P., Laird, N. M., & Rubin, D. B. (1977). Maximum likelihood from incomplete "
@@ -83,8 +84,11 @@ class Method:
             self.transformation(),
             self.correlations(),
             self.set_aside(),
-            self.extraction(),
-            self.rotation(),
+            *(
+                [confirm.method_sentences(self.view, self.cite)]
+                if confirm.confirms(self.view)
+                else [self.extraction(), self.rotation()]
+            ),
             self.scores(),
             f"The software was robustfa {robustfa.__version__} for Python.",
         ]
