@@ -246,12 +246,11 @@ def _analysed(data: Given, settings: dict[str, Any]) -> tuple[Outcome, Given, di
     model = None if settings["model"] is None else as_text(settings["model"])
     others = {name: value for name, value in settings.items() if name != "model"}
     request = _requested(rows, others | {"within": labels, "group": members, "confirm": model})
-    if not pd.api.types.is_scalar(settings["group"]):
-        settings["group"] = members
     outcome = _with_notes(_advised(request, data.droppable))
     setup = rows.code + outcome.setup
-    if not pd.api.types.is_scalar(settings["within"]):
-        settings["within"] = labels  # An update matches these to its rows by label.
+    for name, values in {"within": labels, "group": members}.items():
+        if not pd.api.types.is_scalar(settings[name]):
+            settings[name] = values  # An update matches these to its rows by label.
     if rows.subject is not None and not outcome.setup and outcome.screen is None:
         outcome, setup = attrs.evolve(outcome, subject=data.subject), []
     table = outcome.table and attrs.evolve(outcome.table, spec=data.recipe and data.recipe.spec)

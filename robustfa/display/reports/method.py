@@ -8,8 +8,8 @@ import robustfa
 from robustfa import generics
 from robustfa.diagnostics.ladder import CLEAR_DROP
 from robustfa.display.reports import confirm, limits
-from robustfa.display.reports.findings import counted, known_groups
 from robustfa.display.reports.tables import Layout
+from robustfa.display.reports.view import counted, known_groups
 from robustfa.display.text.names import plural
 from robustfa.errors import listing
 
