@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -325,3 +326,26 @@ def test_a_code_is_mentioned_once(run):
     x.iloc[:4, 0] = -99
     x.to_csv("x.csv")
     assert run("x.csv", "--factors", "2").count("-99 is far") == 1
+
+
+@pytest.mark.parametrize("name", ["out.html", "out.tex", "out.docx", "out.xlsx", "out.csv"])
+def test_a_report_replaces_only_a_report(run, name):
+    quick = ["x.csv", "--estimator", "classical", "--factors", "2", "--report", name]
+    if name.endswith(".xlsx"):
+        SPOILT.data.to_excel(name, engine="openpyxl")
+    else:
+        SPOILT.data.to_csv(name)
+    before = Path(name).read_bytes()
+    assert "is not a report" in run(*quick, status=1)
+    assert Path(name).read_bytes() == before
+    Path(name).write_bytes(b"")
+    run(*quick)
+    run(*quick)
+
+
+@pytest.mark.parametrize("columns", [[], ["--columns", "Q1,Q2,Q3"]])
+@pytest.mark.parametrize("p", [3, 6])
+def test_a_faulty_weight_is_named_with_its_line(run, columns, p):
+    factor_data(50, p, 1).assign(w=["1.5"] * 9 + ["#DIV/0!"] + ["2"] * 40).to_csv("w.csv")
+    text = run("w.csv", "--weights", "w", *columns, status=1)
+    assert "#DIV/0!" in text and "ine 11" in text and "--exclude" not in text

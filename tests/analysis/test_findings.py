@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import robustfa as rf
+from robustfa.analysis.analysis import outcome_of
+from robustfa.analysis.evidence import Evidence
 from robustfa.cli import main
 from tests.analysis.test_rows import mostly_binary, with_group
 from tests.support import factor_data
@@ -227,3 +229,17 @@ def test_a_weight_that_dominates_is_named():
 def test_a_screened_cellwise_mcd_is_called_what_it_is():
     text = said(rf.Analysis(X, 3, estimator=rf.CovControlCellMcd(screen=True)))
     assert "on the Student-t correlations" in text and "cellwise MCD" not in text
+
+
+def test_rows_of_little_weight_are_not_called_used():
+    text = said(rf.Analysis(rf.data("banknote")[:115].drop(columns="Status")))
+    assert "of the usual weight" in text and "still uses" not in text
+
+
+def test_the_tails_behind_the_cutoff_are_named_if_they_are_lighter():
+    rng = np.random.default_rng(0)
+    for n, expected in ((100, 20), (1000, None)):
+        x = factor_data(n) / np.sqrt(rng.chisquare(3, (n, 1)) / 3)
+        evidence = Evidence(outcome_of(rf.Analysis(x, 2)))
+        assert evidence.heavy_tails < 10
+        assert evidence.cutoff_tails == (expected and pytest.approx(expected, rel=0.1))
