@@ -108,7 +108,7 @@ def _number(view: View) -> str:
         )
     text = f"{counted(fit.factors, view.noun)} {explained}. "
     text += (
-        f"{'That' if found == fit.factors else found} is the most that are well defined and stand "
+        f"{'That' if found == fit.factors else found} is the most that are distinct and stand "
     )
     text += f"out from noise{', in the ranks' if count.of_ranks else ''}"
     if agreeing := count.agreeing:

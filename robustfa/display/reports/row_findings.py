@@ -10,8 +10,8 @@ from robustfa.display.reports.view import FEW_NAMES, View, counted, made_of, rou
 from robustfa.display.text.names import plural
 from robustfa.errors import Message, Setting, listing
 
-MOST_EXAMPLES = 2
-"""For brevity, so many of another fit's factors are described."""
+MOST_EXAMPLES, FEW_ROWS = 2, 4
+"""For brevity, so many of another fit's factors are described, and so many rows of a kind are named."""
 
 
 def row_findings(view: View) -> list[str]:
@@ -152,23 +152,23 @@ def _suspects(view: View) -> str:
 def _along(view: View) -> str:
     """Which suspect rows are only extreme along the factors, and which do not fit them."""
     fit, suspects = view.outcome.robust, view.outcome.suspects
-    if suspects is None or fit.table is None or suspects.rows.sum() <= view.by_chance()[0]:
+    if suspects is None or fit.table is None or suspects.rows.sum() <= round(view.by_chance()[0]):
         return ""
     mapped, chosen = fit.outlier_map, suspects.rows[fit.table.used]
     if not mapped.orthogonal.any():
         return ""
-    nouns, them = plural(fit.factors, view.noun), _them(fit.factors)
+    noun = plural(fit.factors, view.noun)
     kinds = {
-        f"Suspect rows that do not fit the {nouns}": chosen & mapped.misfit,
-        f"Suspect rows that fit the {nouns}, and are extreme along {them}": (
-            chosen & mapped.extreme & ~mapped.misfit
-        ),
+        f"poorly fitted by the {noun}": chosen & mapped.misfit,
+        f"well fitted, but extreme along the {noun}": chosen & mapped.extreme & ~mapped.misfit,
     }
-    return " ".join(
-        f"{words}: {rows.sum():,} ({listing(fit.table.labels(rows), FEW_NAMES)})."
+    parts = [
+        f"{rows.sum():,} {'is' if rows.sum() == 1 else 'are'} {words} "
+        f"({listing(fit.table.labels(rows), FEW_ROWS)})"
         for words, rows in kinds.items()
         if rows.any()
-    )
+    ]
+    return f"Of the suspect rows, {'; '.join(parts)}." if parts else ""
 
 
 def _them(count: int) -> str:
