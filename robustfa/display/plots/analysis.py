@@ -1,5 +1,7 @@
 """Plots of an analysis: those of its robust fit, and the evidence behind its choices."""
 
+from operator import attrgetter
+
 import attrs
 import pandas as pd
 
@@ -10,6 +12,7 @@ from robustfa.analysis.record import Outcome
 from robustfa.display.plots import fa
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.cells import draw_cells
+from robustfa.display.plots.confirm import diagram
 from robustfa.display.plots.cov import draw_distances
 from robustfa.display.plots.diagnostics import draw_compared
 from robustfa.display.plots.dispatch import Plot, of_part, register
@@ -82,6 +85,7 @@ PLOTS: dict[str, Plot] = {
     "biplot": of_part(_scores, fa.biplot),
     "dd": distances,
     "comparison": comparison,
+    "diagram": of_part(attrgetter("robust"), diagram),
     "outliermap": of_part(lambda outcome: outcome.robust, fa.outlier_map),
 }
 register(Analysis, **{name: of_part(outcome_of, plot) for name, plot in PLOTS.items()})

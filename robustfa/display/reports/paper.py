@@ -19,7 +19,7 @@ LINE, WIDEST_STUB, WIDEST_COLUMN = 88, 38, 20
 SHORT_TABLE = 30
 """A table of at most so many rows is kept on one page."""
 
-UNBOUNDED = ("chi-square", "Bartlett's chi-square", "BIC")
+UNBOUNDED = ("chi-square", "Bartlett's chi-square", "change in chi-square", "BIC")
 
 
 @attrs.frozen(eq=False)
@@ -89,6 +89,8 @@ def _exhibit(key: str, grid: Grid, view: Layout) -> Exhibit:
     stubs = {"eigenvalues": "Number", "adequacy": "Statistic", "fit": "Statistic"}
     stubs |= dict.fromkeys(["reliability", "correlations"], view.noun.capitalize())
     stubs |= {"scales": "Scale", "scale_items": "Item", "residuals": "Variables"}
+    stubs |= dict.fromkeys(["parameters", "modifications"], "Parameter") | {"means": "Group"}
+    stubs |= dict.fromkeys(["invariance", "classical_invariance"], "Statistic")
     labels = [one_line(name) for name in values.index]
     if isinstance(grid, Loadings) and "label" in values:
         labels = [
@@ -102,7 +104,8 @@ def _exhibit(key: str, grid: Grid, view: Layout) -> Exhibit:
         text = text.map(lambda cell: re.sub(r"(?<!\d)0\.", ".", cell).replace("-", "−"))
         long = grid.numbers.rename_axis([None, view.noun]).reset_index(view.noun)
         in_numbers = _exhibit("numbers", Grid(long, grid.title, decimals=2, note=note), view)
-    elif key != "eigenvalues":  # APA style has no zero before the point of a coefficient.
+    elif key not in ("eigenvalues", "modifications", "means"):
+        # APA style has no zero before the point of a coefficient.
         rows = ~values.index.isin(UNBOUNDED) if isinstance(grid, Statistics) else slice(None)
         numbers = values.select_dtypes("number").columns
         text.loc[rows, numbers] = text.loc[rows, numbers].map(

@@ -16,6 +16,7 @@ from robustfa.analysis.quality import influence
 from robustfa.diagnostics.cook import CookDistance
 from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
+from robustfa.display.reports import confirm
 from robustfa.display.reports.findings import View, findings
 from robustfa.display.reports.tables import Layout, exhibits, factor_exhibits
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks, full_blocks
@@ -133,10 +134,18 @@ def sections(view: Layout, full: bool = False, setup: Sequence[str] = ()) -> lis
         grouped("adequacy", "fit", "reliability", open_rows=LONG_LOADINGS),
         grouped("variables", "residuals", "anti_image"),
     ]
+    if confirming := confirm.confirms(view):
+        loadings[2:4] = [grouped("parameters", "intervals", open_rows=LONG_LOADINGS)]
+        loadings.append(Figures([partial(PLOTS["diagram"], outcome)], 2 * len(view.loadings)))
+        quality[:2] = []
+        quality.append(grouped("modifications", "invariance", "classical_invariance", "means"))
     listed = [
         Section("Findings", [Remarks(findings(view), "Findings", stressed=True)]),
         Section("Loadings", loadings),
-        Section("Number of factors, fit and reliability", quality),
+        Section(
+            "Fit and reliability" if confirming else "Number of factors, fit and reliability",
+            quality,
+        ),
         Section("Scales of the key", [grouped("scales", "scale_items", open_rows=LONG_LOADINGS)]),
         Section(
             "Suspect rows and cells", [*_suspects(view, full), drawn("cells", "dd", "outliermap")]
@@ -159,12 +168,15 @@ def analysis_blocks(view: Layout) -> list[Block]:
 def brief_blocks(view: Layout) -> list[Block]:
     """What `print` and a notebook show: the findings, the loadings, the notes and any warnings."""
     outcome, shown = view.outcome, factor_exhibits(view)
+    keys = ("loadings", "correlations")
+    if confirm.confirms(view):
+        shown, keys = confirm.confirmatory_exhibits(view), ("fit", "parameters")
     return [
         *Remarks(findings(view), "Findings").blocks,
-        *(shown[key] for key in ("loadings", "correlations") if key in shown),
+        *(shown[key] for key in keys if key in shown),
         *Remarks(view.said(outcome.notes), "Notes").blocks,
         *Remarks(view.said(outcome.warnings), "Warnings").blocks,
-        Text("summary() adds the fit, the reliabilities, any suspect rows, and the code."),
+        Text("summary() adds the other tables, any suspect rows, and the code."),
     ]
 
 
@@ -198,13 +210,11 @@ def _own_order(view: Layout) -> str:
 def _for_printing(shown: dict[str, Grid], factors: int) -> dict[str, Grid]:
     """A printout has only the first eigenvalues; and to fit its width, no anti-image matrix, running
     totals or long names."""
-    eigenvalues, variables = shown["eigenvalues"].frame, shown["variables"].frame
-    cut = {
-        "eigenvalues": eigenvalues.head(factors + NEXT_EIGENVALUES).filter(
-            regex="^(?!.*cumulative)"
-        ),
-        "variables": variables.set_axis(shortened(variables.index, LONGEST_IN_TEXT)),
-    }
+    variables = shown["variables"].frame
+    cut = {"variables": variables.set_axis(shortened(variables.index, LONGEST_IN_TEXT))}
+    if "eigenvalues" in shown:
+        first = shown["eigenvalues"].frame.head(factors + NEXT_EIGENVALUES)
+        cut["eigenvalues"] = first.filter(regex="^(?!.*cumulative)")
     shown = {key: grid for key, grid in shown.items() if key != "anti_image"}
     return shown | {key: attrs.evolve(shown[key], frame=frame) for key, frame in cut.items()}
 

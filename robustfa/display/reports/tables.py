@@ -16,6 +16,7 @@ from robustfa.arguments import Seed, check_flag, spell_checked
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Names, checked_names
 from robustfa.diagnostics.ladder import SALIENT
+from robustfa.display.reports.confirm import confirmatory_exhibits, confirms
 from robustfa.display.reports.findings import View
 from robustfa.display.text.blocks import Grid, Intervals, Loadings, Statistics
 from robustfa.display.text.fits import arranged
@@ -210,6 +211,10 @@ def exhibits(view: Layout) -> dict[str, Grid]:
     found |= view.scales
     if len(view.variables) <= MOST_FOR_ANTI_IMAGE:
         found["anti_image"] = _anti_image(view)
+    if confirms(view):
+        exploratory = ("structure", "eigenvalues", "anti_image")
+        found = {key: grid for key, grid in found.items() if key not in exploratory}
+        found |= confirmatory_exhibits(view)
     return found
 
 
