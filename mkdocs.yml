@@ -26,6 +26,7 @@ nav:
       - Analyse ratings: ratings.md
       - Use survey weights: weights.md
       - Analyse compositions: compositions.md
+      - Use values below a detection limit: limits.md
       - Work with few rows: small-samples.md
       - Draw plots: plots.md
       - Score scales, and compare fits: scales.md
