@@ -62,7 +62,7 @@ def align(
     Parameters
     ----------
     fit : Fa or Analysis
-        It is left as it is, and the result is of its class.
+        It must allow a rotation. It is left as it is, and the result is of its class.
     to : Fa, Analysis, Scorer, DataFrame or list of str, optional
         A frame has standardised loadings, such as published ones, by variable and factor. A list has
         the fit's own factors in the order wanted, as in ``["Factor2", "-Factor1"]``, where a minus
