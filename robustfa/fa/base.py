@@ -310,10 +310,11 @@ class Fa(generics.Printable, ABC):
             center, sd = source.center, source.sd
             rows = observed_rows(table.x, assessed, table.takes)
         else:  # The fit is of the cells, each less its column's centre and divided by its scale.
+            assert solution.scores is not None
             scores, cov = solution.scores, solution.rotated.phi
             center, scale = (np.asarray(getattr(self, name)) for name in ("center", "scale"))
             sd, rows = scale * np.sqrt(solution.variances), table.x
-        assert center is not None and scores is not None
+        assert center is not None
         span = span * sd[:, None]
         if table.takes.parts:  # A row's level is one more factor.
             span = np.column_stack([span, np.full(len(sd), sd.mean())])

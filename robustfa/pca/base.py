@@ -191,11 +191,12 @@ class Pca(generics.Printable, ABC):
     ) -> tuple[ComponentRule, Array, OutlierMap]:
         """The rule for any rows, and the scores and distances of the table's."""
         whitener, k = np.diag(found.eigenvalues**-0.5), len(found.eigenvalues)
+        estimator = None if found.cov_fit is None else found.cov_fit.scoring_rule
         limit = np.sqrt(chisq.quantile(level, k))
         plain = MapRule(
             found.center * unit, unit, found.loadings, whitener, limit, 0, found.adjusted
         )
-        rule = ComponentRule(plain, found.cov_fit and found.cov_fit.scoring_rule, table.takes)
+        rule = ComponentRule(plain, estimator, table.takes)
         scores, rows, _ = rule.placed(table.x)
         if found.adjusted is not None:
             limit, off = skewed_cutoff(rows.score), skewed_cutoff(rows.orthogonal)

@@ -18,7 +18,7 @@ from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.linalg import covariance_eigen, null_space
 from robustfa.pca.base import Pca, PcaRobust, Scale, column_scales
-from robustfa.pca.components import Components, Wanted, principal_axes
+from robustfa.pca.components import FLAT, Components, Wanted, principal_axes
 
 
 class PcaClassic(Pca):
@@ -120,6 +120,7 @@ def of_covariance(fit: Cov, unit: Array, wanted: Wanted) -> Components:
     estimate = fitted(fit)
     values, vectors = covariance_eigen(estimate.cov / np.outer(unit, unit))
     rank = len(values) - null_space(estimate.cov).shape[1]
+    rank = min(rank, int((values > FLAT**2 * values[0]).sum()))
     k = wanted.count(rank, values[:rank])
     return Components(estimate.center / unit, vectors[:, :k], values[:k], rank, values[:rank])
 

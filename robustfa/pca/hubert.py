@@ -100,15 +100,20 @@ class PcaHubert(PcaRobust):
         span, n, given = Span.of(z), len(z), settings["alpha"]
         x, most = span.coordinates(z), wanted.most(span.rank)
         wanted = Wanted(wanted.k and wanted.count(span.rank), most)
-        alpha = ALPHA if given is None else given
+        alpha, count = ALPHA if given is None else given, settings["maxdir"]
         control = CovControlMcd(alpha, seed=settings["seed"], consistency=settings["consistency"])
         h = min(subset_size(alpha, n, most if given is None else wanted.k or most), n)
         if given is None:
             control = attrs.evolve(control, alpha=h / n)
         if settings["mcd"] and not settings["skew"] and span.rank <= min(n / ROWS_PER_COLUMN, most):
-            found = _by_mcd(x, wanted, control)
+            try:
+                found = _by_mcd(x, wanted, control)
+            except SingularMatrixError:
+                # If the rows lie in a still smaller space, the search's own error says which.
+                robpca(x, Wanted(max(span.rank - 1, 1), most), h, False, count, control)
+                raise
         else:
-            found = robpca(x, wanted, h, settings["skew"], settings["maxdir"], control)
+            found = robpca(x, wanted, h, settings["skew"], count, control)
         return span.restored(attrs.evolve(found, rank=span.rank, alpha=control.alpha))
 
     @property

@@ -15,7 +15,7 @@ from robustfa.frames.table import Table
 from robustfa.numerics import Array
 from robustfa.numerics.pursuit import SPREADS, grid_search, search_of_rows, spatial_median
 from robustfa.pca.base import PcaRobust, Scale
-from robustfa.pca.components import Components, Span, Wanted
+from robustfa.pca.components import FLAT, Components, Span, Wanted
 
 Index = Literal["mad", "sd", "qn", "Qn"]
 Center = Callable[[Array], float] | Vector | None
@@ -38,6 +38,8 @@ class Pursuit(PcaRobust):
         found = self._components(z, wanted, center=center, **settings)
         variances = SPREADS[settings["method"]](found.loadings.T @ (z - center).T) ** 2
         order = np.argsort(-variances, kind="stable")
+        if not wanted.k and 2 * len(order) > len(z):  # So many can fit half of the rows exactly.
+            order = order[: max((variances > FLAT**2 * variances.max()).sum(), 1)]
         return unit, attrs.evolve(
             found, loadings=found.loadings[:, order], eigenvalues=variances[order]
         )

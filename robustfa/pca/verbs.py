@@ -35,14 +35,13 @@ class SummaryPca(generics.Printable):
     importance: pd.DataFrame
 
 
-@generics.summary.register
-def _summary(obj: Pca) -> SummaryPca:
+def importance_of(obj: Pca) -> pd.DataFrame:
     rows = {"Standard deviation": np.sqrt(obj.eigenvalues)}
     whole = obj.eigenvalues if obj.eig0 is None and obj.k == obj.rank else obj.eig0
     if whole is not None:
         share = whole[: obj.k] / whole.sum()
         rows |= {"Proportion of Variance": share, "Cumulative Proportion": share.cumsum()}
-    return SummaryPca(obj, pd.DataFrame(rows, component_names(obj.k)).T)
+    return pd.DataFrame(rows, component_names(obj.k)).T
 
 
 @generics.predict.register
@@ -104,6 +103,7 @@ def _checked(obj: object, asker: str) -> Pca:
     return obj
 
 
+generics.summary.register(Pca, lambda obj: SummaryPca(obj, importance_of(obj)))
 generics.isClassic.register(Pca, lambda obj: False)
 generics.getCenter.register(Pca, lambda obj: obj.center)
 generics.getEigenvalues.register(Pca, lambda obj: obj.eigenvalues)

@@ -1,7 +1,7 @@
 """What all plots share: axes, ticks, points, lines and shades.
 
 The sizes and counts here, as in the other plot modules, are judgements of what is legible at the
-usual size of a figure. None enters a result. docs/plots.md lists those that a user will notice.
+usual size of a figure. None enters a result. docs/plots.md lists those that hide anything.
 """
 
 from collections.abc import Iterable
@@ -205,7 +205,7 @@ def _note_rows(ax: Axes, drawn: Array, count: int) -> None:
 
 def rows_of(cloud: Any) -> tuple[Array, int] | None:
     """Which rows a scatter's points are, and of how many; None if they are not rows."""
-    return vars(cloud).get("robustfa_rows")  # type: ignore[no-any-return]
+    return vars(cloud).get("robustfa_rows")
 
 
 def special(

@@ -90,7 +90,7 @@ def scorePlot(x: Pca, i: int = 0, j: int = 1, **options: Any) -> Axes:
     >>> scorePlot(PcaHubert(data("hbk")), 0, 2).get_ylabel()
     'PC3'
     """
-    return generics.plot(x, "scorePlot", choices=(i, j), **options)  # type: ignore[no-any-return]
+    return generics.plot(x, "scorePlot", choices=(i, j), **options)
 
 
 pca_scoreplot = scorePlot

@@ -3,7 +3,6 @@
 They have no rotation, scales or test of fit, and their outliers are those of the outlier map.
 """
 
-from collections.abc import Iterable
 from functools import partial
 
 import attrs
@@ -12,6 +11,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.diagnostics.bootstrap import Bootstrap
+from robustfa.display.plots.dispatch import Plot
 from robustfa.display.text.blocks import Grid
 from robustfa.display.text.fits import arranged
 from robustfa.display.text.names import plural
@@ -19,6 +19,7 @@ from robustfa.errors import ArgumentError, listing
 from robustfa.fa.outlier_map import KINDS
 from robustfa.pca.as_fa import FaOfPca
 from robustfa.pca.base import Pca, projection_of
+from robustfa.pca.verbs import importance_of
 
 SOURCES = {
     "robpca": (
@@ -77,9 +78,9 @@ class PcaLayout:
         fit = self.fit
         correlations = arranged(FaOfPca(fit).standardized_loadings, self.sort, cutoff=0)
         loadings = fit.loadings.loc[correlations.index].set_axis(self.names, axis=1)
-        importance = generics.summary(fit).importance.T.set_axis(self.names)
+        importance = importance_of(fit).T.set_axis(self.names)
         importance.insert(0, "Eigenvalue", fit.eigenvalues)
-        note = "The shares are of the eigenvalues of the first step, if the method has several."
+        note = "As in rrcov, the shares are of the eigenvalues from which their number was chosen."
         found = {
             "loadings": Grid(loadings, "Loadings", decimals=3, note="Each column has length 1."),
             "structure": Grid(
@@ -87,7 +88,12 @@ class PcaLayout:
                 "Correlations of the variables with the components",
                 decimals=2,
             ),
-            "eigenvalues": Grid(importance, "Variance of the components", digits=4, note=note),
+            "eigenvalues": Grid(
+                importance,
+                "Variance of the components",
+                digits=4,
+                note=note if len(importance.columns) > 2 else "",
+            ),
             "outliers": self._outliers(),
         }
         if self.intervals is not None:
@@ -137,7 +143,7 @@ class PcaLayout:
         if (estimate := parts.components.cov_fit) is not None:
             how = f"the eigenvectors of the {estimate.traits.title} covariance"
         text = f"We extracted {fit.k} {plural(fit.k, 'component')} by {how}"
-        if len(importance := generics.summary(fit).importance) > 1:
+        if len(importance := importance_of(fit)) > 1:
             text += f", which explained {importance.iloc[-1, -1]:.1%} of the variance"
         found = [f"We analysed {p:,} variables, {scaled}, on {rows}.", f"{text}."]
         count = len(fit.outliers)
@@ -147,12 +153,12 @@ class PcaLayout:
         )
         for kind, meaning in zip(KINDS[1:], MEANINGS):
             if len(labels := parts.table.labels(parts.rows.kinds == kind)):
-                found.append(f"{meaning.capitalize()}: {len(labels):,} ({_rows(labels)}).")
+                found.append(f"{meaning.capitalize()}: {len(labels):,} ({listing(labels)}).")
         if generics.isClassic(fit):
             found.append("The fit is classical, so outliers can distort it, and hide each other.")
         return found
 
-    def plots(self) -> list[partial[object]]:
+    def plots(self) -> list[Plot]:
         names = "outliermap", "screeplot", "biplot" if self.fit.k > 1 else "scorePlot"
         return [partial(generics.plot, self.fit, name) for name in names]
 
@@ -160,7 +166,3 @@ class PcaLayout:
 def _chance(fit: Pca) -> str:
     share = 1 - fit.crit_pca_distances ** (2 if fit.od.any() else 1)
     return f" Its cutoffs are set to flag about {share:.1%} of normal ones."
-
-
-def _rows(labels: Iterable[object]) -> str:
-    return listing(labels, 15)
