@@ -252,7 +252,7 @@ def _analysed(data: Given, settings: dict[str, Any]) -> tuple[Outcome, Given, di
         if not pd.api.types.is_scalar(settings[name]):
             settings[name] = values  # An update matches these to its rows by label.
     if rows.subject is not None and not outcome.setup and outcome.screen is None:
-        outcome, setup = attrs.evolve(outcome, subject=data.subject), []
+        outcome, setup = attrs.evolve(outcome, subject=rows.subject), []
     table = outcome.table and attrs.evolve(outcome.table, spec=data.recipe and data.recipe.spec)
     _warn_if_unconverged(outcome.warnings)
     return attrs.evolve(outcome, table=table, setup=setup), data, settings | {"seed": request.seed}

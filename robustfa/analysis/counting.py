@@ -2,6 +2,7 @@
 
 import attrs
 
+from robustfa.analysis.pooling import Pooled
 from robustfa.analysis.request import Request
 from robustfa.diagnostics.count import FactorCount
 from robustfa.errors import Message, Remedy, Setting, collected
@@ -49,14 +50,15 @@ class Count:
 
 
 def chosen_count(
-    request: Request, source: Covmat | Table, notes: list[Message], n_obs: int | None = None
+    request: Request, source: Covmat | Table, within: Pooled | None, notes: list[Message]
 ) -> Count:
-    """For an estimate or a matrix, if need be of `n_obs` rows; or for alternating regressions' table."""
+    """For an estimate or a matrix; or for the table that alternating regressions are to fit."""
     if request.factors is not None:
         return Count(int(request.factors))
     if isinstance(source, Table):
         return _by_ranks(source, "l1" if request.method == "l1" else "wl1", request.seed, notes)
-    return _by_rules(source, n_obs or request.n_obs, request.method, request.seed, notes)
+    n_obs = request.n_obs if within is None else within.rows_left
+    return _by_rules(source, n_obs, request.method, request.seed, notes)
 
 
 def _by_rules(

@@ -13,6 +13,7 @@ from robustfa.analysis.label_matches import LabelColumn, matching_column
 from robustfa.analysis.record import Outcome
 from robustfa.analysis.rows import RowGroup, SetAside, described, groups_of, set_aside
 from robustfa.analysis.suspects import flagged_cells, misleading_scores
+from robustfa.cov.composition import PartsRule
 from robustfa.cov.small_samples import NOMINAL
 from robustfa.cov.student import ScreenRule
 from robustfa.diagnostics.count import FactorCount
@@ -276,7 +277,8 @@ class Evidence:
     def cutoff_tails(self) -> float | None:
         """The degrees of freedom behind the cutoff for rows, if they are more than `heavy_tails`."""
         student = self.outcome.student
-        rule = student and getattr(student.scoring_rule, "ratios", student.scoring_rule)
+        rule = None if student is None else student.scoring_rule
+        rule = rule.ratios if isinstance(rule, PartsRule) else rule
         if not isinstance(rule, ScreenRule) or self.heavy_tails is None:
             return None
         least = rule.screen.cutoffs.rows_for_tails / rule.screen.size

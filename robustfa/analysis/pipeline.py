@@ -37,8 +37,7 @@ def analyse(request: Request) -> Outcome:
         within = pooled(request, table, notes)
         margins = chosen_margins(request, table if within is None else within.table, notes)
         correlations = estimated(request, table, margins.table, notes)
-        rows = None if within is None else within.rows_left
-        count = chosen_count(request, correlations.estimate or margins.table, notes, rows)
+        count = chosen_count(request, correlations.estimate or margins.table, within, notes)
         robust = _robust_fit(request, margins.table, correlations.estimate, count.factors)
     notes += _lost_units(request, margins, correlations)
     whole = _classical_table(within, margins, correlations)
@@ -55,7 +54,7 @@ def analyse(request: Request) -> Outcome:
         classical=robust if plain else classical,
         count=count,
         notes=notes + missing_codes(table.frame()[table.used]),
-        warnings=[*warnings] if within is None else within.explaining(warnings),
+        warnings=[*(warnings if within is None else within.explaining(warnings))],
         setup=_setup_code(request.x, table, [*(within.code if within else []), *margins.code]),
         transformation=margins.transformation,
         labels=request.x.attrs.get("labels", {}),
@@ -171,7 +170,7 @@ def _of_matrix(request: Request, covmat: Covmat) -> Outcome:
             x = x[covmat.columns]
             setup.append("x = x[S.columns]")
     with collected() as warnings:
-        count = chosen_count(request, covmat, notes)
+        count = chosen_count(request, covmat, None, notes)
         arguments: dict[str, Any] = request.model(count.factors, scored=x is not None).arguments()
         if request.confirm is None:
             fit: Fa = FaClassic(x, **arguments, covmat=covmat, n_obs=request.n_obs)

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 import attrs
 
@@ -100,9 +101,8 @@ def _notes(args: argparse.Namespace, table: Loaded, outcome: Outcome) -> list[Me
         settled |= {f"{code:.10g}" for code in found if code not in outcome.table.values}
 
     def outdated(note: Message) -> bool:
-        return any(
-            "na" in each.values and settled.issuperset(each.values["na"]) for each in note.remedies
-        )  # type: ignore[arg-type]
+        offered = [each.values["na"] for each in note.remedies if "na" in each.values]
+        return any(settled.issuperset(cast(list[str], words)) for words in offered)
 
     own = [note for note in outcome.notes if not isinstance(note, CodeNote)]
     return [*(note for note in table.notes if not outdated(note)), *own]
