@@ -12,6 +12,7 @@ nav:
       - Untidy tables: vignettes/troubles.md
       - A questionnaire: vignettes/bfi.md
       - Parts of a whole: vignettes/compositions.md
+      - Four kinds of row: vignettes/pca.md
       - The papers' examples:
           - hbk: vignettes/hbk.md
           - stock611: vignettes/stock611.md
@@ -27,6 +28,7 @@ nav:
       - Use survey weights: weights.md
       - Analyse compositions: compositions.md
       - Use values below a detection limit: limits.md
+      - Find principal components: pca.md
       - Work with few rows: small-samples.md
       - Draw plots: plots.md
       - Score scales, and compare fits: scales.md

@@ -124,10 +124,12 @@ class Call:
         names = {**vars(rf), "np": np, "x": self.x, "data": self.arguments.get("data")}
         if text.startswith(("x.drop(", "np.delete(")):
             return Call(self.function, eval(text, names), **self.arguments)
-        if text.startswith(("FaRar", "FaCov")):
+        if text.startswith(("FaRar", "FaCov", "PcaCov")):
             name, _, arguments = text.partition("(")
             kept = {
-                key: self.arguments[key] for key in ("factors", "data") if key in self.arguments
+                key: self.arguments[key]
+                for key in ("factors", "k", "data")
+                if key in self.arguments
             }
             x, changes = eval(f"(lambda x, **given: (x, given))({arguments or 'x)'}", names)
             return Call(names[name], x, **kept | changes)
