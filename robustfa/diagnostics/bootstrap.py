@@ -34,6 +34,7 @@ from robustfa.numerics.linalg import correlation, eigen, matrix_root
 from robustfa.numerics.ordinal.levels import ItemLevels
 from robustfa.numerics.parts import logarithms
 from robustfa.numerics.rotations import matching
+from robustfa.pca.base import Pca
 
 SMOOTHING = 2.5
 """Chosen so that the MCD's standard errors match its spread in normal samples of 100 × 6."""
@@ -65,7 +66,7 @@ class Bootstrap(generics.Printable):
 
     Parameters
     ----------
-    fit : Fa or Analysis
+    fit : Fa, Pca or Analysis
         A fit that has its rows. For an `Analysis` it is the robust fit, whose estimator transforms
         and weighs each resample afresh. The columns, the number of factors, and any cells that were
         cleaned or transformed before that fit stay as they are.
@@ -121,7 +122,7 @@ class Bootstrap(generics.Printable):
     @spell_checked
     def __init__(
         self,
-        fit: Fa | HoldsFit,
+        fit: Fa | Pca | HoldsFit,
         replicates: int = 500,
         *,
         level: float = 0.95,

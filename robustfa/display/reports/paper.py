@@ -84,6 +84,18 @@ class Paper:
         return cls(title, paragraph, tables, {name: text for name, text in closing.items() if text})
 
 
+def plain_exhibit(key: str, grid: Grid) -> Exhibit:
+    """A table as it prints, with nothing in bold."""
+    values = grid.frame
+    frames = values, grid.cells(most=None), pd.DataFrame(False, values.index, values.columns)
+    plain = [frame.reset_index(drop=True) for frame in frames]
+    labels = [one_line(name) for name in values.index]
+    stub = {"eigenvalues": "Component", "outliers": "Row"}.get(key, "Variable")
+    for frame, first in zip(plain, (labels, labels, False)):
+        frame.insert(0, stub, first, allow_duplicates=True)
+    return Exhibit(key, grid.title, grid.note, *plain)
+
+
 def _exhibit(key: str, grid: Grid, view: Layout) -> Exhibit:
     values, note = grid.frame, grid.note
     stubs = {"eigenvalues": "Number", "adequacy": "Statistic", "fit": "Statistic"}

@@ -12,29 +12,34 @@ from robustfa.analysis.record import of_fit
 from robustfa.arguments import spell_checked
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Names
+from robustfa.display.reports.components import PcaLayout
 from robustfa.display.reports.latex import latex
 from robustfa.display.reports.office import excel, word
-from robustfa.display.reports.paper import Paper
-from robustfa.display.reports.sections import sections
-from robustfa.display.reports.tables import Layout, layout_of
+from robustfa.display.reports.paper import Paper, plain_exhibit
+from robustfa.display.reports.sections import Figures, Group, Remarks, Section, sections
+from robustfa.display.reports.tables import Layout, layout_of, layout_of_pca
 from robustfa.display.reports.webpage import webpage
+from robustfa.display.text.blocks import Text
 from robustfa.errors import RobustFaWarning, warn
 from robustfa.fa.base import Fa
 from robustfa.files.output import UNWRITABLE, check_target, write_whole
 from robustfa.frames.datasets import optional
+from robustfa.pca.base import Pca
 
 PAPERS: dict[str, Callable[[Paper], str | bytes]] = {".docx": word, ".tex": latex, ".xlsx": excel}
 LIBRARIES = {".docx": "docx", ".xlsx": "openpyxl"}
 MISLEADING = (".csv", ".tsv", ".txt", ".md", ".rtf", ".odt", ".pptx", ".ipynb", ".png", ".svg")
 """Endings that name a format other than a web page, beside those that `UNWRITABLE` knows."""
 
+TITLE = "Robust factor analysis"
+
 
 @spell_checked
 def report(
-    fit: Analysis | Fa,
+    fit: Analysis | Fa | Pca,
     path: str | os.PathLike[str],
     *,
-    title: str = "Robust factor analysis",
+    title: str = TITLE,
     names: Names = None,
     sort: bool = True,
     intervals: bool | Bootstrap = False,
@@ -62,6 +67,9 @@ def report(
     """
     path = Path(path)
     check_report_target(path)
+    if isinstance(fit, Pca):
+        write_whole({path: _of_pca(layout_of_pca(fit, names, sort, intervals), path, title)})
+        return
     view = layout_of(fit, names, sort, intervals)
     if not isinstance(fit, Analysis) and path.suffix.lower() not in PAPERS:
         # The names are those of the user's own fit, so a robust counterpart takes its order.
@@ -69,6 +77,22 @@ def report(
         view = attrs.evolve(view, outcome=of_fit(view.outcome.robust), matched=matched)
     setup = ["# x is your table (data, if the fit has a formula; S, if it has a covmat)"]
     write_whole({path: report_content(view, path, title, setup)})
+
+
+def _of_pca(view: PcaLayout, path: Path, title: str) -> str | bytes:
+    title, grids = "Principal components" if title == TITLE else title, view.grids()
+    if writer := PAPERS.get(path.suffix.lower()):
+        shown = [plain_exhibit(key, grid) for key, grid in grids.items() if grid.frame.size]
+        cited = sorted({reference for _, reference in view.cited()})
+        return writer(Paper(title, " ".join(view.sentences()), shown, {"References": cited}))
+    code = Text(f"from robustfa import *\n# x is your table\nfit = {view.fit.call}", literal=True)
+    listed = [
+        Section("Findings", [Remarks(view.sentences(), "Findings", stressed=True)]),
+        Section("Plots", [Figures(view.plots())]),
+        Section("Tables", [Group([grid]) for grid in grids.values() if grid.frame.size]),
+        Section("To reproduce it in Python", [Group([code])]),
+    ]
+    return webpage(title, listed)
 
 
 def check_report_target(path: Path) -> None:

@@ -16,6 +16,7 @@ from robustfa.arguments import Seed, check_flag, spell_checked
 from robustfa.diagnostics.bootstrap import Bootstrap
 from robustfa.diagnostics.comparison import Names, checked_names
 from robustfa.diagnostics.ladder import SALIENT
+from robustfa.display.reports.components import PcaLayout
 from robustfa.display.reports.confirm import confirmatory_exhibits, confirms
 from robustfa.display.reports.findings import View
 from robustfa.display.text.blocks import Grid, Intervals, Loadings, Statistics
@@ -25,6 +26,7 @@ from robustfa.errors import ArgumentError, collected, in_python, listing, warn
 from robustfa.fa.base import Fa, factor_names, require_fit
 from robustfa.fa.indices import caveat, fit_caveat
 from robustfa.numerics.rotations import matching
+from robustfa.pca.base import Pca
 
 REPLICATES = 200
 """For `intervals=True`. Chance then moves a 95% interval's end by a fifth of a standard error."""
@@ -118,9 +120,14 @@ def with_intervals(view: Layout, intervals: bool | Bootstrap, seed: Seed = 0) ->
     return attrs.evolve(view, intervals=intervals)
 
 
+def layout_of_pca(fit: Pca, names: Names, sort: bool, intervals: bool | Bootstrap) -> PcaLayout:
+    shown = checked_names(names, fit.loadings.columns.tolist())
+    return PcaLayout.of(fit, shown, check_flag("sort", sort), intervals)
+
+
 @spell_checked
 def tables(
-    result: Analysis | Fa,
+    result: Analysis | Fa | Pca,
     names: Names = None,
     *,
     sort: bool = False,
@@ -130,7 +137,8 @@ def tables(
 
     Parameters
     ----------
-    result : Analysis or Fa
+    result : Analysis, Fa or Pca
+        A `Pca` has "loadings" of length 1, "structure", "eigenvalues", "outliers" and any "intervals".
     names : list of str, or dict, optional
         A name for each factor, or for some, as in ``{"Factor1": "Verbal"}``.
     sort : bool
@@ -161,6 +169,8 @@ def tables(
     Careful                  5              0.73                0.73   0.73
     Careful without C1       4              0.70                0.70    NaN
     """
+    if isinstance(result, Pca):
+        return layout_of_pca(result, names, sort, intervals).frames()
     view = layout_of(result, names, sort, intervals)
     shown = exhibits(view) | {"residuals": _residuals(view), "anti_image": _anti_image(view)}
     del shown["variables"]
