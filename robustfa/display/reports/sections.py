@@ -17,8 +17,9 @@ from robustfa.diagnostics.cook import CookDistance
 from robustfa.display.plots.analysis import PLOTS, both_fits
 from robustfa.display.plots.dispatch import Plot
 from robustfa.display.reports import confirm
-from robustfa.display.reports.findings import View, findings
+from robustfa.display.reports.findings import findings
 from robustfa.display.reports.tables import Layout, exhibits, factor_exhibits
+from robustfa.display.reports.view import View
 from robustfa.display.text.blocks import MOST_ROWS, Block, Grid, Loadings, Text, blocks, full_blocks
 from robustfa.display.text.fits import labels_block
 from robustfa.display.text.names import LONGEST_IN_TEXT, shortened

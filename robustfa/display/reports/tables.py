@@ -18,7 +18,7 @@ from robustfa.diagnostics.comparison import Names, checked_names
 from robustfa.diagnostics.ladder import SALIENT
 from robustfa.display.reports.components import PcaLayout
 from robustfa.display.reports.confirm import confirmatory_exhibits, confirms
-from robustfa.display.reports.findings import View
+from robustfa.display.reports.view import View
 from robustfa.display.text.blocks import Grid, Intervals, Loadings, Statistics
 from robustfa.display.text.fits import arranged
 from robustfa.display.text.names import one_line
