@@ -11,7 +11,7 @@ from robustfa.analysis.confirmatory import confirmed_fit, confirmed_matrix, conf
 from robustfa.analysis.counting import chosen_count
 from robustfa.analysis.estimators import Correlations, estimated, normal_scores
 from robustfa.analysis.margins import Transformed, chosen_margins, constant_sum
-from robustfa.analysis.pooling import Pooled, pooled, varying_within
+from robustfa.analysis.pooling import Pooled, for_pooling, pooled
 from robustfa.analysis.record import Outcome, optional_counterpart
 from robustfa.analysis.request import Request
 from robustfa.cov.base import Cov
@@ -70,7 +70,7 @@ def _chosen_table(request: Request, x: pd.DataFrame, notes: list[Message]) -> Ta
     """The columns to use, and the rows with their survey weights."""
     found = codes.found_in(request, x)
     table = chosen_columns(request, codes.without(x, found), notes).weighted(request.weights)
-    table = codes.recorded(varying_within(request, table, notes), x, found)
+    table = codes.recorded(for_pooling(request, table, notes), x, found)
     notes += codes.notes(found, request)
     if not request.composition:
         notes += constant_sum(table, x)

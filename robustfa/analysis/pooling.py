@@ -13,6 +13,7 @@ from robustfa.frames.within import (
     counted_rows,
     left_out,
     proportional_columns,
+    with_zeros_filled,
 )
 
 FEW_ROWS_EACH = 10
@@ -48,12 +49,18 @@ class Pooled:
         return [*self.warnings, *others]
 
 
-def varying_within(request: Request, table: Table, notes: list[Message]) -> Table:
-    """Without the columns that describe the groups themselves, such as a site's altitude."""
+def for_pooling(request: Request, table: Table, notes: list[Message]) -> Table:
+    """The table, ready to be centred within any known groups."""
     if request.within is None:
         return table
-    rows = counted_rows(table, request.within)
-    groups = table.frame()[rows].groupby(request.within.to_numpy()[rows])
+    table = _varying_within(table, request.within, notes)
+    return with_zeros_filled(table) if request.composition else table
+
+
+def _varying_within(table: Table, labels: pd.Series, notes: list[Message]) -> Table:
+    """Without the columns that describe the groups themselves, such as a site's altitude."""
+    rows = counted_rows(table, labels)
+    groups = table.frame()[rows].groupby(labels.to_numpy()[rows])
     varying = (groups.max() > groups.min()).any().to_numpy()
     if varying.all():
         return table

@@ -230,12 +230,19 @@ def center_within(
         groups, frame = frame[groups], frame.drop(columns=[groups])
     check_known([*ratios, *skip], frame.columns)
     table = as_table(frame, takes=Takes(gaps=True, ordinal=True)).weighted(weights)
+    if check_flag("composition", composition):
+        table = with_zeros_filled(table)
     labels = group_labels(cast(Vector, groups), table.index)
-    mask = as_ratios(table, ratios, check_flag("composition", composition))
+    mask = as_ratios(table, ratios, composition)
     centers = GroupCenters.of(table, labels, check_flag("robust", robust), mask, composition)
     for warning in left_out(table, labels):
         warn(warning)
     return centers.sparing(table.columns.isin(skip)).centred(table, labels).frame()
+
+
+def with_zeros_filled(table: Table) -> Table:
+    """Zero parts are censored. They are filled in on the scale as recorded, as those of new rows will be."""
+    return as_table(as_table(table, takes=attrs.evolve(table.takes, parts=True)), takes=table.takes)
 
 
 def as_ratios(table: Table, named: Iterable[Hashable], parts: bool) -> Array:

@@ -110,6 +110,15 @@ def test_the_totals_of_parts_do_not_matter():
     assert_allclose(first.robust.loadings, second.robust.loadings, atol=1e-6)
 
 
+@pytest.mark.parametrize("limit", [0, "<0.03"])
+def test_new_rows_below_a_limit_are_scored_as_the_fitted_ones(limit):
+    amounts = np.exp(PLAIN + SHIFTS / 3)
+    x = amounts.astype(object).mask(amounts < 0.03, limit).infer_objects().assign(site=SITES)
+    result = rf.Analysis(x, 2, within="site", composition=True)
+    assert (amounts < 0.03).any(axis=None)
+    assert_allclose(rf.predict(result, rawdata=x), result.scores, atol=1e-8)
+
+
 def test_the_groups_may_be_values_an_index_or_a_formulas_column():
     shuffled = pd.Series(SITES, X.index).sample(frac=1, random_state=0)
     for result in (
