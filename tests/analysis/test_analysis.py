@@ -220,7 +220,7 @@ def test_the_findings_come_first_and_say_it_all():
     assert text.startswith("Findings: ") and "of the 300 rows were used, in 9 columns" in text
     for part in (
         "more missing",
-        "3 components, by ",
+        "3 components explain ",
         "% of the variance",
         "is made of X",
         "factors are correlated",

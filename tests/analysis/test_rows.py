@@ -104,7 +104,7 @@ def test_rows_with_little_weight_are_counted_as_used():
     weights = result.robust.cov_fit.wt
     assert result.set_aside.equals(x.index[weights == 0])
     light = weights.between(0, weights[weights > 0].median() / 2, "neither").sum()
-    assert evidence(result).light_rows == light > 0
+    assert evidence(result).light_rows.sum() == light > 0
 
 
 @pytest.mark.parametrize(
