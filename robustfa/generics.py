@@ -12,7 +12,17 @@ import pandas as pd
 from robustfa.errors import ArgumentError
 
 if TYPE_CHECKING:  # Only type checkers see these, so they make no circle.
-    from robustfa import Combinations, Cov, CovControl, CovRobust, Fa, SummaryCov, SummaryFa
+    from robustfa import (
+        Combinations,
+        Cov,
+        CovControl,
+        CovRobust,
+        Fa,
+        Pca,
+        SummaryCov,
+        SummaryFa,
+        SummaryPca,
+    )
     from robustfa.fa.combinations import SummaryCombinations
     from robustfa.fa.covariance import Input
     from robustfa.frames.kinds import Data
@@ -33,6 +43,8 @@ class Verb(Generic[Function]):
 class _Summarize(Protocol):
     @overload
     def __call__(self, obj: "Fa", /) -> "SummaryFa": ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, obj: "Pca", /) -> "SummaryPca": ...  # type: ignore[overload-overlap]
     @overload
     def __call__(self, obj: "Cov", /) -> "SummaryCov": ...  # type: ignore[overload-overlap]
     @overload
@@ -121,7 +133,7 @@ def predict(
 
     Parameters
     ----------
-    obj : Fa, Cov, Analysis or Scorer
+    obj : Fa, Pca, Cov, Analysis or Scorer
     newdata : DataFrame, Series or array, optional
         Rows that are already centred at `obj.center`, and scaled too if `obj.cor`, as R wants
         them. Rows that are plainly raw draw a warning.
