@@ -71,7 +71,7 @@ def errors(share, parts, estimator, tables):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    tables = int(sys.argv[1]) if len(sys.argv) > 1 else 40
+    tables = int(sys.argv[1]) if len(sys.argv) > 1 else 30
     cases = {"measurements": (False, measurements), "parts": (True, CovComposition)}
     cases["parts, by the MCD"] = (True, lambda x: CovComposition(x, "mcd"))
     results = pd.DataFrame(

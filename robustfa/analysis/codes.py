@@ -58,8 +58,8 @@ def recorded(table: Table, x: pd.DataFrame, codes: Codes) -> Table:
     for name in names:
         values = np.asarray(_measured(x[name]))
         faults[:, table.columns.get_loc(name)] = np.where(
-            np.isin(values, codes[name]), values, None
-        )  # type: ignore[call-overload]
+            np.isin(values, codes[name]), values, np.array(None)
+        )
     return attrs.evolve(table, faults=faults)
 
 

@@ -89,7 +89,7 @@ class Recipe:
             fit.n_obs,
             given.spec,
             map_rule=copy.deepcopy(fit.map_rule()) if fit.has("rows") else None,
-            fill=copy.deepcopy(censoring and censoring.rule),
+            fill=None if censoring is None else copy.deepcopy(censoring.rule),
             codes=[known.get(name, []) for name in columns] if known else (),
             within=within,
         )
@@ -135,9 +135,8 @@ class Recipe:
         unknown = (table.bounds()[1] != 0) & np.isnan(table.values)  # Their limits are not known.
         flagged = (cells | unknown).sum(axis=1)
         if screened is not None:
-            distances, outlying = screened.added_to(
-                distances, outlying, (cells & ~table.faulty).any(axis=1), self.outlier_level
-            )
+            own = np.asarray((cells & ~table.faulty).any(axis=1))
+            distances, outlying = screened.added_to(distances, outlying, own, self.outlier_level)
         found = scores.assign(
             robust_distance=np.sqrt(distances),
             outlier=pd.arrays.BooleanArray(outlying, np.isnan(distances)),
@@ -195,7 +194,9 @@ class Recipe:
         )
         table = matched_rows(frame, self.columns, like, self.fill)
         if (faulty := faulty | unknown).any():
-            table = attrs.evolve(table, faults=np.where(faulty, given.to_numpy(object), None))  # type: ignore[call-overload]
+            table = attrs.evolve(
+                table, faults=np.where(faulty, given.to_numpy(object), np.array(None))
+            )
         if self.within is not None:
             table = self.within.of_new_rows(table, rows)
         return powered(table, self.powers)

@@ -105,11 +105,13 @@ class Scorer:
         marks = sep or first.sep, decimal, encoding or first.encoding
         options = Options(*marks, header, labels, skip, na, table=table, precedent=first)
         options = attrs.evolve(options, levels=None, censored=censored)
-        both = {"na": [*options.na, *first.na], "censored": [*options.censored, *first.censored]}
+        words, signs = [*options.na, *first.na], [*options.censored, *first.censored]
         share = first.below_limit if below_limit is None else below_limit
         if (within := self._recipe.within) is not None:
             options = attrs.evolve(options, levels=None, text=[within.column])
-        return read_with(path, attrs.evolve(options, **both, levels=None, below_limit=share))
+        return read_with(
+            path, attrs.evolve(options, na=words, censored=signs, levels=None, below_limit=share)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file, whole or not at all."""

@@ -30,6 +30,19 @@ def skewed(n=200, seed=0):
     return x
 
 
+def censored(n=150, seed=0):
+    """With two lower limits, an upper one, one that is only named, and a code in the third row."""
+    x = np.exp(factor_data(n, seed=seed))
+    x.iloc[2, 5] = -999
+    text = x.astype(object)
+    text["Q1"] = text["Q1"].mask(x["Q1"] < 1, "<1").mask(x["Q1"] < 0.5, "<0.5")
+    text["Q2"], text["Q4"] = (
+        text["Q2"].mask(x["Q2"] > 2, ">2"),
+        text["Q4"].mask(x["Q4"] < 0.8, "BDL"),
+    )
+    return text.infer_objects()
+
+
 def heavy_tailed(n=100, seed=0):
     """With six bad cells of twelve in the second row."""
     x = factor_data(n, 12, seed=seed).div(
@@ -114,6 +127,7 @@ CASES = {
     "screened-t-tails": (heavy_tailed, lambda x: rf.Analysis(x, 2)),
     "screened-t-cluster": (clustered, lambda x: rf.Analysis(x, 2)),
     "screened-t-skewed": (skewed, lambda x: rf.Analysis(x, 2)),
+    "censored": (censored, lambda x: rf.Analysis(x, 2)),
     "transformed": (skewed, lambda x: rf.Analysis(x, 2, estimator="student", transform=True)),
     "polychoric": (in_words, lambda x: rf.Analysis(x, 2)),
     "polychoric-canonical": (ratings, lambda x: rf.Analysis(x, 2)),

@@ -26,11 +26,13 @@ def keep(name):
     scorer = rf.Scorer(result)
     scorer.save(KEPT / f"{name}.json")
     found = rf.predict(result, rawdata=rows) if name == "singular" else scorer.assess(rows)
+    found = found.drop(columns="status", errors="ignore")
     rows.join(found).to_csv(KEPT / f"{name}.csv")
     if "outlier" in found:
         numbers = own.apply(
             lambda x: x.cat.codes.replace(-1, np.nan) + 1 if x.dtype == "category" else x
         )
+        numbers = numbers.apply(pd.to_numeric, errors="coerce")
         probes = across_cutoffs(scorer, numbers, gaps=own.isna().any(axis=None))
         table = pd.DataFrame(probes, columns=scorer.columns).join(assessed(scorer, probes))
         table.rename(index="r{}".format).to_csv(KEPT / "cutoffs" / f"{name}.csv")

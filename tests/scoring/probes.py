@@ -46,7 +46,8 @@ def untidy(rows, n, rng, gaps):
 
 def assessed(scorer, x):
     with collected():
-        return scorer.assess(pd.DataFrame(x, columns=scorer.columns))
+        found = scorer.assess(pd.DataFrame(x, columns=scorer.columns))
+    return found.loc[:, :"flagged_cells"]
 
 
 def across_cutoffs(scorer, rows, gaps, paths=1500, most=12):

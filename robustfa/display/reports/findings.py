@@ -107,9 +107,7 @@ def _number(view: View) -> str:
             f"all the same, and {explained}; don't read much into it."
         )
     text = f"{counted(fit.factors, view.noun)} {explained}. "
-    text += (
-        f"{'That' if found == fit.factors else found} is the most that are distinct and stand "
-    )
+    text += f"{'That' if found == fit.factors else found} is the most that are distinct and stand "
     text += f"out from noise{', in the ranks' if count.of_ranks else ''}"
     if agreeing := count.agreeing:
         text += f"; {_rules(agreeing)} {'agree' if ' and ' in _rules(agreeing) else 'agrees'}"
