@@ -23,7 +23,7 @@ from robustfa.cov.hard_rule import HardScreen, StudentRule
 from robustfa.cov.polychoric import Respondents
 from robustfa.cov.student import ScreenRule
 from robustfa.errors import RobustFaError, collected, listing
-from robustfa.fa.outlier_map import MapRule
+from robustfa.fa.outlier_map import ComponentRule, MapRule
 from robustfa.fa.scores import Linear
 from robustfa.files.options import Precedent
 from robustfa.frames.limits import FillRule
@@ -278,7 +278,7 @@ OUTLIER_MAP = record(
     unit=SCALE,
     basis=at("basis", numbers("pb")),
     whitener=at("whitener", numbers("kk")),
-    score_cutoff=at("score_cutoff", numbers("", 0)),
+    score_cutoff=at("score_cutoff", numbers("", POSITIVE)),
     orthogonal_cutoff=at("orthogonal_cutoff", numbers("", 0)),
     adjusted=at("skew", nullable(ADJUSTED)),
 )
@@ -292,6 +292,7 @@ RULES = {
     Respondents: "polychoric",
     PartsRule: "log-ratios",
     PartsCellRule: "log-ratios",
+    ComponentRule: "components",
 }
 
 
@@ -319,6 +320,18 @@ MODELS = OF_MEASUREMENTS | {
     "polychoric": record(Respondents, columns=at("items", forms.labels("p")), fit=POLYCHORIC),
     "log-ratios": record(PartsRule, basis=BASIS, ratios=RATIOS),
 }
+TAKES = record(
+    Takes,
+    gaps=at("takes_gaps", plain(bool)),
+    ordinal=at("takes_categories", plain(bool)),
+    parts=at("takes_compositions", plain(bool)),
+)
+MODELS["components"] = record(
+    ComponentRule,
+    rule=OUTLIER_MAP,
+    estimator=at("model", nullable(kinds({**MODELS}, _kind_of))),
+    takes=TAKES,
+)
 
 REGRESSION = {
     "center": CENTER,
@@ -394,12 +407,7 @@ RECIPE = record(
     factors=at("factors", forms.labels("k")),
     columns=at("columns", forms.labels("p")),
     size=at("sample_size", nullable(numbers("", POSITIVE))),
-    takes=record(
-        Takes,
-        gaps=at("takes_gaps", plain(bool)),
-        ordinal=at("takes_categories", plain(bool)),
-        parts=at("takes_compositions", plain(bool)),
-    ),
+    takes=TAKES,
     levels=at("categories", each(nullable(forms.labels("l")), "p")),
     within=optional("within", WITHIN),
     powers=at("transformations", each(nullable(TRANSFORMATION), "p")),

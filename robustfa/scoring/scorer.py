@@ -16,6 +16,7 @@ from robustfa.fa.base import Fa, fit_of
 from robustfa.files.options import Options
 from robustfa.files.read import read_with
 from robustfa.frames.kinds import Data
+from robustfa.pca.base import Pca
 from robustfa.scoring.recipe import Recipe
 
 
@@ -29,7 +30,7 @@ class Scorer:
 
     Parameters
     ----------
-    result : Analysis or Fa
+    result : Analysis, Fa or Pca
         A `FaClassic` or `FaCov` must have a `scoresMethod`.
 
     Examples
@@ -43,15 +44,13 @@ class Scorer:
     _recipe: Recipe
 
     @spell_checked
-    def __init__(self, result: Analysis | Fa) -> None:
-        if fit_of(result) is None:
+    def __init__(self, result: Analysis | Fa | Pca) -> None:
+        if (fit := fit_of(result)) is None:
             raise ArgumentError(
                 f"Scorer takes an Analysis or a factor analysis, not a {type(result).__name__}; "
                 "for a saved one, use Scorer.load(path)."
             )
-        self.__attrs_init__(
-            Recipe.of(outcome_of(result) if isinstance(result, Analysis) else result)
-        )
+        self.__attrs_init__(Recipe.of(outcome_of(result) if isinstance(result, Analysis) else fit))
 
     def __repr__(self) -> str:
         return f"<Scorer of {self.factors} factor(s) from {len(self.columns)} columns>"

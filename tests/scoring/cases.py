@@ -139,6 +139,7 @@ CASES = {
         lambda n=150, seed=0: parts(n, seed).dropna(),
         lambda x: rf.FaCov(x, cov_control=rf.CovControlComposition("ogk"), **SCORED),
     ),
+    "components": (complete, lambda x: rf.PcaHubert(x, 2, scale="mad")),
     "weighted-l1": (measurements, lambda x: rf.FaRar(x, 2, rotation="promax")),
     "least-squares": (measurements, lambda x: rf.FaRar(x, 2, "ls")),
     "huber": (measurements, lambda x: rf.FaRar(x, 2, "m")),
