@@ -195,6 +195,18 @@ def test_one_bad_cell_is_a_flagged_gap(make, options, cell):
     assert (found.iloc[:, -1] != gap["status"]).tolist() == [False, True, False]
 
 
+def test_no_cell_of_a_file_stops_its_batch(tmp_path):
+    x, cells = amounts(), ["n.d.", "#DIV/0!", "inf", "5%", "12 mg"]
+    scorer, spoilt = rf.Scorer(rf.Analysis(x, 2)), np.eye(6, 8, dtype=bool) & (np.arange(8) < 5)
+    x[:6].astype(object).mask(spoilt, np.resize(cells + [""] * 3, (6, 8))).to_csv(
+        tmp_path / "x.csv"
+    )
+    with collected():
+        found = scorer.assess(scorer.read_table(tmp_path / "x.csv"))
+    assert_allclose(found.iloc[:, :3], scorer.assess(x[:6].mask(spoilt)).iloc[:, :3])
+    assert all(cell in status for cell, status in zip(cells, found["status"]))
+
+
 def test_codes_are_gaps_in_every_number():
     x = ratings()
     coded = np.random.default_rng(0).random(x.shape) < 0.03

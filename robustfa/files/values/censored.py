@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from robustfa.errors import FileWarning, Remedy, RobustFaError, listing
-from robustfa.files.cells import UNCOMPUTED, has_misfit, has_words, is_number, plain, shown
+from robustfa.files.cells import (
+    UNCOMPUTED,
+    has_misfit,
+    has_words,
+    is_number,
+    plain,
+    shown,
+    value_of,
+)
 from robustfa.files.options import NEGATIVE, Options
 from robustfa.files.raw_tables import Column, RawSource
 from robustfa.files.values.answers import numbers_as_before
@@ -39,13 +47,14 @@ def set_apart(source: RawSource, options: Options) -> tuple[RawSource, list[Text
 
 
 def _usual_mark(source: RawSource, options: Options) -> str | None:
-    """For a batch, the decimal mark that most of its cells allow; None if they allow both alike."""
+    """For a batch, the first file's decimal mark, unless more than a stray cell speaks for the other."""
     if options.precedent is None:
         return None
     needed = (c for c in source.columns if c.name in options.precedent.answers)
     cells = [cell for column in needed for cell in column.sample(options.na) if is_number(cell)]
     misfits = {mark: sum(has_misfit(cell, mark) for cell in cells) for mark in ".,"}
-    return min(misfits, key=misfits.__getitem__) if misfits["."] != misfits[","] else None
+    before = options.decimal or options.precedent.decimal or "."
+    return before if misfits[before] <= 1 else min(misfits, key=misfits.__getitem__)
 
 
 def _of_column(
@@ -69,6 +78,7 @@ def _of_column(
 
     cells = list(column.cells())
     odd = {cell for cell in set(cells) - options.na if not _is_value(cell, mark)}
+    odd |= _of_other_unit(cells) if batch else set()
     bounds = {cell: bound for cell in odd if (bound := _bound(cell, options))}
     doubtful = {cell for cell in odd - bounds.keys() if is_doubtful(cell)}
     faulty = odd - bounds.keys() if batch else set()
@@ -108,6 +118,15 @@ def is_answer(cell: object, known: Mapping[str, float]) -> bool:
         return bool(numbers_as_before("", [cell], known))
     except RobustFaError:
         return False
+
+
+def _of_other_unit(cells: list[str]) -> set[str]:
+    """The numbers with a per cent sign, or else those without, whichever are fewer."""
+    if not any("%" in cell for cell in cells):
+        return set()
+    numbers = [cell for cell in cells if is_number(cell) and value_of(cell)]
+    usual = 2 * sum("%" in cell for cell in numbers) > len(numbers)
+    return {cell for cell in numbers if ("%" in cell) != usual}
 
 
 def _is_value(cell: str, mark: str | None) -> bool:
