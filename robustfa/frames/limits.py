@@ -186,7 +186,7 @@ def without_text(frame: pd.DataFrame, any_mix: bool) -> tuple[pd.DataFrame, Arra
     if not places:
         return frame, None
     frame, sides = frame.copy(deep=False), np.zeros(frame.shape, np.int8)
-    doubtful = {}
+    doubtful: dict[str, str] = {}
     for j in places:
         numbers, sides[:, j], unread = parsed(frame.iloc[:, j])
         doubtful |= dict.fromkeys(frame.iloc[:, j][unread], "<LOD")
@@ -257,7 +257,7 @@ class FillRule:
             cells = np.ix_(rows, self.places)
             copies[0][cells] = self.model.expected(x[cells], sides[cells])
             if draws:
-                copies[1:, *cells] = self.model.drawn(x[cells], sides[cells], draws)
+                copies[1:, cells[0], cells[1]] = self.model.drawn(x[cells], sides[cells], draws)
         return copies
 
 

@@ -161,7 +161,8 @@ def _curve(column: Array, sides: Array, counts: Array) -> tuple[Array, Array, Ar
     levels = (under + np.append(under[1:], 1)) / 2
     values, scores = values[measured > 0], scipy.special.ndtri(levels[measured > 0])
     inner = scores[np.abs(scores) <= OUTER_KNOT]
-    grid = np.linspace(*(inner if len(inner) > 1 else scores)[[0, -1]], KNOTS)
+    low, high = (inner if len(inner) > 1 else scores)[[0, -1]]
+    grid = np.linspace(low, high, KNOTS)
     knots = np.interp(grid, scores, values)
     # A tail has the slope of the nearest three quarters of the curve.
     span = 3 * (KNOTS - 1) // 4
