@@ -102,7 +102,7 @@ def test_scores_and_report_with_hostile_names(tmp_path):
     assert "" not in rows[5]  # the row with a gap has scores
     page = (tmp_path / "out.html").read_text("utf-8")
     assert "<script" not in page and "<img src=x" not in page and "&lt;script&gt;" in page
-    assert page.count('src="data:image/svg+xml') == 5 and "http" not in re.sub(
+    assert page.count('src="data:image/svg+xml') == 6 and "http" not in re.sub(
         'src="data:[^"]*"', "", page
     )
 
