@@ -48,7 +48,7 @@ VIGNETTES = {
     "rar": (None, 8, ["inhab_doc", "flagged: 30 of 30"]),
     "course": (None, 9, ["Factor correlations", "0 factor(s)", "Findings:"]),
     "troubles": ("stock611", 2, ["400 rows and", "with Cerioli's cutoffs", "transformed"]),
-    "compositions": (None, 1, ["10 cells of lead", "need positive parts"]),
+    "compositions": (None, 1, ["10 cells of lead", "Cu    -0.2"]),
     "bfi": (None, 2, ["508 answers are skipped", "2800 people have scores", "Neuroticism"]),
 }
 
