@@ -1,5 +1,6 @@
 """The citations in the code and the manual are in step with the bibliography."""
 
+import ast
 import re
 from collections import Counter
 from functools import cache
@@ -57,14 +58,20 @@ def entries_for(authors, year):
 
 
 def bare(text):
-    """Without the punctuation, in which APA style differs, and the letter after a year."""
-    text = re.sub(r"(?<=\(\d{4})[a-z]\)", "", text)
+    """Without the punctuation, editors and letter after a year, in which APA style differs."""
+    text = re.sub(r"(?<=\(\d{4})[a-z]\)|(?<=\. In )[^()]*\(Eds?\.\)|\(pp\.", "", text)
     return re.sub(r"\band\b|https://doi.org/|doi:|\W", "", text.lower())
 
 
 def references():
     """The works that reports and the docstrings' sections give in full."""
-    works = set(WORKS.values())
+    works = {
+        node.value
+        for path in (ROOT / "robustfa" / "display" / "reports").glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Constant)
+        and re.match(rf"{NAME}, \w\..* \({YEAR}\)\. ", str(node.value))
+    }
     for path in SOURCES:
         section = r'^( *)References\n *-+\n(.*?)\n *(?:\n|""")'
         for indent, text in re.findall(section, path.read_text("utf-8"), re.DOTALL | re.MULTILINE):
@@ -99,7 +106,7 @@ def test_every_citation_leads_to_one_entry(citations):
 
 
 def test_every_reference_agrees_with_its_entry():
-    assert len(references()) > len(WORKS)
+    assert references() > set(WORKS.values())
     listed = bare(" ".join(ENTRIES))
     assert [work for work in references() if bare(work) not in listed] == []
 
