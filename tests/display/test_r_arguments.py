@@ -71,7 +71,7 @@ def test_cex_and_col_change_the_points_and_not_the_cutoff():
         assert after.get_sizes() == 4 * before.get_sizes()
         assert to_hex(after.get_edgecolor()[0]) == "#df536b"
     assert ax.lines[0].get_color() == plain.lines[0].get_color()
-    with pytest.raises(rf.RobustFaError, match="one colour"):
+    with pytest.raises(rf.RobustFaError, match="each of the 75 rows"):
         rf.plot(COV, col=["red", "blue"])
 
 
