@@ -44,7 +44,7 @@ VIGNETTES = {
             "five: [0.0, 0.0, 0.0, 0.0, 0.0]",
         ],
     ),
-    "forward_search": (None, 3, ["At subset size 90", "subsets of 19 to 100 rows"]),
+    "forward_search": (None, 3, ["where the MVE flags all ten: 9.", "subsets of 19 to 100 rows"]),
     "rar": (None, 8, ["inhab_doc", "flagged: 30 of 30"]),
     "course": (None, 9, ["Factor correlations", "0 factor(s)", "Findings:"]),
     "troubles": ("stock611", 2, ["400 rows and", "with Cerioli's cutoffs", "transformed"]),
