@@ -18,6 +18,8 @@ import numpy as np
 import pandas as pd
 
 from robustfa import Analysis, CovControlStudent, FaConfirm
+from robustfa.confirm.fit import confirmed_of, of_sources
+from robustfa.confirm.syntax import Specification
 from robustfa.numerics.loops import progress
 
 SHAPES = (300, 12, 3), (1000, 30, 5)
@@ -53,13 +55,18 @@ def rates(n, p, k, condition, seed):
         ends = fit.standardized.head(p)
         found[kind, "size"] = fit.PVAL < 0.05
         found[kind, "coverage"] = ((ends["ci_lower"] < truth) & (truth < ends["ci_upper"])).mean()
-        # The same estimate serves, if the variables keep their order.
-        found[kind, "power"] = FaConfirm(fit.cov_fit, wrong).PVAL < 0.05
+        parts = confirmed_of(
+            fit
+        )  # The variables keep their order, so the estimate and its Γ serve again.
+        misplaced = of_sources(
+            Specification.of(wrong), parts.sources, {}, parts.inference.point.samples
+        )
+        found[kind, "power"] = misplaced.PVAL < 0.05
     return found
 
 
-def speed():
-    x, model, _ = sample(*SHAPES[-1], "clean", 0)
+def speed(condition):
+    x, model, _ = sample(*SHAPES[-1], condition, 0)
 
     def seconds(task):
         times = []
@@ -89,7 +96,7 @@ def speed():
         "Analysis, both": seconds(lambda: Analysis(x, model=model).robust),
     }
     for name, value in times.items():
-        print(f"{name:22} {value:.3f} s  {value / lavaan:.2f} times lavaan's")
+        print(f"{condition:17} {name:22} {value:.3f} s  {value / lavaan:.2f} times lavaan's")
 
 
 def main(samples):
@@ -103,4 +110,8 @@ def main(samples):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    speed() if sys.argv[1:] == ["speed"] else main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    if sys.argv[1:] == ["speed"]:
+        speed("clean")
+        speed("t4 tails")
+    else:
+        main(int(sys.argv[1]) if sys.argv[1:] else 200)

@@ -16,7 +16,13 @@ from robustfa.errors import RobustFaError, Setting, collected, warn
 from robustfa.fa.base import Fa
 from robustfa.fa.covariance import Source
 
-EXPLORATORY = {"factors": None, "columns": None, "keep": [], "method": "pca", "rotation": "varimax"}
+EXPLORATORY: dict[str, object] = {
+    "factors": None,
+    "columns": None,
+    "keep": [],
+    "method": "pca",
+    "rotation": "varimax",
+}
 """The arguments that a model replaces, with their defaults."""
 
 

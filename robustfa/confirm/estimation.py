@@ -26,7 +26,7 @@ DAMPINGS = (1e-12, 1e-6, 1e-4, 1e-2, 1, 100)
 
 
 @attrs.frozen(eq=False, slots=False)
-class Point:
+class ModelPoint:
     """A model with the free parameters `theta`, held against each group's sample.
 
     Each group's residuals and derivatives count by the root of its share of the rows.
@@ -119,17 +119,19 @@ class Point:
         return listing(map(self.table.name, self.table.design.argmax(axis=0)[chosen]))
 
 
-def estimate(table: Parameters, samples: Sequence[Sample], start: Array | None = None) -> Point:
+def estimate(
+    table: Parameters, samples: Sequence[Sample], start: Array | None = None, most: int = MOST_STEPS
+) -> ModelPoint:
     """The minimum of the discrepancy, or the last point on the way to it."""
-    point = starting_point(table, samples) if start is None else Point(table, samples, start)
-    while point.steps < MOST_STEPS and point.remaining > TOLERANCE:
+    point = starting_point(table, samples) if start is None else ModelPoint(table, samples, start)
+    while point.steps < most and point.remaining > TOLERANCE:
         if (better := _improved(point)) is None:
             break
         point = better
     return point
 
 
-def _improved(point: Point) -> Point | None:
+def _improved(point: ModelPoint) -> ModelPoint | None:
     for damping in DAMPINGS:
         step = point.full_step if damping == DAMPINGS[0] else point.step(damping)
         promised = point.residuals @ (point.jacobian @ step)
@@ -141,13 +143,13 @@ def _improved(point: Point) -> Point | None:
     return None
 
 
-def starting_point(table: Parameters, samples: Sequence[Sample]) -> Point:
+def starting_point(table: Parameters, samples: Sequence[Sample]) -> ModelPoint:
     values = sum(_starting_values(table, sample, group) for group, sample in enumerate(samples))
     theta = values @ table.design / table.design.sum(axis=0)
     variances = np.array([row.is_variance for row in table.rows]) @ table.design > 0
     covariances = np.array([row.op == COVARIANCE for row in table.rows]) @ table.design > 0
     for _ in range(20):  # Fixed values can leave the implied covariance indefinite.
-        if np.isfinite((point := Point(table, samples, theta)).discrepancy):
+        if np.isfinite((point := ModelPoint(table, samples, theta)).discrepancy):
             return point
         theta = theta * np.where(variances, 2, np.where(covariances, 0.5, 1))
     fixed = [table.name(i) for i, row in enumerate(table.rows) if row.op == COVARIANCE]
@@ -227,6 +229,6 @@ def check_identified(table: Parameters, samples: Sequence[Sample]) -> None:
     )
 
 
-def tangent(point: Point) -> Array:
+def tangent(point: ModelPoint) -> Array:
     """An orthonormal basis of the directions in which the standardised moments can move."""
     return np.asarray(scipy.linalg.orth(point.jacobian / point.lengths, np.sqrt(DEPENDENT) / 10))

@@ -19,10 +19,10 @@ from robustfa.arguments import (
     spell_checked,
 )
 from robustfa.confirm import sampling
-from robustfa.confirm.estimation import Point, check_identified, estimate
+from robustfa.confirm.estimation import ModelPoint, check_identified, estimate
 from robustfa.confirm.inference import Inference, frame_of
 from robustfa.confirm.moments import Measured, Sample
-from robustfa.confirm.parameters import EQUALITIES, Options, parameters_of
+from robustfa.confirm.parameters import EQUALITIES, ModelOptions, parameters_of
 from robustfa.confirm.sources import Group, Sources, sources_of
 from robustfa.confirm.structure import Structure
 from robustfa.confirm.syntax import INTERCEPT, ModelText, Specification, quoted
@@ -60,7 +60,7 @@ class Confirmatory(FaMethod):
 
     traits = FaTraits("confirm", "a confirmatory model", rotates=False, tested=True)
 
-    point: Point
+    point: ModelPoint
     names: Sequence[str]
 
     def extract(self, matrix: Array, factors: int, columns: pd.Index) -> Extraction:
@@ -73,7 +73,7 @@ class Confirmatory(FaMethod):
         other = attrs.evolve(sample, cov=correlation(matrix) * np.outer(sd, sd))
         return self.extraction(estimate(self.point.table, [other], self.point.theta), 0)
 
-    def extraction(self, point: Point, group: int) -> Extraction:
+    def extraction(self, point: ModelPoint, group: int) -> Extraction:
         """A group's first-order solution, for variables and factors of variance 1."""
         model, places = point.structures[group], [point.table.places[name] for name in self.names]
         sd, p = _deviations(model), model.p
@@ -421,7 +421,9 @@ def confirmed(
     Another model of the same estimates can pass on its `samples`, whose Γ may be costly.
     """
     first, seed = sources.each[0], arguments.get("seed", 0)
-    options = Options(*(arguments.get(k, ()) for k in ("std_lv", "group_equal", "group_partial")))
+    options = ModelOptions(
+        *(arguments.get(k, ()) for k in ("std_lv", "group_equal", "group_partial"))
+    )
     own = Model(1, True, "confirm", arguments.get("scoresMethod", "regression"), Rotation("none"))
     attrs.evolve(own, method="pca").checked()
     if sources.ordered:
@@ -480,7 +482,7 @@ def of_sources(
     return assembled(FaConfirm, call, confirmed(model, sources, arguments, samples))
 
 
-def _doubts(point: Point) -> Iterator[RobustFaWarning]:
+def _doubts(point: ModelPoint) -> Iterator[RobustFaWarning]:
     table = point.table
     if not point.converged or point.undetermined.any():
         moving = np.abs(point.full_step) * point.lengths

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from robustfa.confirm.estimation import DEPENDENT, Point, estimate, tangent
+from robustfa.confirm.estimation import DEPENDENT, ModelPoint, estimate, tangent
 from robustfa.confirm.parameters import Parameter
 from robustfa.confirm.structure import Structure
 from robustfa.confirm.syntax import COVARIANCE, LOADING
@@ -40,7 +40,7 @@ class ChiSquareTest:
 class Inference:
     """All that follows from the estimates at a `point`."""
 
-    point: Point
+    point: ModelPoint
 
     @property
     def is_normal(self) -> bool:

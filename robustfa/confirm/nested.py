@@ -9,7 +9,7 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, spell_checked
-from robustfa.confirm.estimation import Point, estimate, tangent
+from robustfa.confirm.estimation import ModelPoint, estimate, tangent
 from robustfa.confirm.fit import Confirmed, FaConfirm, confirmed_of, of_sources
 from robustfa.confirm.inference import ChiSquareTest, Inference
 from robustfa.confirm.sources import Group
@@ -98,7 +98,7 @@ def _difference(free: Inference, tied: Inference) -> ChiSquareTest:
     return free.scaled(statistic, dof, free.noise @ free.tangent @ beyond)
 
 
-def _like(point: Point, other: Point) -> Point:
+def _like(point: ModelPoint, other: ModelPoint) -> ModelPoint:
     """A fit with the other's order of the variables, if both are of the same estimate."""
     mine, theirs = point.table, other.table
     same = set(mine.variables) == set(theirs.variables) and mine.groups == theirs.groups
@@ -114,7 +114,7 @@ def _like(point: Point, other: Point) -> Point:
             "The fits must be of one estimate: the same rows, variables, groups and estimator. With a "
             "random estimator, name the variables in the same order in each model."
         )
-    return Point(
+    return ModelPoint(
         attrs.evolve(mine, variables=theirs.variables, cuts=theirs.cuts), other.samples, point.theta
     )
 

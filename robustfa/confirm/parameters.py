@@ -135,7 +135,7 @@ def _baseline_value(row: Parameter, ordered: bool) -> float:
 
 
 @attrs.frozen
-class Options:
+class ModelOptions:
     """The arguments of `FaConfirm` that shape the table."""
 
     std_lv: bool = False
@@ -144,7 +144,7 @@ class Options:
 
 
 def parameters_of(
-    model: Specification, options: Options, groups: int = 1, cuts: Sequence[int] = ()
+    model: Specification, options: ModelOptions, groups: int = 1, cuts: Sequence[int] = ()
 ) -> Parameters:
     """The user's parameters, and then those that lavaan adds."""
     _check(model, groups, bool(cuts))
@@ -189,7 +189,7 @@ def _modified(row: Parameter, statement: Statement) -> Parameter:
 
 
 def _defaults(
-    model: Specification, options: Options, group: int, groups: int, cuts: Sequence[int]
+    model: Specification, options: ModelOptions, group: int, groups: int, cuts: Sequence[int]
 ) -> Iterator[Parameter]:
     """Later groups have their own factor variances and means, once equalities fix those scales."""
 
@@ -234,7 +234,7 @@ def _kind(row: Parameter, model: Specification) -> str:
     return {LOADING: "loadings", THRESHOLD: "thresholds"}.get(row.op, "")
 
 
-def _tied(rows: list[Parameter], model: Specification, options: Options) -> list[Parameter]:
+def _tied(rows: list[Parameter], model: Specification, options: ModelOptions) -> list[Parameter]:
     """With labels for `group_equal`. A row that shares its label with a fixed one is fixed too."""
     spared = {Parameter(s.lhs, s.op, s.rhs).key for text in options.partial for s in parse(text)}
     if unknown := spared - {row.key for row in rows}:

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from robustfa import generics
+from robustfa.confirm.fit import confirmed_of
+from robustfa.confirm.influence import ModelInfluence
 from robustfa.diagnostics.subjects import differentiable_fit, rows_of
 from robustfa.errors import RobustFaError, listing
-from robustfa.fa.base import Fa, HoldsFit, matrix_solution
+from robustfa.fa.base import Fa, HoldsFit, matrix_solution, require_fit
 from robustfa.fa.rotation import Rotation, rotate_loadings
 from robustfa.frames.kinds import Labels
 from robustfa.frames.table import Table
@@ -28,12 +30,13 @@ class CookDistance(generics.Printable):
     Dᵢ = EIFᵢᵀ · acov⁺ · EIFᵢ, where EIFᵢ is the derivative of θ = (Λ, Ψ) under a small mass at row
     i. As in the paper, θ is in the data's units, and unrotated: ΛᵀΨ⁻¹Λ is diagonal. D depends on
     neither. On a robust fit the classical influence is taken at the robust centre and scatter, so
-    outliers cannot mask each other. A uniqueness at its lower bound stays there.
+    outliers cannot mask each other. A uniqueness at its lower bound stays there. For a
+    confirmatory fit, θ has the model's free parameters.
 
     Parameters
     ----------
-    fit : FaClassic or FaCov
-        A fit with ``method="mle"`` that has its rows.
+    fit : FaClassic, FaCov or FaConfirm
+        A fit by maximum likelihood that has its rows.
 
     See Also
     --------
@@ -57,9 +60,14 @@ class CookDistance(generics.Printable):
     _table: Table
     _center: Array
     _sd: Array
-    _influence: LikelihoodInfluence
+    _influence: LikelihoodInfluence | ModelInfluence
 
     def __init__(self, fit: Fa | HoldsFit) -> None:
+        fit = require_fit(fit, "CookDistance", "matrix")
+        if (confirmed := confirmed_of(fit)) is not None:
+            own = ModelInfluence.of(confirmed, "CookDistance")
+            self.__attrs_init__(fit, *_measurements(fit), np.ones(len(fit.columns)), own)
+            return
         fit = differentiable_fit(fit, "CookDistance")
         table, parts = rows_of(fit, "CookDistance"), matrix_solution(fit, "CookDistance")
         source = parts.source
@@ -94,12 +102,18 @@ class CookDistance(generics.Printable):
 
     @property
     def _labels(self) -> pd.MultiIndex:
+        if isinstance(self._influence, ModelInfluence):
+            table = self._influence.point.table
+            rows = (table.rows[i] for i in table.design.argmax(axis=0))
+            return pd.MultiIndex.from_tuples([(row.lhs, row.op, row.rhs) for row in rows])
         names, columns = self.fit.loadings.columns.tolist(), self._table.columns
         loadings = [(name, column) for column in columns for name in names]
         return pd.MultiIndex.from_tuples(loadings + [("uniqueness", column) for column in columns])
 
     @property
     def _units(self) -> Array:
+        if isinstance(self._influence, ModelInfluence):
+            return np.ones(len(self._labels))
         return np.concatenate([np.repeat(self._sd, self.fit.factors), self._sd**2])
 
     @property
@@ -109,10 +123,12 @@ class CookDistance(generics.Printable):
 
     @property
     def theta(self) -> pd.Series:
-        """The parameters, labelled (factor, variable) and ("uniqueness", variable).
+        """The parameters, labelled (factor, variable) and ("uniqueness", variable); or (lhs, op, rhs).
 
         A classical fit's are for the covariance with divisor n.
         """
+        if isinstance(self._influence, ModelInfluence):
+            return pd.Series(self._influence.point.theta, self._labels, copy=True)
         standard = np.concatenate([self._influence.loadings.ravel(), self._influence.psi])
         return pd.Series(standard * self._units, self._labels)
 
@@ -166,6 +182,19 @@ class CookDistance(generics.Printable):
             )
         total = self._influence.eif(self._standardized[chosen]).sum(axis=0) if chosen.any() else 0
         return self.theta - total * self._units / (~chosen).sum()
+
+
+def _measurements(fit: Fa) -> tuple[Table, Array]:
+    """A confirmatory fit's rows on the scale of its covariance, with all their own cells; and its centre."""
+    table, source = rows_of(fit, "CookDistance"), matrix_solution(fit, "CookDistance").source
+    if table.takes.ordinal or table.weights is not None:
+        raise RobustFaError(
+            "CookDistance takes measurements without survey weights. See fit.flag for the suspect rows."
+        )
+    values = table.values.copy()
+    values[table.used] = np.where(np.isnan(table.x), source.completed, source.scaled_rows)
+    assert source.center is not None
+    return attrs.evolve(table, values=values), source.center
 
 
 @generics.summary.register

@@ -1,6 +1,7 @@
 """The forward search."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import cast
 
 import attrs
 import numpy as np
@@ -8,6 +9,13 @@ import pandas as pd
 
 from robustfa import generics
 from robustfa.arguments import Seed, check_count, spell_checked
+from robustfa.confirm.estimation import estimate
+from robustfa.confirm.fit import Confirmatory, Confirmed, confirmed
+from robustfa.confirm.influence import ModelInfluence
+from robustfa.confirm.moments import Measured
+from robustfa.confirm.parameters import ModelOptions, parameters_of
+from robustfa.confirm.sources import sources_of
+from robustfa.confirm.syntax import ModelText, Specification
 from robustfa.cov.mve import CovControlMve
 from robustfa.errors import RobustFaError, collected
 from robustfa.fa.base import factor_names, solution_of
@@ -32,6 +40,9 @@ SHRINKAGE = 0.01
 """The share of the robust variances that is added to a singular subset's covariance. The value is
 a judgement: enough for an inverse, and little beside a subset's sampling error."""
 
+STEPS_FOR_A_SUBSET = 100
+"""A confirmatory fit of a small subset can run off for ever. This bounds the time, and `status` tells."""
+
 LISTED_ROWS = 15
 """The summary lists so many of the last rows to enter."""
 
@@ -55,12 +66,17 @@ class ForwardSearch(generics.Printable):
     and picks the next subset as the most likely rows. Outliers enter last, and the fall of their
     distances as they do is the masking that a single fit hides.
 
+    With a `model`, it starts with one row more than there are variables and free parameters, and Cook's
+    distances use the expected information.
+
     Parameters
     ----------
     x : DataFrame, array (n, p) or formula
         The data. Rows with gaps are left out.
     factors : int
         The number of factors.
+    model : str or dict, optional
+        A confirmatory model, as in `FaConfirm`, to fit in the place of so many free factors.
     data : DataFrame, optional
         Where a formula finds its variables.
     step : int
@@ -87,6 +103,7 @@ class ForwardSearch(generics.Printable):
     """
 
     factors: int
+    _names: list[str]
     _table: Table
     _sizes: pd.Index
     _cook: Array
@@ -102,27 +119,39 @@ class ForwardSearch(generics.Printable):
         x: Data | str,
         factors: int = 2,
         *,
+        model: ModelText | None = None,
         data: Data | None = None,
         step: int = 1,
         seed: Seed = 0,
     ) -> None:
-        table, factors = usable_table(x, data), check_count("factors", factors)
-        sizes = _subset_sizes(len(table.x), len(table.columns), factors, check_count("step", step))
-        with collected():  # Heywood cases are the rule in small subsets, and are recorded.
-            start = solution_of(FaCov(table, factors, cov_control=CovControlMve(seed=seed)))
-        n = len(table.x)
+        if isinstance(factors, str | Mapping):  # The model is in its place, as in FaConfirm.
+            model = factors
+        check_count("step", step)
+        if model is None:
+            table, factors = usable_table(x, data), check_count("factors", factors)
+            sizes = _subset_sizes(*table.x.shape, len(table.columns) * (factors + 1) + 1, step)
+            with collected():  # Heywood cases are the rule in small subsets, and are recorded.
+                start = solution_of(FaCov(table, factors, cov_control=CovControlMve(seed=seed)))
+        else:
+            start = _confirmed_start(x, data, Specification.of(model), seed)
+            table, factors = cast(Table, start.table), start.model.factors
+            sizes = _subset_sizes(
+                *table.x.shape, len(start.inference.point.theta) + len(table.columns) + 1, step
+            )
+        n, names = len(table.x), list(start.names or factor_names(factors))
         cook, entry, paths = np.empty((len(sizes), n)), np.zeros(n, int), []
         for i, stage in enumerate(_stages(table, start, sizes)):
             cook[i] = stage.cook
             entry = np.where(stage.rows, np.where(entry > 0, entry, sizes[i]), 0)
             solution = stage.solution
             status = (solution.improper.any(), stage.singular, solution.converged)
-            paths.append(
-                (procrustes(solution.loadings, start.loadings), solution.uniquenesses, status)
-            )
+            turned = solution.loadings if model else procrustes(solution.loadings, start.loadings)
+            paths.append((turned, solution.uniquenesses, status))
         order = np.lexsort((start.source.rows.distances, entry))
         index = pd.Index(sizes, name="size")
-        self.__attrs_init__(factors, table, index, cook, entry, order, *map(np.array, zip(*paths)))
+        self.__attrs_init__(
+            factors, names, table, index, cook, entry, order, *map(np.array, zip(*paths))
+        )
 
     @property
     def cook(self) -> pd.DataFrame:
@@ -143,9 +172,9 @@ class ForwardSearch(generics.Printable):
     def loadings(self) -> pd.DataFrame:
         """(sizes, p·k), by (variable, factor), on the correlation scale.
 
-        Each solution is turned towards the varimax solution of the start.
+        Each exploratory solution is turned towards the varimax solution of the start.
         """
-        columns = pd.MultiIndex.from_product([self._table.columns, factor_names(self.factors)])
+        columns = pd.MultiIndex.from_product([self._table.columns, self._names])
         return pd.DataFrame(
             self._loadings.reshape(len(self._sizes), -1), self._sizes, columns, copy=True
         )
@@ -167,11 +196,21 @@ class ForwardSearch(generics.Printable):
         )
 
 
-def _subset_sizes(n: int, p: int, factors: int, step: int) -> list[int]:
-    first = p * (factors + 1) + 1
+def _confirmed_start(
+    x: Data | str, data: Data | None, model: Specification, seed: Seed
+) -> Confirmed:
+    """The model's fit of the MVE, without the bootstrap that its test would need."""
+    sources = sources_of(model, x, CovControlMve(seed=seed), data)
+    source, means = sources.each[0], parameters_of(model, ModelOptions()).has_means
+    sample = Measured(cast(int, source.n_obs), source.cov, source.center if means else None)
+    with collected():
+        return confirmed(model, sources, {"scoresMethod": "none"}, [sample])
+
+
+def _subset_sizes(n: int, p: int, first: int, step: int) -> list[int]:
     if n <= first:
         raise RobustFaError(
-            f"A forward search with {p} variables and {factors} factor(s) starts from {first} rows, "
+            f"A forward search of this model with {p} variables starts from {first} rows, "
             f"and there are {n}. Use more rows, or fewer variables or factors."
         )
     if (n - first) / step * n > MOST_CELLS:
@@ -186,15 +225,27 @@ def _stages(table: Table, start: Solution[Source], sizes: list[int]) -> Iterator
     sd = start.source.sd
     with np.errstate(over="ignore"):
         z = np.clip((table.x - np.asarray(start.source.center)) / sd, -FARTHEST, FARTHEST)
-    solution, y = start.extraction, z
+    solution, y, theta = start.extraction, z, None
     for size in progress(sizes, "Forward search"):
-        model = solution.loadings @ solution.loadings.T + np.diag(solution.uniquenesses)
+        phi = np.eye(start.model.factors) if solution.phi is None else solution.phi
+        unique = (
+            np.diag(solution.uniquenesses) if solution.unique_cov is None else solution.unique_cov
+        )
+        model = solution.loadings @ phi @ solution.loadings.T + unique
         rows = smallest(Ellipsoid.of(np.zeros(len(sd)), model).distances(y), size)
         center, cov = moments(z, rows, ddof=0)
         singular = bool(null_space(cov, COLLAPSED).size)
         if singular:
             cov += np.diag(SHRINKAGE + 1e-8 * np.diag(cov))
         cor, y = correlation(cov), (z - center) / np.sqrt(np.diag(cov))
+        if isinstance(method := start.model.own, Confirmatory):
+            means = start.source.center + center * sd if method.point.table.has_means else None
+            sample = Measured(size, cov * np.outer(sd, sd), means)
+            point = estimate(method.point.table, [sample], theta, STEPS_FOR_A_SUBSET)
+            solution, theta = method.extraction(point, 0), point.theta if point.converged else None
+            cook = ModelInfluence(point, exact=False).cook((z - center) * sd)
+            yield Stage(rows, solution, cook, singular or point.undetermined.any())
+            continue
         # From the last solution alone, the fit can stay in a Heywood case that the new rows have
         # cured. So the usual start is tried too.
         fits = [newton(cor, start.model.factors, psi) for psi in (None, solution.uniquenesses)]

@@ -10,9 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from robustfa import data, update
-from robustfa.confirm.fit import FaConfirm
-from robustfa.confirm.nested import anova
+from robustfa import FaConfirm, anova, data, update
 from robustfa.errors import collected
 
 ROOT = Path(__file__).parents[2]

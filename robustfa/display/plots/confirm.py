@@ -10,6 +10,7 @@ from robustfa.confirm.syntax import COVARIANCE, LOADING, Specification
 from robustfa.display.plots import canvas, fa
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
+from robustfa.display.plots.lettering import literal
 from robustfa.display.text.names import LONGEST_IN_TEXT, shortened
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa
@@ -25,7 +26,7 @@ def diagram(fit: Fa, standardized: bool = True, ax: "Axes | None" = None) -> Axe
     places, title = _places(model), "Standardised paths" if standardized else "Paths"
     if parts.sources.labels:
         title += f" of the group {parts.sources.labels[parts.group or 0]}"
-    ax = canvas.axes(ax, title, size=(7.0, max(3.5, 0.3 * len(model.variables) + 1)))
+    ax = canvas.axes(ax, title=title, size=(7.0, max(3.5, 0.3 * len(model.variables) + 1)))
     boxes = {}
     for name, label in zip(places, shortened(list(places), LONGEST_IN_TEXT)):
         latent = name in model.factors
@@ -36,7 +37,7 @@ def diagram(fit: Fa, standardized: bool = True, ax: "Axes | None" = None) -> Axe
             "size": "small",
         }
         box = shape | {"facecolor": "0.92" if latent else "white", "edgecolor": "0.2"}
-        boxes[name] = ax.text(*places[name], label, bbox=box, zorder=3, **style)
+        boxes[name] = ax.text(*places[name], literal(label), bbox=box, zorder=3, **style)
     entering: dict[str, int] = {}
     for lhs, op, rhs, size in rows[["lhs", "op", "rhs", value]].itertuples(index=False):
         if op == LOADING:

@@ -147,7 +147,7 @@ def _invariance(view: Evidence) -> list[str]:
         return []
     *others, last = results.values()
     groups = listing(last.fits["configural"].by_group)
-    text = f"The groups are {groups}. {invariance_in_words(last)}"
+    text = f"The groups are {groups}. {invariance_in_words(last)} {RULE}"
     if not others or others[0].level == last.level:
         return [text]
     return [f"{text} By the classical test, the strictest level that holds is {others[0].level}."]

@@ -115,7 +115,7 @@ def invariance_in_words(result: Invariance) -> str:
     )
 
 
-RULE = f"A level is rejected if p < {ALPHA} and CFI falls by more than {CFI_DROP}."
+RULE = f"A level is rejected only if p < {ALPHA} and CFI falls by more than {CFI_DROP}."
 
 
 @blocks.register
