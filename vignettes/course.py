@@ -317,7 +317,8 @@ result = rf.Analysis(untidy)
 print(str(result).split("\n\n")[0])
 
 # %% [markdown]
-# `print(result)` goes on to the tables, and `result.code` has the plain calls that give the same fits.
+# MAP, EKC and BIC are [other rules](../glossary.md#parallel-analysis) for the number of factors.
+# `rf.summary(result)` has the tables, and `result.code` the plain calls that give the same fits.
 #
 # **Exercises.** Find the slip in `result.cells`. How good is its prediction?
 #
