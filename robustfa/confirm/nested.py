@@ -181,7 +181,7 @@ class Invariance(generics.Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each fit, with the columns of `anova`, and the change "CFI_diff"."""
+        """A row for each fit, with the columns of `anova`, and "CFI_diff" from the row above."""
         return self._table.copy()
 
     @property
@@ -219,7 +219,7 @@ def _nested(configural: FaConfirm) -> tuple[dict[str, FaConfirm], pd.DataFrame]:
         fits[name] = of_sources(parts.specification, parts.sources, own, point.samples)
     freer = [configural, configural if ordered else fits["metric"]]
     table = _tests(list(fits.values()), freer).set_axis(list(fits))
-    table["CFI_diff"] = table["CFI"] - [np.nan, *(fit.CFI for fit in freer)]
+    table["CFI_diff"] = table["CFI"].diff()
     return fits, table
 
 

@@ -16,9 +16,11 @@ def spoilt():
     return x, Analysis(x, model=MODEL, group="half")
 
 
-def test_only_the_classical_fit_rejects_a_true_model_with_shifted_rows(spoilt):
+def test_shifted_rows_leave_the_robust_test_near_that_of_the_clean_ones(spoilt):
     x, result = spoilt
-    assert result.classical.PVAL < 0.001 < 0.05 < result.robust.PVAL
+    clean = FaConfirm(x[24:], MODEL).STATISTIC
+    assert result.robust.STATISTIC == pytest.approx(clean, rel=0.2)
+    assert result.classical.STATISTIC > 5 * clean
     assert result.classical.STATISTIC == pytest.approx(FaConfirm(x, MODEL).STATISTIC)
     assert result.invariance.level == "scalar"
     assert tables(result)["fit"].columns.tolist() == ["classical", "robust"]
