@@ -461,8 +461,10 @@ def of_group(solution: Confirmed, group: int) -> Confirmed:
     """With a group's own estimate, loadings and scores."""
     settings, source = solution.model, solution.sources.each[group]
     extraction = cast(Confirmatory, settings.own).extraction(solution.inference.point, group)
-    own = {"source": source, "extraction": extraction, "rotated": settings.rotated(extraction)}
-    solution = attrs.evolve(solution, group=group, **own)
+    rotated = settings.rotated(extraction)
+    solution = attrs.evolve(
+        solution, group=group, source=source, extraction=extraction, rotated=rotated
+    )
     if source.table is None or settings.scoresMethod == "none":
         return solution
     return attrs.evolve(
@@ -498,12 +500,12 @@ def _doubts(point: ModelPoint) -> Iterator[RobustFaWarning]:
         where = f" in group {group + 1}" if table.groups > 1 else ""
         variances = np.diag(model.residual)
         if (negative := variances < 0).any():
-            values = zip(map(quoted, names[negative]), variances[negative])
+            faulty = zip(map(quoted, names[negative]), variances[negative])
             first = quoted(names[negative][0])
             fixable = not table.cuts or names[negative][0] in table.factors
             yield HeywoodWarning(
                 f"Heywood case: a variance is negative{where}: "
-                f"{listing(f'{name} ~~ {name} ({value:.3g})' for name, value in values)}. The model "
+                f"{listing(f'{name} ~~ {name} ({value:.3g})' for name, value in faulty)}. The model "
                 "may be wrong, or the sample small. Look at the modification indices; or "
                 + (f"add the line '{first} ~~ 0*{first}'." if fixable else f"take {first} out.")
             )

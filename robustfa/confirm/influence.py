@@ -56,7 +56,7 @@ class ModelInfluence:
     @cached_property
     def metric_root(self) -> Array:
         """A root of the inverse of `acov`."""
-        return np.sqrt(self.point.multiplier) * np.linalg.qr(self.point.jacobian, mode="r").T
+        return np.sqrt(self.point.multiplier) * np.linalg.qr(self.point.jacobian).R.T
 
     def eif(self, z: Array) -> Array:
         """The influence (m, parameters) of centred rows z (m, p)."""

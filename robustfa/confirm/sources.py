@@ -71,9 +71,8 @@ def sources_of(
     elif n_obs is not None:
         raise ArgumentError("n_obs= goes with covmat=; the rows of x are counted for you.")
     else:
-        result = _of_rows(
-            model, *((data, None) if x is None else (x, data)), estimator, ordered, group
-        )
+        rows, frame = (data, None) if x is None else (x, data)
+        result = _of_rows(model, rows, frame, estimator, ordered, group)
     if ordered and not result.ordered:
         raise ArgumentError(
             "ordered=True fits polychoric correlations, so it needs the rows, and no cov_control but "

@@ -129,14 +129,14 @@ class ForwardSearch(generics.Printable):
         check_count("step", step)
         if model is None:
             table, factors = usable_table(x, data), check_count("factors", factors)
-            sizes = _subset_sizes(*table.x.shape, len(table.columns) * (factors + 1) + 1, step)
+            sizes = _subset_sizes(table, len(table.columns) * (factors + 1) + 1, step)
             with collected():  # Heywood cases are the rule in small subsets, and are recorded.
                 start = solution_of(FaCov(table, factors, cov_control=CovControlMve(seed=seed)))
         else:
             start = _confirmed_start(x, data, Specification.of(model), seed)
             table, factors = cast(Table, start.table), start.model.factors
             sizes = _subset_sizes(
-                *table.x.shape, len(start.inference.point.theta) + len(table.columns) + 1, step
+                table, len(start.inference.point.theta) + len(table.columns) + 1, step
             )
         n, names = len(table.x), list(start.names or factor_names(factors))
         cook, entry, paths = np.empty((len(sizes), n)), np.zeros(n, int), []
@@ -207,7 +207,8 @@ def _confirmed_start(
         return confirmed(model, sources, {"scoresMethod": "none"}, [sample])
 
 
-def _subset_sizes(n: int, p: int, first: int, step: int) -> list[int]:
+def _subset_sizes(table: Table, first: int, step: int) -> list[int]:
+    n, p = table.x.shape
     if n <= first:
         raise RobustFaError(
             f"A forward search of this model with {p} variables starts from {first} rows, "
@@ -244,7 +245,7 @@ def _stages(table: Table, start: Solution[Source], sizes: list[int]) -> Iterator
             point = estimate(method.point.table, [sample], theta, STEPS_FOR_A_SUBSET)
             solution, theta = method.extraction(point, 0), point.theta if point.converged else None
             cook = ModelInfluence(point, exact=False).cook((z - center) * sd)
-            yield Stage(rows, solution, cook, singular or point.undetermined.any())
+            yield Stage(rows, solution, cook, singular or bool(point.undetermined.any()))
             continue
         # From the last solution alone, the fit can stay in a Heywood case that the new rows have
         # cured. So the usual start is tried too.

@@ -10,8 +10,8 @@ from robustfa.confirm.syntax import COVARIANCE, LOADING, Specification
 from robustfa.display.plots import canvas, fa
 from robustfa.display.plots.canvas import Axes
 from robustfa.display.plots.dispatch import register
-from robustfa.display.plots.lettering import literal
-from robustfa.display.text.names import LONGEST_IN_TEXT, shortened
+from robustfa.display.plots.surface import score_surface
+from robustfa.display.text.names import LONGEST_IN_TEXT, literal, shortened
 from robustfa.errors import RobustFaError
 from robustfa.fa.base import Fa
 
@@ -105,5 +105,5 @@ register(
     **fa.FA_PLOTS,
     dd=fa.distances,
     cells=fa.cells,
-    residuals3d=fa.score_surface,
+    residuals3d=score_surface,
 )

@@ -182,7 +182,7 @@ def confirmatory_exhibits(view: Evidence) -> dict[str, Grid]:
 
 def _parameters(view: Evidence, fits: dict[str, FaConfirm]) -> Grid:
     """The loadings and covariances, standardised. The variances follow from those."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for kind, fit in fits.items():
         table = _named(view, fit.standardized)
         shown = (table["op"] == LOADING) | (
