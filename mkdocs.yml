@@ -11,6 +11,7 @@ nav:
       - A short course: vignettes/course.md
       - Untidy tables: vignettes/troubles.md
       - A questionnaire: vignettes/bfi.md
+      - Explore, then confirm: vignettes/confirm.md
       - Parts of a whole: vignettes/compositions.md
       - Four kinds of row: vignettes/pca.md
       - The papers' examples:
@@ -26,6 +27,7 @@ nav:
       - Count the factors: factors.md
       - Analyse ratings: ratings.md
       - Use survey weights: weights.md
+      - Confirm a model: confirmatory.md
       - Analyse compositions: compositions.md
       - Use values below a detection limit: limits.md
       - Find principal components: pca.md

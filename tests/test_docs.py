@@ -49,6 +49,7 @@ VIGNETTES = {
     "course": (None, 9, ["Factor correlations", "0 factor(s)", "Findings:"]),
     "troubles": ("stock611", 2, ["400 rows and", "with Cerioli's cutoffs", "transformed"]),
     "compositions": (None, 1, ["10 cells of lead", "Cu    -0.2"]),
+    "confirm": (None, 1, ["Factor5 =~", "Measurement invariance"]),
     "pca": (None, 1, ["[11, 12, 13, 14]", "13         good leverage", "14    orthogonal outlier"]),
     "bfi": (None, 2, ["508 answers are skipped", "2800 people have scores", "Neuroticism"]),
 }

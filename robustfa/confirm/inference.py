@@ -18,7 +18,7 @@ from robustfa.confirm.estimation import DEPENDENT, ModelPoint, estimate, tangent
 from robustfa.confirm.parameters import Parameter
 from robustfa.confirm.structure import Structure
 from robustfa.confirm.syntax import COVARIANCE, LOADING
-from robustfa.fa.indices import RMSEA_LEVEL, Indices, _noncentrality
+from robustfa.fa.indices import RMSEA_LEVEL, Indices, noncentrality
 from robustfa.numerics import Array, chisq
 from robustfa.numerics.loops import blocks
 
@@ -101,7 +101,7 @@ class Inference:
         n = sum(each.n for each in point.samples)
         unit = len(point.samples) / (test.dof * point.multiplier)
         lower, upper = (
-            math.sqrt(unit * scale * _noncentrality(test.statistic, test.dof, below))
+            math.sqrt(unit * scale * noncentrality(test.statistic, test.dof, below))
             for below in ((1 + RMSEA_LEVEL) / 2, (1 - RMSEA_LEVEL) / 2)
         )
         return Indices(

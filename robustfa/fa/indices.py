@@ -53,7 +53,7 @@ def likelihood_indices(
     baseline_excess = max(bartlett_multiplier(n, p, 0) * baseline - baseline_dof, excess)
     independent = baseline / baseline_dof
     lower, upper = (
-        math.sqrt(_noncentrality(statistic, dof, below) / (dof * (n - 1)))
+        math.sqrt(noncentrality(statistic, dof, below) / (dof * (n - 1)))
         for below in ((1 + RMSEA_LEVEL) / 2, (1 - RMSEA_LEVEL) / 2)
     )
     return Indices(
@@ -67,7 +67,7 @@ def likelihood_indices(
     )
 
 
-def _noncentrality(statistic: float, dof: int, below: float) -> float:
+def noncentrality(statistic: float, dof: int, below: float) -> float:
     """The noncentrality at which χ² has this share below the statistic, or 0 if there is none."""
     if chisq.cdf(max(statistic, 0), dof) <= below:
         return 0.0
