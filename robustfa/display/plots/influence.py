@@ -130,7 +130,9 @@ def _paths(table: pd.DataFrame, labels: Iterable[object], ylabel: str, ax: "Axes
 
 
 def loading_paths(obj: ForwardSearch, ax: "Axes | None" = None) -> Axes:
-    labels = [f"{variable} {factor.replace('Factor', 'F')}" for variable, factor in obj.loadings.columns]
+    labels = [
+        f"{variable} {factor.replace('Factor', 'F')}" for variable, factor in obj.loadings.columns
+    ]
     return _paths(obj.loadings, labels, "Loading", ax)
 
 
