@@ -1,5 +1,7 @@
 """Survey weights: their checks, and how much the weighted rows are worth."""
 
+from typing import TypeVar
+
 import numpy as np
 import pandas as pd
 
@@ -7,16 +9,24 @@ from robustfa.errors import RobustFaError, listing
 from robustfa.frames.kinds import Vector
 from robustfa.numerics import Array
 
+Values = TypeVar("Values")
+
+
+def matched_by_label(values: Values, rows: pd.Index, name: str) -> Values:
+    """A `Series` in the order of the `rows`; anything else as it is."""
+    if isinstance(values, pd.Series) and not values.index.equals(rows):
+        if values.index.has_duplicates or not rows.isin(values.index).all():
+            raise RobustFaError(
+                f"A Series of {name} is matched by label, so it needs each of the rows' labels "
+                f"once. To match by position, pass {name}.to_numpy()."
+            )
+        return values.reindex(rows)
+    return values
+
 
 def as_weights(weights: Vector, rows: pd.Index) -> Array:
     """A checked copy (n,), matched by label if it is a `Series`, and else by position."""
-    if isinstance(weights, pd.Series) and not weights.index.equals(rows):
-        if weights.index.has_duplicates or not rows.isin(weights.index).all():
-            raise RobustFaError(
-                "A Series of weights is matched by label, so it needs each of the rows' labels "
-                "once. To match by position, pass weights.to_numpy()."
-            )
-        weights = weights.reindex(rows)
+    weights = matched_by_label(weights, rows, "weights")
     try:
         values = pd.Series(np.asarray(weights)).to_numpy(float, na_value=np.nan, copy=True)
     except (TypeError, ValueError):

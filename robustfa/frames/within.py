@@ -12,6 +12,7 @@ from robustfa.errors import MissingValueWarning, RobustFaError, check_known, lis
 from robustfa.frames.conversion import as_frame, as_pandas
 from robustfa.frames.kinds import Data, Vector
 from robustfa.frames.table import Table, Takes, as_table
+from robustfa.frames.weights import matched_by_label
 from robustfa.numerics import Array
 from robustfa.numerics.grouped import biweight_centers, group_means, spread_grows_with_level
 
@@ -21,13 +22,7 @@ def group_labels(groups: Vector, rows: pd.Index) -> pd.Series:
 
     A whole number has no decimals, so that a site is the same in a frame and in a file.
     """
-    if isinstance(groups, pd.Series) and not groups.index.equals(rows):
-        if groups.index.has_duplicates or not rows.isin(groups.index).all():
-            raise RobustFaError(
-                "A Series of groups is matched by label, so it needs each of the rows' labels "
-                "once. To match by position, pass its to_numpy()."
-            )
-        groups = groups.reindex(rows)
+    groups = matched_by_label(groups, rows, "groups")
     values = np.asarray(groups, object)
     if values.shape != (len(rows),):
         raise RobustFaError(

@@ -37,7 +37,9 @@ _MEASURE = (
     r"(?:\^?[-−⁻]?[123¹²³])?"
 )
 _UNIT = re.compile(
-    rf"[(\[].*[)\]]|{_MEASURE}(?:[ ·]{_MEASURE})*|{_MEASURE}(?: ?\w+)? ?/ ?(?:100 ?)?{_MEASURE}\b.*"
+    # Anything in brackets is a unit, but for an interval such as (4, 5].
+    r"[(\[](?!.*, ?(?:-?[\d.]+|inf)[)\]]$).*[)\]]"
+    rf"|{_MEASURE}(?:[ ·]{_MEASURE})*|{_MEASURE}(?: ?\w+)? ?/ ?(?:100 ?)?{_MEASURE}\b.*"
     r"|(?i:pp[mbt]|[mu]g/(l|kg))"
 )
 _DESCRIPTION = re.compile(
