@@ -68,7 +68,7 @@ def test_hard_inputs_get_clear_errors(make):
     assert fit.n_obs == 74 and fit.sd.isna().sum() == 6
 
 
-@pytest.mark.parametrize("name", FITS.keys() - {"classic", "cov"})
+@pytest.mark.parametrize("name", sorted(FITS.keys() - {"classic", "cov"}))
 def test_a_wild_cell_hides_no_dimension_of_a_wide_table(name):
     x = factor_data(20, 40)
     x.iloc[3, 0] = 1e9
