@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from robustfa.arguments import Seed, check_choice, check_count, check_flag, generator
-from robustfa.cov.em import CovControlEm
 from robustfa.cov.estimate import CovControl
 from robustfa.cov.registry import CONTROLS, NAMES, as_control
 from robustfa.errors import ArgumentError, Remedy, RobustFaError, Setting, Spelling
@@ -163,7 +162,11 @@ class Request:
     @property
     def classical(self) -> bool:
         """Whether an estimator is named that is not robust."""
-        return self.estimator in ("classical", "em") or isinstance(self.estimator, CovControlEm)
+        named = self.estimator
+        return (named.traits.name if isinstance(named, CovControl) else named) in (
+            "classical",
+            "em",
+        )
 
     @property
     def takes_out_skew(self) -> bool:

@@ -15,7 +15,6 @@ from robustfa.arguments import Seed, generator
 from robustfa.confirm.moments import Deviations, Measured, Ordinal, triangle
 from robustfa.confirm.sources import rows_of
 from robustfa.cov.base import Cov, fitted
-from robustfa.cov.classic import CovClassic
 from robustfa.cov.estimate import Estimate
 from robustfa.cov.polychoric import Respondents
 from robustfa.cov.registry import fit_cov
@@ -52,7 +51,7 @@ def measured(source: Source, means: bool, seed: Seed) -> Measured:
     fit, n, cov, deviations = source.cov_fit, source.n_obs, source.cov, None
     assert n is not None
     # lavaan divides by n, and takes a given matrix to have been divided by n − 1.
-    if fit is None or (isinstance(fit, CovClassic) and "unbiased=False" not in fit.call):
+    if fit is None or (fit.traits.name == "classical" and "unbiased=False" not in fit.call):
         cov = cov * (n - 1) / n
     if fit is not None:
         table, weighted = fit.table, fit.weights is not None

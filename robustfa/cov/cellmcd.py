@@ -179,13 +179,13 @@ def cell_mcd(z: Array, location: Array, scale: Array, control: CovControlCellMcd
 def _screened(x: Array, first: Estimate) -> Estimate:
     """cellMCD's record, with the final estimate and the flags of `CovStudent`."""
     final = student(x, np.ones(len(x)), CovControlStudent())
-    assert final.wt is not None
+    assert final.assessment is not None and final.assessment.aside is not None
     return attrs.evolve(
         first,
         center=final.center,
         cov=final.cov,
         scoring_rule=final.scoring_rule,
-        wt=final.wt > 0,
+        wt=~final.assessment.aside,
         nu=final.nu,
         groups=final.groups,
         method=f"{first.method}, with rows screened",

@@ -253,4 +253,4 @@ def test_the_rate_of_false_flags(n, p):
 def test_the_screened_cellwise_mcd_is_the_same_screen():
     x = untidy()
     fit, same = rf.CovStudent(x), rf.CovCellMcd(x, screen=True)
-    assert same.cov.equals(fit.cov) and (same.wt == (fit.wt > 0)).all()
+    assert same.cov.equals(fit.cov) and (same.wt == ~fit.assessment.aside).all()

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -36,6 +36,7 @@ def test_small_sample_factors_against_r(case):
 
 
 @given(st.integers(0, 10**6), st.integers(13, 900), st.sampled_from([0, 1, 9]), st.booleans())
+@example(0, 440, 9, True)
 def test_qn_is_the_order_statistic_of_its_definition(seed, n, decimals, wild):
     x = np.random.default_rng(seed).standard_normal(n).round(decimals) * 0.1
     x[:5] += 1e100 * wild

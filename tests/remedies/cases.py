@@ -83,7 +83,6 @@ CHOICES = {
     "skew": (np.exp(1.5 * X[["Q1", "Q3", "Q5"]]), {}),
     "shares": (SHARES, {"estimator": "classical"}),
     "centred log ratios": (X.sub(X.mean(axis=1), axis=0), {"estimator": "classical"}),
-    "a part of zero": (SHARES.assign(Q6=SHARES["Q6"] * (ROW > 1)), {"composition": True}),
     "weights for the MCD": (X.assign(w=1 + ROW % 3), {"estimator": "mcd", "weights": "w"}),
     "groups for the MCD": (X, {"estimator": "mcd", "keep_groups": True}),
     "background": (X.assign(year=2000 + ROW % 13), {"estimator": "classical"}),

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustfa.cov.cellwise import CovCellwise
 from robustfa.cov.registry import Estimator, as_control, takes_for
 from robustfa.display.plots import canvas
 from robustfa.display.plots.canvas import Choices, Figure
@@ -96,8 +95,8 @@ def explore(
 def flagged(fit: FaCov) -> str:
     """How many rows the fit flags; and how many cells, if its estimator discounts single cells."""
     counts = {"row": int(np.sum(~np.asarray(fit.flag, bool)))}
-    if isinstance(fit.cov_fit, CovCellwise):
-        counts["cell"] = len(fit.cov_fit.cells)
+    if (cells := fit.cell_assessment) is not None:
+        counts["cell"] = int(cells.flagged.sum())
     return " and ".join(f"{count} {plural(count, noun)}" for noun, count in counts.items())
 
 

@@ -67,12 +67,15 @@ def _select(y: Array, rank: int) -> float:
     """The distance of a given 0-based rank among the pairs of sorted values."""
     n = len(y)
     low, high = np.arange(1, n + 1), np.full(n, n)  # in question: low[i] ≤ j < high[i]
+    beyond_ties = y.searchsorted(y, "right")
     spread, guess = 1.0, _guess(y, rank) if n >= GUESSED_FROM else None
     while (total := int((high - low).sum())) > LISTED_PER_VALUE * n:
         under, over = guess or _sampled_bracket(y, low, high, rank, spread)
         guess = None
         slack = ROUNDING * (np.abs(y) + over)
-        start = np.minimum(np.maximum(y.searchsorted(y + under - slack), low), high)
+        # Among huge values the slack swamps the bracket, but equal ones are surely below it.
+        first = np.maximum(y.searchsorted(y + under - slack), beyond_ties if under else 0)
+        start = np.minimum(np.maximum(first, low), high)
         stop = np.minimum(np.maximum(y.searchsorted(y + over + slack, "right"), low), high)
         before, through = int((start - low).sum()), int((stop - low).sum())
         if rank < before:
