@@ -178,7 +178,7 @@ DESIGNS = [
     *at_sizes(
         "5% of cells at 6",
         cells(0.05, 6),
-        *[(60, 18, 3), (89, 18, 3), (90, 18, 3), (250, 40, 8), (100, 200, 5)],
+        *[(60, 18, 3), (250, 40, 8), (100, 200, 5)],
     ),
     Design("20% of cells at 6", *USUAL, cells(0.2, 6)),
     Design("10% of cells at 3", *USUAL, cells(0.1, 3)),

@@ -77,7 +77,7 @@ def render_vignette(name: str, folder: Path) -> str:
 
 
 def api_reference() -> str:
-    """The public names by topic: a table of them, and the lines that mkdocstrings fills in."""
+    """The public names by topic: a list of them, and the lines that mkdocstrings fills in."""
     topics: dict[str, list[str]] = {package: [] for package in SECTIONS}
     for name in robustfa.__all__:
         package = getattr(robustfa, name).__module__.split(".")[1]
@@ -94,12 +94,12 @@ def api_reference() -> str:
     ]
     for package, names in topics.items():
         rows = [
-            f"| [`{name}`](#robustfa.{name}) | {getattr(robustfa, name).__doc__.splitlines()[0]} |"
+            f"- [`{name}`](#robustfa.{name}): {getattr(robustfa, name).__doc__.splitlines()[0]}"
             for name in names
         ]
         parts += [
             f"## {SECTIONS[package]}",
-            "\n".join(["| Name | Purpose |", "| --- | --- |", *rows]),
+            "\n".join(rows),
             "\n".join(f"::: robustfa.{name}" for name in names),
         ]
     parts += [

@@ -145,6 +145,8 @@ MOST_OFF_SCALE = 0.1
 MOST_LIMITS = 4
 """A column with more different negative values is not taken to have minus its limits."""
 
+_SORTED_CODES = np.sort(list(USUAL_CODES))
+
 FEWEST_REPEATS = 3
 """A far value that is no usual code must come so often, as two wild cells can agree by accident."""
 
@@ -204,17 +206,18 @@ def _apart(values: Array, ends: tuple[float, float]) -> list[float]:
     if len(values) < FEWEST_VALUES:
         return []
     different = np.unique(values)
-    usual, off = (
-        np.isin(different, list(USUAL_CODES)),
-        (different < ends[0]) | (different > ends[1]),
-    )
+    # A wide table has thousands of columns, so this makes use of their being sorted.
+    usual = different == _SORTED_CODES.take(_SORTED_CODES.searchsorted(different), mode="clip")
+    off = (different < ends[0]) | (different > ends[1])
+    outermost = (different == different[0]) | (different == different[-1])
     found = set()
-    for doubted in (usual | off, usual | off | np.isin(different, different[[0, -1]])):
+    for doubted in (usual | off, usual | off | outermost):
         if len(others := different[~doubted]) < 2:
             continue
         low, high = others[0], others[-1]
         with np.errstate(over="ignore", invalid="ignore"):
-            spread = max(np.ptp(np.quantile(others, [0.05, 0.95])), 2)
+            lower, upper = np.interp([0.05, 0.95], np.linspace(0, 1, len(others)), others)
+            spread = max(upper - lower, 2)
             far = np.maximum(low - different, different - high) >= spread
         found |= {*different[far | (usual & (off | ((different <= -9) & (low >= 0))))].tolist()}
         if ends[0] < ends[1] and len(values) > 3 * MOST_LEVELS:  # The ends of a scale are answers.

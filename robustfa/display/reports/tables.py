@@ -275,7 +275,7 @@ def _residuals(view: Layout) -> Grid:
         return Grid(pd.DataFrame(), title, note=note)
     i, j = np.triu_indices(len(fit.columns), 1)
     observed, residuals = fit.correlation.to_numpy()[i, j], fit.residuals.to_numpy()[i, j]
-    top = np.argsort(-np.abs(residuals), kind="stable")[:LARGEST_RESIDUALS]
+    top = pd.Series(np.abs(residuals)).nlargest(LARGEST_RESIDUALS).index.to_numpy()
     names = fit.columns.to_flat_index()
     pairs = pd.MultiIndex.from_arrays([names[i[top]], names[j[top]]])
     table = pd.DataFrame({"correlation": observed[top], "residual": residuals[top]}, pairs)
