@@ -287,8 +287,11 @@ def learn(
     tail = TAILS[2] + (TAILS[0] - TAILS[2]) * float(fade(skewness, SKEWNESS))
     groups, apart = find(x, counts, columns.margins(seen * 1.0, tail, True), searched, keep_groups)
     members, kept = _membership(groups, x, Cutoffs())
-    if groups is not None:
-        columns = SortedColumns.of(x, counts := counts * kept)
+    if groups is not None and not keep_groups:
+        # A group that counts by its own weight is left out of the margins. Else they would draw it in
+        # at once when its weighted share passed that of the tails.
+        counts = counts * kept
+        columns = SortedColumns.of(x, counts * np.maximum(1 - members @ apart[1], 0))
     ridge = RIDGE + (p + FEW_ROWS) / (counts.sum() + p)
 
     cells, rows, tails = seen * 1.0, np.ones(len(x)), np.ones(len(x))
