@@ -85,6 +85,12 @@ def test_clean_tables_have_no_groups(margin):
         assert not fit.groups.any() and len(fit.outliers) <= 15
 
 
+def test_one_skewed_column_of_a_long_table_makes_no_group():
+    for seed in (4, 6):
+        fit = rf.CovStudent(factor_data(2000, 6, seed=seed).assign(Q1=lambda x: np.exp(x.Q1)))
+        assert not fit.groups.any()
+
+
 def test_a_batch_among_species_loses_its_weight():
     x = species()
     spoiled = x.copy()

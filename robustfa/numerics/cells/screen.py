@@ -281,11 +281,7 @@ def learn(
     columns, seen, p = SortedColumns.of(x, counts), ~np.isnan(x), x.shape[1]
     # The few values of a rating, or one that most rows have, would split any table into groups.
     searched = np.isnan(ends[:, 0]) & (columns.ties < 0.5**3)
-    # The straight tails of skewed columns would pile up at the search's limit, like a group. So in a
-    # skewed table they start farther out.
-    skewness = np.median(columns.margins(seen * 1.0, TAILS[0], True).skewness)
-    tail = TAILS[2] + (TAILS[0] - TAILS[2]) * float(fade(skewness, SKEWNESS))
-    groups, apart = find(x, counts, columns.margins(seen * 1.0, tail, True), searched, keep_groups)
+    groups, apart = find(x, counts, _margins_for_search(columns, seen), searched, keep_groups)
     members, kept = _membership(groups, x, Cutoffs())
     if groups is not None and not keep_groups:
         # A group that counts by its own weight is left out of the margins. Else they would draw it in
@@ -319,6 +315,22 @@ def learn(
         screen = attrs.evolve(screen, model=attrs.evolve(model, nu=min(chosen, NORMAL)))
         tails = screen.row_weights(distances, cells, seen)[1]
     return screen
+
+
+def _margins_for_search(columns: SortedColumns, seen: Array) -> Margins:
+    """With long straight tails, which keep a group apart; but not where there is skew.
+
+    A skewed column's straight tail would pile up at the search's limit, like a group. So the tails start
+    farther out in a skewed table, and in any column that is skewed by two standard errors (1.7/√n) more.
+    """
+    skewness = columns.margins(seen * 1.0, TAILS[0], True).skewness
+    tail = TAILS[2] + (TAILS[0] - TAILS[2]) * float(fade(np.median(skewness), SKEWNESS))
+    margins = columns.margins(seen * 1.0, tail, True)
+    skewed = skewness > SKEWNESS[1] + 2 * 1.7 / np.sqrt(seen.sum(axis=0))
+    if not skewed.any():
+        return margins
+    curves = map(attrs.astuple, (columns.margins(seen * 1.0, TAILS[2], True), margins))
+    return Margins(*(np.where(skewed[:, None], own, usual) for own, usual in zip(*curves)))
 
 
 def _shifts(members: Array, y: Array) -> Array:
