@@ -321,13 +321,13 @@ def _margins_for_search(columns: SortedColumns, seen: Array) -> Margins:
     """With long straight tails, which keep a group apart; but not where there is skew.
 
     A skewed column's straight tail would pile up at the search's limit, like a group. So the tails start
-    farther out in a skewed table, and in any column that is skewed by two standard errors (1.7/√n) more.
+    farther out in a skewed table, and in a lone column that is skewed by two standard errors (1.7/√n) more.
     """
     skewness = columns.margins(seen * 1.0, TAILS[0], True).skewness
     tail = TAILS[2] + (TAILS[0] - TAILS[2]) * float(fade(np.median(skewness), SKEWNESS))
     margins = columns.margins(seen * 1.0, tail, True)
     skewed = skewness > SKEWNESS[1] + 2 * 1.7 / np.sqrt(seen.sum(axis=0))
-    if not skewed.any():
+    if skewed.sum() != 1:  # A far group looks like skew too, but it takes two columns or more.
         return margins
     curves = map(attrs.astuple, (columns.margins(seen * 1.0, TAILS[2], True), margins))
     return Margins(*(np.where(skewed[:, None], own, usual) for own, usual in zip(*curves)))
